@@ -1,0 +1,63 @@
+"""What every kind of problem offers."""
+
+import hashlib
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+class BaseProblem(ABC):
+    name: str
+    suite: str | None
+    maximize: bool
+    optimum: float | None
+    """Proven. It may stop a run and score it, but never steers one."""
+    best_known: float | None
+    """Unproven. It scores a run and stops none."""
+    tolerance: float
+    """The largest gap that counts as reaching the optimum."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and highest value of each variable."""
+
+    @property
+    @abstractmethod
+    def _digest(self) -> str:
+        """A hash of the content, which seeds a run's random stream."""
+
+    @abstractmethod
+    def nearest(self, x: ArrayLike) -> Floats:
+        """The allowed point nearest to x: within bounds, discrete variables on their values."""
+
+    @abstractmethod
+    def evaluate(self, x: ArrayLike) -> tuple[float, float]:
+        """The objective value and the summed constraint violation, which is 0 when feasible."""
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.bounds[0])
+
+    def gap(self, value: float) -> float | None:
+        """How far a value falls short of the optimum, or else of the best-known value."""
+        reference = self.best_known if self.optimum is None else self.optimum
+        return None if reference is None else float(gap_to(reference, value, self.maximize))
+
+
+def gap_to(reference: float, value: ArrayLike, maximize: bool) -> Floats:
+    """A fraction of the reference, or the plain difference where that is 0."""
+    shortfall = np.subtract(reference, value) if maximize else np.subtract(value, reference)
+    return shortfall / (abs(reference) or 1.0)
+
+
+def digest_of(*parts: str | bytes) -> str:
+    hasher = hashlib.blake2b(digest_size=16)
+    for part in parts:
+        data = part.encode() if isinstance(part, str) else part
+        hasher.update(len(data).to_bytes(8, "little") + data)
+    return hasher.hexdigest()

@@ -1,0 +1,128 @@
+"""The 0-1 knapsack problem with one or many constraints (Eq. 6.1.1 and 6.1.2)."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.base import BaseProblem, Floats, digest_of
+from problems.errors import InputError
+from problems.whole_numbers import restate
+
+MAX_ITEMS = 1_000_000
+MAX_CONSTRAINTS = 1_000
+MAX_WEIGHTS = 20_000_000
+
+
+class Knapsack(BaseProblem):
+    """Choose items for the most profit, within every capacity.
+
+    `weights` is one row per constraint; with one constraint, a flat list and a number will do.
+    """
+
+    maximize = True
+
+    def __init__(
+        self,
+        profits: ArrayLike,
+        weights: ArrayLike,
+        capacities: ArrayLike,
+        *,
+        name: str = "knapsack",
+        suite: str | None = None,
+        optimum: float | None = None,
+        best_known: float | None = None,
+        item_names: Sequence[str] | None = None,
+        constraint_names: Sequence[str] | None = None,
+    ) -> None:
+        self.name, self.suite = name, suite
+        self.profits = _numbers(profits, "profits", dimensions=1)
+        self.weights = _numbers(weights, "weights", dimensions=2)
+        self.capacities = _numbers(capacities, "capacities", dimensions=1)
+        items, constraints = len(self.profits), len(self.capacities)
+        check_size(items, constraints)
+        if self.weights.shape != (constraints, items):
+            raise InputError(
+                f"{items} profits and {constraints} capacities need {constraints} rows of "
+                f"{items} weights, not {len(self.weights)} rows of {self.weights.shape[1]}"
+            )
+        self.item_names = _names(item_names, "item", items)
+        self.constraint_names = _names(constraint_names, "constraint", constraints)
+        self._whole = restate(self.profits, self.weights, self.capacities)
+        # Profits with more digits than a sum can hold leave rounding in the optimum.
+        self.tolerance = 0.0 if self._whole.profit_scale <= 1e9 else 1e-12
+        self.optimum = self._attainable(optimum, "optimum")
+        self.best_known = self._attainable(best_known, "best-known value")
+
+    def __repr__(self) -> str:
+        return f"<Knapsack {self.name}: {self.size} items, {len(self.capacities)} constraints>"
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return np.zeros(len(self.profits)), np.ones(len(self.profits))
+
+    @cached_property
+    def _digest(self) -> str:
+        arrays = (self.profits, self.weights, self.capacities)
+        return digest_of(*(array.astype("<f8").tobytes() for array in arrays))
+
+    def nearest(self, x: ArrayLike) -> Floats:
+        return (np.asarray(x) >= 0.5).astype(np.float64)  # Eq. 6.2.3
+
+    def evaluate(self, x: ArrayLike) -> tuple[float, float]:
+        whole, chosen = self._whole, np.asarray(x, np.float64)
+        excess = np.maximum(whole.weights @ chosen - whole.capacities, 0)
+        value = whole.profits @ chosen / whole.profit_scale
+        return float(value), float((excess / whole.weight_scales).sum())
+
+    def loads(self, x: ArrayLike) -> Floats:
+        """How much of each capacity a choice of items uses."""
+        return self._whole.weights @ np.asarray(x, np.float64) / self._whole.weight_scales
+
+    def _attainable(self, value: float | None, what: str) -> float | None:
+        if value is None:
+            return None
+        scale = self._whole.profit_scale
+        total = self._whole.profits.sum() / scale
+        if not 0 <= value <= total * (1 + 1e-12):
+            raise InputError(
+                f"the {what} {value:.15g} is not between 0 and the sum of all profits, {total:.15g}"
+            )
+        on_grid = round(value * scale) / scale
+        return on_grid if math.isclose(value, on_grid, rel_tol=1e-13) else float(value)
+
+
+def check_size(items: int, constraints: int) -> None:
+    for count, limit, what in (
+        (items, MAX_ITEMS, "items"),
+        (constraints, MAX_CONSTRAINTS, "constraints"),
+        (items * constraints, MAX_WEIGHTS, "weights"),
+    ):
+        if not 1 <= count <= limit:
+            raise InputError(f"{count:,} {what}; a knapsack has 1 to {limit:,}")
+
+
+def _numbers(values: ArrayLike, what: str, dimensions: int) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64, ndmin=dimensions, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    if array.ndim != dimensions:
+        raise InputError(f"{what} must have {dimensions} dimension(s), not {array.ndim}")
+    if len(bad := np.argwhere(~np.isfinite(array) | (array < 0))):
+        raise InputError(
+            f"{what}{bad[0].tolist()} is {array[tuple(bad[0])]}; it must be finite and 0 or more"
+        )
+    array += 0.0  # -0.0 would hash as another problem
+    array.flags.writeable = False
+    return array
+
+
+def _names(names: Sequence[str] | None, what: str, count: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"{what} {number}" for number in range(1, count + 1))
+    if len(names) != count:
+        raise InputError(f"{len(names)} names for {count} {what}s")
+    return tuple(map(str, names))
