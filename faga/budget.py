@@ -1,0 +1,32 @@
+"""When a run stops."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from problems.errors import InputError
+
+LARGEST_COUNT = 10**15
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A run stops at whichever limit comes first."""
+
+    evaluations: int | None = None
+    iterations: int | None = None
+    seconds: float | None = None
+    stagnation: int | None = None
+    """Iterations in a row that do not improve the best solution."""
+    stop_at_optimum: bool = False
+
+    def __post_init__(self) -> None:
+        counts = {key: getattr(self, key) for key in ("evaluations", "iterations", "stagnation")}
+        for key, count in counts.items():
+            if count is not None and not (isinstance(count, Integral) and 0 < int(count) <= LARGEST_COUNT):
+                raise InputError(f"{key} must be a whole number from 1 to 1e15, not {count!r}")
+        if self.seconds is not None:
+            if not (isinstance(self.seconds, Real) and 0 < self.seconds < math.inf):
+                raise InputError(f"seconds must be a number above 0, not {self.seconds!r}")
+        elif not any(counts.values()):
+            raise InputError("no limit is set; give evaluations, iterations, seconds or stagnation")

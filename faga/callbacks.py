@@ -1,0 +1,130 @@
+"""A Problem's functions behind one C function pointer.
+
+So a single compiled, cached loop serves every problem. The function reads x from a buffer and
+writes the value and the violation to another; if it fails, it leaves a NaN there.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, is_jitted, overload
+
+from problems.base import Floats
+from problems.problem import Function, Problem
+
+_ADDRESS = ir.IntType(64)
+
+
+@intrinsic
+def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = [
+            builder.ptrtoint(context.make_array(kind)(context, builder, array).data, _ADDRESS)
+            for kind, array in zip(signature.args[1:], args[1:], strict=True)
+        ]
+        function_type = ir.FunctionType(ir.VoidType(), [_ADDRESS, _ADDRESS])
+        builder.call(builder.inttoptr(args[0], function_type.as_pointer()), pointers)
+
+    return types.void(types.int64, x, answer), generate
+
+
+class Callback:
+    def __init__(self, problem: Problem) -> None:
+        self.x, self.answer = np.zeros(problem.size), np.zeros(2)
+        self._problem = problem
+        self._error: BaseException | None = None
+        self._function = compiled(problem) or self._through_python()
+        self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
+
+    def raise_failure(self) -> None:
+        """Raise what went wrong at the last x."""
+        if self._error:
+            raise self._error
+        # Compiled code keeps no traceback, so repeat the call: first as plain Python.
+        functions = (self._problem.objective, *self._problem.inequalities, *self._problem.equalities)
+        for function in functions:
+            try:
+                function(self.x.copy())
+            except Exception:
+                with np.errstate(all="raise"):
+                    getattr(function, "py_func", function)(self.x.copy())
+                raise
+        self._problem.evaluate(self.x)
+        raise RuntimeError(f"the evaluation at x = {self.x.tolist()} failed, but not when repeated")
+
+    def _through_python(self) -> Any:
+        def evaluate(_x: int, _answer: int) -> None:
+            try:
+                self.answer[:] = self._problem.evaluate(self.x)
+            except BaseException as error:  # nothing can be raised through C
+                self._error = error
+
+        return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(evaluate)
+
+
+@lru_cache(maxsize=256)
+def compiled(problem: Problem) -> Any:
+    """The C function of a problem whose functions are all compiled; otherwise None."""
+    functions = (problem.objective, *problem.inequalities, *problem.equalities)
+    if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
+        return None
+    objective, size = problem.objective, problem.size
+    inequalities = _violation(problem.inequalities, None)
+    equalities = _violation(problem.equalities, problem.equality_tolerance)
+
+    def evaluate(x_pointer: Any, answer: Any) -> None:
+        x = numba.carray(x_pointer, size)
+        try:
+            answer[1] = equalities(x, inequalities(x, 0.0))
+            answer[0] = objective(x.copy())
+        except Exception:
+            return
+
+    pointer = types.CPointer(types.float64)
+    function = numba.cfunc(types.void(pointer, pointer))(evaluate)
+    function.ctypes.owner = function  # the machine code lives as long as its owner
+    return function.ctypes
+
+
+def _violation(constraints: Sequence[Function], tolerance: float | None) -> Any:
+    """A compiled `f(x, total)` that adds these constraints' violation, as Problem.evaluate does."""
+    if not constraints:
+        return _unchanged
+    earlier, constraint = _violation(constraints[:-1], tolerance), constraints[-1]
+    is_equality, slack = tolerance is not None, tolerance or 0.0
+
+    @numba.njit
+    def add(x: Floats, total: float) -> float:
+        excess = 0.0
+        for term in _each(constraint(x.copy())):
+            size = abs(term) if is_equality else term
+            if size > slack or math.isnan(size):
+                excess += size
+        return earlier(x, total) + excess
+
+    return add
+
+
+@numba.njit
+def _unchanged(_x: Floats, total: float) -> float:
+    return total
+
+
+def _each(terms: Any) -> Any:
+    """One number or several, as something to loop over."""
+
+
+@overload(_each, strict=False)
+def _each_by_type(terms: Any) -> Callable[[Any], Any]:
+    if isinstance(terms, types.Number | types.Boolean):
+        return lambda terms: (terms,)
+    if isinstance(terms, types.Tuple):  # of mixed types, which Numba cannot loop over
+        return lambda terms: np.array(terms)
+    return lambda terms: terms

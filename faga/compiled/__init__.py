@@ -1,0 +1,1 @@
+"""The machinery under the kernels: compilation, bits, vector lanes and random numbers."""

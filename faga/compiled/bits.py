@@ -1,0 +1,66 @@
+"""0/1 vectors packed into 64-bit words: item k is bit k % 64 of word k // 64."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from faga.compiled.jit import kernel
+
+Words = NDArray[np.uint64]
+Word = Any  # a uint64, which Numba turns into a float if it meets a signed number
+
+ZERO, ONE, ALL = np.uint64(0), np.uint64(1), np.uint64(2**64 - 1)
+
+
+def word_count(items: int) -> int:
+    return (items + 63) // 64
+
+
+def unpack(words: Words, items: int) -> NDArray[np.uint8]:
+    return np.unpackbits(words.view(np.uint8), count=items, bitorder="little")
+
+
+@intrinsic
+def count_ones(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_position(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(types.boolean, True))
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def _leading_zeros(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], context.get_constant(types.boolean, True))
+
+    return types.int64(types.uint64), generate
+
+
+@kernel
+def highest_position(word: Word) -> int:
+    return 63 - _leading_zeros(word)
+
+
+@kernel
+def without_lowest(word: Word) -> Word:
+    return word & (word - ONE)
+
+
+@kernel
+def bit(position: int) -> Word:
+    return ONE << np.uint64(position & 63)
+
+
+@kernel
+def items_below(count: int, word: int) -> Word:
+    """The bits of this word that belong to the first `count` items."""
+    inside = count - 64 * word
+    return ALL if inside >= 64 else bit(max(inside, 0)) - ONE

@@ -1,0 +1,69 @@
+"""How functions become machine code, and where that code is kept between processes."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from functools import singledispatch
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.extending import overload, register_jitable
+
+from problems.base import digest_of
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counts (_nrt), which would
+# otherwise cost more than the operators themselves.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_PACKAGE = Path(__file__).parents[1]
+
+
+def kernel(function: F) -> F:
+    """A function that compiled code can call, and inlines. In Python it stays as written."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def operator(function: Callable[..., Any]) -> Any:
+    """A kernel with one version per type of its first argument, chosen at compile time."""
+    versions = singledispatch(function)
+
+    @overload(versions, strict=False, jit_options={"forceinline": True, **_OPTIONS})
+    def choose(*arguments: Any) -> Any:
+        return versions.dispatch(arguments[0].instance_class)
+
+    return versions
+
+
+def entry_point(function: F) -> F:
+    """A kernel that Python calls.
+
+    Call each with one signature only: processes that cache different signatures of one function
+    at the same moment can overwrite each other's code.
+    """
+    shared_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        return cast(F, numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = shared_folder
+
+
+def _cache_folder() -> str:
+    """Named after all our source, since Numba misses an edit to a function in another file."""
+    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    name = "kernels-" + digest_of(*sources, *processor, numba.__version__)[:16]
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "faga-sweep"
+    for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
+        try:
+            (folder := Path(parent) / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return ""
+
+
+_CACHE_FOLDER = _cache_folder()

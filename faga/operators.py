@@ -1,0 +1,72 @@
+"""The operators that every algorithm is built from.
+
+Genes hold the population, one row per member. Each operator has a version for packed bits
+(binary.py) and one for real and mixed variables (continuous.py). A judge scores a row.
+"""
+
+from typing import Any
+
+from faga.compiled.bits import Words
+from faga.compiled.chance import below
+from faga.compiled.jit import kernel, operator
+from faga.tally import Tally
+from problems.base import Floats
+
+Genes = Any
+Judge = Any
+
+
+@operator
+def scatter(genes: Genes, i: int) -> None:
+    """Put row i at a uniformly random position (Eq. 2.1 and 6.2.1)."""
+
+
+@operator
+def move(genes: Genes, i: int, j: int) -> None:
+    """Move firefly i toward j (Eq. 2.2). With j = i only the random step is left."""
+
+
+@operator
+def cross(genes: Genes, child: int, first: int, second: int) -> None:
+    """Write a child of two parents (Eq. 3.2 and 6.2.5)."""
+
+
+@operator
+def mutate(genes: Genes, i: int) -> None:
+    """Change each gene of row i with the mutation rate as its chance (Eq. 3.3 and 6.2.6)."""
+
+
+@operator
+def cool(genes: Genes, tally: Tally) -> None:
+    """Shrink the step sizes to suit the share of the budget that is spent."""
+
+
+@operator
+def assess(judge: Judge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
+    """Row i's merit, its constraint violation, and the static penalty for that (Eq. 5.4)."""
+    raise NotImplementedError
+
+
+@kernel
+def copy(genes: Genes, target: int, source: int) -> None:
+    for k in range(genes.rows.shape[1]):
+        genes.rows[target, k] = genes.rows[source, k]
+
+
+@kernel
+def tournament(stream: Words, light: Floats, size: int) -> int:
+    """The brightest of `size` members drawn with replacement (Eq. 3.1)."""
+    winner = below(stream, len(light))
+    for _ in range(size - 1):
+        rival = below(stream, len(light))
+        winner = rival if light[rival] > light[winner] else winner
+    return winner
+
+
+@kernel
+def dimmest(light: Floats) -> int:
+    worst, lowest = 0, light[0]
+    for i in range(1, len(light)):
+        worst = i if light[i] < lowest else worst
+        lowest = min(lowest, light[i])
+    return worst

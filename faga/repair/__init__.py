@@ -1,0 +1,1 @@
+"""faga-repair: the firefly move and the genetic step on a repaired LP core."""

@@ -1,0 +1,155 @@
+"""The books of a run: what it has spent, the best that it has seen, and why it stopped.
+
+Everything here maximises `merit`, which is the objective times a signed scale.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faga.budget import Budget
+from faga.compiled.jit import entry_point, kernel
+from problems.base import BaseProblem, Floats
+
+TRACE_LENGTH = 128
+UNLIMITED = 2**62
+NOMINAL_EVALUATIONS = 100_000  # the length of a schedule when only stagnation ends the run
+SLICE_SECONDS = 0.01
+
+STOP_REASONS = ("", "evaluations", "iterations", "seconds", "stagnation", "optimum", "finished")
+RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, FAILED = range(8)
+
+_COUNTS = (
+    *("stop", "evaluations", "iterations", "max_evaluations", "max_iterations", "stagnation"),
+    *("improved_in", "evaluations_to_best", "evaluations_to_optimum", "stop_at_optimum"),
+    *("improvements", "trace_length", "trace_stride"),
+)
+_AMOUNTS = ("best", "target", "violation", "share_of_time", "share_per_evaluation")
+_FIELDS = np.dtype(
+    (
+        np.record,
+        [(name, np.int64) for name in _COUNTS]
+        + [(name, np.float64) for name in _AMOUNTS]
+        + [("trace_evaluations", np.int64, TRACE_LENGTH), ("trace_merits", float, TRACE_LENGTH)],
+    )
+)
+Tally = Any  # a record with those fields, which kernels update in place
+
+
+class Outcome(NamedTuple):
+    """What an algorithm hands back, before it is verified."""
+
+    tally: Tally
+    scale: float
+    solution: Floats
+    bound: float | None = None
+    shared_seconds: float = 0.0
+    """Preparation that was done once for the problem, and is charged to every run."""
+
+
+def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
+    tally = np.zeros(1, _FIELDS)[0]
+    tally["max_evaluations"] = budget.evaluations or UNLIMITED
+    tally["max_iterations"] = budget.iterations or UNLIMITED
+    tally["stagnation"] = budget.stagnation or UNLIMITED
+    tally["stop_at_optimum"] = budget.stop_at_optimum
+    tally["best"], tally["violation"], tally["trace_stride"] = -math.inf, math.inf, 1
+    tally["target"] = _target(problem, scale)
+    if budget.evaluations or not (budget.iterations or budget.seconds):
+        tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
+    return tally
+
+
+def _target(problem: BaseProblem, scale: float) -> float:
+    if problem.optimum is None:
+        return math.inf
+    merit = problem.optimum * scale
+    if abs(scale) > 1 and round(merit) / scale == problem.optimum:
+        merit = round(merit)  # decimal profits, counted in whole units
+    return merit - problem.tolerance * (abs(merit) or abs(scale))
+
+
+@kernel
+def count_evaluation(tally: Tally, merit: float, violation: float) -> bool:
+    """Book one evaluation. True if it is the best feasible one so far."""
+    tally.evaluations += 1
+    if tally.evaluations >= tally.max_evaluations and tally.stop == RUNNING:
+        tally.stop = EVALUATIONS
+    if violation < tally.violation:
+        tally.violation = violation
+        tally.improved_in = tally.iterations + 1
+    if not ((merit > tally.best) & (violation == 0)):
+        return False
+    tally.best = merit
+    tally.evaluations_to_best = tally.evaluations
+    tally.improved_in = tally.iterations + 1
+    _extend_trace(tally)
+    if merit >= tally.target and tally.evaluations_to_optimum == 0:
+        tally.evaluations_to_optimum = tally.evaluations
+        if tally.stop_at_optimum:
+            tally.stop = OPTIMUM
+    return True
+
+
+@entry_point
+def count_from_python(tally: Tally, merit: float, violation: float) -> bool:
+    return count_evaluation(tally, merit, violation)
+
+
+@kernel
+def _extend_trace(tally: Tally) -> None:
+    """Keep every `stride`-th improvement and the latest. A full trace halves its resolution."""
+    slot = -(-tally.improvements // tally.trace_stride)
+    if slot == TRACE_LENGTH:
+        slot //= 2
+        tally.trace_stride *= 2
+        for k in range(slot):
+            tally.trace_evaluations[k] = tally.trace_evaluations[2 * k]
+            tally.trace_merits[k] = tally.trace_merits[2 * k]
+    tally.trace_evaluations[slot] = tally.evaluations
+    tally.trace_merits[slot] = tally.best
+    tally.trace_length = slot + 1
+    tally.improvements += 1
+
+
+@kernel
+def count_iteration(tally: Tally) -> None:
+    tally.iterations += 1
+    if tally.stop == RUNNING:
+        if tally.iterations >= tally.max_iterations:
+            tally.stop = ITERATIONS
+        elif tally.iterations - tally.improved_in >= tally.stagnation:
+            tally.stop = STAGNATION
+
+
+@kernel
+def progress(tally: Tally) -> float:
+    """The share of the budget that is spent, by the limit that is nearest."""
+    spent = tally.evaluations * tally.share_per_evaluation
+    return min(1.0, max(spent, tally.iterations / tally.max_iterations, tally.share_of_time))
+
+
+class Pace:
+    """Runs a kernel a few milliseconds at a time, so that Python sees the clock and Ctrl-C."""
+
+    def __init__(self, budget: Budget, size: int, seconds_spent: float = 0.0) -> None:
+        self._seconds = budget.seconds
+        self._started = time.perf_counter() - seconds_spent
+        self._slice = 1 if budget.seconds else 1 + 2_000_000 // size
+
+    def step(self, advance: Callable[[Any, int], Any], state: Any, tally: Tally) -> Any:
+        """Call `advance(state, until)`, which iterates until that many evaluations are spent."""
+        before, spent = time.perf_counter(), int(tally["evaluations"])
+        answer = advance(state, spent + self._slice)
+        now, aim = time.perf_counter(), SLICE_SECONDS
+        if self._seconds:
+            tally["share_of_time"] = (now - self._started) / self._seconds
+            aim = min(aim, self._seconds / 200)
+            if tally["share_of_time"] >= 1 and tally["stop"] == RUNNING:
+                tally["stop"] = SECONDS
+        rate = (int(tally["evaluations"]) - spent) / max(now - before, 1e-9)
+        self._slice = max(1, min(int(rate * aim), 8 * self._slice))
+        return answer
