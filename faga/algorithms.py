@@ -65,11 +65,15 @@ class Builtin(Algorithm):
         return defaults
 
     def check(self, parameter: str, value: Any) -> Any:
-        own = [key for key in PARAMETERS if any(key in t for t in tuned_defaults(self.name).values())]
+        own = [
+            key for key in PARAMETERS if any(key in t for t in tuned_defaults(self.name).values())
+        ]
         if parameter in own:
             return PARAMETERS[parameter].check(value)
         if parameter in PARAMETERS:
-            raise InputError(f"{self.name} has no such parameter; it takes {', '.join(own) or 'none'}")
+            raise InputError(
+                f"{self.name} has no such parameter; it takes {', '.join(own) or 'none'}"
+            )
         raise unknown("parameter", parameter, own)
 
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:

@@ -47,7 +47,7 @@ def bit_genes(rows: int, items: int, stream: Words, parameters: Mapping[str, flo
 @lru_cache(maxsize=64)
 def _adoption(items: int, alpha: float, beta0: float, gamma: float) -> Floats:
     # math.exp, since NumPy's differs in the last digit from one processor to another.
-    beta = beta0 * np.array([math.exp(-gamma * h / items) for h in range(items + 1)])
+    beta = beta0 * np.array([math.exp(-gamma * h / (items or 1)) for h in range(items + 1)])
     return np.clip(0.5 + (beta - 0.5) / alpha, 0, 1)
 
 

@@ -23,7 +23,9 @@ class Budget:
     def __post_init__(self) -> None:
         counts = {key: getattr(self, key) for key in ("evaluations", "iterations", "stagnation")}
         for key, count in counts.items():
-            if count is not None and not (isinstance(count, Integral) and 0 < int(count) <= LARGEST_COUNT):
+            if count is not None and not (
+                isinstance(count, Integral) and 0 < int(count) <= LARGEST_COUNT
+            ):
                 raise InputError(f"{key} must be a whole number from 1 to 1e15, not {count!r}")
         if self.seconds is not None:
             if not (isinstance(self.seconds, Real) and 0 < self.seconds < math.inf):

@@ -48,7 +48,11 @@ class Callback:
         if self._error:
             raise self._error
         # Compiled code keeps no traceback, so repeat the call: first as plain Python.
-        functions = (self._problem.objective, *self._problem.inequalities, *self._problem.equalities)
+        functions = (
+            self._problem.objective,
+            *self._problem.inequalities,
+            *self._problem.equalities,
+        )
         for function in functions:
             try:
                 function(self.x.copy())

@@ -55,7 +55,9 @@ def run(
 
     assert isinstance(problem, Problem)
     callback, sign = Callback(problem), 1.0 if problem.maximize else -1.0
-    caller = FunctionJudge(callback.address, callback.x, callback.answer, sign, parameters["penalty"])
+    caller = FunctionJudge(
+        callback.address, callback.x, callback.answer, sign, parameters["penalty"]
+    )
     if kind_of(problem) == "binary":
         switches = bit_genes(rows, size, stream, parameters)
         tally = fly(loop.advance_binary, switches, caller, sign)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import problems
 from faga.algorithms import Algorithm, Parameters, builtin
 from faga.budget import Budget
+from faga.repair.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
 from faga.user_algorithm import UserAlgorithm
@@ -55,7 +57,10 @@ def solve(
     if idle := parameters.keys() - resolved.keys():
         raise InputError(f"{min(idle)}: has no effect on {problem.name}")
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
-    return run(chosen, problem, budget, int(seed), resolved)
+    result = run(chosen, problem, budget, int(seed), resolved)
+    if result.bound is None and isinstance(problem, problems.Knapsack):
+        return replace(result, bound=relaxation(problem).bound / problem._whole.profit_scale)
+    return result
 
 
 def find_algorithm(algorithm: str | Callable[..., Any], folder: Path) -> Algorithm:
@@ -65,7 +70,7 @@ def find_algorithm(algorithm: str | Callable[..., Any], folder: Path) -> Algorit
         return builtin(algorithm)
     with located(algorithm):
         code = user_code.load(algorithm, folder)
-        return UserAlgorithm(code.value, code.name, code.digest)
+        return UserAlgorithm(code.value, Path(algorithm).name, code.digest)
 
 
 def run(

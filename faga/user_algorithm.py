@@ -43,7 +43,11 @@ class MeteredProblem:
 
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
         """The value and the violation at the allowed point nearest to x."""
-        if not self._tally["stop"] and self._tally["evaluations"] and time.perf_counter() > self._deadline:
+        if (
+            not self._tally["stop"]
+            and self._tally["evaluations"]
+            and time.perf_counter() > self._deadline
+        ):
             self._tally["stop"] = SECONDS
         if self._tally["stop"]:
             raise BudgetSpent
@@ -103,7 +107,7 @@ class UserAlgorithm(Algorithm):
             raise InputError("expected a function of (problem, budget, rng, ...)") from None
         rest = [p for p in signature.parameters.values() if p.name not in taken]
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in rest)
-        self._declared = {
+        self.declared = {
             p.name: p.default for p in rest if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
         }
 
@@ -112,17 +116,17 @@ class UserAlgorithm(Algorithm):
         return self._code_digest
 
     def defaults(self, problem: BaseProblem) -> Parameters:
-        return {key: value for key, value in self._declared.items() if isinstance(value, _STORABLE)}
+        return {key: value for key, value in self.declared.items() if isinstance(value, _STORABLE)}
 
     def check(self, parameter: str, value: Any) -> Any:
-        if parameter not in self._declared and not self._takes_any:
-            raise unknown("parameter", parameter, self._declared)
+        if parameter not in self.declared and not self._takes_any:
+            raise unknown("parameter", parameter, self.declared)
         if not isinstance(value, _STORABLE):
             raise InputError(f"must be a number, a string, true or false, not {value!r}")
         return value
 
     def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
-        for key, default in self._declared.items():
+        for key, default in self.declared.items():
             if default is inspect.Parameter.empty and key not in given:
                 raise InputError(f"{self.name} needs a value for {key!r}")
         return super().resolve(problem, given)

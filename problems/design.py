@@ -106,7 +106,12 @@ _BEAM = (Real(10, 80), Real(10, 50), Real(0.9, 5), Real(0.9, 5))
 _DESIGNS: dict[str, tuple[Function, Sequence[Real | Choice], list[Function], float]] = {
     "spring": (_spring_volume, _SPRING, [_spring_limits], 2.6585591659695993),
     "pressure-vessel": (_vessel_cost, _VESSEL, [_vessel_limits], 6059.714335048436),
-    "cantilever": (_cantilever_weight, [Real(0.01, 100)] * 5, [_cantilever_limit], 1.339956360599074),
+    "cantilever": (
+        _cantilever_weight,
+        [Real(0.01, 100)] * 5,
+        [_cantilever_limit],
+        1.339956360599074,
+    ),
     "gear-train": (_gear_error, [Integer(12, 60)] * 4, [], 2.7008571488865134e-12),
     "i-beam": (_beam_deflection, _BEAM, [_beam_printed_area, _beam_stress], 0.006625958165519033),
     "i-beam-area": (_beam_deflection, _BEAM, [_beam_true_area, _beam_stress], 0.013074118905223335),

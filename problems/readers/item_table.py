@@ -13,7 +13,18 @@ from problems.readers import numbers
 from problems.readers.grids import Grid, Row, StoredNumber, is_profit
 from problems.readers.options import FileOptions
 
-_NAME_HEADINGS = ("name", "item name", "item_name", "item", "label", "id", "#", "no", "no.", "index")
+_NAME_HEADINGS = (
+    "name",
+    "item name",
+    "item_name",
+    "item",
+    "label",
+    "id",
+    "#",
+    "no",
+    "no.",
+    "index",
+)
 _CAPACITY = re.compile(r"capacit(y|ies)( *\(.*\))?:?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 log = logging.getLogger(__name__)
@@ -130,10 +141,10 @@ def _weight_columns(
     columns = []
     for k in others:
         heading = header.cells[k].lower()
+        if heading not in chosen and (heading in _NAME_HEADINGS or (k == 0 and not heading)):
+            continue
         if heading in chosen or (capacity_row and numbers.is_number(capacity_row.cells[k])):
             columns.append(k)
-        elif heading in _NAME_HEADINGS or (k == 0 and not heading):
-            continue
         elif by_name or _is_text(items, k):
             if any(row.cells[k] for row in items):
                 log.warning("the column %r has no capacity and is left out", header.cells[k])

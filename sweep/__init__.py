@@ -1,0 +1,29 @@
+"""At scale: configs, Ray actors, Optuna searches, Parquet results, statistics and reports."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sweep.analysis.results import Results, load
+    from sweep.driver import run
+    from sweep.errors import SweepError
+    from sweep.plan import check
+    from sweep.shipped import init
+
+__all__ = ["Results", "SweepError", "check", "init", "load", "run"]
+
+_HOMES = {
+    "Results": "analysis.results",
+    "SweepError": "errors",
+    "check": "plan",
+    "init": "shipped",
+    "load": "analysis.results",
+    "run": "driver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a worker or a quick command loads only what it needs."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+    return getattr(import_module(f"sweep.{_HOMES[name]}"), name)

@@ -1,0 +1,120 @@
+"""Descriptive statistics: per setting and problem, and per setting and suite."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+ALL_PROBLEMS = "all"
+Z_95 = 1.959963984540054
+
+NEEDED = (
+    *("label", "setting", "algorithm", "problem", "suite", "seed", "budget", "maximize"),
+    *("optimum", "best_known", "status", "best_value", "gap", "hit", "evaluations"),
+    *("evaluations_to_optimum", "seconds"),
+)
+_NAMES = ("label", "setting", "algorithm", "problem", "suite", "budget")
+_COUNTS = ("runs", "failed", "feasible", "hits")
+_FIGURES = (
+    *("optimum", "best_known", "best", "mean", "worst", "std", "hit_rate", "hit_rate_low"),
+    *("hit_rate_high", "mean_gap", "mean_evaluations", "expected_evaluations", "total_seconds"),
+    "mean_seconds",
+)
+SCHEMA = pa.schema(
+    dict.fromkeys(_NAMES, pa.string())
+    | {"maximize": pa.bool_()}
+    | dict.fromkeys(_COUNTS, pa.int64())
+    | dict.fromkeys(_FIGURES, pa.float64())
+)
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Values describe the feasible runs. Hit rates count every run, so a failure is a miss."""
+    hit = runs["hit"].eq(True).fillna(False).astype(bool)
+    facts = [
+        name
+        for name in (*_NAMES, "maximize", "optimum", "best_known")
+        if name not in ("setting", "problem")
+    ]
+    table = (
+        runs.assign(
+            failed=runs["status"] == "failed",
+            hit=hit,
+            spent=runs["evaluations_to_optimum"].fillna(runs["evaluations"]),
+        )
+        .groupby(["setting", "problem"], observed=True, sort=False)
+        .agg(
+            **{name: (name, "first") for name in facts},
+            runs=("seed", "size"),
+            failed=("failed", "sum"),
+            feasible=("best_value", "count"),
+            hits=("hit", "sum"),
+            highest=("best_value", "max"),
+            mean=("best_value", "mean"),
+            lowest=("best_value", "min"),
+            std=("best_value", "std"),
+            mean_gap=("gap", "mean"),
+            mean_evaluations=("evaluations", "mean"),
+            spent=("spent", "sum"),
+            total_seconds=("seconds", "sum"),
+            mean_seconds=("seconds", "mean"),
+        )
+        .reset_index()
+    )
+    maximize, known = table["maximize"].astype(bool), table["optimum"].notna()
+    table["best"] = table["highest"].where(maximize, table["lowest"])
+    table["worst"] = table["lowest"].where(maximize, table["highest"])
+    table["mean"] = table["mean"].clip(table["lowest"], table["highest"])  # rounding can stray
+    table["expected_evaluations"] = (
+        (table["spent"] / table["hits"]).where(table["hits"] > 0, np.inf).where(known)
+    )
+    table = _with_hit_rates(table, table["hits"].where(known), table["runs"])
+    table["hits"] = table["hits"].where(known)
+    return summary_table(table).to_pandas()
+
+
+def summary_table(summary: pd.DataFrame) -> pa.Table:
+    columns = [
+        pa.array(summary[field.name].astype(object), field.type, from_pandas=True)
+        for field in SCHEMA
+    ]
+    return pa.table(columns, schema=SCHEMA)
+
+
+def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
+    """Per setting: each suite, then all problems. Every problem weighs the same in the gap."""
+    known = summary["optimum"].notna()
+    rows = summary.assign(
+        solved=summary["hits"] > 0,
+        judged=summary["runs"].where(known, 0),
+        evaluations=summary["mean_evaluations"] * (summary["runs"] - summary["failed"]),
+    )
+    table = (
+        pd.concat([rows.dropna(subset="suite"), rows.assign(suite=ALL_PROBLEMS)])
+        .groupby(["suite", "setting"], sort=False)
+        .agg(
+            problems=("problem", "size"),
+            solved=("solved", "sum"),
+            **{
+                name: (name, "sum") for name in (*_COUNTS, "judged", "evaluations", "total_seconds")
+            },
+            mean_gap=("mean_gap", "mean"),
+        )
+        .reset_index()
+    )
+    table["mean_evaluations"] = table.pop("evaluations") / (table["runs"] - table["failed"])
+    judged = table.pop("judged").replace(0, np.nan)
+    for name in ("solved", "hits"):
+        table[name] = table[name].where(judged.notna())
+    return _with_hit_rates(table, table["hits"], judged)
+
+
+def _with_hit_rates(table: pd.DataFrame, hits: pd.Series, runs: pd.Series) -> pd.DataFrame:
+    """With Wilson's 95% interval, which stays honest at 0 and at 100%."""
+    rate, shrink = (hits / runs).astype(float), Z_95**2 / runs
+    middle = (rate + shrink / 2) / (1 + shrink)
+    reach = Z_95 * np.sqrt((rate * (1 - rate) + shrink / 4) / runs) / (1 + shrink)
+    return table.assign(
+        hit_rate=rate,
+        hit_rate_low=(middle - reach).mask(rate == 0, 0.0),
+        hit_rate_high=(middle + reach).mask(rate == 1, 1.0),
+    )

@@ -1,0 +1,36 @@
+"""The `faga-sweep` command. It only parses and prints."""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+from problems.errors import InputError
+from sweep.errors import SweepError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Warnings(logging.Handler):
+    """Each once, on whatever standard error is at the time: the progress bar replaces it."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) != self._last:
+            print(f"warning: {message}", file=sys.stderr)
+        self._last = message
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    from sweep.cli.commands import app
+
+    handler = _Warnings()
+    for package in ("problems", "faga", "sweep"):
+        logging.getLogger(package).handlers = [handler]
+    try:
+        app(arguments, prog_name="faga-sweep")
+    except (InputError, SweepError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,200 @@
+"""The commands and their options. Each imports what it needs, so that the quick ones start fast."""
+
+import ctypes
+import json
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+import problems
+import sweep
+from sweep.cli import FAILED, INTERRUPTED, printing
+from sweep.version import installed_version
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="A sweep's TOML file.")]
+Out = Annotated[str, Argument(metavar="DIR", help="A sweep's output folder, or its s3:// URL.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"faga-sweep {installed_version()}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Parameter sweeps for FAGA, the hybrid firefly-genetic algorithm."""
+
+
+@app.command()
+def run(
+    config: Config,
+    out: Annotated[
+        str | None,
+        Option(metavar="DIR", help="A folder or s3:// URL; results/<config name> by default."),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(help="How many Ray actors; one per core by default.")
+    ] = None,
+    address: Annotated[
+        str | None, Option(help="A Ray cluster to join: auto, or host:port.")
+    ] = None,
+    inline: Annotated[bool, Option("--inline", help="Run in this process, without Ray.")] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Do the failed runs again.")
+    ] = False,
+) -> None:
+    """Run a sweep, or resume it."""
+    try:
+        with _stdout_to_stderr():
+            results = sweep.run(
+                config,
+                out,
+                workers=workers,
+                address=address,
+                inline=inline,
+                retry_failed=retry_failed,
+            )
+    except KeyboardInterrupt:
+        options = {"--out": out, "--workers": workers, "--address": address}
+        words = [str(word) for pair in options.items() if pair[1] for word in pair]
+        command = shlex.join(["faga-sweep", "run", str(config), *words, *["--inline"] * inline])
+        with suppress(OSError):  # the terminal may be gone
+            print(
+                f"\nInterrupted. Finished runs are saved. To resume:\n  {command}", file=sys.stderr
+            )
+        raise Exit(INTERRUPTED) from None
+    printing.sweep_results(results)
+    if printing.failures(results):
+        raise Exit(FAILED)
+
+
+@app.command()
+def solve(
+    problem: Annotated[
+        str, Argument(metavar="PROBLEM_OR_FILE", help="A name, a suite, a file, or file.py:name.")
+    ],
+    algorithm: Annotated[
+        str | None, Option(help="faga-repair for knapsacks by default, and faga otherwise.")
+    ] = None,
+    seed: int = 0,
+    evaluations: Annotated[
+        int | None, Option(help="The budget; 100,000 if no seconds are given.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="A budget in seconds, for each problem.")] = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print a JSON object per problem, a line each.")
+    ] = False,
+    parameter: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm parameter.")
+    ] = None,
+    format: Annotated[
+        str | None, Option(help="The file's layout, if it is not recognised.")
+    ] = None,
+    pick: Annotated[
+        str | None, Option(help="One problem of many, by name or position from 1.")
+    ] = None,
+    best_known: Annotated[Path | None, Option(help="A file of best-known values.")] = None,
+    capacity: Annotated[
+        list[str] | None,
+        Option(metavar="[COLUMN=]NUMBER", help="For an item table; once per weight column."),
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The file's encoding, such as cp1251.")] = None,
+    decimal: Annotated[str | None, Option(help="The file's decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, Option(help="The worksheet that holds the items.")] = None,
+) -> None:
+    """Solve one problem, or each problem of a suite or file."""
+    from sweep.cli import solving
+
+    found = problems.load_all(
+        problem,
+        format=format,
+        pick=pick,
+        best_known=best_known,
+        capacities=solving.capacities(capacity),
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    parameters, has_failed = solving.parameters(parameter), False
+    for each in found:
+        with _stdout_to_stderr():
+            run = solving.attempt(each, algorithm, seed, evaluations, seconds, parameters)
+        has_failed |= run["status"] == "failed"
+        print(json.dumps(run) if as_json else solving.describe(each, run), flush=True)
+    if has_failed:
+        raise Exit(FAILED)
+
+
+@app.command()
+def report(
+    out: Out,
+    export: Annotated[
+        bool, Option("--export", help="Also write each table and figure into DIR/export.")
+    ] = False,
+) -> None:
+    """Rebuild report.html from the stored runs."""
+    results = sweep.load(out)
+    print(results.write_report(export))
+    if export:
+        print(f"{results.location}/export")
+
+
+@app.command()
+def status(out: Out) -> None:
+    """Show a sweep's progress and failures, while it runs or after."""
+    results = sweep.load(out)
+    printing.status(results)
+    printing.failures(results)
+
+
+@app.command()
+def check(config: Config) -> None:
+    """Validate a config, and count its runs."""
+    printing.size(config, sweep.check(config))
+
+
+@app.command("problems")
+def list_problems() -> None:
+    """List the built-in problems."""
+    printing.builtin_problems()
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(help="Where to put them.")] = Path("configs")) -> None:
+    """Write the shipped configs. No file is overwritten."""
+    for path, was_written in sweep.init(folder).items():
+        print(f"{'wrote' if was_written else 'kept '} {path}")
+    print(f"Next: faga-sweep run {shlex.quote(str(folder / 'paper.toml'))}")
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Standard output is for results, whatever a user's code or HiGHS prints."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,134 @@
+"""The options and the output of `faga-sweep solve`."""
+
+import inspect
+import math
+import textwrap
+import tomllib
+from typing import Any
+
+import numpy as np
+
+import faga
+from problems import InputError, Knapsack
+from problems.base import BaseProblem, gap_to
+from problems.user_code import users_traceback
+from sweep.formats import count, number, percent, plural, short
+
+
+def capacities(options: list[str] | None) -> list[float] | dict[str, float] | None:
+    if not options:
+        return None
+    pairs = [option.rpartition("=")[::2] for option in options]
+    try:
+        values = [float(value) for _, value in pairs]
+    except ValueError:
+        raise InputError(
+            f"--capacity takes a number such as 12.5, once per weight column; not {' '.join(options)}"
+        ) from None
+    names = [name.strip() for name, _ in pairs]
+    if any(names) and not all(names):
+        raise InputError("--capacity: name the column in every one or in none")
+    return dict(zip(names, values, strict=True)) if any(names) else values
+
+
+def parameters(options: list[str] | None) -> dict[str, Any]:
+    given = {}
+    for option in options or ():
+        name, equals, text = option.partition("=")
+        if not equals or name in inspect.signature(faga.solve).parameters:
+            raise InputError(f"--set takes an algorithm parameter as NAME=VALUE, not {option!r}")
+        try:
+            given[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            given[name] = text
+    return given
+
+
+def attempt(
+    problem: BaseProblem,
+    algorithm: str | None,
+    seed: int,
+    evaluations: int | None,
+    seconds: float | None,
+    given: dict[str, Any],
+) -> dict[str, Any]:
+    """The run, under the names of a stored run's columns."""
+    head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
+    try:
+        result = faga.solve(
+            problem, algorithm, seed=seed, evaluations=evaluations, seconds=seconds, **given
+        )
+    except InputError:
+        raise
+    except Exception as error:
+        return head | {"status": "failed", "error": users_traceback(error)}
+    fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(result).items()}
+    fields |= {f"param_{name}": value for name, value in fields.pop("parameters").items()}
+    if math.isinf(fields["violation"]):  # JSON has no infinity
+        fields["violation"] = None
+    return head | {"status": "ok", "error": None} | fields
+
+
+def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
+    if run["status"] == "failed":
+        return f"{problem.name}: the run failed\n{run['error']}\n"
+    work = plural(run["evaluations"], "node" if run["algorithm"] == "highs" else "evaluation")
+    lines = {
+        "run": f"{run['algorithm']}, seed {run['seed']}, {work}, {short(run['seconds'])} s "
+        f"(stopped by: {run['stop_reason']})"
+    }
+    if not run["feasible"]:
+        advice = "faga-repair" if isinstance(problem, Knapsack) else "more evaluations"
+        lines["value"] = f"nothing feasible was found; try {advice}, or a higher --set penalty=..."
+    else:
+        lines["value"] = f"{run['best_value']:.15g}"
+        lines |= _references(problem, run)
+        if isinstance(problem, Knapsack):
+            lines |= _packing(problem, run)
+        else:
+            lines["x"] = ", ".join(f"{value:.10g}" for value in run["solution"])
+    body = (
+        textwrap.fill(
+            line,
+            100,
+            initial_indent=f"  {key if k == 0 else '':<11}",
+            subsequent_indent=" " * 13,
+            break_on_hyphens=False,
+        ).replace("\xa0", " ")
+        for key, text in lines.items()
+        for k, line in enumerate(text.split("\n"))
+    )
+    return "\n".join([problem.name, *body, ""])
+
+
+def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
+    lines = {}
+    for key, reference in (("optimum", problem.optimum), ("best known", problem.best_known)):
+        if reference is not None:
+            gap = float(gap_to(reference, run["best_value"], problem.maximize))
+            size = percent(abs(gap)) if reference else short(abs(gap))
+            verdict = f"beaten by {size}" if gap < 0 else f"gap {size}" if gap else "reached"
+            lines[key] = f"{number(reference, 12)} ({verdict})"
+    return lines
+
+
+def _packing(problem: Knapsack, run: dict[str, Any]) -> dict[str, str]:
+    value, bound = run["best_value"], run["bound"]
+    proof = "this solution is optimal"
+    if bound > value:
+        proof = (
+            f"the optimum is at most {number(bound - value)} ({percent(1 - value / bound)}) higher"
+        )
+    usage = zip(
+        problem.constraint_names, problem.loads(run["solution"]), problem.capacities, strict=True
+    )
+    chosen = [problem.item_names[k].replace(" ", "\xa0") for k in np.flatnonzero(run["solution"])]
+    return {
+        "bound": f"{bound:.15g} (proven: {proof})",
+        "capacity": "\n".join(
+            f"{name}: {load:.15g} of {limit:.15g}"
+            + (f" ({percent(load / limit)})" if limit else "")
+            for name, load, limit in usage
+        ),
+        "items": f"{count(len(chosen))} of {count(problem.size)}: {', '.join(chosen) or 'none'}",
+    }

@@ -1,0 +1,134 @@
+"""A whole sweep, from its config to its report."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import pyarrow as pa
+
+from problems.errors import InputError
+from sweep.analysis.results import Results
+from sweep.analysis.summary import summary_table
+from sweep.best_config import best_config
+from sweep.engine.backlog import Request
+from sweep.engine.scheduler import Job, Scheduler
+from sweep.plan import ConfigSource, Plan, make_plan
+from sweep.progress import Progress
+from sweep.settings import Setting
+from sweep.store import schema
+from sweep.store.folder import Folder
+from sweep.store.lock import locked
+from sweep.store.manifest import read_manifest, stamp
+from sweep.store.parts import to_parquet
+from sweep.store.writer import Store
+
+MAX_WORKERS = 100_000
+log = logging.getLogger(__name__)
+
+
+def run(
+    config: ConfigSource,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    inline: bool = False,
+    retry_failed: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run what the config plans and `out` does not hold yet.
+
+    `config` is a TOML file, or a dict of the same shape. `out` is a folder or an `s3://` URL, and
+    defaults to `results/<the config's name>`. Ray runs locally unless `address` or `RAY_ADDRESS`
+    names a cluster, or this process has already called `ray.init`.
+    """
+    if inline and (workers or address):
+        raise InputError("inline runs in this process, so it takes neither workers nor an address")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
+    plan = make_plan(config)
+    folder = Folder(out or default_folder(config))
+    if folder.is_local and "runtime_resources" in Path(folder.path).resolve().parts:
+        log.warning(
+            "%s lies in a job's working folder, which Ray deletes; "
+            "give --out an absolute path or an s3:// URL",
+            folder.path,
+        )
+    read_manifest(folder)  # a newer format is refused before anything is written
+    with locked(folder) as guard, Progress(progress) as display:
+        sweep = _Sweep(plan, Store(folder, plan, guard, retry_failed), display)
+        sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
+        sweep.finish()
+    return Results(folder)
+
+
+def default_folder(config: ConfigSource) -> Path:
+    return Path("results", "sweep" if isinstance(config, Mapping) else Path(config).stem)
+
+
+class _Sweep:
+    def __init__(self, plan: Plan, store: Store, display: Progress) -> None:
+        self._plan, self._store, self._display = plan, store, display
+        self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
+        self._requested = 0
+        self._campaign = None
+        if plan.searches:
+            from sweep.search.campaign import Campaign  # Optuna is slow to import
+
+            self._campaign = Campaign(plan, store, self._runs_of)
+        store.start()
+        present = store.folder.sizes()
+        if schema.TRIALS not in present:
+            trials = schema.trial_schema(store.manifest.record["parameter_types"])
+            store.write(schema.TRIALS, to_parquet(trials.empty_table()))
+        if schema.SUMMARY not in present:
+            self._save_summary(Results(store.folder))
+
+    def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
+        jobs = [self._runs_of(schema.RUNS, self._settings)]
+        jobs += self._campaign.jobs() if self._campaign else []
+        scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
+        scheduler.complete(jobs, workers, address, inline)
+        done = self._display.done
+        self._display.say(f"{done:,} runs done" if done else "Every planned run is already stored")
+
+    def _runs_of(self, dataset: str, settings: list[Setting]) -> Job:
+        request = Request(dataset, self._store.missing(dataset, settings))
+        self._requested += request.unfinished
+        yield request
+
+    def _count_rows(self, dataset: str, rows: pa.Table) -> None:
+        self._display.done += len(rows)
+        if self._campaign and dataset == schema.SEARCH_RUNS:
+            self._campaign.ledger.add(rows)
+        else:
+            self._requested -= len(rows)
+
+    def _show_progress(self, workers: int) -> None:
+        if self._display.is_due:
+            campaign = self._campaign
+            left = self._requested + (campaign.runs_to_come if campaign else 0)
+            self._display.show(left, workers, campaign.headline if campaign else "")
+
+    def finish(self) -> None:
+        """Write the files that derive from the runs, unless they are up to date."""
+        store, record = self._store, self._store.manifest.record
+        current = stamp(record, store.part_sizes())
+        derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
+        derived |= {schema.STUDY} if self._campaign else set()
+        is_unchanged = record.get("finished") == current and not self._display.done
+        if is_unchanged and derived <= store.folder.sizes().keys():
+            return
+        tuned = self._campaign.tuned if self._campaign else []
+        store.write(schema.BEST, best_config(self._plan, tuned).encode())
+        if self._campaign:
+            self._campaign.save_study()
+        results = Results(store.folder)
+        self._save_summary(results)
+        results.write_report()
+        record["finished"] = current
+        store.save_manifest()
+
+    def _save_summary(self, results: Results) -> None:
+        self._store.write(schema.SUMMARY, to_parquet(summary_table(results.summary)))

@@ -1,0 +1,126 @@
+"""The runs that wait, and how they are cut into batches."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from sweep.settings import Cell
+
+MAX_BATCH_RUNS = 5000
+# A call costs about a millisecond, so a batch is worth at least this much work.
+SHORTEST_BATCH_SECONDS = 0.02
+SUSPECTS_PER_PIECE = 100
+
+
+class Request:
+    """Runs that someone waits for. Urgent ones hold up a search, so they go first."""
+
+    def __init__(self, dataset: str, cells: Iterable[Cell], urgent: bool = False) -> None:
+        self.dataset, self.urgent = dataset, urgent
+        self.waiting = deque(cells)
+        self.unfinished = count_runs(self.waiting)
+
+
+@dataclass(eq=False)
+class Batch:
+    request: Request
+    cells: list[Cell]
+    losses: int = 0
+    """How often this very run, sent alone, has ended its process."""
+    number: int = field(default_factory=itertools.count().__next__)
+
+    @property
+    def size(self) -> int:
+        return count_runs(self.cells)
+
+
+def batch_seconds(workers: int) -> float:
+    """More workers need longer batches, or the driver could not answer them all."""
+    return min(2.0, max(0.25, 0.002 * workers))
+
+
+def count_runs(cells: Iterable[Cell]) -> int:
+    return sum(len(cell.seeds) for cell in cells)
+
+
+def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
+    taken = []
+    while cells and count:
+        cell = cells.popleft()
+        if len(cell.seeds) > count:
+            cells.appendleft(cell._replace(seeds=cell.seeds[count:]))
+            cell = cell._replace(seeds=cell.seeds[:count])
+        taken.append(cell)
+        count -= len(cell.seeds)
+    return taken
+
+
+class Backlog:
+    def __init__(self) -> None:
+        self.runs = 0
+        self._urgent: deque[Request] = deque()
+        self._other: deque[Request] = deque()
+        self._suspects: deque[Batch] = deque()
+        self._seconds_per_run: dict[tuple[str, str], float] = {}
+        self._typical_seconds = math.inf
+
+    def add(self, request: Request) -> None:
+        (self._urgent if request.urgent else self._other).append(request)
+        self.runs += request.unfinished
+
+    @property
+    def seconds(self) -> float:
+        """A rough figure for the work that waits; infinite until something has been timed."""
+        return self.runs * self._typical_seconds if self.runs else 0.0
+
+    def take(self, workers: int) -> Batch:
+        """Long enough to be worth a call, and short enough to leave the other workers a share."""
+        batch = self._suspects.popleft() if self._suspects else self._cut(workers)
+        self.runs -= batch.size
+        return batch
+
+    def _cut(self, workers: int) -> Batch:
+        queue = self._urgent or self._other
+        request = queue[0]
+        aim = batch_seconds(workers)
+        share = math.ceil(self.runs / (2 * workers))
+        cells: list[Cell] = []
+        runs, seconds = 0, 0.0
+        while request.waiting:
+            cell = request.waiting[0]
+            # Until a pair has been timed, any one of its runs might take a minute.
+            cost = self._seconds_per_run.get((cell.setting.label, cell.problem), aim)
+            fair = max(share - runs, int((SHORTEST_BATCH_SECONDS - seconds) / cost))
+            room = min(int((aim - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
+            if cells and room <= 0:
+                break
+            count = min(max(room, 1), len(cell.seeds))
+            cells += _take_runs(request.waiting, count)
+            runs, seconds = runs + count, seconds + count * cost
+        if not request.waiting:
+            queue.popleft()
+        return Batch(request, cells)
+
+    def settle(self, batch: Batch, finished: int, seconds_per_run: Sequence[float]) -> None:
+        """Learn from a batch's timings, and take back the runs that it did not reach."""
+        for cell, seconds in zip(batch.cells, seconds_per_run, strict=False):
+            key, seconds = (cell.setting.label, cell.problem), max(seconds, 1e-6)
+            self._seconds_per_run[key] = (self._seconds_per_run.get(key, seconds) + seconds) / 2
+            self._typical_seconds = self._seconds_per_run[key]
+        if left := batch.size - finished:
+            cells, request = deque(batch.cells), batch.request
+            _take_runs(cells, finished)
+            if not request.waiting:
+                (self._urgent if request.urgent else self._other).appendleft(request)
+            request.waiting.extendleft(reversed(cells))
+            self.runs += left
+
+    def retry(self, batch: Batch, losses: int) -> None:
+        """Send a lost batch again in pieces, so that a run that crashes ends up alone."""
+        piece = SUSPECTS_PER_PIECE if batch.size > SUSPECTS_PER_PIECE else 1
+        cells = deque(batch.cells)
+        while cells:
+            self._suspects.append(Batch(batch.request, _take_runs(cells, piece), losses))
+        self.runs += batch.size

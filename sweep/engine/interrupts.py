@@ -1,0 +1,50 @@
+"""Ctrl-C, SIGTERM and a closed terminal all become KeyboardInterrupt, at a safe moment."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+
+class Interrupts:
+    def __init__(self) -> None:
+        self._previous: dict[int, Any] = {}
+        self._is_held = self._is_pending = False
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+                numbers.append(signal.SIGHUP)
+            self._previous = {number: signal.getsignal(number) for number in numbers}
+            self.install()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def install(self) -> None:
+        for number in self._previous:
+            signal.signal(number, self._receive)
+
+    def _receive(self, *_: object) -> None:
+        self._is_pending = True
+        if not self._is_held:
+            self._raise()
+
+    def _raise(self) -> None:
+        self._is_held = True  # a second signal must not break off the saving
+        raise KeyboardInterrupt
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Put off any interrupt until the block ends."""
+        was_held, self._is_held = self._is_held, True
+        try:
+            yield
+        finally:
+            self._is_held = was_held
+        if self._is_pending and not was_held:
+            self._raise()

@@ -1,0 +1,61 @@
+"""What the scheduler needs of its workers, and the pool that is just this process."""
+
+from typing import NamedTuple, Protocol
+
+from sweep.engine.backlog import Backlog, Batch
+from sweep.engine.worker import Reply, Rules, Supplies, Worker
+
+
+class Loss(NamedTuple):
+    """A batch's process ended before it answered."""
+
+    cause: str
+    may_be_the_runs_fault: bool
+
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int:
+        """The workers that are up."""
+
+    def feed(self, backlog: Backlog) -> None:
+        """Give every idle worker a batch."""
+
+    def wait(self) -> None:
+        """Return when there may be answers, or after a moment. Safe to interrupt."""
+
+    def answers(self) -> list[tuple[Batch, Reply | Loss]]: ...
+
+    def salvage(self) -> list[tuple[Batch, bytes]]:
+        """The finished runs of the batches that have not been answered."""
+
+    def close(self) -> None: ...
+
+
+class InlinePool:
+    size = 1
+
+    def __init__(self, rules: Rules, supplies: Supplies) -> None:
+        self._worker = Worker(rules._replace(time_limit=None))
+        self._worker.supplies.update(supplies)
+        self._batch: Batch | None = None
+        self._reply: Reply | None = None
+
+    def feed(self, backlog: Backlog) -> None:
+        self._batch = backlog.take(1) if backlog.runs else None
+
+    def wait(self) -> None:
+        if self._batch:
+            self._reply = self._worker.execute(self._batch.number, self._batch.cells)
+
+    def answers(self) -> list[tuple[Batch, Reply | Loss]]:
+        batch, reply, self._batch, self._reply = self._batch, self._reply, None, None
+        return [(batch, reply)] if batch and reply else []
+
+    def salvage(self) -> list[tuple[Batch, bytes]]:
+        return (
+            [(self._batch, self._worker.finished_rows(self._batch.number))] if self._batch else []
+        )
+
+    def close(self) -> None:
+        pass

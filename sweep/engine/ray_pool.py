@@ -1,0 +1,203 @@
+"""Long-lived Ray actors, one to a core, that follow the cluster as it grows and shrinks."""
+
+import concurrent.futures
+import logging
+import math
+import os
+import pickle
+import queue
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+from ray.autoscaler.sdk import request_resources
+
+from problems.errors import InputError
+from sweep.engine.actor import actor_class
+from sweep.engine.backlog import Backlog, Batch
+from sweep.engine.pool import Loss
+from sweep.engine.worker import Reply, Rules, Supplies
+from sweep.errors import SweepError
+from sweep.version import fingerprint
+
+RESIZE_SECONDS = 1.0
+SALVAGE_SECONDS = 0.8
+STARVED_AFTER_SECONDS = 5.0
+# The autoscaler is asked for no core that would have less than this much to do.
+WORK_PER_CORE_SECONDS = 30.0
+MAX_REQUESTED_CORES = 10_000
+MAX_FAILED_STARTS = 20
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Actor:
+    handle: Any
+    node: str = ""
+    """Empty until it has started."""
+    supplied: set[tuple[str, str]] = field(default_factory=set)
+    batch: Batch | None = None
+    sent_at: float = 0.0
+
+
+class RayPool:
+    def __init__(self, rules: Rules, supplies: Supplies, most: int | None, is_local: bool) -> None:
+        self._rules, self._most, self._is_local = rules, most or math.inf, is_local
+        self._supplies = {key: _pickled(key, value) for key, value in supplies.items()}
+        # The second thread lets the driver fetch finished runs from the middle of a batch.
+        self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
+        self._actors: set[_Actor] = set()
+        self._idle: list[_Actor] = []
+        self._refused: list[_Actor] = []
+        """Kept alive: while they hold their cores, Ray puts no new actor there."""
+        self._refusal = ""
+        self._done: queue.SimpleQueue[tuple[_Actor, Any]] = queue.SimpleQueue()
+        self._first_done: list[tuple[_Actor, Any]] = []
+        self.size = self._requested = self._failed_starts = 0
+        self._resize_at, self._complain_at = 0.0, time.monotonic() + STARVED_AFTER_SECONDS
+
+    def feed(self, backlog: Backlog) -> None:
+        if time.monotonic() >= self._resize_at:
+            self._resize(backlog)
+        while self._idle and backlog.runs:
+            actor = self._idle.pop()
+            actor.batch = batch = backlog.take(len(self._actors))
+            needed = {("problem", cell.problem) for cell in batch.cells}
+            needed |= {("algorithm", cell.setting.label) for cell in batch.cells}
+            supplies = {key: self._supplies[key] for key in needed - actor.supplied}
+            actor.supplied |= needed
+            actor.sent_at = time.monotonic()
+            parcel = pickle.dumps((batch.number, batch.cells, supplies))
+            self._watch(actor, actor.handle.execute.remote(parcel))
+
+    def wait(self) -> None:
+        with suppress(queue.Empty):
+            self._first_done.append(self._done.get(timeout=0.1))
+
+    def answers(self) -> list[tuple[Batch, Reply | Loss]]:
+        done, self._first_done = self._first_done, []
+        done += [self._done.get() for _ in range(self._done.qsize())]
+        return [answer for actor, future in done for answer in self._hear(actor, future)]
+
+    def salvage(self) -> list[tuple[Batch, bytes]]:
+        asked = {
+            actor.handle.finished_rows.remote(actor.batch.number).future(): actor.batch
+            for actor in self._actors
+            if actor.batch
+        }
+        answered, _ = concurrent.futures.wait(asked, SALVAGE_SECONDS)
+        return [(asked[f], f.result()) for f in answered if not f.exception()]
+
+    def close(self) -> None:
+        for actor in (*self._actors, *self._refused):
+            ray.kill(actor.handle)
+        if self._requested:
+            request_resources(num_cpus=0)
+
+    def _watch(self, actor: _Actor, call: Any) -> None:
+        """A callback, since ray.wait costs time for every actor on every call."""
+        call.future().add_done_callback(lambda future: self._done.put((actor, future)))
+
+    def _hear(self, actor: _Actor, future: Any) -> Iterator[tuple[Batch, Reply | Loss]]:
+        batch, actor.batch = actor.batch, None
+        error = future.exception()
+        if isinstance(error, ray.exceptions.RayTaskError):
+            raise SweepError(f"a worker could not load or store a batch: {error.cause!r}")
+        if error:
+            loss = self._bury(actor, error)
+            if batch:
+                yield batch, loss
+        elif batch:
+            self._idle.append(actor)
+            yield batch, future.result()
+        else:
+            self._admit(actor, future.result())
+
+    def _admit(self, actor: _Actor, greeting: dict[str, str]) -> None:
+        actor.node, self._failed_starts = greeting["node"], 0
+        if greeting["version"] == fingerprint():
+            self._idle.append(actor)
+            self.size += 1
+            return
+        self._actors.remove(actor)
+        self._refusal = (
+            f"refusing the worker on {greeting['host']}: its faga-sweep is {greeting['version']}, "
+            f"and the driver's is {fingerprint()}"
+        )
+        if all(other.node != actor.node for other in self._refused):
+            log.warning("%s", self._refusal)
+        self._refused.append(actor)
+
+    def _bury(self, actor: _Actor, error: BaseException) -> Loss:
+        self._actors.remove(actor)
+        ray.kill(actor.handle)
+        self._resize_at = 0.0
+        self.size -= bool(actor.node)
+        self._failed_starts += not actor.node
+        if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
+            raise SweepError(f"workers keep dying as they start: {error}")
+        limit = self._rules.time_limit or math.inf
+        if time.monotonic() - actor.sent_at >= limit:
+            cause = f"the run passed the time limit of {limit:g} s (failures.time_limit)"
+        else:
+            cause = "the run's process crashed or was killed"
+        return Loss(cause, may_be_the_runs_fault=actor.node in _live_nodes())
+
+    def _resize(self, backlog: Backlog) -> None:
+        self._resize_at = time.monotonic() + RESIZE_SECONDS
+        if self._refused:
+            live = _live_nodes()
+            self._refused = [actor for actor in self._refused if actor.node in live]
+        cores = int(ray.cluster_resources().get("CPU", 0)) - len(self._refused)
+        if self._refused and cores <= 0:
+            raise InputError(f"no usable worker; {self._refusal}")
+        busy = self.size - len(self._idle)
+        useful = min(self._most, busy + backlog.runs)
+        # An actor that finds no free core waits for one, so even an empty cluster gets one.
+        for _ in range(int(min(useful, max(cores, 1))) - len(self._actors)):
+            self._start_actor()
+        if not self._is_local:
+            worthwhile = min(backlog.seconds / WORK_PER_CORE_SECONDS, MAX_REQUESTED_CORES)
+            timed = backlog.seconds < math.inf
+            self._request(int(min(useful, max(busy, worthwhile if timed else 0, 1))))
+            self._complain_if_starved()
+
+    def _start_actor(self) -> None:
+        actor = _Actor(self._class.remote())
+        self._actors.add(actor)
+        # A local Ray has a private home, but users' code should see the real one.
+        home = {"HOME": os.environ["HOME"]} if self._is_local and "HOME" in os.environ else {}
+        self._watch(
+            actor, actor.handle.start.remote(fingerprint(), pickle.dumps(self._rules), home)
+        )
+
+    def _request(self, cores: int) -> None:
+        if cores != self._requested:
+            request_resources(num_cpus=cores)
+            self._requested = cores
+
+    def _complain_if_starved(self) -> None:
+        now = time.monotonic()
+        if self.size or ray.available_resources().get("CPU", 0) >= 1:
+            self._complain_at = now + STARVED_AFTER_SECONDS
+        elif now >= self._complain_at:
+            log.warning(
+                "the cluster has no free CPU and no worker is up yet; waiting (Ctrl-C stops)"
+            )
+            self._complain_at = now + 60
+
+
+def _live_nodes() -> set[str]:
+    return {node["NodeID"] for node in ray.nodes() if node["Alive"]}
+
+
+def _pickled(key: tuple[str, str], value: Any) -> bytes:
+    try:
+        return ray.cloudpickle.dumps(value)
+    except Exception as error:
+        raise InputError(
+            f"the {key[0]} {key[1]!r} cannot be sent to workers (--inline needs none): {error}"
+        ) from None

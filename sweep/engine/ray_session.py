@@ -1,0 +1,98 @@
+"""Starts a private local Ray, or joins a cluster."""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest import mock
+from urllib.parse import urlsplit
+
+from problems.errors import InputError
+from sweep.errors import SweepError
+
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+# Under `uv run`, Ray would upload the working folder and restart its workers through uv.
+_ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+def usable_cores() -> int:
+    """Ray's own count ignores affinity, and rounds a quota of half a core down to none."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, max(1, int(quota) // int(period)))
+    return cores
+
+
+@contextmanager
+def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
+    """Yields whether this Ray is our own local one. One that is already running is left so."""
+    with mock.patch.dict(os.environ, _ALWAYS):
+        import ray
+
+    if ray.is_initialized():
+        yield False
+        return
+    is_local = address in (None, "local")
+    with ExitStack() as stack:
+        stack.callback(ray.shutdown)
+        if is_local:
+            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+            _start_local(workers or usable_cores())
+        else:
+            _join(str(address))
+        yield is_local
+
+
+def _start_local(cores: int) -> None:
+    import ray
+
+    private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
+    with mock.patch.dict(os.environ, _ALWAYS | _LOOPBACK_ONLY | private):
+        try:
+            ray.init(
+                address="local",
+                num_cpus=cores,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=200_000_000 + 50_000_000 * cores,
+                **_QUIET,
+            )
+        except Exception as error:
+            raise SweepError(f"Ray did not start (--inline needs no Ray): {error}") from None
+
+
+@cache
+def _private_home() -> tempfile.TemporaryDirectory[str]:
+    """A head asks cloud metadata addresses who hosts it, unless its home holds this file."""
+    home = tempfile.TemporaryDirectory(prefix="faga-sweep-")
+    (Path(home.name) / "ray_bootstrap_config.yaml").write_text("{}")
+    token = secrets.token_hex(32).encode()
+    with suppress(OSError):  # Ray reads its token once per process, so keep to the user's own
+        token = (Path.home() / ".ray" / "auth_token").read_bytes()
+    (Path(home.name) / ".ray").mkdir(mode=0o700)
+    (file := Path(home.name) / ".ray" / "auth_token").touch(mode=0o600)
+    file.write_bytes(token)
+    return home
+
+
+def _join(address: str) -> None:
+    import ray
+
+    try:
+        head = urlsplit(address if "://" in address else f"//{address}")
+        if head.port:  # Ray itself would keep trying for minutes
+            socket.create_connection((head.hostname, head.port), timeout=10).close()
+        with mock.patch.dict(os.environ, _ALWAYS):
+            ray.init(address=address, **_QUIET)
+    except Exception as error:
+        raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None

@@ -1,0 +1,117 @@
+"""The driver's loop: jobs ask for runs, workers do them, the store keeps them."""
+
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack, closing
+
+import pyarrow as pa
+
+from sweep.engine import rows
+from sweep.engine.backlog import Backlog, Batch, Request
+from sweep.engine.interrupts import Interrupts
+from sweep.engine.pool import InlinePool, Loss, Pool
+from sweep.engine.ray_session import ray_session
+from sweep.engine.worker import Reply, Rules, Supplies
+from sweep.plan import Plan
+from sweep.store.writer import Store
+
+Job = Generator[Request, None, None]
+"""Is resumed once all the runs that it asked for are in."""
+
+
+class Scheduler:
+    def __init__(
+        self,
+        plan: Plan,
+        store: Store,
+        on_rows: Callable[[str, pa.Table], None],
+        on_tick: Callable[[int], None],
+    ) -> None:
+        self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
+        self._backlog = Backlog()
+        self._jobs: dict[Request, Job] = {}
+        self._ready: list[Job] = []
+
+    def complete(
+        self, jobs: Iterable[Job], workers: int | None, address: str | None, inline: bool
+    ) -> None:
+        """Ray starts only if something is left to run."""
+        self._ready += jobs
+        with Interrupts() as interrupts, ExitStack() as stack:
+            self._resume_jobs()
+            if not self._jobs:
+                return
+            with interrupts.held():
+                pool = stack.enter_context(closing(self._open(stack, workers, address, inline)))
+                interrupts.install()  # Ray has put its own SIGTERM handler there
+            try:
+                while self._jobs:
+                    self._turn(pool, interrupts)
+            finally:
+                with interrupts.held():
+                    self._store.save()
+                    for batch, data in pool.salvage():
+                        self._keep(batch, rows.unpack(data, self._store.schema))
+                    self._store.save()
+
+    def _open(
+        self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
+    ) -> Pool:
+        plan = self._plan
+        rules = Rules(self._store.schema, plan.config.failures.retries, plan.time_limit)
+        supplies: Supplies = {
+            **{("problem", name): (p, plan.budgets[name]) for name, p in plan.problems.items()},
+            **{("algorithm", label): algorithm for label, algorithm in plan.algorithms.items()},
+        }
+        if inline:
+            return InlinePool(rules, supplies)
+        try:
+            is_local = stack.enter_context(ray_session(address, workers))
+        except SystemExit:  # a SIGTERM that met Ray's handler
+            raise KeyboardInterrupt from None
+        from sweep.engine.ray_pool import RayPool
+
+        return RayPool(rules, supplies, workers, is_local)
+
+    def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
+        with interrupts.held():
+            pool.feed(self._backlog)
+            self._store.save(when_due=True)
+        self._on_tick(pool.size)
+        pool.wait()
+        with interrupts.held():
+            for batch, answer in pool.answers():
+                self._receive(batch, answer)
+            if self._ready and not isinstance(pool, InlinePool):
+                pool.feed(self._backlog)  # nobody should idle while Optuna thinks
+        self._resume_jobs()
+
+    def _receive(self, batch: Batch, answer: Reply | Loss) -> None:
+        if isinstance(answer, Reply):
+            table = rows.unpack(answer.rows, self._store.schema)
+            self._backlog.settle(batch, len(table), answer.seconds_per_run)
+            self._keep(batch, table)
+            return
+        losses = batch.losses + (answer.may_be_the_runs_fault and batch.size == 1)
+        if losses <= self._plan.config.failures.retries:
+            self._backlog.retry(batch, losses)
+            return
+        plan, ((setting, problem, (seed,)),) = self._plan, batch.cells
+        algorithm = plan.algorithms[setting.label]
+        facts = rows.cell_facts(setting, algorithm, plan.problems[problem], plan.budgets[problem])
+        failure = rows.Finished(facts, int(seed), answer.cause)
+        self._keep(batch, rows.to_table([failure], self._store.schema))
+
+    def _keep(self, batch: Batch, table: pa.Table) -> None:
+        request = batch.request
+        self._store.datasets[request.dataset].append(table)
+        self._on_rows(request.dataset, table)
+        request.unfinished -= len(table)
+        if not request.unfinished:
+            self._ready.append(self._jobs.pop(request))
+
+    def _resume_jobs(self) -> None:
+        while self._ready:
+            job = self._ready.pop(0)
+            if request := next((r for r in job if r.unfinished), None):
+                self._jobs[request] = job
+                self._backlog.add(request)

@@ -1,0 +1,40 @@
+"""How numbers are written, in the terminal and in the report."""
+
+import math
+from typing import Any
+
+MISSING = "–"
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def number(value: Any, digits: int = 7) -> str:
+    """Whole numbers in full, and others to that many significant digits."""
+    if is_missing(value):
+        return MISSING
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if abs(value) < 1e16 and (value == int(value) or abs(value) >= 10 ** (digits - 1)):
+        return f"{value:.0f}" if value == int(value) or digits < 7 else f"{value:.2f}"
+    return f"{value:.{min(digits, 4) if abs(value) < 1e-4 else digits}g}"
+
+
+def short(value: Any) -> str:
+    return number(value, 3)
+
+
+def count(value: Any) -> str:
+    return number(value) if is_missing(value) or math.isinf(value) else f"{value:,.0f}"
+
+
+def percent(value: Any) -> str:
+    """A share that is not quite all never shows as 100%."""
+    if is_missing(value):
+        return MISSING
+    return f"{short(100 * value) if not 0.9995 <= value < 1 else '>99.9'}%"
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"

@@ -1,0 +1,66 @@
+"""A progress bar on a terminal, and plain lines elsewhere. Both go to standard error."""
+
+import time
+from contextlib import suppress
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+BAR_SECONDS, LINE_SECONDS = 0.2, 5.0
+
+
+class Progress:
+    def __init__(self, enabled: bool) -> None:
+        self._console = Console(stderr=True, quiet=not enabled)
+        self._live = Live(
+            console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
+        )
+        self._is_bar = enabled and self._console.is_interactive
+        self._started = self._due_at = time.monotonic()
+        self.done = 0
+
+    def __enter__(self) -> Self:
+        if self._is_bar:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_bar:
+            with suppress(OSError):  # the terminal may be gone
+                self._live.stop()
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due_at
+
+    def show(self, left: int, workers: int, headline: str) -> None:
+        now = time.monotonic()
+        if not workers and not self.done:
+            self._started = now  # waiting for Ray is no part of the rate
+        rate = self.done / max(now - self._started, 1e-9)
+        facts = [f"{self.done:,}/{self.done + left:,} runs"]
+        if rate:
+            facts += [
+                f"{rate:,.{0 if rate >= 10 else 2}f}/s",
+                f"{timedelta(seconds=int(left / rate))} left",
+            ]
+        facts += [
+            f"{workers} worker{'s' * (workers != 1)}" if workers else "starting workers",
+            headline,
+        ]
+        text = "  ".join(filter(None, facts))
+        self._due_at = now + (BAR_SECONDS if self._is_bar else LINE_SECONDS)
+        if self._is_bar:
+            row = Table.grid(padding=(0, 1))
+            row.add_row(ProgressBar(self.done + left, self.done, width=16), Text(text))
+            self._live.update(row, refresh=True)
+        else:
+            self.say(text)
+
+    def say(self, text: str) -> None:
+        self._console.print(Text(text), soft_wrap=True)

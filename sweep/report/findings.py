@@ -1,0 +1,127 @@
+"""The report's opening, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from sweep.analysis import compare
+from sweep.formats import count, percent, plural, short
+from sweep.report.evidence import Evidence
+
+
+def findings(evidence: Evidence) -> list[str]:
+    """The first is the headline."""
+    if evidence.runs.empty:
+        return ["No final run has finished yet."]
+    if not evidence.summary["feasible"].any():
+        return ["No run found a feasible solution, so nothing can be ranked."]
+    if evidence.scores.empty:
+        return ["The settings have no problem in common yet, so they cannot be compared."]
+    if len(evidence.settings) == 1:
+        (only,), mean = evidence.settings, evidence.ranking["mean_score"].iloc[0]
+        return [
+            f"{only} has a mean gap of {percent(mean)} on {plural(len(evidence.problems), 'problem')}.",
+            "It is the only setting, so there is nothing to test it against.",
+        ]
+    return [*_winner(evidence), *_hybrid(evidence)]
+
+
+def _winner(evidence: Evidence) -> Iterator[str]:
+    first, second = evidence.ranking.iloc[0], evidence.ranking.iloc[1]
+    test, units = evidence.pairwise.iloc[0], plural(len(evidence.scores), evidence.unit)
+    if test["ties"] == test["pairs"]:
+        yield f"{first['setting']} and {second['setting']} tie, with the same gap on all {units}."
+        yield from _effort(evidence, [first["setting"], second["setting"]])
+        return
+    verdict = (
+        "and its lead is significant" if test["significant"] else "but its lead is not significant"
+    )
+    yield f"{first['setting']} ranks first, {verdict}."
+    yield (
+        f"Its mean gap over {units} is {percent(first['mean_score'])}, against "
+        f"{percent(second['mean_score'])} for the runner-up, {second['setting']}. "
+        f"It is better on {test['wins']}, equal on {test['ties']} and worse on {test['losses']} "
+        f"({_statistics(test)})."
+    )
+    if len(evidence.settings) > 2:
+        own = evidence.pairwise[evidence.pairwise["setting"] == first["setting"]]
+        beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
+        yield f"It is significantly better than {beaten:,} of the {len(own):,} other settings."
+
+
+def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:
+    runs = evidence.runs[evidence.runs["setting"].isin(tied)]
+    # The nodes that HiGHS counts are no evaluations.
+    if runs["optimum"].notna().all() and "highs" not in set(runs["algorithm"]):
+        scores = compare.paired_scores(runs, "evaluations")
+        test = compare.pairwise(scores).iloc[0]
+        if test["ties"] < test["pairs"]:
+            yield (
+                f"On effort, {test['setting']} ranks first: it spends "
+                f"{count(scores[test['setting']].mean())} evaluations on average before it has the "
+                f"optimum or stops, against {count(scores[test['other']].mean())}. That is "
+                f"{'' if test['significant'] else 'not '}significant ({_statistics(test)})."
+            )
+
+
+def _hybrid(evidence: Evidence) -> Iterator[str]:
+    hybrid = evidence.best_of("faga")
+    parts = [name for name in map(evidence.best_of, ("fa", "ga")) if name]
+    if not hybrid or not parts:
+        return
+    verdicts, beats_all = [], True
+    for part in parts:
+        test = pair(evidence.pairwise, hybrid, part)
+        is_ahead = (test["effect_size"] > 0) == (test["setting"] == hybrid)
+        relation = "not significantly different from"
+        if test["significant"]:
+            relation = f"significantly {'better' if is_ahead else 'worse'} than"
+        beats_all &= bool(test["significant"] and is_ahead)
+        gap = percent(evidence.scores[part].mean())
+        verdicts.append(f"{relation} {part} ({gap}, p = {short(test['p_holm'])})")
+    whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
+    yield (
+        f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean gap "
+        f"of {percent(evidence.scores[hybrid].mean())}, is {' and '.join(verdicts)}."
+    )
+
+
+def pair(pairwise: pd.DataFrame, one: str, other: str) -> Any:
+    both = [one, other]
+    return pairwise[pairwise["setting"].isin(both) & pairwise["other"].isin(both)].iloc[0]
+
+
+def _statistics(test: Any) -> str:
+    return f"Wilcoxon, Holm-corrected p = {short(test['p_holm'])}; effect size {test['effect_size']:.2f}"
+
+
+def cautions(evidence: Evidence) -> Iterator[str]:
+    results, summary = evidence.results, evidence.summary
+    stored, planned = results._stored_and_planned(evidence.runs)
+    if stored < planned:
+        yield f"The sweep is unfinished: {stored:,} of {planned:,} final runs are stored."
+    failed = summary["failed"].sum()
+    infeasible = summary["runs"].sum() - summary["feasible"].sum() - failed
+    if failed or infeasible:
+        yield (
+            f"{plural(failed, 'run')} failed and {infeasible:,} found nothing feasible. In ranks, "
+            "tests and the gaps above, each counts as a gap of 100%, or twice the problem's worst "
+            "if that is more. Best, mean and worst values describe the feasible runs only."
+        )
+    if evidence.unit == "problem" and 0 < len(evidence.scores) < len(evidence.problems):
+        yield (
+            f"Tests use the {len(evidence.scores):,} of {len(evidence.problems):,} problems that "
+            "every setting has run."
+        )
+    if len(evidence.settings) > 1 and 0 < len(evidence.scores) < 6:
+        yield f"With fewer than six {evidence.unit}s, no difference can reach significance."
+    if len(summary) and summary["runs"].max() == 1:
+        yield "There is a single seed, so the spread between runs is unknown."
+    if (summary["optimum"].isna() & summary["best_known"].isna()).any():
+        yield "Where nothing is known of a problem, ranks and plots use the gap to this sweep's best."
+    lead = (summary["best"] - summary["best_known"]) * summary["maximize"].map({True: 1, False: -1})
+    if records := summary.loc[lead > 0, "problem"].unique().tolist():
+        yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {', '.join(records[:20])}."
+    if results._superseded:
+        yield f"Left out, as later searches chose otherwise: {', '.join(results._superseded)}."

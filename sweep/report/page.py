@@ -1,0 +1,81 @@
+"""Puts the report together."""
+
+import base64
+from collections.abc import Iterator
+from importlib.resources import files
+
+import jinja2
+import matplotlib
+
+from sweep.analysis.results import Results
+from sweep.formats import plural
+from sweep.report import curves, exports, findings, rank_charts, style, tables
+from sweep.report.blocks import Chart, Section, Table
+from sweep.report.evidence import Evidence
+from sweep.report.paper_tables import paper_tables
+from sweep.report.search_charts import search_charts
+from sweep.store.folder import Folder
+from sweep.store.schema import REPORT
+
+ROWS_ON_PAGE = 600
+EXPORT = "export"
+
+
+def write_report(results: Results, folder: Folder, export: bool) -> None:
+    evidence = Evidence(results)
+    with matplotlib.rc_context(style.SETTINGS):
+        sections = [section for section in _sections(evidence) if section.blocks]
+        blocks = [block for section in sections for block in section.blocks]
+        images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}
+        folder.write(REPORT, _render(evidence, sections, images).encode())
+        for block in blocks if export else ():
+            if isinstance(block, Table):
+                for suffix, write in exports.TABLE_FORMATS.items():
+                    folder.write(f"{EXPORT}/{block.slug}.{suffix}", write(block).encode())
+            else:
+                folder.write(f"{EXPORT}/{block.slug}.svg", images[block.slug])
+                folder.write(f"{EXPORT}/{block.slug}.pdf", exports.to_image(block.figure, "pdf"))
+
+
+def _sections(evidence: Evidence) -> Iterator[Section]:
+    has_runs = not evidence.runs.empty
+    if has_runs:
+        tests = [tables.tests(evidence)] if len(evidence.pairwise) else []
+        yield Section(
+            "Ranking",
+            [*tables.aggregates(evidence), *rank_charts.critical_difference(evidence), *tests],
+        )
+        yield Section("Progress", [*curves.share_solved(evidence), *curves.convergence(evidence)])
+        yield Section(
+            "Problems", [*rank_charts.problem_heat_map(evidence), tables.per_problem(evidence)]
+        )
+        yield Section(
+            "Beside the paper",
+            list(paper_tables(evidence)),
+            "Published figures are from Malanthara and Kale, as printed; † marks one that cannot be right.",
+        )
+        yield Section(
+            "Parameters", [tables.parameters(evidence), *rank_charts.grid_heat_maps(evidence)]
+        )
+    yield Section("Search", [*tables.tuned_against_default(evidence), *search_charts(evidence)])
+
+
+def _render(evidence: Evidence, sections: list[Section], images: dict[str, bytes]) -> str:
+    source = (files("sweep.report") / "report.html.jinja").read_text("utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    scope = [
+        plural(len(evidence.runs), "run"),
+        plural(len(evidence.settings), "setting"),
+        plural(len(evidence.problems), "problem"),
+        plural(evidence.runs["seed"].nunique(), "seed"),
+    ]
+    return template.render(
+        findings=findings.findings(evidence),
+        cautions=list(findings.cautions(evidence)),
+        scope=scope,
+        budgets=list(evidence.summary["budget"].unique()),
+        sections=sections,
+        images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
+        most_rows=ROWS_ON_PAGE,
+        manifest=evidence.results.manifest,
+    )

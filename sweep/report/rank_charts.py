@@ -1,0 +1,149 @@
+"""Figures that compare settings: critical differences and heat maps."""
+
+from collections.abc import Iterator
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.figure import Figure
+
+from sweep.analysis import compare
+from sweep.formats import percent, short
+from sweep.report import style
+from sweep.report.blocks import Chart
+from sweep.report.evidence import Evidence
+
+RANKED = 20
+HEAT_SETTINGS, HEAT_PROBLEMS = 25, 60
+GRID_PANELS = 6
+
+
+def critical_difference(evidence: Evidence) -> Iterator[Chart]:
+    blocks, settings = evidence.scores.shape
+    if settings < 2 or blocks < 2:
+        return
+    top = evidence.ranking.head(RANKED)
+    names, ranks = top["setting"].tolist(), top["mean_rank"].to_numpy()
+    figure, (panel,) = style.panels(1, 1, 0.9 + 0.26 * len(top))
+    panel.scatter(ranks, range(len(top)), color=style.COLOURS[0], zorder=3)
+    for row, rank in enumerate(ranks):
+        panel.annotate(f"{rank:.2f}", (rank, row), (6, 0), textcoords="offset points", va="center")
+    reach = compare.critical_difference(settings, blocks)
+    panel.plot([ranks[0], ranks[0] + reach], [-1, -1], color="black", marker="|")
+    panel.annotate(f"CD = {reach:.2f}", (ranks[0], -1), (0, 5), textcoords="offset points")
+    span = max(ranks[-1] - ranks[0], reach)
+    right = ranks[0] + 1.12 * span
+    for place, (first, last) in enumerate(_groups(names, evidence.pairwise)):
+        x = right + 0.025 * span * place
+        panel.plot([x, x], [first - 0.15, last + 0.15], color=style.COLOURS[1], linewidth=3)
+    panel.set_yticks(range(len(top)), map(style.clipped, names))
+    panel.set(xlabel="Mean rank (lower is better)", ylim=(len(top) - 0.5, -2))
+    panel.margins(x=0.1)
+    panel.grid(axis="y", alpha=0.25)
+    yield Chart(
+        "critical-difference",
+        "Critical differences",
+        figure,
+        "A vertical bar joins settings that the Holm-corrected Wilcoxon tests do not tell apart. "
+        "CD is Nemenyi's critical difference at 5%, a stricter test on ranks alone."
+        + (f" The best {RANKED} of {settings} settings are shown." if settings > RANKED else ""),
+    )
+
+
+def _groups(names: list[str], pairwise: pd.DataFrame) -> Iterator[tuple[int, int]]:
+    """The longest stretches of the ranking with no significant pair inside."""
+    apart = set(
+        pairwise.loc[pairwise["significant"], ["setting", "other"]].itertuples(
+            index=False, name=None
+        )
+    )
+    covered = 0
+    for first in range(len(names)):
+        last = first
+        while last + 1 < len(names) and apart.isdisjoint(combinations(names[first : last + 2], 2)):
+            last += 1
+        if last > max(first, covered):
+            yield first, last
+            covered = last
+
+
+def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize) -> None:
+    colours = colormaps[style.HEAT].with_extremes(bad="white")
+    image = panel.imshow(
+        gaps.to_numpy(float), aspect="auto", cmap=colours, norm=norm, interpolation="none"
+    )
+    bar = figure.colorbar(image, ax=panel, label="Mean gap", format=lambda value, _: percent(value))
+    bar.minorticks_off()
+    panel.set_xticks(range(gaps.shape[1]), [style.clipped(str(n), 30) for n in gaps.columns])
+    panel.set_yticks(range(gaps.shape[0]), [style.clipped(str(n), 36) for n in gaps.index])
+
+
+def problem_heat_map(evidence: Evidence) -> Iterator[Chart]:
+    gaps = evidence.gaps.iloc[:, :HEAT_SETTINGS]
+    if gaps.size < 2:
+        return
+    telling = (gaps.max(axis=1) - gaps.min(axis=1)).nlargest(HEAT_PROBLEMS).index
+    gaps = gaps[gaps.index.isin(telling)].T
+    figure = Figure((style.WIDTH, 1.9 + 0.24 * len(gaps)), layout="constrained")
+    largest = max(gaps.max(axis=None), 1e-300)
+    norm = SymLogNorm(
+        10 ** np.floor(np.log10(largest) - 3), vmin=min(0, gaps.min(axis=None)), vmax=largest
+    )
+    _paint(figure, panel := figure.subplots(), gaps, norm)
+    panel.tick_params(axis="x", labelrotation=90, labelsize=7 if gaps.shape[1] > 30 else 9)
+    is_cut = gaps.size < evidence.gaps.size
+    yield Chart(
+        "heat-map",
+        "Gap by problem and setting",
+        figure,
+        "Darker is better, on a logarithmic scale; white was not run."
+        + is_cut
+        * f" Shown are the best {len(gaps)} settings on the {gaps.shape[1]} problems where they differ most.",
+    )
+
+
+def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
+    table = evidence.parameters
+    if "label" not in table or evidence.scores.empty:
+        return
+    for label, rows in table.groupby("label", sort=False):
+        varying = [
+            key for key in rows if rows[key].nunique() > 1 and not rows[key].eq("varies").any()
+        ]
+        rows = rows[varying].assign(**{" gap": evidence.scores.mean(), " ": ""})
+        axes: Any = (
+            combinations(varying, 2) if len(varying) > 1 else [(" ", key) for key in varying]
+        )
+        for down, across in axes:
+            yield label, rows.pivot_table(" gap", down, across)
+
+
+def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
+    grids = list(islice(_grids(evidence), GRID_PANELS))
+    if not grids:
+        return
+    figure, axes = style.panels(len(grids), 2, 3.0)
+    for panel, (label, gaps) in zip(axes, grids, strict=True):
+        _paint(figure, panel, gaps, norm := Normalize())
+        panel.set(title=style.clipped(label), xlabel=gaps.columns.name, ylabel=gaps.index.name)
+        for axis, names in ((panel.xaxis, gaps.columns), (panel.yaxis, gaps.index)):
+            places = range(0, len(names), 1 + len(names) // 13)
+            axis.set_ticks(
+                places, [short(n) if isinstance(n := names[k], float) else str(n) for k in places]
+            )
+        if max(gaps.shape) <= 6:
+            for (row, column), gap in np.ndenumerate(gaps.to_numpy(float)):
+                colour = "white" if norm(gap) < 0.55 else "black"
+                panel.text(
+                    column, row, percent(gap), ha="center", va="center", color=colour, size=7.5
+                )
+    yield Chart(
+        "grids",
+        "Grids",
+        figure,
+        "The mean gap over all problems, averaged over a grid's other parameters. Darker is better.",
+    )

@@ -1,0 +1,73 @@
+"""The look that all figures share."""
+
+import math
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
+
+WIDTH = 9.0
+# Okabe and Ito's colours, which colour-blind readers can tell apart; dashes say it again.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)))
+GREY = "#8a8f98"
+HEAT = "cividis"
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a label such as $x$ is text
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "faga-sweep",
+    "pdf.fonttype": 42,
+}
+
+
+def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure((WIDTH if columns > 1 else 7.0, rows * height + 0.6), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def line_style(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place], "linestyle": DASHES[place], "linewidth": 1.6}
+
+
+def add_legend(figure: Figure, names: list[str]) -> None:
+    labels = [clipped(name, 60) for name in names]
+    columns = max(1, min(4, int(figure.get_figwidth() * 13) // (8 + max(map(len, labels)))))
+    handles = [Line2D([], [], **line_style(place)) for place in range(len(names))]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
+
+
+def plain_ticks(axis: Any, suffix: str = "") -> None:
+    """Matplotlib writes log ticks as mathematics, which we turn off."""
+    axis.set_major_formatter(
+        lambda value, _: f"{value:.6g}{suffix}".replace("e+0", "e").replace("e-0", "e-")
+    )
+    axis.set_minor_locator(NullLocator())
+
+
+def log_x(panel: Axes) -> None:
+    panel.set_xscale("log")
+    panel.xaxis.set_major_locator(LogLocator(numticks=4))
+    plain_ticks(panel.xaxis)
+
+
+def clipped(name: str, length: int = 44) -> str:
+    """Long names lose their middle, since settings differ at both ends."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return (
+        name if len(name) <= length else f"{name[: length // 3]}…{name[length // 3 - length + 1 :]}"
+    )

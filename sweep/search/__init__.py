@@ -1,0 +1,1 @@
+"""Tunes parameters with Optuna, racing the trials."""

@@ -1,0 +1,149 @@
+"""All the searches of a sweep, the final runs that follow them, and what they leave behind."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import optuna
+import pyarrow as pa
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+from sweep.engine.scheduler import Job
+from sweep.plan import Plan, Search
+from sweep.search.ledger import Ledger
+from sweep.search.tuner import Tuner
+from sweep.settings import Setting
+from sweep.store.parts import to_parquet
+from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS, STUDY, TRIALS, trial_schema
+from sweep.store.writer import Store
+
+TRIALS_SAVE_SECONDS = 2.0
+
+
+@dataclass
+class _Tuning:
+    """One setting to be tuned: by one study, or by one study per problem."""
+
+    search: Search
+    tuners: list[Tuner]
+    default: Setting
+    tuned: Setting | None = None
+
+
+class Campaign:
+    def __init__(
+        self, plan: Plan, store: Store, runs_of: Callable[[str, list[Setting]], Job]
+    ) -> None:
+        self._plan, self._store, self._runs_of = plan, store, runs_of
+        self.ledger = Ledger(with_traces=plan.search.score == "anytime")
+        for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.ledger.columns):
+            self.ledger.add(rows)
+        self._tunings = [self._prepare(search) for search in plan.searches]
+        self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
+        self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
+
+    def _prepare(self, search: Search) -> _Tuning:
+        plan, name = self._plan, search.base.name
+        groups = {name: plan.tuning_problems}
+        if plan.search.per_problem:
+            groups = {f"{name} on {problem}": [problem] for problem in plan.problems}
+        tuners = [Tuner(title, search, group, plan, self.ledger) for title, group in groups.items()]
+        # A user's algorithm may have no default for a searched parameter.
+        algorithm = plan.algorithms[search.base.label]
+        has_default = {key for p in plan.problems.values() for key in algorithm.defaults(p)}
+        middles = {k: v for k, v in tuners[0].space.start({}).items() if k not in has_default}
+        default = replace(
+            search.base, name=f"{name} (defaults)", parameters={**search.base.parameters, **middles}
+        )
+        return _Tuning(search, tuners, self._store.manifest.register(default, "default"))
+
+    def jobs(self) -> Iterator[Job]:
+        for tuning in self._tunings:
+            yield from (self._tune(tuning, tuner) for tuner in tuning.tuners)
+        yield self._runs_of(DEFAULT_RUNS, [tuning.default for tuning in self._tunings])
+
+    def _tune(self, tuning: _Tuning, tuner: Tuner) -> Job:
+        yield from tuner.steps(self._save_trials_when_due)
+        chosen = {each: each.chosen for each in tuning.tuners if each.chosen}
+        if len(chosen) < len(tuning.tuners):
+            return
+        base = tuning.search.base
+        if self._plan.search.per_problem:
+            per_problem = {
+                each.problems[0]: {**base.per_problem.get(each.problems[0], {}), **trial.parameters}
+                for each, trial in chosen.items()
+            }
+            tuned = replace(base, name=f"{base.name} (tuned per problem)", per_problem=per_problem)
+        else:
+            trial = chosen[tuner]
+            tuned = replace(trial.setting, name=f"{base.name} (trial {trial.asked.number})")
+        tuning.tuned = self._store.manifest.register(tuned, "tuned")
+        self._store.save_manifest()
+        self.save_trials()
+        yield from self._runs_of(RUNS, [tuning.tuned])
+
+    @property
+    def tuned(self) -> list[Setting]:
+        return [tuning.tuned for tuning in self._tunings if tuning.tuned]
+
+    @property
+    def runs_to_come(self) -> int:
+        final = len(self._plan.problems) * len(self._plan.seeds)
+        untuned = len(self._tunings) - len(self.tuned)
+        return untuned * final + sum(tuner.runs_to_come for tuner in self._tuners)
+
+    @property
+    def headline(self) -> str:
+        told = sum(len(tuner.trials) for tuner in self._tuners)
+        text = f"trial {told}/{self._plan.size.trials}"
+        leaders = [(tuner, tuner.incumbent) for tuner in self._tuners if tuner.incumbent]
+        if not leaders:
+            return text
+        tuner, trial = min(leaders, key=lambda leader: leader[1].score[0])
+        return f"{text}, best: {tuner.name} trial {trial.asked.number} ({trial.score[0]:.3g})"
+
+    def _save_trials_when_due(self) -> None:
+        if (started := time.monotonic()) >= self._save_at:
+            self.save_trials()
+            now = time.monotonic()
+            self._save_at = now + max(TRIALS_SAVE_SECONDS, 50 * (now - started))
+
+    def save_trials(self) -> None:
+        schema = trial_schema(self._store.manifest.record["parameter_types"])
+        self._store.write(TRIALS, to_parquet(pa.Table.from_pylist(list(self._rows()), schema)))
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for tuning in self._tunings:
+            for tuner in tuning.tuners:
+                for trial in tuner.trials:
+                    is_chosen = trial is tuner.chosen
+                    yield {
+                        "search": tuner.name,
+                        "label": trial.setting.label,
+                        "trial": trial.asked.number,
+                        "setting": trial.setting.name,
+                        **{f"param_{k}": v for k, v in trial.setting.parameters.items()},
+                        "state": trial.state,
+                        **dict(zip(("score", "effort"), trial.score.tolist(), strict=False)),
+                        "runs": len(trial.losses),
+                        "evaluations": trial.evaluations,
+                        "confirmed_score": trial.confirmed_score,
+                        "chosen": is_chosen,
+                        "final_setting": tuning.tuned.name if is_chosen and tuning.tuned else None,
+                        "default_setting": tuning.default.name if is_chosen else None,
+                    }
+
+    def save_study(self) -> None:
+        """A journal for optuna-dashboard. Nothing of ours reads it."""
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch) / STUDY
+            storage = JournalStorage(JournalFileBackend(str(path)))
+            for tuner in self._tuners:
+                copy = optuna.create_study(
+                    storage=storage, study_name=tuner.name, directions=tuner.study.directions
+                )
+                copy.add_trials(tuner.study.get_trials(deepcopy=False))
+            self._store.write(STUDY, path.read_bytes())

@@ -1,0 +1,53 @@
+"""The search runs that are stored, in the few numbers that scores need."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sweep.settings import Cell, Setting
+
+Instance = tuple[str, int]
+"""A problem and a seed."""
+
+
+class Measure(NamedTuple):
+    status: str
+    best_value: float | None
+    violation: float | None
+    evaluations: int | None
+    evaluations_to_best: int | None
+    evaluations_to_optimum: int | None
+    trace_evaluations: list[int] | None = None
+    trace_values: list[float] | None = None
+
+
+class Ledger:
+    def __init__(self, with_traces: bool) -> None:
+        self.columns = [
+            "setting",
+            "problem",
+            "seed",
+            *Measure._fields[: None if with_traces else -2],
+        ]
+        self._measures: dict[tuple[str, str, int], Measure] = {}
+
+    def add(self, rows: pa.Table) -> None:
+        columns = [rows[name].to_pylist() for name in self.columns]
+        for setting, problem, seed, *measure in zip(*columns, strict=True):
+            self._measures[setting, problem, seed] = Measure(*measure)
+
+    def get(self, setting: Setting, instance: Instance) -> Measure:
+        return self._measures[(setting.name, *instance)]
+
+    def missing(self, wanted: Iterable[tuple[Setting, Instance]]) -> list[Cell]:
+        """Each run once, even if two trials drew the same parameters."""
+        cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
+        for setting, (problem, seed) in wanted:
+            if (setting.name, problem, seed) not in self._measures:
+                cells.setdefault((setting.name, problem), (setting, set()))[1].add(seed)
+        return [
+            Cell(setting, problem, np.array(sorted(seeds)))
+            for (_, problem), (setting, seeds) in cells.items()
+        ]

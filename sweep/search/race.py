@@ -1,0 +1,62 @@
+"""The statistical decisions of a search: which trials to stop, keep and choose.
+
+Optuna's WilcoxonPruner applies the same test, but to one objective, and against whichever trial
+was told last; here a whole round meets one fixed incumbent, in any order of arrival.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from scipy import stats
+
+from problems.base import Floats
+
+SIGNIFICANCE = 0.1
+FIRST_STAGE = 6
+STAGE_GROWTH = 1.5
+
+
+def stages(instances: int) -> Iterator[int]:
+    """How many instances a trial has run at each point where it is judged."""
+    count = FIRST_STAGE
+    while count < instances:
+        yield count
+        count = math.ceil(count * STAGE_GROWTH)
+    yield instances
+
+
+def is_worse(losses: Floats, rival: Floats) -> bool:
+    """Worse on average, and significantly so by a one-sided Wilcoxon signed-rank test."""
+    differences = losses - rival
+    if differences.mean() <= 0:
+        return False
+    test = stats.wilcoxon(differences, alternative="greater", method="asymptotic")
+    return bool(test.pvalue < SIGNIFICANCE)
+
+
+def is_beaten(losses: Floats, incumbent: Floats) -> bool:
+    """Rows are instances and columns objectives. With two, a cheaper trial stays in the race."""
+    is_cheaper = (losses[:, 1:].mean(axis=0) < incumbent[:, 1:].mean(axis=0)).any()
+    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0])
+
+
+def shortlist(scores: Sequence[Floats], count: int) -> list[int]:
+    """The positions of the best few. With two objectives, only from the Pareto front."""
+    order = sorted(range(len(scores)), key=lambda k: tuple(scores[k]))
+    if len(scores[0]) == 1:
+        return order[:count]
+    front = order[:1]
+    for k in order:
+        if scores[k][1] < scores[front[-1]][1]:
+            front.append(k)
+    return front[:count]
+
+
+def choose(losses: Sequence[Floats]) -> int:
+    """The lowest mean. With two objectives, the cheapest that is not significantly worse."""
+    means = [table.mean(axis=0) for table in losses]
+    best = min(range(len(losses)), key=lambda k: tuple(means[k]))
+    if len(means[0]) == 1:
+        return best
+    good = [k for k, table in enumerate(losses) if not is_worse(table[:, 0], losses[best][:, 0])]
+    return min(good, key=lambda k: means[k][1])

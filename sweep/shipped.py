@@ -1,0 +1,24 @@
+"""The configs that come with the package."""
+
+import shutil
+from pathlib import Path
+
+from problems.errors import InputError
+
+
+def init(folder: str | Path = "configs") -> dict[Path, bool]:
+    """Copy the shipped configs. Says for each whether it was written: none is overwritten."""
+    package = Path(__file__).parent
+    # A wheel carries them inside the package; a checkout keeps them beside it.
+    source = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    written = {}
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for original in sorted(filter(Path.is_file, source.iterdir())):
+            target = Path(folder) / original.name
+            written[target] = not target.exists()
+            if written[target]:
+                shutil.copyfile(original, target)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    return written

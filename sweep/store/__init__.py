@@ -1,0 +1,1 @@
+"""The output folder: Parquet parts, the manifest and the lock."""

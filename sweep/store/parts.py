@@ -1,0 +1,133 @@
+"""A dataset: a folder of Parquet parts under one schema."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from sweep.store.folder import Folder
+from sweep.store.schema import VERSION_KEY, check_version
+
+PART_ROWS = 10_000
+PART_BYTES = 16_000_000
+log = logging.getLogger(__name__)
+
+
+def to_parquet(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    # Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
+    unique = ("run_id", "seconds", "trace_evaluations", "trace_values")
+    repeating = [
+        f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
+        for field in table.schema
+        if field.name not in unique
+    ]
+    pq.write_table(
+        table,
+        sink,
+        compression="zstd",
+        use_dictionary=repeating,
+        write_statistics=False,
+        write_page_checksum=True,
+    )
+    return sink.getvalue()
+
+
+def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
+    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)
+
+
+class Dataset:
+    """New rows join the open part, which is rewritten whole until it is full.
+
+    So saving every second makes few files, and no row is ever in two files or in none.
+    """
+
+    def __init__(self, folder: Folder, name: str) -> None:
+        self._folder, self.name = folder, name
+        self._open_part = ""
+        self._saved: list[pa.Table] = []
+        self._unsaved: list[pa.Table] = []
+
+    def sizes(self) -> dict[str, int]:
+        return {
+            f"{self.name}/{file}": size
+            for file, size in self._folder.sizes(self.name).items()
+            if file.endswith(".parquet") and not file.startswith((".", "_"))
+        }
+
+    def scan(
+        self,
+        columns: Sequence[str] | None = None,
+        *,
+        as_categories: Sequence[str] = (),
+        set_damaged_aside: bool = False,
+    ) -> Iterator[tuple[str, pa.Table, pa.Schema]]:
+        """Each readable part: its name, the wanted columns and its full schema."""
+        for part in self.sizes():
+            if (data := self._folder.read(part)) is None:
+                continue
+            try:  # the bytes are here, so an error now is the file's fault and not the network's
+                file = open_parquet(data, read_dictionary=as_categories)
+                schema = file.schema_arrow
+                check_version(
+                    int((schema.metadata or {}).get(VERSION_KEY, -1)), f"{self._folder}/{part}"
+                )
+                yield part, file.read(columns, use_threads=False), schema
+            except (pa.ArrowException, OSError):
+                self._report_damage(part, set_damaged_aside)
+
+    def _report_damage(self, part: str, set_aside: bool) -> None:
+        action = "it is left out. Run the sweep again to redo its runs"
+        if set_aside:
+            self._folder.move(part, f"damaged/{part.replace('/', '-')}.{time.time_ns()}")
+            action = "it is set aside in damaged/, and its runs will be done again"
+        log.warning("%s/%s is truncated or damaged; %s", self._folder, part, action)
+
+    def rewrite(self, part: str, schema: pa.Schema, drop: Callable[[pa.Table], Any] | None) -> None:
+        """Bring a part to the schema, without the rows that `drop` marks."""
+        table = open_parquet(self._folder.read(part) or b"").read()
+        if drop:
+            table = table.filter(pc.invert(drop(table)))
+        columns = [
+            table[f.name].cast(f.type)
+            if f.name in table.schema.names
+            else pa.nulls(len(table), f.type)
+            for f in schema
+        ]
+        self._folder.write(part, to_parquet(pa.table(columns, schema=schema)))
+
+    def prepare(self, schema: pa.Schema) -> None:
+        """Clear away a killed driver's drafts, and make an empty folder readable."""
+        for file in self._folder.sizes(self.name):
+            if file.startswith(".") and file.endswith(".tmp"):
+                self._folder.delete(f"{self.name}/{file}")
+        if not self.sizes():
+            self.append(schema.empty_table())
+            self.save()
+
+    def append(self, rows: pa.Table) -> None:
+        self._unsaved.append(rows)
+
+    @property
+    def has_unsaved_rows(self) -> bool:
+        return bool(self._unsaved)
+
+    def save(self) -> None:
+        if not self._unsaved:
+            return
+        self._open_part = self._open_part or self._next_name()
+        table = pa.concat_tables(self._saved + self._unsaved).combine_chunks()
+        self._folder.write(self._open_part, to_parquet(table))
+        self._saved, self._unsaved = [table], []
+        if len(table) >= PART_ROWS or table.nbytes >= PART_BYTES:
+            self._open_part, self._saved = "", []
+
+    def _next_name(self) -> str:
+        taken = (re.search(r"/part-(\d+)\.parquet$", part) for part in self.sizes())
+        return f"{self.name}/part-{max((int(m[1]) for m in taken if m), default=0) + 1:06}.parquet"

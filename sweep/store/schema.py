@@ -1,0 +1,103 @@
+"""The columns of the stored tables. docs/results.md defines each."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from problems.errors import InputError
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"faga_sweep_format"
+RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
+TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
+BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
+
+_TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+_TYPE_NAMES = {bool: "bool", int: "int64", float: "double", str: "string"}
+
+_RUN_KEYS = {
+    **dict.fromkeys(("run_id", "label", "setting", "algorithm", "problem", "suite"), _TEXT),
+    "seed": _COUNT,
+}
+# Named as the fields of faga.Result.
+RESULT_COLUMNS = {
+    "best_value": _NUMBER,
+    "feasible": _FLAG,
+    "violation": _NUMBER,
+    "bound": _NUMBER,
+    "gap": _NUMBER,
+    "hit": _FLAG,
+    "evaluations": _COUNT,
+    "evaluations_to_best": _COUNT,
+    "evaluations_to_optimum": _COUNT,
+    "iterations": _COUNT,
+    "seconds": _NUMBER,
+    "stop_reason": _TEXT,
+    "solution": pa.list_(_NUMBER),
+    "trace_evaluations": pa.list_(_COUNT),
+    "trace_values": pa.list_(_NUMBER),
+}
+_RUN_FACTS = {
+    "budget": _TEXT,
+    "maximize": _FLAG,
+    "optimum": _NUMBER,
+    "best_known": _NUMBER,
+    "status": _TEXT,
+    "error": _TEXT,
+}
+_TRIAL_KEYS = {"search": _TEXT, "label": _TEXT, "trial": _COUNT, "setting": _TEXT}
+_TRIAL_FACTS = {
+    "state": _TEXT,
+    "score": _NUMBER,
+    "effort": _NUMBER,
+    "runs": _COUNT,
+    "evaluations": _COUNT,
+    "confirmed_score": _NUMBER,
+    "chosen": _FLAG,
+    "final_setting": _TEXT,
+    "default_setting": _TEXT,
+}
+
+
+def column_types(
+    values: Iterable[tuple[str, Any]], earlier: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The type of each parameter's column, wide enough for these values and the earlier ones."""
+    types = dict(earlier or {})
+    for name, value in values:
+        new = next(text for kind, text in _TYPE_NAMES.items() if isinstance(value, kind))
+        if new == "int64" and abs(value) >= 2**53:
+            raise InputError(f"{name}: {value} is too large to store exactly")
+        both = {types.setdefault(name, new), new}
+        if both == {"int64", "double"}:
+            types[name] = "double"
+        elif len(both) > 1:
+            kinds = " and ".join(sorted(both))
+            raise InputError(f"{name}: one column cannot hold both {kinds} values; rename one")
+    return types
+
+
+def run_schema(parameters: Mapping[str, str]) -> pa.Schema:
+    return _schema(_RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS)
+
+
+def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:
+    return _schema(_TRIAL_KEYS, parameters, _TRIAL_FACTS)
+
+
+def _schema(
+    keys: dict[str, Any], parameters: Mapping[str, str], facts: dict[str, Any]
+) -> pa.Schema:
+    middle = {f"param_{name}": pa.type_for_alias(parameters[name]) for name in sorted(parameters)}
+    return pa.schema(keys | middle | facts, metadata={VERSION_KEY: str(FORMAT_VERSION)})
+
+
+def check_version(version: Any, place: str) -> None:
+    if not str(version).isdigit():
+        raise InputError(f"{place}: this was not written by faga-sweep")
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{place} has format version {version}, and this faga-sweep reads up to version "
+            f"{FORMAT_VERSION}; upgrade faga-sweep"
+        )
