@@ -20,7 +20,7 @@ from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import locked
 from sweep.store.manifest import read_manifest, stamp
-from sweep.store.parts import to_parquet
+from sweep.store.parts import read_table, to_parquet
 from sweep.store.writer import Store
 
 MAX_WORKERS = 100_000
@@ -78,11 +78,10 @@ class _Sweep:
 
             self._campaign = Campaign(plan, store, self._runs_of)
         store.start()
-        present = store.folder.sizes()
-        if schema.TRIALS not in present:
+        if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record["parameter_types"])
             store.write(schema.TRIALS, to_parquet(trials.empty_table()))
-        if schema.SUMMARY not in present:
+        if schema.SUMMARY not in store.folder.sizes():
             self._save_summary(Results(store.folder))
 
     def complete(self, workers: int | None, address: str | None, inline: bool) -> None:

@@ -28,7 +28,7 @@ def split_lines(text: str, decimal: str | None) -> tuple[list[Line], str]:
 
 
 class Cursor:
-    """With `aligned`, a block of numbers must end its line, which exposes a wrong guess of layout."""
+    """With `aligned`, a block of numbers must end its line, which exposes a wrong layout."""
 
     def __init__(self, lines: list[Line], mark: str, aligned: bool) -> None:
         self._lines, self._mark, self._aligned = lines, mark, aligned

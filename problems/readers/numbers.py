@@ -9,7 +9,8 @@ from problems.errors import InputError
 _MARKS = {".": ",", ",": "."}  # each decimal mark, and the grouping mark that goes with it
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?(e[+-]?\d+)?",
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)"
+        rf"([{mark}]\d*)?(e[+-]?\d+)?",
         re.IGNORECASE | re.ASCII,
     )
     for mark, group in _MARKS.items()

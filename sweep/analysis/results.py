@@ -17,7 +17,7 @@ from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import is_locked
 from sweep.store.manifest import read_manifest, stamp
-from sweep.store.parts import Dataset, open_parquet
+from sweep.store.parts import Dataset, read_table
 
 _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
 
@@ -58,13 +58,13 @@ class Results:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        table = self._read_file(schema.TRIALS)
+        table = read_table(self._folder, schema.TRIALS)
         return (schema.trial_schema({}).empty_table() if table is None else table).to_pandas()
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Per setting and problem."""
-        stored = self._read_file(schema.SUMMARY) if self._is_finished else None
+        stored = read_table(self._folder, schema.SUMMARY) if self._is_finished else None
         return summary.summarise(self._figures) if stored is None else stored.to_pandas()
 
     @cached_property
@@ -176,12 +176,6 @@ class Results:
         shared = set.intersection(*schemas) if schemas else set()
         return sorted(name for name in shared if name.startswith("param_"))
 
-    def _read_file(self, name: str) -> pa.Table | None:
-        try:
-            return open_parquet(self._folder.read(name) or b"").read()
-        except (pa.ArrowException, OSError):
-            return None
-
     def _read(
         self,
         dataset: str,
@@ -189,7 +183,7 @@ class Results:
         keep: pc.Expression | None = None,
         lean: bool = False,
     ) -> pd.DataFrame:
-        """In the config's order, whatever order the runs finished in. `lean` makes text categorical."""
+        """In the config's order, not the order of finishing. `lean` makes text categorical."""
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
         scan = Dataset(self._folder, dataset).scan(columns, as_categories=categories)
         parts = [rows if keep is None else rows.filter(keep) for _, rows, _ in scan]

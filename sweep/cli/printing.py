@@ -129,7 +129,8 @@ def failures(results: "Results") -> int:
         for _, rows in sorted(kinds, key=lambda kind: -len(kind[1]))[:ERRORS_SHOWN]:
             first = rows.iloc[0]
             print(
-                f"\n{len(rows):,} like {first['setting']} on {first['problem']}, seed {first['seed']}:"
+                f"\n{len(rows):,} like {first['setting']} on {first['problem']}, seed "
+                f"{first['seed']}:"
             )
             print(first["error"])
     return len(failed)
@@ -155,10 +156,12 @@ def size(config: Path, plan: "Size") -> None:
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
     if plan.trials:
         print(
-            f"  at most {plural(plan.search_runs, 'search run')}, for {plural(plan.trials, 'trial')}"
+            f"  at most {plural(plan.search_runs, 'search run')}, for "
+            f"{plural(plan.trials, 'trial')}"
         )
         print(
-            f"  {plural(plan.default_runs, 'run')} of the defaults, to compare the tuned settings with"
+            f"  {plural(plan.default_runs, 'run')} of the defaults, to compare the tuned "
+            "settings with"
         )
 
 

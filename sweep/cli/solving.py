@@ -23,7 +23,8 @@ def capacities(options: list[str] | None) -> list[float] | dict[str, float] | No
         values = [float(value) for _, value in pairs]
     except ValueError:
         raise InputError(
-            f"--capacity takes a number such as 12.5, once per weight column; not {' '.join(options)}"
+            "--capacity takes a number such as 12.5, once per weight column; not "
+            f"{' '.join(options)}"
         ) from None
     names = [name.strip() for name, _ in pairs]
     if any(names) and not all(names):

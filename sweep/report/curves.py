@@ -56,7 +56,8 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         figure,
         "The gap of the best feasible solution so far: the median over seeds, with a band from the "
         "first to the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts "
-        f"once half the runs are feasible. {len(shown)} of {len(evidence.problems)} problems are shown.",
+        f"once half the runs are feasible. {len(shown)} of {len(evidence.problems)} "
+        "problems are shown.",
     )
 
 

@@ -21,7 +21,8 @@ def findings(evidence: Evidence) -> list[str]:
     if len(evidence.settings) == 1:
         (only,), mean = evidence.settings, evidence.ranking["mean_score"].iloc[0]
         return [
-            f"{only} has a mean gap of {percent(mean)} on {plural(len(evidence.problems), 'problem')}.",
+            f"{only} has a mean gap of {percent(mean)} on "
+            f"{plural(len(evidence.problems), 'problem')}.",
             "It is the only setting, so there is nothing to test it against.",
         ]
     return [*_winner(evidence), *_hybrid(evidence)]
@@ -93,7 +94,8 @@ def pair(pairwise: pd.DataFrame, one: str, other: str) -> Any:
 
 
 def _statistics(test: Any) -> str:
-    return f"Wilcoxon, Holm-corrected p = {short(test['p_holm'])}; effect size {test['effect_size']:.2f}"
+    p, effect = short(test["p_holm"]), test["effect_size"]
+    return f"Wilcoxon, Holm-corrected p = {p}; effect size {effect:.2f}"
 
 
 def cautions(evidence: Evidence) -> Iterator[str]:
@@ -119,9 +121,10 @@ def cautions(evidence: Evidence) -> Iterator[str]:
     if len(summary) and summary["runs"].max() == 1:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
-        yield "Where nothing is known of a problem, ranks and plots use the gap to this sweep's best."
+        yield "Where no optimum is known, ranks and plots use the gap to this sweep's best value."
     lead = (summary["best"] - summary["best_known"]) * summary["maximize"].map({True: 1, False: -1})
     if records := summary.loc[lead > 0, "problem"].unique().tolist():
-        yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {', '.join(records[:20])}."
+        named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
+        yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
     if results._superseded:
         yield f"Left out, as later searches chose otherwise: {', '.join(results._superseded)}."

@@ -52,7 +52,8 @@ def _sections(evidence: Evidence) -> Iterator[Section]:
         yield Section(
             "Beside the paper",
             list(paper_tables(evidence)),
-            "Published figures are from Malanthara and Kale, as printed; † marks one that cannot be right.",
+            "Published figures are from Malanthara and Kale, as printed; † marks one "
+            "that cannot be right.",
         )
         yield Section(
             "Parameters", [tables.parameters(evidence), *rank_charts.grid_heat_maps(evidence)]

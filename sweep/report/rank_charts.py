@@ -95,15 +95,13 @@ def problem_heat_map(evidence: Evidence) -> Iterator[Chart]:
     )
     _paint(figure, panel := figure.subplots(), gaps, norm)
     panel.tick_params(axis="x", labelrotation=90, labelsize=7 if gaps.shape[1] > 30 else 9)
-    is_cut = gaps.size < evidence.gaps.size
-    yield Chart(
-        "heat-map",
-        "Gap by problem and setting",
-        figure,
-        "Darker is better, on a logarithmic scale; white was not run."
-        + is_cut
-        * f" Shown are the best {len(gaps)} settings on the {gaps.shape[1]} problems where they differ most.",
-    )
+    caption = "Darker is better, on a logarithmic scale; white was not run."
+    if gaps.size < evidence.gaps.size:
+        caption += (
+            f" Shown are the best {len(gaps)} settings, "
+            f"on the {gaps.shape[1]} problems where they differ most."
+        )
+    yield Chart("heat-map", "Gap by problem and setting", figure, caption)
 
 
 def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -145,5 +143,6 @@ def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
         "grids",
         "Grids",
         figure,
-        "The mean gap over all problems, averaged over a grid's other parameters. Darker is better.",
+        "The mean gap over all problems, averaged over a grid's other parameters. Darker "
+        "is better.",
     )

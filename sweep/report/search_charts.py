@@ -71,7 +71,7 @@ def _history(searches: dict[str, pd.DataFrame], cut: str) -> Chart:
 
 
 def importances(trials: pd.DataFrame) -> pd.Series:
-    """Optuna's PED-ANOVA, on each parameter's ranks: so Parquet alone is enough, whatever the scale."""
+    """Optuna's PED-ANOVA, on each parameter's ranks, so that its scale does not matter."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -99,7 +99,8 @@ def _importance(searches: dict[str, pd.DataFrame]) -> Chart:
         "importance",
         "Parameter importance",
         figure,
-        "How much each parameter sets the best fifth of the trials apart from the rest (PED-ANOVA). "
+        "How much each parameter sets the best fifth of the trials apart from the rest "
+        "(PED-ANOVA). "
         "With few trials it is a rough guide.",
     )
 

@@ -71,7 +71,8 @@ def tests(evidence: Evidence) -> Table:
     for test in compare.friedman(evidence.scores).itertuples():
         caption = (
             f"Friedman's test that all {test.settings} settings rank alike: statistic "
-            f"{short(test.statistic)}, p = {short(test.p_value)}, Kendall's W = {test.kendall_w:.2f}."
+            f"{short(test.statistic)}, p = {short(test.p_value)}, Kendall's W = "
+            f"{test.kendall_w:.2f}."
         )
     return Table(
         "pairwise",

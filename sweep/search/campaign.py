@@ -16,7 +16,7 @@ from sweep.plan import Plan, Search
 from sweep.search.ledger import Ledger
 from sweep.search.tuner import Tuner
 from sweep.settings import Setting
-from sweep.store.parts import to_parquet
+from sweep.store.parts import read_table, to_parquet
 from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS, STUDY, TRIALS, trial_schema
 from sweep.store.writer import Store
 
@@ -44,6 +44,10 @@ class Campaign:
         self._tunings = [self._prepare(search) for search in plan.searches]
         self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
+        stored, names = read_table(store.folder, TRIALS), {tuner.name for tuner in self._tuners}
+        self._other_searches = [
+            row for row in (stored.to_pylist() if stored else []) if row["search"] not in names
+        ]
 
     def _prepare(self, search: Search) -> _Tuning:
         plan, name = self._plan, search.base.name
@@ -116,6 +120,7 @@ class Campaign:
         self._store.write(TRIALS, to_parquet(pa.Table.from_pylist(list(self._rows()), schema)))
 
     def _rows(self) -> Iterator[dict[str, Any]]:
+        yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
                 for trial in tuner.trials:

@@ -42,6 +42,14 @@ def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
     return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)
 
 
+def read_table(folder: Folder, name: str) -> pa.Table | None:
+    """A file that can be made again from the runs, or None if it is missing or damaged."""
+    try:
+        return open_parquet(folder.read(name) or b"").read()
+    except (pa.ArrowException, OSError):
+        return None
+
+
 class Dataset:
     """New rows join the open part, which is rewritten whole until it is full.
 

@@ -1,0 +1,68 @@
+"""What the benchmarks share."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+import tomli_w
+
+import problems
+from problems.base import BaseProblem
+from sweep.engine.ray_session import usable_cores
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+SEEDS = range(30)
+COMMAND = [sys.executable, "-m", "sweep"]
+
+
+def verdict(what: str, measured: str, target: str, is_met: object) -> None:
+    print(f"{'met   ' if is_met else 'MISSED'}  {what}: {measured} (target: {target})", flush=True)
+
+
+def note(text: str) -> None:
+    print(f"        {text}", flush=True)
+
+
+def papers_fifty() -> list[BaseProblem]:
+    return problems.load_all("skp") + problems.load_all("weish")
+
+
+def on_each_core(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """`map`, in fresh processes, one to a core."""
+    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
+        return list(pool.map(function, *arguments))
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> Path:
+    (path := folder / "sweep.toml").write_text(tomli_w.dumps(config))
+    return path
+
+
+class Timing(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    started_ray: bool
+
+
+def time_command(*words: object) -> Timing:
+    """A `faga-sweep` command from start to exit, as a user waits for it."""
+    started, peak, started_ray = time.perf_counter(), 0, False
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen([*COMMAND, *map(str, words)], stdout=log, stderr=log)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+                started_ray = started_ray or any(c.name() == "raylet" for c in process.children())
+            time.sleep(0.05)
+        if ended[1]:
+            log.seek(0)
+            raise RuntimeError(log.read())
+    return Timing(time.perf_counter() - started, max(peak, ended[2].ru_maxrss * 1024), started_ray)

@@ -1,0 +1,91 @@
+"""A million short runs, resuming them, and how many cores one driver could feed."""
+
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import faga
+import sweep
+from benchmarks.common import note, time_command, verdict, write_config
+from sweep.engine import backlog
+from sweep.engine.scheduler import Scheduler
+
+CORES, RUN_SECONDS = 1000, 0.01
+
+
+def config_of(runs: int, evaluations: int = 1000) -> dict[str, Any]:
+    return {
+        "problems": ["skp", "weish"],
+        "seeds": runs // 50,
+        "budget": {"evaluations": evaluations},
+        "algorithms": [{"name": "faga"}],
+    }
+
+
+def million(folder: Path) -> None:
+    small = time_command("run", write_config(folder, config_of(100_000)), "--out", folder / "small")
+    command = "run", write_config(folder, config_of(1_000_000)), "--out", folder / "large"
+    large, again = time_command(*command), time_command(*command)
+    ratio, share = large.seconds / small.seconds, again.seconds / large.seconds
+    parts = len(list(folder.glob("large/runs/*.parquet")))
+    measured = f"{large.seconds:.0f} s against {small.seconds:.0f} s, {ratio:.1f} times"
+    verdict("1,000,000 runs against 100,000", measured, "11 times", ratio <= 11)
+    verdict(
+        "the driver's peak memory",
+        f"{large.peak_bytes / 1e9:.2f} GB",
+        "1 GB",
+        large.peak_bytes < 1e9,
+    )
+    verdict("part files", str(parts), "a few hundred", parts <= 300)
+    measured = (
+        f"{again.seconds:.1f} s, {share:.1%}, {'with' if again.started_ray else 'without'} Ray"
+    )
+    verdict(
+        "resuming it when finished",
+        measured,
+        "5%, without Ray",
+        share <= 0.05 and not again.started_ray,
+    )
+
+
+def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[int, int, float]:
+    """Batches, rows, and the CPU seconds of all the driver's threads while it feeds real actors."""
+    receive, marks = Scheduler._receive, []
+
+    def counted(*arguments: Any) -> None:
+        receive(*arguments)
+        marks.append((arguments[1].size, time.process_time()))
+
+    with (
+        mock.patch.object(backlog, "MAX_BATCH_RUNS", batch_runs),
+        mock.patch.object(Scheduler, "_receive", counted),
+    ):
+        sweep.run(config_of(runs, 200), folder / f"batches-{batch_runs}", progress=False)
+    return len(marks) - 1, sum(size for size, _ in marks[1:]), marks[-1][1] - marks[0][1]
+
+
+def projection(folder: Path) -> None:
+    full = int(backlog.batch_seconds(CORES) / RUN_SECONDS)
+    costs = np.array([driver_cost(folder, 10, 100_000), driver_cost(folder, full, 400_000)])
+    per_batch, per_row = np.linalg.solve(costs[:, :2], costs[:, 2])
+    cores = RUN_SECONDS / (per_row + per_batch / full)
+    note(
+        f"driver CPU: {per_batch * 1e6:.0f} µs a batch and {per_row * 1e6:.1f} µs a row; "
+        f"{full} runs a batch"
+    )
+    verdict("cores that one driver feeds, projected", f"{cores:,.0f}", f"{CORES:,}", cores >= CORES)
+
+
+def main() -> None:
+    faga.solve("f1", "faga")
+    with TemporaryDirectory() as folder:
+        million(Path(folder))
+        projection(Path(folder))
+
+
+if __name__ == "__main__":
+    main()

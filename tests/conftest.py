@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+# No test may reach a user's cluster, or a cloud's metadata address.
+os.environ.pop("RAY_ADDRESS", None)
+os.environ.update(AWS_EC2_METADATA_DISABLED="true", RAY_USAGE_STATS_ENABLED="0")
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a file into the test's folder, and give its path."""
+
+    def _write(name, content, encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return _write

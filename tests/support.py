@@ -1,0 +1,133 @@
+"""Helpers that several test files share."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pyarrow as pa
+import pytest
+
+import sweep
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+COMMAND = [sys.executable, "-m", "sweep"]
+
+
+def config(**changes):
+    base = {
+        "problems": ["f10", "weish01"],
+        "seeds": 3,
+        "budget": {"evaluations": 300},
+        "algorithms": [{"name": "faga"}],
+    }
+    return base | changes
+
+
+def run_inline(source, out, **options):
+    return sweep.run(source, out, inline=True, progress=False, **options)
+
+
+def cli(*arguments, **options):
+    words = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=200, **options)
+
+
+@contextmanager
+def background(*arguments, **options):
+    """A `faga-sweep` command, with whatever it started ended afterwards."""
+    words = [*COMMAND, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(words, start_new_session=True, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            end_tree(process)
+
+
+def descendants(process):
+    try:
+        return psutil.Process(process.pid).children(recursive=True)
+    except psutil.NoSuchProcess:
+        return []
+
+
+def end_tree(process):
+    if process.poll() is None:
+        for child in descendants(process):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        process.kill()
+        process.wait()
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def stored(out, table="runs"):
+    try:
+        return len(pd.read_parquet(Path(out) / table, columns=["seed"]))
+    except (FileNotFoundError, pa.ArrowInvalid):  # the folder is not made yet
+        return 0
+
+
+def comparable(frame):
+    """In a fixed order, without timings, and with lists that compare by value."""
+    frame = frame.drop(columns="seconds").sort_values("run_id").reset_index(drop=True)
+    for name in ("solution", "trace_evaluations", "trace_values"):
+        frame[name] = frame[name].map(lambda value: None if value is None else tuple(value))
+    return frame
+
+
+def assert_same_results(out, expected):
+    got, wanted = sweep.load(out), sweep.load(expected)
+    assert len(wanted.runs)
+    for table in ("runs", "search_runs", "default_runs"):
+        assert getattr(got, table)["run_id"].is_unique
+        pd.testing.assert_frame_equal(
+            comparable(getattr(got, table)), comparable(getattr(wanted, table)), check_exact=True
+        )
+    pd.testing.assert_frame_equal(got.trials, wanted.trials, check_exact=True)
+
+
+def require(available, what):
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+    return available
+
+
+def require_tool(name):
+    return require(shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin"), name)
+
+
+def require_namespaces():
+    probe = shutil.which("unshare") and subprocess.run(["unshare", "--net", "--mount", "true"])
+    require(probe and probe.returncode == 0, "root on Linux, for namespaces")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,0 +1,122 @@
+import json
+import os
+import pty
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+import tomli_w
+
+from sweep.cli import main
+from tests.support import COMMAND, ROOT, cli, config
+
+
+@pytest.fixture
+def command(capfd):
+    def _command(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capfd.readouterr()
+
+    return _command
+
+
+def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
+    path = write("a.toml", tomli_w.dumps(config()))
+    code, out, err = command("run", path, "--inline", "--out", tmp_path / "out")
+    assert code == 0
+    assert re.search(r"weish +the paper's FAGA +1/1 +– +0.287% +7,060", out)
+    assert "6 runs done" in err
+    assert "runs    6 of 6 (100%)" in command("status", tmp_path / "out")[1]
+    (tmp_path / "out" / "report.html").unlink()
+    assert command("report", tmp_path / "out")[0] == 0
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_terminal_gets_a_bar(write, tmp_path):
+    path = write("a.toml", tomli_w.dumps(config(seeds=500)))
+    ours, theirs = pty.openpty()
+    words = [*COMMAND, "run", path, "--inline", "--out", tmp_path / "out"]
+    with subprocess.Popen(words, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 9999):
+                shown += chunk
+    assert process.returncode == 0
+    assert re.search(r"━.*/s .*left", shown.decode())
+
+
+def test_bad_input_exits_with_2_and_no_traceback(write, tmp_path):
+    done = cli("run", write("a.toml", tomli_w.dumps(config(seedz=1))), cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == f"error: {tmp_path}/a.toml: unknown key 'seedz'; did you mean 'seeds'?\n"
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["status nowhere", "check nowhere.toml", "solve f1 --seconds 0", "solve f1 --set seed=1"],
+)
+def test_other_bad_input_exits_with_2(command, words):
+    code, _, err = command(*words.split())
+    assert (code, err[:6]) == (2, "error:")
+
+
+def test_solve_names_the_items_and_proves_a_bound(command, write):
+    path = write("trip.csv", "name,value,kg\n[bold]tent,5,0.1\nrope,6,0.2\nanvil,7,0.3\n")
+    code, out, _ = command("solve", path, "--capacity", "kg=0.3")
+    assert code == 0
+    for text in (
+        "faga-repair",
+        "11 (proven: this solution is optimal)",
+        "kg: 0.3 of 0.3",
+        "[bold]tent, rope",
+    ):
+        assert text in out
+
+
+def test_solve_json_is_a_line_per_problem(command):
+    runs = [
+        json.loads(line) for line in command("solve", "skp", "--json", "--seed", 3)[1].splitlines()
+    ]
+    assert len(runs) == 20
+    assert (runs[4]["best_value"], runs[4]["seed"], runs[4]["status"]) == (481.069368, 3, "ok")
+
+
+def test_a_failing_problem_exits_with_1_and_prints_nothing_but_results(write):
+    code = write(
+        "own.py",
+        "import problems\np = problems.Problem(lambda x: print('hi') or 1 / 0, "
+        "[problems.Real(0, 1)])",
+    )
+    done = cli("solve", f"{code}:p", "--json")
+    assert done.returncode == 1
+    assert "ZeroDivisionError" in json.loads(done.stdout)["error"]
+
+
+def test_problems_lists_every_suite(command):
+    assert len(re.findall(r"(?m)^(skp|weish|functions|design) ", command("problems")[1])) == 60
+
+
+def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    (wheel,) = tmp_path.glob("*.whl")
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    assert cli("init", **options).returncode == 0
+    assert {p.name for p in (tmp_path / "configs").iterdir()} == {
+        p.name for p in (ROOT / "configs").glob("*.*")
+    }
+    (tmp_path / "configs" / "paper.toml").write_text("mine")
+    assert "kept  configs/paper.toml" in cli("init", **options).stdout
+    assert cli("run", "configs/grid.toml", "--inline", **options).returncode == 0
+    assert (tmp_path / "results" / "grid" / "report.html").exists()
+    assert list(tmp_path.glob("site/faga/__pycache__/kernels-*"))

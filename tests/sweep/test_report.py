@@ -1,0 +1,183 @@
+import csv
+import html
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pyarrow.parquet as pq
+import pytest
+from playwright.sync_api import sync_playwright
+
+import sweep
+from sweep.report import findings
+from sweep.report.evidence import Evidence
+from tests.support import ROOT, config, require_tool, run_inline
+
+pytestmark = pytest.mark.xdist_group("report")
+MARKUP, FORMULA, MATHS = "<b>a_1&%</b>", "=1+1", "_$x^{$|é"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    out = tmp_path_factory.mktemp("report")
+    source = config(
+        problems=["skp", "weish", "spring"],
+        seeds=4,
+        search={"trials": 12, "seeds": 1, "problems": "skp"},
+        algorithms=[
+            {
+                "name": "faga",
+                "label": MARKUP,
+                "alpha": {"low": 1, "high": 2},
+                "gamma": {"low": 0, "high": 9},
+            },
+            {"name": "fa", "label": FORMULA},
+            {"name": "ga", "label": MATHS, "population": [5, 50], "mutation_rate": [0.01, 0.1]},
+        ],
+    )
+    run_inline(source, out).write_report(export=True)
+    return out
+
+
+def words(out):
+    return html.unescape(re.sub(r"<[^>]*>", " ", (out / "report.html").read_text()))
+
+
+def test_the_report_has_every_part(out):
+    page = (out / "report.html").read_text()
+    expected = {
+        *("ranking", "suites", "pairwise", "per-problem", "tuned-against-default", "convergence"),
+        *("share-solved", "critical-difference", "heat-map", "grids", "search-history"),
+        *("importance", "search-1-parameters", *(f"table-{n}" for n in (5, 6, 16, 17, 18, 19, 20))),
+    }
+    assert expected <= set(re.findall(r'id="([^"]+)"', page))
+    assert not re.search(r"\b(nan|inf|None)\b", words(out))
+    for text in ("2444 †", "held out", "tuned on", "budget evaluations=300", "The hybrid"):
+        assert text in words(out)
+
+
+def test_our_figures_stand_beside_the_papers(out):
+    rows = {row["Problem"]: row for row in csv.DictReader((out / "export" / "table-18.csv").open())}
+    runs = sweep.load(out).runs.query("algorithm == 'faga' and problem == 'weish01'")
+    assert rows["weish01"]["Mean, paper"] == "4540.93"
+    assert float(rows["weish01"]["Mean, ours"]) == runs["best_value"].mean()
+
+
+def test_labels_stay_text_in_every_export(out):
+    export = out / "export"
+    assert MARKUP not in (out / "report.html").read_text()
+    assert f"'{FORMULA}" in [row[0] for row in csv.reader((export / "ranking.csv").open())]
+    assert r"\<b\>a\_1\&%\</b\>" in (export / "ranking.md").read_text()
+    drawn = "".join(ElementTree.parse(export / "share-solved.svg").getroot().itertext())
+    assert all(label in drawn for label in (MARKUP, FORMULA, MATHS))
+    assert (export / "share-solved.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_every_latex_table_compiles(out, tmp_path):
+    inputs = "".join(rf"\input{{{path}}}\clearpage" for path in (out / "export").glob("*.tex"))
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+    (tmp_path / "all.tex").write_text(rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
+    subprocess.run(
+        [require_tool("pdflatex"), "-halt-on-error", "all.tex"],
+        cwd=tmp_path,
+        check=True,
+        stdin=subprocess.DEVNULL,
+    )
+    text = subprocess.check_output(
+        [require_tool("pdftotext"), tmp_path / "all.pdf", "-"], text=True
+    )
+    assert re.search(r"<b>a.1&%</b>", text)
+
+
+def test_a_browser_shows_it_offline_wide_and_narrow(out):
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=require_tool("chromium"), args=quiet)
+        page, requests = browser.new_page(offline=True), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((out / "report.html").as_uri())
+        for width in (1400, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 8
+        assert MARKUP in page.inner_text("#ranking")
+        assert page.locator("b").count() == 0
+        assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
+
+
+def test_the_report_is_rebuilt_from_parquet_alone(out, tmp_path):
+    shutil.copytree(
+        out,
+        tmp_path / "bare",
+        ignore=shutil.ignore_patterns("*.json", "*.html", "*.log", "*.toml", "export"),
+    )
+    sweep.load(tmp_path / "bare").write_report()
+    pattern = r"(?s)<h1>.*?<nav>"
+    assert (
+        re.search(pattern, (tmp_path / "bare" / "report.html").read_text())[0]
+        == re.search(pattern, (out / "report.html").read_text())[0]
+    )
+
+
+@pytest.mark.usefixtures("no_report")
+def test_it_says_so_when_the_hybrid_loses(tmp_path):
+    algorithms = [
+        {"name": "faga", "alpha": 50, "mutation_rate": 0.5},
+        {"name": "ga"},
+        {"name": "fa"},
+    ]
+    results = run_inline(
+        config(problems="weish", budget={"evaluations": 3000}, algorithms=algorithms), tmp_path
+    )
+    assert re.match(
+        "The hybrid does not beat its parts.*significantly worse than ga",
+        findings.findings(Evidence(results))[-1],
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"seeds": 1, "problems": "f1"}, "There is a single seed"),
+        (
+            {
+                "problems": ["f3", "f4"],
+                "budget": {"evaluations": 5000},
+                "algorithms": [{"name": "ga"}, {"name": "highs"}],
+            },
+            "ga and highs tie",
+        ),
+        ({"problems": "pisinger(tightness=0.01)"}, "No run found a feasible solution"),
+        ({"problems": "own.py:broken"}, "3 runs failed"),
+    ],
+)
+def test_awkward_sweeps_get_an_honest_report(tmp_path, write, monkeypatch, changes, expected):
+    write(
+        "own.py",
+        "import problems\nbroken = problems.Problem(lambda x: 1 / 0, [problems.Real(0, 1)])",
+    )
+    monkeypatch.chdir(tmp_path)
+    run_inline(config(**changes), tmp_path / "out")
+    assert expected in words(tmp_path / "out")
+    assert not re.search(r"\bnan\b", words(tmp_path / "out"))
+
+
+def test_an_unfinished_sweep_says_so(out, tmp_path):
+    cut = shutil.copytree(out, tmp_path / "cut")
+    for keep, expected in ((500, "unfinished"), (0, "No final run has finished")):
+        for part in (cut / "runs").iterdir():
+            pq.write_table(pq.read_table(part).slice(0, keep), part)
+        sweep.load(cut).write_report()
+        assert expected in words(cut)
+
+
+def test_the_pandas_walk_through_runs(out, tmp_path, monkeypatch):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results" / "paper").symlink_to(out)
+    monkeypatch.chdir(tmp_path)
+    for page in ("README.md", "docs/pandas.md"):
+        blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / page).read_text())
+        names = {}
+        exec("\n".join(blocks), names)
+        assert len(names["runs"]) == 6 * 51 * 4

@@ -1,0 +1,168 @@
+import json
+import subprocess
+import urllib.request
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import faga
+from sweep.search import race, scores
+from sweep.search.ledger import Measure
+from tests.support import (
+    BIN,
+    assert_same_results,
+    config,
+    end_tree,
+    free_port,
+    is_listening,
+    run_inline,
+    wait_until,
+)
+
+pytestmark = pytest.mark.usefixtures("no_report")
+RANGES = {
+    "name": "faga",
+    "population": {"low": 2, "high": 200, "log": True},
+    "alpha": {"low": 1.001, "high": 3, "log": True, "origin": 1},
+}
+STICK = scores.Yardstick(reference=100.0, maximize=True, horizon=1000)
+
+
+def searching(**options):
+    search = {"trials": 14, "seeds": 8} | options
+    return config(problems=["f20", "weish01", "weish20"], search=search, algorithms=[RANGES])
+
+
+def ran(value, at=500, violation=0.0):
+    trace = ([at], [value]) if value else ([], [])
+    return Measure("ok", value, violation, 1000, at, at if value == 100 else None, *trace)
+
+
+@pytest.mark.parametrize("score", ["gap", "effort", "anytime", "gap-effort"])
+def test_every_score_ranks_every_kind_of_run(score):
+    best_to_worst = [
+        ran(100, at=5),
+        ran(100),
+        ran(99),
+        ran(1),
+        ran(None, violation=0.1),
+        ran(None, violation=1e9),
+        Measure("failed", *[None] * 5),
+    ]
+    losses = [scores.losses(score, run, STICK)[0] for run in best_to_worst]
+    assert (np.diff(losses) > 0).all()
+
+
+def test_a_race_stops_only_what_is_significantly_worse():
+    rival = np.random.default_rng(0).random(12)
+    assert race.is_worse(rival + 0.01, rival)
+    assert not race.is_worse(rival, rival)
+    assert not race.is_worse(rival + np.tile([0.3, -0.2, 0.1, -0.19], 3), rival)
+
+
+def test_the_choice_from_a_front_is_the_cheapest_that_is_not_significantly_worse():
+    assert race.shortlist(np.array([[1, 9], [2, 9], [3, 5], [0.5, 20]]), 5) == [3, 0, 2]
+    gaps = np.linspace(1, 2, 12)
+    noisy = gaps + np.tile([0.3, -0.2, 0.1, -0.19], 3)
+    tables = [
+        np.column_stack([g, np.full(12, cost)])
+        for g, cost in ((gaps, 9), (noisy, 5), (gaps + 1, 1))
+    ]
+    assert race.choose(tables) == 1
+
+
+def test_a_search_starts_from_the_defaults_races_and_confirms(tmp_path):
+    results = run_inline(searching(problems=["f20", "weish01"]), tmp_path)
+    trials, search_runs = results.trials, results.search_runs
+    defaults = faga.solve("f1", "faga").parameters
+    assert trials.loc[0, ["param_population", "param_alpha"]].tolist() == [
+        defaults["population"],
+        defaults["alpha"],
+    ]
+    pruned, finalists = trials[trials["state"] == "pruned"], trials.dropna(subset="confirmed_score")
+    assert len(pruned) and (pruned["runs"] < 16).all()
+    assert pruned["score"].min() > trials["score"].min()
+    (chosen,) = trials[trials["chosen"]].itertuples()
+    assert chosen.confirmed_score == finalists["confirmed_score"].min()
+    assert search_runs.loc[search_runs["setting"] == chosen.setting, "seed"].nunique() == 16
+    assert set(search_runs["problem"]) == {"f20", "weish01"}
+    assert set(search_runs["seed"]).isdisjoint(results.runs["seed"])
+    assert set(results.runs["param_alpha"]) == {chosen.param_alpha}
+    assert len(results.runs) == len(results.default_runs) == 9
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"sampler": "cmaes", "score": "anytime"},
+        {"sampler": "qmc", "score": "effort"},
+        {"sampler": "random"},
+        {"score": "gap-effort"},
+    ],
+    ids=str,
+)
+def test_more_trials_continue_the_same_search(tmp_path, options):
+    fewer = run_inline(searching(**options, trials=11), tmp_path / "grown").search_runs
+    grown = run_inline(searching(**options), tmp_path / "grown")
+    fresh = run_inline(searching(**options), tmp_path / "fresh")
+    pd.testing.assert_frame_equal(grown.trials, fresh.trials)
+    assert fresh.trials["setting"].nunique() == 14
+    assert set(fewer["seconds"]) < set(grown.search_runs["seconds"])
+    assert grown.ranking().equals(fresh.ranking())
+
+
+@pytest.mark.parametrize("per_problem", [False, True])
+def test_best_toml_repeats_the_final_runs(tmp_path, per_problem):
+    tuned = run_inline(searching(trials=6, seeds=2, per_problem=per_problem), tmp_path / "tuned")
+    again = run_inline(tmp_path / "tuned" / "best.toml", tmp_path / "again")
+    columns = ["label", "problem", "seed", "param_alpha", "best_value", "evaluations_to_best"]
+    pd.testing.assert_frame_equal(tuned.runs[columns], again.runs[columns])
+    assert tuned.trials["search"].nunique() == (3 if per_problem else 1)
+
+
+def test_a_users_algorithm_is_tuned_with_no_optimum_and_failures_never_win(tmp_path, write):
+    code = write(
+        "own.py",
+        "import problems\n"
+        "bowl = problems.Problem(lambda x: 5 + (x[0] - 0.7) ** 2, [problems.Real(0, 1)])\n"
+        "def guess(problem, budget, rng, at=0.1):\n"
+        "    assert at < 0.6\n"
+        "    return [at]\n",
+    )
+    source = config(
+        problems=[f"{code}:bowl"],
+        search={"trials": 25},
+        algorithms=[{"name": f"{code}:guess", "at": {"low": 0, "high": 1}}],
+    )
+    trials = run_inline(source, tmp_path / "out").trials
+    assert (trials["state"] == "failed").tolist() == (trials["param_at"] >= 0.6).tolist()
+    assert (
+        trials.loc[trials["chosen"], "param_at"].item()
+        == trials["param_at"][trials["param_at"] < 0.6].max()
+    )
+
+
+def test_a_search_resumes_from_any_part_of_its_runs(tmp_path):
+    for name in ("whole", "cut"):
+        run_inline(searching(), tmp_path / name)
+    (part,) = (tmp_path / "cut" / "search_runs").iterdir()
+    table = pq.read_table(part)
+    pq.write_table(table.take(np.arange(0, len(table), 3)), part)
+    for derived in ("trials.parquet", "study.log"):
+        (tmp_path / "cut" / derived).unlink()
+    run_inline(searching(), tmp_path / "cut")
+    assert_same_results(tmp_path / "cut", tmp_path / "whole")
+
+
+def test_optuna_dashboard_opens_the_study(tmp_path):
+    trials, port = run_inline(searching(), tmp_path).trials, free_port()
+    server = subprocess.Popen([BIN / "optuna-dashboard", tmp_path / "study.log", f"--port={port}"])
+    try:
+        wait_until(lambda: is_listening(port))
+        study = json.load(urllib.request.urlopen(f"http://127.0.0.1:{port}/api/studies/0"))
+    finally:
+        end_tree(server)
+    assert [trial["values"][0] for trial in study["trials"]] == trials["score"].tolist()
