@@ -16,6 +16,7 @@ from sweep.report.evidence import Evidence
 PAPER_PANELS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "weish30")
 PANELS = 8
 POINTS = 120
+QUARTILES = (0.25, 0.5, 0.75)
 
 
 def _moments(last: float) -> Floats:
@@ -56,7 +57,7 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         figure,
         "The gap of the best feasible solution so far: the median over seeds, with a band from the "
         "first to the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts "
-        f"once half the runs are feasible. {len(shown)} of {len(evidence.problems)} "
+        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} "
         "problems are shown.",
     )
 
@@ -72,7 +73,9 @@ def _draw_convergence(
             ]
             for when, values in zip(own["trace_evaluations"], own["trace_values"], strict=True)
         ]
-        bands[setting] = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+        # The midpoint by hand, since NumPy's makes NaN of the infinite gaps of infeasible runs.
+        ends = [np.quantile(curves, QUARTILES, axis=0, method=end) for end in ("lower", "higher")]
+        bands[setting] = np.mean(ends, axis=0)
     # Heights are powers of ten, with a step below the smallest for a gap of 0.
     sizes = np.concatenate([[], *(band[np.isfinite(band) & (band > 0)] for band in bands.values())])
     low, high = np.log10([sizes.min(), sizes.max()]) if len(sizes) else (-2.0, 0.0)

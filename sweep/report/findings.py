@@ -35,9 +35,8 @@ def _winner(evidence: Evidence) -> Iterator[str]:
         yield f"{first['setting']} and {second['setting']} tie, with the same gap on all {units}."
         yield from _effort(evidence, [first["setting"], second["setting"]])
         return
-    verdict = (
-        "and its lead is significant" if test["significant"] else "but its lead is not significant"
-    )
+    is_real = test["significant"] and test["effect_size"] > 0
+    verdict = "and its lead is significant" if is_real else "but its lead is not significant"
     yield f"{first['setting']} ranks first, {verdict}."
     yield (
         f"Its mean gap over {units} is {percent(first['mean_score'])}, against "

@@ -61,7 +61,6 @@ class _Builder:
             f"{caption}We made {made} runs a problem, with the budget {budgets}. {_PAPER_BUDGET}",
             text_columns=1 + ("method" in first),
             notes=self._notes,
-            is_folded=len(rows) > 12,
         )
 
     def _printed(self, row: dict[str, str], column: str) -> str:

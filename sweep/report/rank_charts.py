@@ -36,7 +36,7 @@ def critical_difference(evidence: Evidence) -> Iterator[Chart]:
     panel.plot([ranks[0], ranks[0] + reach], [-1, -1], color="black", marker="|")
     panel.annotate(f"CD = {reach:.2f}", (ranks[0], -1), (0, 5), textcoords="offset points")
     span = max(ranks[-1] - ranks[0], reach)
-    right = ranks[0] + 1.12 * span
+    right = ranks[0] + 1.2 * span
     for place, (first, last) in enumerate(_groups(names, evidence.pairwise)):
         x = right + 0.025 * span * place
         panel.plot([x, x], [first - 0.15, last + 0.15], color=style.COLOURS[1], linewidth=3)

@@ -134,7 +134,10 @@ def parameters(evidence: Evidence) -> Table:
         [name, *(str(v) if isinstance(v, str | bool) else number(v, 15) for v in values)]
         for name, *values in table.itertuples()
     ]
-    return Table("parameters", "The settings' parameters", ["Setting", *table.columns], rows)
+    varies = any("varies" in row[1:] for row in rows)
+    caption = "Where one varies by problem, the stored runs have each value." if varies else ""
+    columns = ["Setting", *table.columns]
+    return Table("parameters", "The settings' parameters", columns, rows, caption)
 
 
 def tuned_against_default(evidence: Evidence) -> Iterator[Table]:
