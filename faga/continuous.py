@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from faga import operators
 from faga.compiled.bits import Words
-from faga.compiled.chance import normal, uniform
+from faga.compiled.chance import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from faga.compiled.jit import kernel
 from faga.tally import Tally, progress
 from problems.base import Floats
@@ -26,6 +26,7 @@ ALPHA, SIGMA = 0, 1
 class Box(NamedTuple):
     low: Floats
     high: Floats
+    inverse_span: Floats
     whole: NDArray[np.bool_]
     list_start: NDArray[np.int64]
     """Where a listed variable's values begin in `listed`; -1 for other variables."""
@@ -38,7 +39,8 @@ class RealGenes(NamedTuple):
     stream: Words
     beta0: float
     gamma: float
-    mutation_rate: float
+    mean_wait: float
+    """For the next gene to mutate."""
     first_steps: tuple[float, float]
     decays: tuple[float, float]
     steps: Floats
@@ -56,7 +58,7 @@ def real_genes(rows: int, problem: Problem, stream: Words, given: Mapping[str, f
         stream,
         parameter("beta0"),
         parameter("gamma"),
-        parameter("mutation_rate"),
+        mean_wait(parameter("mutation_rate")),
         steps,
         (parameter("alpha_decay"), parameter("sigma_decay")),
         np.array(steps),
@@ -73,15 +75,19 @@ def _box(problem: Problem) -> Box:
         if isinstance(variable, Choice):
             low[k], high[k], list_start[k] = 0, len(variable.values) - 1, len(listed)
             listed += variable.values
-    return Box(low, high, whole, list_start, np.array(listed, np.float64))
+    inverse_span = 1 / np.maximum(high - low, 1e-300)
+    return Box(low, high, inverse_span, whole, list_start, np.array(listed, np.float64))
 
 
 @kernel
 def decode(genes: RealGenes, i: int, x: Floats) -> None:
     box = genes.box
     for k in range(len(x)):
-        gene = genes.rows[i, k]
-        x[k] = gene if box.list_start[k] < 0 else box.listed[box.list_start[k] + int(gene)]
+        x[k] = genes.rows[i, k]
+    if len(box.listed):
+        for k in range(len(x)):
+            if box.list_start[k] >= 0:
+                x[k] = box.listed[box.list_start[k] + int(x[k])]
 
 
 @kernel
@@ -104,11 +110,11 @@ def _move(genes: RealGenes, i: int, j: int) -> None:
     rows, box = genes.rows, genes.box
     squares = 0.0
     for k in range(rows.shape[1]):
-        squares += ((rows[j, k] - rows[i, k]) / max(box.high[k] - box.low[k], 1e-300)) ** 2
+        squares += ((rows[j, k] - rows[i, k]) * box.inverse_span[k]) ** 2
     beta = genes.beta0 * math.exp(-genes.gamma * squares / rows.shape[1])
-    alpha = genes.steps[ALPHA]
+    alpha, draws = genes.steps[ALPHA], reserve(genes.stream, rows.shape[1])
     for k in range(rows.shape[1]):
-        noise = alpha * (box.high[k] - box.low[k]) * (uniform(genes.stream) - 0.5)
+        noise = alpha * (box.high[k] - box.low[k]) * (reserved_uniform(draws, k) - 0.5)
         rows[i, k] = _allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
 
 
@@ -122,13 +128,13 @@ def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
 
 @operators.mutate.register
 def _mutate(genes: RealGenes, i: int) -> None:
-    box = genes.box
-    for k in range(len(box.low)):
-        if uniform(genes.stream) < genes.mutation_rate:
-            step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
-            if box.whole[k]:  # a smaller step would be rounded away
-                step = math.copysign(max(abs(step), 1.0), step)
-            genes.rows[i, k] = _allowed(box, k, genes.rows[i, k] + step)
+    box, k = genes.box, wait(genes.stream, genes.mean_wait)
+    while k < len(box.low):
+        step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
+        if box.whole[k]:  # a smaller step would be rounded away
+            step = math.copysign(max(abs(step), 1.0), step)
+        genes.rows[i, k] = _allowed(box, k, genes.rows[i, k] + step)
+        k += 1 + wait(genes.stream, genes.mean_wait)
 
 
 @operators.cool.register

@@ -6,10 +6,11 @@ import numpy as np
 
 from faga.compiled.bits import Word, Words
 from faga.compiled.jit import kernel
-from problems.base import BaseProblem, digest_of
+from problems.base import BaseProblem, Floats, digest_of
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_TAIL = 7.69711747013105  # where the lowest layer of the ziggurat ends
 NEVER = 2**61
 
 
@@ -32,9 +33,27 @@ def random_word(stream: Words) -> Word:
 
 
 @kernel
+def _share(word: Word) -> float:
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
 def uniform(stream: Words) -> float:
     """In [0, 1)."""
-    return float(np.int64(random_word(stream) >> np.uint64(11))) * 2.0**-53
+    return _share(random_word(stream))
+
+
+@kernel
+def reserve(stream: Words, draws: int) -> Word:
+    """Set the next draws aside for `reserved_uniform`, whose loops can run in vector lanes."""
+    first = stream[0] + _STEP
+    stream[0] += np.uint64(draws) * _STEP
+    return first
+
+
+@kernel
+def reserved_uniform(first: Word, k: int) -> float:
+    return _share(scramble(first + np.uint64(k) * _STEP))
 
 
 @kernel
@@ -48,6 +67,36 @@ def normal(stream: Words) -> float:
     return radius * math.cos(2 * math.pi * uniform(stream))
 
 
+def _ziggurat() -> Floats:
+    """The right edges of 256 stacked layers, equal in area, that cover exp(-x)."""
+    area = (_TAIL + 1) * math.exp(-_TAIL)
+    edges = [_TAIL + 1, _TAIL]
+    while len(edges) < 256:
+        edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat()
+
+
+@kernel
+def _exponential(stream: Words) -> float:
+    """Marsaglia and Tsang's ziggurat (2000): 98 draws in 100 need no exp or log."""
+    passed = 0.0
+    while True:
+        word = random_word(stream)
+        layer = np.int64(word & np.uint64(255))
+        x = _share(word) * _EDGES[layer]
+        if x < _EDGES[layer + 1]:
+            return passed + x
+        if layer == 0:
+            passed += _TAIL  # the tail is the same distribution again
+        else:
+            floor, ceiling = math.exp(-_EDGES[layer]), math.exp(-_EDGES[layer + 1])
+            if floor + uniform(stream) * (ceiling - floor) < math.exp(-x):
+                return passed + x
+
+
 def mean_wait(probability: float) -> float:
     """What `wait` needs to know of a coin."""
     if probability >= 1:
@@ -58,4 +107,4 @@ def mean_wait(probability: float) -> float:
 @kernel
 def wait(stream: Words, mean: float) -> int:
     """How many tosses of the coin fail before the next success: one draw for all of them."""
-    return int(min(-math.log(1 - uniform(stream)) * mean, NEVER))
+    return int(min(_exponential(stream) * mean, NEVER))

@@ -7,6 +7,7 @@ from scipy import stats
 
 from faga import operators
 from faga.binary import bit_genes
+from faga.compiled.chance import mean_wait, wait
 from faga.continuous import real_genes
 from problems import Problem, Real
 
@@ -25,6 +26,11 @@ def sample(genes, operator, results):
             operators.cross(genes, 2, 0, 1)
         for k in range(len(row)):
             row[k] = genes.rows[2, k]
+
+
+@njit
+def draw_waits(stream, mean, count):
+    return np.array([wait(stream, mean) for _ in range(count)])
 
 
 def draw(genes, operator):
@@ -66,6 +72,15 @@ def test_the_packed_move_is_eq_2_2_then_the_threshold(alpha, beta0, gamma):
 def test_mutation_flips_each_bit_at_its_rate(rate):
     ours = draw_bits("mutate", np.zeros(ITEMS), np.zeros(ITEMS), mutation_rate=rate)
     assert_same_distribution(ours, np.random.default_rng(0).random((DRAWS, ITEMS)) < rate)
+
+
+@pytest.mark.parametrize("chance", [1e-9, 0.03, 0.5])
+def test_waits_are_geometric_far_into_the_tail(chance):
+    waits = draw_waits(np.array([1], np.uint64), mean_wait(chance), 2_000_000)
+    law = stats.geom(chance, loc=-1)
+    edges = np.unique([-1, *law.ppf(np.linspace(0.001, 0.999, 500)), *law.isf([3e-4, 1e-5])])
+    counts, _ = np.histogram(waits, [*edges + 0.5, np.inf])
+    assert stats.chisquare(counts, np.diff([*law.cdf(edges), 1]) * len(waits)).pvalue > 1e-3
 
 
 def test_crossover_cuts_at_one_inner_point():
