@@ -108,6 +108,12 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
     return _with_hit_rates(table, table["hits"], judged)
 
 
+def records_beaten(summary: pd.DataFrame) -> list[str]:
+    """The problems on which a run did better than the best-known value."""
+    lead = (summary["best"] - summary["best_known"]) * np.where(summary["maximize"], 1, -1)
+    return summary.loc[summary["optimum"].isna() & (lead > 0), "problem"].unique().tolist()
+
+
 def _with_hit_rates(table: pd.DataFrame, hits: pd.Series, runs: pd.Series) -> pd.DataFrame:
     """With Wilson's 95% interval, which stays honest at 0 and at 100%."""
     rate, shrink = (hits / runs).astype(float), Z_95**2 / runs

@@ -81,7 +81,9 @@ def run(
                 f"\nInterrupted. Finished runs are saved. To resume:\n  {command}", file=sys.stderr
             )
         raise Exit(INTERRUPTED) from None
-    printing.sweep_results(results)
+    from sweep.cli import outcome
+
+    outcome.show(results)
     if printing.failures(results):
         raise Exit(FAILED)
 

@@ -1,20 +1,18 @@
 """What the commands print about sweeps."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import problems
 from problems import builtin
-from sweep.formats import MISSING, count, is_missing, number, percent, plural
+from sweep.formats import count, number, percent, plural
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sweep.analysis.results import Results
     from sweep.plan import Size
 
-SETTINGS_SHOWN, SUITES_SHOWN, ERRORS_SHOWN = 10, 4, 3
+ERRORS_SHOWN = 3
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
@@ -29,96 +27,6 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
         print("  ".join(cells).rstrip())
 
 
-def sweep_results(results: "Results") -> None:
-    summary = results.summary[~results.summary["setting"].isin(results._superseded)]
-    unusable = summary["runs"].sum() - summary["feasible"].sum()
-    columns = ["suite", "setting", "solved", "hit rate", "mean gap", "evaluations"]
-    columns += ["failed", "infeasible"] if unusable else []
-    if summary["mean_gap"].isna().all() or not summary["maximize"].all():
-        _problem_table(summary, bool(unusable))
-    else:
-        table(columns, (row[: len(columns)] for row in _suite_rows(summary)), text_columns=2)
-    if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
-        print(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
-    if records := summary.loc[
-        summary["optimum"].isna() & (summary["best"] > summary["best_known"]) & summary["maximize"],
-        "problem",
-    ].nunique():
-        print(f"The best-known value was beaten on {plural(records, 'problem')}.")
-    print(f"\nResults: {results.location}\nReport:  {results.location}/report.html")
-
-
-def _suite_rows(summary: "pd.DataFrame") -> Iterator[list[str]]:
-    from sweep.analysis.against_paper import paper_aggregates
-    from sweep.analysis.summary import ALL_PROBLEMS, aggregate
-
-    figures, paper = aggregate(summary), paper_aggregates(summary)
-    if summary["suite"].notna().all() and summary["suite"].nunique() <= SUITES_SHOWN:
-        figures = figures[figures["suite"] != ALL_PROBLEMS]
-    else:
-        figures = figures[figures["suite"] == ALL_PROBLEMS]
-    for suite, rows in figures.groupby("suite", sort=False):
-        order = rows.assign(unusable=1 - rows["feasible"] / rows["runs"])
-        best = order.sort_values(["unusable", "mean_gap", "mean_evaluations"]).head(SETTINGS_SHOWN)
-        for r in best.itertuples():
-            solved = MISSING if is_missing(r.solved) else f"{r.solved:.0f}/{r.problems}"
-            yield [
-                *(suite, r.setting, solved, percent(r.hit_rate), percent(r.mean_gap)),
-                *(
-                    count(r.mean_evaluations),
-                    count(r.failed),
-                    count(r.runs - r.feasible - r.failed),
-                ),
-            ]
-        for r in paper[paper.index == suite].itertuples():
-            yield [
-                *(suite, "the paper's FAGA", f"{r.solved}/{r.problems}", MISSING),
-                *(percent(r.mean_gap), count(r.mean_evaluations), MISSING, MISSING),
-            ]
-
-
-def _problem_table(summary: "pd.DataFrame", with_unusable: bool) -> None:
-    """Where gaps are unknown, or of such different sizes that a mean of them would say nothing."""
-    from sweep.analysis.against_paper import with_published
-
-    paper = with_published(summary).dropna(subset="paper_mean").drop_duplicates("problem")
-    order = summary.assign(
-        unusable=1 - summary["feasible"] / summary["runs"],
-        loss=summary["mean"].where(~summary["maximize"], -summary["mean"]),
-    )
-    rows = []
-    for problem, own in order.groupby("problem", sort=False):
-        rows += [
-            [
-                problem,
-                r.setting,
-                number(r.best),
-                number(r.mean),
-                count(r.mean_evaluations),
-                count(r.failed),
-                count(r.runs - r.feasible - r.failed),
-            ]
-            for r in own.sort_values(["unusable", "loss"]).head(SETTINGS_SHOWN).itertuples()
-        ]
-        rows += [
-            [
-                problem,
-                "the paper's FAGA",
-                number(r.paper_best),
-                number(r.paper_mean),
-                count(r.paper_evaluations),
-                MISSING,
-                MISSING,
-            ]
-            for r in paper[paper["problem"] == problem].itertuples()
-        ]
-    columns = ["problem", "setting", "best", "mean", "evaluations"] + [
-        "failed",
-        "infeasible",
-    ] * with_unusable
-    table(columns, (row[: len(columns)] for row in rows), text_columns=2)
-
-
 def failures(results: "Results") -> int:
     """Print the commonest errors, and return how many runs failed."""
     failed = results.failures
@@ -127,12 +35,8 @@ def failures(results: "Results") -> int:
         # Messages that differ only in their numbers are one error.
         kinds = failed.groupby(failed["error"].str.replace(r"[-\d.e+]*\d", "", regex=True))
         for _, rows in sorted(kinds, key=lambda kind: -len(kind[1]))[:ERRORS_SHOWN]:
-            first = rows.iloc[0]
-            print(
-                f"\n{len(rows):,} like {first['setting']} on {first['problem']}, seed "
-                f"{first['seed']}:"
-            )
-            print(first["error"])
+            setting, problem, seed, error = rows.iloc[0][["setting", "problem", "seed", "error"]]
+            print(f"\n{len(rows):,} like {setting} on {problem}, seed {seed}:\n{error}")
     return len(failed)
 
 
@@ -155,14 +59,8 @@ def size(config: Path, plan: "Size") -> None:
     )
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
     if plan.trials:
-        print(
-            f"  at most {plural(plan.search_runs, 'search run')}, for "
-            f"{plural(plan.trials, 'trial')}"
-        )
-        print(
-            f"  {plural(plan.default_runs, 'run')} of the defaults, to compare the tuned "
-            "settings with"
-        )
+        print(f"  at most {plural(plan.search_runs, 'search run')} for {plan.trials:,} trials")
+        print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
 
 
 def builtin_problems() -> None:

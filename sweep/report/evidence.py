@@ -15,8 +15,9 @@ CURVE_RUNS = 30_000
 
 class Evidence:
     def __init__(self, results: Results) -> None:
-        self.results, self.runs, self.trials = results, results._compared, results.trials
-        self.summary = results.summary[~results.summary["setting"].isin(results._superseded)]
+        self.stored, self.trials = results._stored, results.trials
+        self.runs = self.stored.current(self.stored.figures)
+        self.summary = self.stored.current(results.summary)
         self.scores = compare.paired_scores(self.runs, "gap")
         self.ranking = compare.ranking(self.scores)
         ranked = self.ranking["setting"].tolist()
@@ -58,24 +59,17 @@ class Evidence:
         last = int(seeds.iloc[: CURVE_RUNS // (len(self.leaders) * len(problems))].max())
         wanted = pc.field("setting").isin(self.leaders) & pc.field("problem").isin(problems)
         wanted &= (pc.field("seed") <= last) & (pc.field("status") == "ok")
-        columns = [
-            "setting",
-            "problem",
-            "seed",
-            "status",
-            "evaluations",
-            "trace_evaluations",
-            "trace_values",
-        ]
-        return self.results._read(schema.RUNS, columns, wanted)
+        columns = ["setting", "problem", "seed", "status", "evaluations"]
+        columns += ["trace_evaluations", "trace_values"]
+        return self.stored.read(schema.RUNS, columns, wanted)
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """Per setting: its label, and each parameter that is the same on all problems."""
         first_seed = self.runs["seed"].iloc[0] if len(self.runs) else 0
-        names = self.results._parameter_columns
+        names = self.stored.parameter_columns()
         wanted = pc.field("seed") == first_seed
-        rows = self.results._read(
+        rows = self.stored.read(
             schema.RUNS, ["label", "setting", "problem", "seed", *names], wanted
         )
         groups = rows.drop(columns=["problem", "seed"]).groupby("setting")
@@ -87,12 +81,12 @@ class Evidence:
 
     @cached_property
     def default_runs(self) -> pd.DataFrame:
-        return self.results._read(schema.DEFAULT_RUNS, summary.NEEDED)
+        return self.stored.read(schema.DEFAULT_RUNS, summary.NEEDED)
 
     @cached_property
     def tuning_problems(self) -> set[str]:
         """Those that the current searches' trials ran on."""
-        runs = self.results._read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
+        runs = self.stored.read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
         return set(runs.loc[runs["setting"].isin(self.trials["setting"]), "problem"])
 
     @cached_property
@@ -100,7 +94,7 @@ class Evidence:
         """By setting and problem, for the engineering designs, which are all minimised."""
         wanted = (pc.field("suite") == "design") & pc.field("best_value").is_valid()
         columns = ["setting", "problem", "seed", "suite", "best_value", "solution"]
-        runs = self.results._read(schema.RUNS, columns, wanted).sort_values(
+        runs = self.stored.read(schema.RUNS, columns, wanted).sort_values(
             "best_value", kind="stable"
         )
         return runs.groupby(["setting", "problem"])["solution"].first()

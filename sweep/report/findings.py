@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sweep.analysis import compare
+from sweep.analysis.summary import records_beaten
 from sweep.formats import count, percent, plural, short
 from sweep.report.evidence import Evidence
 
@@ -98,8 +99,8 @@ def _statistics(test: Any) -> str:
 
 
 def cautions(evidence: Evidence) -> Iterator[str]:
-    results, summary = evidence.results, evidence.summary
-    stored, planned = results._stored_and_planned(evidence.runs)
+    summary = evidence.summary
+    stored, planned = evidence.stored.done_and_planned(evidence.runs)
     if stored < planned:
         yield f"The sweep is unfinished: {stored:,} of {planned:,} final runs are stored."
     failed = summary["failed"].sum()
@@ -121,9 +122,8 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
         yield "Where no optimum is known, ranks and plots use the gap to this sweep's best value."
-    lead = (summary["best"] - summary["best_known"]) * summary["maximize"].map({True: 1, False: -1})
-    if records := summary.loc[lead > 0, "problem"].unique().tolist():
+    if records := records_beaten(summary):
         named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
-    if results._superseded:
-        yield f"Left out, as later searches chose otherwise: {', '.join(results._superseded)}."
+    if superseded := evidence.stored.superseded:
+        yield f"Left out, as later searches chose otherwise: {', '.join(superseded)}."

@@ -14,15 +14,15 @@ from sweep.report.blocks import Chart, Section, Table
 from sweep.report.evidence import Evidence
 from sweep.report.paper_tables import paper_tables
 from sweep.report.search_charts import search_charts
-from sweep.store.folder import Folder
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
 EXPORT = "export"
 
 
-def write_report(results: Results, folder: Folder, export: bool) -> None:
+def write_report(results: Results, export: bool) -> None:
     evidence = Evidence(results)
+    folder = evidence.stored.folder
     with matplotlib.rc_context(style.SETTINGS):
         sections = [section for section in _sections(evidence) if section.blocks]
         blocks = [block for section in sections for block in section.blocks]
@@ -78,5 +78,5 @@ def _render(evidence: Evidence, sections: list[Section], images: dict[str, bytes
         sections=sections,
         images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
         most_rows=ROWS_ON_PAGE,
-        manifest=evidence.results.manifest,
+        manifest=evidence.stored.manifest,
     )

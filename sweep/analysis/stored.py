@@ -1,0 +1,116 @@
+"""Reads an output folder's runs, in a fixed order, and knows how they stand to its plan."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.analysis import summary
+from sweep.store import schema
+from sweep.store.folder import Folder
+from sweep.store.manifest import read_manifest, stamp
+from sweep.store.parts import Dataset
+
+_CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
+
+
+class Stored:
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.manifest: dict[str, Any] = read_manifest(folder) or {}
+
+    @cached_property
+    def is_finished(self) -> bool:
+        datasets = (Dataset(self.folder, name) for name in schema.DATASETS)
+        sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
+        finished = self.manifest.get("finished")
+        return finished is not None and finished == stamp(self.manifest, sizes)
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        """The columns of the final runs that statistics need: small even for millions."""
+        return self.read(schema.RUNS, summary.NEEDED, lean=True)
+
+    @cached_property
+    def superseded(self) -> list[str]:
+        """Settings that an earlier search chose, before the sweep grew."""
+        plan = self.manifest.get("plan", {})
+        return [
+            name
+            for name, entry in self.manifest.get("settings", {}).items()
+            if entry["role"] == "tuned"
+            and entry["label"] in plan["labels"]
+            and name not in plan["setting_names"]
+        ]
+
+    def current(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Without the superseded settings."""
+        return rows[~rows["setting"].isin(self.superseded)] if self.superseded else rows
+
+    def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
+        """Of the final runs that the latest config plans."""
+        if not self.manifest:
+            return len(runs), len(runs)
+        plan, seeds = self.manifest["plan"], self.manifest["config"]["seeds"]
+        is_planned = (
+            runs["setting"].isin(plan["setting_names"])
+            & runs["problem"].isin(plan["problem_names"])
+            & (runs["seed"] < seeds if isinstance(seeds, int) else runs["seed"].isin(seeds))
+        )
+        return int(is_planned.sum()), plan["runs"]
+
+    def parameter_columns(self) -> list[str]:
+        schemas = [set(full.names) for _, _, full in Dataset(self.folder, schema.RUNS).scan([])]
+        shared = set.intersection(*schemas) if schemas else set()
+        return sorted(name for name in shared if name.startswith("param_"))
+
+    def read(
+        self,
+        dataset: str,
+        columns: Sequence[str] | None = None,
+        keep: pc.Expression | None = None,
+        lean: bool = False,
+    ) -> pd.DataFrame:
+        """In the config's order, not the order of finishing. `lean` makes text categorical."""
+        categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
+        scan = Dataset(self.folder, dataset).scan(columns, as_categories=categories)
+        parts = [rows if keep is None else rows.filter(keep) for _, rows, _ in scan]
+        if not parts:
+            empty = schema.run_schema({}).empty_table()
+            parts = [empty.select(columns or empty.schema.names)]
+        frame = pa.concat_tables(parts, promote_options="permissive").to_pandas()
+        del parts
+        keys = {
+            "problem": _ordered(frame["problem"], list(self.manifest.get("problems", {}))),
+            "setting": _ordered(frame["setting"], self._setting_names()),
+        }
+        if lean:
+            frame = frame.assign(**keys)
+        order = np.lexsort([frame["seed"], *(key.codes for key in keys.values())])
+        return frame.take(order).reset_index(drop=True)
+
+    def _setting_names(self) -> list[str]:
+        labels = {label: place for place, label in enumerate(self.manifest.get("labels", {}))}
+        entries = self.manifest.get("settings", {})
+
+        def place(name: str) -> tuple[int, str]:
+            # The manifest lists tuned settings as they finish, which varies; so those go by name.
+            return labels[entries[name]["label"]], name if entries[name]["role"] == "tuned" else ""
+
+        return sorted(entries, key=place)
+
+
+def _ordered(column: pd.Series, listed: list[str]) -> pd.Categorical:
+    present = set(column.unique())
+    names = [name for name in listed if name in present] + _naturally(present - set(listed))
+    return pd.Categorical(column.astype("category").cat.set_categories(names))
+
+
+def _naturally(names: Iterable[str]) -> list[str]:
+    """f2 before f10."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name))
