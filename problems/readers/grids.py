@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from problems.errors import InputError, unknown
+from problems.readers.numbers import is_number
 from problems.readers.text import MAX_BYTES
 
 _PROFIT = re.compile(r"(item[ _])?(profit|value)s?([ _]*[(\[].*[)\]]|[ _](in )?[a-z$€£]{1,3})?")
@@ -98,6 +99,16 @@ def _cell_text(value: object) -> str:
 def _from_header(rows: Iterable[Row]) -> list[Row]:
     filled = [row for row in rows if any(row.cells)]
     for position, row in enumerate(filled[:_HEADER_WITHIN]):
-        if sum(map(bool, row.cells)) > 1 and any(map(is_profit, row.cells)):
+        # A title or a group heading can say "values" too; the real header is the last in a run.
+        below = filled[position + 1 : position + 2]
+        if _is_header(row) and not any(map(_is_wordy_header, below)):
             return filled[position:]
     return []
+
+
+def _is_header(row: Row) -> bool:
+    return sum(map(bool, row.cells)) > 1 and any(map(is_profit, row.cells))
+
+
+def _is_wordy_header(row: Row) -> bool:
+    return _is_header(row) and not any(map(is_number, row.cells))

@@ -51,17 +51,23 @@ def _detect(data: bytes, path: Path) -> str:
     start = data[:1000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Western text has an accent here and there; other scripts fill whole words.
-        if (word := re.search(rb"[\x80-\xff]{3}", data)) and b"\0" not in data:
-            line = data.count(b"\n", 0, word.start()) + 1
-            raise InputError(
-                f"line {line}: the text is neither UTF-8 nor Western European; "
-                "save it as UTF-8, or name its encoding (such as cp1251)"
-            ) from None
-        if b"\0" not in data:
-            log.warning("%s is not UTF-8; reading it in the encoding Windows-1252", path)
-        return "cp1252" if b"\0" not in data else "latin-1"
-    return "utf-8"
+    if b"\0" in data:
+        return "latin-1"  # which decodes anything, so that the caller can say it is not text
+    if _is_utf8(data):
+        return "utf-8"
+    # Western text has an accent here and there; other scripts fill whole words.
+    if word := re.search(rb"[\x80-\xff]{3}", data):
+        line = data.count(b"\n", 0, word.start()) + 1
+        raise InputError(
+            f"line {line}: the text is neither UTF-8 nor Western European; "
+            "save it as UTF-8, or name its encoding (such as cp1251)"
+        )
+    log.warning("%s is not UTF-8; reading it in the encoding Windows-1252", path)
+    return "cp1252"
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Mostly: a stray byte in such text is an error to report, not a sign of another encoding."""
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    return len(text) - len(text.encode("ascii", "ignore")) - stray >= 2 * stray

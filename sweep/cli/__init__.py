@@ -1,5 +1,6 @@
 """The `faga-sweep` command. It only parses and prints."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ class _Warnings(logging.Handler):
 def main(arguments: Sequence[str] | None = None) -> None:
     from sweep.cli.commands import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = _Warnings()
     for package in ("problems", "faga", "sweep"):
         logging.getLogger(package).handlers = [handler]

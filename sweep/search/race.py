@@ -7,9 +7,11 @@ was told last; here a whole round meets one fixed incumbent, in any order of arr
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from scipy import stats
 
 from problems.base import Floats
+from sweep.search.scores import TIE_BREAK
 
 SIGNIFICANCE = 0.1
 FIRST_STAGE = 6
@@ -25,19 +27,22 @@ def stages(instances: int) -> Iterator[int]:
     yield instances
 
 
-def is_worse(losses: Floats, rival: Floats) -> bool:
+def is_worse(losses: Floats, rival: Floats, negligible: float = 0.0) -> bool:
     """Worse on average, and significantly so by a one-sided Wilcoxon signed-rank test."""
-    differences = losses - rival
+    differences = np.where(np.abs(losses - rival) > negligible, losses - rival, 0.0)
     if differences.mean() <= 0:
         return False
     test = stats.wilcoxon(differences, alternative="greater", method="asymptotic")
     return bool(test.pvalue < SIGNIFICANCE)
 
 
-def is_beaten(losses: Floats, incumbent: Floats) -> bool:
+def is_beaten(losses: Floats, incumbent: Floats, incumbent_score: float) -> bool:
     """Rows are instances and columns objectives. With two, a cheaper trial stays in the race."""
     is_cheaper = (losses[:, 1:].mean(axis=0) < incumbent[:, 1:].mean(axis=0)).any()
-    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0])
+    # Ranks are blind to size. While gaps decide the score, a trial that is merely slower to the
+    # same optima must not be stopped for it.
+    negligible = TIE_BREAK if abs(incumbent_score) > TIE_BREAK else 0.0
+    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0], negligible)
 
 
 def shortlist(scores: Sequence[Floats], count: int) -> list[int]:

@@ -30,7 +30,7 @@ class Trial:
     asked: optuna.Trial
     parameters: dict[str, Any]
     setting: Setting
-    order: Sequence[int]
+    order: list[int]
     """The instances, by position, in the order that this trial runs them."""
     losses: Floats = field(default_factory=lambda: np.empty((0, 0)))
     score: Floats = field(default_factory=lambda: np.empty(0))
@@ -110,31 +110,31 @@ class Tuner:
         )
 
     def _race(self, trials: list[Trial]) -> Steps:
-        total, incumbent = len(self._instances), self.incumbent
-        rival = incumbent.losses[np.argsort(incumbent.order)] if incumbent else None
+        total = len(self._instances)
         running, done = trials, 0
-        for count in race.stages(total) if incumbent and self._options.racing else [total]:
+        for count in race.stages(total) if self.incumbent and self._options.racing else [total]:
             stage = [(t, [self._instances[k] for k in t.order[done:count]]) for t in running]
             yield self._request(stage)
             for trial, instances in stage:
                 new = self._losses(trial, instances)
                 trial.losses = np.vstack([trial.losses, new]) if done else new
-                trial.evaluations += sum(
-                    self._ledger.get(trial.setting, instance).evaluations or 0
-                    for instance in instances
-                )
-                if count == total:
-                    trial.score = trial.losses[np.argsort(trial.order)].mean(axis=0)
-                    trial.state = "failed" if (trial.losses == scores.FAILED).all() else "complete"
-                elif rival is not None and race.is_beaten(
-                    trial.losses, met := rival[trial.order[:count]]
-                ):
-                    # Its own mean would say more of its instances than of its parameters.
-                    trial.score = rival.mean(axis=0) + (trial.losses - met).mean(axis=0)
-                    trial.state = "pruned"
+                runs = (self._ledger.get(trial.setting, instance) for instance in instances)
+                trial.evaluations += sum(run.evaluations or 0 for run in runs)
+                self._judge(trial)
             running, done = [trial for trial in running if trial.state == "running"], count
         for trial in trials:
             self._tell(trial)
+
+    def _judge(self, trial: Trial) -> None:
+        if len(trial.losses) == len(self._instances):
+            trial.score = trial.losses[np.argsort(trial.order)].mean(axis=0)
+            trial.state = "failed" if (trial.losses == scores.FAILED).all() else "complete"
+        elif rival := self.incumbent:
+            met = rival.losses[np.argsort(rival.order)[trial.order[: len(trial.losses)]]]
+            if race.is_beaten(trial.losses, met, rival.score[0]):
+                # Its own mean would say more of its instances than of its parameters.
+                trial.score = rival.score + (trial.losses - met).mean(axis=0)
+                trial.state = "pruned"
 
     def _tell(self, trial: Trial) -> None:
         trial.asked.set_user_attr("race", trial.state)

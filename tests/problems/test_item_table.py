@@ -21,6 +21,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
         GERMAN,
         GERMAN.replace("1200", "1.200,00 €"),
         "sep=;\n" + GERMAN,
+        "Details,Values,,\n" + CLEAN,
         "Packing list, spring\n\n" + CLEAN.replace("\n", ",,\n,,,\n"),
         CLEAN.replace("name,profit", " Item , VALUE (EUR) ").replace("capacity", "Capacity"),
         CLEAN.replace("1200", '"1,200"'),
@@ -70,6 +71,7 @@ def test_capacities_can_come_from_an_option(write, capacities):
     ("content", "message"),
     [
         (CLEAN.replace("2.5", "-2.5"), "line 4, column 'kg'.*negative"),
+        (CLEAN.replace("tent", "tënt").encode().replace(b"rope", b"r\xf6pe"), "line 4.*not utf-8"),
         (CLEAN.replace("2.5", ""), "line 4, column 'kg'.*found nothing"),
         (CLEAN.replace("2.5", "2,5"), "line 4: more cells"),
         (CLEAN.replace(",0.3", ","), "line 5, column 'litres'"),

@@ -2,9 +2,19 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 from tests.support import BIN, end_tree, free_port, is_listening, wait_until
+
+# The setting that keeps Ray on loopback also makes `ray start` refuse a second node. Lift that.
+RAY = """
+from types import SimpleNamespace
+from ray.scripts import scripts
+constants = vars(scripts.ray_constants) | {"ENABLE_RAY_CLUSTER": True}
+scripts.ray_constants = SimpleNamespace(**constants)
+scripts.main()
+"""
 
 
 class Cluster:
@@ -51,19 +61,15 @@ class Cluster:
 
     def _start(self, cpus, *words, wrapper=(), **env):
         options = [
-            *(
-                "--block",
-                "--disable-usage-stats",
-                f"--num-cpus={cpus}",
-                "--object-store-memory=100000000",
-            ),
-            *(
-                "--min-worker-port=0",
-                "--max-worker-port=0",
-                f"--dashboard-agent-listen-port={free_port()}",
-            ),
+            "--block",
+            "--disable-usage-stats",
+            f"--num-cpus={cpus}",
+            "--object-store-memory=100000000",
+            "--min-worker-port=0",
+            "--max-worker-port=0",
+            f"--dashboard-agent-listen-port={free_port()}",
         ]
-        command = [*wrapper, BIN / "ray", "start", *words, *options]
+        command = [*wrapper, sys.executable, "-c", RAY, "start", *words, *options]
         self.nodes.append(
             subprocess.Popen(
                 command, env=self.env | env, cwd=self.env["HOME"], stdout=subprocess.DEVNULL

@@ -79,6 +79,12 @@ def test_solve_names_the_items_and_proves_a_bound(command, write):
         assert text in out
 
 
+def test_an_ascii_terminal_can_show_any_name(write):
+    path = write("trip.csv", "name,value,kg\ncafé,5,1\ncapacity,,1\n")
+    done = cli("solve", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert r"1 of 1: caf\xe9" in done.stdout
+
+
 def test_solve_json_is_a_line_per_problem(command):
     runs = [
         json.loads(line) for line in command("solve", "skp", "--json", "--seed", 3)[1].splitlines()

@@ -90,7 +90,7 @@ def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path,
         wait_until(lambda: "no free CPU" in log.read_text())
         wait_until(
             lambda: (
-                "1+ from request_resources"
+                "1 from request_resources"
                 in cluster.ray("status", "--address", cluster.address).stdout
             )
         )
@@ -163,7 +163,7 @@ def test_ray_up_submit_and_rsync_down_over_ssh(short_folder):
     (laptop / "configs" / "a.toml").write_text(tomli_w.dumps(config()))
     home.mkdir()
     for profile in (".bashrc", ".bash_profile"):
-        (home / profile).write_text(f"export PATH={BIN}:$PATH\n")
+        (home / profile).write_text(f"export PATH={BIN}:$PATH\ncd\n")
     key = short_folder / "key"
     subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
     (short_folder / "sshd_config").write_text(

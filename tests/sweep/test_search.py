@@ -166,3 +166,12 @@ def test_optuna_dashboard_opens_the_study(tmp_path):
     finally:
         end_tree(server)
     assert [trial["values"][0] for trial in study["trials"]] == trials["score"].tolist()
+
+
+def test_being_slower_to_the_optimum_stops_a_trial_only_when_gaps_decide_nothing():
+    fast, slow = (
+        np.array([scores.losses("gap", ran(100, at=start + k), STICK) for k in range(9)])
+        for start in (10, 900)
+    )
+    assert race.is_beaten(slow, fast, incumbent_score=fast.mean())
+    assert not race.is_beaten(slow, fast, incumbent_score=0.001)
