@@ -36,10 +36,8 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         return
     spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
     shown = list(PAPER_PANELS) if set(PAPER_PANELS) <= solved else [usable[k] for k in spread]
-    traces, facts = (
-        evidence.traces(shown),
-        evidence.runs.assign(reference=compare.references(evidence.runs)),
-    )
+    traces = evidence.traces(shown)
+    facts = evidence.runs.assign(reference=compare.references(evidence.runs))
     facts = facts.drop_duplicates("problem").set_index("problem")
     figure, axes = style.panels(
         len(shown), 4 if len(shown) > 6 else 3 if len(shown) > 4 else 2, 2.5
@@ -57,8 +55,7 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         figure,
         "The gap of the best feasible solution so far: the median over seeds, with a band from the "
         "first to the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts "
-        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} "
-        "problems are shown.",
+        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} problems are shown.",
     )
 
 

@@ -97,5 +97,8 @@ def to_image(figure: Figure, format: str) -> bytes:
     undated = {"Date": None} if format == "svg" else {"CreationDate": None}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a browser has its own fonts
+        if engine := figure.get_layout_engine():  # left to savefig, this costs a drawing more
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(out, format=format, metadata=undated)
     return out.getvalue()

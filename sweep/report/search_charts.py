@@ -67,6 +67,7 @@ def _history(searches: dict[str, pd.DataFrame], cut: str) -> Chart:
         panel.step(trials["trial"], best, where="post", color=style.COLOURS[0], linewidth=1)
         panel.set(title=style.clipped(name), xlabel="Trial", ylabel="Score")
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.fix_margins(figure, between=0.85)
     return Chart("search-history", "Search history", figure, f"Lower is better. {_MARKS}{cut}")
 
 
@@ -100,9 +101,13 @@ def _importance(searches: dict[str, pd.DataFrame]) -> Chart:
         "Parameter importance",
         figure,
         "How much each parameter sets the best fifth of the trials apart from the rest "
-        "(PED-ANOVA). "
-        "With few trials it is a rough guide.",
+        "(PED-ANOVA). With few trials it is a rough guide.",
     )
+
+
+def _spans_two_decade_ticks(values: pd.Series) -> bool:
+    low, high = values.min(), values.max()
+    return low > 0 and np.floor(np.log10(high)) > np.ceil(np.log10(low))
 
 
 def _slices(number: int, name: str, trials: pd.DataFrame) -> Chart:
@@ -111,11 +116,12 @@ def _slices(number: int, name: str, trials: pd.DataFrame) -> Chart:
     for panel, key in zip(axes, keys, strict=True):
         _scatter(panel, trials, key)
         panel.set_xlabel(key.removeprefix("param_"))
-        if trials[key].min() > 0 and np.log10(trials[key].max() / trials[key].min()) > 1.5:
+        if _spans_two_decade_ticks(trials[key]):
             style.log_x(panel)
         else:
             panel.xaxis.set_major_locator(MaxNLocator(3))
-    figure.supylabel("Score", fontsize=9)
+    figure.supylabel("Score", x=0.0, fontsize=9)
+    style.fix_margins(figure, between=0.2)
     return Chart(
         f"search-{number}-parameters", f"Score against each parameter: {name}", figure, _MARKS
     )

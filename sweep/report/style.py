@@ -40,6 +40,22 @@ def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Fig
     return figure, axes[:count]
 
 
+def fix_margins(figure: Figure, between: float) -> None:
+    """In inches, for panels whose labels are short. Measuring them takes longer than drawing."""
+    width, height = figure.get_size_inches()
+    rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    left, right, bottom, top, below = 0.85, 0.2, 0.5, 0.3, 0.75
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - top / height,
+        wspace=between * columns / (width - left - right - between * (columns - 1)),
+        hspace=below * rows / (height - bottom - top - below * (rows - 1)),
+    )
+
+
 def line_style(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place], "linestyle": DASHES[place], "linewidth": 1.6}
 
