@@ -115,21 +115,22 @@ def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
 
 def _packing(problem: Knapsack, run: dict[str, Any]) -> dict[str, str]:
     value, bound = run["best_value"], run["bound"]
-    proof = "this solution is optimal"
+    proof = "proven: this solution is optimal"
     if bound > value:
-        proof = (
-            f"the optimum is at most {number(bound - value)} ({percent(1 - value / bound)}) higher"
-        )
+        unaided = " by this run alone" if problem.optimum is not None else ""
+        room = f"{number(bound - value)} ({percent(1 - value / bound)})"
+        proof = f"proven{unaided}: the optimum is at most {room} higher"
     usage = zip(
         problem.constraint_names, problem.loads(run["solution"]), problem.capacities, strict=True
     )
     chosen = [problem.item_names[k].replace(" ", "\xa0") for k in np.flatnonzero(run["solution"])]
+    listed = ("; " if any("," in name for name in chosen) else ", ").join(chosen)
     return {
-        "bound": f"{bound:.15g} (proven: {proof})",
+        "bound": f"{bound:.15g} ({proof})",
         "capacity": "\n".join(
             f"{name}: {load:.15g} of {limit:.15g}"
             + (f" ({percent(load / limit)})" if limit else "")
             for name, load, limit in usage
         ),
-        "items": f"{count(len(chosen))} of {count(problem.size)}: {', '.join(chosen) or 'none'}",
+        "items": f"{count(len(chosen))} of {count(problem.size)}: {listed or 'none'}",
     }
