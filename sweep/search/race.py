@@ -11,11 +11,13 @@ import numpy as np
 from scipy import stats
 
 from problems.base import Floats
-from sweep.search.scores import TIE_BREAK
 
 SIGNIFICANCE = 0.1
 FIRST_STAGE = 6
 STAGE_GROWTH = 1.5
+# Ranks are blind to size, so without this share of the spread counted as a tie, a trial that is
+# reliable but a little slower or less precise would be stopped before its reliability showed.
+NEGLIGIBLE = 0.05
 
 
 def stages(instances: int) -> Iterator[int]:
@@ -36,13 +38,13 @@ def is_worse(losses: Floats, rival: Floats, negligible: float = 0.0) -> bool:
     return bool(test.pvalue < SIGNIFICANCE)
 
 
-def is_beaten(losses: Floats, incumbent: Floats, incumbent_score: float) -> bool:
-    """Rows are instances and columns objectives. With two, a cheaper trial stays in the race."""
+def is_beaten(losses: Floats, incumbent: Floats, spread: float) -> bool:
+    """Rows are instances and columns objectives. With two, a cheaper trial stays in the race.
+
+    `spread` is the deviation of the incumbent's losses over all instances.
+    """
     is_cheaper = (losses[:, 1:].mean(axis=0) < incumbent[:, 1:].mean(axis=0)).any()
-    # Ranks are blind to size. While gaps decide the score, a trial that is merely slower to the
-    # same optima must not be stopped for it.
-    negligible = TIE_BREAK if abs(incumbent_score) > TIE_BREAK else 0.0
-    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0], negligible)
+    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0], NEGLIGIBLE * spread)
 
 
 def shortlist(scores: Sequence[Floats], count: int) -> list[int]:

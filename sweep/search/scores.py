@@ -25,6 +25,8 @@ class Yardstick(NamedTuple):
     reference: float
     maximize: bool
     horizon: int
+    unit: float = 1.0
+    """Of final gaps. Above 1 where even good runs miss a tiny optimum many times over."""
 
 
 def yardstick(problem: BaseProblem, budget: Budget, first_trial: Sequence[Measure]) -> Yardstick:
@@ -33,7 +35,8 @@ def yardstick(problem: BaseProblem, budget: Budget, first_trial: Sequence[Measur
     best_seen = (max if problem.maximize else min)(values, default=0.0)
     reference = next(v for v in (problem.optimum, problem.best_known, best_seen) if v is not None)
     horizon = budget.evaluations or max(run.evaluations or 1 for run in first_trial)
-    return Yardstick(reference, problem.maximize, horizon)
+    typical = np.median(gap_to(reference, values or [reference], problem.maximize))
+    return Yardstick(reference, problem.maximize, horizon, max(1.0, float(typical)))
 
 
 def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
@@ -44,7 +47,7 @@ def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
     if run.best_value is None:
         closeness = 1 / (1 + math.log1p(min(run.violation or 0.0, 1e300)))
         return [FAILED - closeness] * len(objectives)
-    gap = float(gap_to(stick.reference, run.best_value, stick.maximize))
+    gap = float(gap_to(stick.reference, run.best_value, stick.maximize)) / stick.unit
     return [objective(run, gap, stick) for objective in objectives]
 
 

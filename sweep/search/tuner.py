@@ -131,7 +131,7 @@ class Tuner:
             trial.state = "failed" if (trial.losses == scores.FAILED).all() else "complete"
         elif rival := self.incumbent:
             met = rival.losses[np.argsort(rival.order)[trial.order[: len(trial.losses)]]]
-            if race.is_beaten(trial.losses, met, rival.score[0]):
+            if race.is_beaten(trial.losses, met, rival.losses[:, 0].std()):
                 # Its own mean would say more of its instances than of its parameters.
                 trial.score = rival.score + (trial.losses - met).mean(axis=0)
                 trial.state = "pruned"

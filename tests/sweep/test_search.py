@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import faga
+import problems
 from sweep.search import race, scores
 from sweep.search.ledger import Measure
 from tests.support import (
@@ -173,5 +174,15 @@ def test_being_slower_to_the_optimum_stops_a_trial_only_when_gaps_decide_nothing
         np.array([scores.losses("gap", ran(100, at=start + k), STICK) for k in range(9)])
         for start in (10, 900)
     )
-    assert race.is_beaten(slow, fast, incumbent_score=fast.mean())
-    assert not race.is_beaten(slow, fast, incumbent_score=0.001)
+    assert race.is_beaten(slow, fast, spread=fast.std())
+    assert not race.is_beaten(slow, fast, spread=0.001)
+
+
+def test_a_tiny_optimum_does_not_make_a_rare_hit_outweigh_a_wild_miss():
+    first_trial = [ran(1e-8)] * 3
+    stick = scores.yardstick(problems.load("gear-train"), faga.Budget(1000), first_trial)
+    steady, erratic = (
+        np.mean([scores.losses("gap", ran(value), stick) for value in values])
+        for values in ([2e-9, 2e-9], [stick.reference, 1e-5])
+    )
+    assert steady < erratic
