@@ -18,6 +18,8 @@ from problems.knapsack import Knapsack
 
 # HiGHS lets a variable stray 1e-6 from 0 or 1. With numbers this large, that is a whole unit.
 LARGEST_TRUSTED = 1e6
+# With more items, its presolve outlasts a limit of seconds and leaves no solution at all.
+LARGEST_PRESOLVED = 2000
 
 
 def run(problem: Knapsack, budget: Budget, seed: int, _: Mapping[str, Any]) -> books.Outcome:
@@ -31,6 +33,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Mapping[str, Any]) -> b
         "node_limit": int(nodes),
         "time_limit": budget.seconds or math.inf,
         "threads": 1,
+        "presolve": problem.size <= LARGEST_PRESOLVED,
         "random_seed": int(stream_for(problem, seed)[0]) % 2**31,
     }
     warnings.filterwarnings("ignore", "Unrecognized options detected")  # SciPy passes them on

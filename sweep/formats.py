@@ -25,6 +25,10 @@ def short(value: Any) -> str:
     return number(value, 3)
 
 
+def probability(value: float) -> str:
+    return short(value) if value > 1e-300 else "<1e-300"
+
+
 def count(value: Any) -> str:
     return number(value) if is_missing(value) or math.isinf(value) else f"{value:,.0f}"
 

@@ -1,6 +1,7 @@
 """Long-lived Ray actors, one to a core, that follow the cluster as it grows and shrinks."""
 
 import concurrent.futures
+import dis
 import logging
 import math
 import os
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
+from unittest import mock
 
 import ray
 from ray.autoscaler.sdk import request_resources
@@ -195,8 +197,12 @@ def _live_nodes() -> set[str]:
 
 
 def _pickled(key: tuple[str, str], value: Any) -> bytes:
+    # Left alone, cloudpickle drops the globals that a class inside a function uses.
+    module = ray.cloudpickle.cloudpickle
+    with_classes = (*module.GLOBAL_OPS, dis.opmap["LOAD_NAME"])
     try:
-        return ray.cloudpickle.dumps(value)
+        with mock.patch.object(module, "GLOBAL_OPS", with_classes):
+            return ray.cloudpickle.dumps(value)
     except Exception as error:
         raise InputError(
             f"the {key[0]} {key[1]!r} cannot be sent to workers (--inline needs none): {error}"

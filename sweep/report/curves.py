@@ -39,14 +39,14 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
     traces = evidence.traces(shown)
     facts = evidence.runs.assign(reference=compare.references(evidence.runs))
     facts = facts.drop_duplicates("problem").set_index("problem")
-    figure, axes = style.panels(
-        len(shown), 4 if len(shown) > 6 else 3 if len(shown) > 4 else 2, 2.5
-    )
+    columns = 4 if len(shown) > 6 else 3 if len(shown) > 4 else 2
+    figure, axes = style.panels(len(shown), columns, 2.5)
     for panel, problem in zip(axes, shown, strict=True):
         runs = traces[traces["problem"] == problem]
         reference, maximize = facts.loc[problem, ["reference", "maximize"]]
         _draw_convergence(panel, runs, settings, reference, maximize)
-        panel.set_title(style.clipped(problem, 30) + ("" if reference else " (difference)"))
+        panel.set_title(style.panel_title(problem, 96 // columns))
+        panel.set_ylabel("" if reference else "as a difference")
     figure.supylabel("Gap", fontsize=9)
     style.add_legend(figure, settings)
     yield Chart(
@@ -55,7 +55,7 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         figure,
         "The gap of the best feasible solution so far: the median over seeds, with a band from the "
         "first to the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts "
-        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} problems are shown.",
+        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} problems shown.",
     )
 
 

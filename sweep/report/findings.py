@@ -7,7 +7,7 @@ import pandas as pd
 
 from sweep.analysis import compare
 from sweep.analysis.summary import records_beaten
-from sweep.formats import count, percent, plural, short
+from sweep.formats import count, percent, plural, probability
 from sweep.report.evidence import Evidence
 
 
@@ -39,9 +39,13 @@ def _winner(evidence: Evidence) -> Iterator[str]:
     is_real = test["significant"] and test["effect_size"] > 0
     verdict = "and its lead is significant" if is_real else "but its lead is not significant"
     yield f"{first['setting']} ranks first, {verdict}."
+    pair_of_scores = evidence.scores[[first["setting"], second["setting"]]]
+    # Past 100%, a mean says only how one problem with a tiny optimum went.
+    average = "median" if pair_of_scores.mean().max() > 1 else "mean"
+    own_gap, other_gap = pair_of_scores.agg(average)
     yield (
-        f"Its mean gap over {units} is {percent(first['mean_score'])}, against "
-        f"{percent(second['mean_score'])} for the runner-up, {second['setting']}. "
+        f"Its {average} gap over {units} is {percent(own_gap)}, against "
+        f"{percent(other_gap)} for the runner-up, {second['setting']}. "
         f"It is better on {test['wins']}, equal on {test['ties']} and worse on {test['losses']} "
         f"({_statistics(test)})."
     )
@@ -80,7 +84,7 @@ def _hybrid(evidence: Evidence) -> Iterator[str]:
             relation = f"significantly {'better' if is_ahead else 'worse'} than"
         beats_all &= bool(test["significant"] and is_ahead)
         gap = percent(evidence.scores[part].mean())
-        verdicts.append(f"{relation} {part} ({gap}, p = {short(test['p_holm'])})")
+        verdicts.append(f"{relation} {part} ({gap}, p = {probability(test['p_holm'])})")
     whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
     yield (
         f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean gap "
@@ -94,7 +98,7 @@ def pair(pairwise: pd.DataFrame, one: str, other: str) -> Any:
 
 
 def _statistics(test: Any) -> str:
-    p, effect = short(test["p_holm"]), test["effect_size"]
+    p, effect = probability(test["p_holm"]), test["effect_size"]
     return f"Wilcoxon, Holm-corrected p = {p}; effect size {effect:.2f}"
 
 

@@ -56,11 +56,8 @@ def critical_difference(evidence: Evidence) -> Iterator[Chart]:
 
 def _groups(names: list[str], pairwise: pd.DataFrame) -> Iterator[tuple[int, int]]:
     """The longest stretches of the ranking with no significant pair inside."""
-    apart = set(
-        pairwise.loc[pairwise["significant"], ["setting", "other"]].itertuples(
-            index=False, name=None
-        )
-    )
+    significant = pairwise[pairwise["significant"]]
+    apart = set(zip(significant["setting"], significant["other"], strict=True))
     covered = 0
     for first in range(len(names)):
         last = first
@@ -78,6 +75,8 @@ def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize) -> 
     )
     bar = figure.colorbar(image, ax=panel, label="Mean gap", format=lambda value, _: percent(value))
     bar.minorticks_off()
+    ticks = [tick for tick in bar.get_ticks() if norm.vmin <= tick <= norm.vmax]
+    bar.set_ticks(ticks[:: 1 + len(ticks) // 7])
     panel.set_xticks(range(gaps.shape[1]), [style.clipped(str(n), 30) for n in gaps.columns])
     panel.set_yticks(range(gaps.shape[0]), [style.clipped(str(n), 36) for n in gaps.index])
 
@@ -88,11 +87,14 @@ def problem_heat_map(evidence: Evidence) -> Iterator[Chart]:
         return
     telling = (gaps.max(axis=1) - gaps.min(axis=1)).nlargest(HEAT_PROBLEMS).index
     gaps = gaps[gaps.index.isin(telling)].T
-    figure = Figure((style.WIDTH, 1.9 + 0.24 * len(gaps)), layout="constrained")
-    largest = max(gaps.max(axis=None), 1e-300)
-    norm = SymLogNorm(
-        10 ** np.floor(np.log10(largest) - 3), vmin=min(0, gaps.min(axis=None)), vmax=largest
-    )
+    label_inches = 0.075 * min(30, max(map(len, gaps.columns)))
+    height = label_inches + max(1.8, 0.8 + 0.24 * len(gaps))
+    figure = Figure((style.WIDTH, height), layout="constrained")
+    values = gaps.to_numpy(float)
+    largest = max(np.nanmax(values), 1e-290)
+    smallest = max(values[values > 0].min(initial=largest), 1e-10 * largest)
+    linear_below = 10 ** np.floor(np.log10(smallest))
+    norm = SymLogNorm(linear_below, vmin=min(0, np.nanmin(values)), vmax=largest)
     _paint(figure, panel := figure.subplots(), gaps, norm)
     panel.tick_params(axis="x", labelrotation=90, labelsize=7 if gaps.shape[1] > 30 else 9)
     caption = "Darker is better, on a logarithmic scale; white was not run."

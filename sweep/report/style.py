@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import math
+import re
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -82,8 +83,17 @@ def log_x(panel: Axes) -> None:
 
 
 def clipped(name: str, length: int = 44) -> str:
-    """Long names lose their middle, since settings differ at both ends."""
+    """A long name first has its parameters abbreviated, and then loses its middle."""
     name = "".join(c if c.isprintable() else " " for c in name)
-    return (
-        name if len(name) <= length else f"{name[: length // 3]}…{name[length // 3 - length + 1 :]}"
-    )
+    if len(name) > length:
+        name = re.sub(r"\b([a-z]{3})[a-z]{4,}(?:(_[a-z])[a-z]*)?(?==)", r"\1\2", name)
+    head = length // 3
+    return name if len(name) <= length else f"{name[:head]}…{name[head - length + 1 :]}"
+
+
+def panel_title(name: str, width: int) -> str:
+    """On two lines, if it is too wide for one."""
+    family, bracket, options = name.partition("(")
+    if len(name) <= width or not bracket:
+        return clipped(name, width)
+    return f"{clipped(family, width)}\n{clipped(bracket + options, width)}"

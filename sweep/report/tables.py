@@ -6,9 +6,11 @@ import pandas as pd
 
 from sweep.analysis import compare
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
-from sweep.formats import MISSING, count, is_missing, number, percent, short
+from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
 from sweep.report.blocks import Table
 from sweep.report.evidence import Evidence
+
+_RECORD = ("Better", "Equal", "Worse")
 
 
 def _interval(row: pd.Series) -> str:
@@ -25,16 +27,8 @@ def _in_rank_order(rows: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
 def aggregates(evidence: Evidence) -> Iterator[Table]:
     table = _in_rank_order(aggregate(evidence.summary), evidence)
     ranks = dict(zip(evidence.ranking["setting"], evidence.ranking["mean_rank"], strict=True))
-    columns = [
-        "Mean gap",
-        "Hit rate",
-        "95% interval",
-        "Solved",
-        "Evaluations",
-        "Seconds",
-        "Failed",
-        "Infeasible",
-    ]
+    columns = ["Mean gap", "Hit rate", "95% interval", "Solved", "Evaluations", "Seconds"]
+    columns += ["Failed", "Infeasible"]
 
     def figures(row: pd.Series) -> list[str]:
         return [
@@ -48,7 +42,10 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
             count(row.runs - row.feasible - row.failed),
         ]
 
-    overall = table["suite"] == ALL_PROBLEMS
+    overall, gap = table["suite"] == ALL_PROBLEMS, "that of feasible runs"
+    if table["mean_gap"].isna().all():
+        table.loc[overall, "mean_gap"] = table["setting"].map(evidence.scores.mean())
+        gap = "to this sweep's best value, as the tests count it"
     yield Table(
         "ranking",
         "Over all problems",
@@ -57,8 +54,8 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
             [r.setting, short(ranks.get(r.setting)), *figures(r)]
             for r in table[overall].itertuples()
         ],
-        "The gap is that of feasible runs. Solved counts the problems on which some run reached "
-        "the optimum. Evaluations are the mean per run, and seconds the total.",
+        f"The gap is {gap}. Solved counts the problems on which some run reached the optimum. "
+        "Evaluations are the mean per run, and seconds the total.",
     )
     suites = table[~overall].sort_values("suite", kind="stable")
     if suites["suite"].nunique() > 1:
@@ -71,27 +68,17 @@ def tests(evidence: Evidence) -> Table:
     for test in compare.friedman(evidence.scores).itertuples():
         caption = (
             f"Friedman's test that all {test.settings} settings rank alike: statistic "
-            f"{short(test.statistic)}, p = {short(test.p_value)}, Kendall's W = "
+            f"{short(test.statistic)}, p = {probability(test.p_value)}, Kendall's W = "
             f"{test.kendall_w:.2f}."
         )
     return Table(
         "pairwise",
         "Pairwise tests",
-        [
-            "Setting",
-            "Against",
-            "Better",
-            "Equal",
-            "Worse",
-            "Effect size",
-            "p",
-            "Holm's p",
-            "Significant",
-        ],
+        ["Setting", "Against", *_RECORD, "Effect size", "p", "Holm's p", "Significant"],
         [
             [
                 *(t.setting, t.other, count(t.wins), count(t.ties), count(t.losses)),
-                *(f"{t.effect_size:.2f}", short(t.p_value), short(t.p_holm)),
+                *(f"{t.effect_size:.2f}", probability(t.p_value), probability(t.p_holm)),
                 "yes" if t.significant else "no",
             ]
             for t in evidence.pairwise.itertuples()
@@ -162,23 +149,13 @@ def tuned_against_default(evidence: Evidence) -> Iterator[Table]:
                 gaps = percent(scores[tuned].mean()), percent(scores[default].mean())
                 problems = count(runs["problem"].nunique())
                 rows.append(
-                    [tuned, group, problems, *gaps, *map(count, record), short(test.p_value)]
+                    [tuned, group, problems, *gaps, *map(count, record), probability(test.p_value)]
                 )
     if rows:
         yield Table(
             "tuned-against-default",
             "Tuned against default settings",
-            [
-                "Setting",
-                "Group",
-                "Problems",
-                "Tuned gap",
-                "Default gap",
-                "Better",
-                "Equal",
-                "Worse",
-                "p",
-            ],
+            ["Setting", "Group", "Problems", "Tuned gap", "Default gap", *_RECORD, "p"],
             rows,
             "Both ran on the final seeds, which no search saw. Held-out problems show whether the "
             "tuning carries over. The p-values are Wilcoxon's, uncorrected.",

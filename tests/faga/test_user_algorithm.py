@@ -1,4 +1,5 @@
 import contextlib
+import re
 
 import numpy as np
 import pytest
@@ -62,3 +63,11 @@ def test_the_shipped_rivals_solve_a_design_repeatably(name):
     assert first.evaluations <= 2000
     assert first.gap == again.gap < 0.05
     assert faga.solve("i-beam", rival, iterations=2).stop_reason == "iterations"
+
+
+def test_the_manuals_problem_and_algorithm_run():
+    names = {}
+    page = (ROOT / "docs" / "own-code.md").read_text()
+    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), names)
+    result = faga.solve(names["box"], names["random_search"], evaluations=3000, step=0.3)
+    assert result.best_value == pytest.approx(6 * 6 * 2.5, rel=0.02)

@@ -35,7 +35,12 @@ import numba, problems, shape
 def fast(x):
     return x[0] ** 2 + x[1]
 
-plain = problems.Problem(lambda x: shape.height(x), [problems.Real(-1, 1)] * 2)
+def slow(x):
+    class Inner:
+        measure = shape.height
+    return Inner.measure(x)
+
+plain = problems.Problem(slow, [problems.Real(-1, 1)] * 2)
 compiled = problems.Problem(fast, [problems.Real(-1, 1), problems.Integer(1, 5)])
 """
 
