@@ -1,38 +1,55 @@
 """`faga`, tuned per problem, against the paper's figures for the functions and the designs."""
 
-import argparse
-from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
+from typing import Any
 
+import faga
+import problems
 import sweep
-from benchmarks.common import CONFIGS, verdict
+from benchmarks.common import CONFIGS, SEEDS, note, verdict
 from problems import published
 
-ACKLEY_TARGET = 1e-14  # the paper's figure is at the level of rounding
+# The paper's figure for Ackley is at the level of rounding.
+TARGETS = published.faga_figures("mean") | {"ackley": 1e-14}
+
+
+def mean_value(problem: Any, like: Any) -> float:
+    """Of a variant of a problem, with the setting and the budget of that problem's run."""
+    given = like.dropna().filter(regex="^param_").rename(lambda key: key.removeprefix("param_"))
+    options = {"evaluations": int(like["evaluations"]), "stop_at_optimum": False, **given}
+    values = [faga.solve(problem, seed=seed, **options).best_value for seed in SEEDS]
+    return mean(float("inf") if value is None else value for value in values)
+
+
+def spring_with_the_papers_wire() -> problems.Problem:
+    """The paper's text fixes the wire at the diameter of the optimum."""
+    spring: Any = problems.load("spring")
+    variables = [problems.Choice([0.283]), *spring.variables[1:]]
+    return problems.Problem(spring.objective, variables, inequalities=spring.inequalities)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "out", type=Path, nargs="?", default="results", help="where the sweeps are kept"
-    )
-    out, targets = (
-        parser.parse_args().out,
-        published.faga_figures("mean") | {"ackley": ACKLEY_TARGET},
-    )
     for suite in ("design", "functions"):
-        results = sweep.run(CONFIGS / f"{suite}.toml", out / suite)
-        for row in results.summary[
-            results.summary["setting"].isin(results.ranking()["setting"])
-        ].itertuples():
+        with TemporaryDirectory() as out:
+            results = sweep.run(CONFIGS / f"{suite}.toml", out, inline=True, progress=False)
+            summary, runs = results.summary, results.runs.groupby("problem").first()
+        for row in summary.itertuples():
+            name = row.problem
             if suite == "design":
                 gap = row.best / row.optimum - 1
-                verdict(
-                    f"{row.problem}, best", f"{row.best:.7g}, gap {gap:.1e}", "1e-4", gap <= 1e-4
-                )
-            if row.problem in targets:
-                is_met = row.feasible == row.runs and row.mean <= targets[row.problem]
-                measured = f"{row.mean:.7g}, {row.feasible} of {row.runs} feasible"
-                verdict(f"{row.problem}, mean", measured, f"{targets[row.problem]:g}", is_met)
+                verdict(f"{name}, best", f"{row.best:.7g}, gap {gap:.1e}", "1e-4", gap <= 1e-4)
+            measured = f"{row.mean:.7g}, {row.feasible} of {row.runs} feasible"
+            if name in TARGETS:
+                is_met = row.feasible == row.runs and row.mean <= TARGETS[name]
+                verdict(f"{name}, mean", measured, f"{TARGETS[name]:g}", is_met)
+            else:
+                note(f"{name}, mean: {measured}")
+            if suite == "functions":
+                note(f"shifted: {mean_value(f'{name}(shift=1)', runs.loc[name]):.3g}")
+            if name == "spring":
+                fixed = mean_value(spring_with_the_papers_wire(), runs.loc[name])
+                note(f"with the wire fixed at 0.283, as in the paper: {fixed:.7g}")
 
 
 if __name__ == "__main__":

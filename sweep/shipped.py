@@ -13,9 +13,11 @@ def init(folder: str | Path = "configs") -> dict[Path, bool]:
     source = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     written = {}
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for original in sorted(filter(Path.is_file, source.iterdir())):
-            target = Path(folder) / original.name
+        for original in sorted(source.rglob("*.*")):
+            if original.suffix == ".pyc":
+                continue
+            target = Path(folder) / original.relative_to(source)
+            target.parent.mkdir(parents=True, exist_ok=True)
             written[target] = not target.exists()
             if written[target]:
                 shutil.copyfile(original, target)

@@ -118,9 +118,8 @@ def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert cli("init", **options).returncode == 0
-    assert {p.name for p in (tmp_path / "configs").iterdir()} == {
-        p.name for p in (ROOT / "configs").glob("*.*")
-    }
+    ours, theirs = ({p.name for p in home.glob("configs/**/*.*")} for home in (ROOT, tmp_path))
+    assert theirs == {name for name in ours if not name.endswith(".pyc")}
     (tmp_path / "configs" / "paper.toml").write_text("mine")
     assert "kept  configs/paper.toml" in cli("init", **options).stdout
     assert cli("run", "configs/grid.toml", "--inline", **options).returncode == 0

@@ -100,7 +100,7 @@ def test_runs_are_counted():
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name
+    "path", sorted((ROOT / "configs").rglob("*.toml")), ids=lambda path: path.name
 )
 def test_every_shipped_config_is_valid(path):
     assert sweep.check(path).runs > 0
