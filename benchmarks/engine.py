@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import faga
+import sweep
 from benchmarks.common import note, on_each_core, time_command, verdict, write_config
 from sweep.engine.ray_session import ray_session
 
@@ -13,41 +14,40 @@ TINY_RUNS, TUNE_TRIALS = 100_000, 200
 
 
 def tune_seconds_per_trial(folder: Path) -> float:
-    """Of trials that do nothing, on reused actors. Ray's start-up is not counted."""
+    """Of trials that do nothing, on reused actors."""
+    from ray import tune
 
     def trial(_: dict[str, Any]) -> dict[str, int]:
         return {"score": 0}
 
-    with ray_session(None, 2):
-        from ray import tune
-
-        tuner = tune.Tuner(
-            trial,
-            tune_config=tune.TuneConfig(num_samples=TUNE_TRIALS, reuse_actors=True),
-            run_config=tune.RunConfig(storage_path=str(folder), verbose=0),
-        )
-        started = time.perf_counter()
-        tuner.fit()
-        return (time.perf_counter() - started) / TUNE_TRIALS
+    tuner = tune.Tuner(
+        trial,
+        tune_config=tune.TuneConfig(num_samples=TUNE_TRIALS, reuse_actors=True),
+        run_config=tune.RunConfig(storage_path=str(folder), verbose=0),
+    )
+    started = time.perf_counter()
+    tuner.fit()
+    return (time.perf_counter() - started) / TUNE_TRIALS
 
 
 def cost_per_run(folder: Path) -> None:
-    """Ours is the whole command: Ray's start-up, the runs themselves, storage and the report."""
+    """Both on a Ray that is up. Ours has the actors' start, the runs, storage and the report."""
     config = {
         "problems": "skp",
         "seeds": TINY_RUNS // 20,
         "budget": {"evaluations": 10},
         "algorithms": [{"name": "faga"}],
     }
-    ours = (
-        time_command(
-            "run", write_config(folder, config), "--out", folder / "tiny", "--workers", 2
-        ).seconds
-        / TINY_RUNS
-    )
-    theirs = tune_seconds_per_trial(folder)
+    with ray_session(None, 2):
+        started = time.perf_counter()
+        sweep.run(config, folder / "tiny", progress=False)
+        ours = (time.perf_counter() - started) / TINY_RUNS
+        theirs = tune_seconds_per_trial(folder)
     measured = f"{ours * 1e6:.0f} µs against {theirs * 1e3:.0f} ms, 1/{theirs / ours:.0f}"
     verdict("cost per run against a Ray Tune trial", measured, "1/300", theirs / ours >= 300)
+    command = time_command("run", write_config(folder, config), "--out", folder / "command")
+    whole = command.seconds / TINY_RUNS
+    note(f"with Python's and Ray's start and end too: {whole * 1e6:.0f} µs, 1/{theirs / whole:.0f}")
 
 
 def plain_seconds(_: int) -> float:

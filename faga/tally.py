@@ -6,6 +6,7 @@ Everything here maximises `merit`, which is the objective times a signed scale.
 import math
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,12 +30,9 @@ _COUNTS = (
 )
 _AMOUNTS = ("best", "target", "violation", "share_of_time", "share_per_evaluation")
 _FIELDS = np.dtype(
-    (
-        np.record,
-        [(name, np.int64) for name in _COUNTS]
-        + [(name, np.float64) for name in _AMOUNTS]
-        + [("trace_evaluations", np.int64, TRACE_LENGTH), ("trace_merits", float, TRACE_LENGTH)],
-    )
+    [(name, np.int64) for name in _COUNTS]
+    + [(name, np.float64) for name in _AMOUNTS]
+    + [("trace_evaluations", np.int64, TRACE_LENGTH), ("trace_merits", float, TRACE_LENGTH)]
 )
 Tally = Any  # a record with those fields, which kernels update in place
 
@@ -51,6 +49,12 @@ class Outcome(NamedTuple):
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
+    return np.frombuffer(bytearray(_blank(budget, problem, problem.optimum, scale)), _FIELDS)[0]
+
+
+@lru_cache(maxsize=1024)
+def _blank(budget: Budget, problem: BaseProblem, _optimum: float | None, scale: float) -> bytes:
+    """The optimum is part of the key, since it can be set after a problem is built."""
     tally = np.zeros(1, _FIELDS)[0]
     tally["max_evaluations"] = budget.evaluations or UNLIMITED
     tally["max_iterations"] = budget.iterations or UNLIMITED
@@ -60,7 +64,7 @@ def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
     tally["target"] = _target(problem, scale)
     if budget.evaluations or not (budget.iterations or budget.seconds):
         tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
-    return tally
+    return tally.tobytes()
 
 
 def _target(problem: BaseProblem, scale: float) -> float:
@@ -125,6 +129,11 @@ def count_iteration(tally: Tally) -> None:
             tally.stop = STAGNATION
 
 
+@entry_point
+def iterate_from_python(tally: Tally) -> None:
+    count_iteration(tally)
+
+
 @kernel
 def progress(tally: Tally) -> float:
     """The share of the budget that is spent, by the limit that is nearest."""
@@ -144,11 +153,13 @@ class Pace:
         """Call `advance(state, until)`, which iterates until that many evaluations are spent."""
         before, spent = time.perf_counter(), int(tally["evaluations"])
         answer = advance(state, spent + self._slice)
+        if tally["stop"]:
+            return answer
         now, aim = time.perf_counter(), SLICE_SECONDS
         if self._seconds:
             tally["share_of_time"] = (now - self._started) / self._seconds
             aim = min(aim, self._seconds / 200)
-            if tally["share_of_time"] >= 1 and tally["stop"] == RUNNING:
+            if tally["share_of_time"] >= 1:
                 tally["stop"] = SECONDS
         rate = (int(tally["evaluations"]) - spent) / max(now - before, 1e-9)
         self._slice = max(1, min(int(rate * aim), 8 * self._slice))

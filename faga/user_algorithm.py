@@ -13,7 +13,14 @@ from faga import callbacks
 from faga.algorithms import Algorithm, Parameters
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
-from faga.tally import FINISHED, SECONDS, Outcome, count_from_python, count_iteration, open_tally
+from faga.tally import (
+    FINISHED,
+    SECONDS,
+    Outcome,
+    count_from_python,
+    iterate_from_python,
+    open_tally,
+)
 from problems.base import BaseProblem, Floats
 from problems.errors import InputError, unknown
 from problems.problem import Problem
@@ -68,7 +75,7 @@ class MeteredProblem:
 
     def end_iteration(self) -> None:
         """Call this after each iteration, for budgets in iterations or stagnation."""
-        count_iteration(self._tally)
+        iterate_from_python(self._tally)
         if self._tally["stop"]:
             raise BudgetSpent
 
@@ -141,6 +148,7 @@ class UserAlgorithm(Algorithm):
         return metered._close(returned)
 
     def warm_up(self, problem: BaseProblem) -> None:
-        count_from_python(open_tally(Budget(evaluations=1), problem, 1.0), 0.0, 0.0)
+        count_from_python(tally := open_tally(Budget(evaluations=1), problem, 1.0), 0.0, 0.0)
+        iterate_from_python(tally)
         if isinstance(problem, Problem):
             callbacks.compiled(problem)

@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,7 +39,7 @@ class BaseProblem(ABC):
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
         """The objective value and the summed constraint violation, which is 0 when feasible."""
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of variables."""
         return len(self.bounds[0])

@@ -73,9 +73,11 @@ class Knapsack(BaseProblem):
 
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
         whole, chosen = self._whole, np.asarray(x, np.float64)
-        excess = np.maximum(whole.weights @ chosen - whole.capacities, 0)
-        value = whole.profits @ chosen / whole.profit_scale
-        return float(value), float((excess / whole.weight_scales).sum())
+        value = float(whole.profits.dot(chosen)) / whole.profit_scale
+        excess = whole.weights.dot(chosen) - whole.capacities
+        if all(amount <= 0 for amount in excess.tolist()):  # several times faster than NumPy's
+            return value, 0.0
+        return value, float((np.maximum(excess, 0) / whole.weight_scales).sum())
 
     def loads(self, x: ArrayLike) -> Floats:
         """How much of each capacity a choice of items uses."""

@@ -1,5 +1,7 @@
 """The `faga-sweep` command. It only parses and prints."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -29,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # a last collection over all the libraries would only delay the exit
     handler = _Warnings()
     for package in ("problems", "faga", "sweep"):
         logging.getLogger(package).handlers = [handler]

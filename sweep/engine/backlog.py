@@ -36,9 +36,9 @@ class Batch:
         return count_runs(self.cells)
 
 
-def batch_seconds(workers: int) -> float:
+def batch_seconds(workers: int, may_delay_a_search: bool = False) -> float:
     """More workers need longer batches, or the driver could not answer them all."""
-    return min(2.0, max(0.25, 0.002 * workers))
+    return min(2.0, max(0.25 if may_delay_a_search else 1.0, 0.002 * workers))
 
 
 def count_runs(cells: Iterable[Cell]) -> int:
@@ -60,6 +60,7 @@ def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
 class Backlog:
     def __init__(self) -> None:
         self.runs = 0
+        self._serves_a_search = False
         self._urgent: deque[Request] = deque()
         self._other: deque[Request] = deque()
         self._suspects: deque[Batch] = deque()
@@ -69,6 +70,7 @@ class Backlog:
     def add(self, request: Request) -> None:
         (self._urgent if request.urgent else self._other).append(request)
         self.runs += request.unfinished
+        self._serves_a_search |= request.urgent
 
     @property
     def seconds(self) -> float:
@@ -84,7 +86,7 @@ class Backlog:
     def _cut(self, workers: int) -> Batch:
         queue = self._urgent or self._other
         request = queue[0]
-        aim = batch_seconds(workers)
+        aim = batch_seconds(workers, self._serves_a_search)
         share = math.ceil(self.runs / (2 * workers))
         cells: list[Cell] = []
         runs, seconds = 0, 0.0

@@ -21,6 +21,8 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 # Under `uv run`, Ray would upload the working folder and restart its workers through uv.
 _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# Nobody reads a private Ray's metrics or task events, and they take time from the runs.
+_LEAN = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
 
 
 def usable_cores() -> int:
@@ -57,7 +59,7 @@ def _start_local(cores: int) -> None:
     import ray
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
-    with mock.patch.dict(os.environ, _ALWAYS | _LOOPBACK_ONLY | private):
+    with mock.patch.dict(os.environ, _ALWAYS | _LOOPBACK_ONLY | _LEAN | private):
         try:
             ray.init(
                 address="local",
