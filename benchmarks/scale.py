@@ -13,6 +13,7 @@ import sweep
 from benchmarks.common import note, time_command, verdict, write_config
 from sweep.engine import backlog
 from sweep.engine.scheduler import Scheduler
+from sweep.store import parts
 
 CORES, RUN_SECONDS = 1000, 0.01
 
@@ -31,7 +32,7 @@ def million(folder: Path) -> None:
     command = "run", write_config(folder, config_of(1_000_000)), "--out", folder / "large"
     large, again = time_command(*command), time_command(*command)
     ratio, share = large.seconds / small.seconds, again.seconds / large.seconds
-    parts = len(list(folder.glob("large/runs/*.parquet")))
+    files = len(list(folder.glob("large/runs/*.parquet")))
     measured = f"{large.seconds:.0f} s against {small.seconds:.0f} s, {ratio:.1f} times"
     verdict("1,000,000 runs against 100,000", measured, "11 times", ratio <= 11)
     verdict(
@@ -40,7 +41,7 @@ def million(folder: Path) -> None:
         "1 GB",
         large.peak_bytes < 1e9,
     )
-    verdict("part files", str(parts), "a few hundred", parts <= 300)
+    verdict("part files", str(files), "a few hundred", files <= 300)
     measured = (
         f"{again.seconds:.1f} s, {share:.1%}, {'with' if again.started_ray else 'without'} Ray"
     )
@@ -62,6 +63,8 @@ def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[int, int, flo
 
     with (
         mock.patch.object(backlog, "MAX_BATCH_RUNS", batch_runs),
+        # At such a rate a part fills between two saves, so no row is written twice.
+        mock.patch.object(parts, "PART_ROWS", 1),
         mock.patch.object(Scheduler, "_receive", counted),
     ):
         sweep.run(config_of(runs, 200), folder / f"batches-{batch_runs}", progress=False)
@@ -70,7 +73,7 @@ def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[int, int, flo
 
 def projection(folder: Path) -> None:
     full = int(backlog.batch_seconds(CORES) / RUN_SECONDS)
-    costs = np.array([driver_cost(folder, 10, 100_000), driver_cost(folder, full, 400_000)])
+    costs = np.array([driver_cost(folder, 10, 40_000), driver_cost(folder, full, 300_000)])
     per_batch, per_row = np.linalg.solve(costs[:, :2], costs[:, 2])
     cores = RUN_SECONDS / (per_row + per_batch / full)
     note(

@@ -87,12 +87,18 @@ def _storable(error: str) -> str:
 
 
 def pack(table: pa.Table) -> bytes:
-    """The rows without their schema, which the driver has."""
-    batches = table.combine_chunks().to_batches()
-    return batches[0].serialize().to_pybytes() if batches else b""
+    """The rows without their schema, which the driver has.
+
+    Compressed, since Ray sends an answer over 100 kB the slow way, through its object store.
+    """
+    if not len(table):
+        return b""
+    data = table.combine_chunks().to_batches()[0].serialize()
+    return data.size.to_bytes(8) + pa.compress(data, "lz4", asbytes=True)
 
 
 def unpack(data: bytes, schema: pa.Schema) -> pa.Table:
     if not data:
         return schema.empty_table()
-    return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(data), schema)])
+    batch = pa.decompress(data[8:], int.from_bytes(data[:8]), "lz4")
+    return pa.Table.from_batches([pa.ipc.read_record_batch(batch, schema)])

@@ -14,7 +14,7 @@ from problems.user_code import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
 from sweep.settings import Cell
 
-SLICE_SECONDS = 2.5
+SLICE_SECONDS = 3.3
 SLICE_VALUES = 10_000_000
 
 Supplies = Mapping[tuple[str, str], Any]

@@ -24,7 +24,7 @@ def test_batches_suit_the_cost_of_a_run():
         assert first.size == 1
         backlog.settle(first, 1, [seconds])
         sizes[seconds] = backlog.take(2).size
-    assert sizes == {50e-6: 5000, 0.01: 25, 60: 1}
+    assert sizes == {50e-6: 5000, 0.01: 100, 60: 1}
 
 
 def test_the_last_runs_are_shared_among_the_workers():
