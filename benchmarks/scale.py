@@ -14,6 +14,7 @@ from benchmarks.common import note, time_command, verdict, write_config
 from sweep.engine import backlog
 from sweep.engine.scheduler import Scheduler
 from sweep.store import parts
+from sweep.store.writer import Store
 
 CORES, RUN_SECONDS = 1000, 0.01
 
@@ -53,34 +54,46 @@ def million(folder: Path) -> None:
     )
 
 
-def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[int, int, float]:
-    """Batches, rows, and the CPU seconds of all the driver's threads while it feeds real actors."""
-    receive, marks = Scheduler._receive, []
+def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[float, ...]:
+    """Batches, rows, and the CPU seconds of the whole driver and of its saving thread."""
+    receive, save = Scheduler._receive, Store.save
+    marks, saving = [], [0.0]
 
     def counted(*arguments: Any) -> None:
         receive(*arguments)
-        marks.append((arguments[1].size, time.process_time()))
+        marks.append((arguments[1].size, time.process_time(), saving[0]))
+
+    def timed(store: Store) -> None:
+        save(store)
+        saving[0] = time.thread_time()
 
     with (
         mock.patch.object(backlog, "MAX_BATCH_RUNS", batch_runs),
         # At such a rate a part fills between two saves, so no row is written twice.
         mock.patch.object(parts, "PART_ROWS", 1),
         mock.patch.object(Scheduler, "_receive", counted),
+        mock.patch.object(Store, "save", timed),
     ):
         sweep.run(config_of(runs, 200), folder / f"batches-{batch_runs}", progress=False)
-    return len(marks) - 1, sum(size for size, _ in marks[1:]), marks[-1][1] - marks[0][1]
+    sizes, whole, saved = np.array(marks).T
+    return len(sizes) - 1, sizes[1:].sum(), whole[-1] - whole[0], saved[-1] - saved[0]
 
 
 def projection(folder: Path) -> None:
     full = int(backlog.batch_seconds(CORES) / RUN_SECONDS)
     costs = np.array([driver_cost(folder, 10, 40_000), driver_cost(folder, full, 300_000)])
-    per_batch, per_row = np.linalg.solve(costs[:, :2], costs[:, 2])
-    cores = RUN_SECONDS / (per_row + per_batch / full)
-    note(
-        f"driver CPU: {per_batch * 1e6:.0f} µs a batch and {per_row * 1e6:.1f} µs a row; "
-        f"{full} runs a batch"
-    )
-    verdict("cores that one driver feeds, projected", f"{cores:,.0f}", f"{CORES:,}", cores >= CORES)
+    whole, saving = np.linalg.solve(costs[:, :2], costs[:, 2:]).T
+    cores = []
+    for part, (per_batch, per_row) in {
+        "the whole driver": whole,
+        "its saving thread": saving,
+        "its other threads": whole - saving,
+    }.items():
+        cores.append(RUN_SECONDS / (per_row + per_batch / full))
+        note(f"{part}: {per_batch * 1e6:.0f} µs a batch and {per_row * 1e6:.1f} µs a row")
+    for what, fed in (("one core", cores[0]), ("two cores", min(cores[1:]))):
+        what = f"cores that a driver with {what} feeds at {full} runs a batch, projected"
+        verdict(what, f"{fed:,.0f}", f"{CORES:,}", fed >= CORES)
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
 from sweep.engine.worker import Reply, Rules, Supplies
 from sweep.plan import Plan
+from sweep.store.saver import Saver
 from sweep.store.writer import Store
 
 Job = Generator[Request, None, None]
@@ -27,7 +28,7 @@ class Scheduler:
         on_tick: Callable[[int], None],
     ) -> None:
         self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
-        self._backlog = Backlog()
+        self._backlog, self._saver = Backlog(), Saver(store.save)
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
 
@@ -36,7 +37,7 @@ class Scheduler:
     ) -> None:
         """Ray starts only if something is left to run."""
         self._ready += jobs
-        with Interrupts() as interrupts, ExitStack() as stack:
+        with Interrupts() as interrupts, closing(self._saver), ExitStack() as stack:
             self._resume_jobs()
             if not self._jobs:
                 return
@@ -48,10 +49,10 @@ class Scheduler:
                     self._turn(pool, interrupts)
             finally:
                 with interrupts.held():
-                    self._store.save()
+                    self._saver.save_now()
                     for batch, data in pool.salvage():
                         self._keep(batch, rows.unpack(data, self._store.schema))
-                    self._store.save()
+                    self._saver.save_now()
 
     def _open(
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
@@ -75,7 +76,9 @@ class Scheduler:
     def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
         with interrupts.held():
             pool.feed(self._backlog)
-            self._store.save(when_due=True)
+            self._saver.start_if_due()
+            if isinstance(pool, InlinePool):
+                self._saver.wait()  # the next run could hold the GIL for long, or crash
         self._on_tick(pool.size)
         pool.wait()
         with interrupts.held():

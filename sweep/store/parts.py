@@ -127,12 +127,14 @@ class Dataset:
         return bool(self._unsaved)
 
     def save(self) -> None:
-        if not self._unsaved:
+        """Another thread may append meanwhile."""
+        if not (new := self._unsaved[:]):
             return
         self._open_part = self._open_part or self._next_name()
-        table = pa.concat_tables(self._saved + self._unsaved).combine_chunks()
+        table = pa.concat_tables(self._saved + new).combine_chunks()
         self._folder.write(self._open_part, to_parquet(table))
-        self._saved, self._unsaved = [table], []
+        self._saved = [table]
+        del self._unsaved[: len(new)]
         if len(table) >= PART_ROWS or table.nbytes >= PART_BYTES:
             self._open_part, self._saved = "", []
 

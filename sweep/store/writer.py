@@ -1,6 +1,5 @@
 """The driver's side of an output folder: opening it for a plan, and knowing what is left to run."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +16,6 @@ from sweep.store.manifest import MANIFEST, Manifest, read_manifest
 from sweep.store.parts import Dataset
 from sweep.store.schema import DATASETS, run_schema
 
-SAVE_SECONDS = 1.0
 _NAMES = ("label", "setting", "problem", "status")
 
 
@@ -54,7 +52,6 @@ class Store:
                 if redo.any() or _columns(schema) != _columns(self.schema):
                     self.datasets[name].rewrite(part, self.schema, to_redo)
                 self._keys[name].append(keys.filter(~redo) if redo.any() else keys)
-        self._saved_at = time.monotonic()
 
     def _refuse_mixing(self, conflicts: dict[tuple[str, str], str], stored: list[pa.Table]) -> None:
         for (column, name), difference in conflicts.items():
@@ -105,10 +102,7 @@ class Store:
             for s, p in np.argwhere(to_run.any(axis=2)).tolist()
         ]
 
-    def save(self, when_due: bool = False) -> None:
-        if when_due and time.monotonic() - self._saved_at < SAVE_SECONDS:
-            return
-        self._saved_at = time.monotonic()
+    def save(self) -> None:
         for dataset in self.datasets.values():
             if dataset.has_unsaved_rows:
                 self._guard()

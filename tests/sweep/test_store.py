@@ -1,9 +1,12 @@
 """Resuming, growing, and refusing to mix."""
 
+import itertools
 import json
 import shutil
+from contextlib import closing
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -13,6 +16,7 @@ from problems import InputError
 from sweep.store import parts
 from sweep.store.folder import Folder
 from sweep.store.lock import locked
+from sweep.store.saver import Saver
 from tests.support import ROOT, assert_same_results, comparable, config, run_inline
 
 OWN_ALGORITHM = """
@@ -106,11 +110,35 @@ def test_a_truncated_part_is_set_aside_and_redone(tmp_path, caplog, damage):
 
 
 def test_frequent_saves_make_few_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr("sweep.store.writer.SAVE_SECONDS", 0)
+    monkeypatch.setattr("sweep.store.saver.SAVE_SECONDS", 0)
     monkeypatch.setattr("sweep.engine.backlog.MAX_BATCH_RUNS", 5)
     monkeypatch.setattr(parts, "PART_ROWS", 100)
     assert run_inline(config(seeds=125), tmp_path).runs["run_id"].nunique() == 250
     assert len(list((tmp_path / "runs").iterdir())) == 3
+
+
+def test_rows_that_arrive_during_a_save_are_kept_even_if_it_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweep.store.saver.SAVE_SECONDS", 0)
+    folder = Folder(tmp_path)
+    dataset = parts.Dataset(folder, "runs")
+    write, seeds = folder.write, itertools.count()
+
+    def write_while_rows_arrive(name, data):
+        seed = next(seeds)
+        dataset.append(pa.table({"seed": [seed]}))
+        if seed == 2:
+            raise sweep.SweepError("the disk is full")
+        write(name, data)
+
+    monkeypatch.setattr(folder, "write", write_while_rows_arrive)
+    dataset.append(pa.table({"seed": [next(seeds)]}))
+    with closing(Saver(dataset.save)) as saver:
+        saver.start_if_due()
+        saver.start_if_due()
+        with pytest.raises(sweep.SweepError, match="full"):
+            saver.start_if_due()
+        saver.save_now()
+    assert pd.read_parquet(tmp_path / "runs")["seed"].tolist() == [0, 1, 2]
 
 
 def test_a_second_driver_is_refused(tmp_path):
