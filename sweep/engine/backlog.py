@@ -38,7 +38,7 @@ class Batch:
 
 def batch_seconds(workers: int, may_delay_a_search: bool = False) -> float:
     """More workers need longer batches, or the driver could not answer them all."""
-    return min(3.0, max(0.25 if may_delay_a_search else 1.0, 0.003 * workers))
+    return min(3.8, max(0.25 if may_delay_a_search else 1.0, 0.004 * workers))
 
 
 def count_runs(cells: Iterable[Cell]) -> int:

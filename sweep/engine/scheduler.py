@@ -92,6 +92,7 @@ class Scheduler:
         if isinstance(answer, Reply):
             table = rows.unpack(answer.rows, self._store.schema)
             self._backlog.settle(batch, len(table), answer.seconds_per_run)
+            self._saver.note_work(answer.seconds)
             self._keep(batch, table)
             return
         losses = batch.losses + (answer.may_be_the_runs_fault and batch.size == 1)

@@ -14,7 +14,7 @@ from problems.user_code import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
 from sweep.settings import Cell
 
-SLICE_SECONDS = 3.3
+SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
 
 Supplies = Mapping[tuple[str, str], Any]
@@ -31,6 +31,7 @@ class Rules(NamedTuple):
 class Reply(NamedTuple):
     rows: bytes
     """The first runs of the batch. A batch that outlasts its slice leaves the rest undone."""
+    seconds: float
     seconds_per_run: list[float]
     """For each cell that was reached."""
 
@@ -44,7 +45,7 @@ class Worker:
     def execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
         finished: list[Finished] = []
         self._current = batch_number, finished
-        deadline, values, costs = time.monotonic() + SLICE_SECONDS, 0, []
+        began, values, costs = time.monotonic(), 0, []
         for cell in cells:
             algorithm = self.supplies["algorithm", cell.setting.label]
             problem, budget = self.supplies["problem", cell.problem]
@@ -55,12 +56,12 @@ class Worker:
                 outcome = compile_error or self._attempt(algorithm, problem, budget, seed, facts)
                 finished.append(Finished(facts, seed, outcome))
                 count, values = count + 1, values + problem.size
-                if is_over := time.monotonic() > deadline or values > SLICE_VALUES:
+                if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                     break
             costs.append((time.monotonic() - started) / count)
             if is_over:
                 break
-        return Reply(self.finished_rows(batch_number), costs)
+        return Reply(self.finished_rows(batch_number), time.monotonic() - began, costs)
 
     def finished_rows(self, batch_number: int) -> bytes:
         """What this batch has finished so far. Safe to call from another thread."""

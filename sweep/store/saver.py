@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 SAVE_SECONDS = 1.0
+# Rows that took longer than this wait half as long, so that a kill costs under 5 s of work.
+LONG_WORK_SECONDS = 3.0
 
 
 class Saver:
@@ -13,13 +15,18 @@ class Saver:
     def __init__(self, save: Callable[[], None]) -> None:
         self._save, self._thread = save, ThreadPoolExecutor(1, "saver")
         self._saving: Future[None] | None = None
-        self._started_at = time.monotonic()
+        self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
+
+    def note_work(self, seconds: float) -> None:
+        """One worker has handed in rows that took it this long."""
+        if seconds > LONG_WORK_SECONDS:
+            self._interval = SAVE_SECONDS / 2
 
     def start_if_due(self) -> None:
         """Waits for an overdue save, so unsaved rows never pile up."""
-        if time.monotonic() - self._started_at >= SAVE_SECONDS:
+        if time.monotonic() - self._started_at >= self._interval:
             self.wait()
-            self._started_at = time.monotonic()
+            self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
             self._saving = self._thread.submit(self._save)
 
     def wait(self) -> None:

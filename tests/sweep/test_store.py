@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 from contextlib import closing
+from types import SimpleNamespace
 
 import pandas as pd
 import pyarrow as pa
@@ -139,6 +140,18 @@ def test_rows_that_arrive_during_a_save_are_kept_even_if_it_fails(tmp_path, monk
             saver.start_if_due()
         saver.save_now()
     assert pd.read_parquet(tmp_path / "runs")["seed"].tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("work_seconds", "saved_at"), [(1, [1, 2]), (4, [0.5, 1.5])])
+def test_long_work_is_saved_sooner(monkeypatch, work_seconds, saved_at):
+    now, saves = 0, []
+    monkeypatch.setattr("sweep.store.saver.time", SimpleNamespace(monotonic=lambda: now))
+    with closing(Saver(lambda: saves.append(now))) as saver:
+        saver.note_work(work_seconds)
+        while (now := now + 0.25) <= 2:
+            saver.start_if_due()
+            saver.wait()
+    assert saves == saved_at
 
 
 def test_a_second_driver_is_refused(tmp_path):
