@@ -1,5 +1,6 @@
 """Racing against full scoring and against random search, judged on held-out problems and seeds."""
 
+import argparse
 import tomllib
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -10,7 +11,7 @@ import sweep
 from benchmarks.common import CONFIGS, note, on_each_core, verdict
 from sweep.search.space import Space
 
-TUNER_SEEDS = range(100, 105)
+FIRST_TUNER_SEED = 100
 TRIALS, EVALUATIONS = 100, 10_000
 TUNED_ON = [f"weish{number:02}" for number in range(1, 31, 2)]
 
@@ -69,7 +70,10 @@ def compare(seed: int) -> dict[str, Outcome]:
 
 
 def main() -> None:
-    outcomes = on_each_core(compare, TUNER_SEEDS)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5, help="how many tuner seeds")
+    seeds = range(FIRST_TUNER_SEED, FIRST_TUNER_SEED + parser.parse_args().seeds)
+    outcomes = on_each_core(compare, seeds)
     medians = {}
     for name in outcomes[0]:
         gaps, costs, _ = zip(*(outcome[name] for outcome in outcomes), strict=True)
