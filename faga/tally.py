@@ -49,19 +49,18 @@ class Outcome(NamedTuple):
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
-    return np.frombuffer(bytearray(_blank(budget, problem, problem.optimum, scale)), _FIELDS)[0]
+    return np.frombuffer(bytearray(_blank(budget, _target(problem, scale))), _FIELDS)[0]
 
 
 @lru_cache(maxsize=1024)
-def _blank(budget: Budget, problem: BaseProblem, _optimum: float | None, scale: float) -> bytes:
-    """The optimum is part of the key, since it can be set after a problem is built."""
+def _blank(budget: Budget, target: float) -> bytes:
     tally = np.zeros(1, _FIELDS)[0]
     tally["max_evaluations"] = budget.evaluations or UNLIMITED
     tally["max_iterations"] = budget.iterations or UNLIMITED
     tally["stagnation"] = budget.stagnation or UNLIMITED
     tally["stop_at_optimum"] = budget.stop_at_optimum
     tally["best"], tally["violation"], tally["trace_stride"] = -math.inf, math.inf, 1
-    tally["target"] = _target(problem, scale)
+    tally["target"] = target
     if budget.evaluations or not (budget.iterations or budget.seconds):
         tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
     return tally.tobytes()
