@@ -35,13 +35,13 @@ def variants(problem: Any, defaults: Any) -> dict[str, tuple[str, dict[str, Any]
         WHOLE: (WHOLE, {}, {}),
         "no firefly move": (WHOLE, {"fireflies": 0}, {}),
         "no genetic step": (WHOLE, {"offspring": 0}, {}),
-        "no duplicate rejection": (WHOLE, {}, {"faga.repair.search.HASHES_PER_MEMBER": 0}),
+        "no duplicate rejection": (WHOLE, {}, {"faga.knapsack.repair.search.HASHES_PER_MEMBER": 0}),
         "no core": (WHOLE, no_core, {}),
         "no core, no restarts": (WHOLE, no_core | one_round, {}),
         "no core, no LP duals": (
             WHOLE,
             no_core,
-            {"faga.repair.relaxation._dual_prices": capacity_shares},
+            {"faga.knapsack.relaxation._dual_prices": capacity_shares},
         ),
         "no repair (faga)": ("faga", {}, {}),
     }

@@ -8,7 +8,7 @@ import faga
 import problems
 import sweep
 from benchmarks.common import CONFIGS, SEEDS, note, verdict
-from problems import published
+from problems.suites import published
 
 # The paper's figure for Ackley is at the level of rounding.
 TARGETS = published.faga_figures("mean") | {"ackley": 1e-14}

@@ -4,8 +4,8 @@ from statistics import mean
 
 import faga
 from benchmarks.common import SEEDS, note, on_each_core, papers_fifty, verdict
-from problems import published
 from problems.base import BaseProblem
+from problems.suites import published
 
 
 def values(problem: BaseProblem, evaluations: int) -> list[float]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from faga import callbacks, faithful, highs, loop
 from faga.budget import Budget
-from faga.parameters import PARAMETERS, kind_of, tuned_defaults
-from faga.repair import search as repair
+from faga.knapsack import highs
+from faga.knapsack.repair import search as repair
+from faga.paper import loop, runner
+from faga.paper.parameters import PARAMETERS, kind_of, tuned_defaults
 from faga.tally import Outcome
+from faga.user import callbacks
 from problems.base import BaseProblem, digest_of
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
@@ -99,10 +101,10 @@ def _stand_in(kind: str) -> BaseProblem:
 BUILTINS = {
     algorithm.name: algorithm
     for algorithm in (
-        Builtin("fa", 1, partial(faithful.run, loop.FA)),
-        Builtin("ga", 1, partial(faithful.run, loop.GA)),
-        Builtin("faga", 1, partial(faithful.run, loop.FAGA)),
-        Builtin("faga-2019", 1, partial(faithful.run, loop.FAGA_2019)),
+        Builtin("fa", 1, partial(runner.run, loop.FA)),
+        Builtin("ga", 1, partial(runner.run, loop.GA)),
+        Builtin("faga", 1, partial(runner.run, loop.FAGA)),
+        Builtin("faga-2019", 1, partial(runner.run, loop.FAGA_2019)),
         Builtin("faga-repair", 1, repair.run),
         Builtin("highs", 1, highs.run),
     )

@@ -12,10 +12,10 @@ from typing import Any
 import problems
 from faga.algorithms import Algorithm, Parameters, builtin
 from faga.budget import Budget
-from faga.repair.relaxation import relaxation
+from faga.knapsack.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
-from faga.user_algorithm import UserAlgorithm
+from faga.user.algorithm import UserAlgorithm
 from problems import user_code
 from problems.base import BaseProblem
 from problems.errors import InputError, located

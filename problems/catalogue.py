@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from problems import builtin, user_code
+from problems import user_code
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
 from problems.readers.files import read_file
 from problems.readers.options import FileOptions
+from problems.suites import builtin
 
 
 def load(source: str | Path, **options: Any) -> BaseProblem:

@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sweep.analysis.results import Results, load
     from sweep.driver import run
     from sweep.errors import SweepError
-    from sweep.plan import check
-    from sweep.shipped import init
+    from sweep.plan.planning import check
+    from sweep.plan.shipped import init
+    from sweep.results import Results, load
 
 __all__ = ["Results", "SweepError", "check", "init", "load", "run"]
 
 _HOMES = {
-    "Results": "analysis.results",
+    "Results": "results",
     "SweepError": "errors",
-    "check": "plan",
-    "init": "shipped",
-    "load": "analysis.results",
+    "check": "plan.planning",
+    "init": "plan.shipped",
+    "load": "results",
     "run": "driver",
 }
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import pyarrow as pa
 
 from problems.errors import InputError
-from sweep.analysis.results import Results
 from sweep.analysis.summary import summary_table
-from sweep.best_config import best_config
 from sweep.engine.backlog import Request
 from sweep.engine.scheduler import Job, Scheduler
-from sweep.plan import ConfigSource, Plan, make_plan
+from sweep.plan.best_config import best_config
+from sweep.plan.planning import ConfigSource, Plan, make_plan
+from sweep.plan.settings import Setting
 from sweep.progress import Progress
-from sweep.settings import Setting
+from sweep.results import Results
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import locked

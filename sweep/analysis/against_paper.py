@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from problems import builtin, published
+from problems.suites import builtin, published
 
 
 def with_published(summary: pd.DataFrame) -> pd.DataFrame:

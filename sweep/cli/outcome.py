@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from sweep.analysis.against_paper import paper_aggregates, with_published
-from sweep.analysis.results import Results
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, records_beaten
 from sweep.cli.printing import table
 from sweep.formats import MISSING, count, is_missing, number, percent, plural
+from sweep.results import Results
 
 SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
 PAPER = "the paper's FAGA"

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import problems
-from problems import builtin
+from problems.suites import builtin
 from sweep.formats import count, number, percent, plural
 
 if TYPE_CHECKING:
-    from sweep.analysis.results import Results
-    from sweep.plan import Size
+    from sweep.plan.planning import Size
+    from sweep.results import Results
 
 ERRORS_SHOWN = 3
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from sweep.settings import Cell
+from sweep.plan.settings import Cell
 
 MAX_BATCH_RUNS = 5000
 # A call costs about a millisecond, so a batch is worth at least this much work.

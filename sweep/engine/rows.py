@@ -12,7 +12,7 @@ import pyarrow as pa
 from faga import Budget, Result
 from faga.algorithms import Algorithm
 from problems.base import BaseProblem, digest_of
-from sweep.settings import Setting
+from sweep.plan.settings import Setting
 from sweep.store.schema import RESULT_COLUMNS
 
 MAX_ERROR_LENGTH = 8000

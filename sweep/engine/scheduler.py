@@ -11,7 +11,7 @@ from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
 from sweep.engine.worker import Reply, Rules, Supplies
-from sweep.plan import Plan
+from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
 from sweep.store.writer import Store
 

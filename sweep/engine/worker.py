@@ -12,7 +12,7 @@ from faga.algorithms import Algorithm
 from problems.base import BaseProblem
 from problems.user_code import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
-from sweep.settings import Cell
+from sweep.plan.settings import Cell
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000

@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from sweep.analysis import compare, summary
-from sweep.analysis.results import Results
+from sweep.results import Results
 from sweep.store import schema
 
 CURVE_SETTINGS = 7

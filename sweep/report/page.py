@@ -7,13 +7,13 @@ from importlib.resources import files
 import jinja2
 import matplotlib
 
-from sweep.analysis.results import Results
 from sweep.formats import plural
 from sweep.report import curves, exports, findings, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.evidence import Evidence
 from sweep.report.paper_tables import paper_tables
 from sweep.report.search_charts import search_charts
+from sweep.results import Results
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600

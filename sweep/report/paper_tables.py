@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from problems import published
-from problems.published import PublishedTable
+from problems.suites import published
+from problems.suites.published import PublishedTable
 from sweep.analysis.against_paper import with_published
 from sweep.formats import MISSING, count, number, short
 from sweep.report.blocks import Table

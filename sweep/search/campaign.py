@@ -12,10 +12,10 @@ import pyarrow as pa
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from sweep.engine.scheduler import Job
-from sweep.plan import Plan, Search
+from sweep.plan.planning import Plan, Search
+from sweep.plan.settings import Setting
 from sweep.search.ledger import Ledger
 from sweep.search.tuner import Tuner
-from sweep.settings import Setting
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS, STUDY, TRIALS, trial_schema
 from sweep.store.writer import Store

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sweep.settings import Cell, Setting
+from sweep.plan.settings import Cell, Setting
 
 Instance = tuple[str, int]
 """A problem and a seed."""

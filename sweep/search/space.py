@@ -6,7 +6,7 @@ from typing import Any
 from optuna import samplers
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 
-from sweep.config import Range, SearchTable
+from sweep.plan.config import Range, SearchTable
 
 SIGNIFICANT_DIGITS = 4
 

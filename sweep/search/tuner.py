@@ -15,11 +15,11 @@ import optuna
 
 from problems.base import Floats, digest_of
 from sweep.engine.backlog import Request
-from sweep.plan import Plan, Search
+from sweep.plan.planning import Plan, Search
+from sweep.plan.settings import Setting
 from sweep.search import race, scores
 from sweep.search.ledger import Instance, Ledger
 from sweep.search.space import Space, make_sampler
-from sweep.settings import Setting
 from sweep.store.schema import SEARCH_RUNS
 
 Steps = Generator[Request, None, None]

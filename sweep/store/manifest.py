@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from problems.base import digest_of
 from problems.errors import InputError
-from sweep.settings import Setting, name_with
+from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
 from sweep.store.schema import FORMAT_VERSION, check_version, column_types
 from sweep.version import installed_version
 
 if TYPE_CHECKING:
-    from sweep.plan import Plan
+    from sweep.plan.planning import Plan
 
 MANIFEST = "manifest.json"
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.errors import InputError
-from sweep.plan import Plan
-from sweep.settings import Cell, Setting
+from sweep.plan.planning import Plan
+from sweep.plan.settings import Cell, Setting
 from sweep.store.folder import Folder
 from sweep.store.lock import Guard
 from sweep.store.manifest import MANIFEST, Manifest, read_manifest

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import problems
-from problems import InputError, Knapsack, published
+from problems import InputError, Knapsack
+from problems.suites import published
 
 PAPER = problems.load_all("skp") + problems.load_all("weish")
 

@@ -1,0 +1,90 @@
+"""faga-repair: rounds of evolution, each with a larger population on a wider core."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from faga.budget import Budget
+from faga.compiled import bits
+from faga.compiled.bits import Words
+from faga.compiled.chance import stream_for
+from faga.knapsack.relaxation import Relaxation, relaxation
+from faga.knapsack.repair import evolve
+from faga.knapsack.repair.core import Core, cut_core
+from faga.paper.binary import bit_genes
+from faga.paper.loop import EXTRA_ROWS
+from faga.tally import Outcome, Pace, Tally, open_tally
+from problems.knapsack import Knapsack
+
+POPULATION_GROWTH = 1.5
+MAX_POPULATION = 2000
+CORE_GROWTH = 1.1
+HASHES_PER_MEMBER = 16
+
+
+def run(problem: Knapsack, budget: Budget, seed: int, parameters: Mapping[str, Any]) -> Outcome:
+    started = time.perf_counter()
+    lp, scale = relaxation(problem), problem._whole.profit_scale
+    shared_seconds = max(0.0, lp.seconds - (time.perf_counter() - started))
+    pace = Pace(budget, problem.size, lp.seconds)
+    tally, stream = open_tally(budget, problem, scale), stream_for(problem, seed)
+    solution = np.zeros(problem.size)
+    rounds = _rounds(parameters["population"], parameters["core"], problem.size)
+    while not tally["stop"]:
+        (members, size), best = next(rounds), tally["best"]
+        core, free, fixed = cut_core(problem, lp, max(1, min(size, _in_doubt(lp, best))))
+        state = _new_round(core, members, parameters, stream, lp.bound, tally)
+        while pace.step(evolve.advance, state, tally) and not tally["stop"]:
+            pass
+        if tally["best"] > best:
+            solution[:] = 0
+            solution[fixed] = 1
+            solution[free] = bits.unpack(state.genes.rows[-1], len(free))
+    return Outcome(tally, scale, solution, lp.bound / scale, shared_seconds)
+
+
+def _rounds(population: float, core: float, items: int) -> Iterator[tuple[int, int]]:
+    """Small rounds finish easy problems at once; large ones follow only if they are needed."""
+    while True:
+        yield int(population), int(core)
+        population = min(population * POPULATION_GROWTH, max(population, MAX_POPULATION))
+        core = min(core * CORE_GROWTH, items)
+
+
+def _in_doubt(lp: Relaxation, best: float) -> int:
+    """How many items could differ from the LP's choice in a solution better than `best`."""
+    return int(np.count_nonzero(np.abs(lp.reduced_profits) <= lp.value - best))
+
+
+def _new_round(
+    core: Core,
+    members: int,
+    parameters: Mapping[str, Any],
+    stream: Words,
+    bound: float,
+    tally: Tally,
+) -> evolve.Round:
+    items = len(core.profits)
+    # The rates are those of the first core; a wider one keeps the same number of flips.
+    thinning = min(1.0, parameters["core"] / max(items, 1))
+    rates = {
+        **parameters,
+        "mutation_rate": parameters["mutation_rate"] * thinning,
+        "alpha": min(parameters["alpha"], 1 + (parameters["alpha"] - 1) * thinning),
+    }
+    hashes = HASHES_PER_MEMBER * 2 ** members.bit_length()
+    return evolve.Round(
+        bit_genes(members + EXTRA_ROWS, items, stream, rates),
+        core,
+        np.full(members, -1.0),
+        np.zeros(hashes, np.uint64),
+        np.array([0, 0, tally["evaluations"]]),
+        parameters["fireflies"],
+        parameters["offspring"],
+        parameters["tournament_size"],
+        parameters["patience"] * members,
+        bound,
+        tally,
+    )

@@ -1,0 +1,1 @@
+"""The paper's four algorithms: fa, ga, faga and faga-2019."""

@@ -1,0 +1,144 @@
+"""The operators on real, integer and listed variables.
+
+Distances and steps are shares of each variable's range. A listed variable's gene is its position
+in the list.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faga.compiled.bits import Words
+from faga.compiled.chance import mean_wait, normal, reserve, reserved_uniform, uniform, wait
+from faga.compiled.jit import kernel
+from faga.paper import operators
+from faga.tally import Tally, progress
+from problems.base import Floats
+from problems.problem import Choice, Integer, Problem
+
+ALPHA, SIGMA = 0, 1
+
+
+class Box(NamedTuple):
+    low: Floats
+    high: Floats
+    inverse_span: Floats
+    whole: NDArray[np.bool_]
+    list_start: NDArray[np.int64]
+    """Where a listed variable's values begin in `listed`; -1 for other variables."""
+    listed: Floats
+
+
+class RealGenes(NamedTuple):
+    rows: Floats
+    box: Box
+    stream: Words
+    beta0: float
+    gamma: float
+    mean_wait: float
+    """For the next gene to mutate."""
+    first_steps: tuple[float, float]
+    decays: tuple[float, float]
+    steps: Floats
+    """ALPHA and SIGMA as they stand now."""
+
+
+def real_genes(rows: int, problem: Problem, stream: Words, given: Mapping[str, float]) -> RealGenes:
+    def parameter(name: str) -> float:
+        return given.get(name, 0.0)
+
+    steps = parameter("alpha"), parameter("sigma")
+    return RealGenes(
+        np.zeros((rows, problem.size)),
+        _box(problem),
+        stream,
+        parameter("beta0"),
+        parameter("gamma"),
+        mean_wait(parameter("mutation_rate")),
+        steps,
+        (parameter("alpha_decay"), parameter("sigma_decay")),
+        np.array(steps),
+    )
+
+
+@lru_cache(maxsize=64)
+def _box(problem: Problem) -> Box:
+    low, high = (bound.copy() for bound in problem.bounds)
+    whole = np.array([isinstance(v, Integer | Choice) for v in problem.variables])
+    list_start = np.full(problem.size, -1)
+    listed: list[float] = []
+    for k, variable in enumerate(problem.variables):
+        if isinstance(variable, Choice):
+            low[k], high[k], list_start[k] = 0, len(variable.values) - 1, len(listed)
+            listed += variable.values
+    inverse_span = 1 / np.maximum(high - low, 1e-300)
+    return Box(low, high, inverse_span, whole, list_start, np.array(listed, np.float64))
+
+
+@kernel
+def decode(genes: RealGenes, i: int, x: Floats) -> None:
+    box = genes.box
+    for k in range(len(x)):
+        x[k] = genes.rows[i, k]
+    if len(box.listed):
+        for k in range(len(x)):
+            if box.list_start[k] >= 0:
+                x[k] = box.listed[box.list_start[k] + int(x[k])]
+
+
+@kernel
+def _allowed(box: Box, k: int, gene: float) -> float:
+    gene = min(max(gene, box.low[k]), box.high[k])
+    return np.floor(gene + 0.5) if box.whole[k] else gene
+
+
+@operators.scatter.register
+def _scatter(genes: RealGenes, i: int) -> None:
+    box = genes.box
+    for k in range(len(box.low)):
+        margin = 0.5 if box.whole[k] else 0.0  # so that rounding gives the ends their full share
+        span = box.high[k] - box.low[k] + 2 * margin
+        genes.rows[i, k] = _allowed(box, k, box.low[k] - margin + span * uniform(genes.stream))
+
+
+@operators.move.register
+def _move(genes: RealGenes, i: int, j: int) -> None:
+    rows, box = genes.rows, genes.box
+    squares = 0.0
+    for k in range(rows.shape[1]):
+        squares += ((rows[j, k] - rows[i, k]) * box.inverse_span[k]) ** 2
+    beta = genes.beta0 * math.exp(-genes.gamma * squares / rows.shape[1])
+    alpha, draws = genes.steps[ALPHA], reserve(genes.stream, rows.shape[1])
+    for k in range(rows.shape[1]):
+        noise = alpha * (box.high[k] - box.low[k]) * (reserved_uniform(draws, k) - 0.5)
+        rows[i, k] = _allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
+
+
+@operators.cross.register
+def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
+    rows, share = genes.rows, uniform(genes.stream)
+    for k in range(rows.shape[1]):
+        blend = rows[second, k] + share * (rows[first, k] - rows[second, k])
+        rows[child, k] = _allowed(genes.box, k, blend)
+
+
+@operators.mutate.register
+def _mutate(genes: RealGenes, i: int) -> None:
+    box, k = genes.box, wait(genes.stream, genes.mean_wait)
+    while k < len(box.low):
+        step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
+        if box.whole[k]:  # a smaller step would be rounded away
+            step = math.copysign(max(abs(step), 1.0), step)
+        genes.rows[i, k] = _allowed(box, k, genes.rows[i, k] + step)
+        k += 1 + wait(genes.stream, genes.mean_wait)
+
+
+@operators.cool.register
+def _cool(genes: RealGenes, tally: Tally) -> None:
+    for step in (ALPHA, SIGMA):
+        decades = genes.decays[step] * progress(tally)
+        genes.steps[step] = genes.first_steps[step] * 10.0**-decades

@@ -1,0 +1,56 @@
+"""Scores genes by calling a Problem's own functions (Eq. 5.5)."""
+
+import math
+from typing import NamedTuple
+
+from faga.compiled import bits
+from faga.compiled.jit import kernel, operator
+from faga.paper import operators
+from faga.paper.binary import BitGenes
+from faga.paper.continuous import RealGenes, decode
+from faga.paper.operators import Genes
+from faga.tally import FAILED, Tally
+from faga.user import callbacks
+from problems.base import Floats
+
+
+class FunctionJudge(NamedTuple):
+    address: int
+    x: Floats
+    answer: Floats
+    sign: float
+    penalty: float
+
+
+@operator
+def _write_point(genes: Genes, i: int, x: Floats) -> None:
+    """Row i as the problem's variables."""
+
+
+@_write_point.register
+def _write_reals(genes: RealGenes, i: int, x: Floats) -> None:
+    decode(genes, i, x)
+
+
+@_write_point.register
+def _write_bits(genes: BitGenes, i: int, x: Floats) -> None:
+    for k in range(genes.items):
+        x[k] = genes.rows[i, k >> 6] & bits.bit(k) != 0
+
+
+@kernel
+def _failed(answer: Floats) -> bool:
+    return math.isnan(answer[0]) or math.isnan(answer[1])
+
+
+@operators.assess.register
+def _assess(judge: FunctionJudge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
+    _write_point(genes, i, judge.x)
+    judge.answer[0] = math.nan
+    callbacks.call(judge.address, judge.x, judge.answer)
+    if _failed(judge.answer):
+        tally.stop = FAILED
+        return -math.inf, math.inf, 0.0
+    violation = judge.answer[1]
+    penalty = judge.penalty * violation if judge.penalty else 0.0  # 0 times infinity is NaN
+    return judge.sign * judge.answer[0], violation, penalty

@@ -1,0 +1,138 @@
+"""The paper's four algorithms, stated once for every kind of problem."""
+
+from typing import NamedTuple
+
+from faga.compiled.chance import uniform
+from faga.compiled.jit import entry_point, kernel
+from faga.paper.operators import (
+    Genes,
+    Judge,
+    assess,
+    cool,
+    copy,
+    cross,
+    dimmest,
+    move,
+    mutate,
+    scatter,
+    tournament,
+)
+from faga.tally import Tally, count_evaluation, count_iteration, progress
+from problems.base import Floats
+
+FA, GA, FAGA, FAGA_2019 = range(4)
+# Two rows follow the population: a workbench, and the best feasible solution so far.
+EXTRA_ROWS = 2
+
+
+class Swarm(NamedTuple):
+    algorithm: int
+    genes: Genes
+    judge: Judge
+    light: Floats
+    """Each member's penalised merit; higher is brighter."""
+    crossover_rate: float
+    offspring: int
+    tournament_size: int
+    tally: Tally
+
+
+@kernel
+def _advance(swarm: Swarm, until: int) -> None:
+    tally = swarm.tally
+    if tally.evaluations == 0:
+        for i in range(len(swarm.light)):  # Sect. 4 step 1
+            if not tally.stop:
+                scatter(swarm.genes, i)
+                swarm.light[i] = _evaluate(swarm, i)
+    while not tally.stop and tally.evaluations < until:
+        algorithm = swarm.algorithm
+        if algorithm == FAGA_2019:
+            algorithm = FA if progress(tally) < 0.5 else GA
+        cool(swarm.genes, tally)
+        if algorithm != GA:
+            _firefly_step(swarm, evaluate_each_move=algorithm == FA)
+        if algorithm != FA:
+            _genetic_step(swarm, only_if_better=algorithm == GA)
+        count_iteration(tally)
+
+
+@kernel
+def _firefly_step(swarm: Swarm, evaluate_each_move: bool) -> None:
+    """Fig. 1 evaluates after each move; FAGA, after all of a firefly's (Sect. 4 steps 2 and 3)."""
+    genes, light, tally = swarm.genes, swarm.light, swarm.tally
+    for i in range(len(light)):
+        moved = False
+        for j in range(len(light)):
+            if light[j] > light[i] and not tally.stop:
+                move(genes, i, j)
+                moved = True
+                if evaluate_each_move:
+                    light[i] = _evaluate(swarm, i)
+        if tally.stop:
+            return
+        if not moved:
+            _wander(swarm, i)
+        elif not evaluate_each_move:
+            light[i] = _evaluate(swarm, i)
+
+
+@kernel
+def _wander(swarm: Swarm, i: int) -> None:
+    """Sect. 2 point 3: with none brighter, a firefly steps at random. It stays if that dims it."""
+    trial = len(swarm.light)
+    copy(swarm.genes, trial, i)
+    move(swarm.genes, trial, trial)
+    brightness = _evaluate(swarm, trial)
+    if brightness >= swarm.light[i]:
+        copy(swarm.genes, i, trial)
+        swarm.light[i] = brightness
+
+
+@kernel
+def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
+    """Sect. 4 steps 4 and 5. The GA alone keeps its population unless it gains (Sect. 3 step 6)."""
+    genes, light, tally = swarm.genes, swarm.light, swarm.tally
+    child = len(light)
+    for _ in range(swarm.offspring):
+        if tally.stop:
+            return
+        first = tournament(genes.stream, light, swarm.tournament_size)
+        second = tournament(genes.stream, light, swarm.tournament_size)
+        survivor = first if light[first] >= light[second] else second
+        if uniform(genes.stream) < swarm.crossover_rate:
+            cross(genes, child, first, second)
+            if _evaluate(swarm, child) > light[survivor]:
+                survivor = child
+            if tally.stop:
+                return
+        copy(genes, child, survivor)
+        mutate(genes, child)
+        brightness = _evaluate(swarm, child)
+        worst = dimmest(light)
+        if brightness > light[worst] or not only_if_better:
+            copy(genes, worst, child)
+            light[worst] = brightness
+
+
+@kernel
+def _evaluate(swarm: Swarm, i: int) -> float:
+    merit, violation, penalty = assess(swarm.judge, swarm.genes, i, swarm.tally)
+    if count_evaluation(swarm.tally, merit, violation):
+        copy(swarm.genes, len(swarm.light) + 1, i)
+    return merit - penalty
+
+
+@entry_point
+def advance_knapsack(swarm: Swarm, until: int) -> None:
+    _advance(swarm, until)
+
+
+@entry_point
+def advance_binary(swarm: Swarm, until: int) -> None:
+    _advance(swarm, until)
+
+
+@entry_point
+def advance_continuous(swarm: Swarm, until: int) -> None:
+    _advance(swarm, until)

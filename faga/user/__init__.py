@@ -1,0 +1,1 @@
+"""Users' algorithms, and their problems' functions as compiled code calls them."""

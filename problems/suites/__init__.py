@@ -1,0 +1,1 @@
+"""The built-in problems, their generators, and the figures that the paper publishes."""

@@ -1,0 +1,86 @@
+"""The problems that have names, such as `f1`, `spring` or `sphere(dimensions=10, shift=1)`."""
+
+import inspect
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from problems.base import BaseProblem
+from problems.errors import InputError, located, unknown
+from problems.problem import Problem
+from problems.suites import generators, knapsacks
+
+SUITES = {
+    "skp": tuple(f"f{number}" for number in range(1, 21)),
+    "weish": tuple(f"weish{number:02}" for number in range(1, 31)),
+    "functions": ("sphere", "ackley", "rosenbrock", "rastrigin"),
+    "design": ("spring", "pressure-vessel", "cantilever", "gear-train", "i-beam", "i-beam-area"),
+}
+
+
+# These two import late: their modules need Numba, which reading a knapsack does not.
+def _function(name: str, dimensions: int = 30, shift: int | None = None) -> Problem:
+    from problems.suites import functions
+
+    return functions.build(name, dimensions, shift)
+
+
+def _design(name: str) -> Problem:
+    from problems.suites import design
+
+    return design.build(name)
+
+
+_BUILDERS: dict[str, Callable[..., BaseProblem]] = {
+    **{name: partial(knapsacks.skp, name) for name in SUITES["skp"]},
+    **{name: partial(knapsacks.weish, name) for name in SUITES["weish"]},
+    **{name: partial(_function, name) for name in SUITES["functions"]},
+    **{name: partial(_design, name) for name in SUITES["design"]},
+    "chu-beasley": generators.chu_beasley,
+    "pisinger": generators.pisinger,
+}
+NAMES = (*SUITES, *_BUILDERS)
+_CALL = re.compile(r"([a-z0-9-]+)\s*(?:\((.*)\))?")
+
+
+def is_name(text: str) -> bool:
+    return text.partition("(")[0].strip().lower() in NAMES
+
+
+def build(text: str) -> list[BaseProblem] | None:
+    """The problems that the text names, or None if it is not a built-in name."""
+    call = _CALL.fullmatch(text.strip().lower())
+    if not call or call[1] not in NAMES:
+        return None
+    with located(text):
+        return [_build_one(name, call[2] or "") for name in SUITES.get(call[1], (call[1],))]
+
+
+def _build_one(name: str, argument_text: str) -> BaseProblem:
+    builder = _BUILDERS[name]
+    defaults = {key: p.default for key, p in inspect.signature(builder).parameters.items()}
+    given = dict(_argument(part, defaults) for part in argument_text.split(",") if part.strip())
+    problem = builder(**given)
+    changed = [f"{k}={given[k]}" for k in defaults if given.get(k, defaults[k]) != defaults[k]]
+    problem.name = f"{name}({','.join(changed)})" if changed else name
+    if isinstance(problem, Problem):
+        problem._code_digest = problem.name
+    return problem
+
+
+def _argument(text: str, defaults: dict[str, Any]) -> tuple[str, Any]:
+    key, _, written = (part.strip(" '\"") for part in text.partition("="))
+    if key not in defaults:
+        raise unknown("option", key, defaults)
+    if isinstance(defaults[key], str):
+        return key, written
+    whole = not isinstance(defaults[key], float)
+    try:
+        value = int(written) if whole else float(written)
+    except ValueError:
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{key} must be {kind}, not {written!r}") from None
+    if not 0 <= value < 2**32:
+        raise InputError(f"{key} must be from 0 to {2**32 - 1:,}, not {written}")
+    return key, value

@@ -1,0 +1,1 @@
+"""From a config to its problems, settings and seeds."""

@@ -1,0 +1,229 @@
+"""A config made concrete: its problems read, its settings listed, its size known."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faga import Budget
+from faga.algorithms import Algorithm
+from faga.paper.parameters import PARAMETERS
+from problems import catalogue
+from problems.base import BaseProblem
+from problems.errors import InputError, located
+from problems.readers.options import FileOptions
+from sweep.plan.config import Config, Range, SearchTable, read_config, validated
+from sweep.plan.entries import Entry, read_entry
+from sweep.plan.settings import Seeds, Setting
+from sweep.store.schema import column_types
+
+MAX_RUNS = 50_000_000
+MAX_SETTINGS = 100_000
+FIRST_SEARCH_SEED = 1_000_000_000
+DEFAULT_TIME_LIMIT = 6 * 3600.0
+
+ConfigSource = str | Path | Mapping[str, Any]
+
+
+class Search(NamedTuple):
+    """A setting that still has ranges in it."""
+
+    base: Setting
+    ranges: dict[str, Range]
+
+
+class Size(NamedTuple):
+    problems: int
+    settings: int
+    seeds: int
+    runs: int
+    trials: int
+    search_runs: int
+    """At most: racing stops poor trials early."""
+    default_runs: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    folder: Path
+    problems: dict[str, BaseProblem]
+    budgets: dict[str, Budget]
+    entries: list[Entry]
+    settings: list[Setting]
+    searches: list[Search]
+    seeds: Seeds
+    tuning_problems: list[str]
+    search_seeds: Seeds
+    confirmation_seeds: Seeds
+    size: Size
+
+    @property
+    def algorithms(self) -> dict[str, Algorithm]:
+        """By label."""
+        return {entry.label: entry.algorithm for entry in self.entries}
+
+    @property
+    def search(self) -> SearchTable:
+        return self.config.search or SearchTable()
+
+    @property
+    def time_limit(self) -> float:
+        seconds = self.config.budget.seconds
+        return self.config.failures.time_limit or (
+            10 * seconds + 60 if seconds else DEFAULT_TIME_LIMIT
+        )
+
+    def parameter_values(self) -> list[tuple[str, Any]]:
+        """Example values of every parameter that needs a column."""
+        ours = [(name, allowed.type()) for name, allowed in PARAMETERS.items()]
+        return ours + [
+            pair for entry in self.entries for pair in entry.example_values(self.problems)
+        ]
+
+
+def check(config: ConfigSource) -> Size:
+    """Validate a config, read its problems, and count its runs."""
+    return make_plan(config).size
+
+
+def make_plan(source: ConfigSource) -> Plan:
+    if isinstance(source, Mapping):
+        return _plan(validated(Config, source), Path())
+    with located(source):
+        return _plan(read_config(Path(source)), Path(source).parent)
+
+
+def _plan(config: Config, folder: Path) -> Plan:
+    problems, budgets = _read_problems(config, folder)
+    entries = _read_entries(config, problems, folder)
+    search = config.search or SearchTable()
+    with located("search.problems"):
+        tuning_problems = _tuning_problems(search, problems, config, folder)
+    size = _measure(config, entries, len(problems), len(tuning_problems))
+    expanded = [(setting, e.ranges) for e in entries for setting in e.settings(entries)]
+    name, count = Counter(setting.name for setting, _ in expanded).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"algorithms: {name!r} is listed twice; give each its own label")
+    seeds = np.arange(config.seeds) if isinstance(config.seeds, int) else np.array(config.seeds)
+    limit, seconds = config.failures.time_limit, config.budget.seconds
+    if limit and seconds and limit <= seconds:
+        raise InputError("failures.time_limit: must be above budget.seconds, or every run fails")
+    plan = Plan(
+        config,
+        folder,
+        problems,
+        budgets,
+        entries,
+        [setting for setting, ranges in expanded if not ranges],
+        [Search(setting, ranges) for setting, ranges in expanded if ranges],
+        seeds,
+        tuning_problems,
+        *_search_seeds(search, seeds),
+        size,
+    )
+    with located("algorithms"):
+        column_types(plan.parameter_values())
+    return plan
+
+
+def _read_problems(
+    config: Config, folder: Path
+) -> tuple[dict[str, BaseProblem], dict[str, Budget]]:
+    problems: dict[str, BaseProblem] = {}
+    budgets = {}
+    for position, table in enumerate(config.problems, 1):
+        with located("budget"):
+            own: dict[str, Any] = {"evaluations": table.evaluations} if table.evaluations else {}
+            budget = Budget(**config.budget.model_dump() | own)
+        with located(f"problems[{position}]"):
+            options = FileOptions(**table.model_dump(exclude={"source", "evaluations"}))
+            for problem in catalogue.find(table.source, folder, options):
+                earlier = problems.setdefault(problem.name, problem)
+                if earlier._digest != problem._digest:
+                    raise InputError(f"two different problems are both named {problem.name!r}")
+                # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
+                if problem.best_known is not None:
+                    problems[problem.name] = problem
+                if own or problem.name not in budgets:
+                    budgets[problem.name] = budget
+    return problems, budgets
+
+
+def _read_entries(config: Config, problems: dict[str, BaseProblem], folder: Path) -> list[Entry]:
+    entries = []
+    owners: dict[str, str] = {}
+    for position, table in enumerate(config.algorithms, 1):
+        with located(f"algorithms[{position}]"):
+            entry = read_entry(table, problems, folder)
+            if entry.ranges and config.search is None:
+                raise InputError(f"{min(entry.ranges)}: a range needs a [search] table")
+            identity = entry.algorithm.name + entry.algorithm.revision
+            if owners.setdefault(entry.label, identity) != identity:
+                raise InputError(f"label: {entry.label!r} already belongs to another algorithm")
+        entries.append(entry)
+    return entries
+
+
+def _tuning_problems(
+    search: SearchTable, problems: dict[str, BaseProblem], config: Config, folder: Path
+) -> list[str]:
+    """Each is a problem's name, a suite, or a source as in the top-level list."""
+    chosen: set[str] = set()
+    for text in search.problems or problems:
+        names = {text} & problems.keys()
+        names = names or {name for name, problem in problems.items() if problem.suite == text}
+        if not names:
+            table = next((t for t in config.problems if t.source == text), None)
+            given = table.model_dump(exclude={"source", "evaluations"}) if table else {}
+            names = {p.name for p in catalogue.find(text, folder, FileOptions(**given))}
+        if missing := names - problems.keys():
+            raise InputError(f"{min(missing)} is not among this sweep's problems")
+        chosen |= names
+    return sorted(chosen)
+
+
+def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:
+    """The seeds that score trials and those that confirm finalists; no final run uses either."""
+    listed = search.seeds if isinstance(search.seeds, list) else []
+    if shared := np.intersect1d(listed, final).tolist():
+        raise InputError(f"search.seeds: {int(shared[0])} is also a seed of the final runs")
+    taken = {*listed, *final[final >= FIRST_SEARCH_SEED].tolist()}
+
+    def fresh(start: int) -> list[int]:
+        unused = (seed for seed in itertools.count(start, 2) if seed not in taken)
+        return list(itertools.islice(unused, _count(search.seeds)))
+
+    return np.array(listed or fresh(FIRST_SEARCH_SEED)), np.array(fresh(FIRST_SEARCH_SEED + 1))
+
+
+def _count(seeds: int | list[int]) -> int:
+    return seeds if isinstance(seeds, int) else len(seeds)
+
+
+def _measure(config: Config, entries: list[Entry], problems: int, tuning_problems: int) -> Size:
+    search, seeds = config.search or SearchTable(), _count(config.seeds)
+    settings = sum(entry.size for entry in entries)
+    searches = sum(entry.size for entry in entries if entry.ranges)
+    scored = search.trials + (search.finalists if search.finalists > 1 else 0)
+    size = Size(
+        problems,
+        settings,
+        seeds,
+        runs=settings * problems * seeds,
+        trials=searches * search.trials * (problems if search.per_problem else 1),
+        search_runs=searches * scored * tuning_problems * _count(search.seeds),
+        default_runs=searches * problems * seeds,
+    )
+    if settings > MAX_SETTINGS:
+        raise InputError(f"algorithms: {settings:,} settings; the limit is {MAX_SETTINGS:,}")
+    if (total := size.runs + size.search_runs + size.default_runs) > MAX_RUNS:
+        raise InputError(
+            f"the plan has {total:,} runs; the limit is {MAX_RUNS:,}. "
+            "Use fewer seeds, problems, settings or trials"
+        )
+    return size

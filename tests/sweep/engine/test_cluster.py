@@ -1,0 +1,207 @@
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+import tomli_w
+import yaml
+
+from tests.support import (
+    BIN,
+    ROOT,
+    assert_same_results,
+    background,
+    cli,
+    config,
+    end_tree,
+    free_port,
+    require_namespaces,
+    require_tool,
+    run_inline,
+    stored,
+    wait_until,
+)
+from tests.sweep.engine.cluster import Cluster
+
+pytestmark = pytest.mark.usefixtures("no_report")
+shares_the_cluster = pytest.mark.xdist_group("cluster")
+
+OWN_CODE = """
+import numba, problems, shape
+
+@numba.njit
+def fast(x):
+    return x[0] ** 2 + x[1]
+
+def slow(x):
+    class Inner:
+        measure = shape.height
+    return Inner.measure(x)
+
+plain = problems.Problem(slow, [problems.Real(-1, 1)] * 2)
+compiled = problems.Problem(fast, [problems.Real(-1, 1), problems.Integer(1, 5)])
+"""
+
+
+@pytest.fixture
+def short_folder():
+    """Ray's socket paths must stay under about 100 characters."""
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+@pytest.fixture(scope="module")
+def head():
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
+        cluster = Cluster(Path(home))
+        yield cluster
+        cluster.close()
+
+
+@pytest.fixture
+def cluster(head):
+    yield head
+    head.remove_workers()
+
+
+@shares_the_cluster
+def test_a_worker_of_another_version_is_refused_by_name(cluster, tmp_path, write):
+    (tmp_path / "faga_sweep-0.0.7.dist-info").mkdir()
+    write("faga_sweep-0.0.7.dist-info/METADATA", "Name: faga-sweep\nVersion: 0.0.7\n")
+    cluster.add_node(PYTHONPATH=str(tmp_path))
+    (work := tmp_path / "work").mkdir()
+    done = cli(
+        "run",
+        write("a.toml", tomli_w.dumps(config())),
+        "--address",
+        cluster.address,
+        env=cluster.env,
+        cwd=work,
+    )
+    assert done.returncode == 2
+    assert "its faga-sweep is 0.0.7" in done.stderr
+    assert stored(work / "results" / "a") == 0
+
+
+@shares_the_cluster
+def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path, write):
+    path = write("a.toml", tomli_w.dumps(config(seeds=600, budget={"evaluations": 100_000})))
+    out, log = tmp_path / "out", tmp_path / "log"
+    arguments = "run", path, "--out", out, "--address", cluster.address
+    with log.open("w") as err, background(*arguments, env=cluster.env, stderr=err) as driver:
+        run_inline(path, tmp_path / "local")
+        wait_until(lambda: "no free CPU" in log.read_text())
+        wait_until(
+            lambda: (
+                "1 from request_resources"
+                in cluster.ray("status", "--address", cluster.address).stdout
+            )
+        )
+        first = cluster.add_node()
+        wait_until(lambda: stored(out))
+        end_tree(first)
+        assert stored(out) < 1200
+        cluster.add_node()
+        assert driver.wait(120) == 0
+    assert_same_results(out, tmp_path / "local")
+
+
+@shares_the_cluster
+def test_a_job_sends_files_and_code_to_a_node_that_cannot_see_them(cluster, tmp_path, write):
+    require_namespaces()
+    write("own.py", OWN_CODE)
+    write("shape.py", "def height(x):\n    return abs(x).sum()")
+    write("bag.kp", "3 5\n4 2\n5 3\n6 4\n")
+    path = write(
+        "a.toml", tomli_w.dumps(config(problems=["own.py:plain", "own:compiled", "bag.kp"]))
+    )
+    hide = f'mount -t tmpfs tmpfs {tmp_path} && exec "$@"'
+    cluster.add_node(wrapper=["unshare", "--mount", "sh", "-c", hide, "sh"])
+    done = cluster.ray(
+        "job",
+        "submit",
+        "--address",
+        cluster.jobs,
+        "--",
+        "faga-sweep",
+        "run",
+        path,
+        "--out",
+        tmp_path / "out",
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    run_inline(path, tmp_path / "local")
+    assert_same_results(tmp_path / "out", tmp_path / "local")
+
+
+def test_an_address_where_nothing_listens_is_refused(write, tmp_path):
+    done = cli(
+        "run",
+        write("a.toml", tomli_w.dumps(config())),
+        "--address",
+        f"127.0.0.1:{free_port()}",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 2
+    assert "cannot join the Ray cluster" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
+def test_the_cluster_files_fit_rays_schema(name):
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
+    filled = prepare_config(yaml.safe_load((ROOT / "configs" / name).read_text()))
+    validate_config(filled)
+    assert "ray stop" not in str(
+        filled["head_start_ray_commands"] + filled["worker_start_ray_commands"]
+    )
+
+
+def test_ray_up_submit_and_rsync_down_over_ssh(short_folder):
+    require_namespaces()
+    sshd, _, _ = map(require_tool, ("sshd", "rsync", "ip"))
+    laptop, home = short_folder / "laptop", short_folder / "head"
+    shutil.copytree(ROOT / "configs", laptop / "configs")
+    (laptop / "dist").mkdir()
+    (laptop / "configs" / "a.toml").write_text(tomli_w.dumps(config()))
+    home.mkdir()
+    for profile in (".bashrc", ".bash_profile"):
+        (home / profile).write_text(f"export PATH={BIN}:$PATH\ncd\n")
+    key = short_folder / "key"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    (short_folder / "sshd_config").write_text(
+        f"ListenAddress 127.0.0.1\nHostKey {key}\nAuthorizedKeysFile {key}.pub\nStrictModes no\n"
+        f"PidFile none\nSetEnv HOME={home} RAY_TMPDIR={home} RAY_USAGE_STATS_ENABLED=0\n"
+    )
+    file = laptop / "configs" / "cluster.yaml"
+    settings = yaml.safe_load(file.read_text())
+    settings["provider"] |= {"head_ip": "127.0.0.1", "worker_ips": []}
+    settings["auth"] = {"ssh_user": "root", "ssh_private_key": str(key)}
+    settings["setup_commands"] = []  # they install from the network
+    file.write_text(yaml.safe_dump(settings))
+    script = f"""
+        ip link set lo up && mount -t tmpfs tmpfs /run && mkdir /run/sshd
+        {sshd} -f ../sshd_config
+        ray up -y --no-config-cache configs/cluster.yaml
+        ray submit configs/cluster.yaml configs/submit.py configs/a.toml
+        ray rsync-down configs/cluster.yaml '~/results/' results/
+    """
+    # Everything in these namespaces ends with the script.
+    namespaces = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"]
+    env = os.environ | {
+        "HOME": str(laptop),
+        "RAY_TMPDIR": str(laptop),
+        "PATH": f"{BIN}:{os.environ['PATH']}",
+    }
+    subprocess.run(
+        [*namespaces, "bash", "-ec", script],
+        cwd=laptop,
+        env=env,
+        stdin=subprocess.DEVNULL,
+        check=True,
+        timeout=300,
+    )
+    run_inline(config(), short_folder / "local")
+    assert_same_results(laptop / "results" / "a", short_folder / "local")
