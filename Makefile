@@ -3,18 +3,25 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --constraint constraints.txt --editable
 
-.PHONY: sweep test lint install
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+.PHONY: sweep test test-quick lint install
 
 sweep: .venv/.product
 	$(BIN)/faga-sweep run configs/paper.toml
 
 test: .venv/.tools
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST)
+
+# The tests that start no Ray, server, browser or other process.
+test-quick: .venv/.tools
+	$(PYTEST) -m 'not slow'
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 install: .venv/.tools
 

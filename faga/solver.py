@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import problems
-from faga.algorithms import Algorithm, Parameters, builtin
+from faga.algorithms import builtin
 from faga.budget import Budget
+from faga.interface import Algorithm, Parameters
 from faga.knapsack.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
+from faga.user import callbacks
 from faga.user.algorithm import UserAlgorithm
 from problems import user_code
 from problems.base import BaseProblem
@@ -59,7 +61,7 @@ def solve(
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
     result = run(chosen, problem, budget, int(seed), resolved)
     if result.bound is None and isinstance(problem, problems.Knapsack):
-        return replace(result, bound=relaxation(problem).bound / problem._whole.profit_scale)
+        return replace(result, bound=relaxation(problem).bound / problem.whole.profit_scale)
     return result
 
 
@@ -111,6 +113,8 @@ def run(
 @lru_cache(maxsize=4096)
 def warm_up(algorithm: Algorithm, problem: BaseProblem) -> None:
     algorithm.warm_up(problem)
+    if isinstance(problem, problems.Problem):
+        callbacks.compiled(problem)
 
 
 def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:

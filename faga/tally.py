@@ -7,13 +7,13 @@ import math
 import time
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from faga.budget import Budget
 from faga.compiled.jit import entry_point, kernel
-from problems.base import BaseProblem, Floats
+from problems.base import BaseProblem, Counts, Floats
 
 TRACE_LENGTH = 128
 UNLIMITED = 2**62
@@ -23,18 +23,37 @@ SLICE_SECONDS = 0.01
 STOP_REASONS = ("", "evaluations", "iterations", "seconds", "stagnation", "optimum", "finished")
 RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, FAILED = range(8)
 
-_COUNTS = (
-    *("stop", "evaluations", "iterations", "max_evaluations", "max_iterations", "stagnation"),
-    *("improved_in", "evaluations_to_best", "evaluations_to_optimum", "stop_at_optimum"),
-    *("improvements", "trace_length", "trace_stride"),
-)
-_AMOUNTS = ("best", "target", "violation", "share_of_time", "share_per_evaluation")
-_FIELDS = np.dtype(
-    [(name, np.int64) for name in _COUNTS]
-    + [(name, np.float64) for name in _AMOUNTS]
-    + [("trace_evaluations", np.int64, TRACE_LENGTH), ("trace_merits", float, TRACE_LENGTH)]
-)
-Tally = Any  # a record with those fields, which kernels update in place
+
+class Tally(Protocol):
+    """A NumPy record. Kernels update its fields in place, and Python reads them by key."""
+
+    stop: int
+    evaluations: int
+    iterations: int
+    max_evaluations: int
+    max_iterations: int
+    stagnation: int
+    improved_in: int
+    evaluations_to_best: int
+    evaluations_to_optimum: int
+    stop_at_optimum: int
+    improvements: int
+    trace_length: int
+    trace_stride: int
+    best: float
+    target: float
+    violation: float
+    share_of_time: float
+    share_per_evaluation: float
+    trace_evaluations: Counts
+    trace_merits: Floats
+
+    def __getitem__(self, field: str) -> Any: ...
+    def __setitem__(self, field: str, value: float) -> None: ...
+
+
+_STORAGE = {int: "i8", float: "f8", Counts: f"{TRACE_LENGTH}i8", Floats: f"{TRACE_LENGTH}f8"}
+_FIELDS = np.dtype([(name, _STORAGE[kind]) for name, kind in Tally.__annotations__.items()])
 
 
 class Outcome(NamedTuple):

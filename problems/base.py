@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Counts = NDArray[np.int64]
 
 
 class BaseProblem(ABC):
@@ -28,8 +29,13 @@ class BaseProblem(ABC):
 
     @property
     @abstractmethod
-    def _digest(self) -> str:
+    def digest(self) -> str:
         """A hash of the content, which seeds a run's random stream."""
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """`knapsack`, `binary` for a function of 0/1 variables only, or `continuous`."""
 
     @abstractmethod
     def nearest(self, x: ArrayLike) -> Floats:

@@ -90,5 +90,5 @@ def _from_code(text: str, folder: Path) -> list[BaseProblem] | None:
     if problem.name in ("problem", "knapsack"):
         problem.name = code.name
     if isinstance(problem, Problem):
-        problem._code_digest = code.digest
+        problem.code_digest = code.digest
     return [problem]

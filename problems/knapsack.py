@@ -22,7 +22,7 @@ class Knapsack(BaseProblem):
     `weights` is one row per constraint; with one constraint, a flat list and a number will do.
     """
 
-    maximize = True
+    maximize, kind = True, "knapsack"
 
     def __init__(
         self,
@@ -50,11 +50,11 @@ class Knapsack(BaseProblem):
             )
         self.item_names = _names(item_names, "item", items)
         self.constraint_names = _names(constraint_names, "constraint", constraints)
-        self._whole = restate(self.profits, self.weights, self.capacities)
+        self.whole = restate(self.profits, self.weights, self.capacities)
         # Profits with more digits than a sum can hold leave rounding in the optimum.
-        self.tolerance = 0.0 if self._whole.profit_scale <= 1e9 else 1e-12
-        self.optimum = self._attainable(optimum, "optimum")
-        self.best_known = self._attainable(best_known, "best-known value")
+        self.tolerance = 0.0 if self.whole.profit_scale <= 1e9 else 1e-12
+        self.optimum = self.attainable(optimum, "optimum")
+        self.best_known = self.attainable(best_known, "best-known value")
 
     def __repr__(self) -> str:
         return f"<Knapsack {self.name}: {self.size} items, {len(self.capacities)} constraints>"
@@ -64,7 +64,7 @@ class Knapsack(BaseProblem):
         return np.zeros(len(self.profits)), np.ones(len(self.profits))
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         arrays = (self.profits, self.weights, self.capacities)
         return digest_of(*(array.astype("<f8").tobytes() for array in arrays))
 
@@ -72,7 +72,7 @@ class Knapsack(BaseProblem):
         return (np.asarray(x) >= 0.5).astype(np.float64)  # Eq. 6.2.3
 
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
-        whole, chosen = self._whole, np.asarray(x, np.float64)
+        whole, chosen = self.whole, np.asarray(x, np.float64)
         value = float(whole.profits.dot(chosen)) / whole.profit_scale
         excess = whole.weights.dot(chosen) - whole.capacities
         if all(amount <= 0 for amount in excess.tolist()):  # several times faster than NumPy's
@@ -81,13 +81,13 @@ class Knapsack(BaseProblem):
 
     def loads(self, x: ArrayLike) -> Floats:
         """How much of each capacity a choice of items uses."""
-        return self._whole.weights @ np.asarray(x, np.float64) / self._whole.weight_scales
+        return self.whole.weights @ np.asarray(x, np.float64) / self.whole.weight_scales
 
-    def _attainable(self, value: float | None, what: str) -> float | None:
+    def attainable(self, value: float | None, what: str) -> float | None:
         if value is None:
             return None
-        scale = self._whole.profit_scale
-        total = self._whole.profits.sum() / scale
+        scale = self.whole.profit_scale
+        total = self.whole.profits.sum() / scale
         if not 0 <= value <= total * (1 + 1e-12):
             raise InputError(
                 f"the {what} {value:.15g} is not between 0 and the sum of all profits, {total:.15g}"

@@ -99,7 +99,7 @@ class Problem(BaseProblem):
         self.best_known = _finite(best_known, "best_known")
         self.tolerance, self.equality_tolerance = tolerance, equality_tolerance
         # Functions cannot be hashed; whoever loads the problem says where they came from.
-        self._code_digest = ""
+        self.code_digest = ""
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.size} variables>"
@@ -110,12 +110,17 @@ class Problem(BaseProblem):
         return low.copy(), high.copy()
 
     @property
-    def _digest(self) -> str:
-        return digest_of(self._code_digest, self._shape_digest)
+    def digest(self) -> str:
+        return digest_of(self.code_digest, self._shape_digest)
 
     @cached_property
     def _shape_digest(self) -> str:
         return digest_of(repr((self.variables, self.maximize, self.equality_tolerance)))
+
+    @cached_property
+    def kind(self) -> str:
+        is_bit = (isinstance(v, Integer) and (v.low, v.high) == (0, 1) for v in self.variables)
+        return "binary" if all(is_bit) else "continuous"
 
     @cached_property
     def _discrete(self) -> list[tuple[int, Integer | Choice]]:

@@ -1,4 +1,6 @@
-"""The error for trouble that is not the input's fault."""
+"""The error for trouble that is not the input's fault, and the command's exit codes."""
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class SweepError(RuntimeError):

@@ -13,7 +13,7 @@ from sweep.analysis.stored import Stored
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import is_locked
-from sweep.store.parts import Dataset, read_table
+from sweep.store.parts import Dataset
 
 
 def load(out: str | Path) -> "Results":
@@ -28,9 +28,9 @@ class Results:
     """Each table is read when it is first used. docs/results.md describes their columns."""
 
     def __init__(self, folder: Folder) -> None:
-        self._stored = Stored(folder)
+        self.stored = Stored(folder)
         self.location = str(folder)
-        self.manifest = self._stored.manifest
+        self.manifest = self.stored.manifest
 
     def __repr__(self) -> str:
         return f"<Results in {self.location}>"
@@ -38,29 +38,26 @@ class Results:
     @cached_property
     def runs(self) -> pd.DataFrame:
         """One row per final run."""
-        return self._stored.read(schema.RUNS)
+        return self.stored.read(schema.RUNS)
 
     @cached_property
     def search_runs(self) -> pd.DataFrame:
         """The runs that scored trials."""
-        return self._stored.read(schema.SEARCH_RUNS)
+        return self.stored.read(schema.SEARCH_RUNS)
 
     @cached_property
     def default_runs(self) -> pd.DataFrame:
         """The untuned counterpart of each tuned setting, on the final problems and seeds."""
-        return self._stored.read(schema.DEFAULT_RUNS)
+        return self.stored.read(schema.DEFAULT_RUNS)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        table = read_table(self._stored.folder, schema.TRIALS)
-        return (schema.trial_schema({}).empty_table() if table is None else table).to_pandas()
+        return self.stored.trials
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Per setting and problem."""
-        if self._stored.is_finished and (saved := read_table(self._stored.folder, schema.SUMMARY)):
-            return saved.to_pandas()
-        return summary.summarise(self._stored.figures)
+        return self.stored.summary
 
     @cached_property
     def aggregates(self) -> pd.DataFrame:
@@ -84,7 +81,7 @@ class Results:
         """The failed runs, those of searches included."""
         columns = ["setting", "problem", "seed", "status", "error"]
         frames = [
-            self._stored.read(name, columns, pc.field("status") == "failed").assign(table=name)
+            self.stored.read(name, columns, pc.field("status") == "failed").assign(table=name)
             for name in schema.DATASETS
         ]
         return pd.concat(frames, ignore_index=True).drop(columns="status")
@@ -92,11 +89,11 @@ class Results:
     def status(self) -> dict[str, Any]:
         """`state` (running, finished or stopped), and the counts of planned and stored work."""
         plan = self.manifest.get("plan", {})
-        state = "finished" if self._stored.is_finished else "stopped"
-        keys = self._stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
-        stored, planned = self._stored.done_and_planned(keys)
+        state = "finished" if self.stored.is_finished else "stopped"
+        keys = self.stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
+        stored, planned = self.stored.done_and_planned(keys)
         return {
-            "state": "running" if is_locked(self._stored.folder) else state,
+            "state": "running" if is_locked(self.stored.folder) else state,
             "runs": stored,
             "planned_runs": planned,
             "trials": len(self.trials),
@@ -108,11 +105,11 @@ class Results:
         """Write report.html, and with `export` its tables and figures too. Returns its location."""
         from sweep.report.page import write_report  # Matplotlib is slow to import
 
-        write_report(self, export)
+        write_report(self.stored, export)
         return f"{self.location}/{schema.REPORT}"
 
     def _scores(self, metric: str) -> pd.DataFrame:
-        return _compare().paired_scores(self._stored.current(self._stored.figures), metric)
+        return _compare().paired_scores(self.stored.current(self.stored.figures), metric)
 
 
 def _compare() -> Any:

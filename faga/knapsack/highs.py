@@ -12,6 +12,7 @@ import numpy as np
 from faga import tally as books
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
+from faga.interface import Builtin
 from faga.knapsack.relaxation import relaxation
 from problems.base import Floats
 from problems.knapsack import Knapsack
@@ -26,7 +27,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Mapping[str, Any]) -> b
     """It has no evaluations or iterations: both count its branch-and-bound nodes."""
     from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
 
-    whole = problem._whole
+    whole = problem.whole
     nodes = min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1)
     options = {
         "mip_rel_gap": 0,
@@ -92,3 +93,6 @@ def _within_capacity(problem: Knapsack, x: Floats) -> Floats:
             break
         solution[item] = 0
     return solution
+
+
+HIGHS = Builtin("highs", 1, run, {}, {"knapsack": {}})

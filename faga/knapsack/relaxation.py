@@ -34,7 +34,7 @@ class Relaxation(NamedTuple):
 
 @lru_cache(maxsize=256)
 def relaxation(problem: Knapsack) -> Relaxation:
-    started, whole = time.perf_counter(), problem._whole
+    started, whole = time.perf_counter(), problem.whole
     fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
     items = np.flatnonzero(fits & (whole.profits > 0))
     profits, weights = whole.profits[items], whole.weights[:, items]

@@ -39,13 +39,13 @@ def knapsack_judge(problem: Knapsack, penalty: float) -> tuple[KnapsackJudge, ND
     """The judge, and which of the problem's items each bit stands for."""
     order, changes, empty, units = _tables(problem)
     seen = np.zeros(bits.word_count(len(order)), np.uint64)
-    scaled_penalty = penalty * problem._whole.profit_scale
+    scaled_penalty = penalty * problem.whole.profit_scale
     return KnapsackJudge(changes, seen, empty.copy(), units, scaled_penalty), order
 
 
 @lru_cache(maxsize=256)
 def _tables(problem: Knapsack) -> _Tables:
-    whole = problem._whole
+    whole = problem.whole
     # Sect. 6.2 step 2, with weights summed as shares of their capacities.
     shares = (whole.weights / np.maximum(whole.capacities, 0.5)[:, None]).sum(axis=0)
     order = np.argsort(-whole.profits / np.maximum(shares, 1e-100), kind="stable")

@@ -4,7 +4,9 @@ Genes hold the population, one row per member. Each operator has a version for p
 (binary.py) and one for real and mixed variables (continuous.py). A judge scores a row.
 """
 
-from typing import Any
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
 
 from faga.compiled.bits import Words
 from faga.compiled.chance import below
@@ -12,8 +14,17 @@ from faga.compiled.jit import kernel, operator
 from faga.tally import Tally
 from problems.base import Floats
 
-Genes = Any
-Judge = Any
+
+class Genes(Protocol):
+    @property
+    def rows(self) -> NDArray[Any]: ...
+    @property
+    def stream(self) -> Words: ...
+
+
+class Judge(Protocol):
+    @property
+    def penalty(self) -> float: ...
 
 
 @operator

@@ -1,6 +1,7 @@
 """Sets up the paper's algorithms for a problem, and runs them to the end of the budget."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from faga.budget import Budget
 from faga.compiled import bits
 from faga.compiled.chance import stream_for
+from faga.interface import Builtin
 from faga.paper import loop
 from faga.paper.binary import bit_genes
 from faga.paper.continuous import decode, real_genes
 from faga.paper.function_judge import FunctionJudge
 from faga.paper.knapsack_judge import knapsack_judge
 from faga.paper.operators import Genes, Judge
-from faga.paper.parameters import kind_of
+from faga.paper.parameters import PARAMETERS, tuned_defaults
 from faga.tally import FAILED, Outcome, Pace, Tally, open_tally
 from faga.user.callbacks import Callback
 from problems.base import BaseProblem
@@ -48,7 +50,7 @@ def run(
 
     if isinstance(problem, Knapsack):
         judge, order = knapsack_judge(problem, parameters["penalty"])
-        items, scale = bit_genes(rows, size, stream, parameters), problem._whole.profit_scale
+        items, scale = bit_genes(rows, size, stream, parameters), problem.whole.profit_scale
         tally = fly(loop.advance_knapsack, items, judge, scale)
         solution[order] = bits.unpack(items.rows[-1], size)
         return Outcome(tally, scale, solution)
@@ -58,7 +60,7 @@ def run(
     caller = FunctionJudge(
         callback.address, callback.x, callback.answer, sign, parameters["penalty"]
     )
-    if kind_of(problem) == "binary":
+    if problem.kind == "binary":
         switches = bit_genes(rows, size, stream, parameters)
         tally = fly(loop.advance_binary, switches, caller, sign)
         solution[:] = bits.unpack(switches.rows[-1], size)
@@ -69,3 +71,13 @@ def run(
     if tally["stop"] == FAILED:
         callback.raise_failure()
     return Outcome(tally, sign, solution)
+
+
+def _define(name: str, algorithm: int) -> Builtin:
+    return Builtin(name, 1, partial(run, algorithm), PARAMETERS, tuned_defaults(name))
+
+
+FA = _define("fa", loop.FA)
+GA = _define("ga", loop.GA)
+FAGA = _define("faga", loop.FAGA)
+FAGA_2019 = _define("faga-2019", loop.FAGA_2019)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faga.algorithms import Algorithm, Parameters
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
+from faga.interface import Algorithm, Parameters
 from faga.tally import (
     FINISHED,
     SECONDS,
@@ -20,10 +20,8 @@ from faga.tally import (
     iterate_from_python,
     open_tally,
 )
-from faga.user import callbacks
 from problems.base import BaseProblem, Floats
 from problems.errors import InputError, unknown
-from problems.problem import Problem
 
 _STORABLE = bool | int | float | str
 
@@ -85,7 +83,7 @@ class MeteredProblem:
             raise ValueError(f"{source} {x!r}, which is not a list of {self.size} numbers")
         return point
 
-    def _close(self, returned: ArrayLike | None) -> Outcome:
+    def close(self, returned: ArrayLike | None) -> Outcome:
         """A returned solution counts like any other: by being evaluated, within the budget."""
         if self._error:
             raise self._error
@@ -106,7 +104,7 @@ class MeteredProblem:
 
 class UserAlgorithm(Algorithm):
     def __init__(self, function: Callable[..., Any], name: str, code_digest: str = "") -> None:
-        self.name, self._function, self._code_digest = name, function, code_digest
+        self.name, self._function, self.code_digest = name, function, code_digest
         try:
             signature = inspect.signature(function)
             taken = signature.bind_partial(None, None, None).arguments
@@ -120,7 +118,7 @@ class UserAlgorithm(Algorithm):
 
     @property
     def revision(self) -> str:
-        return self._code_digest
+        return self.code_digest
 
     def defaults(self, problem: BaseProblem) -> Parameters:
         return {key: value for key, value in self.declared.items() if isinstance(value, _STORABLE)}
@@ -136,7 +134,7 @@ class UserAlgorithm(Algorithm):
         for key, default in self.declared.items():
             if default is inspect.Parameter.empty and key not in given:
                 raise InputError(f"{self.name} needs a value for {key!r}")
-        return super().resolve(problem, given)
+        return {**self.defaults(problem), **given}
 
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
         metered = MeteredProblem(problem, budget)
@@ -145,10 +143,8 @@ class UserAlgorithm(Algorithm):
             returned = self._function(metered, budget, rng, **parameters)
         except BudgetSpent:
             returned = None
-        return metered._close(returned)
+        return metered.close(returned)
 
     def warm_up(self, problem: BaseProblem) -> None:
         count_from_python(tally := open_tally(Budget(evaluations=1), problem, 1.0), 0.0, 0.0)
         iterate_from_python(tally)
-        if isinstance(problem, Problem):
-            callbacks.compiled(problem)

@@ -22,7 +22,7 @@ def attach(path: Path, wanted: Sequence[tuple[Knapsack, list[str]]]) -> None:
         missing = []
         for problem, names in wanted:
             value = next((listed[name] for name in (*names, "") if name in listed), None)
-            problem.best_known = problem._attainable(value, "best-known value")
+            problem.best_known = problem.attainable(value, "best-known value")
             if value is None:
                 missing.append(problem.name)
         if len(missing) == len(wanted):

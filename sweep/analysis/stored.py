@@ -14,7 +14,7 @@ from sweep.analysis import summary
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest, stamp
-from sweep.store.parts import Dataset
+from sweep.store.parts import Dataset, read_table
 
 _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
 
@@ -35,6 +35,17 @@ class Stored:
     def figures(self) -> pd.DataFrame:
         """The columns of the final runs that statistics need: small even for millions."""
         return self.read(schema.RUNS, summary.NEEDED, lean=True)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        if self.is_finished and (saved := read_table(self.folder, schema.SUMMARY)):
+            return saved.to_pandas()
+        return summary.summarise(self.figures)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        table = read_table(self.folder, schema.TRIALS)
+        return (schema.trial_schema({}).empty_table() if table is None else table).to_pandas()
 
     @cached_property
     def superseded(self) -> list[str]:

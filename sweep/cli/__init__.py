@@ -8,9 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from problems.errors import InputError
-from sweep.errors import SweepError
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from sweep.errors import BAD_INPUT, FAILED, SweepError
 
 
 class _Warnings(logging.Handler):

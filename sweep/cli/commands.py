@@ -14,7 +14,8 @@ from typer import Argument, Exit, Option, Typer
 
 import problems
 import sweep
-from sweep.cli import FAILED, INTERRUPTED, printing
+from sweep.cli import printing
+from sweep.errors import FAILED, INTERRUPTED
 from sweep.version import installed_version
 
 app = Typer(

@@ -16,7 +16,7 @@ PAPER = "the paper's FAGA"
 
 
 def show(results: Results) -> None:
-    summary = results._stored.current(results.summary)
+    summary = results.stored.current(results.summary)
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
     if summary["mean_gap"].notna().any() and summary["maximize"].all():
         columns, rows = ["suite", "setting", "solved", "hit rate", "mean gap"], _by_suite(summary)

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
-from unittest import mock
 
 import ray
 from ray.autoscaler.sdk import request_resources
 
+from problems import patching
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
@@ -201,7 +201,7 @@ def _pickled(key: tuple[str, str], value: Any) -> bytes:
     module = ray.cloudpickle.cloudpickle
     with_classes = (*module.GLOBAL_OPS, dis.opmap["LOAD_NAME"])
     try:
-        with mock.patch.object(module, "GLOBAL_OPS", with_classes):
+        with patching.attribute(module, "GLOBAL_OPS", with_classes):
             return ray.cloudpickle.dumps(value)
     except Exception as error:
         raise InputError(

@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest import mock
 from urllib.parse import urlsplit
 
+from problems import patching
 from problems.errors import InputError
 from sweep.errors import SweepError
 
@@ -38,8 +38,9 @@ def usable_cores() -> int:
 @contextmanager
 def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
     """Yields whether this Ray is our own local one. One that is already running is left so."""
-    with mock.patch.dict(os.environ, _ALWAYS):
+    with patching.environment(_ALWAYS):
         import ray
+        from ray._private import ray_constants
 
     if ray.is_initialized():
         yield False
@@ -48,7 +49,7 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
     with ExitStack() as stack:
         stack.callback(ray.shutdown)
         if is_local:
-            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+            stack.enter_context(patching.attribute(ray_constants, "ENABLE_RAY_CLUSTER", False))
             _start_local(workers or usable_cores())
         else:
             _join(str(address))
@@ -59,7 +60,7 @@ def _start_local(cores: int) -> None:
     import ray
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
-    with mock.patch.dict(os.environ, _ALWAYS | _LOOPBACK_ONLY | _LEAN | private):
+    with patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | private):
         try:
             ray.init(
                 address="local",
@@ -94,7 +95,7 @@ def _join(address: str) -> None:
         head = urlsplit(address if "://" in address else f"//{address}")
         if head.port:  # Ray itself would keep trying for minutes
             socket.create_connection((head.hostname, head.port), timeout=10).close()
-        with mock.patch.dict(os.environ, _ALWAYS):
+        with patching.environment(_ALWAYS):
             ray.init(address=address, **_QUIET)
     except Exception as error:
         raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None

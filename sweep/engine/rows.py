@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from faga import Budget, Result
-from faga.algorithms import Algorithm
+from faga.interface import Algorithm
 from problems.base import BaseProblem, digest_of
+from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
-from sweep.store.schema import RESULT_COLUMNS
+from sweep.store.schema import RESULT_COLUMNS, parameter_types
 
 MAX_ERROR_LENGTH = 8000
 
@@ -42,7 +43,7 @@ def cell_facts(
     )
     key = digest_of(
         *(setting.name, algorithm.name, algorithm.revision, json.dumps(parameters, sort_keys=True)),
-        *(problem.name, problem._digest, limits),
+        *(problem.name, problem.digest, limits),
     )
     columns = {
         "label": setting.label,
@@ -55,7 +56,7 @@ def cell_facts(
         "optimum": problem.optimum,
         "best_known": problem.best_known,
     }
-    return CellFacts(key, parameters, columns | {f"param_{k}": v for k, v in parameters.items()})
+    return CellFacts(key, parameters, columns)
 
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
@@ -73,10 +74,12 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
             own["hit"][position] = None if run.facts.columns["optimum"] is None else False
     cells = [list(group) for _, group in groupby((run.facts for run in runs), key=id)]
     spread = pa.array(np.repeat(np.arange(len(cells)), [len(cell) for cell in cells]))
+    types = parameter_types(schema)
+    shared = [cell[0].columns | as_columns(cell[0].parameters, types) for cell in cells]
     columns = [
         pa.array(own[field.name], field.type)
         if field.name in own
-        else pa.array([cell[0].columns.get(field.name) for cell in cells], field.type).take(spread)
+        else pa.array([cell.get(field.name) for cell in shared], field.type).take(spread)
         for field in schema
     ]
     return pa.table(columns, schema=schema)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from faga import Budget, Result, solver
-from faga.algorithms import Algorithm
+from faga.interface import Algorithm
 from problems.base import BaseProblem
 from problems.user_code import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from faga.algorithms import Algorithm, Builtin
+from faga.interface import Algorithm, Builtin
 from faga.solver import find_algorithm
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faga import Budget
-from faga.algorithms import Algorithm
-from faga.paper.parameters import PARAMETERS
+from faga.interface import Algorithm
+from faga.knapsack.repair.search import ALLOWED
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
 from problems.readers.options import FileOptions
+from sweep.plan.columns import column_types
 from sweep.plan.config import Config, Range, SearchTable, read_config, validated
 from sweep.plan.entries import Entry, read_entry
 from sweep.plan.settings import Seeds, Setting
-from sweep.store.schema import column_types
 
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
@@ -80,7 +80,7 @@ class Plan:
 
     def parameter_values(self) -> list[tuple[str, Any]]:
         """Example values of every parameter that needs a column."""
-        ours = [(name, allowed.type()) for name, allowed in PARAMETERS.items()]
+        ours = [(name, allowed.type()) for name, allowed in ALLOWED.items()]  # always present
         return ours + [
             pair for entry in self.entries for pair in entry.example_values(self.problems)
         ]
@@ -144,7 +144,7 @@ def _read_problems(
             options = FileOptions(**table.model_dump(exclude={"source", "evaluations"}))
             for problem in catalogue.find(table.source, folder, options):
                 earlier = problems.setdefault(problem.name, problem)
-                if earlier._digest != problem._digest:
+                if earlier.digest != problem.digest:
                     raise InputError(f"two different problems are both named {problem.name!r}")
                 # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
                 if problem.best_known is not None:

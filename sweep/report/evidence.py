@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from sweep.analysis import compare, summary
-from sweep.results import Results
+from sweep.analysis.stored import Stored
 from sweep.store import schema
 
 CURVE_SETTINGS = 7
@@ -14,10 +14,10 @@ CURVE_RUNS = 30_000
 
 
 class Evidence:
-    def __init__(self, results: Results) -> None:
-        self.stored, self.trials = results._stored, results.trials
+    def __init__(self, stored: Stored) -> None:
+        self.stored, self.trials = stored, stored.trials
         self.runs = self.stored.current(self.stored.figures)
-        self.summary = self.stored.current(results.summary)
+        self.summary = self.stored.current(stored.summary)
         self.scores = compare.paired_scores(self.runs, "gap")
         self.ranking = compare.ranking(self.scores)
         ranked = self.ranking["setting"].tolist()

@@ -7,22 +7,21 @@ from importlib.resources import files
 import jinja2
 import matplotlib
 
+from sweep.analysis.stored import Stored
 from sweep.formats import plural
 from sweep.report import curves, exports, findings, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.evidence import Evidence
 from sweep.report.paper_tables import paper_tables
 from sweep.report.search_charts import search_charts
-from sweep.results import Results
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
 EXPORT = "export"
 
 
-def write_report(results: Results, export: bool) -> None:
-    evidence = Evidence(results)
-    folder = evidence.stored.folder
+def write_report(stored: Stored, export: bool) -> None:
+    evidence, folder = Evidence(stored), stored.folder
     with matplotlib.rc_context(style.SETTINGS):
         sections = [section for section in _sections(evidence) if section.blocks]
         blocks = [block for section in sections for block in section.blocks]

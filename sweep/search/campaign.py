@@ -12,6 +12,7 @@ import pyarrow as pa
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from sweep.engine.scheduler import Job
+from sweep.plan.columns import as_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
 from sweep.search.ledger import Ledger
@@ -120,6 +121,7 @@ class Campaign:
         self._store.write(TRIALS, to_parquet(pa.Table.from_pylist(list(self._rows()), schema)))
 
     def _rows(self) -> Iterator[dict[str, Any]]:
+        types = self._store.manifest.record["parameter_types"]
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
@@ -130,7 +132,7 @@ class Campaign:
                         "label": trial.setting.label,
                         "trial": trial.asked.number,
                         "setting": trial.setting.name,
-                        **{f"param_{k}": v for k, v in trial.setting.parameters.items()},
+                        **as_columns(trial.setting.parameters, types),
                         "state": trial.state,
                         **dict(zip(("score", "effort"), trial.score.tolist(), strict=False)),
                         "runs": len(trial.losses),

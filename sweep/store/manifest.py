@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from problems.base import digest_of
 from problems.errors import InputError
+from sweep.plan.columns import column_types
 from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
-from sweep.store.schema import FORMAT_VERSION, check_version, column_types
+from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version
 
 if TYPE_CHECKING:
@@ -119,7 +120,7 @@ def stamp(record: dict[str, Any], part_sizes: dict[str, int]) -> str:
 def _described(plan: "Plan") -> dict[str, dict[str, dict[str, Any]]]:
     problems = {
         name: {
-            "content": problem._digest,
+            "content": problem.digest,
             "budget": {k: v for k, v in asdict(plan.budgets[name]).items() if v},
             "optimum": problem.optimum,
             "best_known": problem.best_known,

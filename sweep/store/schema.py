@@ -1,6 +1,6 @@
 """The columns of the stored tables. docs/results.md defines each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -14,7 +14,6 @@ TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
-_TYPE_NAMES = {bool: "bool", int: "int64", float: "double", str: "string"}
 
 _RUN_KEYS = {
     **dict.fromkeys(("run_id", "label", "setting", "algorithm", "problem", "suite"), _TEXT),
@@ -60,30 +59,17 @@ _TRIAL_FACTS = {
 }
 
 
-def column_types(
-    values: Iterable[tuple[str, Any]], earlier: Mapping[str, str] | None = None
-) -> dict[str, str]:
-    """The type of each parameter's column, wide enough for these values and the earlier ones."""
-    types = dict(earlier or {})
-    for name, value in values:
-        new = next(text for kind, text in _TYPE_NAMES.items() if isinstance(value, kind))
-        if new == "int64" and abs(value) >= 2**53:
-            raise InputError(f"{name}: {value} is too large to store exactly")
-        both = {types.setdefault(name, new), new}
-        if both == {"int64", "double"}:
-            types[name] = "double"
-        elif len(both) > 1:
-            kinds = " and ".join(sorted(both))
-            raise InputError(f"{name}: one column cannot hold both {kinds} values; rename one")
-    return types
-
-
 def run_schema(parameters: Mapping[str, str]) -> pa.Schema:
     return _schema(_RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS)
 
 
 def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:
     return _schema(_TRIAL_KEYS, parameters, _TRIAL_FACTS)
+
+
+def parameter_types(schema: pa.Schema) -> dict[str, str]:
+    fields = (field for field in schema if field.name.startswith("param_"))
+    return {field.name.removeprefix("param_"): str(field.type) for field in fields}
 
 
 def _schema(

@@ -14,7 +14,7 @@ PAPER = problems.load_all("skp") + problems.load_all("weish")
 
 
 def test_the_suites_hold_the_papers_fifty():
-    assert len({problem._digest for problem in PAPER}) == 50
+    assert len({problem.digest for problem in PAPER}) == 50
 
 
 @pytest.mark.parametrize("problem", PAPER, ids=lambda problem: problem.name)
@@ -81,8 +81,8 @@ def test_every_published_value_above_an_optimum_is_marked():
 def test_generated_problems_depend_on_their_name_alone():
     problem = problems.load("Chu-Beasley(seed=3, items=20, constraints=5)")
     assert problem.name == "chu-beasley(items=20,seed=3)"
-    assert problem._digest == problems.load(problem.name)._digest
-    assert problem._digest != problems.load("chu-beasley(items=20,seed=4)")._digest
+    assert problem.digest == problems.load(problem.name).digest
+    assert problem.digest != problems.load("chu-beasley(items=20,seed=4)").digest
     assert np.array_equal(problem.capacities, problem.weights.sum(axis=1) // 4)
     strong = problems.load("pisinger(items=50)")
     assert np.array_equal(strong.profits, strong.weights[0] + 100)

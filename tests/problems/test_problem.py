@@ -80,10 +80,10 @@ def test_user_code_is_known_by_its_source_and_its_helpers(write):
         "[problems.Real(0, 1)])",
     )
     first = problems.load(f"{source}:p")
-    assert (first.name, first._digest) == ("p", problems.load(f"{source}:p")._digest)
+    assert (first.name, first.digest) == ("p", problems.load(f"{source}:p").digest)
     write("helper.py", "SCALE = 2")
     second = problems.load(f"{source}:p")
-    assert second._digest != first._digest
+    assert second.digest != first.digest
     assert (first.evaluate([0])[0], second.evaluate([0])[0]) == (1, 2)
 
 

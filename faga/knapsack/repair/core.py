@@ -30,7 +30,7 @@ def cut_core(
     problem: Knapsack, lp: Relaxation, size: int
 ) -> tuple[Core, NDArray[np.intp], NDArray[np.intp]]:
     """A core of at least `size` items, those items, and the others that the LP would pack."""
-    whole = problem._whole
+    whole = problem.whole
     while True:
         fixed = lp.items[size:][lp.reduced_profits[size:] > 0]
         left = whole.capacities - whole.weights[:, fixed].sum(axis=1)

@@ -31,7 +31,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 )
 def test_a_table_reads_alike_however_it_was_saved(write, content):
     problem = problems.load(write("items.csv", content))
-    assert problem._digest == EXPECTED._digest
+    assert problem.digest == EXPECTED.digest
     assert (problem.item_names, problem.constraint_names) == (
         ("café", "tent", "rope"),
         ("kg", "litres"),
@@ -53,18 +53,18 @@ def test_a_workbook_reads_alike(tmp_path):
     sheet.append(["c", 7, "2,5", 0])
     sheet.append(["capacity", None, 7, 0.1 + 0.2])
     book.save(path := tmp_path / "items.xlsx")
-    assert problems.load(path)._digest == EXPECTED._digest
+    assert problems.load(path).digest == EXPECTED.digest
     book.copy_worksheet(sheet)
     book.save(path)
     with pytest.raises(InputError, match="name the sheet"):
         problems.load(path)
-    assert problems.load(path, sheet="items")._digest == EXPECTED._digest
+    assert problems.load(path, sheet="items").digest == EXPECTED.digest
 
 
 @pytest.mark.parametrize("capacities", [[7, 0.3], {"Litres": 0.3, "kg": 7}])
 def test_capacities_can_come_from_an_option(write, capacities):
     path = write("items.csv", CLEAN.partition("capacity")[0])
-    assert problems.load(path, capacities=capacities)._digest == EXPECTED._digest
+    assert problems.load(path, capacities=capacities).digest == EXPECTED.digest
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def read(tmp_path_factory):
 @given(files())
 def test_every_layout_is_recognised(read, file):
     problem, text = file
-    assert read(text)._digest == problem._digest
+    assert read(text).digest == problem.digest
 
 
 @given(files(), st.data())
@@ -105,14 +105,14 @@ def test_noise_is_a_problem_or_a_clear_error(read, content):
     ],
 )
 def test_other_ways_of_saving_read_alike(read, resave):
-    assert read(resave(or_library_single(SAMPLE)))._digest == SAMPLE._digest
+    assert read(resave(or_library_single(SAMPLE))).digest == SAMPLE.digest
 
 
 def test_a_split_header_is_not_mistaken_for_the_layout_with_as_many_numbers(read):
     text = or_library_single(SAMPLE, 18).replace("4 2 18", "4 2\n18")
     with pytest.raises(InputError, match="name the format"):
         read(text)
-    assert read(text, format="or-library-single")._digest == SAMPLE._digest
+    assert read(text, format="or-library-single").digest == SAMPLE.digest
 
 
 def test_a_header_that_promises_a_billion_items_is_refused(read):

@@ -132,7 +132,7 @@ def test_it_says_so_when_the_hybrid_loses(tmp_path):
     )
     assert re.match(
         "The hybrid does not beat its parts.*significantly worse than ga",
-        findings.findings(Evidence(results))[-1],
+        findings.findings(Evidence(results.stored))[-1],
     )
 
 

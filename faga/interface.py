@@ -1,0 +1,107 @@
+"""What an algorithm offers to the solver and to sweeps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+from faga.budget import Budget
+from faga.tally import Outcome
+from problems.base import BaseProblem, digest_of
+from problems.errors import InputError, unknown
+from problems.knapsack import Knapsack
+from problems.problem import Binary, Problem
+from problems.problem import Real as RealVariable
+
+Parameters = Mapping[str, Any]
+
+
+class Algorithm(ABC):
+    name: str
+
+    @property
+    @abstractmethod
+    def revision(self) -> str:
+        """Changes whenever the same setting could give another result."""
+
+    @abstractmethod
+    def defaults(self, problem: BaseProblem) -> Parameters: ...
+
+    @abstractmethod
+    def check(self, parameter: str, value: Any) -> Any:
+        """The value in its proper type, or an InputError."""
+
+    @abstractmethod
+    def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome: ...
+
+    @abstractmethod
+    def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
+        """Every parameter that acts on this problem, with its value."""
+
+    @abstractmethod
+    def warm_up(self, problem: BaseProblem) -> None:
+        """Compile what the problem needs, so that no run's clock counts it."""
+
+
+class Allowed(NamedTuple):
+    type: type
+    low: float
+    high: float
+
+    def check(self, value: Any) -> Any:
+        """The value in its proper type."""
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and self.low <= value <= self.high) or (self.type is int and value % 1):
+            kind = "a whole number" if self.type is int else "a number"
+            raise InputError(f"must be {kind} from {self.low:g} to {self.high:g}, not {value!r}")
+        return self.type(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Builtin(Algorithm):
+    name: str
+    code_revision: int
+    """Raise it with any change that alters a result; tests/faga/test_revisions.py notices."""
+    function: Callable[[Any, Budget, int, Parameters], Outcome]
+    allowed: Mapping[str, Allowed]
+    tuned: Mapping[str, Parameters]
+    """The defaults, by kind of problem. It takes these kinds and parameters, and no others."""
+
+    @cached_property
+    def revision(self) -> str:
+        return f"{self.code_revision}-{digest_of(repr(self.tuned))[:8]}"
+
+    def defaults(self, problem: BaseProblem) -> Parameters:
+        if problem.kind not in self.tuned:
+            raise InputError(f"{self.name} solves only knapsacks, and {problem.name} is not one")
+        return self.tuned[problem.kind]
+
+    def check(self, parameter: str, value: Any) -> Any:
+        own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]
+        if parameter in own:
+            return self.allowed[parameter].check(value)
+        if parameter in self.allowed or not own:
+            raise InputError(
+                f"{self.name} has no such parameter; it takes {', '.join(own) or 'none'}"
+            )
+        raise unknown("parameter", parameter, own)
+
+    def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+        return self.function(problem, budget, seed, parameters)
+
+    def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
+        return {key: given.get(key, default) for key, default in self.defaults(problem).items()}
+
+    def warm_up(self, problem: BaseProblem) -> None:
+        stand_in = _stand_in(problem)
+        self.run(stand_in, Budget(evaluations=200), 0, self.defaults(stand_in))
+
+
+def _stand_in(problem: BaseProblem) -> BaseProblem:
+    """A tiny problem that takes the same compiled path."""
+    if isinstance(problem, Knapsack):
+        rows = min(2, len(problem.capacities))
+        return Knapsack([5, 4, 4], [[3, 2, 2], [1, 2, 1]][:rows], [4, 3][:rows])
+    return Problem(sum, [Binary() if problem.kind == "binary" else RealVariable(0, 1)])
