@@ -20,6 +20,7 @@ from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import locked
 from sweep.store.manifest import read_manifest, stamp
+from sweep.store.outdated import CHOICES
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.writer import Store
 
@@ -35,14 +36,18 @@ def run(
     address: str | None = None,
     inline: bool = False,
     retry_failed: bool = False,
+    outdated: str | None = None,
     progress: bool = True,
 ) -> Results:
     """Run what the config plans and `out` does not hold yet.
 
     `config` is a TOML file, or a dict of the same shape. `out` is a folder or an `s3://` URL, and
     defaults to `results/<the config's name>`. Ray runs locally unless `address` or `RAY_ADDRESS`
-    names a cluster, or this process has already called `ray.init`.
+    names a cluster, or this process has already called `ray.init`. `outdated` is `redo` or `keep`,
+    for stored runs whose code has changed since.
     """
+    if outdated not in (None, *CHOICES):
+        raise InputError(f"outdated must be 'redo' or 'keep', not {outdated!r}")
     if inline and (workers or address):
         raise InputError("inline runs in this process, so it takes neither workers nor an address")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
@@ -57,7 +62,7 @@ def run(
         )
     read_manifest(folder)  # a newer format is refused before anything is written
     with locked(folder) as guard, Progress(progress) as display:
-        sweep = _Sweep(plan, Store(folder, plan, guard, retry_failed), display)
+        sweep = _Sweep(plan, Store(folder, plan, guard, retry_failed, outdated), display)
         sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
         sweep.finish()
     return Results(folder)
@@ -73,10 +78,16 @@ class _Sweep:
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested = 0
         self._campaign = None
-        if plan.searches:
+        manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
+        settled = [label for label in labels if store.is_settled(label)]
+        self._tuned, self._defaults = (
+            [manifest.register(s, role) for k in settled for s in manifest.search_outcome(k, role)]
+            for role in ("tuned", "default")
+        )
+        if searches := [search for search in plan.searches if search.base.label not in settled]:
             from sweep.search.campaign import Campaign  # Optuna is slow to import
 
-            self._campaign = Campaign(plan, store, self._runs_of)
+            self._campaign = Campaign(plan, searches, store, self._runs_of)
         store.start()
         if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record["parameter_types"])
@@ -85,7 +96,10 @@ class _Sweep:
             self._save_summary(Results(store.folder))
 
     def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
-        jobs = [self._runs_of(schema.RUNS, self._settings)]
+        jobs = [
+            self._runs_of(schema.RUNS, self._settings + self._tuned),
+            self._runs_of(schema.DEFAULT_RUNS, self._defaults),
+        ]
         jobs += self._campaign.jobs() if self._campaign else []
         scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
         scheduler.complete(jobs, workers, address, inline)
@@ -119,7 +133,7 @@ class _Sweep:
         is_unchanged = record.get("finished") == current and not self._display.done
         if is_unchanged and derived <= store.folder.sizes().keys():
             return
-        tuned = self._campaign.tuned if self._campaign else []
+        tuned = self._tuned + (self._campaign.tuned if self._campaign else [])
         store.write(schema.BEST, best_config(self._plan, tuned).encode())
         if self._campaign:
             self._campaign.save_study()

@@ -51,6 +51,11 @@ class Results:
         return self.stored.read(schema.DEFAULT_RUNS)
 
     @cached_property
+    def superseded_runs(self) -> pd.DataFrame:
+        """Outdated runs that were replaced, with the `table` that each was in."""
+        return self.stored.superseded_runs()
+
+    @cached_property
     def trials(self) -> pd.DataFrame:
         return self.stored.trials
 

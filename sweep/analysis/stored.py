@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.analysis import summary
-from sweep.store import schema
+from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest, stamp
 from sweep.store.parts import Dataset, read_table
@@ -48,7 +48,7 @@ class Stored:
         return (schema.trial_schema({}).empty_table() if table is None else table).to_pandas()
 
     @cached_property
-    def superseded(self) -> list[str]:
+    def earlier_winners(self) -> list[str]:
         """Settings that an earlier search chose, before the sweep grew."""
         plan = self.manifest.get("plan", {})
         return [
@@ -60,8 +60,8 @@ class Stored:
         ]
 
     def current(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Without the superseded settings."""
-        return rows[~rows["setting"].isin(self.superseded)] if self.superseded else rows
+        """Without the earlier winners."""
+        return rows[~rows["setting"].isin(self.earlier_winners)] if self.earlier_winners else rows
 
     def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
         """Of the final runs that the latest config plans."""
@@ -89,8 +89,14 @@ class Stored:
     ) -> pd.DataFrame:
         """In the config's order, not the order of finishing. `lean` makes text categorical."""
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
-        scan = Dataset(self.folder, dataset).scan(columns, as_categories=categories)
-        parts = [rows if keep is None else rows.filter(keep) for _, rows, _ in scan]
+        leaving = superseded.on_their_way(self.manifest)
+        source = Dataset(self.folder, dataset)
+        if leaving is None:
+            parts = [rows for _, rows, _ in source.scan(columns, as_categories=categories)]
+        else:
+            whole = (rows.filter(~leaving) for _, rows, _ in source.scan())
+            parts = [rows.select(columns or rows.schema.names) for rows in whole]
+        parts = [rows if keep is None else rows.filter(keep) for rows in parts]
         if not parts:
             empty = schema.run_schema({}).empty_table()
             parts = [empty.select(columns or empty.schema.names)]
@@ -104,6 +110,11 @@ class Stored:
             frame = frame.assign(**keys)
         order = np.lexsort([frame["seed"], *(key.codes for key in keys.values())])
         return frame.take(order).reset_index(drop=True)
+
+    def superseded_runs(self) -> pd.DataFrame:
+        parts = superseded.tables(self.folder, self.manifest)
+        parts = parts or [schema.superseded_schema({}).empty_table()]
+        return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
     def _setting_names(self) -> list[str]:
         labels = {label: place for place, label in enumerate(self.manifest.get("labels", {}))}

@@ -61,6 +61,10 @@ def run(
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Do the failed runs again.")
     ] = False,
+    outdated: Annotated[
+        str | None,
+        Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
+    ] = None,
 ) -> None:
     """Run a sweep, or resume it."""
     try:
@@ -72,9 +76,10 @@ def run(
                 address=address,
                 inline=inline,
                 retry_failed=retry_failed,
+                outdated=outdated,
             )
     except KeyboardInterrupt:
-        options = {"--out": out, "--workers": workers, "--address": address}
+        options = {"--out": out, "--workers": workers, "--address": address, "--outdated": outdated}
         words = [str(word) for pair in options.items() if pair[1] for word in pair]
         command = shlex.join(["faga-sweep", "run", str(config), *words, *["--inline"] * inline])
         with suppress(OSError):  # the terminal may be gone

@@ -41,6 +41,7 @@ class Scheduler:
             self._resume_jobs()
             if not self._jobs:
                 return
+            self._store.make_room()
             with interrupts.held():
                 pool = stack.enter_context(closing(self._open(stack, workers, address, inline)))
                 interrupts.install()  # Ray has put its own SIGTERM handler there

@@ -129,5 +129,12 @@ def cautions(evidence: Evidence) -> Iterator[str]:
     if records := records_beaten(summary):
         named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
-    if superseded := evidence.stored.superseded:
-        yield f"Left out, as later searches chose otherwise: {', '.join(superseded)}."
+    if earlier := evidence.stored.earlier_winners:
+        yield f"Left out, as later searches chose otherwise: {', '.join(earlier)}."
+    for label, reason in evidence.stored.manifest.get("outdated", {}).items():
+        yield f"The runs of {label} are from {reason}; --outdated redo does them again."
+    for kept in evidence.stored.manifest.get("vouched", []):
+        yield (
+            f"Runs of {kept.get('label') or kept['problem']} were made with {kept['reason']}. "
+            "The user vouched for them with --outdated keep, so they count as current."
+        )

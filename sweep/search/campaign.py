@@ -36,13 +36,17 @@ class _Tuning:
 
 class Campaign:
     def __init__(
-        self, plan: Plan, store: Store, runs_of: Callable[[str, list[Setting]], Job]
+        self,
+        plan: Plan,
+        searches: list[Search],
+        store: Store,
+        runs_of: Callable[[str, list[Setting]], Job],
     ) -> None:
         self._plan, self._store, self._runs_of = plan, store, runs_of
         self.ledger = Ledger(with_traces=plan.search.score == "anytime")
         for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.ledger.columns):
             self.ledger.add(rows)
-        self._tunings = [self._prepare(search) for search in plan.searches]
+        self._tunings = [self._prepare(search) for search in searches]
         self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
         stored, names = read_table(store.folder, TRIALS), {tuner.name for tuner in self._tuners}
@@ -86,8 +90,12 @@ class Campaign:
             trial = chosen[tuner]
             tuned = replace(trial.setting, name=f"{base.name} (trial {trial.asked.number})")
         tuning.tuned = self._store.manifest.register(tuned, "tuned")
-        self._store.save_manifest()
+        own = [each for each in self._tunings if each.default.label == base.label]
         self.save_trials()
+        self._store.manifest.note_search(
+            base.label, [each.tuned for each in own if each.tuned], [each.default for each in own]
+        )
+        self._store.save_manifest()
         yield from self._runs_of(RUNS, [tuning.tuned])
 
     @property

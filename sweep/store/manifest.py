@@ -4,72 +4,103 @@ import json
 import os
 import platform
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from problems.base import digest_of
 from problems.errors import InputError
 from sweep.plan.columns import column_types
+from sweep.plan.planning import SEARCH_METHOD, Plan
 from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
 from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version
 
-if TYPE_CHECKING:
-    from sweep.plan.planning import Plan
-
 MANIFEST = "manifest.json"
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
 _SECTIONS = ("problems", "labels", "settings", "parameter_types")
-_MEANINGS = {
-    "content": "other content (its file or code was edited)",
-    "budget": "another budget",
-    "optimum": "another optimum",
-    "best_known": "another best-known value",
-    "tolerance": "another tolerance",
-    "algorithm": "another algorithm",
-    "revision": "another revision of the algorithm (its code or defaults changed)",
-}
+
+Record = dict[str, Any]
 
 
-def read_manifest(folder: Folder) -> dict[str, Any] | None:
+def read_manifest(folder: Folder) -> Record | None:
+    """In today's format, whichever it was written in."""
     if (data := folder.read(MANIFEST)) is None:
         return None
     place = f"{folder}/{MANIFEST}"
     try:
         record = json.loads(data)
         check_version(record.get("format_version"), place)
-    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError) as error:
+        if missing := [key for key in (*_SECTIONS, "config", "plan") if key not in record]:
+            raise InputError(f"{place}: this file is damaged: it has no {missing[0]!r}")
+        return record if "searches" in record else _with_searches(record)
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError) as error:
         raise InputError(f"{place}: this file is damaged: {error}") from None
-    if missing := [key for key in (*_SECTIONS, "config", "plan") if key not in record]:
-        raise InputError(f"{place}: this file is damaged: it has no {missing[0]!r}")
-    return record
+
+
+def _with_searches(record: Record) -> Record:
+    """Format 1 has the first search method, and its outcomes are in the latest plan."""
+    searches: Record = {}
+    for name, entry in record["settings"].items():
+        if entry["role"] != "fixed":
+            record["labels"][label := entry["label"]]["search_method"] = 1
+            search = searches.setdefault(
+                label, {"definition": _definition(record, label), "tuned": [], "default": []}
+            )
+            if entry["role"] == "default" or name in record["plan"]["setting_names"]:
+                search[entry["role"]].append(name)
+    return record | {"searches": searches}
+
+
+def _definition(record: Record, label: str) -> str:
+    """Stands for all that the config says about a label's searches."""
+    config = record["config"]
+    entries = [e for e in config["algorithms"] if _label_of(e) == label.lower()]
+    options = {k: v for k, v in config.get("search", {}).items() if k != "problems"}
+    problems = record["plan"]["tuning_problems"]
+    return digest_of(json.dumps([entries, options, problems], sort_keys=True))
+
+
+def _label_of(entry: Record) -> str:
+    return str(entry.get("label") or entry["name"].rpartition("/")[2]).lower()
+
+
+def described(plan: Plan) -> dict[str, Record]:
+    """What each of the plan's problems and labels stands for."""
+    problems = {
+        name: {
+            "content": problem.digest,
+            "budget": {k: v for k, v in asdict(plan.budgets[name]).items() if v},
+            "optimum": problem.optimum,
+            "best_known": problem.best_known,
+            "tolerance": problem.tolerance,
+        }
+        for name, problem in plan.problems.items()
+    }
+    searched = {search.base.label for search in plan.searches}
+    labels = {
+        label: {"algorithm": algorithm.name, "revision": algorithm.revision}
+        | ({"search_method": SEARCH_METHOD} if label in searched else {})
+        for label, algorithm in plan.algorithms.items()
+    }
+    return {"problem": problems, "label": labels}
 
 
 class Manifest:
-    def __init__(self, record: dict[str, Any] | None) -> None:
-        self.record: dict[str, Any] = record or {section: {} for section in _SECTIONS}
+    def __init__(self, record: Record | None) -> None:
+        self.record: Record = record or {section: {} for section in (*_SECTIONS, "searches")}
+        self._index_settings()
+
+    def _index_settings(self) -> None:
         self._names = {_identity(entry): name for name, entry in self.record["settings"].items()}
 
-    def conflicts(self, plan: "Plan") -> dict[tuple[str, str], str]:
-        """Why a stored problem or label is not the plan's one of that name, by column and name."""
-        found = {}
-        for column, entries in _described(plan).items():
-            for name, now in entries.items():
-                before = self.record[f"{column}s"].get(name, now)
-                if key := next((key for key in now if before.get(key) != now[key]), None):
-                    change = f": {_shown(before.get(key))}, now {_shown(now[key])}"
-                    is_hash = key in ("content", "revision")
-                    found[column, name] = _MEANINGS[key] + ("" if is_hash else change)
-        return found
-
-    def adopt(self, plan: "Plan") -> None:
-        record, described = self.record, _described(plan)
-        record["problems"] |= described["problem"]
-        record["labels"] |= described["label"]
-        record |= {
+    def adopt(self, plan: Plan) -> None:
+        """Take on the plan, but for what its problems and labels stand for."""
+        self.record |= {
             "format_version": FORMAT_VERSION,
             "config": plan.config.model_dump(mode="json", exclude_none=True),
-            "parameter_types": column_types(plan.parameter_values(), record["parameter_types"]),
+            "parameter_types": column_types(
+                plan.parameter_values(), self.record["parameter_types"]
+            ),
             "plan": {
                 **plan.size._asdict(),
                 "problem_names": list(plan.problems),
@@ -82,20 +113,43 @@ class Manifest:
             "hardware": {"platform": platform.platform(), "cpu": _cpu(), "cores": os.cpu_count()},
         }
 
+    def find(self, setting: Setting, role: str) -> str | None:
+        """The name that the setting has in this folder."""
+        return self._names.get(_identity(_entry(setting, role)))
+
     def register(self, setting: Setting, role: str) -> Setting:
         """The setting under the name that it has in this folder, and that no other will have.
 
         `role` is `fixed`, `tuned`, or `default` for what a tuned setting is compared with.
         """
-        entry = {**asdict(setting), "role": role}
-        del entry["name"]
-        if (identity := _identity(entry)) not in self._names:
-            self._names[identity] = self._free_name(setting)
-            self.record["settings"][self._names[identity]] = entry
-        name = self._names[identity]
+        if (name := self.find(setting, role)) is None:
+            name, entry = self._free_name(setting), _entry(setting, role)
+            self._names[_identity(entry)], self.record["settings"][name] = name, entry
         if role != "default":
             self.record["plan"]["setting_names"].append(name)
         return replace(setting, name=name)
+
+    def forget(self, label: str) -> None:
+        """Free the names of a label whose runs are replaced."""
+        settings = self.record["settings"]
+        self.record["settings"] = {k: v for k, v in settings.items() if v["label"] != label}
+        self.record["searches"].pop(label, None)
+        self._index_settings()
+
+    def note_search(self, label: str, tuned: list[Setting], defaults: list[Setting]) -> None:
+        self.record["searches"][label] = {
+            "definition": _definition(self.record, label),
+            "tuned": [setting.name for setting in tuned],
+            "default": [setting.name for setting in defaults],
+        }
+
+    def search_outcome(self, label: str, role: str) -> list[Setting]:
+        """What the label's last finished searches ended with, if the config still asks for them."""
+        search = self.record["searches"].get(label)
+        if not search or search["definition"] != _definition(self.record, label):
+            return []
+        entries = {name: self.record["settings"][name] for name in search[role]}
+        return [Setting(k, label, v["parameters"], v["per_problem"]) for k, v in entries.items()]
 
     def _free_name(self, setting: Setting) -> str:
         taken = self.record["settings"]
@@ -112,35 +166,18 @@ class Manifest:
         return json.dumps(first | self.record, indent=1, ensure_ascii=False).encode()
 
 
-def stamp(record: dict[str, Any], part_sizes: dict[str, int]) -> str:
+def stamp(record: Record, part_sizes: dict[str, int]) -> str:
     """Stands for a plan and the rows on disk, so that stale summaries can be told from fresh."""
-    return digest_of(json.dumps([record["config"], part_sizes], sort_keys=True))
+    remarks = [record[key] for key in ("outdated", "vouched", "superseding") if record.get(key)]
+    return digest_of(json.dumps([record["config"], part_sizes, *remarks], sort_keys=True))
 
 
-def _described(plan: "Plan") -> dict[str, dict[str, dict[str, Any]]]:
-    problems = {
-        name: {
-            "content": problem.digest,
-            "budget": {k: v for k, v in asdict(plan.budgets[name]).items() if v},
-            "optimum": problem.optimum,
-            "best_known": problem.best_known,
-            "tolerance": problem.tolerance,
-        }
-        for name, problem in plan.problems.items()
-    }
-    labels = {
-        label: {"algorithm": algorithm.name, "revision": algorithm.revision}
-        for label, algorithm in plan.algorithms.items()
-    }
-    return {"problem": problems, "label": labels}
+def _entry(setting: Setting, role: str) -> Record:
+    return {key: value for key, value in asdict(setting).items() if key != "name"} | {"role": role}
 
 
-def _identity(entry: dict[str, Any]) -> str:
+def _identity(entry: Record) -> str:
     return json.dumps(entry, sort_keys=True)
-
-
-def _shown(value: Any) -> str:
-    return json.dumps(value).replace('"', "").strip("{}")
 
 
 def _cpu() -> str:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sweep.store.folder import Folder
@@ -48,6 +47,15 @@ def read_table(folder: Folder, name: str) -> pa.Table | None:
         return open_parquet(folder.read(name) or b"").read()
     except (pa.ArrowException, OSError):
         return None
+
+
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With the schema's columns, null where the table has none."""
+    columns = [
+        table[f.name].cast(f.type) if f.name in table.schema.names else pa.nulls(len(table), f.type)
+        for f in schema
+    ]
+    return pa.table(columns, schema=schema)
 
 
 class Dataset:
@@ -97,18 +105,9 @@ class Dataset:
             action = "it is set aside in damaged/, and its runs will be done again"
         log.warning("%s/%s is truncated or damaged; %s", self._folder, part, action)
 
-    def rewrite(self, part: str, schema: pa.Schema, drop: Callable[[pa.Table], Any] | None) -> None:
-        """Bring a part to the schema, without the rows that `drop` marks."""
+    def rewrite(self, part: str, change: Callable[[pa.Table], pa.Table]) -> None:
         table = open_parquet(self._folder.read(part) or b"").read()
-        if drop:
-            table = table.filter(pc.invert(drop(table)))
-        columns = [
-            table[f.name].cast(f.type)
-            if f.name in table.schema.names
-            else pa.nulls(len(table), f.type)
-            for f in schema
-        ]
-        self._folder.write(part, to_parquet(pa.table(columns, schema=schema)))
+        self._folder.write(part, to_parquet(change(table)))
 
     def prepare(self, schema: pa.Schema) -> None:
         """Clear away a killed driver's drafts, and make an empty folder readable."""

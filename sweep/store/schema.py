@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from problems.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
+SUPERSEDED_RUNS = "superseded_runs"
 TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 
@@ -61,6 +62,12 @@ _TRIAL_FACTS = {
 
 def run_schema(parameters: Mapping[str, str]) -> pa.Schema:
     return _schema(_RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS)
+
+
+def superseded_schema(parameters: Mapping[str, str]) -> pa.Schema:
+    return _schema(
+        _RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS | {"table": _TEXT, "replacement": _COUNT}
+    )
 
 
 def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:

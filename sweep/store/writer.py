@@ -1,7 +1,6 @@
 """The driver's side of an output folder: opening it for a plan, and knowing what is left to run."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,63 +9,89 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
+from sweep.store import superseded
 from sweep.store.folder import Folder
+from sweep.store.inventory import Inventory
 from sweep.store.lock import Guard
 from sweep.store.manifest import MANIFEST, Manifest, read_manifest
-from sweep.store.parts import Dataset
-from sweep.store.schema import DATASETS, run_schema
-
-_NAMES = ("label", "setting", "problem", "status")
+from sweep.store.outdated import Change, Review
+from sweep.store.parts import Dataset, conformed, read_table, to_parquet
+from sweep.store.schema import DATASETS, SEARCH_RUNS, SUPERSEDED_RUNS, TRIALS, run_schema
 
 
 class Store:
-    def __init__(self, folder: Folder, plan: Plan, guard: Guard, retry_failed: bool) -> None:
+    def __init__(
+        self, folder: Folder, plan: Plan, guard: Guard, retry_failed: bool, outdated: str | None
+    ) -> None:
         self.folder, self._plan, self._guard = folder, plan, guard
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         record = read_manifest(folder)
         if record is None and self.part_sizes():
             raise InputError(f"{folder}: holds runs but no {MANIFEST}; use another --out")
         self.manifest = Manifest(record)
-        found = {
-            name: list(
-                dataset.scan([*_NAMES, "seed"], as_categories=_NAMES, set_damaged_aside=True)
-            )
-            for name, dataset in self.datasets.items()
-        }
-        conflicts = self.manifest.conflicts(plan)
-        self._refuse_mixing(conflicts, [keys for parts in found.values() for _, keys, _ in parts])
+        self._finish_move()
+        search_parts = len(self.datasets[SEARCH_RUNS].sizes())
+        self._stored = Inventory(self.datasets, plan, retry_failed)
+        if len(self._stored.keys[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
+            self.manifest.record["searches"] = {}  # only searching again can mend that
         self.manifest.adopt(plan)
         self.schema = run_schema(self.manifest.record["parameter_types"])
+        review = Review(self.manifest, plan, self._stored, str(folder))
+        review.decide(outdated)
+        if review.to_redo:
+            self._supersede(review.to_redo)
+            self._stored = Inventory(self.datasets, plan, retry_failed)
+        if retry_failed:
+            self._drop_failed()
 
-        def to_redo(table: pa.Table) -> Any:
-            """Failed rows, if asked for or if what failed has since been changed."""
-            marked = np.full(len(table), retry_failed)
-            for column, name in conflicts:
-                marked |= _equals(table[column], name)
-            return marked & _equals(table["status"], "failed")
+    def _supersede(self, changes: list[Change]) -> None:
+        record = self.manifest.record
+        record["superseding"] = [change._asdict() for change in changes]
+        record.setdefault("superseded", []).append(record["superseding"])
+        for name in (MANIFEST, TRIALS):  # Parquet readers skip names that start with _
+            if data := self.folder.read(name):
+                self.write(f"{SUPERSEDED_RUNS}/_{len(record['superseded']):03}-{name}", data)
+        self.save_manifest()
+        self._finish_move()
 
-        self._keys: dict[str, list[pa.Table]] = {name: [] for name in DATASETS}
-        for name, parts in found.items():
-            for part, keys, schema in parts:
-                redo = to_redo(keys)
-                if redo.any() or _columns(schema) != _columns(self.schema):
-                    self.datasets[name].rewrite(part, self.schema, to_redo)
-                self._keys[name].append(keys.filter(~redo) if redo.any() else keys)
+    def _finish_move(self) -> None:
+        record = self.manifest.record
+        if changes := record.get("superseding"):
+            self._guard()
+            superseded.finish_move(self.folder, record)
+            if trials := read_table(self.folder, TRIALS):
+                labels = pa.array([c["name"] for c in changes if c["column"] == "label"], "string")
+                self.write(TRIALS, to_parquet(trials.filter(~pc.field("label").isin(labels))))
+            del record["superseding"]
+            self.save_manifest()
 
-    def _refuse_mixing(self, conflicts: dict[tuple[str, str], str], stored: list[pa.Table]) -> None:
-        for (column, name), difference in conflicts.items():
-            if any((_equals(t[column], name) & _equals(t["status"], "ok")).any() for t in stored):
-                raise InputError(
-                    f"{self.folder} holds results for the {column} {name!r} with {difference}. "
-                    "They would not be comparable; use another --out"
-                    + (", or another label" if column == "label" else "")
-                )
+    def _drop_failed(self) -> None:
+        is_ok = pc.field("status") != "failed"
+        for name, parts in self._stored.keys.items():
+            for part, keys in parts.items():
+                if len(staying := keys.filter(is_ok)) < len(keys):
+                    self.datasets[name].rewrite(part, lambda rows: rows.filter(is_ok))
+                    parts[part] = staying
+
+    def is_settled(self, label: str) -> bool:
+        """Whether the label's searches stand as they ended, though a replay would differ."""
+        record = self.manifest.record
+        is_kept = label in record["outdated"] or record["searches"].get(label, {}).get("kept")
+        searches = sum(search.base.label == label for search in self._plan.searches)
+        return bool(is_kept) and len(self.manifest.search_outcome(label, "tuned")) == searches
 
     def start(self) -> None:
         """The manifest goes first: no row is ever stored without the record of what made it."""
         self.save_manifest()
         for dataset in self.datasets.values():
             dataset.prepare(self.schema)
+
+    def make_room(self) -> None:
+        """Before the first new row: pandas reads a folder by its first file's columns."""
+        for name, parts in self._stored.keys.items():
+            for part in parts:
+                if self._stored.schemas[part] != self.schema:
+                    self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
 
     def save_manifest(self) -> None:
         self.write(MANIFEST, self.manifest.to_json())
@@ -79,23 +104,8 @@ class Store:
         return {k: v for dataset in self.datasets.values() for k, v in dataset.sizes().items()}
 
     def missing(self, dataset: str, settings: Sequence[Setting]) -> list[Cell]:
-        """Planned minus stored."""
         problems, seeds = list(self._plan.problems), self._plan.seeds
-        axes = {
-            "setting": pa.array([setting.name for setting in settings], pa.string()),
-            "problem": pa.array(problems),
-            "seed": pa.array(seeds),
-        }
-        to_run = np.ones((len(settings), len(problems), len(seeds)), bool)
-        if self._keys[dataset]:
-            keys = pa.concat_tables(self._keys[dataset])
-            places = np.array(
-                [
-                    pc.index_in(keys[column], value_set=values).fill_null(-1).to_numpy()
-                    for column, values in axes.items()
-                ]
-            )
-            to_run[tuple(places[:, (places >= 0).all(axis=0)])] = False
+        to_run = self._stored.missing(dataset, [setting.name for setting in settings])
         whole = np.asarray(to_run.all(axis=2))
         return [
             Cell(settings[s], problems[p], seeds if whole[s, p] else seeds[to_run[s, p]])
@@ -107,12 +117,3 @@ class Store:
             if dataset.has_unsaved_rows:
                 self._guard()
                 dataset.save()
-
-
-def _equals(column: pa.ChunkedArray, text: str) -> Any:
-    return np.asarray(pc.equal(column, text).to_numpy(), bool)
-
-
-def _columns(schema: pa.Schema) -> list[tuple[str, Any]]:
-    """Only parameter columns ever change within a format version."""
-    return [(field.name, field.type) for field in schema if field.name.startswith("param_")]

@@ -1,10 +1,12 @@
 """A revision stands for its results: stored runs are reused only because of that."""
 
+import pandas as pd
 import pytest
 
 import faga
 from faga.algorithms import builtin
 from problems.base import digest_of
+from tests.support import ROOT, config, run_inline
 
 KNAPSACK = "chu-beasley(items=130, constraints=9)"
 # Add a line for a new revision. Never change the line of one that was released.
@@ -27,3 +29,16 @@ def fingerprint(algorithm):
 @pytest.mark.parametrize("algorithm", ["fa", "ga", "faga", "faga-2019", "faga-repair"])
 def test_results_change_only_with_the_revision(algorithm):
     assert fingerprint(algorithm) == RESULTS.get((algorithm, builtin(algorithm).revision))
+
+
+def test_the_cited_algorithms_give_the_rows_of_the_first_release(tmp_path, no_report):
+    """Never edit that table: people have published these rows."""
+    cited = pd.read_csv(ROOT / "tests/fixtures/cited-rows.csv").set_index("run_id")
+    source = config(
+        problems=["skp", "weish", "functions", "design"],
+        seeds=[0, 7],
+        budget={"evaluations": 1500},
+        algorithms=[{"name": name} for name in ("fa", "ga", "faga", "faga-2019")],
+    )
+    runs = run_inline(source, tmp_path).runs.set_index("run_id")
+    pd.testing.assert_frame_equal(runs[cited.columns], cited, rtol=1e-12, atol=0)

@@ -191,6 +191,7 @@ def test_bad_arguments_are_refused(arguments, message):
         faga.solve("f1", **arguments)
 
 
+@pytest.mark.slow
 def test_solving_imports_nothing_of_the_sweep_system():
     heavy = {"ray", "optuna", "pandas", "sweep"}
     code = f"import faga, sys; faga.solve('f1'); print({heavy} & set(sys.modules))"

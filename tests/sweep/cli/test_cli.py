@@ -24,6 +24,7 @@ def command(capfd):
     return _command
 
 
+@pytest.mark.slow
 def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
     path = write("a.toml", tomli_w.dumps(config()))
     code, out, err = command("run", path, "--inline", "--out", tmp_path / "out")
@@ -36,6 +37,7 @@ def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
     assert (tmp_path / "out" / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar(write, tmp_path):
     path = write("a.toml", tomli_w.dumps(config(seeds=500)))
     ours, theirs = pty.openpty()
@@ -50,6 +52,7 @@ def test_a_terminal_gets_a_bar(write, tmp_path):
     assert re.search(r"━.*/s .*left", shown.decode())
 
 
+@pytest.mark.slow
 def test_bad_input_exits_with_2_and_no_traceback(write, tmp_path):
     done = cli("run", write("a.toml", tomli_w.dumps(config(seedz=1))), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
@@ -79,6 +82,7 @@ def test_solve_names_the_items_and_proves_a_bound(command, write):
         assert text in out
 
 
+@pytest.mark.slow
 def test_an_ascii_terminal_can_show_any_name(write):
     path = write("trip.csv", "name,value,kg\ncafé,5,1\ncapacity,,1\n")
     done = cli("solve", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
@@ -93,6 +97,7 @@ def test_solve_json_is_a_line_per_problem(command):
     assert (runs[4]["best_value"], runs[4]["seed"], runs[4]["status"]) == (481.069368, 3, "ok")
 
 
+@pytest.mark.slow
 def test_a_failing_problem_exits_with_1_and_prints_nothing_but_results(write):
     code = write(
         "own.py",
@@ -108,6 +113,7 @@ def test_problems_lists_every_suite(command):
     assert len(re.findall(r"(?m)^(skp|weish|functions|design) ", command("problems")[1])) == 60
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

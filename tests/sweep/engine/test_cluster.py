@@ -25,7 +25,7 @@ from tests.support import (
 )
 from tests.sweep.engine.cluster import Cluster
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 shares_the_cluster = pytest.mark.xdist_group("cluster")
 
 OWN_CODE = """

@@ -26,6 +26,7 @@ from tests.support import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
 SEARCH = config(
     problems=["f20", "weish10", "weish30"],
     seeds=150,

@@ -14,7 +14,7 @@ from sweep.report import findings
 from sweep.report.evidence import Evidence
 from tests.support import ROOT, config, require_tool, run_inline
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.slow]
 MARKUP, FORMULA, MATHS = "<b>a_1&%</b>", "=1+1", "_$x^{$|é"
 
 

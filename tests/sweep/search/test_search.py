@@ -158,6 +158,7 @@ def test_a_search_resumes_from_any_part_of_its_runs(tmp_path):
     assert_same_results(tmp_path / "cut", tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_optuna_dashboard_opens_the_study(tmp_path):
     trials, port = run_inline(searching(), tmp_path).trials, free_port()
     server = subprocess.Popen([BIN / "optuna-dashboard", tmp_path / "study.log", f"--port={port}"])

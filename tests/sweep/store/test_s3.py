@@ -26,7 +26,7 @@ from tests.support import (
     wait_until,
 )
 
-pytestmark = [pytest.mark.xdist_group("s3"), pytest.mark.usefixtures("no_report")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("s3"), pytest.mark.usefixtures("no_report")]
 
 
 @pytest.fixture(scope="module", autouse=True)

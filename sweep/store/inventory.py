@@ -1,0 +1,48 @@
+"""Which runs a folder holds, without their figures."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.plan.planning import Plan
+from sweep.store.parts import Dataset
+
+_NAMES = ("label", "setting", "problem", "status")
+
+
+class Inventory:
+    def __init__(self, datasets: Mapping[str, Dataset], plan: Plan, retries_failed: bool) -> None:
+        self._plan, self.retries_failed = plan, retries_failed
+        self.keys: dict[str, dict[str, pa.Table]] = {name: {} for name in datasets}
+        """By dataset and part."""
+        self.schemas: dict[str, pa.Schema] = {}
+        for name, dataset in datasets.items():
+            scan = dataset.scan([*_NAMES, "seed"], as_categories=_NAMES, set_damaged_aside=True)
+            for part, keys, schema in scan:
+                self.keys[name][part], self.schemas[part] = keys, schema
+
+    def has(self, column: str, name: str, status: str) -> bool:
+        wanted = (pc.field(column) == name) & (pc.field("status") == status)
+        return any(len(t.filter(wanted)) for parts in self.keys.values() for t in parts.values())
+
+    def missing(self, dataset: str, settings: Sequence[str]) -> NDArray[np.bool_]:
+        """Planned minus stored, by setting, problem and seed."""
+        axes = {
+            "setting": pa.array(settings, pa.string()),
+            "problem": pa.array(list(self._plan.problems)),
+            "seed": pa.array(self._plan.seeds),
+        }
+        to_run = np.ones([len(values) for values in axes.values()], bool)
+        if parts := list(self.keys[dataset].values()):
+            keys = pa.concat_tables(parts)
+            places = np.array(
+                [
+                    pc.index_in(keys[column], value_set=values).fill_null(-1).to_numpy()
+                    for column, values in axes.items()
+                ]
+            )
+            to_run[tuple(places[:, (places >= 0).all(axis=0)])] = False
+        return to_run

@@ -1,0 +1,53 @@
+"""superseded_runs/: where replaced rows go.
+
+The manifest names the rows before any is moved, and until all are. From that moment they count as
+superseded wherever they lie, and whoever opens the folder next finishes the move.
+"""
+
+import operator
+from collections.abc import Iterator
+from functools import reduce
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.store.folder import Folder
+from sweep.store.manifest import Record
+from sweep.store.parts import Dataset, conformed, to_parquet
+from sweep.store.schema import DATASETS, SUPERSEDED_RUNS, superseded_schema
+
+
+def on_their_way(record: Record) -> pc.Expression | None:
+    if not (changes := record.get("superseding")):
+        return None
+    return reduce(operator.or_, (pc.field(c["column"]) == c["name"] for c in changes))
+
+
+def finish_move(folder: Folder, record: Record) -> None:
+    archive, schema = Dataset(folder, SUPERSEDED_RUNS), superseded_schema(record["parameter_types"])
+    for part, rows, _ in archive.scan():
+        if rows.schema != schema:
+            folder.write(part, to_parquet(conformed(rows, schema)))
+    for part, staying, target, leaving in _moves(folder, record):
+        folder.write(target, to_parquet(leaving))
+        folder.write(part, to_parquet(staying))
+
+
+def tables(folder: Folder, record: Record) -> list[pa.Table]:
+    found = {part: rows for part, rows, _ in Dataset(folder, SUPERSEDED_RUNS).scan()}
+    found |= {target: leaving for _, _, target, leaving in _moves(folder, record)}
+    return list(found.values())
+
+
+def _moves(folder: Folder, record: Record) -> Iterator[tuple[str, pa.Table, str, pa.Table]]:
+    """Each part and the rows that stay in it, then the file that the others go to, and those."""
+    if (wanted := on_their_way(record)) is None:
+        return
+    number, schema = len(record["superseded"]), superseded_schema(record["parameter_types"])
+    for dataset in DATASETS:
+        for part, rows, _ in Dataset(folder, dataset).scan():
+            if count := len(leaving := rows.filter(wanted)):
+                leaving = leaving.append_column("table", pa.repeat(dataset, count))
+                leaving = leaving.append_column("replacement", pa.repeat(number, count))
+                target = f"{SUPERSEDED_RUNS}/{number:03}-{part.replace('/', '-')}"
+                yield part, rows.filter(~wanted), target, conformed(leaving, schema)

@@ -1,0 +1,154 @@
+"""Folders that release 1.0 wrote, and runs that are outdated."""
+
+import shutil
+import tomllib
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import sweep
+from faga.algorithms import BUILTINS
+from problems import InputError
+from sweep.report import findings
+from sweep.report.evidence import Evidence
+from sweep.store.folder import Folder
+from sweep.store.schema import DATASETS
+from tests.support import ROOT, assert_same_results, comparable, config, run_inline
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch):
+    """Works in a copy of the released folders, and gives the config of one."""
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/fixtures/release-1.0", tmp_path / "work"))
+    return lambda name: tomllib.loads((tmp_path / "work" / f"{name}.toml").read_text())
+
+
+@pytest.fixture
+def revise(monkeypatch):
+    return lambda name: monkeypatch.setitem(
+        BUILTINS, name, replace(BUILTINS[name], code_revision=99)
+    )
+
+
+def rows(out):
+    """By their timings, which no second run repeats."""
+    tables = (pd.read_parquet(f"{out}/{name}") for name in DATASETS)
+    return sorted(row for t in tables for row in zip(t["run_id"], t["seconds"], strict=True))
+
+
+def replaced(out):
+    table = sweep.load(out).superseded_runs
+    return sorted(zip(table["run_id"], table["seconds"], strict=True))
+
+
+def cautions(results):
+    return " ".join(findings.cautions(Evidence(results.stored)))
+
+
+def test_a_finished_search_is_left_as_it_is_and_says_what_is_old(released, revise, caplog):
+    revise("faga-repair"), revise("faga")
+    before = {name: pd.read_parquet(f"search/{name}") for name in (*DATASETS, "trials.parquet")}
+    for _ in range(2):
+        results = run_inline(released("search"), "search")
+        for name, table in before.items():
+            pd.testing.assert_frame_equal(pd.read_parquet(f"search/{name}"), table)
+    assert "'faga-repair' are from an older revision" in caplog.text
+    assert "--outdated redo" in cautions(results)
+    assert results.status()["state"] == "finished"
+    assert len(results.ranking()) == 2
+    assert sweep.check("search/best.toml").settings == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "options"),
+    [
+        ("search", {"seeds": 5}, {}),
+        ("unfinished", {"problems": ["f10", "weish01", "f3"]}, {}),
+        ("search", {}, {"outdated": "redo"}),
+        ("unfinished", {}, {}),
+        ("unfinished", {"seeds": 6}, {}),
+    ],
+)
+def test_a_label_with_runs_to_add_is_redone(released, revise, caplog, name, changes, options):
+    revise("faga-repair")
+    source, before = released(name) | changes, rows(name)
+    run_inline(source, name, **options)
+    assert "redoing the label 'faga-repair'" in caplog.text
+    run_inline(source, "fresh")
+    assert_same_results(name, "fresh")
+    assert sorted([*set(before) & set(rows(name)), *replaced(name)]) == before
+    assert "faga-repair" in set(pd.read_parquet(f"{name}/superseded_runs")["label"])
+    assert "older revision" not in cautions(sweep.load(name))
+
+
+def test_kept_runs_count_as_current_from_then_on(released, revise):
+    revise("faga-repair")
+    before, trials = rows("search"), sweep.load("search").trials
+    run_inline(released("search") | {"seeds": 4}, "search", outdated="keep")
+    results = run_inline(released("search") | {"seeds": 5}, "search")
+    assert set(before) < set(rows("search")) and not replaced("search")
+    assert results.summary["runs"].tolist() == [5] * 4
+    pd.testing.assert_frame_equal(results.trials, trials)
+    assert "faga-repair" in [entry["label"] for entry in results.manifest["vouched"]]
+    assert "vouched" in cautions(results)
+
+
+def test_a_users_code_resumes_and_grows(released, caplog):
+    before = rows("own-code")
+    run_inline("own-code.toml", "own-code")
+    assert rows("own-code") == before
+    results = run_inline(released("own-code") | {"seeds": 4}, "own-code")
+    assert set(before) < set(rows("own-code"))
+    assert results.summary["runs"].tolist() == [4] * 4
+    assert set(results.runs["param_step"].dropna()) == {0.5}
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("choice", ["redo", "keep"])
+def test_edited_code_is_refused_until_the_user_chooses(released, tmp_path, choice):
+    code, before = tmp_path / "work" / "own.py", rows("own-code")
+    code.write_text(code.read_text().replace("step *", "step * step *").replace("-2.0", "2.0"))
+    with pytest.raises(InputError, match=r"--outdated redo.*--outdated keep"):
+        run_inline("own-code.toml", "own-code")
+    run_inline("own-code.toml", "own-code", outdated=choice)
+    run_inline("own-code.toml", "own-code")
+    assert len(rows("own-code")) == 12
+    assert len(replaced("own-code")) == len(set(before) - set(rows("own-code")))
+    assert len(replaced("own-code")) == (9 if choice == "redo" else 0)
+
+
+def test_nobody_can_vouch_for_another_budget(tmp_path):
+    run_inline(config(), tmp_path)
+    longer = config(budget={"evaluations": 400})
+    with pytest.raises(InputError, match="another budget"):
+        run_inline(longer, tmp_path, outdated="keep")
+    assert set(run_inline(longer, tmp_path, outdated="redo").runs["evaluations"]) == {400}
+    with pytest.raises(InputError, match="must be 'redo' or 'keep'"):
+        run_inline(longer, tmp_path, outdated="yes")
+
+
+@pytest.mark.parametrize("writes", range(12))
+def test_a_death_at_any_write_of_the_move_loses_and_doubles_nothing(
+    released, revise, monkeypatch, writes
+):
+    revise("faga-repair"), revise("faga")
+    before, write, allowed = rows("search"), Folder.write, iter(range(writes))
+
+    def dying(folder, name, data):
+        if next(allowed, None) is None:
+            raise SystemExit
+        write(folder, name, data)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Folder, "write", dying)
+        run_inline(released("search"), "search", outdated="redo")
+    seen = sweep.load("search")
+    tables = [comparable(getattr(seen, name)) for name in (*DATASETS, "superseded_runs")]
+    assert sorted(pd.concat(tables)["run_id"]) == [run_id for run_id, _ in before]
+    results = run_inline(released("search"), "search", outdated="redo")
+    assert replaced("search") == before
+    assert len(pd.read_parquet("search/superseded_runs")) == len(before)
+    assert len(results.runs) == 12
