@@ -9,7 +9,7 @@ from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import below, random_word, scramble
 from faga.compiled.jit import entry_point, kernel
-from faga.knapsack.repair.core import Core, repair
+from faga.knapsack.core import Core, repair
 from faga.paper.binary import BitGenes
 from faga.paper.operators import copy, dimmest, move, mutate, scatter, tournament
 from faga.tally import OPTIMUM, Tally, count_evaluation, count_iteration

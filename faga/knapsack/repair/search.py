@@ -11,9 +11,9 @@ from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import stream_for
 from faga.interface import Allowed, Builtin
+from faga.knapsack.core import Core, cut_core
 from faga.knapsack.relaxation import Relaxation, relaxation
 from faga.knapsack.repair import evolve
-from faga.knapsack.repair.core import Core, cut_core
 from faga.paper.binary import bit_genes
 from faga.paper.loop import EXTRA_ROWS
 from faga.paper.parameters import PARAMETERS
