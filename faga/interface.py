@@ -20,6 +20,8 @@ Parameters = Mapping[str, Any]
 
 class Algorithm(ABC):
     name: str
+    summary: str
+    """What it is, in a line."""
 
     @property
     @abstractmethod
@@ -68,6 +70,9 @@ class Builtin(Algorithm):
     allowed: Mapping[str, Allowed]
     tuned: Mapping[str, Parameters]
     """The defaults, by kind of problem. It takes these kinds and parameters, and no others."""
+    summary: str
+    fit: Callable[[Any, Parameters], Parameters] | None = None
+    """Given a problem and the tuned defaults: those that must differ on it. May refuse it."""
 
     @cached_property
     def revision(self) -> str:
@@ -76,7 +81,10 @@ class Builtin(Algorithm):
     def defaults(self, problem: BaseProblem) -> Parameters:
         if problem.kind not in self.tuned:
             raise InputError(f"{self.name} solves only knapsacks, and {problem.name} is not one")
-        return self.tuned[problem.kind]
+        return {**self.tuned[problem.kind], **self.fitted(problem)}
+
+    def fitted(self, problem: BaseProblem) -> Parameters:
+        return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}
 
     def check(self, parameter: str, value: Any) -> Any:
         own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]
@@ -103,5 +111,5 @@ def _stand_in(problem: BaseProblem) -> BaseProblem:
     """A tiny problem that takes the same compiled path."""
     if isinstance(problem, Knapsack):
         rows = min(2, len(problem.capacities))
-        return Knapsack([5, 4, 4], [[3, 2, 2], [1, 2, 1]][:rows], [4, 3][:rows])
+        return Knapsack([6, 4, 3], [[4, 3, 3], [2, 2, 1]][:rows], [6, 3][:rows])
     return Problem(sum, [Binary() if problem.kind == "binary" else RealVariable(0, 1)])

@@ -20,8 +20,12 @@ UNLIMITED = 2**62
 NOMINAL_EVALUATIONS = 100_000  # the length of a schedule when only stagnation ends the run
 SLICE_SECONDS = 0.01
 
-STOP_REASONS = ("", "evaluations", "iterations", "seconds", "stagnation", "optimum", "finished")
-RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, FAILED = range(8)
+STOP_REASONS = (
+    *("", "evaluations", "iterations", "seconds", "stagnation", "optimum", "finished"),
+    "unproven",
+)
+RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, UNPROVEN = range(8)
+FAILED = -1
 
 
 class Tally(Protocol):
@@ -166,6 +170,10 @@ class Pace:
         self._seconds = budget.seconds
         self._started = time.perf_counter() - seconds_spent
         self._slice = 1 if budget.seconds else 1 + 2_000_000 // size
+
+    @property
+    def seconds_left(self) -> float:
+        return (self._seconds or math.inf) - (time.perf_counter() - self._started)
 
     def step(self, advance: Callable[[Any, int], Any], state: Any, tally: Tally) -> Any:
         """Call `advance(state, until)`, which iterates until that many evaluations are spent."""

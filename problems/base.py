@@ -2,7 +2,10 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,6 +57,23 @@ class BaseProblem(ABC):
         """How far a value falls short of the optimum, or else of the best-known value."""
         reference = self.best_known if self.optimum is None else self.optimum
         return None if reference is None else float(gap_to(reference, value, self.maximize))
+
+
+P = TypeVar("P", bound=BaseProblem)
+T = TypeVar("T")
+
+
+def once_per_problem(function: Callable[[P], T]) -> Callable[[P], T]:
+    """A cache that lets go of a problem when everyone else has."""
+    answers: WeakKeyDictionary[P, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(problem: P) -> T:
+        if problem not in answers:
+            answers[problem] = function(problem)
+        return answers[problem]
+
+    return cached
 
 
 def gap_to(reference: float, value: ArrayLike, maximize: bool) -> Floats:

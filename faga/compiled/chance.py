@@ -32,6 +32,13 @@ def random_word(stream: Words) -> Word:
     return scramble(stream[0])
 
 
+def random_words(stream: Words, count: int) -> Words:
+    """For Python: that many draws at once."""
+    states = stream + _STEP * np.arange(1, count + 1, dtype=np.uint64)
+    stream[:] = states[-1]
+    return scramble(states)
+
+
 @kernel
 def _share(word: Word) -> float:
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53

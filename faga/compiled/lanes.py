@@ -1,6 +1,7 @@
-"""Eight floats as one value, so that eight constraints are added or checked at once.
+"""Eight floats as one value, so that eight constraints are handled at once.
 
-LLVM maps the type onto whatever vector registers the processor has.
+LLVM maps the type onto whatever vector registers the processor has, or onto none. No operation is
+reordered, so every processor gives the same result.
 """
 
 from collections.abc import Callable
@@ -11,63 +12,127 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import DTypeLike, NDArray
 
-from problems.base import Floats
+Lanes = Any  # exists only in compiled code
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-def padded(rows: Floats) -> Floats:
-    """A copy whose rows are zero-padded to whole vectors and start on cache lines."""
-    count, width = len(rows), -(-rows.shape[1] // WIDTH) * WIDTH
-    room = np.zeros(count * width + WIDTH)
+def zeros(count: int, columns: int, dtype: DTypeLike = float) -> NDArray[Any]:
+    """Rows that are padded to whole vectors, and start on a cache line."""
+    width = -(-columns // WIDTH) * WIDTH
+    room = np.zeros(count * width + 2 * WIDTH, dtype)
     start = -room.ctypes.data % 64 // room.itemsize
-    result = room[start : start + count * width].reshape(count, width)
+    return room[start : start + count * width].reshape(count, width)
+
+
+def padded(rows: NDArray[Any], dtype: DTypeLike = float) -> NDArray[Any]:
+    result = zeros(len(rows), rows.shape[1], dtype)
     result[:, : rows.shape[1]] = rows
     return result
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _VECTOR)
-
-
-_LANES = _Lanes()
+    def __init__(self, manager: Any, kind: Any) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, args[0])
-    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], table, args[1:3])
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    kind = signature.args[0]
+    table = context.make_array(kind)(context, builder, args[0])
+    pointer = cgutils.get_item_pointer(context, builder, kind, table, args[1:3])
+    return builder.bitcast(pointer, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
+
+
+def _shuffled(builder: Any, lanes: Any, places: Any) -> Any:
+    indices = ir.Constant(ir.VectorType(_INDEX, len(places)), list(places))
+    return builder.shuffle_vector(lanes, lanes, indices)
 
 
 @intrinsic
 def load(_: Any, table: Any, row: Any, column: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(_address(context, builder, signature, args), align=4, typ=vector)
 
-    return _LANES(table, types.intp, types.intp), generate
+    return _Lanes(table.dtype)(table, types.intp, types.intp), generate
 
 
 @intrinsic
 def store(_: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _address(context, builder, signature, args), align=8)
+        builder.store(args[3], _address(context, builder, signature, args), align=4)
 
-    return types.void(table, types.intp, types.intp, _LANES), generate
+    return types.void(table, types.intp, types.intp, _Lanes(table.dtype)), generate
 
 
-def _of_two(result: Any, build: Callable[[Any, Any, Any], Any]) -> Any:
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """The value in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        return _shuffled(builder, builder.insert_element(blank, args[0], _INDEX(0)), [0] * WIDTH)
+
+    return _Lanes(value)(value), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        (terms,) = args
+        for half in (4, 2, 1):
+            parts = (_shuffled(builder, terms, range(k, k + half)) for k in (0, half))
+            terms = builder.fadd(*parts)
+        return builder.extract_element(terms, _INDEX(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def total_rows(_: Any, table: Any, first: Any, totals: Any) -> Any:
+    """`totals[k] = total(table[k])` for eight rows from `first`, at a third of the cost."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = context.get_value_type(_Lanes(table.dtype))
+        start = _address(context, builder, signature, [*args[:2], args[1].type(0)])
+        rows = [builder.load(builder.gep(start, [_INDEX(k)]), align=4) for k in range(WIDTH)]
+        within_halves = [(0, 2, 8, 10, 4, 6, 12, 14), (1, 3, 9, 11, 5, 7, 13, 15)]
+        across_halves = [(0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)]
+        for picks in (within_halves, within_halves, across_halves):
+            masks = [ir.Constant(ir.VectorType(_INDEX, WIDTH), list(pick)) for pick in picks]
+            rows = [
+                builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
+                for a, b in zip(rows[::2], rows[1::2], strict=True)
+            ]
+        target = builder.gep(context.make_array(totals)(context, builder, args[2]).data, [args[1]])
+        builder.store(rows[0], builder.bitcast(target, vector.as_pointer()), align=4)
+
+    return types.void(table, types.intp, totals), generate
+
+
+@intrinsic
+def positive_part(_: Any, lanes: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        nothing = ir.Constant(args[0].type, [0.0] * WIDTH)
+        return builder.select(builder.fcmp_ordered(">", args[0], nothing), args[0], nothing)
+
+    return lanes(lanes), generate
+
+
+def _of_two(build: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
     def define(_: Any, a: Any, b: Any) -> Any:
-        return result(_LANES, _LANES), lambda _, builder, __, args: build(builder, *args)
+        return (result or a)(a, a), lambda _, builder, __, args: build(builder, *args)
 
     return intrinsic(define)
 
@@ -77,18 +142,21 @@ def _any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
-def _priced_excess(builder: Any, excess: Any, prices: Any) -> Any:
-    """Sum of max(0, excess) * price, in a fixed order so that every processor agrees."""
-    zeros = ir.Constant(_VECTOR, [0.0] * WIDTH)
-    positive = builder.select(builder.fcmp_ordered(">", excess, zeros), excess, zeros)
-    terms = builder.fmul(positive, prices)
-    for step in (4, 2, 1):
-        partners = ir.Constant(ir.VectorType(_INDEX, WIDTH), [k ^ step for k in range(WIDTH)])
-        terms = builder.fadd(terms, builder.shuffle_vector(terms, terms, partners))
-    return builder.extract_element(terms, _INDEX(0))
+add = _of_two(lambda builder, a, b: builder.fadd(a, b))
+subtract = _of_two(lambda builder, a, b: builder.fsub(a, b))
+multiply = _of_two(lambda builder, a, b: builder.fmul(a, b))
+any_above = _of_two(_any_above, types.boolean)
 
 
-add = _of_two(_LANES, lambda builder, a, b: builder.fadd(a, b))
-subtract = _of_two(_LANES, lambda builder, a, b: builder.fsub(a, b))
-any_above = _of_two(types.boolean, _any_above)
-priced_excess = _of_two(types.float64, _priced_excess)
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """Rounded once, on every processor: in software, where it has no such instruction."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind, name = args[0].type, f"llvm.fma.v{WIDTH}f{a.dtype.bitwidth}"
+        fused = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind] * 3), name
+        )
+        return builder.call(fused, args)
+
+    return a(a, a, a), generate

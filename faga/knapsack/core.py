@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from faga.compiled import bits, lanes
 from faga.compiled.bits import Words
+from faga.compiled.chance import random_words
 from faga.compiled.jit import kernel
 from faga.knapsack.relaxation import Relaxation
-from problems.base import Floats
+from problems.base import Counts, Floats
 from problems.knapsack import Knapsack
 
 CAPACITY, ROOM = 0, 1
+TIES_PER_CORE = 8
 
 
 class Core(NamedTuple):
@@ -27,17 +29,26 @@ class Core(NamedTuple):
 
 
 def cut_core(
-    problem: Knapsack, lp: Relaxation, size: int
-) -> tuple[Core, NDArray[np.intp], NDArray[np.intp]]:
-    """A core of at least `size` items, those items, and the others that the LP would pack."""
+    problem: Knapsack, lp: Relaxation, size: int, best: Floats, stream: Words
+) -> tuple[Core, Counts, Counts]:
+    """A core of about `size` items, those items, and the others that stay packed.
+
+    An item outside is fixed as the LP has it or, where the LP is indifferent, as `best` has it.
+    """
     whole = problem.whole
+    is_packed = np.where(lp.doubt == 0, best[lp.items] > 0, lp.reduced_profits > 0)
+    open_items = max(1, lp.in_doubt(whole.profits @ best))
+    size = min(size, open_items)
     while True:
-        fixed = lp.items[size:][lp.reduced_profits[size:] > 0]
+        inside = _varied(lp.doubt[: max(size, open_items)], is_packed, size, stream)
+        is_fixed = is_packed.copy()
+        is_fixed[inside] = False
+        fixed = lp.items[is_fixed]
         left = whole.capacities - whole.weights[:, fixed].sum(axis=1)
         if (left >= 0).all():
             break
-        size *= 2  # ties among the prices fixed too much
-    free = lp.items[:size][np.argsort(-lp.efficiency[:size], kind="stable")]
+        size *= 2
+    free = lp.items[inside[np.argsort(-lp.efficiency[inside], kind="stable")]]
     core = Core(
         whole.profits[free],
         lanes.padded(whole.weights[:, free][lp.constraints].T),
@@ -45,6 +56,20 @@ def cut_core(
         float(whole.profits[fixed].sum()),
     )
     return core, free, fixed
+
+
+def _varied(doubt: Floats, is_packed: NDArray[np.bool_], size: int, stream: Words) -> Counts:
+    """The places of the most doubtful items; but of many that tie, only a few, drawn at random.
+
+    A core of one kind of item, or of items that are all packed, could change nothing.
+    """
+    count, share = len(doubt), max(2, size // TIES_PER_CORE)
+    if size >= count or (doubt[share : size + 1] > doubt[: max(0, size + 1 - share)]).all():
+        return np.arange(min(size, count))
+    order = np.lexsort([random_words(stream, count), is_packed[:count], doubt])
+    is_first = (np.diff(doubt[order], prepend=-1) > 0) | np.diff(is_packed[order], prepend=False)
+    turn = np.arange(count) - np.maximum.accumulate(np.where(is_first, np.arange(count), 0))
+    return order[np.argsort(turn // share, kind="stable")[:size]]
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
@@ -12,63 +12,82 @@ import numpy as np
 from faga import tally as books
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
-from faga.interface import Builtin
-from faga.knapsack.relaxation import relaxation
+from faga.interface import Builtin, Parameters
+from faga.knapsack.relaxation import relaxation, useful_items
 from problems.base import Floats
 from problems.knapsack import Knapsack
 
-# HiGHS lets a variable stray 1e-6 from 0 or 1. With numbers this large, that is a whole unit.
+# With larger numbers, HiGHS's tolerances can hide a whole unit, so its proof is none.
 LARGEST_TRUSTED = 1e6
 # With more items, its presolve outlasts a limit of seconds and leaves no solution at all.
 LARGEST_PRESOLVED = 2000
 
 
-def run(problem: Knapsack, budget: Budget, seed: int, _: Mapping[str, Any]) -> books.Outcome:
+def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Outcome:
     """It has no evaluations or iterations: both count its branch-and-bound nodes."""
-    from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
-
-    whole = problem.whole
-    nodes = min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1)
+    whole, pace = problem.whole, books.Pace(budget, problem.size)
+    most_nodes = int(min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1))
+    items = useful_items(whole)
+    profits, weights = whole.profits[items], whole.weights[:, items]
+    is_trusted = bool(max(profits.max(initial=0), weights.max(initial=0)) < LARGEST_TRUSTED)
     options = {
         "mip_rel_gap": 0,
-        "node_limit": int(nodes),
-        "time_limit": budget.seconds or math.inf,
+        "mip_feasibility_tolerance": 1e-9,
         "threads": 1,
-        "presolve": problem.size <= LARGEST_PRESOLVED,
+        "presolve": is_trusted and problem.size <= LARGEST_PRESOLVED,
         "random_seed": int(stream_for(problem, seed)[0]) % 2**31,
     }
+    units = _unit(weights.max(axis=1, initial=1))
+    rows, limits = weights / units[:, None], whole.capacities / units
+    solution, nodes, stop, bound = np.zeros(problem.size), 0, books.RUNNING, math.inf
+    while len(items) and not stop:
+        allowed = {"node_limit": most_nodes - nodes, "time_limit": max(pace.seconds_left, 1e-3)}
+        answer = _solve(profits / _unit(profits.max()), rows, limits, options | allowed)
+        nodes += answer.get("mip_node_count") or 1
+        chosen = np.zeros(len(items)) if answer.x is None else problem.nearest(answer.x)
+        solution[items] = chosen
+        if is_trusted and math.isfinite(least := answer.get("mip_dual_bound") or math.inf):
+            bound = math.floor(-least * (1 + 1e-12) + 1e-6)
+        if answer.status == 0 and not problem.evaluate(solution)[1]:
+            stop = books.UNPROVEN
+        elif "time limit" in answer.message.lower() or pace.seconds_left <= 0:
+            stop = books.SECONDS
+        elif nodes >= most_nodes or "limit" in answer.message.lower():
+            stop = books.EVALUATIONS if most_nodes == budget.evaluations else books.ITERATIONS
+        elif answer.status == 0:  # overfull, within its tolerance: forbid that choice
+            rows, limits = np.vstack([rows, chosen]), np.append(limits, chosen.sum() - 1)
+        else:
+            stop, bound = books.UNPROVEN, math.inf
+
+    lp, tally = relaxation(problem), books.open_tally(budget, problem, whole.profit_scale)
+    merit = float(whole.profits @ _within_capacity(problem, solution))
+    if bound < max(merit, whole.profits @ lp.greedy) or bound > lp.bound:
+        bound = lp.bound
+    tally["iterations"] = max(1, min(nodes, most_nodes))
+    tally["evaluations"] = tally["iterations"] - 1
+    books.count_from_python(tally, merit, 0.0)
+    tally["stop"] = books.OPTIMUM if merit >= bound else stop
+    return books.Outcome(tally, whole.profit_scale, solution, bound / whole.profit_scale)
+
+
+def _unit(largest: Any) -> Any:
+    """A power of two, so that dividing by it is exact: HiGHS refuses numbers from 10^15."""
+    return 2.0 ** np.maximum(0, np.ceil(np.log2(largest)) - 20)
+
+
+def _solve(profits: Floats, rows: Floats, limits: Floats, options: dict[str, Any]) -> Any:
+    from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
+
     warnings.filterwarnings("ignore", "Unrecognized options detected")  # SciPy passes them on
-    answer = _interruptible(
+    return _interruptible(
         lambda: milp(
-            -whole.profits,
-            constraints=LinearConstraint(whole.weights, ub=whole.capacities),
-            integrality=np.ones(problem.size),
+            -profits,
+            constraints=LinearConstraint(rows, ub=limits),
+            integrality=np.ones(len(profits)),
             bounds=Bounds(0, 1),
             options=options,
         )
     )
-    solution = _within_capacity(problem, np.zeros(problem.size) if answer.x is None else answer.x)
-    merit, explored = float(whole.profits @ solution), answer.get("mip_node_count") or 1
-
-    tally = books.open_tally(budget, problem, whole.profit_scale)
-    tally["iterations"] = min(explored, nodes)
-    tally["evaluations"] = tally["iterations"] - 1
-    books.count_from_python(tally, merit, 0.0)
-    bound = answer.get("mip_dual_bound")
-    trusted = max(whole.profits.max(), whole.weights.max()) < LARGEST_TRUSTED
-    if trusted and bound is not None and math.isfinite(bound):
-        bound = max(merit, math.floor(-bound * (1 + 1e-12) + 1e-6))
-    else:
-        bound = relaxation(problem).bound
-    if answer.status == 0:
-        tally["stop"] = books.OPTIMUM if merit >= bound else books.FINISHED
-    elif "time limit" in answer.message.lower():
-        tally["stop"] = books.SECONDS
-    elif explored >= nodes or "limit" in answer.message.lower():
-        tally["stop"] = books.EVALUATIONS if nodes == budget.evaluations else books.ITERATIONS
-    else:
-        raise RuntimeError(f"HiGHS gave up: {answer.message}")
-    return books.Outcome(tally, whole.profit_scale, solution, bound / whole.profit_scale)
 
 
 def _interruptible(call: Callable[[], Any]) -> Any:
@@ -85,9 +104,8 @@ def _interruptible(call: Callable[[], Any]) -> Any:
     return future.result()
 
 
-def _within_capacity(problem: Knapsack, x: Floats) -> Floats:
-    """HiGHS's tolerances can overfill a knapsack; drop the cheapest items until it is exact."""
-    solution = problem.nearest(x)
+def _within_capacity(problem: Knapsack, solution: Floats) -> Floats:
+    """A run that is cut short can end overfull; drop the cheapest items until it fits."""
     for item in np.argsort(problem.profits, kind="stable"):
         if not problem.evaluate(solution)[1]:
             break
@@ -95,4 +113,4 @@ def _within_capacity(problem: Knapsack, x: Floats) -> Floats:
     return solution
 
 
-HIGHS = Builtin("highs", 1, run, {}, {"knapsack": {}})
+HIGHS = Builtin("highs", 2, run, {}, {"knapsack": {}}, summary="SciPy's exact solver, a baseline")

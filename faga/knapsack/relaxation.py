@@ -1,42 +1,50 @@
-"""What the LP relaxation says about a knapsack: prices, an order of items, and a bound."""
+"""What the LP relaxation says about a knapsack: an order of items, a first solution and a bound."""
 
 import math
 import time
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from problems.base import Floats
+from faga import tally as books
+from faga.budget import Budget
+from faga.knapsack.greedy import best_greedy
+from faga.knapsack.interior_point import dual_prices
+from problems.base import Counts, Floats, once_per_problem
 from problems.knapsack import Knapsack
+from problems.whole_numbers import WholeNumbers
 
 
 class Relaxation(NamedTuple):
     """Of the problem in whole numbers, without the items that fit nowhere or earn nothing."""
 
-    items: NDArray[np.intp]
+    items: Counts
     """Those items, from the most doubtful to the most certain."""
     reduced_profits: Floats
     """For each of `items`: its profit less the price of its weights."""
+    doubt: Floats
+    """The size of that, rounded so that ties do not hang on the solver's last digits."""
     efficiency: Floats
     """For each of `items`: its profit over the price of its weights."""
-    constraints: NDArray[np.intp]
+    prices: Floats
+    """The profit of one more unit of each capacity."""
+    constraints: Counts
     """From the most valuable to the least."""
     value: float
+    bound: float
+    """No solution earns more."""
+    greedy: Floats
     seconds: float
 
-    @property
-    def bound(self) -> float:
-        """No solution earns more."""
-        return float(math.floor(self.value))
+    def in_doubt(self, best: float) -> int:
+        """How many items could differ from the LP's choice in a solution better than `best`."""
+        return int(np.count_nonzero(np.abs(self.reduced_profits) <= self.value - best))
 
 
-@lru_cache(maxsize=256)
+@once_per_problem
 def relaxation(problem: Knapsack) -> Relaxation:
     started, whole = time.perf_counter(), problem.whole
-    fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
-    items = np.flatnonzero(fits & (whole.profits > 0))
+    items = useful_items(whole)
     profits, weights = whole.profits[items], whole.weights[:, items]
     prices = _dual_prices(profits, weights, whole.capacities)
     costs = (prices[:, None] * weights).sum(axis=0)
@@ -45,41 +53,73 @@ def relaxation(problem: Knapsack) -> Relaxation:
     # outweighs the rounding in the first two.
     value = math.fsum(prices * whole.capacities) + math.fsum(reduced[reduced > 0])
     value += 4e-16 * (len(prices) + 4) * value if prices.any() else 0
-    # Rounded, so that the order does not hang on the solver's last digits.
-    doubt = np.round(np.abs(reduced) / profits.max(initial=1), 12)
-    order = np.argsort(doubt, kind="stable")
-    efficiency = np.round(profits / np.maximum(costs, 1e-100), 9)
+    efficiency = np.round(profits / np.maximum(costs, 1e-100), 8)
+    reduced_share = np.where(efficiency == 1, 0, np.abs(reduced) / profits.max(initial=1))
+    doubt = reduced_share.astype(np.float32).astype(np.float64)
+    order, step = np.argsort(doubt, kind="stable"), common_divisor(profits)
     return Relaxation(
         items[order],
         reduced[order],
+        doubt[order],
         efficiency[order],
+        prices,
         np.argsort(-prices * whole.capacities, kind="stable"),
         value,
+        min(value // step * step, profits.sum()),
+        best_greedy(whole, items, efficiency),
         time.perf_counter() - started,
     )
+
+
+def useful_items(whole: WholeNumbers) -> Counts:
+    fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
+    return np.flatnonzero(fits & (whole.profits > 0))
+
+
+def common_divisor(values: Floats) -> float:
+    return float(np.gcd.reduce(values.astype(np.int64)) or 1)
+
+
+def critical_ratio(profits: Floats, weights: Floats, capacity: float) -> float:
+    """Dantzig's price of one constraint alone: the ratio of the first item that does not fit."""
+    ratios = profits / np.maximum(weights, 1e-100)
+    order = np.argsort(-ratios, kind="stable")
+    overfull = weights[order].cumsum() > capacity
+    return float(ratios[order[np.argmax(overfull)]]) if overfull.any() else 0.0
 
 
 def _dual_prices(profits: Floats, weights: Floats, capacities: Floats) -> Floats:
     prices = np.zeros(len(capacities))
     binding = np.flatnonzero(weights.sum(axis=1) > capacities)
-    if len(binding) == 1:  # Dantzig: the price is the ratio of the first item that does not fit
-        row = weights[binding[0]]
-        ratios = profits / np.maximum(row, 1e-100)
-        order = np.argsort(-ratios, kind="stable")
-        prices[binding] = ratios[order[np.argmax(row[order].cumsum() > capacities[binding])]]
+    if len(binding) == 1:
+        prices[binding] = critical_ratio(profits, weights[binding[0]], capacities[binding[0]])
     elif len(binding) > 1:
-        from scipy.optimize import linprog  # slow to import
-
-        shares = weights[binding] / capacities[binding, None]
-        answer = linprog(
-            -profits / profits.max(),
-            A_ub=shares * len(profits),
-            b_ub=np.full(len(binding), len(profits)),
-            bounds=(0, 1),
-            method="highs-ipm" if len(profits) > 2000 else "highs-ds",
-            options={"presolve": False},
-        )
-        if answer.status == 0:
-            duals = np.maximum(-answer.ineqlin.marginals, 0)
-            prices[binding] = duals * len(profits) * profits.max() / capacities[binding]
+        with np.errstate(all="ignore"):
+            shares = weights[binding] / capacities[binding, None]
+            prices[binding] = dual_prices(profits, shares) / capacities[binding]
     return prices
+
+
+class Incumbent:
+    """The books and the best solution of a run whose first evaluation is the greedy packing."""
+
+    def __init__(self, problem: Knapsack, budget: Budget) -> None:
+        started, self._whole = time.perf_counter(), problem.whole
+        self.lp = relaxation(problem)
+        self._shared_seconds = max(0.0, self.lp.seconds - (time.perf_counter() - started))
+        self.pace = books.Pace(budget, problem.size, self.lp.seconds)
+        self.tally = books.open_tally(budget, problem, self._whole.profit_scale)
+        self.offer(self.lp.greedy.copy())
+
+    def offer(self, solution: Floats) -> None:
+        """Book one evaluation, of a feasible solution."""
+        tally, profit = self.tally, float(self._whole.profits @ solution)
+        if books.count_from_python(tally, profit, 0.0):
+            self.solution = solution
+        if profit >= self.lp.bound and tally["stop_at_optimum"]:
+            tally["stop"] = books.OPTIMUM
+
+    def outcome(self) -> books.Outcome:
+        scale = self._whole.profit_scale
+        bound = self.lp.bound / scale
+        return books.Outcome(self.tally, scale, self.solution, bound, self._shared_seconds)

@@ -1,6 +1,5 @@
 """Scores packed bits as a knapsack: profit less θ times the excess (Eq. 6.2.4, corrected)."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from faga.compiled.bits import Words
 from faga.paper import operators
 from faga.paper.binary import BitGenes
 from faga.tally import Tally
-from problems.base import Floats
+from problems.base import Floats, once_per_problem
 from problems.knapsack import Knapsack
 
 
@@ -43,7 +42,7 @@ def knapsack_judge(problem: Knapsack, penalty: float) -> tuple[KnapsackJudge, ND
     return KnapsackJudge(changes, seen, empty.copy(), units, scaled_penalty), order
 
 
-@lru_cache(maxsize=256)
+@once_per_problem
 def _tables(problem: Knapsack) -> _Tables:
     whole = problem.whole
     # Sect. 6.2 step 2, with weights summed as shares of their capacities.
@@ -74,7 +73,8 @@ def _assess(
                 totals = lanes.add(totals, lanes.load(judge.changes, row, column))
                 changed = bits.without_lowest(changed)
         lanes.store(judge.totals, 0, column, totals)
-        violation += lanes.priced_excess(totals, lanes.load(judge.units, 0, column))
+        units = lanes.load(judge.units, 0, column)
+        violation += lanes.total(lanes.multiply(lanes.positive_part(totals), units))
     for word in range(len(judge.seen)):
         judge.seen[word] = genes.rows[i, word]
     return judge.totals[0, 0], violation, judge.penalty * violation

@@ -16,7 +16,7 @@ from faga.paper.continuous import decode, real_genes
 from faga.paper.function_judge import FunctionJudge
 from faga.paper.knapsack_judge import knapsack_judge
 from faga.paper.operators import Genes, Judge
-from faga.paper.parameters import PARAMETERS, tuned_defaults
+from faga.paper.parameters import PARAMETERS, penalty_in_own_units, tuned_defaults
 from faga.tally import FAILED, Outcome, Pace, Tally, open_tally
 from faga.user.callbacks import Callback
 from problems.base import BaseProblem
@@ -73,11 +73,12 @@ def run(
     return Outcome(tally, sign, solution)
 
 
-def _define(name: str, algorithm: int) -> Builtin:
-    return Builtin(name, 1, partial(run, algorithm), PARAMETERS, tuned_defaults(name))
+def _define(name: str, algorithm: int, summary: str) -> Builtin:
+    function, defaults = partial(run, algorithm), tuned_defaults(name)
+    return Builtin(name, 1, function, PARAMETERS, defaults, summary, penalty_in_own_units)
 
 
-FA = _define("fa", loop.FA)
-GA = _define("ga", loop.GA)
-FAGA = _define("faga", loop.FAGA)
-FAGA_2019 = _define("faga-2019", loop.FAGA_2019)
+FA = _define("fa", loop.FA, "the firefly algorithm")
+GA = _define("ga", loop.GA, "the genetic algorithm")
+FAGA = _define("faga", loop.FAGA, "the paper's hybrid: a firefly step, then a genetic step")
+FAGA_2019 = _define("faga-2019", loop.FAGA_2019, "FA for half of the budget, then GA")

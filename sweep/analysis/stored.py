@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.analysis import summary
+from sweep.analysis import proofs, summary
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest, stamp
@@ -34,7 +34,14 @@ class Stored:
     @cached_property
     def figures(self) -> pd.DataFrame:
         """The columns of the final runs that statistics need: small even for millions."""
-        return self.read(schema.RUNS, summary.NEEDED, lean=True)
+        runs = self.read(schema.RUNS, summary.NEEDED, lean=True)
+        self.proven = proofs.proven_optima(runs)
+        return proofs.scored(runs, self.proven)
+
+    @cached_property
+    def default_figures(self) -> pd.DataFrame:
+        _ = self.figures
+        return proofs.scored(self.read(schema.DEFAULT_RUNS, summary.NEEDED), self.proven)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

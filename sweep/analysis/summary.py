@@ -10,7 +10,7 @@ Z_95 = 1.959963984540054
 NEEDED = (
     *("label", "setting", "algorithm", "problem", "suite", "seed", "budget", "maximize"),
     *("optimum", "best_known", "status", "best_value", "gap", "hit", "evaluations"),
-    *("evaluations_to_optimum", "seconds"),
+    *("evaluations_to_best", "evaluations_to_optimum", "bound", "seconds"),
 )
 _NAMES = ("label", "setting", "algorithm", "problem", "suite", "budget")
 _COUNTS = ("runs", "failed", "feasible", "hits")

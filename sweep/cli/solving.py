@@ -14,6 +14,8 @@ from problems.base import BaseProblem, gap_to
 from problems.user_code import users_traceback
 from sweep.formats import count, number, percent, plural, short
 
+WORK = {"highs": "node", "dp": "step"}
+
 
 def capacities(options: list[str] | None) -> list[float] | dict[str, float] | None:
     if not options:
@@ -73,7 +75,7 @@ def attempt(
 def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
     if run["status"] == "failed":
         return f"{problem.name}: the run failed\n{run['error']}\n"
-    work = plural(run["evaluations"], "node" if run["algorithm"] == "highs" else "evaluation")
+    work = plural(run["evaluations"], WORK.get(run["algorithm"], "evaluation"))
     lines = {
         "run": f"{run['algorithm']}, seed {run['seed']}, {work}, {short(run['seconds'])} s "
         f"(stopped by: {run['stop_reason']})"
@@ -88,6 +90,8 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
             lines |= _packing(problem, run)
         else:
             lines["x"] = ", ".join(f"{value:.10g}" for value in run["solution"])
+    if hint := _hint(problem, run):
+        lines["hint"] = hint
     body = (
         textwrap.fill(
             line,
@@ -100,6 +104,19 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
         for k, line in enumerate(text.split("\n"))
     )
     return "\n".join([problem.name, *body, ""])
+
+
+def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:
+    if not isinstance(problem, Knapsack) or run["hit"] or run["best_value"] == run["bound"]:
+        return None
+    better = "dp" if len(problem.capacities) == 1 else "beam"
+    if run["algorithm"] != better:
+        gain = "is exact on one constraint" if better == "dp" else "usually finds more"
+        return f"not proven optimal; --algorithm {better} {gain}"
+    if run["stop_reason"] == "unproven":
+        return "not proven optimal: dp reached its memory limit"
+    proof = ", and --algorithm highs can prove small problems" * (better == "beam")
+    return f"not proven optimal; more --seconds may do better{proof}"
 
 
 def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
@@ -117,9 +134,9 @@ def _packing(problem: Knapsack, run: dict[str, Any]) -> dict[str, str]:
     value, bound = run["best_value"], run["bound"]
     proof = "proven: this solution is optimal"
     if bound > value:
-        unaided = " by this run alone" if problem.optimum is not None else ""
+        unaided = ", by this run alone" if problem.optimum is not None else ""
         room = f"{number(bound - value)} ({percent(1 - value / bound)})"
-        proof = f"proven{unaided}: the optimum is at most {room} higher"
+        proof = f"the optimum is at most {room} higher{unaided}"
     usage = zip(
         problem.constraint_names, problem.loads(run["solution"]), problem.capacities, strict=True
     )

@@ -41,6 +41,17 @@ class Entry(NamedTuple):
             name = name_with(self.label, {key: parameters[key] for key in telling})
             yield Setting(name, self.label, parameters, self.per_problem)
 
+    def fitted(self, problems: Mapping[str, BaseProblem]) -> dict[str, dict[str, Any]]:
+        """By problem: the defaults in use that follow its units, where any do."""
+        if not isinstance(algorithm := self.algorithm, Builtin):
+            return {}
+        found = {}
+        for name, problem in problems.items():
+            given = {*self.values, *self.per_problem.get(name, ())}
+            if used := {k: v for k, v in algorithm.fitted(problem).items() if k not in given}:
+                found[name] = used
+        return found
+
     def example_values(self, problems: Mapping[str, BaseProblem]) -> Iterator[tuple[str, Any]]:
         """Enough of each parameter's values to settle the type of its column."""
         tables = [*self.per_problem.values(), *map(self.algorithm.defaults, problems.values())]

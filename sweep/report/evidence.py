@@ -5,7 +5,7 @@ from functools import cached_property
 import pandas as pd
 import pyarrow.compute as pc
 
-from sweep.analysis import compare, summary
+from sweep.analysis import compare
 from sweep.analysis.stored import Stored
 from sweep.store import schema
 
@@ -81,7 +81,7 @@ class Evidence:
 
     @cached_property
     def default_runs(self) -> pd.DataFrame:
-        return self.stored.read(schema.DEFAULT_RUNS, summary.NEEDED)
+        return self.stored.default_figures
 
     @cached_property
     def tuning_problems(self) -> set[str]:

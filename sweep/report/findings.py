@@ -126,6 +126,8 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
         yield "Where no optimum is known, ranks and plots use the gap to this sweep's best value."
+    if proven := len(evidence.stored.proven):
+        yield f"A run of this sweep proved the optimum of {plural(proven, 'problem')}."
     if records := records_beaten(summary):
         named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."

@@ -24,8 +24,10 @@ class Inventory:
             for part, keys, schema in scan:
                 self.keys[name][part], self.schemas[part] = keys, schema
 
-    def has(self, column: str, name: str, status: str) -> bool:
-        wanted = (pc.field(column) == name) & (pc.field("status") == status)
+    def has(self, status: str, **names: str) -> bool:
+        wanted = pc.field("status") == status
+        for column, name in names.items():
+            wanted &= pc.field(column) == name
         return any(len(t.filter(wanted)) for parts in self.keys.values() for t in parts.values())
 
     def missing(self, dataset: str, settings: Sequence[str]) -> NDArray[np.bool_]:

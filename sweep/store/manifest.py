@@ -77,11 +77,13 @@ def described(plan: Plan) -> dict[str, Record]:
         for name, problem in plan.problems.items()
     }
     searched = {search.base.label for search in plan.searches}
-    labels = {
+    labels: Record = {
         label: {"algorithm": algorithm.name, "revision": algorithm.revision}
         | ({"search_method": SEARCH_METHOD} if label in searched else {})
         for label, algorithm in plan.algorithms.items()
     }
+    for entry in plan.entries:
+        labels[entry.label].setdefault("fitted", {}).update(entry.fitted(plan.problems))
     return {"problem": problems, "label": labels}
 
 

@@ -45,7 +45,7 @@ class Review:
         record, left = self._manifest.record, {}
         for change in self._changes():
             column, name, reason, cause = change
-            if not self._stored.has(column, name, "ok"):
+            if not self._stored.has("ok", **{column: name}):
                 self._redo(change)
             elif choice == "redo":
                 self._redo(change, "as asked")
@@ -65,7 +65,10 @@ class Review:
         for column, entries in self._described.items():
             for name, entry in entries.items():
                 if column == "problem" or name not in left:
-                    record[f"{column}s"].setdefault(name, {}).update(entry)
+                    stored = record[f"{column}s"].setdefault(name, {})
+                    if column == "label":
+                        entry["fitted"] = stored.get("fitted", {}) | entry["fitted"]
+                    stored |= entry
         unplanned = record.get("outdated", {}).keys() - self._plan.algorithms.keys()
         record["outdated"] = {name: record["outdated"][name] for name in unplanned} | left
 
@@ -86,6 +89,10 @@ class Review:
             if isinstance(self._plan.algorithms[name], Builtin):
                 return f"an older revision of {now['algorithm']}", "upgrade"
             return "another revision of the algorithm (its code was edited)", "edit"
+        for problem, values in now.get("fitted", {}).items():
+            was = before.get("fitted", {}).get(problem)
+            if was != values and self._stored.has("ok", label=name, problem=problem):
+                return f"an older revision of {now['algorithm']}'s defaults", "upgrade"
         if "search_method" in differing:
             return "an older revision of the search method", "upgrade"
         return None
@@ -97,7 +104,7 @@ class Review:
         return bool(
             len(tuned) < sum(search.base.label == label for search in plan.searches)
             or any(change.column == "problem" for change in self.to_redo)
-            or (stored.retries_failed and stored.has("label", label, "failed"))
+            or (stored.retries_failed and stored.has("failed", label=label))
             or stored.missing(RUNS, [name or "" for name in fixed] + [s.name for s in tuned]).any()
             or stored.missing(DEFAULT_RUNS, [setting.name for setting in defaults]).any()
         )

@@ -1,6 +1,5 @@
 """faga-repair: rounds of evolution, each with a larger population on a wider core."""
 
-import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,12 +11,12 @@ from faga.compiled.bits import Words
 from faga.compiled.chance import stream_for
 from faga.interface import Allowed, Builtin
 from faga.knapsack.core import Core, cut_core
-from faga.knapsack.relaxation import Relaxation, relaxation
+from faga.knapsack.relaxation import Incumbent
 from faga.knapsack.repair import evolve
 from faga.paper.binary import bit_genes
 from faga.paper.loop import EXTRA_ROWS
 from faga.paper.parameters import PARAMETERS
-from faga.tally import Outcome, Pace, Tally, open_tally
+from faga.tally import Outcome, Tally
 from problems.knapsack import Knapsack
 
 POPULATION_GROWTH = 1.5
@@ -46,24 +45,19 @@ DEFAULTS = {
 
 
 def run(problem: Knapsack, budget: Budget, seed: int, parameters: Mapping[str, Any]) -> Outcome:
-    started = time.perf_counter()
-    lp, scale = relaxation(problem), problem.whole.profit_scale
-    shared_seconds = max(0.0, lp.seconds - (time.perf_counter() - started))
-    pace = Pace(budget, problem.size, lp.seconds)
-    tally, stream = open_tally(budget, problem, scale), stream_for(problem, seed)
-    solution = np.zeros(problem.size)
-    rounds = _rounds(parameters["population"], parameters["core"], problem.size)
+    best, stream = Incumbent(problem, budget), stream_for(problem, seed)
+    tally, rounds = best.tally, _rounds(parameters["population"], parameters["core"], problem.size)
     while not tally["stop"]:
-        (members, size), best = next(rounds), tally["best"]
-        core, free, fixed = cut_core(problem, lp, max(1, min(size, _in_doubt(lp, best))))
-        state = _new_round(core, members, parameters, stream, lp.bound, tally)
-        while pace.step(evolve.advance, state, tally) and not tally["stop"]:
+        (members, size), before = next(rounds), tally["best"]
+        core, free, fixed = cut_core(problem, best.lp, size, best.solution, stream)
+        state = _new_round(core, members, parameters, stream, best.lp.bound, tally)
+        while best.pace.step(evolve.advance, state, tally) and not tally["stop"]:
             pass
-        if tally["best"] > best:
-            solution[:] = 0
-            solution[fixed] = 1
-            solution[free] = bits.unpack(state.genes.rows[-1], len(free))
-    return Outcome(tally, scale, solution, lp.bound / scale, shared_seconds)
+        if tally["best"] > before:
+            best.solution[:] = 0
+            best.solution[fixed] = 1
+            best.solution[free] = bits.unpack(state.genes.rows[-1], len(free))
+    return best.outcome()
 
 
 def _rounds(population: float, core: float, items: int) -> Iterator[tuple[int, int]]:
@@ -72,11 +66,6 @@ def _rounds(population: float, core: float, items: int) -> Iterator[tuple[int, i
         yield int(population), int(core)
         population = min(population * POPULATION_GROWTH, max(population, MAX_POPULATION))
         core = min(core * CORE_GROWTH, items)
-
-
-def _in_doubt(lp: Relaxation, best: float) -> int:
-    """How many items could differ from the LP's choice in a solution better than `best`."""
-    return int(np.count_nonzero(np.abs(lp.reduced_profits) <= lp.value - best))
 
 
 def _new_round(
@@ -111,4 +100,11 @@ def _new_round(
     )
 
 
-FAGA_REPAIR = Builtin("faga-repair", 1, run, ALLOWED, {"knapsack": DEFAULTS})
+FAGA_REPAIR = Builtin(
+    "faga-repair",
+    2,
+    run,
+    ALLOWED,
+    {"knapsack": DEFAULTS},
+    "our extension of FAGA, with greedy repair on the LP's core",
+)

@@ -152,3 +152,15 @@ def test_a_death_at_any_write_of_the_move_loses_and_doubles_nothing(
     assert replaced("search") == before
     assert len(pd.read_parquet("search/superseded_runs")) == len(before)
     assert len(results.runs) == 12
+
+
+def test_a_default_that_follows_a_problems_units_is_part_of_the_revision(tmp_path, write, caplog):
+    source = config(problems=["f1", str(write("bag.kp", "3 5\n400 2\n500 3\n600 4\n"))])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(BUILTINS, "faga", replace(BUILTINS["faga"], fit=None))
+        run_inline(source, tmp_path / "out")
+    run_inline(source | {"problems": "f1", "seeds": 4}, tmp_path / "out")
+    assert not caplog.text
+    runs = run_inline(source | {"seeds": 4}, tmp_path / "out").runs
+    assert "older revision of faga's defaults" in caplog.text
+    assert (runs.groupby("problem")["param_penalty"].nunique() == 1).all()

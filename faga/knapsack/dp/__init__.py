@@ -1,0 +1,1 @@
+"""dp: an exact dynamic program for one constraint."""
