@@ -5,11 +5,12 @@ from contextlib import ExitStack
 from typing import Any
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
 from benchmarks import instances
-from benchmarks.common import on_each_core
+from benchmarks.common import chosen_parts, on_each_core
 from faga import Budget, solver
 from faga.algorithms import builtin
 
@@ -17,9 +18,9 @@ SECONDS, EVERY = 0.5, 2
 WHOLE = "faga-repair"
 
 
-def capacity_shares(profits: Any, weights: Any, capacities: Any) -> Any:
+def capacity_shares(profits: Any, shares: Any) -> Any:
     """Prices that need no LP: the order of Sect. 6.2."""
-    return 1 / capacities
+    return np.ones(len(shares))
 
 
 def variants(problem: Any, defaults: Any) -> dict[str, tuple[str, dict[str, Any], dict[str, Any]]]:
@@ -41,7 +42,7 @@ def variants(problem: Any, defaults: Any) -> dict[str, tuple[str, dict[str, Any]
         "no core, no LP duals": (
             WHOLE,
             no_core,
-            {"faga.knapsack.relaxation._dual_prices": capacity_shares},
+            {"problems.lp._interior_point": capacity_shares},
         ),
         "no repair (faga)": ("faga", {}, {}),
     }
@@ -65,7 +66,7 @@ def gaps(problem: Any) -> dict[str, float]:
 
 
 def main() -> None:
-    group = instances.chu_beasley(instances.folder_argument(__doc__))[::EVERY]
+    group = instances.chu_beasley()[::EVERY]
     table = pd.DataFrame(on_each_core(gaps, group))
     print(f"{len(group)} problems, {SECONDS} s each; Wilcoxon's p against the whole algorithm")
     for name in table:
@@ -80,4 +81,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    chosen_parts(__doc__, {"all": main})

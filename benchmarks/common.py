@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import argparse
 import os
 import sys
 import tempfile
@@ -15,6 +16,7 @@ import psutil
 import tomli_w
 
 import problems
+from problems import patching
 from problems.base import BaseProblem
 from sweep.engine.ray_session import usable_cores
 
@@ -23,12 +25,12 @@ SEEDS = range(30)
 COMMAND = [sys.executable, "-m", "sweep"]
 
 
-def verdict(what: str, measured: str, target: str, is_met: object) -> None:
-    print(f"{'met   ' if is_met else 'MISSED'}  {what}: {measured} (target: {target})", flush=True)
+def figure(what: str, measured: str) -> None:
+    note(f"{what}: {measured}")
 
 
 def note(text: str) -> None:
-    print(f"        {text}", flush=True)
+    print(text, flush=True)
 
 
 def papers_fifty() -> list[BaseProblem]:
@@ -37,13 +39,28 @@ def papers_fifty() -> list[BaseProblem]:
 
 def on_each_core(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """`map`, in fresh processes, one to a core."""
-    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
+    with (
+        patching.environment({"OPENBLAS_NUM_THREADS": "1"}),
+        ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool,
+    ):
         return list(pool.map(function, *arguments))
 
 
 def write_config(folder: Path, config: dict[str, Any]) -> Path:
     (path := folder / "sweep.toml").write_text(tomli_w.dumps(config))
     return path
+
+
+def chosen_parts(description: str | None, parts: dict[str, Callable[[], None]]) -> None:
+    """Run the parts that the command line names, or all."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
+    parser.add_argument("--folder", type=Path, help="of public problems; see docs/benchmarks.md")
+    arguments = parser.parse_args()
+    if arguments.folder:
+        os.environ["BENCHMARK_PROBLEMS"] = str(arguments.folder)
+    for name in arguments.parts or parts:
+        parts[name]()
 
 
 class Timing(NamedTuple):

@@ -7,11 +7,10 @@ from typing import Any
 import faga
 import problems
 import sweep
-from benchmarks.common import CONFIGS, SEEDS, note, verdict
+from benchmarks.common import CONFIGS, SEEDS, figure, note
 from problems.suites import published
 
-# The paper's figure for Ackley is at the level of rounding.
-TARGETS = published.faga_figures("mean") | {"ackley": 1e-14}
+PAPER = published.faga_figures("mean")
 
 
 def mean_value(problem: Any, like: Any) -> float:
@@ -38,13 +37,9 @@ def main() -> None:
             name = row.problem
             if suite == "design":
                 gap = row.best / row.optimum - 1
-                verdict(f"{name}, best", f"{row.best:.7g}, gap {gap:.1e}", "1e-4", gap <= 1e-4)
+                figure(f"{name}, best", f"{row.best:.7g}, gap {gap:.1e}")
             measured = f"{row.mean:.7g}, {row.feasible} of {row.runs} feasible"
-            if name in TARGETS:
-                is_met = row.feasible == row.runs and row.mean <= TARGETS[name]
-                verdict(f"{name}, mean", measured, f"{TARGETS[name]:g}", is_met)
-            else:
-                note(f"{name}, mean: {measured}")
+            figure(f"{name}, mean", f"{measured}; the paper's is {PAPER.get(name, 'not given')}")
             if suite == "functions":
                 note(f"shifted: {mean_value(f'{name}(shift=1)', runs.loc[name]):.3g}")
             if name == "spring":

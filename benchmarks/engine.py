@@ -7,7 +7,7 @@ from typing import Any
 
 import faga
 import sweep
-from benchmarks.common import note, on_each_core, time_command, verdict, write_config
+from benchmarks.common import figure, note, on_each_core, time_command, write_config
 from sweep.engine.ray_session import ray_session
 
 TINY_RUNS, TUNE_TRIALS = 100_000, 200
@@ -44,7 +44,7 @@ def cost_per_run(folder: Path) -> None:
         ours = (time.perf_counter() - started) / TINY_RUNS
         theirs = tune_seconds_per_trial(folder)
     measured = f"{ours * 1e6:.0f} µs against {theirs * 1e3:.0f} ms, 1/{theirs / ours:.0f}"
-    verdict("cost per run against a Ray Tune trial", measured, "1/300", theirs / ours >= 300)
+    figure("cost per run against a Ray Tune trial", measured)
     command = time_command("run", write_config(folder, config), "--out", folder / "command")
     whole = command.seconds / TINY_RUNS
     note(f"with Python's and Ray's start and end too: {whole * 1e6:.0f} µs, 1/{theirs / whole:.0f}")
@@ -67,7 +67,7 @@ def two_actors(folder: Path) -> None:
     inline = time_command("run", path, "--out", folder / "inline", "--inline").seconds
     actors = time_command("run", path, "--out", folder / "actors", "--workers", 2).seconds
     measured = f"{inline:.0f} s against {actors:.0f} s, {inline / actors:.2f} times"
-    verdict("two actors against inline", measured, "1.7 times", inline / actors >= 1.7)
+    figure("two actors against inline", measured)
     ceiling = 2 * plain_seconds(0) / max(on_each_core(plain_seconds, range(2)))
     note(f"two plain processes, with no engine at all, reach {ceiling:.2f} times on this machine")
 

@@ -1,38 +1,42 @@
-"""Finds the public problem collections in a folder given on the command line."""
+"""The public problem collections, in the folder that `--folder` names."""
 
-import argparse
+import os
 from pathlib import Path
 from typing import Any
 
 import problems
 
 
-def folder_argument(description: str | None) -> Path:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument(
-        "folder", type=Path, help="holds or-library/ and pisinger/; see docs/benchmarks.md"
-    )
-    return parser.parse_args().folder
+def _load(pattern: str, records: str | None = None) -> list[Any]:
+    folder = Path(os.environ.get("BENCHMARK_PROBLEMS", "."))
+    return problems.load_all(folder / pattern, best_known=records and folder / records)
 
 
-def chu_beasley(folder: Path) -> list[Any]:
-    library = folder / "or-library"
-    return problems.load_all(library / "mknapcb*.txt", best_known=library / "mkcbres.txt")
+def chu_beasley() -> list[Any]:
+    return _load("or-library/mknapcb*.txt", "or-library/records.txt")
 
 
-def small_or_library(folder: Path) -> list[Any]:
+def glover_kochenberger() -> list[Any]:
+    return _load("glover-kochenberger/*.dat", "glover-kochenberger/records.txt")
+
+
+def small_or_library() -> list[Any]:
     """mknap1 and mknap2, less the paper's WEISH."""
-    found = problems.load_all(folder / "or-library" / "mknap[12].txt")
-    return [problem for problem in found if "weish" not in problem.name]
+    return [problem for problem in _load("or-library/mknap[12].txt") if "weish" not in problem.name]
 
 
-def pisinger(folder: Path) -> list[Any]:
-    found = problems.load_all(folder / "pisinger" / "large_scale" / "*")
-    for problem in found:
-        problem.optimum = float(
-            (folder / "pisinger" / "large_scale-optimum" / problem.name).read_text()
-        )
-    return found
+def kplib() -> list[Any]:
+    return _load("kplib/*.kp")
+
+
+def pisinger_hard() -> list[Any]:
+    return _load("pisinger/hard/*.csv")
+
+
+def jooken() -> list[Any]:
+    """Those with a known optimum."""
+    found = _load("jooken/problemInstances/*/test.in", "jooken/optima.csv")
+    return [problem for problem in found if problem.best_known]
 
 
 def size_class(problem: Any) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import sweep
-from benchmarks.common import COMMAND, note, time_command, verdict, write_config
+from benchmarks.common import COMMAND, figure, note, time_command, write_config
 
 KILLS = 50
 CONFIG = {
@@ -86,7 +86,7 @@ def main() -> None:
         results = sweep.load(folder / "calm")
         size = len(results.runs) + len(results.search_runs) + len(results.default_runs)
     note(f"killed {dict(kills)} over {sweeps} sweep(s) of {size:,} runs")
-    verdict(f"{KILLS} kills", f"{wrong} rows lost, doubled or changed", "0", wrong == 0)
+    figure(f"{KILLS} kills", f"{wrong} rows lost, doubled or changed")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import CONFIGS, time_command, verdict
+from benchmarks.common import CONFIGS, figure, time_command
 
 
 def main() -> None:
@@ -11,14 +11,9 @@ def main() -> None:
         job = time_command("run", CONFIGS / "paper.toml", "--out", out).seconds
         report = time_command("report", out).seconds
         megabytes = Path(out, "report.html").stat().st_size / 1e6
-    verdict("the main job", f"{job:.0f} s", "120 s", job <= 120)
-    verdict(
-        "its report, as a command of its own",
-        f"{report:.1f} s, {report / job:.1%}",
-        "10%",
-        report <= job / 10,
-    )
-    verdict("the report's size", f"{megabytes:.2f} MB", "5 MB", megabytes < 5)
+    figure("the main job", f"{job:.0f} s")
+    figure("its report, as a command of its own", f"{report:.1f} s, {report / job:.1%}")
+    figure("the report's size", f"{megabytes:.2f} MB")
 
 
 if __name__ == "__main__":

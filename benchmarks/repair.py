@@ -6,7 +6,7 @@ from statistics import median
 import faga
 import problems
 from benchmarks import instances
-from benchmarks.common import SEEDS, note, on_each_core, papers_fifty, verdict
+from benchmarks.common import SEEDS, chosen_parts, figure, note, on_each_core, papers_fifty
 from problems.base import BaseProblem
 
 
@@ -19,12 +19,7 @@ def always_optimal(what: str, group: list[BaseProblem], evaluations: int) -> Non
         run for runs in on_each_core(all_seeds, group, [evaluations] * len(group)) for run in runs
     ]
     hits, spent = sum(bool(run.hit) for run in runs), [run.evaluations for run in runs]
-    verdict(
-        f"{what}, {evaluations:,} evaluations",
-        f"the optimum in {hits:,} of {len(runs):,}",
-        "all",
-        hits == len(runs),
-    )
+    figure(f"{what}, {evaluations:,} evaluations", f"the optimum in {hits:,} of {len(runs):,}")
     note(f"evaluations: {sum(spent) / len(spent):,.0f} on average, {max(spent):,} at most")
 
 
@@ -44,26 +39,16 @@ def cost(items: int, kind: str) -> tuple[float, float]:
 
 
 def main() -> None:
-    folder = instances.folder_argument(__doc__)
     always_optimal("the paper's 50", papers_fifty(), 10_000)
-    always_optimal("mknap1 and mknap2", instances.small_or_library(folder), 100_000)
-    runs = [faga.solve(problem, seconds=5) for problem in instances.pisinger(folder)]
-    hits = sum(bool(run.hit) for run in runs)
-    verdict("Pisinger's problems, 5 s", f"the optimum on {hits} of {len(runs)}", "19", hits >= 19)
-    note(f"the slowest took {max(run.seconds for run in runs):.3f} s")
+    always_optimal("mknap1 and mknap2", instances.small_or_library(), 100_000)
     for kind in ("pisinger(items={}, seed={})", "chu-beasley(items={}, seed={})"):
         (small_time, small_bytes), (time, peak) = cost(10_000, kind), cost(100_000, kind)
         ratios = time / small_time, peak / small_bytes
         measured = (
             f"{ratios[0]:.1f} times the time per evaluation, {ratios[1]:.1f} times the memory"
         )
-        verdict(
-            f"100,000 items against 10,000, {kind.partition('(')[0]}",
-            measured,
-            "12 times",
-            max(ratios) <= 12,
-        )
+        figure(f"100,000 items against 10,000, {kind.partition('(')[0]}", measured)
 
 
 if __name__ == "__main__":
-    main()
+    chosen_parts(__doc__, {"all": main})

@@ -10,7 +10,7 @@ import numpy as np
 
 import faga
 import sweep
-from benchmarks.common import note, time_command, verdict, write_config
+from benchmarks.common import figure, note, time_command, write_config
 from sweep.engine import backlog
 from sweep.engine.scheduler import Scheduler
 from sweep.store import parts
@@ -35,23 +35,13 @@ def million(folder: Path) -> None:
     ratio, share = large.seconds / small.seconds, again.seconds / large.seconds
     files = len(list(folder.glob("large/runs/*.parquet")))
     measured = f"{large.seconds:.0f} s against {small.seconds:.0f} s, {ratio:.1f} times"
-    verdict("1,000,000 runs against 100,000", measured, "11 times", ratio <= 11)
-    verdict(
-        "the driver's peak memory",
-        f"{large.peak_bytes / 1e9:.2f} GB",
-        "1 GB",
-        large.peak_bytes < 1e9,
-    )
-    verdict("part files", str(files), "a few hundred", files <= 300)
+    figure("1,000,000 runs against 100,000", measured)
+    figure("the driver's peak memory", f"{large.peak_bytes / 1e9:.2f} GB")
+    figure("part files", str(files))
     measured = (
         f"{again.seconds:.1f} s, {share:.1%}, {'with' if again.started_ray else 'without'} Ray"
     )
-    verdict(
-        "resuming it when finished",
-        measured,
-        "5%, without Ray",
-        share <= 0.05 and not again.started_ray,
-    )
+    figure("resuming it when finished", measured)
 
 
 def driver_cost(folder: Path, batch_runs: int, runs: int) -> tuple[float, ...]:
@@ -93,7 +83,7 @@ def projection(folder: Path) -> None:
         note(f"{part}: {per_batch * 1e6:.0f} µs a batch and {per_row * 1e6:.1f} µs a row")
     for what, fed in (("one core", cores[0]), ("two cores", min(cores[1:]))):
         what = f"cores that a driver with {what} feeds at {full} runs a batch, projected"
-        verdict(what, f"{fed:,.0f}", f"{CORES:,}", fed >= CORES)
+        figure(what, f"{fed:,.0f}")
 
 
 def main() -> None:

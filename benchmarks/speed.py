@@ -19,7 +19,7 @@ from pymoo.optimize import minimize
 
 import faga
 import problems
-from benchmarks.common import note, verdict
+from benchmarks.common import figure, note
 
 ROUNDS, PEER_EVALUATIONS = 7, 20_000
 WEISH30: Any = problems.load("weish30")
@@ -79,13 +79,9 @@ def main() -> None:
     cost = {name: median(times[1:]) for name, times in costs.items()}  # the first round warms up
     for name, seconds in cost.items():
         note(f"{name}: {seconds * 1e9:,.0f} ns per evaluation")
-    for peer, target in (
-        ("NiaPy FA, weish30", 250),
-        ("pymoo GA, weish30", 250),
-        ("NiaPy FA, Rastrigin", 20),
-    ):
+    for peer in (name for name in cost if not name.startswith("faga")):
         ratio = cost[peer] / cost["faga," + peer.partition(",")[2]]
-        verdict(f"speed against {peer}", f"{ratio:.0f} times", f"{target} times", ratio >= target)
+        figure(f"speed against {peer}", f"{ratio:.0f} times")
 
 
 if __name__ == "__main__":

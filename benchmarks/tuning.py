@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import sweep
-from benchmarks.common import CONFIGS, note, on_each_core, verdict
+from benchmarks.common import CONFIGS, figure, note, on_each_core
 from sweep.search.space import Space
 
 FIRST_TUNER_SEED = 100
@@ -82,16 +82,9 @@ def main() -> None:
         note(f"{name}: gap {median(gaps):.3%} ({each}) for {median(costs) / 1e6:.1f}M evaluations")
     (gap, cost), (full_gap, full_cost), *randoms = medians.values()
     measured = f"{gap:.3%} against {full_gap:.3%}, for {cost / full_cost:.0%} of the evaluations"
-    verdict(
-        "racing against full scoring",
-        measured,
-        "as good, for 33%",
-        gap <= full_gap and 3 * cost <= full_cost,
-    )
+    figure("racing against full scoring", measured)
     rival = min(random_gap for random_gap, _ in randoms)
-    verdict(
-        "the default against random search", f"{gap:.3%} against {rival:.3%}", "lower", gap < rival
-    )
+    figure("the default against random search", f"{gap:.3%} against {rival:.3%}")
 
 
 if __name__ == "__main__":

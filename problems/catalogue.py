@@ -11,7 +11,7 @@ from problems import user_code
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.readers.files import read_file
+from problems.readers.files import read_files
 from problems.readers.options import FileOptions
 from problems.suites import builtin
 
@@ -34,12 +34,17 @@ def load_all(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    profit: str | int | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
+    totals: str | None = None,
 ) -> list[BaseProblem]:
     """Every problem of a suite, a name, a file, a glob, `file.py:name` or `module:name`.
 
     The options apply to files; docs/problems.md describes them.
     """
-    options = FileOptions(format, pick, best_known, capacities, encoding, decimal, sheet)
+    options = FileOptions(
+        format, pick, best_known, capacities, encoding, decimal, sheet, profit, ignore, totals
+    )
     return find(source, Path(), options)
 
 
@@ -56,7 +61,7 @@ def find(source: str | Path, folder: Path, options: FileOptions) -> list[BasePro
         text, _, pick = text.rpartition("#")
         options = replace(options, pick=pick)
     if paths := _matching_files(text, folder):
-        return [problem for path in paths for problem in read_file(path, options)]
+        return list(read_files(paths, options))
     if set(text) & set("./\\*") and "(" not in text:
         raise InputError(f"no file matches {folder / text}")
     raise unknown("problem", text, builtin.NAMES)

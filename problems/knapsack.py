@@ -23,6 +23,8 @@ class Knapsack(BaseProblem):
     """
 
     maximize, kind = True, "knapsack"
+    reading = ""
+    """How its file was read, if it came from one."""
 
     def __init__(
         self,
@@ -48,7 +50,8 @@ class Knapsack(BaseProblem):
                 f"{items} profits and {constraints} capacities need {constraints} rows of "
                 f"{items} weights, not {len(self.weights)} rows of {self.weights.shape[1]}"
             )
-        self.item_names = _names(item_names, "item", items)
+        if item_names is not None:
+            self.item_names = _names(item_names, "item", items)
         self.constraint_names = _names(constraint_names, "constraint", constraints)
         self.whole = restate(self.profits, self.weights, self.capacities)
         # Profits with more digits than a sum can hold leave rounding in the optimum.
@@ -58,6 +61,10 @@ class Knapsack(BaseProblem):
 
     def __repr__(self) -> str:
         return f"<Knapsack {self.name}: {self.size} items, {len(self.capacities)} constraints>"
+
+    @cached_property
+    def item_names(self) -> tuple[str, ...]:
+        return _names(None, "item", len(self.profits))
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:

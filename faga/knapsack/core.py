@@ -37,7 +37,7 @@ def cut_core(
     """
     whole = problem.whole
     is_packed = np.where(lp.doubt == 0, best[lp.items] > 0, lp.reduced_profits > 0)
-    open_items = max(1, lp.in_doubt(whole.profits @ best))
+    open_items = max(1, lp.in_doubt(float(whole.profits @ best)))
     size = min(size, open_items)
     while True:
         inside = _varied(lp.doubt[: max(size, open_items)], is_packed, size, stream)

@@ -13,9 +13,10 @@ from faga import tally as books
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
 from faga.interface import Builtin, Parameters
-from faga.knapsack.relaxation import relaxation, useful_items
+from faga.knapsack.relaxation import relaxation
 from problems.base import Floats
 from problems.knapsack import Knapsack
+from problems.lp import useful_items
 
 # With larger numbers, HiGHS's tolerances can hide a whole unit, so its proof is none.
 LARGEST_TRUSTED = 1e6
@@ -61,7 +62,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Ou
 
     lp, tally = relaxation(problem), books.open_tally(budget, problem, whole.profit_scale)
     merit = float(whole.profits @ _within_capacity(problem, solution))
-    if bound < max(merit, whole.profits @ lp.greedy) or bound > lp.bound:
+    if bound < max(merit, float(whole.profits @ lp.greedy)) or bound > lp.bound:
         bound = lp.bound
     tally["iterations"] = max(1, min(nodes, most_nodes))
     tally["evaluations"] = tally["iterations"] - 1

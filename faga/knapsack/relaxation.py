@@ -1,6 +1,5 @@
 """What the LP relaxation says about a knapsack: an order of items, a first solution and a bound."""
 
-import math
 import time
 from typing import NamedTuple
 
@@ -9,10 +8,9 @@ import numpy as np
 from faga import tally as books
 from faga.budget import Budget
 from faga.knapsack.greedy import best_greedy
-from faga.knapsack.interior_point import dual_prices
 from problems.base import Counts, Floats, once_per_problem
 from problems.knapsack import Knapsack
-from problems.whole_numbers import WholeNumbers
+from problems.lp import common_divisor, prices_and_bound, useful_items
 
 
 class Relaxation(NamedTuple):
@@ -46,13 +44,9 @@ def relaxation(problem: Knapsack) -> Relaxation:
     started, whole = time.perf_counter(), problem.whole
     items = useful_items(whole)
     profits, weights = whole.profits[items], whole.weights[:, items]
-    prices = _dual_prices(profits, weights, whole.capacities)
+    prices, value = prices_and_bound(profits, weights, whole.capacities)
     costs = (prices[:, None] * weights).sum(axis=0)
     reduced = profits - costs
-    # Weak duality: a bound for any prices, however well the LP was solved. The last term
-    # outweighs the rounding in the first two.
-    value = math.fsum(prices * whole.capacities) + math.fsum(reduced[reduced > 0])
-    value += 4e-16 * (len(prices) + 4) * value if prices.any() else 0
     efficiency = np.round(profits / np.maximum(costs, 1e-100), 8)
     reduced_share = np.where(efficiency == 1, 0, np.abs(reduced) / profits.max(initial=1))
     doubt = reduced_share.astype(np.float32).astype(np.float64)
@@ -69,35 +63,6 @@ def relaxation(problem: Knapsack) -> Relaxation:
         best_greedy(whole, items, efficiency),
         time.perf_counter() - started,
     )
-
-
-def useful_items(whole: WholeNumbers) -> Counts:
-    fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
-    return np.flatnonzero(fits & (whole.profits > 0))
-
-
-def common_divisor(values: Floats) -> float:
-    return float(np.gcd.reduce(values.astype(np.int64)) or 1)
-
-
-def critical_ratio(profits: Floats, weights: Floats, capacity: float) -> float:
-    """Dantzig's price of one constraint alone: the ratio of the first item that does not fit."""
-    ratios = profits / np.maximum(weights, 1e-100)
-    order = np.argsort(-ratios, kind="stable")
-    overfull = weights[order].cumsum() > capacity
-    return float(ratios[order[np.argmax(overfull)]]) if overfull.any() else 0.0
-
-
-def _dual_prices(profits: Floats, weights: Floats, capacities: Floats) -> Floats:
-    prices = np.zeros(len(capacities))
-    binding = np.flatnonzero(weights.sum(axis=1) > capacities)
-    if len(binding) == 1:
-        prices[binding] = critical_ratio(profits, weights[binding[0]], capacities[binding[0]])
-    elif len(binding) > 1:
-        with np.errstate(all="ignore"):
-            shares = weights[binding] / capacities[binding, None]
-            prices[binding] = dual_prices(profits, shares) / capacities[binding]
-    return prices
 
 
 class Incumbent:

@@ -1,46 +1,96 @@
 """Attaches best-known values from a file such as OR-Library's mkcbres.txt."""
 
 import logging
+import math
+import re
+from bisect import bisect
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from problems import lp
 from problems.errors import InputError, located
 from problems.knapsack import Knapsack
 from problems.readers import numbers
-from problems.readers.cursor import split_lines
 from problems.readers.text import read_text
 
+MAX_BYTES = 10_000_000
+UNKNOWN = -1
+_ENTRY = re.compile(r'\s*(?:"?([^\s;,"]+)"?[\s;,]+)?"?([-+]?\.?\d[\d.,eE+-]*?)"?[\s;,]*')
 log = logging.getLogger(__name__)
 
 
-def attach(path: Path, wanted: Sequence[tuple[Knapsack, list[str]]]) -> None:
-    """Give each problem the value listed under one of its names."""
+class Named(NamedTuple):
+    problem: Knapsack
+    names: list[str]
+    """Its own, in lower case."""
+    series: dict[str, tuple[int, int]]
+    """Names that only its place in the file gives it: by prefix, its number and the count."""
+
+
+def attach(path: Path, wanted: Sequence[Named]) -> None:
     with located(path):
         listed = _read(path)
         if len(wanted) > 1:
             listed.pop("", None)
-        missing = []
-        for problem, names in wanted:
-            value = next((listed[name] for name in (*names, "") if name in listed), None)
-            problem.best_known = problem.attainable(value, "best-known value")
-            if value is None:
-                missing.append(problem.name)
-        if len(missing) == len(wanted):
-            raise InputError(f"no line names {' or '.join(map(repr, wanted[0][1]))}")
-        if missing:
-            log.warning("%s has no value for %s", path, ", ".join(missing))
+        sizes = Counter(found[1] for name in listed if (found := re.fullmatch(r"(.*?)\d+", name)))
+        doubts = []
+        for problem, names, series in wanted:
+            # A place means something only if the file holds the whole series that is listed.
+            whole = [(k, n) for k, (n, count) in series.items() if sizes[k] == count > 1]
+            names = [*names, *(f"{k}{n:0{2 if k else 1}}" for k, n in whole), ""]
+            values = next((listed[name] for name in names if name in listed), set())
+            if values != {UNKNOWN} and (doubt := _set_record(problem, values)):
+                doubts.append(f"{problem.name}: {doubt}")
+        if len(doubts) == len(wanted):
+            raise InputError(doubts[0])
+        if doubts:
+            log.warning(
+                "%s: no record is attached to %s",
+                path,
+                "; ".join(doubts[:5]) + "; ..." * (len(doubts) > 5),
+            )
 
 
-def _read(path: Path) -> dict[str, float]:
+def _set_record(problem: Knapsack, values: set[float]) -> str | None:
+    """Says why not, if none of the values, or more than one, can be what a solution is worth."""
+    if not values:
+        return "no line names it (a place in a set counts only if the file holds the whole set)"
+    whole, items = problem.whole, lp.useful_items(problem.whole)
+    _, bound = lp.prices_and_bound(whole.profits[items], whole.weights[:, items], whole.capacities)
+    bound = min(
+        bound / whole.profit_scale, math.inf if problem.optimum is None else problem.optimum
+    )
+    possible = [
+        value
+        for value in sorted(values)
+        if 0 <= value <= bound * (1 + 1e-12) and _is_whole(value * whole.profit_scale)
+    ]
+    if len(possible) > 1:
+        return f"it is listed both with {possible[0]:.15g} and with {possible[1]:.15g}"
+    if not possible:
+        return f"no solution is worth {min(values):.15g}; the LP's bound is {bound:.10g}"
+    problem.best_known = problem.attainable(possible[0], "best-known value")
+    return None
+
+
+def _is_whole(value: float) -> bool:
+    return math.isclose(value, round(value), rel_tol=1e-12)
+
+
+def _read(path: Path) -> dict[str, set[float]]:
     """Lines of a name and a value, or one bare value, which gets the empty name."""
-    # A '#' is part of a problem's name here, not the start of a comment.
-    lines, mark = split_lines(read_text(path).replace("#", "\0"), None)
-    listed: dict[str, float] = {}
-    for line, words in lines:
-        is_entry = len(words) == 2 and any(map(str.isdigit, words[1]))
-        if is_entry or len(lines) == len(words) == 1:
-            name = "".join(words[:-1]).lower().replace("\0", "#")
-            with located(f"line {line}"):
-                # OR-Library's file goes on to list LP bounds under the same names.
-                listed.setdefault(name, numbers.amount(words[-1], mark, "a best-known value"))
-    return listed
+    lines = read_text(path, limit=MAX_BYTES).split("\n")
+    headings = [k for k, line in enumerate(lines, 1) if line.strip() and not _ENTRY.fullmatch(line)]
+    entries = [(k, found) for k, line in enumerate(lines, 1) if (found := _ENTRY.fullmatch(line))]
+    mark = numbers.decimal_mark(((line, found[2]) for line, found in entries), usual=".")
+    listed, sections = defaultdict(set), dict[str, int]()
+    for line, found in entries:
+        if not math.isfinite(value := numbers.parse(found[2], mark)):
+            raise InputError(f"line {line}: {numbers.complaint(found[2], value, 'a value')}")
+        name, section = (found[1] or "").lower(), bisect(headings, line)
+        # Under a later heading, OR-Library lists LP bounds by the same names.
+        if (name or len(entries) == 1) and sections.setdefault(name, section) == section:
+            listed[name].add(value)
+    return dict(listed)

@@ -1,66 +1,155 @@
-"""Reads any problem file: chooses the reader, names the problems, picks among them."""
+"""Reads any problem file: chooses the reader, names the problems, and says what was read."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from problems.errors import InputError, located, unknown
 from problems.knapsack import Knapsack
-from problems.readers import best_known, grids
+from problems.readers import best_known, collections, workbook
+from problems.readers.best_known import Named
+from problems.readers.cursor import COMMENT
+from problems.readers.delimited import from_csv
+from problems.readers.grid import Grid
 from problems.readers.item_table import read_item_table
-from problems.readers.layouts import LAYOUTS, read_layout
+from problems.readers.layouts import LAYOUTS
 from problems.readers.options import FileOptions
-from problems.readers.text import read_bytes, read_text
+from problems.readers.recognition import read_layout
+from problems.readers.text import decode, read_bytes
 
-FORMATS = (*LAYOUTS, "csv", "xlsx")
+TABLES = ("csv", "xlsx", "xls", "ods")
+FORMATS = (*LAYOUTS, "pisinger-csv", *TABLES)
+CONSTRAINTS_SHOWN = 6
+_START = 10_000
+_FOREIGN = {
+    "a JSON": r'\A\s*(\{\s*"|\[\s*[\[{"\d])',
+    "an MPS": r"(?m)^ROWS\s*$",
+    "an LP": r"(?im)^\s*(subject to|such that|s\.t\.|st)\s*:?\s*$|^\s*max(imi[sz]e)?\s*:.*;",
+    "a MiniZinc": r"(?m)^\s*(\w+\s*=\s*[\[{\d][^\n]*[;|,]\s*$|solve\s+(maximize|satisfy)|int\s*:)",
+}
 
 
-def read_file(path: Path, options: FileOptions) -> list[Knapsack]:
-    with located(path):
-        found = _read(path, options)
-        named = []
-        for index, (key, problem) in enumerate(found.items()):
-            problem.name = path.stem if len(found) == 1 else f"{path.stem}#{key}"
-            problem.suite = path.stem if len(found) > 1 else None
-            or_library_name = f"{len(problem.capacities)}.{problem.size}-{index:02}"
-            named.append((problem, [problem.name.lower(), key, or_library_name]))
-        if options.pick is not None:
-            named = [_pick(named, str(options.pick).lower())]
+def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
+    options = replace(options, format=options.format and options.format.lower())
+    if options.format not in (None, *FORMATS):
+        raise unknown("format", str(options.format), FORMATS)
+    stems, named = Counter(path.stem for path in paths), []
+    for path in paths:
+        with located(path):
+            layout, found = _read(path, options)
+            # Some sets give each problem a folder, and every file the same name.
+            is_generic = path.stem == "test" and layout == "jooken"
+            is_shared = stems[path.stem] > 1 and sum(p.parent == path.parent for p in paths) == 1
+            stem = path.absolute().parent.name if is_generic or is_shared else path.stem
+            own = _named(found, stem, layout)
+            named += own if options.pick is None else [_pick(own, str(options.pick).lower())]
     if options.best_known is not None:
         best_known.attach(Path(options.best_known), named)
-    return [problem for problem, _ in named]
+    return [each.problem for each in named]
 
 
-def _read(path: Path, options: FileOptions) -> dict[str, Knapsack]:
-    format = options.format and options.format.lower()
-    if format is not None and format not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old or password-protected workbook; save it as xlsx or CSV")
-    if format == "xlsx" or data.startswith(b"PK\x03\x04"):
-        grid = grids.from_workbook(data, options.sheet)
-    else:
-        text = read_text(path, options.encoding)
-        grid = None if format in LAYOUTS else grids.from_csv(text)
-        is_table = format == "csv" or (format is None and _looks_like_a_table(text))
-        if grid is None and not is_table:
-            if options.capacities is not None:
-                raise InputError("this file states its own capacities; only item tables take them")
-            return read_layout(text, format, options.decimal)
+def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
+    """The layout, and the problems by title; without titles, by position from 1."""
+    data, format = read_bytes(path), options.format
+    if format in TABLES[1:] or workbook.is_workbook(data):
+        return _table(workbook.from_workbook(data, options.sheet, options.profit), options, path)
+    text = decode(data, path, options.encoding)
+    del data
+    try:
+        return _read_text(text, options, path)
+    except InputError:
+        for name, pattern in _FOREIGN.items():
+            if re.search(pattern, text[:_START]):
+                raise InputError(
+                    f"this is {name} file, which is not read. The formats are item tables "
+                    f"({', '.join(TABLES)}) and the layouts {', '.join(FORMATS[: -len(TABLES)])}"
+                ) from None
+        raise
+
+
+def _read_text(text: str, options: FileOptions, path: Path) -> tuple[str, dict[str, Knapsack]]:
+    format = options.format
+    if format in (None, "pisinger", "pisinger-csv", "csv") and collections.is_titled(
+        text, collections.PISINGER_TITLE
+    ):
+        return _fixed("pisinger-csv", collections.read_pisinger(text), options)
+    if format == "pisinger-csv":
+        raise InputError("line 1: expected a name, and lines that start with n, c and z")
+    if format in (None, "sac94") and collections.is_titled(text, collections.SAC94_TITLE):
+        return _fixed("sac94", collections.read_sac94(text, options), options)
+    lines = [line for line in COMMENT.sub("", text[:_START]).split("\n") if line.strip()]
+    has_words = sum(bool(re.search(r"[^\W\d_eE]", line)) for line in lines) > 1
+    try:
+        if format != "csv":
+            layout, found = read_layout(text, options)
+            return _fixed(layout, {str(k): each for k, each in enumerate(found, 1)}, options)
+    except InputError:
+        starts_with_words = bool(lines) and re.search(r"[^\W\d_eE]", lines[0])
+        is_bare_table = options.capacities is not None and options.profit is not None
+        if format or not (starts_with_words or has_words or is_bare_table):
+            raise
+        if grid := from_csv(text, options.profit):
+            return _table(grid, options, path)
+        if not (starts_with_words and all(set(line) & set(",;\t") for line in lines[-3:-1])):
+            raise
+        return _table(None, options, path)
+    return _table(from_csv(text, options.profit), options, path)
+
+
+def _fixed(
+    layout: str, found: dict[str, Knapsack], options: FileOptions
+) -> tuple[str, dict[str, Knapsack]]:
+    if options.capacities is not None or options.ignored:
+        raise InputError(
+            "this file states its own capacities and columns; only item tables take them"
+        )
+    return layout, found
+
+
+def _table(grid: Grid | None, options: FileOptions, path: Path) -> tuple[str, dict[str, Knapsack]]:
     if grid is None:
-        raise InputError("line 1: expected a header with a column named 'profit' or 'value'")
-    return {"1": read_item_table(grid, options)}
+        raise InputError(
+            "line 1: expected a header with a column named 'profit' or 'value'; "
+            "--profit names another, or gives its position"
+        )
+    return grid.source, {"1": read_item_table(grid, options, path)}
 
 
-def _looks_like_a_table(text: str) -> bool:
-    """Its first two lines both start with a word and hold separators."""
-    lines = text.strip().split("\n", 2)[:2]
-    return len(lines) == 2 and all(line[:1].isalpha() and set(line) & set(",;\t") for line in lines)
+def _named(found: dict[str, Knapsack], stem: str, layout: str) -> list[Named]:
+    prefixes = [f"{len(problem.capacities)}.{problem.size}-" for problem in found.values()]
+    counts, seen, named = Counter(prefixes), Counter[str](), []
+    for position, (prefix, (key, problem)) in enumerate(
+        zip(prefixes, found.items(), strict=True), 1
+    ):
+        problem.name = stem if len(found) == 1 else f"{stem}#{key}"
+        problem.name = key if layout == "pisinger-csv" else problem.name
+        problem.suite = stem if len(found) > 1 else None
+        problem.reading = _reading(problem, layout)
+        names = [problem.name.lower(), *[key.lower()] * (not key.isdigit())]
+        series = {prefix: (seen[prefix], counts[prefix]), "": (position, len(found))}
+        named.append(Named(problem, names, series))
+        seen[prefix] += 1
+    return named
 
 
-def _pick(named: list[tuple[Knapsack, list[str]]], pick: str) -> tuple[Knapsack, list[str]]:
-    for position, (problem, names) in enumerate(named, 1):
-        if pick.removesuffix(".dat") in (*names, str(position)):
-            return problem, names
+def _reading(problem: Knapsack, layout: str) -> str:
+    limits = list(zip(problem.constraint_names, problem.capacities, strict=True))
+    shown = ", ".join(f"{name} <= {limit:.15g}" for name, limit in limits[:CONSTRAINTS_SHOWN])
+    shown += f" and {len(limits) - CONSTRAINTS_SHOWN:,} more" * (len(limits) > CONSTRAINTS_SHOWN)
+    source = f"the {layout} layout" if layout in FORMATS else layout
+    profit, _, left_out = (problem.reading or "profits before weights").partition("\n")
+    counts = f"{problem.size:,} item{'s' * (problem.size > 1)}"
+    counts += f", {len(limits):,} constraint{'s' * (len(limits) > 1)}"
+    return f"{source}: {counts}; {profit}; {shown}\n{left_out}".rstrip()
+
+
+def _pick(named: list[Named], pick: str) -> Named:
+    for each in named:
+        places = (f"{k}{n:0{2 if k else 1}}" for k, (n, _) in each.series.items())
+        if pick.removesuffix(".dat") in (*each.names, *places):
+            return each
     if pick.lstrip("-").isdigit():
         raise InputError(f"no problem {pick}; the file holds problems 1 to {len(named)}")
-    raise unknown("problem", pick, (names[1] for _, names in named))
+    raise unknown("problem", pick, (each.names[-1] for each in named))

@@ -1,171 +1,273 @@
 """A user's table of items: a name, a profit, and a weight for each constraint."""
 
 import logging
-import math
 import re
 from collections.abc import Mapping
 
 import numpy as np
 
-from problems.errors import InputError, located, unknown
+from problems.base import Counts
+from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
-from problems.readers import numbers
-from problems.readers.grids import Grid, Row, StoredNumber, is_profit
-from problems.readers.options import FileOptions
+from problems.readers import numbers, totals
+from problems.readers.columns import Amounts, decimal_mark, holds_numbers
+from problems.readers.grid import Grid, is_profit
+from problems.readers.options import FileOptions, find_column
 
-_NAME_HEADINGS = (
-    "name",
-    "item name",
-    "item_name",
-    "item",
-    "label",
-    "id",
-    "#",
-    "no",
-    "no.",
-    "index",
-)
-_CAPACITY = re.compile(r"capacit(y|ies)( *\(.*\))?:?", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_NAME = re.compile(r"(item[ _]?)?name|item|label")
+_ID = re.compile(r"(.*[ _-]|item)?(id|no\.?|nr\.?|#|index|sku|code)|(item|row|line)[ _]number")
+_QUANTITY = re.compile(r"(.*[ _])?(qty\.?|quantity|quantities|count|copies|stock|pieces|pcs|units)")
+_LIMIT = r"capacit(?:y|ies)|budget|limits?|max(?:imum|\.)?|available"
+_LIMIT_LABEL = re.compile(rf"(\w+ )?({_LIMIT})( \w+)?( *\(.*\))?:?", re.IGNORECASE)
+_LIMIT_HEADING = re.compile(rf"(?<![a-z])({_LIMIT})(?![a-z])")
 log = logging.getLogger(__name__)
 
 
-def read_item_table(grid: Grid, options: FileOptions) -> Knapsack:
-    header, items, capacity_row = _split(grid.rows)
-    profit, name = _profit_column(header), _name_column(header, items)
-    others = [k for k in range(len(header.cells)) if k not in (profit, name)]
-    columns = _weight_columns(header, items, capacity_row, others, options)
-    written = [
-        (row.line, row.cells[k])
-        for row in (*items, *filter(None, [capacity_row]))
-        for k in (profit, *columns)
-        if not isinstance(row.cells[k], StoredNumber)
-    ]
-    mark = numbers.decimal_mark(written, options.decimal, grid.usual_mark)
-
-    def amount(row: Row, k: int) -> float:
-        cell_mark = "." if isinstance(row.cells[k], StoredNumber) else mark
-        with located(f"line {row.line}, column {header.cells[k]!r}"):
-            return numbers.amount(row.cells[k], cell_mark, "a number")
-
-    if _is_labelled(items[-1], _TOTAL):
-        total = items.pop()
-        for k in (k for k in (profit, *columns) if total.cells[k]):
-            if not math.isclose(amount(total, k), sum(amount(row, k) for row in items)):
-                raise InputError(
-                    f"line {total.line}: this looks like a row of totals, but is not the sum of "
-                    f"{header.cells[k]!r}; remove it, or rename the item"
-                )
-    table = np.reshape(
-        [amount(row, k) for row in items for k in (profit, *columns)], (-1, 1 + len(columns))
-    ).T
-    headings = [header.cells[k] for k in columns]
-    capacities = _given_capacities(options, headings)
-    for k, heading in zip(columns, headings, strict=True):
-        if heading not in capacities:
-            if capacity_row is None:
-                raise InputError(
-                    f"no capacity for {heading!r}; add a row named 'capacity', or give capacities"
-                )
-            capacities[heading] = amount(capacity_row, k)
-    return Knapsack(
-        table[0],
-        table[1:],
-        [capacities[heading] for heading in headings],
-        item_names=None if name is None else [r.cells[name] or f"line {r.line}" for r in items],
-        constraint_names=headings,
-    )
+def read_item_table(grid: Grid, options: FileOptions, place: object) -> Knapsack:
+    table = _Table(grid, options)
+    problem = table.problem()
+    for note in table.surprises:
+        log.warning("%s: left out %s", place, note)
+    return problem
 
 
-def _is_labelled(row: Row, label: re.Pattern[str]) -> bool:
-    """Whether the row's first word, wherever it stands, is this label."""
-    words = (cell for cell in row.cells if cell and not numbers.is_number(cell))
-    return label.fullmatch(next(words, "")) is not None
+class _Table:
+    """Gives each column its role, and then each row."""
 
+    def __init__(self, grid: Grid, options: FileOptions) -> None:
+        self._options, self._headings = options, [heading.lower() for heading in grid.headings]
+        self._left_out: list[str] = []
+        self.surprises: list[str] = []
+        named = list(filter(None, self._headings))
+        if len(set(named)) < len(named):
+            raise InputError(f"line {grid.header_line}: two columns have the same heading")
+        ignored = {find_column(column, grid.headings) for column in options.ignored}
+        self._left_out += [f"the column {grid.headings[k]!r}, as asked" for k in sorted(ignored)]
+        columns = [k for k in range(len(grid.headings)) if k not in ignored]
+        self._grid = grid
+        self._profit = self._profit_column(columns)
+        columns = [k for k in columns if k != self._profit]
+        self._drop_row_of_units(columns)
+        if not len(self._grid.lines):
+            raise InputError(f"line {grid.header_line}: expected items below the header")
+        self._numeric, self._name = self._sort_columns(columns)
+        mark = options.decimal or decimal_mark(self._grid, [self._profit, *self._numeric])
+        self._amounts = {k: Amounts(self._grid, k, mark) for k in (self._profit, *self._numeric)}
 
-def _split(rows: list[Row]) -> tuple[Row, list[Row], Row | None]:
-    header, *body = rows
-    width = max(k for k, cell in enumerate(header.cells) if cell) + 1
-    header = Row(header.line, header.cells[:width])
-    headings = [cell.lower() for cell in header.cells if cell]
-    if len(set(headings)) < len(headings):
-        raise InputError(f"line {header.line}: two columns have the same heading")
-    items: list[Row] = []
-    capacities: list[Row] = []
-    for line, cells in body:
-        if any(cells[width:]):
-            raise InputError(
-                f"line {line}: more cells than the header's {width}; "
-                "is a decimal comma or a name's comma not in quotes?"
-            )
-        row = Row(line, [*cells, *[""] * width][:width])
-        (capacities if _is_labelled(row, _CAPACITY) else items).append(row)
-    if len(capacities) > 1:
-        raise InputError(f"line {capacities[1].line}: a second capacity row")
-    if not items:
-        raise InputError(f"line {header.line}: expected items below the header")
-    return header, items, capacities[0] if capacities else None
+    def _profit_column(self, columns: list[int]) -> int:
+        grid = self._grid
+        if self._options.profit is not None:
+            return find_column(self._options.profit, grid.headings)
+        found = [k for k in columns if is_profit(grid.headings[k])]
+        if len(found) != 1:
+            both = " and ".join(repr(grid.headings[k]) for k in found[:2])
+            cause = f"both {both} could be the profit" if found else "no column is the profit"
+            raise InputError(f"line {grid.header_line}: {cause}; name it with --profit")
+        return found[0]
 
+    def _drop_row_of_units(self, columns: list[int]) -> None:
+        """Right below the header, with no number and no item's name."""
+        grid = self._grid
+        if len(grid.lines) < 2 or any(numbers.is_number(c, True) for c in grid.cells[0].tolist()):
+            return
+        names = (grid.cells[0, k] for k in columns if not holds_numbers(grid.cells[1:, k]))
+        if all(re.fullmatch(r"\W*(units?|text|name)?\W*", name.lower()) for name in names):
+            self._left_out.append(f"line {grid.lines[0]}, a row of units")
+            self._grid = grid._replace(lines=grid.lines[1:], cells=grid.cells[1:])
 
-def _profit_column(header: Row) -> int:
-    first, *more = (k for k, heading in enumerate(header.cells) if is_profit(heading))
-    if more:
-        raise InputError(
-            f"line {header.line}: both {header.cells[first]!r} and {header.cells[more[0]]!r} "
-            "could be the profit; rename or remove one"
+    def _sort_columns(self, columns: list[int]) -> tuple[list[int], int | None]:
+        """Those that may be weights or capacities, and the one that names the items."""
+        given, headings = self._options.capacities, self._headings
+        chosen = {key.lower() for key in given} if isinstance(given, Mapping) else set()
+        numeric, names = [], []
+        for k in columns:
+            cells, heading = self._grid.cells[:, k], headings[k]
+            is_name = _NAME.fullmatch(heading) or _ID.fullmatch(heading) or not (heading or k)
+            if heading in chosen or (not is_name and holds_numbers(cells)):
+                numeric.append(k)
+            elif (cells != "").any():
+                names.append(k)
+        names.sort(
+            key=lambda k: (not _NAME.fullmatch(headings[k]), holds_numbers(self._grid.cells[:, k]))
         )
-    return first
+        self._text_columns = names
+        for k in names[1:]:
+            is_id = _ID.fullmatch(headings[k]) or not headings[k]
+            self._leave_column(k, "ids" if is_id else "text", is_surprise=not is_id)
+        return numeric, names[0] if names else None
 
+    def _leave_column(self, column: int, why: str, is_surprise: bool = True) -> None:
+        self._leave(
+            f"the column {self._grid.headings[column] or column + 1!r} ({why})", is_surprise
+        )
 
-def _name_column(header: Row, items: list[Row]) -> int | None:
-    headings = [cell.lower() for cell in header.cells]
-    named = [headings.index(heading) for heading in _NAME_HEADINGS if heading in headings]
-    wordy = [
-        k
-        for k, heading in enumerate(headings)
-        if not is_profit(heading) and _is_text(items, k) and items[0].cells[k]
-    ]
-    return next(iter(named + wordy), None)
+    def _leave(self, note: str, is_surprise: bool = True) -> None:
+        self._left_out.append(note)
+        self.surprises += [note] * is_surprise
 
+    def _label(self, row: int) -> str | None:
+        texts = [self._grid.cells[row, k] for k in self._text_columns]
+        words = (text for text in texts if text and not numbers.is_number(text))
+        return next(words, next(filter(None, texts), "")) if texts else None
 
-def _is_text(items: list[Row], column: int) -> bool:
-    return not any(numbers.is_number(row.cells[column]) for row in items)
+    def problem(self) -> Knapsack:
+        grid = self._grid
+        limits = self._capacity_columns()
+        capacity_row = self._capacity_row(bool(limits))
+        rows = np.delete(np.arange(len(grid.lines)), [] if capacity_row is None else capacity_row)
+        capacities = self._capacities(limits, capacity_row)
+        columns = [self._amounts[k] for k in (self._profit, *capacities)]
+        table = np.column_stack([column.values for column in columns])
+        items = self._without_summaries(rows, table[rows])
+        if not len(items):
+            raise InputError(f"line {grid.header_line}: expected items below the header")
+        for column in columns:
+            for row in items[np.isnan(column.values[items])][:1]:
+                raise column.complaint(row)
+        units = [column.unit(items, capacity_row) for column in columns]
+        problem = Knapsack(
+            table[items, 0],
+            table[items, 1:].T,
+            list(capacities.values()),
+            item_names=self._names(items),
+            constraint_names=[
+                column.heading + f" ({unit})" * (unit.lower() not in column.heading.lower())
+                for column, unit in zip(columns[1:], units[1:], strict=True)
+            ],
+        )
+        names = "" if self._name is None else f", names in {grid.headings[self._name]!r}"
+        problem.reading = f"profit in {grid.headings[self._profit]!r}{names}"
+        if notes := self._left_out:
+            more = f"; and {len(notes) - 8:,} more" * (len(notes) > 8)
+            problem.reading += f"\nleft out: {'; '.join(notes[:8])}{more}"
+        return problem
 
+    def _names(self, items: Counts) -> list[str] | None:
+        if self._name is None:
+            return None
+        names, lines = self._grid.cells[:, self._name].tolist(), self._grid.lines
+        return [names[k].lstrip(numbers.STORED) or f"line {lines[k]}" for k in items.tolist()]
 
-def _weight_columns(
-    header: Row, items: list[Row], capacity_row: Row | None, others: list[int], options: FileOptions
-) -> list[int]:
-    """Every column with a capacity or with numbers, unless capacities by name choose among them."""
-    by_name = options.capacities if isinstance(options.capacities, Mapping) else {}
-    chosen = {key.lower() for key in by_name}
-    columns = []
-    for k in others:
-        heading = header.cells[k].lower()
-        if heading not in chosen and (heading in _NAME_HEADINGS or (k == 0 and not heading)):
-            continue
-        if heading in chosen or (capacity_row and numbers.is_number(capacity_row.cells[k])):
-            columns.append(k)
-        elif by_name or _is_text(items, k):
-            if any(row.cells[k] for row in items):
-                log.warning("the column %r has no capacity and is left out", header.cells[k])
-        else:
-            columns.append(k)
-    if not columns:
-        raise InputError(f"line {header.line}: expected at least one column of weights")
-    return columns
+    def _capacity_columns(self) -> dict[int, float]:
+        """A column that is named as a limit, and holds one value."""
+        limits = {}
+        for k in self._numeric:
+            values = self._amounts[k].values
+            values = values[~np.isnan(values)]
+            is_limit = _LIMIT_HEADING.search(self._headings[k]) and len(self._numeric) > 1
+            if is_limit and len(values) and (values == values[0]).all():
+                limits[k] = float(values[0])
+        self._numeric = [k for k in self._numeric if k not in limits]
+        found = {}
+        for k, value in limits.items():
+            words = set(re.findall(r"[^\W_]+", self._headings[k]))
+            owners = [w for w in self._numeric if self._headings[w] in words]
+            owners = (
+                owners or [w for w in self._numeric if not self._is_counter(w)] or self._numeric
+            )
+            if len(owners) != 1 or owners[0] in found:
+                raise InputError(
+                    f"line {self._grid.header_line}: which weight does {self._grid.headings[k]!r} "
+                    "limit? Put that column's name in its heading, or use --ignore and --capacity"
+                )
+            found[owners[0]] = value
+        return found
 
+    def _capacity_row(self, has_column: bool) -> int | None:
+        """Labelled as one. Or, if there is no other capacity, an end row that cannot be an item."""
+        profits, count = self._amounts[self._profit].values, len(self._grid.lines)
+        rows = sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()})
+        rows = [
+            row
+            for row in rows
+            if (found := _LIMIT_LABEL.fullmatch(self._label(row) or ""))
+            and (
+                not profits[row] > 0
+                or (found[2].lower().startswith("capac") and not found[1] and not found[3])
+            )
+            and (np.isnan(profits[row]) or not found[3])
+        ]
+        if len(rows) > 1:
+            raise InputError(f"line {self._grid.lines[rows[1]]}: a second capacity row")
+        if rows or has_column or self._options.capacities is not None or count < 2:
+            return next(iter(rows), None)
+        for row in (count - 1, 0):
+            weights = [self._amounts[k].values for k in self._numeric]
+            is_largest = all(not w[row] < np.nanmax(w, initial=0) for w in weights)
+            is_total = all(np.isclose(2 * w[row], np.nansum(w)) for w in weights)
+            if np.isnan(profits[row]) and is_largest and not is_total:
+                return row
+        return None
 
-def _given_capacities(options: FileOptions, headings: list[str]) -> dict[str, float]:
-    given = options.capacities
-    if given is None:
-        return {}
-    if isinstance(given, Mapping):
-        spelled = {heading.lower(): heading for heading in headings}
-        for key in given:
-            if key.lower() not in spelled:
-                raise unknown("weight column", key, headings)
-        return {spelled[key.lower()]: value for key, value in given.items()}
-    values = np.atleast_1d(given).tolist()
-    if len(values) != len(headings):
-        raise InputError(f"{len(values)} capacities for the weight columns {', '.join(headings)}")
-    return dict(zip(headings, values, strict=True))
+    def _is_counter(self, column: int) -> bool:
+        values = self._amounts[column].values
+        values = values[~np.isnan(values)]
+        return column == 0 and len(values) > 1 and bool((np.diff(values) == 1).all())
+
+    def _capacities(self, stated: dict[int, float], row: int | None) -> dict[int, float]:
+        """By weight column. An option overrides the file."""
+        grid, given, columns = self._grid, self._options.capacities, list(self._numeric)
+        if row is not None:
+            in_row = {k: self._amounts[k].values[row] for k in columns}
+            stated = stated | {k: value for k, value in in_row.items() if not np.isnan(value)}
+        if isinstance(given, Mapping):
+            places = {self._headings[k]: k for k in columns}
+            for key, value in given.items():
+                if key.lower() not in places:
+                    raise unknown("weight column", key, (grid.headings[k] for k in columns))
+                stated[places[key.lower()]] = value
+        elif given is not None:
+            values = np.atleast_1d(given).tolist()
+            weights = columns[len(columns) > len(values) and self._is_counter(columns[0]) :]
+            if len(values) != len(weights):
+                self._refuse_quantities(weights)
+                raise InputError(
+                    f"{len(values)} capacities for the weight columns "
+                    f"{', '.join(grid.headings[k] for k in weights)}; --ignore leaves one out"
+                )
+            stated = dict(zip(weights, values, strict=True))
+        for k in (k for k in columns if k not in stated):
+            if stated and self._is_counter(k):
+                self._leave_column(k, "it counts the rows")
+                continue
+            self._refuse_quantities([k])
+            if isinstance(given, Mapping):
+                self._leave_column(k, "it has no capacity")
+            elif row is not None:
+                raise self._amounts[k].complaint(row)
+            else:
+                raise InputError(
+                    f"no capacity for {grid.headings[k]!r}; add a row named 'capacity', give "
+                    "--capacity, or leave the column out with --ignore"
+                )
+        if not stated:
+            raise InputError(f"line {grid.header_line}: expected at least one column of weights")
+        return dict(sorted(stated.items()))
+
+    def _refuse_quantities(self, columns: list[int]) -> None:
+        is_chosen = isinstance(self._options.capacities, Mapping)
+        for k in (k for k in columns if _QUANTITY.fullmatch(self._headings[k])):
+            advice = "each row is one item, so repeat a row for each copy"
+            if not is_chosen:
+                raise InputError(
+                    f"line {self._grid.header_line}: {self._grid.headings[k]!r} looks like a "
+                    f"quantity, but {advice}; then leave the column out with --ignore"
+                )
+            self.surprises.append(f"the quantities: {advice}")
+
+    def _without_summaries(self, rows: Counts, table: np.ndarray) -> Counts:
+        if (choice := self._options.totals) == "keep":
+            return rows
+        found = totals.summaries(table, lambda k: self._label(rows[k]))
+        for place, what, is_certain in found:
+            line = self._grid.lines[rows[place]]
+            if not is_certain and choice != "skip":
+                doubt = "this looks like a row of totals, but its numbers are not"
+                if what:
+                    doubt = f"its numbers are the {what} of other rows, but it could be an item"
+                raise InputError(
+                    f"line {line}: {doubt}; "
+                    "give --totals skip to leave such rows out, or --totals keep"
+                )
+            self._leave(f"line {line} ({what or 'total'})", is_surprise=len(self.surprises) < 8)
+        return np.delete(rows, [summary.row for summary in found])

@@ -1,156 +1,103 @@
-"""The layouts of the published knapsack collections, and how to tell them apart."""
+"""The layouts of files of bare numbers."""
 
-import re
 from collections.abc import Callable
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from problems.base import Counts, Floats
 from problems.errors import InputError, located
 from problems.knapsack import Knapsack, check_size
-from problems.readers.cursor import Cursor, Line, split_lines
+from problems.readers.cursor import Cursor
+from problems.readers.legend import Legend
 
-TITLE = re.compile(r"^\W*problem[ \t]+(\S+?)\.dat\W*$", re.IGNORECASE | re.MULTILINE)
+
+class Layout(NamedTuple):
+    read: Callable[[Cursor, Legend], list[Knapsack]]
+    first_widths: tuple[int, ...]
+    """How many numbers its first line can have. Layouts can hold equally many in all."""
 
 
-def _size(cursor: Cursor, constraints_first: bool) -> tuple[int, int]:
+def _size(cursor: Cursor, *order: str) -> tuple[int, int]:
     line = cursor.line
-    order = ("constraints", "items") if constraints_first else ("items", "constraints")
-    counts = {what: cursor.count(f"the number of {what}") for what in order}
+    counts = {"constraints": 1} | {what: cursor.count(f"the number of {what}") for what in order}
     with located(f"line {line}"):
         check_size(**counts)
     return counts["items"], counts["constraints"]
 
 
-def _item_count(cursor: Cursor) -> int:
-    line, items = cursor.line, cursor.count("the number of items")
-    with located(f"line {line}"):
-        check_size(items, 1)
-    return items
+def _weights(cursor: Cursor, items: int, constraints: int) -> Floats:
+    return cursor.block(items * constraints, "weights").reshape(constraints, items)
 
 
-def _or_library_problem(cursor: Cursor) -> Knapsack:
-    line = cursor.line
-    items, constraints = _size(cursor, constraints_first=False)
-    (optimum,) = cursor.block(1, "header numbers (the optimum)")
-    profits = cursor.block(items, "profits")
-    weights = np.reshape(cursor.block(items * constraints, "weights"), (constraints, items))
+def _profits_first(cursor: Cursor, states_optimum: bool) -> Knapsack:
+    line, (items, constraints) = cursor.line, _size(cursor, "items", "constraints")
+    optimum = cursor.block(states_optimum, "header numbers (the optimum)").sum()
+    profits, weights = cursor.block(items, "profits"), _weights(cursor, items, constraints)
     capacities = cursor.block(constraints, "capacities")
     with located(f"line {line}"):
         return Knapsack(profits, weights, capacities, optimum=optimum or None)
 
 
-def _or_library(cursor: Cursor) -> list[Knapsack]:
-    return [_or_library_problem(cursor) for _ in range(cursor.count("the number of problems"))]
+def _or_library(cursor: Cursor, _: Legend) -> list[Knapsack]:
+    return [_profits_first(cursor, True) for _ in range(cursor.count("the number of problems"))]
 
 
-def _sac94(cursor: Cursor) -> list[Knapsack]:
-    items, constraints = _size(cursor, constraints_first=True)
-    profits = cursor.block(items, "profits")
-    capacities = cursor.block(constraints, "capacities")
-    weights = np.reshape(cursor.block(items * constraints, "weights"), (constraints, items))
-    line, (optimum,) = cursor.line, cursor.row(1, "the optimum")
+def _sac94(cursor: Cursor, _: Legend) -> list[Knapsack]:
+    items, constraints = _size(cursor, "constraints", "items")
+    profits, capacities = cursor.block(items, "profits"), cursor.block(constraints, "capacities")
+    weights, line = _weights(cursor, items, constraints), cursor.line
+    optimum = 0 if cursor.finished else cursor.row(1, "the optimum")[0]
     with located(f"line {line}"):
         return [Knapsack(profits, weights, capacities, optimum=optimum or None)]
 
 
-def _pisinger(cursor: Cursor) -> list[Knapsack]:
-    items = _item_count(cursor)
+def _one_constraint(rows: Floats, lines: Counts, capacity: Floats, legend: Legend) -> Knapsack:
+    columns = rows.shape[1]
+    is_first, source = legend.profit_is_first(int(lines[0]), columns)
+    profit, weight = (columns - 1, columns) if is_first else (columns, columns - 1)
+    problem = Knapsack(rows[:, profit - 1], rows[:, weight - 1], capacity, constraint_names=None)
+    problem.reading = f"profit in column {profit} and weight in column {weight}{source}"
+    return problem
+
+
+def _pisinger(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+    items, _ = _size(cursor, "items")
     capacity = cursor.block(1, "header numbers (the capacity)")
-    profits, weights = np.transpose(
-        [cursor.row(2, f"the profit and weight of item {k + 1} of {items}") for k in range(items)]
-    )
-    problem = Knapsack(profits, weights, capacity)
-    if not cursor.finished:
-        line, what = cursor.line, f"the end, or a solution of {items} zeros and ones"
-        solution = cursor.row(items, what)
-        if not set(solution) <= {0, 1}:
-            raise InputError(f"line {line}: expected {what}")
-        value, violation = problem.evaluate(solution)
-        problem.best_known = value if value and not violation else None
+    rows, lines = cursor.rows(items, 2, "an item's profit and weight")
+    line, what = cursor.line, f"the end, or a solution of {items} zeros and ones"
+    solution = np.zeros(items) if cursor.finished else cursor.row(items, what)
+    if not np.isin(solution, (0, 1)).all():
+        raise InputError(f"line {line}: expected {what}")
+    problem = _one_constraint(rows, lines, capacity, legend)
+    value, violation = problem.evaluate(solution)
+    problem.best_known = value if value and not violation else None
     return [problem]
 
 
-def _jooken(cursor: Cursor) -> list[Knapsack]:
-    items = _item_count(cursor)
-    rows: list[list[float]] = []
-    for k in range(items):
-        line = cursor.line
-        rows.append(cursor.row(3, f"the id, profit and weight of item {k + 1} of {items}"))
-        if rows[k][0] != (expected := min(rows[0][0], 1) + k):
-            raise InputError(f"line {line}: expected item id {expected:g}, found {rows[k][0]:g}")
-    _, profits, weights = np.transpose(rows)
-    return [Knapsack(profits, weights, cursor.row(1, "the capacity"))]
+def _capacity_last(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+    rows, lines = cursor.rows(_size(cursor, "items")[0], 2, "an item's profit and weight")
+    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), legend)]
 
 
-LAYOUTS: dict[str, Callable[[Cursor], list[Knapsack]]] = {
-    "or-library": _or_library,
-    "or-library-single": lambda cursor: [_or_library_problem(cursor)],
-    "sac94": _sac94,
-    "pisinger": _pisinger,
-    "jooken": _jooken,
+def _jooken(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+    rows, lines = cursor.rows(_size(cursor, "items")[0], 3, "an item's id, profit and weight")
+    check_ids(rows[:, 0], lines)
+    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), legend)]
+
+
+def check_ids(ids: Floats, lines: Counts) -> None:
+    expected = min(ids[0], 1) + np.arange(len(ids))
+    for k in np.flatnonzero(ids != expected)[:1]:
+        raise InputError(f"line {lines[k]}: expected item id {expected[k]:g}, found {ids[k]:g}")
+
+
+LAYOUTS = {
+    "pisinger": Layout(_pisinger, (1, 2)),
+    "capacity-last": Layout(_capacity_last, (1,)),
+    "jooken": Layout(_jooken, (1,)),
+    "or-library": Layout(_or_library, (1,)),
+    "or-library-single": Layout(lambda cursor, _: [_profits_first(cursor, True)], (3,)),
+    "sac94": Layout(_sac94, (2,)),
+    "glover-kochenberger": Layout(lambda cursor, _: [_profits_first(cursor, False)], (2,)),
 }
-
-
-def read_layout(text: str, layout: str | None, decimal: str | None) -> dict[str, Knapsack]:
-    """The file's problems, by title or else by position from 1."""
-    lines, mark = split_lines(text, decimal)
-    if layout in (None, "sac94") and TITLE.search(text):
-        return _read_titled(lines, mark, aligned=layout is None)
-    if not lines:
-        raise InputError("the file is empty")
-    readings, errors = {}, []
-    for name in [layout] if layout else _candidates(lines):
-        try:
-            readings[name] = _read_whole(name, Cursor(lines, mark, aligned=layout is None))
-        except InputError as error:
-            errors.append(error)
-    if len(readings) > 1:
-        raise InputError(f"the file reads both as {' and as '.join(readings)}; name the format")
-    if not readings:
-        raise errors[0]
-    (found,) = readings.values()
-    return {str(position): problem for position, problem in enumerate(found, 1)}
-
-
-def _read_whole(layout: str, cursor: Cursor) -> list[Knapsack]:
-    try:
-        found = LAYOUTS[layout](cursor)
-        cursor.end()
-    except InputError as error:
-        raise InputError(f"{error} (read as {layout})") from None
-    return found
-
-
-def _candidates(lines: list[Line]) -> list[str]:
-    """Layouts can hold equally many numbers, so only the shape of the first lines decides."""
-    first, second = lines[0].words, lines[1].words if len(lines) > 1 else []
-    if len(first) == 3:
-        return ["or-library-single"]
-    if len(first) == 2:
-        if len(second) != 2:
-            return ["sac94"]
-        return ["pisinger", "sac94"] if first[1] == "2" else ["pisinger"]
-    if len(first) == 1:
-        if len(second) != 3:
-            return ["pisinger"]
-        return {"0": ["jooken"], "1": ["jooken", "or-library"]}.get(second[0], ["or-library"])
-    raise InputError(
-        f"line {lines[0].number}: expected a header of 1 to 3 numbers, found {len(first)} values; "
-        f"name the format ({', '.join(LAYOUTS)}) if the file has one of these layouts"
-    )
-
-
-def _read_titled(lines: list[Line], mark: str, aligned: bool) -> dict[str, Knapsack]:
-    """A SAC-94 collection. Whatever precedes the first title is prose."""
-    lines = [line for line in lines if line.words[0].strip("+")]
-    starts = [k for k, line in enumerate(lines) if TITLE.match(" ".join(line.words))]
-    found: dict[str, Knapsack] = {}
-    for start, end in pairwise([*starts, len(lines)]):
-        title = lines[start].words[1][: -len(".dat")].lower()
-        if title in found or start + 1 == end:
-            raise InputError(f"line {lines[start].number}: problem {title} is repeated or empty")
-        (found[title],) = _read_whole("sac94", Cursor(lines[start + 1 : end], mark, aligned))
-    if not found:
-        raise InputError("expected a line such as 'problem WEING1.DAT' before each problem")
-    return found

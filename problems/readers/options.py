@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
+
+from problems.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -14,3 +17,32 @@ class FileOptions:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    profit: str | int | None = None
+    ignore: str | int | Sequence[str | int] | None = None
+    totals: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.totals not in (None, "skip", "keep"):
+            raise InputError(f"totals must be 'skip' or 'keep', not {self.totals!r}")
+        if not all(type(column) in (str, int) for column in (self.profit or 0, *self.ignored)):
+            raise InputError("profit and ignore take a column's name, or its position from 1")
+
+    @property
+    def ignored(self) -> Sequence[str | int]:
+        if isinstance(self.ignore, list | tuple):
+            return self.ignore
+        return [] if self.ignore is None else [cast(str, self.ignore)]
+
+
+def find_column(wanted: str | int, headings: Sequence[str]) -> int:
+    """By name, or else by position from 1."""
+    names, text = [heading.lower() for heading in headings], str(wanted).strip().lower()
+    if isinstance(wanted, str) and text in names:
+        return names.index(text)
+    if not text.lstrip("-").isdecimal():
+        raise unknown("column", str(wanted), filter(None, headings))
+    if not 1 <= int(text) <= len(names):
+        raise InputError(f"no column {text}; there are columns 1 to {len(names)}")
+    return int(text) - 1

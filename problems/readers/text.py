@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from problems.errors import InputError
@@ -30,7 +31,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
     """The text with `\\n` line ends and no byte-order mark."""
-    data = read_bytes(path, limit)
+    return decode(read_bytes(path, limit), path, encoding)
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> str:
     encoding = encoding or _detect(data, path)
     try:
         text = data.decode(encoding)
@@ -41,7 +45,17 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
         raise InputError(f"line {line}: this is not {encoding} text") from None
     if "\0" in text:
         raise InputError("this is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def pieces(text: str, size: int = 1_000_000) -> Iterator[str]:
+    """Whole lines, about so many characters at a time, so that a reader can stop early."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + size) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def _detect(data: bytes, path: Path) -> str:
@@ -53,7 +67,7 @@ def _detect(data: bytes, path: Path) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if b"\0" in data:
         return "latin-1"  # which decodes anything, so that the caller can say it is not text
-    if _is_utf8(data):
+    if data.isascii() or _is_utf8(data):
         return "utf-8"
     # Western text has an accent here and there; other scripts fill whole words.
     if word := re.search(rb"[\x80-\xff]{3}", data):

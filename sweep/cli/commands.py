@@ -127,24 +127,40 @@ def solve(
     encoding: Annotated[str | None, Option(help="The file's encoding, such as cp1251.")] = None,
     decimal: Annotated[str | None, Option(help="The file's decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, Option(help="The worksheet that holds the items.")] = None,
+    profit: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The profit's column: a name, or a position from 1."),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column to leave out; repeatable.")
+    ] = None,
+    totals: Annotated[
+        str | None, Option(metavar="skip|keep", help="For rows that could be totals or items.")
+    ] = None,
 ) -> None:
     """Solve one problem, or each problem of a suite or file."""
     from sweep.cli import solving
 
-    found = problems.load_all(
-        problem,
-        format=format,
-        pick=pick,
-        best_known=best_known,
-        capacities=solving.capacities(capacity),
-        encoding=encoding,
-        decimal=decimal,
-        sheet=sheet,
-    )
+    with _stdout_to_stderr():
+        found = problems.load_all(
+            problem,
+            format=format,
+            pick=pick,
+            best_known=best_known,
+            capacities=solving.capacities(capacity),
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            profit=profit,
+            ignore=ignore,
+            totals=totals,
+        )
     parameters, has_failed = solving.parameters(parameter), False
     for each in found:
         with _stdout_to_stderr():
             run = solving.attempt(each, algorithm, seed, evaluations, seconds, parameters)
+        if as_json and (reading := getattr(each, "reading", "")):
+            print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"
         print(json.dumps(run) if as_json else solving.describe(each, run), flush=True)
     if has_failed:
@@ -176,7 +192,12 @@ def status(out: Out) -> None:
 @app.command()
 def check(config: Config) -> None:
     """Validate a config, and count its runs."""
-    printing.size(config, sweep.check(config))
+    from sweep.plan.planning import make_plan
+
+    with _stdout_to_stderr():
+        plan = make_plan(config)
+    printing.size(config, plan.size)
+    printing.readings(plan)
 
 
 @app.command("problems")

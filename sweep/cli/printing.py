@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import problems
 from problems.suites import builtin
 from sweep.formats import count, number, percent, plural
 
 if TYPE_CHECKING:
-    from sweep.plan.planning import Size
+    from sweep.plan.planning import Plan, Size
     from sweep.results import Results
 
-ERRORS_SHOWN = 3
+ERRORS_SHOWN, FILES_SHOWN = 3, 50
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
@@ -61,6 +61,19 @@ def size(config: Path, plan: "Size") -> None:
     if plan.trials:
         print(f"  at most {plural(plan.search_runs, 'search run')} for {plan.trials:,} trials")
         print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
+
+
+def readings(plan: "Plan") -> None:
+    """One problem of each file, since those of a set are read alike."""
+    files: dict[str, list[Any]] = {}
+    for problem in plan.problems.values():
+        if getattr(problem, "reading", ""):
+            files.setdefault(problem.suite or problem.name, []).append(problem)
+    for first, *others in list(files.values())[:FILES_SHOWN]:
+        name = first.name + f" (and {len(others):,} more)" * bool(others)
+        print(f"  {name}: read {first.reading}".replace("\n", "\n    "))
+    if len(files) > FILES_SHOWN:
+        print(f"  and {plural(len(files) - FILES_SHOWN, 'more file')}")
 
 
 def builtin_problems() -> None:

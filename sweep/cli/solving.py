@@ -76,7 +76,8 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
     if run["status"] == "failed":
         return f"{problem.name}: the run failed\n{run['error']}\n"
     work = plural(run["evaluations"], WORK.get(run["algorithm"], "evaluation"))
-    lines = {
+    lines = {"read": problem.reading} if isinstance(problem, Knapsack) and problem.reading else {}
+    lines |= {
         "run": f"{run['algorithm']}, seed {run['seed']}, {work}, {short(run['seconds'])} s "
         f"(stopped by: {run['stop_reason']})"
     }

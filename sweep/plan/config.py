@@ -80,6 +80,9 @@ class ProblemTable(Table):
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    profit: Any = None
+    ignore: Any = None
+    totals: Annotated[str | None, Lower] = None
 
 
 ProblemSource = Annotated[

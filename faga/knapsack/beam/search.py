@@ -20,9 +20,10 @@ from faga.knapsack.beam.levels import plan_levels
 from faga.knapsack.core import CAPACITY, Core, cut_core, repair
 from faga.knapsack.dp import search as dp
 from faga.knapsack.greedy import filled
-from faga.knapsack.relaxation import Incumbent, common_divisor
+from faga.knapsack.relaxation import Incumbent
 from problems.base import Floats
 from problems.knapsack import Knapsack
+from problems.lp import common_divisor
 
 SCOUT_WIDTHS, SCOUT_SHARE = (50, 2000), 0.01
 WARMER, MOST_SCOUTS, PATIENCE = 3.0, 9, 2

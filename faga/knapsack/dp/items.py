@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga.knapsack.relaxation import common_divisor, critical_ratio, useful_items
 from problems.base import Counts, Floats
 from problems.knapsack import Knapsack
+from problems.lp import common_divisor, critical_ratio, useful_items
 
 ROUNDING = 1e-15
 BISECTIONS = 50

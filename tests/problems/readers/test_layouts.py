@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,6 +40,13 @@ WRITERS = {
     "pisinger": (pisinger, 1),
     "kplib": (lambda p: pisinger(p, "\n{}\n{}\n"), 1),
     "jooken": (jooken, 1),
+    "capacity-last": (lambda p: pisinger(p, "{}") + line(p.capacities), 1),
+    "weight first": (
+        lambda p: pisinger(Knapsack(p.weights[0], p.profits, p.capacities), "{} {}\n#w p"),
+        1,
+    ),
+    "sac94, no optimum": (lambda p: sac94(p, []), 2),
+    "glover-kochenberger": (lambda p: or_library_single(p).replace(" 0\n", "\n", 1), 2),
 }
 SAMPLE = Knapsack([10, 7.5, 3, 8], [[4, 3, 1.25, 5], [1, 2, 3, 4]], [8, 6])
 
@@ -75,12 +84,15 @@ def test_every_layout_is_recognised(read, file):
 @given(files(), st.data())
 def test_a_missing_extra_or_garbled_number_is_refused_with_its_line(read, file, data):
     lines = [text.split() for text in file[1].splitlines() if text]
-    # Without its count of 1, a collection is a valid file of the same single problem.
-    words = lines[data.draw(st.integers(lines[0] == ["1"], len(lines) - 1))]
+    words = data.draw(st.sampled_from([words for words in lines if "#w" not in words]))
     k = data.draw(st.integers(0, len(words) - 1))
     words[k : k + 1] = data.draw(st.sampled_from([[], [words[k], "7"], ["x"], ["-4"], ["nan"]]))
-    with pytest.raises(InputError, match=r"problem\.txt: line \d+"):
-        read("\n".join(map(" ".join, lines)))
+    try:
+        problem = read("\n".join(map(" ".join, lines)))
+    except InputError as error:
+        assert re.search(r"problem\.txt: line \d+", str(error))
+    else:  # without a count of 1 or an optimum, the file still states the same problem
+        assert problem.digest == file[0].digest
 
 
 @given(st.binary(max_size=60) | st.text('0123 \n,.;-e\tprofit"', max_size=60))

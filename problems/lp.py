@@ -1,19 +1,56 @@
-"""The LP relaxation's prices, by Mehrotra's predictor-corrector method.
+"""A knapsack's LP relaxation: the price of each constraint, and the bound that prices prove."""
 
-A knapsack has few rows and many columns, so each step solves one small system. Ties, on which a
-simplex method stalls, cost nothing here, and no solver has to be imported.
-"""
+import math
 
 import numpy as np
 
-from problems.base import Floats
+from problems.base import Counts, Floats
+from problems.whole_numbers import WholeNumbers
 
 MAX_STEPS = 80
 PRECISION = 1e-12
 
 
-def dual_prices(profits: Floats, shares: Floats) -> Floats:
-    """For the most profit with 0 <= x <= 1 and `shares @ x <= 1`, where every row can bind."""
+def useful_items(whole: WholeNumbers) -> Counts:
+    """Those that fit alone, and earn something."""
+    fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
+    return np.flatnonzero(fits & (whole.profits > 0))
+
+
+def common_divisor(values: Floats) -> float:
+    return float(np.gcd.reduce(values.astype(np.int64)) or 1)
+
+
+def critical_ratio(profits: Floats, weights: Floats, capacity: float) -> float:
+    """Dantzig's price of one constraint alone: the ratio of the first item that does not fit."""
+    ratios = profits / np.maximum(weights, 1e-100)
+    order = np.argsort(-ratios, kind="stable")
+    overfull = weights[order].cumsum() > capacity
+    return float(ratios[order[np.argmax(overfull)]]) if overfull.any() else 0.0
+
+
+def prices_and_bound(profits: Floats, weights: Floats, capacities: Floats) -> tuple[Floats, float]:
+    prices = np.zeros(len(capacities))
+    binding = np.flatnonzero(weights.sum(axis=1) > capacities)
+    if len(binding) == 1:
+        prices[binding] = critical_ratio(profits, weights[binding[0]], capacities[binding[0]])
+    elif len(binding) > 1:
+        with np.errstate(all="ignore"):
+            shares = weights[binding] / capacities[binding, None]
+            prices[binding] = _interior_point(profits, shares) / capacities[binding]
+    # Weak duality: a bound for any prices, however well the LP was solved. The last term
+    # outweighs the rounding in the first two.
+    reduced = profits - (prices[:, None] * weights).sum(axis=0)
+    value = math.fsum(prices * capacities) + math.fsum(reduced[reduced > 0])
+    return prices, value + (4e-16 * (len(prices) + 4) * value if prices.any() else 0)
+
+
+def _interior_point(profits: Floats, shares: Floats) -> Floats:
+    """Mehrotra's method, for the most profit with 0 <= x <= 1 and `shares @ x <= 1`.
+
+    With few rows, each step solves one small system. Ties, on which a simplex method stalls, cost
+    nothing, and SciPy's solver takes longer to import than this does to run.
+    """
     (rows, items), scale = shares.shape, profits.max()
     profits, x = profits / scale, np.full(items, 0.5 / shares.sum(axis=1).max())
     y = np.full(rows, profits.sum() / shares.sum())

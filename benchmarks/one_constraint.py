@@ -1,0 +1,82 @@
+"""`dp` and `faga-repair` on knapsacks with one constraint, and `dp` against exact solvers."""
+
+import resource
+import time
+from statistics import mean, median
+from typing import Any
+
+import faga
+from benchmarks import instances
+from benchmarks.common import chosen_parts, note, on_each_core
+
+PEER_SECONDS, PEER_EVERY = 5, 10
+
+
+def dp(problem: Any, seconds: float = 5) -> tuple[faga.Result, int]:
+    run = faga.solve(problem, "dp", seconds=seconds)
+    return run, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def proofs() -> None:
+    group = instances.kplib() + instances.pisinger_hard()
+    runs = [run for run, _ in on_each_core(dp, group)]
+    proven = sum(run.best_value == run.bound and run.hit is not False for run in runs)
+    small = median(run.seconds for run, p in zip(runs, group, strict=True) if p.size == 1000)
+    note(f"dp proves {proven} of {len(runs)}; median {small * 1e3:.1f} ms at 1,000 items")
+    note(f"the slowest takes {max(run.seconds for run in runs):.2f} s")
+
+
+def jooken() -> None:
+    group = instances.jooken()
+    runs, peaks = zip(*on_each_core(dp, group, [10] * len(group)), strict=True)
+    proven, found = sum(r.best_value == r.bound for r in runs), sum(r.gap == 0 for r in runs)
+    note(f"Jooken, 10 s: {proven} of {len(runs)} proven, the optimum found on {found}")
+    note(f"peak memory {max(peaks) / 1e9:.2f} GB")
+
+
+def repair_gaps(problem: Any) -> tuple[float, float]:
+    problem.optimum = faga.solve(problem, "dp").best_value
+    runs = faga.solve(problem, seconds=1), faga.solve(problem, evaluations=1)
+    return runs[0].gap or 0.0, runs[1].gap or 0.0
+
+
+def repair() -> None:
+    for name, group in (("kplib", instances.kplib()), ("Pisinger", instances.pisinger_hard())):
+        gaps, greedy = zip(*on_each_core(repair_gaps, group), strict=True)
+        note(f"faga-repair on {name}, 1 s: mean gap {mean(gaps):.4%}; greedy {mean(greedy):.4%}")
+
+
+def or_tools(problem: Any) -> tuple[bool, float]:
+    from ortools.algorithms.python import knapsack_solver as module
+
+    kind = module.SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER
+    solver, started = module.KnapsackSolver(kind, ""), time.perf_counter()
+    solver.set_time_limit(PEER_SECONDS)
+    numbers = problem.profits, problem.weights, problem.capacities
+    solver.init(*(array.astype(int).tolist() for array in numbers))
+    solver.solve()
+    return solver.is_solution_optimal(), time.perf_counter() - started
+
+
+def ours(problem: Any, algorithm: str) -> tuple[bool, float]:
+    run = faga.solve(problem, algorithm, seconds=PEER_SECONDS)
+    return run.best_value == run.bound, run.seconds
+
+
+def peers() -> None:
+    group = instances.kplib() + instances.pisinger_hard()[::PEER_EVERY]
+    own = on_each_core(ours, group, ["dp"] * len(group))
+    for name, theirs in (
+        ("OR-Tools", on_each_core(or_tools, group)),
+        ("HiGHS", on_each_core(ours, group, ["highs"] * len(group))),
+    ):
+        ratios = [(b[1] / a[1], b[0]) for a, b in zip(own, theirs, strict=True)]
+        note(
+            f"{name} proves {sum(p for p, _ in theirs)} of {len(group)}, and dp "
+            f"{sum(p for p, _ in own)}. dp is a median {median(r for r, _ in ratios):.0f} times "
+            f"as fast, and {median(r for r, p in ratios if p):.1f} times on those that it proves"
+        )
+
+
+if __name__ == "__main__":
+    chosen_parts(__doc__, {"proofs": proofs, "jooken": jooken, "repair": repair, "peers": peers})

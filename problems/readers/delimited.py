@@ -1,0 +1,48 @@
+"""A CSV file as a grid, whatever its separator."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import accumulate, chain, islice
+
+from problems.errors import InputError
+from problems.readers.grid import ROWS_AT_A_TIME, Batch, Grid, find_header, to_grid
+from problems.readers.text import pieces
+
+_START = 200_000
+# Only commas between cells say anything of the decimal mark.
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
+
+def from_csv(text: str, profit: str | int | None) -> Grid | None:
+    """None if no separator gives a header with a profit column."""
+    widths: dict[str, tuple[bool, int]] = {}
+    for separator in _SEPARATORS:
+        with suppress(InputError):
+            found = find_header(_rows(text[:_START], separator), profit)
+            if found and (separator != " " or not widths):
+                (_, header), (_, rows) = found[0], next(found[1])
+                if separator != " " or set(map(len, rows[:1])) == {len(header)}:
+                    widths[separator] = header[0] != "column 1", len(header)
+    if not widths:
+        return None
+    separator = max(widths, key=widths.__getitem__)
+    found = find_header(_rows(text, separator), profit)
+    assert found
+    usual = "." if separator in ",| " else None
+    return to_grid(*found, usual, f"a table with {_SEPARATORS[separator]}")
+
+
+def _rows(text: str, separator: str) -> Iterator[Batch]:
+    lines = chain.from_iterable(map(io.StringIO, pieces(text)))
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    try:
+        while rows := list(islice(reader, ROWS_AT_A_TIME)):
+            ends: Iterable[int] = range(1, len(rows) + 1)
+            if reader.line_num - done != len(rows):  # a quoted cell holds a line break
+                ends = accumulate(1 + "".join(row).count("\n") for row in rows)
+            yield [done + end for end in ends], rows
+            done = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}") from None

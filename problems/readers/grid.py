@@ -1,0 +1,115 @@
+"""A table's cells as text, from its header down."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.base import Counts
+from problems.errors import InputError
+from problems.knapsack import MAX_CONSTRAINTS, MAX_ITEMS, MAX_WEIGHTS
+from problems.readers.numbers import STORED, is_number
+
+HEADER_WITHIN = 50
+SPARE_ROWS, SPARE_COLUMNS = 1000, 100
+ROWS_AT_A_TIME = 500
+_PROFIT = re.compile(r"(item[ _])?(profit|value)s?([ _]*[(\[].*[)\]]|[ _](in )?[a-z$€£]{1,3})?")
+
+Cells = NDArray[Any]
+Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
+Batch = tuple[list[int], list[list[str]]]
+"""Some rows: their lines, and their cells."""
+
+
+class Grid(NamedTuple):
+    header_line: int
+    headings: list[str]
+    lines: Counts
+    cells: Cells
+    """Every later row that is not empty."""
+    usual_mark: str | None
+    source: str
+
+
+def is_profit(heading: str) -> bool:
+    return _PROFIT.fullmatch(heading.lower()) is not None
+
+
+def find_header(
+    batches: Iterator[Batch], profit: str | int | None
+) -> tuple[Row, Iterator[Batch]] | None:
+    """The header and the rows below it, if there is a profit column."""
+    seen: list[Row] = []
+    for lines, rows in batches:
+        seen += [row for row in zip(lines, rows, strict=True) if "".join(row[1]).strip()]
+        if len(seen) >= HEADER_WITHIN:
+            break
+    start = [(line, [cell.strip() for cell in cells]) for line, cells in seen[:HEADER_WITHIN]]
+
+    def starting_at(k: int) -> Iterator[Batch]:
+        return chain([([line for line, _ in seen[k:]], [cells for _, cells in seen[k:]])], batches)
+
+    wanted = str(profit).strip().lower()
+
+    def names_it(cells: list[str]) -> bool:
+        is_named = any(c.lower() == wanted if profit else is_profit(c) for c in cells)
+        return is_named and sum(map(bool, cells)) > 1 and not is_number(wanted)
+
+    def amounts(cells: list[str]) -> int:
+        return sum(is_number(cell, with_unit=True) for cell in cells if cell)
+
+    for k, (_, cells) in enumerate(start):
+        # A title or a group heading can say "values" too; the real header is the last in a run.
+        below = start[k + 1][1] if k + 1 < len(start) else []
+        if names_it(cells) and not (names_it(below) and not amounts(below)):
+            return start[k], starting_at(k + 1)
+    first = next((k for k, (_, cells) in enumerate(start) if amounts(cells) > 1), None)
+    if profit is None or first is None:
+        return None
+    width = sum(map(bool, start[first][1]))
+    above = [k for k in range(max(0, first - 2), first) if sum(map(bool, start[k][1])) >= width]
+    if above:
+        return start[above[0]], starting_at(above[0] + 1)
+    unnamed = [f"column {k + 1}" for k in range(len(start[first][1]))]
+    return (start[first][0], unnamed), starting_at(first)
+
+
+def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, source: str) -> Grid:
+    """Stops reading on reaching a limit."""
+    header_line, headings = header
+    width = max(k for k, cell in enumerate(headings) if cell) + 1
+    if width > MAX_CONSTRAINTS + SPARE_COLUMNS:
+        raise InputError(
+            f"line {header_line}: {width:,} columns; the limit is {MAX_CONSTRAINTS:,} constraints"
+        )
+    most = min(MAX_ITEMS, MAX_WEIGHTS // max(1, width - 3)) + SPARE_ROWS
+    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), "T")], 0
+    for numbers, rows in batches:
+        if set(map(len, rows)) != {width}:
+            rows = [_evened(line, row, width) for line, row in zip(numbers, rows, strict=True)]
+        flat = np.array(list(map(str.strip, chain.from_iterable(rows))), "T").reshape(-1, width)
+        is_filled = (flat != "").any(axis=1)
+        lines.append(np.array(numbers, int)[is_filled])
+        cells.append(flat if is_filled.all() else flat[is_filled])
+        if (count := count + len(lines[-1])) > most:
+            raise InputError(
+                f"line {lines[-1][most - count]}: too many rows; a knapsack has at most "
+                f"{MAX_ITEMS:,} items and {MAX_WEIGHTS:,} weights"
+            )
+    headings = [heading.lstrip(STORED) for heading in headings[:width]]
+    return Grid(
+        header_line, headings, np.concatenate(lines), np.concatenate(cells), usual_mark, source
+    )
+
+
+def _evened(line: int, cells: list[str], width: int) -> list[str]:
+    if "".join(cells[width:]).strip():
+        raise InputError(
+            f"line {line}: more cells than the header's {width}; "
+            "is one astray, or a decimal comma or a name's comma not in quotes?"
+        )
+    return [*cells[:width], *[""] * (width - len(cells))]

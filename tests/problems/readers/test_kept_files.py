@@ -1,0 +1,198 @@
+"""Files as people keep them: each is the problem that was meant, or is refused with the cure."""
+
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import problems
+from problems import InputError, Knapsack
+from problems.readers import grid
+
+MEANT = Knapsack([10, 40, 30, 12], [3, 5, 4, 6], 10)
+ITEMS = "name,value,kg\na,10,3\nb,40,5\nc,30,4\nd,12,6\n"
+SWAPPED = "3 10\n5 40\n4 30\n6 12\n"
+TEN = {"capacities": 10}
+
+
+def with_column(heading, *cells, first=False):
+    pairs = zip(ITEMS.splitlines(), [heading, *cells], strict=True)
+    return "".join(f"{cell},{row}\n" if first else f"{row},{cell}\n" for row, cell in pairs)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        ("4 10\n# weight value\n" + SWAPPED, {}, "profit in column 2 .* by line 2"),
+        ("// n, capacity, then lines of w_i p_i\n4 10\n" + SWAPPED, {}, "column 2"),
+        ("4 10\nGewicht Wert\n" + SWAPPED, {}, "column 2"),
+        ("4 10\n# cost value\n" + SWAPPED, {}, "column 2"),
+        ("# weight limit\n4 10\n10 3\n40 5\n30 4\n12 6\n", {}, "profit in column 1"),
+        ("4 10\n" + SWAPPED, {"profit": 2}, "as asked"),
+        ("4 10\n# masa ganancia\n" + SWAPPED, {"profit": "ganancia"}, "column 2"),
+        ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {}, "capacity-last"),
+        ("4 1\n10 40 30 12\n3 5 4 6\n10\n", {}, "glover-kochenberger"),
+        ("1 4\n10 40 30 12\n10\n3 5 4 6\n", {}, "sac94"),
+        (ITEMS.replace("value", "NPV"), TEN | {"profit": "npv"}, "profit in 'NPV'"),
+        (ITEMS.replace("value", "NPV"), TEN | {"profit": 2}, "kg <= 10"),
+        (SWAPPED.replace(" ", ","), TEN | {"profit": 2}, "column 1 <= 10"),
+        (ITEMS.replace(",", "  "), TEN, "spaces"),
+        (ITEMS + "Budget,,10\n", {}, "4 items, 1 constraint"),
+        (ITEMS + "Weight limit,-,10 \n", {}, "kg <= 10"),
+        (ITEMS + "Pojemność,,10\n", {}, "kg <= 10"),
+        (with_column("capacity", 10, "", "", ""), {}, "kg <= 10"),
+        (with_column("max_kg", 10, 10, 10, 10), {}, "kg <= 10"),
+        (with_column("item_id", 7, 3, 9, 4, first=True), TEN, "'item_id' .ids"),
+        (with_column("Lp", 1, 2, 3, 4, first=True), TEN, "'Lp' .it counts the rows"),
+        (with_column("year", 2020, 1, 2, 3), TEN | {"ignore": "year"}, "'year', as asked"),
+        (ITEMS.replace("kg\n", "kg\n,EUR,kg\n"), TEN, "line 2, a row of units"),
+        ("value,mass\n10,3 kg\n40,5kg\n30,4 KG\n12,6 kg\n", TEN, r"mass \(kg\) <= 10"),
+        (ITEMS + ",92,18\n", TEN, r"line 6 \(total"),
+        (ITEMS + "Average,23,4.5\nMax,40,6\n", TEN, r"line 6 \(average\); line 7 \(maximum"),
+        (ITEMS + "Razem,92,18\n", TEN | {"totals": "skip"}, "line 6"),
+        (ITEMS.replace("kg\n", "kg\nTotal,92,18\n"), TEN, "line 2"),
+        (
+            ITEMS.replace("c,", "Subtotal A,50,8\nc,") + "B total,42,10\nTotal,92,18\n",
+            TEN,
+            "line 8",
+        ),
+    ],
+)
+def test_what_was_meant_is_read_and_shown(write, text, options, said):
+    problem = problems.load(write("k.txt", text), **options)
+    assert problem.digest == MEANT.digest
+    assert re.search(said, problem.reading)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("4 10\n# weights and values from 1 to 50\n" + SWAPPED, {}, "line 2: .*--profit"),
+        ("4 10\nmasa ganancia\n" + SWAPPED, {}, "line 2: .*--profit"),
+        ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {"format": "pisinger"}, "do fit capacity-last"),
+        ("2 2\n5 6\n4 4\n3 3\n4 4\n", {}, "both as sac94 and as glover"),
+        (ITEMS + "Razem,92,18\n", TEN, "line 6: .*total.*--totals"),
+        (ITEMS + "Schnitt,23,4.5\n", TEN, "line 6: .*average.*--totals"),
+        (ITEMS + ",95,18\n", TEN, "line 6: .*totals"),
+        (ITEMS.replace("c,", "Teil,50,8\nc,"), TEN, "line 4: .*--totals"),
+        ("value,mass\n10,3 kg\n40,500 g\n", TEN, "line 3, column 'mass'.*another unit"),
+        ("value,mass\n10,3 kg\n40,5\n", TEN, "another unit"),
+        ("n,value,mass\na,10,3 kg\nb,4,5 kg\ncapacity,,900 g", {}, "another unit"),
+        (with_column("mass", *["3 kg"] * 4), TEN, "kg, mass; --ignore"),
+        (with_column("Qty", 2, 1, 1, 3), TEN, "each row is one item"),
+        ("n;value;kg\na;1,200;3\nb;900;4\n", TEN, "line 2: .*--decimal"),
+        ("n;value;kg\na;$1,200;3,5\nb;$900;4\n", TEN, "line 2: .*--decimal"),
+        ('{"values": [1, 2], "weights": [3, 4]}', {}, "a JSON file.*csv, xlsx"),
+        ("NAME k\nROWS\n N obj\n L c\nCOLUMNS\n x obj 1 c 2\n", {}, "an MPS file"),
+        ("Maximize\n obj: 3 x + 2 y\nSubject To\n c: x + y <= 1\nEnd\n", {}, "an LP file"),
+        ("n = 2;\nprofit = [1, 2];\nweight = [3, 4];\n", {}, "a MiniZinc file"),
+    ],
+)
+def test_what_is_in_doubt_is_refused_with_the_cure(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        problems.load(write("k.txt", text), **options)
+
+
+def test_money_has_no_thousandths_and_a_look_alike_can_be_kept(write):
+    path = write("k.csv", "n;value;kg\na;$1,200;3\nb;$900;4\nc;$2,100;7\n")
+    assert problems.load(path, totals="keep", **TEN).profits.tolist() == [1200, 900, 2100]
+
+
+def test_a_hint_names_only_a_layout_that_fits(write):
+    with pytest.raises(InputError) as caught:
+        problems.load(write("k.txt", "1 4\n10 40 30\n10\n3 5 4 6\n70\n"))
+    assert "--format" not in str(caught.value)
+
+
+def test_pisingers_own_files(write):
+    one = "knapPI_{}\nn 2\nc 5\nz 7\ntime 0.00\n1,7,4,1\n2,3,2,0\n-----\n\n"
+    found = problems.load_all(write("set.csv", one.format(1) + one.format(2)))
+    assert [(p.name, p.optimum, p.weights.tolist()) for p in found] == [
+        (f"knapPI_{k}", 7, [[4, 2]]) for k in (1, 2)
+    ]
+    with pytest.raises(InputError, match="no solution worth z"):
+        problems.load(write("one.csv", one.replace("z 7", "z 8")))
+
+
+def test_jookens_set_is_named_by_its_folders(tmp_path, write):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        write(f"{name}/test.in", "2\n0 7 4\n1 3 2\n5\n")
+    records = write("optima.csv", "name,optimum\nb,-1\na,7\n")
+    found = problems.load_all(tmp_path / "*" / "test.in", best_known=records)
+    assert [(p.name, p.best_known) for p in found] == [("a", 7), ("b", None)]
+
+
+@pytest.mark.parametrize(
+    ("records", "message"),
+    [
+        ("1.4-00 60\n1.4-01 70\n", "no line names it"),
+        ("k 7.3333333333e+01\n", "no solution is worth"),
+        ("k 80\n", "no solution is worth 80"),
+        ("k 60\nk 70\n", "both with 60 and with 70"),
+    ],
+)
+def test_a_record_needs_a_sure_match_and_must_be_possible(write, records, message):
+    path = write("k.txt", "4 1 0\n10 40 30 12\n3 5 4 6\n10\n")
+    with pytest.raises(InputError, match=message):
+        problems.load(path, best_known=write("records.txt", records))
+
+
+def test_a_long_table_is_refused_on_reaching_the_limit(write, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_ITEMS", 10)
+    with pytest.raises(InputError, match="line 1012: too many rows"):
+        problems.load(write("k.csv", "value,kg\n" + "1,2\n" * 200_000 + '"'), **TEN)
+
+
+def test_a_stray_cell_far_from_the_table_is_refused_before_the_sheet_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["value", "kg"])
+    book.active["XFD900000"] = 1
+    book.save(tmp_path / "k.xlsx")
+    with pytest.raises(InputError, match="row 900,000 and column 16,384"):
+        problems.load(tmp_path / "k.xlsx")
+
+
+def test_an_ods_workbook_reads_alike(tmp_path):
+    def cell(text):
+        kind = f'"float" office:value="{text}"' if text.isdigit() else '"string"'
+        return (
+            f"<table:table-cell office:value-type={kind}><text:p>{text}</text:p></table:table-cell>"
+        )
+
+    rows = ("".join(map(cell, line.split(","))) for line in ITEMS.splitlines())
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "k.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr("content.xml", f'<a><table:table table:name="s">{body}</table:table></a>')
+    assert problems.load(tmp_path / "k.ods", **TEN).digest == MEANT.digest
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 3000), st.integers(1, 9)), min_size=2, max_size=8),
+    st.sampled_from([",", ";", "\t"]),
+    st.sampled_from(["{}", "${:,}", "{:,}", "{} EUR"]),
+    st.sampled_from([None, "", "Total", "Toplam"]),
+)
+def test_a_written_table_is_read_back_equal_or_refused(
+    tmp_path_factory, items, separator, money, foot
+):
+    rows = [(f"i{k}", p, w) for k, (p, w) in enumerate(items)]
+    rows += [(foot, *np.sum(items, axis=0).tolist())] * (foot is not None)
+    lines = [
+        ("name", "value", "mass"),
+        *((n, f'"{money.format(p)}"', f"{w} kg") for n, p, w in rows),
+    ]
+    path = tmp_path_factory.getbasetemp() / "written.csv"
+    path.write_text("\n".join(map(separator.join, lines)))
+    try:
+        problem = problems.load(path, **TEN)
+    except InputError as error:
+        assert "--totals" in str(error) or "--decimal" in str(error)
+    else:
+        assert list(zip(problem.profits, problem.weights[0], strict=True)) == items
