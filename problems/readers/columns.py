@@ -52,13 +52,13 @@ class Amounts:
             raise self.complaint(row)
 
     def _parsed(self, mark: str) -> Floats:
-        cells = self._cells
-        if mark == "." or not (np.strings.find(cells, ".") >= 0).any():
-            plain = cells.copy() if mark == "." else np.strings.replace(cells, ",", ".")
-            plain[cells == ""] = "nan"
+        texts = self._cells.tolist()
+        if mark == "." or "." not in "".join(texts):
+            plain = texts.copy() if mark == "." else [text.replace(",", ".") for text in texts]
+            for row in np.flatnonzero(self._cells == ""):
+                plain[row] = "nan"
             with suppress(ValueError):
-                return plain.astype(float)
-        texts = cells.tolist()
+                return np.fromiter(map(float, plain), float, len(plain))
         values = {}
         for text in dict.fromkeys(texts):
             number, unit = numbers.split_unit(text)

@@ -91,7 +91,8 @@ def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, sourc
     for numbers, rows in batches:
         if set(map(len, rows)) != {width}:
             rows = [_evened(line, row, width) for line, row in zip(numbers, rows, strict=True)]
-        flat = np.array(list(map(str.strip, chain.from_iterable(rows))), "T").reshape(-1, width)
+        texts = map(str.strip, chain.from_iterable(rows))
+        flat = np.fromiter(texts, "T", len(rows) * width).reshape(-1, width)
         is_filled = (flat != "").any(axis=1)
         lines.append(np.array(numbers, int)[is_filled])
         cells.append(flat if is_filled.all() else flat[is_filled])

@@ -49,7 +49,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def pieces(text: str, size: int = 1_000_000) -> Iterator[str]:
+def pieces(text: str, size: int = 100_000) -> Iterator[str]:
     """Whole lines, about so many characters at a time, so that a reader can stop early."""
     start = 0
     while start < len(text):
