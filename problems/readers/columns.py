@@ -33,9 +33,9 @@ def _sample(cells: Cells) -> list[str]:
 def decimal_mark(grid: Grid, columns: Sequence[int]) -> str:
     def marked() -> Iterator[tuple[int, str]]:
         for cells in (grid.cells[:, column] for column in columns):
-            rows = np.arange(0, len(cells), 1 + len(cells) // (20 * _SAMPLE))
-            rows = rows[np.strings.find(cells[rows], ".") + np.strings.find(cells[rows], ",") > -2]
-            yield from zip(grid.lines[rows].tolist(), cells[rows].tolist(), strict=True)
+            step = 1 + len(cells) // (10 * _SAMPLE)
+            pairs = zip(grid.lines[::step].tolist(), cells[::step].tolist(), strict=True)
+            yield from ((line, text) for line, text in pairs if "." in text or "," in text)
 
     return numbers.decimal_mark(marked(), grid.usual_mark)
 
@@ -48,7 +48,7 @@ class Amounts:
         self._units: dict[str, str] = {}
         self.values = self._parsed(mark)
         odd = np.flatnonzero(~np.isfinite(self.values) | (self.values < 0))
-        for row in odd[~np.isin(self._cells[odd], np.array(_BLANKS, "T"))][:1]:
+        for row in odd[~np.isin(self._cells[odd], np.array(_BLANKS, self._cells.dtype))][:1]:
             raise self.complaint(row)
 
     def _parsed(self, mark: str) -> Floats:

@@ -87,12 +87,13 @@ def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, sourc
             f"line {header_line}: {width:,} columns; the limit is {MAX_CONSTRAINTS:,} constraints"
         )
     most = min(MAX_ITEMS, MAX_WEIGHTS // max(1, width - 3)) + SPARE_ROWS
-    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), "T")], 0
+    kind: Any = object if width <= 4 else "T"  # Python's strings are faster, and NumPy's smaller
+    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), kind)], 0
     for numbers, rows in batches:
         if set(map(len, rows)) != {width}:
             rows = [_evened(line, row, width) for line, row in zip(numbers, rows, strict=True)]
         texts = map(str.strip, chain.from_iterable(rows))
-        flat = np.fromiter(texts, "T", len(rows) * width).reshape(-1, width)
+        flat = np.fromiter(texts, kind, len(rows) * width).reshape(-1, width)
         is_filled = (flat != "").any(axis=1)
         lines.append(np.array(numbers, int)[is_filled])
         cells.append(flat if is_filled.all() else flat[is_filled])
