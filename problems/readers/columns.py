@@ -1,7 +1,8 @@
 """One column of a table, as amounts in one unit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
@@ -16,54 +17,43 @@ _BLANKS = ("", "-", "–", "—")
 
 def holds_numbers(cells: Cells) -> bool:
     """Some are plain numbers, or most are numbers with units."""
-    sample = _sample(cells)
+    sample = [cell for _, cell in cells.sample() if cell not in _BLANKS]
+    sample = sample[:: 1 + len(sample) // _SAMPLE]
     with_units = sum(numbers.is_number(cell, with_unit=True) for cell in sample)
     return 2 * with_units > len(sample) or any(map(numbers.is_number, sample))
 
 
-def _sample(cells: Cells) -> list[str]:
-    filled = np.flatnonzero(cells != "")
-    return [
-        cell
-        for cell in cells[filled[:: 1 + len(filled) // _SAMPLE]].tolist()
-        if cell not in _BLANKS
-    ]
-
-
 def decimal_mark(grid: Grid, columns: Sequence[int]) -> str:
-    def marked() -> Iterator[tuple[int, str]]:
-        for cells in (grid.cells[:, column] for column in columns):
-            step = 1 + len(cells) // (10 * _SAMPLE)
-            pairs = zip(grid.lines[::step].tolist(), cells[::step].tolist(), strict=True)
-            yield from ((line, text) for line, text in pairs if "." in text or "," in text)
-
-    return numbers.decimal_mark(marked(), grid.usual_mark)
+    cells = (cell for column in columns for cell in grid.columns[column].sample())
+    marked = ((int(grid.lines[row]), text) for row, text in cells if "." in text or "," in text)
+    return numbers.decimal_mark(marked, grid.usual_mark)
 
 
 class Amounts:
     """NaN where a cell is blank."""
 
     def __init__(self, grid: Grid, column: int, mark: str) -> None:
-        self._grid, self._cells, self.heading = grid, grid.cells[:, column], grid.headings[column]
+        self._grid, self._cells, self.heading = grid, grid.columns[column], grid.headings[column]
         self._units: dict[str, str] = {}
         self.values = self._parsed(mark)
-        odd = np.flatnonzero(~np.isfinite(self.values) | (self.values < 0))
-        for row in odd[~np.isin(self._cells[odd], np.array(_BLANKS, self._cells.dtype))][:1]:
-            raise self.complaint(row)
+        odd = ~np.isfinite(self.values) | (self.values < 0)
+        for row, text in zip(
+            np.flatnonzero(odd).tolist(), compress(self._cells, odd.tolist()), strict=True
+        ):
+            if text not in _BLANKS:
+                raise self.complaint(row)
 
     def _parsed(self, mark: str) -> Floats:
-        texts = self._cells.tolist()
-        if mark == "." or "." not in "".join(texts):
-            plain = texts.copy() if mark == "." else [text.replace(",", ".") for text in texts]
-            for row in np.flatnonzero(self._cells == ""):
-                plain[row] = "nan"
+        cells, count = self._cells, len(self._grid.lines)
+        if mark == "." or "." not in cells:
+            plain = cells if mark == "." else (text.replace(",", ".") for text in cells)
             with suppress(ValueError):
-                return np.fromiter(map(float, plain), float, len(plain))
+                return np.fromiter(map(float, (text or "nan" for text in plain)), float, count)
         values = {}
-        for text in dict.fromkeys(texts):
+        for text in dict.fromkeys(cells):
             number, unit = numbers.split_unit(text)
             values[text], self._units[text] = numbers.parse(number, mark), unit
-        return np.fromiter(map(values.__getitem__, texts), float, len(texts))
+        return np.fromiter(map(values.__getitem__, cells), float, count)
 
     def unit(self, items: Counts, capacity_row: int | None) -> str:
         """The one unit of these rows. A capacity or an amount of money may go without it."""
@@ -71,8 +61,9 @@ class Amounts:
             return ""
         rows = items.tolist() + ([] if capacity_row is None else [capacity_row])
         first: dict[str, int] = {}
-        for row, text in zip(rows, self._cells[rows].tolist(), strict=True):
-            unit = self._units[text]
+        units = list(map(self._units.__getitem__, self._cells))
+        for row in rows:
+            unit = units[row]
             if unit or (row != capacity_row and self.values[row]):
                 first.setdefault(unit if len(unit) < 2 or unit[0] in "mM" else unit.lower(), row)
         if all(unit in numbers.CURRENCIES for unit in first):

@@ -1,12 +1,13 @@
 """A table's cells as text, from its header down."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain
-from typing import Any, NamedTuple
+from array import array
+from bisect import bisect
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from problems.base import Counts
 from problems.errors import InputError
@@ -18,19 +19,53 @@ SPARE_ROWS, SPARE_COLUMNS = 1000, 100
 ROWS_AT_A_TIME = 500
 _PROFIT = re.compile(r"(item[ _])?(profit|value)s?([ _]*[(\[].*[)\]]|[ _](in )?[a-z$€£]{1,3})?")
 
-Cells = NDArray[Any]
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 Batch = tuple[list[int], list[list[str]]]
 """Some rows: their lines, and their cells."""
 
 
+class Cells:
+    """A column's cells, joined a batch at a time: millions of strings would be slow and large."""
+
+    def __init__(self) -> None:
+        self._batches: list[str] = []
+        self._starts = [0]
+
+    def extend(self, cells: Sequence[str]) -> None:
+        self._batches.append("\0".join(map(str.strip, cells)))
+        self._starts.append(self._starts[-1] + len(cells))
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(batch.split("\0") for batch in self._batches)
+
+    def __getitem__(self, row: int) -> str:
+        batch = bisect(self._starts, row) - 1
+        return self._batches[batch].split("\0")[row - self._starts[batch]]
+
+    def __contains__(self, character: str) -> bool:
+        return any(character in batch for batch in self._batches)
+
+    def sample(self) -> Iterator[tuple[int, str]]:
+        """Some filled cells with their rows, from all along the column; all, if they are few."""
+        filled = [k for k, batch in enumerate(self._batches) if batch.strip("\0")]
+        for k in filled[:: 1 + len(filled) // 8]:
+            cells = enumerate(self._batches[k].split("\0"), self._starts[k])
+            yield from ((row, cell) for row, cell in cells if cell)
+
+    def drop_first(self) -> None:
+        self._batches[0] = self._batches[0].partition("\0")[2]
+        self._starts[1:] = [start - 1 for start in self._starts[1:]]
+        if not self._starts[1]:
+            del self._batches[0], self._starts[0]
+
+
 class Grid(NamedTuple):
     header_line: int
     headings: list[str]
     lines: Counts
-    cells: Cells
-    """Every later row that is not empty."""
+    columns: list[Cells]
+    """Of every later row that is not empty."""
     usual_mark: str | None
     source: str
 
@@ -87,25 +122,22 @@ def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, sourc
             f"line {header_line}: {width:,} columns; the limit is {MAX_CONSTRAINTS:,} constraints"
         )
     most = min(MAX_ITEMS, MAX_WEIGHTS // max(1, width - 3)) + SPARE_ROWS
-    kind: Any = object if width <= 4 else "T"  # Python's strings are faster, and NumPy's smaller
-    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), kind)], 0
+    lines, columns = array("q"), [Cells() for _ in range(width)]
     for numbers, rows in batches:
+        if not all(is_filled := list(map(str.strip, map("".join, rows)))):
+            numbers, rows = list(compress(numbers, is_filled)), list(compress(rows, is_filled))
         if set(map(len, rows)) != {width}:
             rows = [_evened(line, row, width) for line, row in zip(numbers, rows, strict=True)]
-        texts = map(str.strip, chain.from_iterable(rows))
-        flat = np.fromiter(texts, kind, len(rows) * width).reshape(-1, width)
-        is_filled = (flat != "").any(axis=1)
-        lines.append(np.array(numbers, int)[is_filled])
-        cells.append(flat if is_filled.all() else flat[is_filled])
-        if (count := count + len(lines[-1])) > most:
+        for column, cells in zip(columns, zip(*rows, strict=True), strict=False):
+            column.extend(cells)
+        lines.extend(numbers)
+        if len(lines) > most:
             raise InputError(
-                f"line {lines[-1][most - count]}: too many rows; a knapsack has at most "
+                f"line {lines[most]}: too many rows; a knapsack has at most "
                 f"{MAX_ITEMS:,} items and {MAX_WEIGHTS:,} weights"
             )
     headings = [heading.lstrip(STORED) for heading in headings[:width]]
-    return Grid(
-        header_line, headings, np.concatenate(lines), np.concatenate(cells), usual_mark, source
-    )
+    return Grid(header_line, headings, np.array(lines, int), columns, usual_mark, source)
 
 
 def _evened(line: int, cells: list[str], width: int) -> list[str]:

@@ -68,12 +68,15 @@ class _Table:
     def _drop_row_of_units(self, columns: list[int]) -> None:
         """Right below the header, with no number and no item's name."""
         grid = self._grid
-        if len(grid.lines) < 2 or any(numbers.is_number(c, True) for c in grid.cells[0].tolist()):
+        if len(grid.lines) < 2 or any(numbers.is_number(c[0], True) for c in grid.columns):
             return
-        names = (grid.cells[0, k] for k in columns if not holds_numbers(grid.cells[1:, k]))
+        below = (grid.columns[k] for k in columns)
+        names = (cells[0] for cells in below if not numbers.is_number(cells[1], with_unit=True))
         if all(re.fullmatch(r"\W*(units?|text|name)?\W*", name.lower()) for name in names):
             self._left_out.append(f"line {grid.lines[0]}, a row of units")
-            self._grid = grid._replace(lines=grid.lines[1:], cells=grid.cells[1:])
+            self._grid = grid._replace(lines=grid.lines[1:])
+            for cells in grid.columns:
+                cells.drop_first()
 
     def _sort_columns(self, columns: list[int]) -> tuple[list[int], int | None]:
         """Those that may be weights or capacities, and the one that names the items."""
@@ -81,14 +84,14 @@ class _Table:
         chosen = {key.lower() for key in given} if isinstance(given, Mapping) else set()
         numeric, names = [], []
         for k in columns:
-            cells, heading = self._grid.cells[:, k], headings[k]
+            cells, heading = self._grid.columns[k], headings[k]
             is_name = _NAME.fullmatch(heading) or _ID.fullmatch(heading) or not (heading or k)
             if heading in chosen or (not is_name and holds_numbers(cells)):
                 numeric.append(k)
-            elif (cells != "").any():
+            elif any(cells.sample()):
                 names.append(k)
         names.sort(
-            key=lambda k: (not _NAME.fullmatch(headings[k]), holds_numbers(self._grid.cells[:, k]))
+            key=lambda k: (not _NAME.fullmatch(headings[k]), holds_numbers(self._grid.columns[k]))
         )
         self._text_columns = names
         for k in names[1:]:
@@ -106,7 +109,7 @@ class _Table:
         self.surprises += [note] * is_surprise
 
     def _label(self, row: int) -> str | None:
-        texts = [self._grid.cells[row, k] for k in self._text_columns]
+        texts = [self._grid.columns[k][row] for k in self._text_columns]
         words = (text for text in texts if text and not numbers.is_number(text))
         return next(words, next(filter(None, texts), "")) if texts else None
 
@@ -145,7 +148,7 @@ class _Table:
     def _names(self, items: Counts) -> list[str] | None:
         if self._name is None:
             return None
-        names, lines = self._grid.cells[:, self._name].tolist(), self._grid.lines
+        names, lines = list(self._grid.columns[self._name]), self._grid.lines
         return [names[k].lstrip(numbers.STORED) or f"line {lines[k]}" for k in items.tolist()]
 
     def _capacity_columns(self) -> dict[int, float]:
