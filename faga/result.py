@@ -27,6 +27,7 @@ class Result:
     best_known: float | None
     bound: float | None
     gap: float | None
+    shortfall: float | None = None
     hit: bool | None
     evaluations: int
     evaluations_to_best: int | None

@@ -1,10 +1,11 @@
 """One run: an algorithm on a problem with a seed and a budget, its answer verified."""
 
 import math
+import statistics
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,25 @@ from typing import Any
 import problems
 from faga.algorithms import builtin
 from faga.budget import Budget
+from faga.compiled.chance import stream_for
 from faga.interface import Algorithm, Parameters
 from faga.knapsack.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
 from faga.user import callbacks
 from faga.user.algorithm import UserAlgorithm
-from problems import user_code
-from problems.base import BaseProblem
+from faga.user.surroundings import surroundings
+from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located
+from problems.user_code import loading
 
 DEFAULT_EVALUATIONS = 100_000
+FRESH_EVALUATIONS = 30
 MAX_SEED = 2**63 - 1
+
+
+class UnrepeatableError(ArithmeticError):
+    """Not worth another try: one that succeeded would only have been lucky."""
 
 
 def solve(
@@ -67,12 +75,13 @@ def solve(
 
 def find_algorithm(algorithm: str | Callable[..., Any], folder: Path) -> Algorithm:
     if callable(algorithm):
-        return UserAlgorithm(algorithm, getattr(algorithm, "__name__", "algorithm"))
-    if not user_code.is_reference(algorithm):
+        named = getattr(algorithm, "func", algorithm)
+        return UserAlgorithm(algorithm, getattr(named, "__name__", "algorithm"))
+    if not loading.is_reference(algorithm):
         return builtin(algorithm)
     with located(algorithm):
-        code = user_code.load(algorithm, folder)
-        return UserAlgorithm(code.value, Path(algorithm).name, code.digest)
+        function, source = loading.load(algorithm, folder)
+        return UserAlgorithm(function, Path(algorithm).name, source)
 
 
 def run(
@@ -80,11 +89,16 @@ def run(
 ) -> Result:
     """As `solve`, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
-    started = time.perf_counter()
-    outcome = algorithm.run(problem, budget, seed, parameters)
-    seconds = time.perf_counter() - started + outcome.shared_seconds
-    tally, value = outcome.tally, _verified_value(problem, outcome)
+    with _surroundings(algorithm, problem, seed):
+        started = time.perf_counter()
+        outcome = algorithm.run(problem, budget, seed, parameters)
+        seconds = time.perf_counter() - started + outcome.shared_seconds
+        value = (_fresh_mean if problem.noisy else _verified_value)(problem, outcome)
+    tally, hit = outcome.tally, None
     length, to_optimum = tally["trace_length"], int(tally["evaluations_to_optimum"])
+    if problem.optimum is not None:
+        hit = value is not None and problem.hits(value) and (to_optimum > 0 or problem.noisy)
+        to_optimum = hit and (to_optimum or int(tally["evaluations_to_best"]))
     return Result(
         algorithm=algorithm.name,
         problem=problem.name,
@@ -97,7 +111,8 @@ def run(
         best_known=problem.best_known,
         bound=outcome.bound,
         gap=None if value is None else problem.gap(value),
-        hit=None if problem.optimum is None else to_optimum > 0,
+        shortfall=None if value is None else problem.shortfall(value),
+        hit=hit,
         evaluations=int(tally["evaluations"]),
         evaluations_to_best=int(tally["evaluations_to_best"]) or None,
         evaluations_to_optimum=to_optimum or None,
@@ -110,11 +125,40 @@ def run(
     )
 
 
-@lru_cache(maxsize=4096)
 def warm_up(algorithm: Algorithm, problem: BaseProblem) -> None:
-    algorithm.warm_up(problem)
-    if isinstance(problem, problems.Problem):
-        callbacks.compiled(problem)
+    if algorithm.name not in (warmed := _warmed(problem)):
+        algorithm.warm_up(problem)
+        if isinstance(problem, problems.Problem):
+            with problem.activated():
+                callbacks.compiled(problem)
+        warmed.add(algorithm.name)
+
+
+@once_per_problem
+def _warmed(_: BaseProblem) -> set[str]:
+    return set()
+
+
+def _surroundings(
+    algorithm: Algorithm, problem: BaseProblem, seed: int
+) -> AbstractContextManager[None]:
+    is_own_problem = isinstance(problem, problems.Problem) and not problem.builtin_name
+    if not (is_own_problem or isinstance(algorithm, UserAlgorithm)):
+        return nullcontext()
+    sources = [getattr(each, "source", None) for each in (problem, algorithm)]
+    return surroundings(sources, int(stream_for(problem, seed)[0]))
+
+
+def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:
+    """The best of many noisy values is a lucky one, and so is every point of its trace."""
+    if not (tally := outcome.tally)["trace_length"]:
+        return None
+    value = statistics.fmean(
+        problem.evaluate(outcome.solution)[0] for _ in range(FRESH_EVALUATIONS)
+    )
+    tally["trace_length"], tally["trace_merits"][0] = 1, value * outcome.scale
+    tally["trace_evaluations"][0] = tally["evaluations_to_best"]
+    return value
 
 
 def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:
@@ -126,8 +170,9 @@ def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:
     if math.isinf(value):
         raise FloatingPointError(f"the objective is {value} at x = {outcome.solution.tolist()}")
     if violation or not math.isclose(value, claimed, rel_tol=1e-12):
-        raise ArithmeticError(
+        raise UnrepeatableError(
             f"the best solution scored {claimed!r} in the run, but {value!r} with violation "
-            f"{violation!r} when checked; a problem must give the same answer for the same x"
+            f"{violation!r} when checked; a problem must give the same answer for the same x, "
+            "unless it is made with Problem(noisy=True)"
         )
     return value

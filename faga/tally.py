@@ -90,12 +90,12 @@ def _blank(budget: Budget, target: float) -> bytes:
 
 
 def _target(problem: BaseProblem, scale: float) -> float:
-    if problem.optimum is None:
+    if problem.optimum is None or problem.noisy:
         return math.inf
     merit = problem.optimum * scale
     if abs(scale) > 1 and round(merit) / scale == problem.optimum:
         merit = round(merit)  # decimal profits, counted in whole units
-    return merit - problem.tolerance * (abs(merit) or abs(scale))
+    return merit - problem.slack * abs(scale)
 
 
 @kernel

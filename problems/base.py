@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
+ROUNDING = 4e-16
 
 
 class BaseProblem(ABC):
@@ -24,6 +25,9 @@ class BaseProblem(ABC):
     """Unproven. It scores a run and stops none."""
     tolerance: float
     """The largest gap that counts as reaching the optimum."""
+    absolute_tolerance: float | None = None
+    """If given, it counts in place of that: the largest shortfall, in the objective's units."""
+    noisy = False
 
     @property
     @abstractmethod
@@ -33,7 +37,19 @@ class BaseProblem(ABC):
     @property
     @abstractmethod
     def digest(self) -> str:
-        """A hash of the content, which seeds a run's random stream."""
+        """A hash of the content."""
+
+    @property
+    def stream_key(self) -> str:
+        """With the seed, it starts a run's random stream."""
+        return self.digest
+
+    @property
+    def slack(self) -> float:
+        """How far from the optimum a value may lie and still hit it."""
+        if self.absolute_tolerance is not None:
+            return self.absolute_tolerance
+        return self.tolerance * (abs(self.optimum or 0) or 1.0)
 
     @property
     @abstractmethod
@@ -57,6 +73,18 @@ class BaseProblem(ABC):
         """How far a value falls short of the optimum, or else of the best-known value."""
         reference = self.best_known if self.optimum is None else self.optimum
         return None if reference is None else float(gap_to(reference, value, self.maximize))
+
+    def shortfall(self, value: float) -> float | None:
+        """The same in the objective's units."""
+        reference = self.best_known if self.optimum is None else self.optimum
+        if reference is None:
+            return None
+        return reference - value if self.maximize else value - reference
+
+    def hits(self, value: float) -> bool:
+        """A value that beats the stated optimum is no hit: it shows that optimum to be wrong."""
+        rounding = ROUNDING * abs(self.optimum or 0) * bool(self.slack)
+        return abs(self.shortfall(value) or 0) <= self.slack + rounding
 
 
 P = TypeVar("P", bound=BaseProblem)

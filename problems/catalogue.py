@@ -2,18 +2,20 @@
 
 import copy
 import glob
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from problems import user_code
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
 from problems.readers.files import read_files
 from problems.readers.options import FileOptions
 from problems.suites import builtin
+from problems.user_code import loading
+from problems.user_code.loading import Source
 
 
 def load(source: str | Path, **options: Any) -> BaseProblem:
@@ -67,11 +69,32 @@ def find(source: str | Path, folder: Path, options: FileOptions) -> list[BasePro
     raise unknown("problem", text, builtin.NAMES)
 
 
-def anchored(source: str, folder: Path) -> str:
-    """The same source, in a form that holds from any folder."""
-    if user_code.is_reference(source):
-        return user_code.anchored(source, folder)
-    return source if builtin.is_name(source) else str(folder.resolve() / Path(source).expanduser())
+def rebased(source: str, folder: Path, base: Path | None) -> str:
+    """The same source as seen from another folder; with none, from anywhere."""
+
+    def moved(path: Path) -> str:
+        return os.path.relpath(path, base.resolve()) if base else str(path)
+
+    if loading.is_reference(source):
+        place, _, name = loading.anchored(source, folder).rpartition(":")
+        return f"{moved(Path(place))}:{name}" if place.endswith(".py") else source
+    if builtin.is_name(source) or source.startswith(("/", "~", "<")):
+        return source
+    is_literal = any((folder / text).is_file() for text in (source, source.rpartition("#")[0]))
+    way = moved(folder.resolve())
+    return f"{way if is_literal else glob.escape(way)}/{source}"
+
+
+def own_copy(problem: BaseProblem, name: str, source: Source | None = None) -> BaseProblem:
+    """A user's problem under a name, with its identity as it stands now."""
+    problem = copy.copy(problem)
+    if problem.name in ("problem", "knapsack"):
+        problem.name = name
+    if isinstance(problem, Problem) and not problem.builtin_name:
+        problem.source = source or problem.source
+        vars(problem).pop("identity", None)
+        _ = problem.identity
+    return problem
 
 
 def _matching_files(text: str, folder: Path) -> list[Path]:
@@ -84,16 +107,26 @@ def _matching_files(text: str, folder: Path) -> list[Path]:
 
 
 def _from_code(text: str, folder: Path) -> list[BaseProblem] | None:
-    if not user_code.is_reference(text):
+    if not loading.is_reference(text):
         return None
     with located(text):
-        code = user_code.load(text, folder)
-        if not isinstance(code.value, BaseProblem):
-            kind = type(code.value).__name__
-            raise InputError(f"this is a {kind}, not a problems.Problem or a problems.Knapsack")
-    problem = copy.copy(code.value)
-    if problem.name in ("problem", "knapsack"):
-        problem.name = code.name
-    if isinstance(problem, Problem):
-        problem.code_digest = code.digest
-    return [problem]
+        value, source = loading.load(text, folder)
+        if callable(value) and not isinstance(value, BaseProblem):
+            with source.workspace.loading(), loading.reporting_failure():
+                value = value()
+                value = list(value) if isinstance(value, Iterator) else value
+        if isinstance(value, BaseProblem):
+            return [own_copy(value, source.name, source)]
+        if isinstance(value, list | tuple):
+            value = {f"{source.name}#{position}": each for position, each in enumerate(value, 1)}
+        members = value.items() if isinstance(value, Mapping) else [("", value)]
+        for _, member in members or [("", value)]:
+            if not isinstance(member, BaseProblem):
+                raise InputError(
+                    f"this is a {type(member).__name__}, not a problems.Problem, a "
+                    "problems.Knapsack, a list or dict of those, or a function that returns one"
+                )
+    suite = [own_copy(member, str(key), source) for key, member in members]
+    for problem in suite:
+        problem.suite = problem.suite or source.name
+    return suite

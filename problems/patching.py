@@ -25,4 +25,4 @@ def environment(changes: Mapping[str, str]) -> Iterator[None]:
     finally:
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
-        os.environ.update(before)
+        os.environ.update(before.items() - os.environ.items())

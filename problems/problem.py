@@ -1,7 +1,9 @@
 """A problem given by functions of real, integer, listed or binary variables (Eq. 5.1 to 5.3)."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,8 +13,11 @@ from numpy.typing import ArrayLike
 
 from problems.base import BaseProblem, Floats, digest_of
 from problems.errors import InputError
+from problems.user_code.identity import Identity, identify
+from problems.user_code.loading import Source
 
 MAX_VARIABLES = 100_000
+log = logging.getLogger(__name__)
 
 Function = Callable[[Floats], Any]
 
@@ -67,7 +72,7 @@ class Problem(BaseProblem):
 
     Each inequality means `g(x) <= 0` and each equality `abs(h(x)) <= equality_tolerance`; a
     constraint may return one number or several. If all the functions are compiled with Numba,
-    a run never enters Python.
+    a run never enters Python. A `noisy` objective may give another value each time.
     """
 
     def __init__(
@@ -83,7 +88,9 @@ class Problem(BaseProblem):
         optimum: float | None = None,
         best_known: float | None = None,
         tolerance: float = 1e-8,
+        absolute_tolerance: float | None = None,
         equality_tolerance: float = 1e-4,
+        noisy: bool = False,
     ) -> None:
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
@@ -98,8 +105,14 @@ class Problem(BaseProblem):
         self.optimum = _finite(optimum, "optimum")
         self.best_known = _finite(best_known, "best_known")
         self.tolerance, self.equality_tolerance = tolerance, equality_tolerance
-        # Functions cannot be hashed; whoever loads the problem says where they came from.
-        self.code_digest = ""
+        self.absolute_tolerance, self.noisy = absolute_tolerance, bool(noisy)
+        if not all(
+            0 <= t < math.inf for t in (tolerance, absolute_tolerance or 0, equality_tolerance)
+        ):
+            raise InputError("a tolerance must be finite, and 0 or more")
+        self.builtin_name = ""
+        self.source: Source | None = None
+        self._is_warned = False
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.size} variables>"
@@ -111,10 +124,25 @@ class Problem(BaseProblem):
 
     @property
     def digest(self) -> str:
-        return digest_of(self.code_digest, self._shape_digest)
+        return self.stream_key if self.builtin_name else self.identity.digest
 
     @cached_property
-    def _shape_digest(self) -> str:
+    def identity(self) -> Identity:
+        return identify(self, self.source.workspace if self.source else None)
+
+    def dependencies(self) -> list[Any]:
+        """All that decides a value. A subclass's own attributes count too."""
+        ours = {*vars(Problem), *vars(BaseProblem), *vars(Problem(sum, [Binary()]))}
+        added = {key: value for key, value in vars(self).items() if key not in ours}
+        functions = self.objective, self.inequalities, self.equalities
+        return [self.builtin_name or functions, self.shape_digest, self.noisy, added]
+
+    @property
+    def stream_key(self) -> str:
+        return digest_of(self.builtin_name, self.shape_digest)
+
+    @cached_property
+    def shape_digest(self) -> str:
         return digest_of(repr((self.variables, self.maximize, self.equality_tolerance)))
 
     @cached_property
@@ -136,16 +164,54 @@ class Problem(BaseProblem):
         return point
 
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
-        # Each function gets its own copy, so one that writes to x disturbs nothing.
-        value = float(self.objective(np.array(x, np.float64)))
-        if math.isnan(value):
+        return self.measure(np.array(x, np.float64))
+
+    def measure(self, x: Floats) -> tuple[float, float]:
+        """As `evaluate`, for an array that the objective may write to."""
+        if self.inequalities or self.equalities:
+            return self._measure_with_constraints(x)
+        value = self.objective(x)
+        value = float(value) if isinstance(value, float) else _number(value)
+        if value != value:
             raise _not_a_number(self.objective, x)
-        violation = 0.0  # Eq. 5.4, counting only what is violated
-        for g in self.inequalities:
-            violation += sum(term for term in _terms(g, x) if term > 0)
-        for h in self.equalities:
-            violation += sum(abs(t) for t in _terms(h, x) if abs(t) > self.equality_tolerance)
-        return value, violation
+        return value, 0.0
+
+    def _measure_with_constraints(self, x: Floats) -> tuple[float, float]:
+        """Eq. 5.4, counting only what is violated. At an infeasible point, a NaN is no error."""
+        value, violation = _number(self.objective(x.copy())), 0.0
+        undefined = self.objective if math.isnan(value) else None
+        for k, constraint in enumerate((*self.inequalities, *self.equalities)):
+            terms = self._terms(constraint, x)
+            if k < len(self.inequalities):
+                violation += sum(term for term in terms if term > 0)
+            else:
+                violation += sum(abs(t) for t in terms if abs(t) > self.equality_tolerance)
+            if any(map(math.isnan, terms)):
+                undefined = undefined or constraint
+        if undefined and not violation:
+            raise _not_a_number(undefined, x)
+        return (-math.inf if self.maximize else math.inf) if math.isnan(value) else value, violation
+
+    def _terms(self, constraint: Function, x: Floats) -> list[float]:
+        terms = np.asarray(constraint(x.copy()))
+        if terms.dtype == bool and not self._is_warned:
+            self._is_warned = True
+            log.warning(
+                "%s: a constraint returns True or False, and True counts as violated. "
+                "Constraints mean g(x) <= 0, so write x[0] >= 2 as 2 - x[0]",
+                self.name,
+            )
+        return terms.astype(np.float64).ravel().tolist()
+
+    def try_constraints(self) -> None:
+        """Once each, for the warning about True and False."""
+        low, high = self.bounds
+        for constraint in (*self.inequalities, *self.equalities):
+            with self.activated(), suppress(Exception), np.errstate(all="ignore"):
+                self._terms(constraint, self.nearest(low + (high - low) / 2))
+
+    def activated(self) -> AbstractContextManager[None]:
+        return self.source.workspace.active() if self.source else nullcontext()
 
 
 def check_variables(count: int) -> None:
@@ -159,11 +225,13 @@ def _finite(value: float | None, what: str) -> float | None:
     return None if value is None else float(value)
 
 
-def _terms(constraint: Function, x: ArrayLike) -> list[float]:
-    terms = np.asarray(constraint(np.array(x, np.float64)), np.float64).ravel().tolist()
-    if any(map(math.isnan, terms)):
-        raise _not_a_number(constraint, x)
-    return terms
+def _number(value: Any) -> float:
+    """An array or a tuple of one is that number."""
+    if not isinstance(value, tuple | list | np.ndarray):
+        return float(value)
+    if np.size(value) != 1:
+        raise TypeError(f"the objective returned {np.size(value)} numbers; it must return one")
+    return float(np.ravel(value)[0])
 
 
 def _not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -37,6 +38,7 @@ def run(
     inline: bool = False,
     retry_failed: bool = False,
     outdated: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
     progress: bool = True,
 ) -> Results:
     """Run what the config plans and `out` does not hold yet.
@@ -44,7 +46,7 @@ def run(
     `config` is a TOML file, or a dict of the same shape. `out` is a folder or an `s3://` URL, and
     defaults to `results/<the config's name>`. Ray runs locally unless `address` or `RAY_ADDRESS`
     names a cluster, or this process has already called `ray.init`. `outdated` is `redo` or `keep`,
-    for stored runs whose code has changed since.
+    for stored runs whose code has changed since. `overrides` sets keys such as `budget.seconds`.
     """
     if outdated not in (None, *CHOICES):
         raise InputError(f"outdated must be 'redo' or 'keep', not {outdated!r}")
@@ -52,7 +54,7 @@ def run(
         raise InputError("inline runs in this process, so it takes neither workers nor an address")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
-    plan = make_plan(config)
+    plan = make_plan(config, overrides)
     folder = Folder(out or default_folder(config))
     if folder.is_local and "runtime_resources" in Path(folder.path).resolve().parts:
         log.warning(
@@ -134,7 +136,8 @@ class _Sweep:
         if is_unchanged and derived <= store.folder.sizes().keys():
             return
         tuned = self._tuned + (self._campaign.tuned if self._campaign else [])
-        store.write(schema.BEST, best_config(self._plan, tuned).encode())
+        home = Path(store.folder.path) if store.folder.is_local else None
+        store.write(schema.BEST, best_config(self._plan, tuned, home).encode())
         if self._campaign:
             self._campaign.save_study()
         results = Results(store.folder)

@@ -1,9 +1,10 @@
-"""A progress bar on a terminal, and plain lines elsewhere. Both go to standard error."""
+"""A progress bar on a terminal, or in a notebook, and plain lines on standard error elsewhere."""
 
+import html
 import time
 from contextlib import suppress
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self, cast
 
 from rich.console import Console
 from rich.live import Live
@@ -20,8 +21,9 @@ class Progress:
         self._live = Live(
             console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
         )
-        self._is_bar = enabled and self._console.is_interactive
+        self._is_bar = enabled and self._console.is_interactive and not self._console.is_jupyter
         self._started = self._due_at = time.monotonic()
+        self._in_notebook, self._shown = enabled and self._console.is_jupyter, cast(Any, None)
         self.done = 0
 
     def __enter__(self) -> Self:
@@ -54,8 +56,10 @@ class Progress:
             headline,
         ]
         text = "  ".join(filter(None, facts))
-        self._due_at = now + (BAR_SECONDS if self._is_bar else LINE_SECONDS)
-        if self._is_bar:
+        self._due_at = now + (BAR_SECONDS if self._is_bar or self._in_notebook else LINE_SECONDS)
+        if self._in_notebook:
+            self._display(text, self.done / max(self.done + left, 1))
+        elif self._is_bar:
             row = Table.grid(padding=(0, 1))
             row.add_row(ProgressBar(self.done + left, self.done, width=16), Text(text))
             self._live.update(row, refresh=True)
@@ -63,4 +67,18 @@ class Progress:
             self.say(text)
 
     def say(self, text: str) -> None:
-        self._console.print(Text(text), soft_wrap=True)
+        if self._in_notebook:
+            self._display(text, 1)
+        else:
+            self._console.print(Text(text), soft_wrap=True)
+
+    def _display(self, text: str, share: float) -> None:
+        """One output of the cell, replaced each time."""
+        from IPython.display import display
+
+        bar = f'<progress value="{share:.3f}"></progress> {html.escape(text)}'
+        forms = {"text/plain": text, "text/html": bar}
+        if self._shown:
+            self._shown.update(forms, raw=True)
+        else:
+            self._shown = display(forms, raw=True, display_id=True)

@@ -1,6 +1,7 @@
 """An output folder, opened for reading. No code that the sweep named is ever run here."""
 
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis import summary
+from sweep.analysis.outcome import outcome
 from sweep.analysis.stored import Stored
 from sweep.store import schema
 from sweep.store.folder import Folder
@@ -34,6 +36,11 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results in {self.location}>"
+
+    def _repr_html_(self) -> str:
+        columns, rows, notes = outcome(self.stored)
+        table = pd.DataFrame(rows, columns=columns).to_html(index=False, max_rows=200)
+        return table + "".join(f"<p>{escape(text)}</p>" for text in (*notes, repr(self)[1:-1]))
 
     @cached_property
     def runs(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Which faga-sweep this is."""
 
+import sys
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,6 +13,15 @@ def installed_version(distribution: str = "faga-sweep") -> str:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:
         return "unknown"
+
+
+def versions_of(modules: set[str]) -> dict[str, str]:
+    """Of the distributions that provide these top-level modules."""
+    names = modules - {*sys.stdlib_module_names, "problems", "faga", "sweep"}
+    if renamed := {name for name in names if installed_version(name) == "unknown"}:
+        providers = metadata.packages_distributions()
+        names = names - renamed | {each for name in renamed for each in providers.get(name, ())}
+    return {name: installed_version(name) for name in sorted(names)}
 
 
 @cache

@@ -16,7 +16,7 @@ NEVER = 2**61
 
 def stream_for(problem: BaseProblem, seed: int) -> Words:
     """From the seed and the problem alone, so settings meet on common random numbers."""
-    return np.array([int(digest_of(problem.digest, str(seed))[:16], 16)], np.uint64)
+    return np.array([int(digest_of(problem.stream_key, str(seed))[:16], 16)], np.uint64)
 
 
 @kernel

@@ -1,14 +1,20 @@
 """How functions become machine code, and where that code is kept between processes."""
 
 import os
+import pickle
+import sys
 import tempfile
+import uuid
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import singledispatch
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.core import serialize
 from numba.extending import overload, register_jitable
 
 from problems.base import digest_of
@@ -38,23 +44,46 @@ def operator(function: Callable[..., Any]) -> Any:
 
 
 def entry_point(function: F) -> F:
-    """A kernel that Python calls.
-
-    Call each with one signature only: processes that cache different signatures of one function
-    at the same moment can overwrite each other's code.
-    """
+    """A kernel that Python calls."""
     shared_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return cast(F, numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = shared_folder
+    if _CACHE_FOLDER:
+        compiled._cache._cache_file = _CheckedFiles(function)  # noqa: SLF001
+    return cast(F, compiled)
+
+
+class _CheckedFiles:
+    """In place of Numba's index, which trusts a damaged file and lets writers race."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+
+    def _path(self, key: object) -> Path:
+        return Path(_CACHE_FOLDER, f"{self._name}-{digest_of(repr(key))[:16]}.nbc")
+
+    def load(self, key: object) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if stored[4:] and stored[:4] == zlib.crc32(stored[4:]).to_bytes(4):
+                return pickle.loads(stored[4:])
+        return None
+
+    def save(self, key: object, code: Any) -> None:
+        data, path = serialize.dumps(code), self._path(key)
+        with suppress(OSError):  # it will only be compiled again
+            draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+            draft.write_bytes(zlib.crc32(data).to_bytes(4) + data)
+            draft.replace(path)
 
 
 def _cache_folder() -> str:
     """Named after all our source, since Numba misses an edit to a function in another file."""
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    name = "kernels-" + digest_of(*sources, *processor, numba.__version__)[:16]
+    name = "kernels-" + digest_of(*sources, *processor, numba.__version__, sys.version)[:16]
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "faga-sweep"
     for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
         try:

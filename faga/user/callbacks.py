@@ -7,7 +7,6 @@ writes the value and the violation to another; if it fails, it leaves a NaN ther
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numba
@@ -16,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, is_jitted, overload
 
-from problems.base import Floats
+from problems.base import Floats, once_per_problem
 from problems.problem import Function, Problem
 
 _ADDRESS = ir.IntType(64)
@@ -73,23 +72,26 @@ class Callback:
         return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(evaluate)
 
 
-@lru_cache(maxsize=256)
+@once_per_problem
 def compiled(problem: Problem) -> Any:
     """The C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
-    objective, size = problem.objective, problem.size
+    objective, size, worst = problem.objective, problem.size, math.inf * (-1) ** problem.maximize
     inequalities = _violation(problem.inequalities, None)
     equalities = _violation(problem.equalities, problem.equality_tolerance)
 
     def evaluate(x_pointer: Any, answer: Any) -> None:
         x = numba.carray(x_pointer, size)
         try:
-            answer[1] = equalities(x, inequalities(x, 0.0))
-            answer[0] = objective(x.copy())
+            violation, is_undefined = equalities(x, inequalities(x, (0.0, False)))
+            terms = _each(objective(x.copy()))
         except Exception:
             return
+        if len(terms) == 1 and (violation > 0 or not is_undefined):
+            answer[0] = worst if violation > 0 and math.isnan(terms[0]) else terms[0]
+            answer[1] = violation
 
     pointer = types.CPointer(types.float64)
     function = numba.cfunc(types.void(pointer, pointer))(evaluate)
@@ -98,27 +100,28 @@ def compiled(problem: Problem) -> Any:
 
 
 def _violation(constraints: Sequence[Function], tolerance: float | None) -> Any:
-    """A compiled `f(x, total)` that adds these constraints' violation, as Problem.evaluate does."""
+    """A compiled function that adds these constraints' violation, and notes whether any is NaN."""
     if not constraints:
         return _unchanged
     earlier, constraint = _violation(constraints[:-1], tolerance), constraints[-1]
     is_equality, slack = tolerance is not None, tolerance or 0.0
 
     @numba.njit
-    def add(x: Floats, total: float) -> float:
-        excess = 0.0
+    def add(x: Floats, so_far: tuple[float, bool]) -> tuple[float, bool]:
+        (total, is_undefined), excess = earlier(x, so_far), 0.0
         for term in _each(constraint(x.copy())):
             size = abs(term) if is_equality else term
-            if size > slack or math.isnan(size):
+            is_undefined |= math.isnan(size)
+            if size > slack:
                 excess += size
-        return earlier(x, total) + excess
+        return total + excess, is_undefined
 
     return add
 
 
 @numba.njit
-def _unchanged(_x: Floats, total: float) -> float:
-    return total
+def _unchanged(_x: Floats, so_far: tuple[float, bool]) -> tuple[float, bool]:
+    return so_far
 
 
 def _each(terms: Any) -> Any:

@@ -65,7 +65,7 @@ def _build_one(name: str, argument_text: str) -> BaseProblem:
     changed = [f"{k}={given[k]}" for k in defaults if given.get(k, defaults[k]) != defaults[k]]
     problem.name = f"{name}({','.join(changed)})" if changed else name
     if isinstance(problem, Problem):
-        problem.code_digest = problem.name
+        problem.builtin_name = problem.name
     return problem
 
 

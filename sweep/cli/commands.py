@@ -15,6 +15,7 @@ from typer import Argument, Exit, Option, Typer
 import problems
 import sweep
 from sweep.cli import printing
+from sweep.cli.assignments import assignments
 from sweep.errors import FAILED, INTERRUPTED
 from sweep.version import installed_version
 
@@ -26,6 +27,10 @@ app = Typer(
 )
 
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A sweep's TOML file.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, such as budget.evaluations."),
+]
 Out = Annotated[str, Argument(metavar="DIR", help="A sweep's output folder, or its s3:// URL.")]
 
 
@@ -65,6 +70,7 @@ def run(
         str | None,
         Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
     ] = None,
+    changes: Changes = None,
 ) -> None:
     """Run a sweep, or resume it."""
     try:
@@ -77,19 +83,19 @@ def run(
                 inline=inline,
                 retry_failed=retry_failed,
                 outdated=outdated,
+                overrides=assignments(changes),
             )
     except KeyboardInterrupt:
         options = {"--out": out, "--workers": workers, "--address": address, "--outdated": outdated}
         words = [str(word) for pair in options.items() if pair[1] for word in pair]
+        words += [word for change in changes or () for word in ("--set", change)]
         command = shlex.join(["faga-sweep", "run", str(config), *words, *["--inline"] * inline])
         with suppress(OSError):  # the terminal may be gone
             print(
                 f"\nInterrupted. Finished runs are saved. To resume:\n  {command}", file=sys.stderr
             )
         raise Exit(INTERRUPTED) from None
-    from sweep.cli import outcome
-
-    outcome.show(results)
+    printing.outcome(results)
     if printing.failures(results):
         raise Exit(FAILED)
 
@@ -190,13 +196,14 @@ def status(out: Out) -> None:
 
 
 @app.command()
-def check(config: Config) -> None:
+def check(config: Config, changes: Changes = None) -> None:
     """Validate a config, and count its runs."""
     from sweep.plan.planning import make_plan
 
     with _stdout_to_stderr():
-        plan = make_plan(config)
+        plan = make_plan(config, assignments(changes))
     printing.size(config, plan.size)
+    printing.ranges(plan)
     printing.readings(plan)
 
 

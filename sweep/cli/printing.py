@@ -27,6 +27,15 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
         print("  ".join(cells).rstrip())
 
 
+def outcome(results: "Results") -> None:
+    from sweep.analysis.outcome import outcome  # pandas is slow to import
+
+    columns, rows, notes = outcome(results.stored)
+    table(columns, rows, text_columns=2)
+    print(*notes, "", f"Results: {results.location}", sep="\n")
+    print(f"Report:  {results.location}/report.html")
+
+
 def failures(results: "Results") -> int:
     """Print the commonest errors, and return how many runs failed."""
     failed = results.failures
@@ -61,6 +70,12 @@ def size(config: Path, plan: "Size") -> None:
     if plan.trials:
         print(f"  at most {plural(plan.search_runs, 'search run')} for {plan.trials:,} trials")
         print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
+
+
+def ranges(plan: "Plan") -> None:
+    for entry in plan.entries:
+        for name, span in entry.ranges.items():
+            print(f"  {entry.label} searches {name}: {span}")
 
 
 def readings(plan: "Plan") -> None:

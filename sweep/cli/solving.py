@@ -3,7 +3,6 @@
 import inspect
 import math
 import textwrap
-import tomllib
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ import numpy as np
 import faga
 from problems import InputError, Knapsack
 from problems.base import BaseProblem, gap_to
-from problems.user_code import users_traceback
+from problems.user_code.ownership import users_traceback
+from sweep.cli.assignments import assignments
 from sweep.formats import count, number, percent, plural, short
 
 WORK = {"highs": "node", "dp": "step"}
@@ -35,15 +35,9 @@ def capacities(options: list[str] | None) -> list[float] | dict[str, float] | No
 
 
 def parameters(options: list[str] | None) -> dict[str, Any]:
-    given = {}
-    for option in options or ():
-        name, equals, text = option.partition("=")
-        if not equals or name in inspect.signature(faga.solve).parameters:
-            raise InputError(f"--set takes an algorithm parameter as NAME=VALUE, not {option!r}")
-        try:
-            given[name] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            given[name] = text
+    given = assignments(options)
+    if taken := given.keys() & inspect.signature(faga.solve).parameters:
+        raise InputError(f"--set takes an algorithm's parameters, and {min(taken)} is none")
     return given
 
 

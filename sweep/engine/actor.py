@@ -11,24 +11,41 @@ def actor_class() -> type:
     """
 
     class SweepActor:
-        def start(self, expected: str, rules: bytes, environment: dict[str, str]) -> dict[str, Any]:
+        def start(
+            self, expected: str, rules: bytes, bundle: bytes, environment: dict[str, str]
+        ) -> dict[str, Any]:
             import os
             import pickle
             import socket
+            import sys
+            from pathlib import Path
 
             import ray
 
             os.environ.update(environment, NUMBA_NUM_THREADS="1")
+            # Ray puts the driver's working folder first, where a user's sweep.py would hide ours.
+            whole_path, names = sys.path[:], ("problems", "faga", "sweep")
+            sys.path[:] = [
+                place
+                for place in whole_path
+                if not any(
+                    Path(place, f"{name}.py").exists()
+                    or Path(place, name, "__init__.py").exists()
+                    > Path(place, name, "py.typed").exists()
+                    for name in names
+                )
+            ]
             try:
                 from sweep.version import fingerprint
 
-                found = fingerprint()
-                if found == expected:
+                if (found := fingerprint()) == expected:
                     from sweep.engine.worker import Worker
-
-                    self.worker = Worker(pickle.loads(rules))
             except Exception as error:
                 found = f"none that works ({type(error).__name__}: {error})"
+            sys.path[:] = whole_path
+            if found == expected:
+                self.worker, self.bundle = Worker(pickle.loads(rules)), pickle.loads(bundle)
+                self.worker.supplies.update(self.bundle.open() if self.bundle else {})
             return {
                 "version": found,
                 "host": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",

@@ -1,7 +1,6 @@
 """Long-lived Ray actors, one to a core, that follow the cluster as it grows and shrinks."""
 
 import concurrent.futures
-import dis
 import logging
 import math
 import os
@@ -16,13 +15,14 @@ from typing import Any
 import ray
 from ray.autoscaler.sdk import request_resources
 
-from problems import patching
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
+from sweep.engine.bundle import Bundle
 from sweep.engine.pool import Loss
 from sweep.engine.worker import Reply, Rules, Supplies
 from sweep.errors import SweepError
+from sweep.plan.planning import is_own_code
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
@@ -48,7 +48,9 @@ class _Actor:
 class RayPool:
     def __init__(self, rules: Rules, supplies: Supplies, most: int | None, is_local: bool) -> None:
         self._rules, self._most, self._is_local = rules, most or math.inf, is_local
-        self._supplies = {key: _pickled(key, value) for key, value in supplies.items()}
+        own = {key: value for key, value in supplies.items() if is_own_code(value)}
+        self._bundle = ray.put(pickle.dumps(Bundle(own) if own else None))
+        self._supplies = {k: ray.cloudpickle.dumps(v) for k, v in supplies.items() if k not in own}
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
         self._actors: set[_Actor] = set()
@@ -69,7 +71,8 @@ class RayPool:
             actor.batch = batch = backlog.take(len(self._actors))
             needed = {("problem", cell.problem) for cell in batch.cells}
             needed |= {("algorithm", cell.setting.label) for cell in batch.cells}
-            supplies = {key: self._supplies[key] for key in needed - actor.supplied}
+            new = needed - actor.supplied
+            supplies = {key: self._supplies[key] for key in new if key in self._supplies}
             actor.supplied |= needed
             actor.sent_at = time.monotonic()
             parcel = pickle.dumps((batch.number, batch.cells, supplies))
@@ -107,6 +110,8 @@ class RayPool:
         batch, actor.batch = actor.batch, None
         error = future.exception()
         if isinstance(error, ray.exceptions.RayTaskError):
+            if isinstance(error.cause, InputError):
+                raise InputError(str(error.cause))
             raise SweepError(f"a worker could not load or store a batch: {error.cause!r}")
         if error:
             loss = self._bury(actor, error)
@@ -173,7 +178,8 @@ class RayPool:
         # A local Ray has a private home, but users' code should see the real one.
         home = {"HOME": os.environ["HOME"]} if self._is_local and "HOME" in os.environ else {}
         self._watch(
-            actor, actor.handle.start.remote(fingerprint(), pickle.dumps(self._rules), home)
+            actor,
+            actor.handle.start.remote(fingerprint(), pickle.dumps(self._rules), self._bundle, home),
         )
 
     def _request(self, cores: int) -> None:
@@ -194,16 +200,3 @@ class RayPool:
 
 def _live_nodes() -> set[str]:
     return {node["NodeID"] for node in ray.nodes() if node["Alive"]}
-
-
-def _pickled(key: tuple[str, str], value: Any) -> bytes:
-    # Left alone, cloudpickle drops the globals that a class inside a function uses.
-    module = ray.cloudpickle.cloudpickle
-    with_classes = (*module.GLOBAL_OPS, dis.opmap["LOAD_NAME"])
-    try:
-        with patching.attribute(module, "GLOBAL_OPS", with_classes):
-            return ray.cloudpickle.dumps(value)
-    except Exception as error:
-        raise InputError(
-            f"the {key[0]} {key[1]!r} cannot be sent to workers (--inline needs none): {error}"
-        ) from None

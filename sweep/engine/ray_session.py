@@ -6,9 +6,11 @@ import secrets
 import site
 import socket
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -23,6 +25,16 @@ _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Nobody reads a private Ray's metrics or task events, and they take time from the runs.
 _LEAN = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
+
+
+class _Shared:
+    """A process has one Ray, which the last of its sweeps ends."""
+
+    lock, starter, ending = threading.Lock(), ThreadPoolExecutor(1, "ray"), ExitStack()
+    users, is_local = 0, False
+
+
+_shared = _Shared()
 
 
 def usable_cores() -> int:
@@ -42,18 +54,36 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
         import ray
         from ray._private import ray_constants
 
-    if ray.is_initialized():
-        yield False
-        return
-    is_local = address in (None, "local")
-    with ExitStack() as stack:
-        stack.callback(ray.shutdown)
-        if is_local:
-            stack.enter_context(patching.attribute(ray_constants, "ENABLE_RAY_CLUSTER", False))
-            _start_local(workers or usable_cores())
-        else:
-            _join(str(address))
-        yield is_local
+    with _shared.lock:
+        is_callers = ray.is_initialized() and not _shared.users
+        if not is_callers and not _shared.users:
+            with ExitStack() as stack:
+                stack.callback(ray.shutdown)
+                _shared.is_local = address in (None, "local")
+                if _shared.is_local:
+                    stack.enter_context(
+                        patching.attribute(ray_constants, "ENABLE_RAY_CLUSTER", False)
+                    )
+                    _in_a_lasting_thread(partial(_start_local, workers or usable_cores()))
+                else:
+                    _join(str(address))
+                _shared.ending = stack.pop_all()
+        _shared.users += not is_callers
+    try:
+        yield not is_callers and _shared.is_local
+    finally:
+        with _shared.lock:
+            _shared.users -= not is_callers
+            if not is_callers and not _shared.users:
+                _shared.ending.close()
+
+
+def _in_a_lasting_thread(start: Callable[[], None]) -> None:
+    """Ray's processes end with the thread that started them, and another sweep may outlive ours."""
+    if threading.current_thread() is threading.main_thread():
+        start()
+    else:
+        _shared.starter.submit(start).result()
 
 
 def _start_local(cores: int) -> None:

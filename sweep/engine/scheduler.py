@@ -59,9 +59,11 @@ class Scheduler:
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        rules = Rules(self._store.schema, plan.config.failures.retries, plan.time_limit)
+        rules = Rules(
+            self._store.schema, plan.budgets, plan.config.failures.retries, plan.time_limit
+        )
         supplies: Supplies = {
-            **{("problem", name): (p, plan.budgets[name]) for name, p in plan.problems.items()},
+            **{("problem", name): problem for name, problem in plan.problems.items()},
             **{("algorithm", label): algorithm for label, algorithm in plan.algorithms.items()},
         }
         if inline:

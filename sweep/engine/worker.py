@@ -1,6 +1,7 @@
 """Does the runs of a batch, in an actor or in the driver's own process."""
 
 import signal
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,19 +11,23 @@ import pyarrow as pa
 from faga import Budget, Result, solver
 from faga.interface import Algorithm
 from problems.base import BaseProblem
-from problems.user_code import users_traceback
+from problems.user_code.ownership import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
+from sweep.engine.threads import one_thread
 from sweep.plan.settings import Cell
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
+# Generators, modules and thread counts belong to the process, so inline sweeps take turns.
+_PROCESS = threading.RLock()
 
 Supplies = Mapping[tuple[str, str], Any]
-"""("problem", name) gives a problem with its budget, and ("algorithm", label) an algorithm."""
+"""("problem", name) gives a problem, and ("algorithm", label) an algorithm."""
 
 
 class Rules(NamedTuple):
     schema: pa.Schema
+    budgets: Mapping[str, Budget]
     retries: int
     time_limit: float | None
     """A run that passes it ends the process, which is the only way to stop compiled code."""
@@ -43,12 +48,19 @@ class Worker:
         self._current: tuple[int, list[Finished]] = (-1, [])
 
     def execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
+        with _PROCESS, one_thread():
+            return self._execute(batch_number, cells)
+
+    def _execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
         finished: list[Finished] = []
         self._current = batch_number, finished
         began, values, costs = time.monotonic(), 0, []
         for cell in cells:
             algorithm = self.supplies["algorithm", cell.setting.label]
-            problem, budget = self.supplies["problem", cell.problem]
+            problem, budget = (
+                self.supplies["problem", cell.problem],
+                self._rules.budgets[cell.problem],
+            )
             facts = cell_facts(cell.setting, algorithm, problem, budget)
             compile_error = _warm_up(algorithm, problem)
             started, count, is_over = time.monotonic(), 0, False
@@ -82,6 +94,8 @@ class Worker:
                 if limit:
                     signal.setitimer(signal.ITIMER_REAL, limit)
                 return solver.run(algorithm, problem, budget, seed, facts.parameters)
+            except solver.UnrepeatableError as error:
+                return users_traceback(error)
             except (Exception, SystemExit) as error:
                 failure = users_traceback(error)
             finally:

@@ -6,18 +6,19 @@ from typing import Any
 
 import tomli_w
 
-from problems import catalogue, user_code
+from faga.interface import Builtin
+from problems import catalogue
 from sweep.plan.config import ProblemTable
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
 
 
-def best_config(plan: Plan, tuned: Sequence[Setting]) -> str:
-    """Its paths are absolute, so that it runs from wherever it is moved to."""
+def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
+    """Its paths start from `home`, so a project can move whole; with no home they are absolute."""
     sources = {
-        entry.label: user_code.anchored(entry.source, plan.folder)
-        if user_code.is_reference(entry.source)
-        else entry.algorithm.name
+        entry.label: entry.algorithm.name
+        if isinstance(entry.algorithm, Builtin)
+        else catalogue.rebased(entry.source, plan.folder, home)
         for entry in plan.entries
     }
     fixed = [
@@ -28,7 +29,7 @@ def best_config(plan: Plan, tuned: Sequence[Setting]) -> str:
     ]
     chosen = [_entry(sources[s.label], s.label, s.per_problem) | dict(s.parameters) for s in tuned]
     head = {
-        "problems": [_problem(table, plan.folder) for table in plan.config.problems],
+        "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),
         **plan.config.model_dump(include={"budget", "failures"}, exclude_defaults=True),
     }
@@ -44,9 +45,8 @@ def _entry(name: str, label: str, per_problem: Any) -> dict[str, Any]:
     return {"name": name, "label": label} | ({"per_problem": per_problem} if per_problem else {})
 
 
-def _problem(table: ProblemTable, folder: Path) -> str | dict[str, Any]:
+def _problem(table: ProblemTable, folder: Path, home: Path | None) -> str | dict[str, Any]:
     written = table.model_dump(exclude_none=True)
-    written["source"] = catalogue.anchored(table.source, folder)
-    if table.best_known:
-        written["best_known"] = str(folder.resolve() / Path(table.best_known).expanduser())
+    for key in {"source", "best_known"} & written.keys():
+        written[key] = catalogue.rebased(written[key], folder, home)
     return written if len(written) > 1 else written["source"]

@@ -92,6 +92,7 @@ ProblemSource = Annotated[
 
 class BudgetTable(Table):
     evaluations: Count | None = None
+    evaluations_per_variable: Count | None = None
     iterations: Count | None = None
     seconds: Seconds | None = None
     stagnation: Count | None = None
@@ -135,6 +136,10 @@ class Range(Table):
     log: bool = False
     origin: float = 0.0
 
+    def __str__(self) -> str:
+        kind = "whole numbers" if isinstance(self.low, int) else "real numbers"
+        return f"{kind} from {self.low:g} to {self.high:g}" + ", on a log scale" * self.log
+
 
 class AlgorithmTable(Table):
     """Every other key is a parameter."""
@@ -155,9 +160,9 @@ class Config(Table):
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
 
 
-def read_config(path: Path) -> Config:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return validated(Config, tomllib.loads(read_text(path, limit=MAX_CONFIG_BYTES)))
+        return tomllib.loads(read_text(path, limit=MAX_CONFIG_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}") from None
 

@@ -1,17 +1,18 @@
 """Expands the `[[algorithms]]` of a config into settings, and ranges to search."""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from faga.interface import Algorithm, Builtin
-from faga.solver import find_algorithm
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from sweep.plan.config import AlgorithmTable, Range, validated
 from sweep.plan.settings import Setting, name_with
+
+log = logging.getLogger(__name__)
 
 
 class Entry(NamedTuple):
@@ -60,9 +61,9 @@ class Entry(NamedTuple):
         yield from ((key, end) for key, r in self.ranges.items() for end in (r.low, r.high))
 
 
-def read_entry(table: AlgorithmTable, problems: Mapping[str, BaseProblem], folder: Path) -> Entry:
-    with located("name"):
-        algorithm = find_algorithm(table.name, folder)
+def read_entry(
+    table: AlgorithmTable, algorithm: Algorithm, problems: Mapping[str, BaseProblem]
+) -> Entry:
     values, ranges, grid = {}, {}, []
     for written, value in (table.model_extra or {}).items():
         key = written.lower() if isinstance(algorithm, Builtin) else written
@@ -107,8 +108,14 @@ def _read_range(algorithm: Algorithm, key: str, table: Mapping[str, Any]) -> Ran
     low, high = algorithm.check(key, span.low), algorithm.check(key, span.high)
     if not all(type(end) in (int, float) and math.isfinite(end) for end in (low, high)):
         raise InputError("low and high must be finite numbers")
-    if type(low) is not type(high) or _is_real(algorithm, key):
+    if type(low) is not type(high) or key in getattr(algorithm, "reals", ()):
         low, high = float(low), float(high)
+    if (low, high) == (0, 1) and isinstance(low, int):
+        log.warning(
+            "%s is searched over whole numbers, so only 0 and 1 are tried; "
+            "write low = 0.0, or annotate it as a float, for the numbers between",
+            key,
+        )
     if low > high:
         raise InputError(f"low ({low}) is above high ({high})")
     if span.origin and (not span.log or isinstance(low, int)):
@@ -116,11 +123,6 @@ def _read_range(algorithm: Algorithm, key: str, table: Mapping[str, Any]) -> Ran
     if span.log and low <= span.origin:
         raise InputError(f"on a log scale, low must be above {span.origin:g}")
     return span.model_copy(update={"low": low, "high": high})
-
-
-def _is_real(algorithm: Algorithm, key: str) -> bool:
-    """`low = 0, high = 1` means every number between, where the default is not a whole number."""
-    return isinstance(getattr(algorithm, "declared", {}).get(key), float)
 
 
 def _read_overrides(

@@ -1,6 +1,7 @@
 """A config made concrete: its problems read, its settings listed, its size known."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,13 +13,25 @@ import numpy as np
 from faga import Budget
 from faga.interface import Algorithm
 from faga.knapsack.repair.search import ALLOWED
+from faga.solver import find_algorithm
+from faga.user.algorithm import UserAlgorithm
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
+from problems.problem import Problem
 from problems.readers.options import FileOptions
+from problems.user_code.workspace import sharing
 from sweep.plan.columns import column_types
-from sweep.plan.config import Config, Range, SearchTable, read_config, validated
+from sweep.plan.config import (
+    Config,
+    ProblemTable,
+    Range,
+    SearchTable,
+    read_toml,
+    validated,
+)
 from sweep.plan.entries import Entry, read_entry
+from sweep.plan.given import Live, override
 from sweep.plan.settings import Seeds, Setting
 
 MAX_RUNS = 50_000_000
@@ -70,6 +83,10 @@ class Plan:
         return {entry.label: entry.algorithm for entry in self.entries}
 
     @property
+    def own_code(self) -> list[Any]:
+        return list(filter(is_own_code, [*self.problems.values(), *self.algorithms.values()]))
+
+    @property
     def search(self) -> SearchTable:
         return self.config.search or SearchTable()
 
@@ -93,19 +110,34 @@ def check(config: ConfigSource) -> Size:
     return make_plan(config).size
 
 
-def make_plan(source: ConfigSource) -> Plan:
+def make_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Plan:
+    live = Live()
+
+    def plan(table: Mapping[str, Any], folder: Path) -> Plan:
+        config = override(live.plain(table), live.plain(overrides or {}))
+        with sharing():
+            return _plan(validated(Config, config), folder, live)
+
     if isinstance(source, Mapping):
-        return _plan(validated(Config, source), Path())
+        return plan(source, Path())
     with located(source):
-        return _plan(read_config(Path(source)), Path(source).parent)
+        return plan(read_toml(Path(source)), Path(source).parent)
 
 
-def _plan(config: Config, folder: Path) -> Plan:
-    problems, budgets = _read_problems(config, folder)
-    entries = _read_entries(config, problems, folder)
+def is_own_code(value: Any) -> bool:
+    is_own_problem = isinstance(value, Problem) and not value.builtin_name
+    return is_own_problem or isinstance(value, UserAlgorithm)
+
+
+def _plan(config: Config, folder: Path, live: Live) -> Plan:
+    problems, budgets = _read_problems(config, folder, live)
+    entries = _read_entries(config, problems, folder, live)
+    for problem in problems.values():
+        if isinstance(problem, Problem) and is_own_code(problem):
+            problem.try_constraints()
     search = config.search or SearchTable()
     with located("search.problems"):
-        tuning_problems = _tuning_problems(search, problems, config, folder)
+        tuning_problems = _tuning_problems(search, problems, config, folder, live)
     size = _measure(config, entries, len(problems), len(tuning_problems))
     expanded = [(setting, e.ranges) for e in entries for setting in e.settings(entries)]
     name, count = Counter(setting.name for setting, _ in expanded).most_common(1)[0]
@@ -134,34 +166,53 @@ def _plan(config: Config, folder: Path) -> Plan:
 
 
 def _read_problems(
-    config: Config, folder: Path
+    config: Config, folder: Path, live: Live
 ) -> tuple[dict[str, BaseProblem], dict[str, Budget]]:
     problems: dict[str, BaseProblem] = {}
     budgets = {}
     for position, table in enumerate(config.problems, 1):
-        with located("budget"):
-            own: dict[str, Any] = {"evaluations": table.evaluations} if table.evaluations else {}
-            budget = Budget(**config.budget.model_dump() | own)
         with located(f"problems[{position}]"):
-            options = FileOptions(**table.model_dump(exclude={"source", "evaluations"}))
-            for problem in catalogue.find(table.source, folder, options):
+            for problem in _find(table, folder, live):
                 earlier = problems.setdefault(problem.name, problem)
                 if earlier.digest != problem.digest:
                     raise InputError(f"two different problems are both named {problem.name!r}")
                 # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
                 if problem.best_known is not None:
                     problems[problem.name] = problem
-                if own or problem.name not in budgets:
-                    budgets[problem.name] = budget
-    return problems, budgets
+                if table.evaluations or problem.name not in budgets:
+                    budgets[problem.name] = table.evaluations
+    with located("budget"):
+        return problems, {
+            name: _budget(config, problems[name], own) for name, own in budgets.items()
+        }
 
 
-def _read_entries(config: Config, problems: dict[str, BaseProblem], folder: Path) -> list[Entry]:
+def _find(table: ProblemTable, folder: Path, live: Live) -> list[BaseProblem]:
+    if (problem := live.find(table.source)) is not None:
+        if not isinstance(problem, BaseProblem):
+            raise InputError("this is a function; give problems.Problem(function, variables)")
+        return [problem]
+    options = FileOptions(**table.model_dump(exclude={"source", "evaluations"}))
+    return catalogue.find(table.source, folder, options)
+
+
+def _budget(config: Config, problem: BaseProblem, own_evaluations: int | None) -> Budget:
+    limits = config.budget.model_dump()
+    if per_variable := limits.pop("evaluations_per_variable"):
+        limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
+    return Budget(**limits | {"evaluations": own_evaluations or limits["evaluations"]})
+
+
+def _read_entries(
+    config: Config, problems: dict[str, BaseProblem], folder: Path, live: Live
+) -> list[Entry]:
     entries = []
     owners: dict[str, str] = {}
     for position, table in enumerate(config.algorithms, 1):
         with located(f"algorithms[{position}]"):
-            entry = read_entry(table, problems, folder)
+            with located("name"):
+                algorithm = find_algorithm(live.find(table.name) or table.name, folder)
+            entry = read_entry(table, algorithm, problems)
             if entry.ranges and config.search is None:
                 raise InputError(f"{min(entry.ranges)}: a range needs a [search] table")
             identity = entry.algorithm.name + entry.algorithm.revision
@@ -172,7 +223,7 @@ def _read_entries(config: Config, problems: dict[str, BaseProblem], folder: Path
 
 
 def _tuning_problems(
-    search: SearchTable, problems: dict[str, BaseProblem], config: Config, folder: Path
+    search: SearchTable, problems: dict[str, BaseProblem], config: Config, folder: Path, live: Live
 ) -> list[str]:
     """Each is a problem's name, a suite, or a source as in the top-level list."""
     chosen: set[str] = set()
@@ -180,9 +231,10 @@ def _tuning_problems(
         names = {text} & problems.keys()
         names = names or {name for name, problem in problems.items() if problem.suite == text}
         if not names:
-            table = next((t for t in config.problems if t.source == text), None)
-            given = table.model_dump(exclude={"source", "evaluations"}) if table else {}
-            names = {p.name for p in catalogue.find(text, folder, FileOptions(**given))}
+            table = next(
+                (t for t in config.problems if t.source == text), ProblemTable(source=text)
+            )
+            names = {problem.name for problem in _find(table, folder, live)}
         if missing := names - problems.keys():
             raise InputError(f"{min(missing)} is not among this sweep's problems")
         chosen |= names

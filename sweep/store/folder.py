@@ -22,10 +22,12 @@ class Folder:
             except (OSError, pa.ArrowException) as error:
                 raise InputError(f"{self}: cannot open this location: {error}") from None
         else:
-            self._files, self.path = (
-                fs.LocalFileSystem(),
-                str(Path(location).expanduser().absolute()),
-            )
+            try:
+                path = Path(location).expanduser().absolute()
+                path.exists()
+            except (RuntimeError, OSError, ValueError) as error:
+                raise InputError(f"{self}: cannot open this location: {error}") from None
+            self._files, self.path = fs.LocalFileSystem(), str(path)
         self.is_local = isinstance(self._files, fs.LocalFileSystem)
 
     def __str__(self) -> str:

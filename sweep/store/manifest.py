@@ -13,7 +13,7 @@ from sweep.plan.planning import SEARCH_METHOD, Plan
 from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
 from sweep.store.schema import FORMAT_VERSION, check_version
-from sweep.version import installed_version
+from sweep.version import installed_version, versions_of
 
 MANIFEST = "manifest.json"
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
@@ -61,7 +61,7 @@ def _definition(record: Record, label: str) -> str:
 
 
 def _label_of(entry: Record) -> str:
-    return str(entry.get("label") or entry["name"].rpartition("/")[2]).lower()
+    return str(entry.get("label") or entry["name"].rpartition("/")[2].strip("<>")).lower()
 
 
 def described(plan: Plan) -> dict[str, Record]:
@@ -73,12 +73,17 @@ def described(plan: Plan) -> dict[str, Record]:
             "optimum": problem.optimum,
             "best_known": problem.best_known,
             "tolerance": problem.tolerance,
+            "absolute_tolerance": problem.absolute_tolerance,
         }
         for name, problem in plan.problems.items()
     }
     searched = {search.base.label for search in plan.searches}
     labels: Record = {
-        label: {"algorithm": algorithm.name, "revision": algorithm.revision}
+        label: {
+            "algorithm": algorithm.name,
+            "revision": algorithm.revision,
+            "summary": algorithm.summary,
+        }
         | ({"search_method": SEARCH_METHOD} if label in searched else {})
         for label, algorithm in plan.algorithms.items()
     }
@@ -111,6 +116,7 @@ class Manifest:
                 "tuning_problems": plan.tuning_problems if plan.searches else [],
             },
             "versions": {name: installed_version(name) for name in _PACKAGES}
+            | versions_of({name for code in plan.own_code for name in code.identity.packages})
             | {"python": platform.python_version()},
             "hardware": {"platform": platform.platform(), "cpu": _cpu(), "cores": os.cpu_count()},
         }

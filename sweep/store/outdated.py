@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from faga.interface import Builtin
+from problems.base import digest_of
 from problems.errors import InputError
+from problems.user_code.loading import first_release_digest
 from sweep.plan.planning import Plan
 from sweep.store.inventory import Inventory
 from sweep.store.manifest import Manifest, Record, described
@@ -21,6 +23,7 @@ _TERMS = {
     "optimum": "another optimum",
     "best_known": "another best-known value",
     "tolerance": "another tolerance",
+    "absolute_tolerance": "another absolute tolerance",
 }
 log = logging.getLogger(__name__)
 
@@ -83,12 +86,12 @@ class Review:
         differing = [key for key in now if before.get(key, now[key]) != now[key]]
         if key := next((key for key in _TERMS if key in differing), None):
             return f"{_TERMS[key]}: {_shown(before[key])}, now {_shown(now[key])}", "terms"
-        if "content" in differing:
-            return "other content (its file or code was edited)", "edit"
-        if "revision" in differing:
+        if "content" in differing and not _is_unedited(self._plan.problems[name], before):
+            return "other content (its file, code or data was edited)", "edit"
+        if "revision" in differing and not _is_unedited(self._plan.algorithms[name], before):
             if isinstance(self._plan.algorithms[name], Builtin):
                 return f"an older revision of {now['algorithm']}", "upgrade"
-            return "another revision of the algorithm (its code was edited)", "edit"
+            return "another revision of the algorithm (its code or data was edited)", "edit"
         for problem, values in now.get("fitted", {}).items():
             was = before.get("fitted", {}).get(problem)
             if was != values and self._stored.has("ok", label=name, problem=problem):
@@ -140,6 +143,16 @@ class Review:
             f"{self._place} holds results for the {change.column} {change.name!r} with "
             f"{change.reason}. They would not be comparable; use {', or '.join(ways)}"
         )
+
+
+def _is_unedited(code: Any, before: Record) -> bool:
+    """Whether format 1 knew this very code, by its own kind of hash."""
+    if not getattr(code, "source", None) or {"summary", "absolute_tolerance"} & before.keys():
+        return False
+    digest = first_release_digest(code.source)
+    if "content" in before:
+        return before["content"] == digest_of(digest, code.shape_digest)
+    return before["revision"] == digest
 
 
 def _shown(value: Any) -> str:

@@ -27,6 +27,7 @@ RESULT_COLUMNS = {
     "violation": _NUMBER,
     "bound": _NUMBER,
     "gap": _NUMBER,
+    "shortfall": _NUMBER,
     "hit": _FLAG,
     "evaluations": _COUNT,
     "evaluations_to_best": _COUNT,

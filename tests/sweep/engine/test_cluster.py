@@ -45,6 +45,20 @@ compiled = problems.Problem(fast, [problems.Real(-1, 1), problems.Integer(1, 5)]
 """
 
 
+LOCKED = """
+import pathlib, problems, threading
+
+LOCK, DATA = threading.Lock(), pathlib.Path(__file__).with_name("data.txt")
+
+def f(x):
+    import shape
+    with LOCK:
+        return shape.height(x) + float(DATA.read_text())
+
+p = problems.Problem(f, [problems.Real(-1, 1)])
+"""
+
+
 @pytest.fixture
 def short_folder():
     """Ray's socket paths must stay under about 100 characters."""
@@ -114,9 +128,10 @@ def test_a_job_sends_files_and_code_to_a_node_that_cannot_see_them(cluster, tmp_
     write("own.py", OWN_CODE)
     write("shape.py", "def height(x):\n    return abs(x).sum()")
     write("bag.kp", "3 5\n4 2\n5 3\n6 4\n")
-    path = write(
-        "a.toml", tomli_w.dumps(config(problems=["own.py:plain", "own:compiled", "bag.kp"]))
-    )
+    write("locked.py", LOCKED)
+    write("data.txt", "7")
+    sources = ["own.py:plain", "own:compiled", "bag.kp", "locked.py:p"]
+    path = write("a.toml", tomli_w.dumps(config(problems=sources)))
     hide = f'mount -t tmpfs tmpfs {tmp_path} && exec "$@"'
     cluster.add_node(wrapper=["unshare", "--mount", "sh", "-c", hide, "sh"])
     done = cluster.ray(

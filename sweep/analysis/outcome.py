@@ -1,22 +1,27 @@
-"""The table that `faga-sweep run` ends with: our figures beside the paper's."""
+"""The table that a sweep ends with: our figures beside the paper's."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from sweep.analysis.against_paper import paper_aggregates, with_published
+from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, records_beaten
-from sweep.cli.printing import table
 from sweep.formats import MISSING, count, is_missing, number, percent, plural
-from sweep.results import Results
 
 SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
 PAPER = "the paper's FAGA"
 
 
-def show(results: Results) -> None:
-    summary = results.stored.current(results.summary)
+class Outcome(NamedTuple):
+    columns: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def outcome(stored: Stored) -> Outcome:
+    summary, notes = stored.current(stored.summary), []
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
     if summary["mean_gap"].notna().any() and summary["maximize"].all():
         columns, rows = ["suite", "setting", "solved", "hit rate", "mean gap"], _by_suite(summary)
@@ -25,12 +30,11 @@ def show(results: Results) -> None:
     columns.append("evaluations")
     if (summary["feasible"] < summary["runs"]).any():
         columns += ["failed", "infeasible"]
-    table(columns, (row[: len(columns)] for row in rows), text_columns=2)
     if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
-        print(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
+        notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):
-        print(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
-    print(f"\nResults: {results.location}\nReport:  {results.location}/report.html")
+        notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
+    return Outcome(columns, [row[: len(columns)] for row in rows], notes)
 
 
 def _by_suite(summary: pd.DataFrame) -> Iterator[list[str]]:

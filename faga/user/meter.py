@@ -1,0 +1,213 @@
+"""The problem as a user's algorithm sees it: every evaluation counts, and no optimum shows."""
+
+import math
+import mmap
+import os
+import threading
+import time
+import weakref
+from numbers import Integral
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from faga import tally as books
+from faga.budget import Budget
+from faga.compiled import lanes
+from faga.user import points
+from problems.base import BaseProblem, Floats
+from problems.knapsack import Knapsack
+from problems.problem import Choice
+
+_ELSEWHERE = (
+    "the problem was used in another process, where nothing is counted. Use threads, "
+    "or pass it a matrix of points, or declare evaluations made elsewhere with problem.charge(n)"
+)
+
+
+class BudgetSpent(BaseException):
+    """Ends the user's function. Not an Exception, so that an `except Exception` lets it pass."""
+
+
+class BudgetSpentInThread(Exception):
+    """The same in another thread: a pool hands on only an Exception, and would hang."""
+
+
+class MeteredProblem:
+    def __init__(self, problem: BaseProblem, budget: Budget) -> None:
+        self.name, self.size, self.maximize = problem.name, problem.size, problem.maximize
+        self.bounds = tuple(bound.copy() for bound in problem.bounds)
+        self.nearest = problem.nearest
+        for key in ("profits", "weights", "capacities"):
+            if hasattr(problem, key):
+                setattr(self, key, getattr(problem, key))
+        self._problem, self._sign = problem, 1.0 if problem.maximize else -1.0
+        self._measure = getattr(problem, "measure", problem.evaluate)
+        self._box = points.box_of(problem)
+        self._has_lists = any(isinstance(v, Choice) for v in getattr(problem, "variables", ()))
+        self._tally = books.open_tally(budget, problem, self._sign)
+        # Plain copies of the tally's figures, which is told only of improvements.
+        self._spent, self._limit = 0, int(self._tally["max_evaluations"])
+        self._merit, self._violation = -math.inf, math.inf
+        self._deadline = budget.seconds and time.perf_counter() + budget.seconds
+        self._best, self._was_charged = np.zeros(problem.size), False
+        self._lock, self._thread, self._process = (
+            threading.Lock(),
+            threading.get_ident(),
+            os.getpid(),
+        )
+        self._was_forked = mmap.mmap(-1, 1)  # shared with any child
+        self._error: Exception | None = None
+        _METERS.add(self)
+
+    def evaluate(self, x: ArrayLike) -> tuple[Any, Any]:
+        """The value and the violation at the allowed point nearest to x, or for each row of x."""
+        point = np.array(x, np.float64) if type(x) is not np.ndarray or x.ndim == 1 else x
+        if point.ndim != 1:
+            return self._evaluate_rows(point)
+        if not points.snap(point, self._box):
+            raise self._no_point(x, "evaluate was given")
+        with self._lock:
+            if self._spent >= self._limit or (self._deadline and self._is_late()):
+                self._refuse()
+            self._spent = number = self._spent + 1
+        try:
+            value, violation = self._measure(self.nearest(point) if self._has_lists else point)
+        except Exception as error:
+            self._error = error  # the run fails even if the algorithm swallows this
+            raise
+        if violation < self._violation or (self._sign * value > self._merit and not violation):
+            self._book(number, x, value, violation)
+        return value, violation
+
+    def cost(self, x: ArrayLike, penalty: float = 1e6) -> Any:
+        """One number to minimise, whichever way the problem runs, with the static penalty."""
+        value, violation = self.evaluate(x)
+        return -self._sign * value + penalty * violation
+
+    def charge(self, count: int) -> None:
+        """Declare evaluations made elsewhere. If they overrun the budget, the run ends here."""
+        if not (isinstance(count, Integral) and count >= 0):
+            raise ValueError(f"charge takes a whole number of 0 or more, not {count!r}")
+        with self._lock:
+            is_over = self._spent + count > self._limit or self._is_late()
+            self._spent, self._was_charged = min(self._spent + int(count), self._limit), not is_over
+            if is_over:
+                self._refuse()
+
+    def end_iteration(self) -> None:
+        """Call this after each iteration, for budgets in iterations or stagnation."""
+        with self._lock:
+            self._catch_up()
+            books.iterate_from_python(self._tally)
+            if self._tally["stop"]:
+                self._refuse()
+
+    def __reduce__(self) -> NoReturn:
+        self._error = RuntimeError(_ELSEWHERE)
+        raise self._error
+
+    def __deepcopy__(self, _: Any = None) -> Self:
+        """Libraries copy what they are given, and a copy must spend the same budget."""
+        return self
+
+    __copy__ = __deepcopy__
+
+    def _evaluate_rows(self, x: Floats) -> tuple[Floats, Floats]:
+        rows = np.require(x, np.float64, "CW")
+        if rows.ndim != 2 or rows.shape[1] != self.size:
+            raise self._no_point(x, "evaluate was given")
+        answers, done = np.empty((2, len(rows))), 0
+        if isinstance(self._problem, Knapsack) and os.getpid() == self._process:
+            with self._lock:
+                self._is_late()
+                self._catch_up()
+                scales, chosen = points.scales_of(self._problem), lanes.zeros(1, self.size)
+                if (best := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
+                    self._best = self.nearest(rows[best])
+                done = int(self._tally["evaluations"]) - self._spent
+                self._spent += done
+                self._read_tally()
+        for row in range(done, len(rows)):
+            answers[:, row] = self.evaluate(rows[row])
+        return answers[0], answers[1]
+
+    def _book(self, number: int, x: ArrayLike, value: float, violation: float) -> None:
+        with self._lock:
+            self._tally["evaluations"] = max(number, self._tally["evaluations_to_best"]) - 1
+            if books.count_from_python(self._tally, self._sign * value, float(violation)):
+                self._best = self.nearest(x)
+            self._read_tally()
+
+    def _read_tally(self) -> None:
+        self._merit, self._violation = float(self._tally["best"]), float(self._tally["violation"])
+        if self._tally["stop"]:
+            self._limit = self._spent
+
+    def _catch_up(self) -> None:
+        self._tally["evaluations"] = self._spent
+        if self._spent >= self._tally["max_evaluations"] and not self._tally["stop"]:
+            self._tally["stop"] = books.EVALUATIONS
+
+    def _is_late(self) -> bool:
+        is_late = bool(self._deadline and self._spent and time.perf_counter() > self._deadline)
+        if is_late and not self._tally["stop"]:
+            self._tally["stop"] = books.SECONDS
+        return is_late
+
+    def _refuse(self) -> NoReturn:
+        if os.getpid() != self._process:
+            self._was_forked[0] = 1
+            raise RuntimeError(_ELSEWHERE)
+        self._limit = self._spent
+        raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
+
+    def _no_point(self, x: ArrayLike, source: str) -> ValueError:
+        return ValueError(f"{source} {x!r}, which is not a list of {self.size} numbers")
+
+    def _take_returned(self, returned: ArrayLike) -> None:
+        """It counts by being evaluated: within the budget, unless a charge has paid for that."""
+        point = np.asarray(returned, np.float64)
+        if point.shape != (self.size,) or np.isnan(point).any():
+            raise self._no_point(returned, "the algorithm returned")
+        if ((point < self._box[points.LOW]) | (point > self._box[points.HIGH])).any():
+            raise ValueError(f"the algorithm returned {point.tolist()}, which is out of bounds")
+        point, has_best = self.nearest(point), self._tally["trace_length"]
+        if has_best and np.array_equal(point, self._best):
+            return
+        if self._problem.noisy and has_best:  # its choice is better founded than our luckiest draw
+            self._best = self._best if self._problem.evaluate(point)[1] else point
+        elif self._was_charged and self._spent:
+            self._book(self._spent, point, *self._problem.evaluate(point))
+        elif self._spent < self._limit and not self._tally["stop"]:
+            self._deadline = None
+            self.evaluate(point)
+
+    def raise_own_error(self) -> None:
+        if self._was_forked[0]:
+            raise RuntimeError(_ELSEWHERE)
+        if self._error:
+            raise self._error
+
+    def close(self, returned: ArrayLike | None) -> books.Outcome:
+        self.raise_own_error()
+        if returned is not None:
+            self._take_returned(returned)
+        if not self._spent:
+            raise ValueError("the algorithm neither evaluated nor returned a solution")
+        with self._lock:
+            self._catch_up()
+            self._limit, self._tally["stop"] = 0, self._tally["stop"] or books.FINISHED
+        return books.Outcome(self._tally, self._sign, self._best)
+
+
+_METERS: weakref.WeakSet[MeteredProblem] = weakref.WeakSet()
+
+
+def _close_in_child() -> None:
+    for meter in _METERS:
+        vars(meter).update(_limit=-1, _lock=threading.Lock())
+
+
+os.register_at_fork(after_in_child=_close_in_child)

@@ -1,0 +1,1 @@
+"""Users' Python: loading it, and telling what a piece of it depends on."""

@@ -1,0 +1,209 @@
+"""A hash of all that a value depends on: the code that it can reach, and that code's data.
+
+It follows objects, not text. So it is the same for a file and for a notebook, and comments, layout
+and unrelated functions are no part of it.
+"""
+
+import ast
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext, suppress
+from functools import cached_property
+from pathlib import Path, PurePath
+from types import CellType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.base import digest_of
+from problems.user_code import bytecode, data_files
+from problems.user_code.ownership import is_own_file, is_own_module
+from problems.user_code.workspace import Workspace
+
+_ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
+# Their state is no input: generators are seeded for each run, and the rest is plumbing.
+_STATELESS = re.compile(
+    r"(_?(thread|threading|random|io|abc|queue)|multiprocessing|concurrent|numpy\.random)\b"
+)
+_NOISE = ("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
+_WRITES = re.compile(r"write.*|save.*|to_csv|dump|touch|mkdir|[wa]b?")
+_READS = re.compile(r"read.*|load.*|genfromtxt|fromfile|run|check_output|Popen")
+
+
+class Identity(NamedTuple):
+    digest: str
+    files: set[Path]
+    """The user's modules and data files among what it depends on."""
+    packages: set[str]
+    """The installed ones."""
+
+
+def identify(value: Any, workspace: Workspace | None) -> Identity:
+    walk = _Walk(workspace.home if workspace else Path.cwd())
+    with workspace.loading() if workspace else nullcontext():
+        parts = [walk.digest(value)]
+    data = data_files.named(walk.texts, walk.home) - walk.modules.keys()
+    if workspace:
+        trees = {path: ast.parse(path.read_bytes()) for path in walk.modules}
+        parts += sorted(
+            s for path, tree in trees.items() for s in _set_up(tree, walk.modules[path])
+        )
+        if walk.is_in_doubt:
+            sources = {
+                Path(f) for m in workspace.modules.values() if (f := vars(m).get("__file__"))
+            }
+            parts += sorted(ast.dump(ast.parse(path.read_bytes())) for path in sources)
+            data |= set(filter(data_files.is_data, workspace.reads)) - sources
+    parts += sorted(map(data_files.digest, data))
+    return Identity(digest_of(*parts), {*data, *walk.modules}, walk.packages)
+
+
+def _set_up(tree: ast.Module, names: Mapping[str, Any]) -> Iterator[str]:
+    """A module's statements that change an installed one, as DEAP's `creator.create` does."""
+    for statement in tree.body:
+        if isinstance(statement, ast.Expr | ast.Assign):
+            root = statement.value if isinstance(statement, ast.Expr) else statement.targets[0]
+            while isinstance(root, ast.Call | ast.Attribute | ast.Subscript):
+                root = root.func if isinstance(root, ast.Call) else root.value
+            module = names.get(getattr(root, "id", ""))
+            if isinstance(module, ModuleType) and not is_own_module(module):
+                yield ast.dump(statement)
+
+
+class _Walk:
+    def __init__(self, home: Path) -> None:
+        self.home, self.is_in_doubt = home, False
+        self.texts: set[str] = set()
+        self.packages: set[str] = set()
+        self.modules: dict[Path, Mapping[str, Any]] = {}
+        self._known: dict[int, tuple[Any, str]] = {}
+        self._only_writes = False
+
+    def digest(self, value: Any) -> str:
+        if type(value) in _ATOMS:
+            return hex(value) if type(value) is int else repr(value)
+        if type(value) is str or isinstance(value, PurePath):
+            if not self._only_writes:
+                self.texts.add(str(value))
+            return repr(str(value).replace(str(self.home), "."))  # so that a project can move
+        if id(value) not in self._known:
+            self._known[id(value)] = value, "itself"
+            try:
+                parts = list(self._parts(value))
+            except Exception:  # it cannot be taken apart, so go by all that could have made it
+                self.is_in_doubt = True
+                parts = [type(value).__qualname__, re.sub(r"0x[\da-f]+", "", repr(value))]
+            self._known[id(value)] = value, digest_of(*parts)
+        return self._known[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[str | bytes]:
+        kind = type(value)
+        if kind in (list, tuple):
+            yield from map(self.digest, value)
+        elif kind in (set, frozenset):
+            yield from sorted(map(self.digest, value))
+        elif kind is dict or kind is type(vars(type)):
+            yield from (self.digest(part) for pair in value.items() for part in pair)
+        elif kind is np.ndarray and value.dtype.kind in "biufc":
+            yield from (str((value.dtype, value.shape)), value.tobytes())
+        elif isinstance(value, FunctionType):
+            yield from self._function(value)
+        elif isinstance(value, type):
+            yield from self._class(value)
+        elif isinstance(value, ModuleType):
+            yield self._module(value, set())
+        elif not _STATELESS.match(kind.__module__):
+            yield from map(self.digest, self._contents(value))
+
+    def _contents(self, value: Any) -> list[Any]:
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, property | cached_property):
+            return [getattr(value, "fget", None) or getattr(value, "func", None)]
+        if isinstance(value, CellType):
+            return [value.cell_contents]
+        if "__wrapped__" in getattr(value, "__dict__", ()) or isinstance(
+            value, staticmethod | classmethod
+        ):
+            return [type(value), value.__wrapped__, repr(getattr(value, "targetoptions", ""))]
+        if hasattr(type(value), "dependencies"):
+            return [type(value), value.dependencies()]
+        if hasattr(value, "__objclass__") and not hasattr(value, "_value_"):
+            return [value.__name__]
+        reduced = value.__reduce_ex__(4)
+        if isinstance(reduced, str):
+            return [reduced]
+        return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+
+    def _class(self, kind: type) -> Iterator[str]:
+        module = sys.modules.get(kind.__module__)
+        if module is not None and not self._note(module):
+            yield f"{kind.__module__.partition('.')[0]}.{kind.__qualname__}"
+        else:
+            own = {key: value for key, value in vars(kind).items() if key not in _NOISE}
+            own = {key: value for key, value in own.items() if not key.startswith("__dataclass")}
+            yield self.digest([kind.__bases__, own])
+
+    def _function(self, function: FunctionType) -> Iterator[str]:
+        code, outer = function.__code__, function.__globals__
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        if not is_own_file(code.co_filename):
+            self.packages.add(str(function.__module__).partition(".")[0])
+            yield from (function.__name__, self.digest(cells))
+            return
+        self._note_file(outer)
+        summary = bytecode.summarise(code)
+        words = summary.names | {c for c in summary.constants if isinstance(c, str)}
+        was, writes = self._only_writes, any(map(_WRITES.fullmatch, words))
+        self._only_writes = writes and not any(map(_READS.fullmatch, words))  # its log is no input
+        yield repr(summary.steps)
+        yield self.digest([summary.constants, function.__defaults__, function.__kwdefaults__])
+        names = outer.keys() if {"globals", "eval", "exec"} & summary.inputs else summary.inputs
+        for name in sorted(name for name in names if not name.startswith("__")):
+            value = cells[name].cell_contents if name in cells else outer.get(name)
+            yield (
+                self._module(value, words) if isinstance(value, ModuleType) else self.digest(value)
+            )
+        for dots, name in sorted(summary.imports):
+            yield self._late_import("." * dots + name, outer, words)
+        self._only_writes = was
+
+    def _late_import(self, name: str, outer: Mapping[str, Any], words: set[str]) -> str:
+        with suppress(Exception):  # the run will fail in its turn, or has a way round
+            name = importlib.util.resolve_name(name, outer.get("__package__"))
+            spec = importlib.util.find_spec(top := name.partition(".")[0])
+            place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), ""))
+            if place and Path(place).exists() and is_own_file(place):
+                return self._module(importlib.import_module(name), words)
+            self.packages.add(top)
+        return ""
+
+    def _module(self, module: ModuleType, words: set[str], path: tuple[Any, ...] = ()) -> str:
+        """What the code names of it, or all of it if that is unclear."""
+        if module in path or not self._note(module):
+            return module.__name__.removeprefix("_user_")
+        members = {key: value for key, value in vars(module).items() if not key.startswith("__")}
+        used = members.keys() if "getattr" in words else members.keys() & words or members.keys()
+        return digest_of(
+            *(
+                self._module(members[key], words, (*path, module))
+                if isinstance(members[key], ModuleType)
+                else key + self.digest(members[key])
+                for key in sorted(used)
+            )
+        )
+
+    def _note(self, module: ModuleType) -> bool:
+        """Whether it is the user's own."""
+        if is_own := is_own_module(module):
+            self._note_file(vars(module))
+        else:
+            self.packages.add(module.__name__.partition(".")[0])
+        return is_own
+
+    def _note_file(self, names: Mapping[str, Any]) -> None:
+        if str(file := names.get("__file__")).endswith(".py") and Path(str(file)).is_file():
+            self.modules[Path(str(file)).absolute()] = names

@@ -1,0 +1,112 @@
+"""Loads an object named as `file.py:name` or `module:name`."""
+
+import importlib.util
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.base import digest_of
+from problems.errors import InputError, unknown
+from problems.user_code.ownership import own_modules, users_traceback
+from problems.user_code.workspace import Workspace, workspace_at
+
+_REFERENCE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
+
+
+class Source(NamedTuple):
+    """Where a problem or an algorithm was loaded from."""
+
+    reference: str
+    """In a form that holds from any folder."""
+    workspace: Workspace
+
+    @property
+    def name(self) -> str:
+        return self.reference.rpartition(":")[2]
+
+
+def is_reference(text: str) -> bool:
+    return _REFERENCE.fullmatch(text) is not None
+
+
+def anchored(reference: str, folder: Path) -> str:
+    source, _, name = reference.rpartition(":")
+    path = folder / (source if source.endswith(".py") else f"{source}.py")
+    return f"{path.resolve()}:{name}" if path.is_file() else reference
+
+
+def load(reference: str, folder: Path) -> tuple[Any, Source]:
+    place, _, name = (reference := anchored(reference, folder)).rpartition(":")
+    workspace = workspace_at((Path(place).parent if place.endswith(".py") else folder).resolve())
+    with workspace.loading():
+        module = _module(place, workspace)
+    if not hasattr(module, name):
+        raise unknown("name", name, (key for key in vars(module) if not key.startswith("_")))
+    return getattr(module, name), Source(reference, workspace)
+
+
+@contextmanager
+def reporting_failure() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the code failed as it was loaded:\n{users_traceback(error)}") from None
+
+
+def first_release_digest(source: Source) -> str:
+    """What format 1 knew code by: the text of its files, and their global arrays."""
+    workspace = Workspace(source.workspace.home)
+    with workspace.loading():
+        before = own_modules()
+        module = _module(source.reference.rpartition(":")[0], workspace)
+        helpers = [m for key, m in own_modules().items() if before.get(key) is not m]
+    parts = set()
+    for names in (vars(each) for each in (module, *helpers) if vars(each).get("__file__")):
+        parts.add(digest_of(Path(names["__file__"]).read_bytes().replace(b"\r\n", b"\n")))
+        for key, value in names.items():
+            if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+                parts.add(digest_of(key, value.tobytes()))
+    return digest_of(source.name, *sorted(parts))
+
+
+def _module(place: str, workspace: Workspace) -> ModuleType:
+    spec = _find(place)
+    if spec.name not in workspace.modules:
+        module = importlib.util.module_from_spec(spec)
+        with reporting_failure():
+            # Straight from the source: a cached .pyc misses a quick edit of equal length.
+            code = compile(
+                Path(str(spec.origin)).read_bytes(), str(spec.origin), "exec", dont_inherit=True
+            )
+            sys.modules[spec.name] = workspace.modules[spec.name] = module
+            exec(code, vars(module))
+    return workspace.modules[spec.name]
+
+
+def _find(place: str) -> ModuleSpec:
+    if place.endswith(".py"):
+        # Its own name lets a spawned process import it, unless something else goes by that name.
+        name = Path(place).stem
+        found = (
+            importlib.util.find_spec(name)
+            if name.isidentifier() and name not in sys.modules
+            else None
+        )
+        taken = getattr(sys.modules.get(name), "__file__", None) or (found and found.origin)
+        is_free = taken == place and name not in sys.stdlib_module_names
+        spec = importlib.util.spec_from_file_location(name if is_free else f"_user_{name}", place)
+    else:
+        try:
+            spec = importlib.util.find_spec(place)
+        except Exception as error:
+            raise InputError(f"cannot import {place}: {error}") from None
+    if spec is None or not Path(spec.origin or "").is_file():
+        raise InputError(f"no file or module named {place}")
+    return spec

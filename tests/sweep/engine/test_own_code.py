@@ -1,0 +1,183 @@
+"""What runs as a script runs in a sweep, on Ray as inline."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import tomli_w
+from jupyter_client.manager import run_kernel
+
+import sweep
+from problems import InputError, Problem, Real
+from tests.support import BIN, assert_same_results, config, run_inline
+
+pytestmark = pytest.mark.usefixtures("no_report")
+AWKWARD = """
+import functools, multiprocessing, random, threading
+import numpy as np, threadpoolctl
+from problems import Problem, Real
+
+print("loading")
+LOCK, DATA = threading.Lock(), np.loadtxt("data.txt")
+
+@functools.cache
+def one():
+    return float(open("late.txt").read())
+
+def square(value):
+    return value * value
+
+def f(x):
+    import helper
+    threads = max(library["num_threads"] for library in threadpoolctl.threadpool_info())
+    with LOCK, multiprocessing.get_context("fork").Pool(1) as pool:
+        return sum(pool.map(square, x)) + one() + helper.TEN + DATA + 1000 * threads
+
+def casual(problem, budget, rng, penalty="l2"):
+    return [random.random()]
+
+p = Problem(f, [Real(0, 1)])
+"""
+AWKWARD_FILES = {"p.py": AWKWARD, "helper.py": "TEN = 10", "data.txt": "100", "late.txt": "1"}
+AWKWARD_CONFIG = config(
+    problems="p.py:p",
+    seeds=2,
+    budget={"evaluations": 3},
+    algorithms=[{"name": "faga"}, {"name": "p.py:casual"}],
+)
+CELLS = """
+import numpy as np, sweep
+from problems import Problem, Real
+CENTRE = np.array([1.0, 2.0])
+def bowl(x):
+    return float(((x - CENTRE) ** 2).sum())
+def guess(problem, budget, rng):
+    while True:
+        problem.cost(rng.uniform(*problem.bounds))
+plan = dict(problems=[Problem(bowl, [Real(-5, 5)] * 2)], seeds=range(SEEDS), algorithms=[guess])
+sweep.run(plan | {"budget": {"evaluations": np.int64(50)}}, "out", **OPTIONS)
+"""
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_awkward_code_beside_scripts_named_like_our_packages(here, write):
+    for name, text in (AWKWARD_FILES | dict.fromkeys(["sweep.py", "problems.py"], "1 / 0")).items():
+        write(name, text)
+    write("a.toml", tomli_w.dumps(AWKWARD_CONFIG))
+    subprocess.run([BIN / "faga-sweep", "run", "a.toml", "--out=ray", "--workers=1"], check=True)
+    runs = run_inline("a.toml", "inline").runs
+    assert_same_results("ray", "inline")
+    assert runs["best_value"].between(1111, 1112).all()
+    assert set(runs["param_penalty_text"].dropna()) == {"l2"}
+    assert "threadpoolctl" in sweep.load("ray").manifest["versions"]
+    printed = subprocess.check_output(
+        [BIN / "faga-sweep", "solve", "p.py:p", "--json", "--evaluations=1"]
+    )
+    assert json.loads(printed)["feasible"]
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_progress_and_a_table_and_resumes_in_a_new_kernel(tmp_path):
+    for seeds, options, done in ((2, {"workers": 1}, 2), (3, {"inline": True}, 1)):
+        messages = []
+        with run_kernel(cwd=tmp_path) as kernel:
+            code = f"SEEDS, OPTIONS = {seeds}, {options}\n{CELLS}"
+            reply = kernel.execute_interactive(code, output_hook=messages.append, timeout=200)
+        assert reply["content"]["status"] == "ok", reply["content"]
+        shown = {m["msg_type"]: m["content"].get("data") for m in messages}
+        assert [m["msg_type"] for m in messages].count("display_data") == 1
+        assert f"{done} run" in shown["update_display_data"]["text/plain"]
+        assert "<td>guess</td>" in shown["execute_result"]["text/html"]
+
+
+@pytest.mark.slow
+def test_two_threads_do_not_end_each_others_ray(tmp_path):
+    script = """
+import sweep, threading
+sweep.Results.write_report = lambda self: None
+def go(seeds):
+    plan = dict(problems="weish30", seeds=seeds, budget={"evaluations": 99999})
+    plan["algorithms"] = {"name": "ga"}
+    print(len(sweep.run(plan, str(seeds), progress=False).runs))
+for seeds in (2, 300):
+    threading.Thread(target=go, args=[seeds]).start()
+for thread in threading.enumerate()[1:3]:
+    thread.join()
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, timeout=200)
+    assert sorted(printed.split()) == [b"2", b"300"]
+
+
+def test_live_objects_are_known_by_what_they_compute(tmp_path):
+    def plan(centre, seeds):
+        problem = Problem(lambda x: abs(x[0] - centre), [Real(0, 9)], name="v")
+        return config(
+            problems=(problem,),
+            seeds=seeds,
+            algorithms={"name": "ga", "population": np.arange(4, 6)},
+        )
+
+    run_inline(plan(1, range(2)), tmp_path)
+    assert len(run_inline(plan(1, np.arange(3)), tmp_path).runs) == 6
+    with pytest.raises(InputError, match="was edited"):
+        run_inline(plan(2, 3), tmp_path)
+
+
+def test_overrides_and_a_budget_that_scales(tmp_path):
+    changes = {
+        "budget": {"evaluations_per_variable": 5},
+        "algorithms.faga.population": 7,
+        "seeds": 1,
+    }
+    results = run_inline(config(problems=["f3", "f10"]), tmp_path, overrides=changes)
+    assert results.runs[["evaluations", "param_population"]].values.tolist() == [[20, 7], [100, 7]]
+    assert results.manifest["config"]["seeds"] == 1
+    with pytest.raises(InputError, match=r"--set algorithms\.fa\.alpha: the config has no 'fa'"):
+        run_inline(config(), tmp_path, overrides={"algorithms.fa.alpha": 1})
+
+
+def test_check_warns_of_true_or_false_and_of_a_range_of_two_values(caplog):
+    def rival(problem, budget, rng, rate: float, share):
+        pass
+
+    whole = {"low": 0, "high": 1}
+    problem = Problem(sum, [Real(0, 9)], inequalities=[lambda x: x[0] >= 2])
+    sweep.check(
+        config(
+            problems=[problem], search={}, algorithms={"name": rival, "rate": whole, "share": whole}
+        )
+    )
+    assert "True counts as violated" in caplog.text and "g(x) <= 0" in caplog.text
+    assert "share is searched over whole" in caplog.text and "rate is" not in caplog.text
+
+
+def test_best_toml_moves_with_its_project_even_under_brackets(tmp_path, write):
+    (tmp_path / "a" / "exp [2]").mkdir(parents=True)
+    write("a/exp [2]/k.csv", "name,value,kg\na,10,3\nb,40,5\ncapacity,,5\n")
+    write("a/exp [2]/r.py", "def r(problem, budget, rng):\n    return [1, 0]")
+    source = config(problems=["*.csv", "k.csv"], algorithms={"name": "r.py:r"})
+    run_inline(write("a/exp [2]/c.toml", tomli_w.dumps(source)), tmp_path / "a" / "out")
+    assert sweep.check((tmp_path / "a").rename(tmp_path / "b") / "out" / "best.toml").problems == 1
+
+
+@pytest.mark.slow
+def test_a_damaged_kernel_cache_rebuilds_itself(tmp_path):
+    code = (
+        "import faga; print(faga.solve('f3', lambda problem, budget, rng: [1, 1, 0, 1]).best_value)"
+    )
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
+    files = {path: path.read_bytes() for path in tmp_path.rglob("*.nbc")}
+    for k, (path, data) in enumerate(files.items()):
+        path.write_bytes(data[: 99 * k] if k % 2 else data[:999] + bytes(500) + data[1499:])
+    assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
+    assert len(files) > 2 and all(len(path.read_bytes()) > 1500 for path in files)
