@@ -1,6 +1,7 @@
 """How numbers are written, in the terminal and in the report."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 MISSING = "–"
@@ -42,3 +43,8 @@ def percent(value: Any) -> str:
 
 def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)

@@ -115,7 +115,7 @@ class MeteredProblem:
     __copy__ = __deepcopy__
 
     def _evaluate_rows(self, x: Floats) -> tuple[Floats, Floats]:
-        rows = np.require(x, np.float64, "CW")
+        rows = np.require(x, np.float64, ["C", "W"])
         if rows.ndim != 2 or rows.shape[1] != self.size:
             raise self._no_point(x, "evaluate was given")
         answers, done = np.empty((2, len(rows))), 0

@@ -9,7 +9,7 @@ from typing import Any
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.suites import generators, knapsacks
+from problems.suites import bbob, generators, knapsacks
 
 SUITES = {
     "skp": tuple(f"f{number}" for number in range(1, 21)),
@@ -40,7 +40,7 @@ _BUILDERS: dict[str, Callable[..., BaseProblem]] = {
     "chu-beasley": generators.chu_beasley,
     "pisinger": generators.pisinger,
 }
-NAMES = (*SUITES, *_BUILDERS)
+NAMES = (*SUITES, *_BUILDERS, "bbob")
 _CALL = re.compile(r"([a-z0-9-]+)\s*(?:\((.*)\))?")
 
 
@@ -54,18 +54,29 @@ def build(text: str) -> list[BaseProblem] | None:
     if not call or call[1] not in NAMES:
         return None
     with located(text):
-        return [_build_one(name, call[2] or "") for name in SUITES.get(call[1], (call[1],))]
+        found: list[BaseProblem]
+        if call[1] == "bbob":
+            found = [*bbob.suite(**_arguments(bbob.suite, call[2] or "")[0])]
+        else:
+            found = [_build_one(name, call[2] or "") for name in SUITES.get(call[1], (call[1],))]
+    for problem in found:
+        if isinstance(problem, Problem):
+            problem.builtin_name = problem.name
+    return found
+
+
+def _arguments(builder: Callable[..., Any], text: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that are given, and the defaults."""
+    defaults = {key: p.default for key, p in inspect.signature(builder).parameters.items()}
+    parts = re.split(r",(?![^\[]*\])", text)  # but not at a comma in brackets
+    return dict(_argument(part, defaults) for part in parts if part.strip()), defaults
 
 
 def _build_one(name: str, argument_text: str) -> BaseProblem:
-    builder = _BUILDERS[name]
-    defaults = {key: p.default for key, p in inspect.signature(builder).parameters.items()}
-    given = dict(_argument(part, defaults) for part in argument_text.split(",") if part.strip())
-    problem = builder(**given)
+    given, defaults = _arguments(_BUILDERS[name], argument_text)
+    problem = _BUILDERS[name](**given)
     changed = [f"{k}={given[k]}" for k in defaults if given.get(k, defaults[k]) != defaults[k]]
     problem.name = f"{name}({','.join(changed)})" if changed else name
-    if isinstance(problem, Problem):
-        problem.builtin_name = problem.name
     return problem
 
 

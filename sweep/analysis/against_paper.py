@@ -1,8 +1,10 @@
 """Our figures beside the paper's, in a few lines."""
 
+import numpy as np
 import pandas as pd
 
 from problems.suites import builtin, published
+from sweep.analysis.stored import Stored
 
 
 def with_published(summary: pd.DataFrame) -> pd.DataFrame:
@@ -38,3 +40,23 @@ def paper_aggregates(summary: pd.DataFrame) -> pd.DataFrame:
             mean_evaluations=("paper_evaluations", "mean"),
         )
     )
+
+
+def at_papers_budget(stored: Stored, settings: list[str]) -> pd.DataFrame:
+    """Our means when each run has spent the paper's mean evaluations, where both can be had."""
+    known = with_published(stored.summary).dropna(subset="paper_evaluations")
+    budgets = dict(zip(known["problem"], known["paper_evaluations"], strict=True))
+    rows = []
+    for run in stored.traced(settings, list(budgets)).itertuples() if budgets else ():
+        budget, value = budgets[run.problem], np.nan
+        if run.status == "ok" and (run.evaluations >= budget or run.hit is True):
+            reached = np.searchsorted(run.trace_evaluations, budget, "right")
+            value = run.trace_values[reached - 1] if reached else np.nan
+        rows.append(
+            (run.setting, run.problem, run.suite, value, abs(value / (run.optimum or np.nan) - 1))
+        )
+    table = pd.DataFrame(rows, columns=["setting", "problem", "suite", "mean", "mean_gap"])
+    groups = table.astype({"mean": float, "mean_gap": float}).groupby(
+        ["setting", "problem", "suite"]
+    )
+    return groups.mean().where(groups.count().eq(groups.size(), axis=0)).reset_index()

@@ -1,15 +1,18 @@
 """Which setting is better, and whether the difference is real."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from problems.base import Floats
 from problems.errors import unknown
+from sweep import signed_rank
 
 SIGNIFICANCE = 0.05
-# SciPy's own limits for exact p-values, with ties or zeros and without.
-_ENUMERATE_UP_TO, _EXACT_UP_TO = 13, 50
+METRICS = ("gap", "shortfall", "rank", "evaluations")
+PERMUTED_UP_TO, PERMUTATIONS = 2000, 9999
 
 
 def references(runs: pd.DataFrame) -> pd.Series:
@@ -23,18 +26,23 @@ def references(runs: pd.DataFrame) -> pd.Series:
 
 def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
     """Lower is better. A failed or infeasible run counts as worse than any other on its problem."""
-    if metric == "gap":
-        reference = references(runs)
-        shortfall = (reference - runs["best_value"]) * np.where(
-            runs["maximize"].astype(bool), 1, -1
-        )
-        losses = shortfall / reference.abs().replace(0, 1)
-    elif metric == "evaluations":
+    if metric not in METRICS:
+        raise unknown("metric", metric, METRICS)
+    if metric == "evaluations":
         spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"])
         losses = spent.where(runs["best_value"].notna())
     else:
-        raise unknown("metric", metric, ("gap", "evaluations"))
-    worst = losses.groupby(runs["problem"], observed=True).transform("max")
+        reference, sign = references(runs), np.where(runs["maximize"].astype(bool), 1, -1)
+        losses = ((reference - runs["best_value"]) * sign).mask(runs["is_within_tolerance"], 0.0)
+        losses = losses / reference.abs().replace(0, 1) if metric == "gap" else losses
+    problems = losses.groupby(runs["problem"], observed=True)
+    if metric == "rank":
+        return (problems.rank(na_option="bottom") - 0.5) / problems.transform("size")
+    worst = problems.transform("max")
+    if metric == "shortfall":
+        return losses.fillna(worst + 2 * (worst - problems.transform("min")).replace(0, 1)).fillna(
+            1
+        )
     return losses.fillna(np.fmax(1.0, 2 * worst))
 
 
@@ -50,7 +58,7 @@ def paired_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
     return table
 
 
-def _settled(values: Floats, size: Floats) -> Floats:
+def settled(values: Floats, size: Floats) -> Floats:
     """Rounded to 12 digits of `size`, so that the order of a sum cannot break a tie."""
     unit = 10.0 ** np.maximum(np.floor(np.log10(np.maximum(size, 1e-300))) - 11, -300)
     return np.round(values / unit) * unit
@@ -59,7 +67,7 @@ def _settled(values: Floats, size: Floats) -> Floats:
 def ranking(scores: pd.DataFrame) -> pd.DataFrame:
     """The settings from best to worst, by mean rank and then by mean score."""
     values = scores.to_numpy()
-    ranks = pd.DataFrame(_settled(values, np.abs(values)), columns=scores.columns).rank(axis=1)
+    ranks = pd.DataFrame(settled(values, np.abs(values)), columns=scores.columns).rank(axis=1)
     table = pd.DataFrame({"mean_rank": ranks.mean(), "mean_score": scores.mean()}).dropna()
     order = table.sort_values(["mean_rank", "mean_score"], kind="stable")
     return order.rename_axis("setting").reset_index()
@@ -69,11 +77,24 @@ def friedman(scores: pd.DataFrame) -> pd.DataFrame:
     """One row, or none where there are under three settings or two problems to compare."""
     (blocks, settings), rows = scores.shape, []
     if settings >= 3 and blocks >= 2:
-        values = _settled(scores.to_numpy(), np.abs(scores.to_numpy()))
+        values = settled(scores.to_numpy(), np.abs(scores.to_numpy()))
         all_tied = (values == values[:, :1]).all()
         statistic, p_value = (0.0, 1.0) if all_tied else stats.friedmanchisquare(*values.T)
+        ranks = stats.rankdata(values[(values != values[:, :1]).any(axis=1)], axis=1)
+        has_ties = any(len(set(row)) < settings for row in values.tolist())
+        if has_ties and 0 < ranks.size <= PERMUTED_UP_TO:
+            p_value = _permuted(ranks)
         rows.append((settings, blocks, statistic, p_value, statistic / (blocks * (settings - 1))))
     return pd.DataFrame(rows, columns=["settings", "pairs", "statistic", "p_value", "kendall_w"])
+
+
+def _permuted(ranks: Floats) -> float:
+    """With ties the chi-squared law is poor, so shuffle each problem's ranks, from a fixed seed."""
+    rng, sums = np.random.default_rng(0), np.zeros((PERMUTATIONS, ranks.shape[1]))
+    for row in ranks:
+        sums += rng.permuted(np.broadcast_to(row, sums.shape), axis=1)
+    as_uneven = (sums**2).sum(axis=1) >= (ranks.sum(axis=0) ** 2).sum()
+    return (1 + as_uneven.sum()) / (1 + PERMUTATIONS)
 
 
 def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
@@ -82,10 +103,10 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
     values = scores[names].to_numpy().T
     first, second = np.triu_indices(len(names), k=1)
     size = np.maximum(np.abs(values[first]), np.abs(values[second]))
-    leads = _settled(values[second] - values[first], size)
+    leads = settled(values[second] - values[first], size)
     zeros = (leads == 0).sum(axis=1, keepdims=True)
     ranks = np.where(leads == 0, 0.0, stats.rankdata(np.abs(leads), axis=1) - zeros)
-    p_values = _wilcoxon(leads, ranks) if len(leads) else np.empty(0)
+    p_values = np.array([signed_rank.two_sided(row) for row in leads])
     p_holm = holm(p_values)
     return pd.DataFrame(
         {
@@ -104,21 +125,9 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _wilcoxon(leads: Floats, ranks: Floats) -> Floats:
-    """The p-values that scipy.stats.wilcoxon gives row by row, fast enough for 20,000 rows."""
-    count, p_values = leads.shape[1], np.ones(len(leads))
-    if count <= _ENUMERATE_UP_TO:
-        signs = 1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
-        observed = np.abs((ranks * np.sign(leads)).sum(axis=1))
-        return np.array(
-            [(np.abs(signs @ r) >= o).mean() for r, o in zip(ranks, observed, strict=True)]
-        )
-    untied = (np.sort(ranks, axis=1) == np.arange(1, count + 1)).all(axis=1)
-    is_exact = untied & (count <= _EXACT_UP_TO)
-    for method, rows in (("exact", is_exact), ("asymptotic", ~is_exact & leads.any(axis=1))):
-        if rows.any():
-            p_values[rows] = stats.wilcoxon(leads[rows], axis=1, method=method).pvalue
-    return p_values
+def fewest_to_differ(tests: int) -> int:
+    """With fewer unequal pairs than this, not even the best of so many tests can be significant."""
+    return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
 
 
 def holm(p_values: Floats) -> Floats:

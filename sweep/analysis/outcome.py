@@ -1,17 +1,19 @@
 """The table that a sweep ends with: our figures beside the paper's."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sweep.analysis.against_paper import paper_aggregates, with_published
+from sweep.analysis.against_paper import at_papers_budget, paper_aggregates, with_published
 from sweep.analysis.stored import Stored
-from sweep.analysis.summary import ALL_PROBLEMS, aggregate, records_beaten
-from sweep.formats import MISSING, count, is_missing, number, percent, plural
+from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
+from sweep.formats import MISSING, count, is_missing, number, percent, plural, some
 
 SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
 PAPER = "the paper's FAGA"
+OTHER_EVALUATIONS = {"faga-repair", "beam", "dp", "highs"}
 
 
 class Outcome(NamedTuple):
@@ -22,43 +24,82 @@ class Outcome(NamedTuple):
 
 def outcome(stored: Stored) -> Outcome:
     summary, notes = stored.current(stored.summary), []
+    best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
+    equal = at_papers_budget(stored, best.index.tolist())
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
     if summary["mean_gap"].notna().any() and summary["maximize"].all():
-        columns, rows = ["suite", "setting", "solved", "hit rate", "mean gap"], _by_suite(summary)
+        columns = ["suite", "setting", "solved", "hit rate", "mean gap"]
+        rows = list(_by_suite(summary, equal))
     else:
-        columns, rows = ["problem", "setting", "best", "mean"], _by_problem(summary)
-    columns.append("evaluations")
-    if (summary["feasible"] < summary["runs"]).any():
-        columns += ["failed", "infeasible"]
+        columns, rows = ["problem", "setting", "best", "mean"], list(_by_problem(summary, equal))
+    columns += ["evaluations", "failed", "infeasible", "at its budget"]
+    has_paper = any(row[1] == PAPER for row in rows)
+    is_unusable = bool((summary["feasible"] < summary["runs"]).any())
+    shown = [*[True] * (len(columns) - 3), is_unusable, is_unusable, has_paper]
+    columns, *rows = (list(compress(row, shown)) for row in (columns, *rows))
+    if has_paper:
+        notes.append(
+            "The paper's budgets are not ours. The last column compares at its evaluations, "
+            "where it gives them and ours reach them."
+        )
+    if (
+        len(others := set(summary["algorithm"]) & OTHER_EVALUATIONS)
+        and summary["algorithm"].nunique() > 1
+    ):
+        notes.append(
+            f"Evaluations of {some(sorted(others))} cost more than others, and leave out the LP."
+        )
+    notes += doubts(stored.figures)
     if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):
         notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
-    return Outcome(columns, [row[: len(columns)] for row in rows], notes)
+    return Outcome(columns, rows, notes)
 
 
-def _by_suite(summary: pd.DataFrame) -> Iterator[list[str]]:
+def _by_suite(summary: pd.DataFrame, equal: pd.DataFrame) -> Iterator[list[str]]:
     figures, paper = aggregate(summary), paper_aggregates(summary)
     has_few_suites = summary["suite"].notna().all() and summary["suite"].nunique() <= SUITES_SHOWN
     figures = figures[(figures["suite"] != ALL_PROBLEMS) == has_few_suites]
     for suite, own in figures.groupby("suite", sort=False):
         for r in _best(own, ["mean_gap", "mean_evaluations"]):
             solved = MISSING if is_missing(r.solved) else f"{r.solved:.0f}/{r.problems}"
-            yield [suite, r.setting, solved, percent(r.hit_rate), percent(r.mean_gap), *_counts(r)]
+            gaps = equal.loc[
+                (equal["suite"] == suite) & (equal["setting"] == r.setting), "mean_gap"
+            ]
+            quality = solved, percent(r.hit_rate), percent(r.mean_gap)
+            yield [suite, r.setting, *quality, *_counts(r), percent(gaps.mean(skipna=False))]
         for r in paper[paper.index == suite].itertuples():
             quality = f"{r.solved}/{r.problems}", MISSING, percent(r.mean_gap)
-            yield [suite, PAPER, *quality, count(r.mean_evaluations), MISSING, MISSING]
+            yield [suite, PAPER, *quality, *_papers_counts(r.mean_evaluations, quality[-1])]
 
 
-def _by_problem(summary: pd.DataFrame) -> Iterator[list[str]]:
+def _by_problem(summary: pd.DataFrame, equal: pd.DataFrame) -> Iterator[list[str]]:
+    means = equal.set_index(["setting", "problem"])["mean"].to_dict()
     paper = with_published(summary).dropna(subset="paper_mean").drop_duplicates("problem")
     summary = summary.assign(loss=summary["mean"].where(~summary["maximize"], -summary["mean"]))
     for problem, own in summary.groupby("problem", sort=False):
         for r in _best(own, ["loss"]):
-            yield [problem, r.setting, number(r.best), number(r.mean), *_counts(r)]
+            quality = number(r.best), number(r.mean)
+            yield [
+                problem,
+                r.setting,
+                *quality,
+                *_counts(r),
+                number(means.get((r.setting, problem))),
+            ]
         for r in paper[paper["problem"] == problem].itertuples():
             quality = number(r.paper_best), number(r.paper_mean)
-            yield [problem, PAPER, *quality, count(r.paper_evaluations), MISSING, MISSING]
+            yield [problem, PAPER, *quality, *_papers_counts(r.paper_evaluations, quality[-1])]
+
+
+def _papers_counts(evaluations: float, figure: str) -> list[str]:
+    return [
+        count(evaluations),
+        MISSING,
+        MISSING,
+        "not given" if is_missing(evaluations) else figure,
+    ]
 
 
 def _best(rows: pd.DataFrame, by: list[str]) -> Iterator[Any]:

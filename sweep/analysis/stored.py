@@ -1,7 +1,7 @@
 """Reads an output folder's runs, in a fixed order, and knows how they stand to its plan."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,49 +10,90 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.analysis import proofs, summary
+from problems.errors import InputError
+from sweep.analysis import scoring, summary
+from sweep.analysis.joining import joined
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest, stamp
 from sweep.store.parts import Dataset, read_table
 
+MOST_TRACES = 30_000
 _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
 
 
 class Stored:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-        self.manifest: dict[str, Any] = read_manifest(folder) or {}
+    """One folder's runs, or several folders' as one."""
+
+    def __init__(self, *folders: Folder) -> None:
+        self.folder, self.folders = folders[0], folders
+        self._manifests = {folder: read_manifest(folder) or {} for folder in folders}
+        self.manifest: dict[str, Any] = self._manifests[self.folder]
+        if len(folders) > 1:
+            self.manifest = joined({str(folder): r for folder, r in self._manifests.items()})
 
     @cached_property
     def is_finished(self) -> bool:
-        datasets = (Dataset(self.folder, name) for name in schema.DATASETS)
-        sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
-        finished = self.manifest.get("finished")
-        return finished is not None and finished == stamp(self.manifest, sizes)
+        def is_as_it_ended(folder: Folder, record: dict[str, Any]) -> bool:
+            datasets = (Dataset(folder, name) for name in schema.DATASETS)
+            sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
+            return "finished" in record and record["finished"] == stamp(record, sizes)
+
+        return all(is_as_it_ended(*pair) for pair in self._manifests.items())
 
     @cached_property
+    def _final(self) -> tuple[pd.DataFrame, pd.Series]:
+        runs = self.read(schema.RUNS, summary.NEEDED, lean=True)
+        budgets = runs.groupby("problem", observed=True)["budget"].nunique()
+        for problem in budgets.index[budgets > 1]:
+            raise InputError(f"{self.folder}: it mixes runs on {problem!r} with different budgets")
+        proven = scoring.proven_optima(runs)
+        return scoring.scored(runs, proven, self.manifest.get("problems", {})), proven
+
+    @property
     def figures(self) -> pd.DataFrame:
         """The columns of the final runs that statistics need: small even for millions."""
-        runs = self.read(schema.RUNS, summary.NEEDED, lean=True)
-        self.proven = proofs.proven_optima(runs)
-        return proofs.scored(runs, self.proven)
+        return self._final[0]
 
-    @cached_property
-    def default_figures(self) -> pd.DataFrame:
-        _ = self.figures
-        return proofs.scored(self.read(schema.DEFAULT_RUNS, summary.NEEDED), self.proven)
+    @property
+    def proven(self) -> pd.Series:
+        """By problem: the optima that no problem states, and some run proved."""
+        return self._final[1]
+
+    def scored(
+        self, dataset: str, more: Sequence[str] = (), keep: pc.Expression | None = None
+    ) -> pd.DataFrame:
+        runs = self.read(dataset, [*summary.NEEDED, *more], keep)
+        return scoring.scored(runs, self.proven, self.manifest.get("problems", {}))
+
+    def traced(
+        self, settings: Sequence[str], problems: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """With their traces; of a huge sweep, only the lowest seeds."""
+        problems = list(self.figures["problem"].unique()) if problems is None else problems
+        seeds = np.unique(self.figures["seed"])[
+            : 1 + MOST_TRACES // max(1, len(settings) * len(problems))
+        ]
+        wanted = pc.field("seed") <= int(seeds.max(initial=0))
+        for column, names in (("setting", settings), ("problem", problems)):
+            wanted &= pc.field(column).isin(pa.array(names, pa.string()))
+        return self.scored(schema.RUNS, ["trace_evaluations", "trace_values"], wanted)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        if self.is_finished and (saved := read_table(self.folder, schema.SUMMARY)):
+        saved = (
+            len(self.folders) == 1 and self.is_finished and read_table(self.folder, schema.SUMMARY)
+        )
+        if saved and saved.schema.names == summary.SCHEMA.names:
             return saved.to_pandas()
         return summary.summarise(self.figures)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        table = read_table(self.folder, schema.TRIALS)
-        return (schema.trial_schema({}).empty_table() if table is None else table).to_pandas()
+        tables = [read_table(folder, schema.TRIALS) for folder in self.folders]
+        tables = [table for table in tables if table is not None]
+        trials = _as_frame(tables or [schema.trial_schema({}).empty_table()])
+        return trials.drop_duplicates(["search", "trial", "setting"], ignore_index=True)
 
     @cached_property
     def earlier_winners(self) -> list[str]:
@@ -72,6 +113,9 @@ class Stored:
 
     def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
         """Of the final runs that the latest config plans."""
+        if len(self.folders) > 1:
+            counts = [Stored(folder).done_and_planned(runs) for folder in self.folders]
+            return len(runs), len(runs) + sum(planned - done for done, planned in counts)
         if not self.manifest:
             return len(runs), len(runs)
         plan, seeds = self.manifest["plan"], self.manifest["config"]["seeds"]
@@ -83,9 +127,9 @@ class Stored:
         return int(is_planned.sum()), plan["runs"]
 
     def parameter_columns(self) -> list[str]:
-        schemas = [set(full.names) for _, _, full in Dataset(self.folder, schema.RUNS).scan([])]
-        shared = set.intersection(*schemas) if schemas else set()
-        return sorted(name for name in shared if name.startswith("param_"))
+        scans = (Dataset(folder, schema.RUNS).scan([]) for folder in self.folders)
+        names = {name for scan in scans for _, _, full in scan for name in full.names}
+        return sorted(name for name in names if name.startswith("param_"))
 
     def read(
         self,
@@ -95,19 +139,17 @@ class Stored:
         lean: bool = False,
     ) -> pd.DataFrame:
         """In the config's order, not the order of finishing. `lean` makes text categorical."""
-        categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
-        leaving = superseded.on_their_way(self.manifest)
-        source = Dataset(self.folder, dataset)
-        if leaving is None:
-            parts = [rows for _, rows, _ in source.scan(columns, as_categories=categories)]
-        else:
-            whole = (rows.filter(~leaving) for _, rows, _ in source.scan())
-            parts = [rows.select(columns or rows.schema.names) for rows in whole]
-        parts = [rows if keep is None else rows.filter(keep) for rows in parts]
-        if not parts:
-            empty = schema.run_schema({}).empty_table()
-            parts = [empty.select(columns or empty.schema.names)]
-        frame = pa.concat_tables(parts, promote_options="permissive").to_pandas()
+        parts = [
+            rows
+            for folder in self.folders
+            for rows in self._parts(folder, dataset, columns, keep, lean)
+        ]
+        empty = schema.run_schema({}).empty_table()
+        frame = _as_frame(
+            parts
+            or [empty.select([c for c in columns or empty.schema.names if c in empty.schema.names])]
+        )
+        frame = frame if columns is None else frame.reindex(columns=columns)
         del parts
         keys = {
             "problem": _ordered(frame["problem"], list(self.manifest.get("problems", {}))),
@@ -115,13 +157,48 @@ class Stored:
         }
         if lean:
             frame = frame.assign(**keys)
-        order = np.lexsort([frame["seed"], *(key.codes for key in keys.values())])
-        return frame.take(order).reset_index(drop=True)
+        places = np.array([frame["seed"], *(key.codes for key in keys.values())], np.int64)
+        has_failed = (
+            (frame["status"] == "failed").to_numpy(bool) if "status" in frame else 0 * places[0]
+        )
+        order = np.lexsort([has_failed, *places])
+        is_first = np.diff(places[:, order], prepend=-1).any(axis=0)
+        if len(self.folders) == 1 and not is_first.all():
+            self._refuse_namesakes(dataset)
+        return frame.take(order[is_first]).reset_index(drop=True)
+
+    def _parts(
+        self,
+        folder: Folder,
+        dataset: str,
+        columns: Sequence[str] | None,
+        keep: pc.Expression | None,
+        lean: bool,
+    ) -> Iterator[pa.Table]:
+        leaving = superseded.on_their_way(self._manifests[folder])
+        categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
+        wanted = columns and list({*columns, *["label"] * (leaving is not None)})
+        for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
+            rows = rows if leaving is None else rows.filter(~leaving)
+            rows = (
+                schema.with_shortfall(rows) if "shortfall" in (columns or ["shortfall"]) else rows
+            )
+            yield rows if keep is None else rows.filter(keep)
+
+    def _refuse_namesakes(self, dataset: str) -> None:
+        """Parts copied from two folders can hold one run twice, but not two runs of one name."""
+        keys = ["setting", "problem", "seed"]
+        runs = _as_frame(list(self._parts(self.folder, dataset, [*keys, "run_id"], None, False)))
+        runs = runs.drop_duplicates()
+        for run in runs[runs.duplicated(keys)].head(1).itertuples():
+            raise InputError(
+                f"{self.folder}/{dataset} holds two different runs of {run.setting!r} on "
+                f"{run.problem!r} with seed {run.seed}; were parts copied from another sweep?"
+            )
 
     def superseded_runs(self) -> pd.DataFrame:
-        parts = superseded.tables(self.folder, self.manifest)
-        parts = parts or [schema.superseded_schema({}).empty_table()]
-        return pa.concat_tables(parts, promote_options="permissive").to_pandas()
+        parts = [rows for pair in self._manifests.items() for rows in superseded.tables(*pair)]
+        return _as_frame(parts or [schema.superseded_schema({}).empty_table()])
 
     def _setting_names(self) -> list[str]:
         labels = {label: place for place, label in enumerate(self.manifest.get("labels", {}))}
@@ -132,6 +209,10 @@ class Stored:
             return labels[entries[name]["label"]], name if entries[name]["role"] == "tuned" else ""
 
         return sorted(entries, key=place)
+
+
+def _as_frame(parts: list[pa.Table]) -> pd.DataFrame:
+    return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
 
 def _ordered(column: pd.Series, listed: list[str]) -> pd.Categorical:

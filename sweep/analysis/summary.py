@@ -4,12 +4,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sweep.formats import some
+
 ALL_PROBLEMS = "all"
+NEARLY_ALL = 0.9
 Z_95 = 1.959963984540054
 
 NEEDED = (
     *("label", "setting", "algorithm", "problem", "suite", "seed", "budget", "maximize"),
-    *("optimum", "best_known", "status", "best_value", "gap", "hit", "evaluations"),
+    *("optimum", "best_known", "status", "best_value", "gap", "shortfall", "hit"),
+    "evaluations",
     *("evaluations_to_best", "evaluations_to_optimum", "bound", "seconds"),
 )
 _NAMES = ("label", "setting", "algorithm", "problem", "suite", "budget")
@@ -17,7 +21,7 @@ _COUNTS = ("runs", "failed", "feasible", "hits")
 _FIGURES = (
     *("optimum", "best_known", "best", "mean", "worst", "std", "hit_rate", "hit_rate_low"),
     *("hit_rate_high", "mean_gap", "mean_evaluations", "expected_evaluations", "total_seconds"),
-    "mean_seconds",
+    *("mean_seconds", "mean_shortfall"),
 )
 SCHEMA = pa.schema(
     dict.fromkeys(_NAMES, pa.string())
@@ -35,8 +39,13 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         for name in (*_NAMES, "maximize", "optimum", "best_known")
         if name not in ("setting", "problem")
     ]
+    # In units of a power of two near the largest value, so that no sum or square overflows.
+    largest = runs["best_value"].abs().groupby(runs["problem"], observed=True).transform("max")
+    unit = np.ldexp(0.5, np.frexp(largest.fillna(1).to_numpy(float))[1])
     table = (
         runs.assign(
+            unit=unit,
+            scaled=runs["best_value"] / unit,
             failed=runs["status"] == "failed",
             hit=hit,
             spent=runs["evaluations_to_optimum"].fillna(runs["evaluations"]),
@@ -49,9 +58,11 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
             feasible=("best_value", "count"),
             hits=("hit", "sum"),
             highest=("best_value", "max"),
-            mean=("best_value", "mean"),
+            unit=("unit", "first"),
+            mean=("scaled", "mean"),
             lowest=("best_value", "min"),
-            std=("best_value", "std"),
+            std=("scaled", "std"),
+            mean_shortfall=("shortfall", "mean"),
             mean_gap=("gap", "mean"),
             mean_evaluations=("evaluations", "mean"),
             spent=("spent", "sum"),
@@ -60,6 +71,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         )
         .reset_index()
     )
+    table[["mean", "std"]] = table[["mean", "std"]].mul(table["unit"], axis=0)
     maximize, known = table["maximize"].astype(bool), table["optimum"].notna()
     table["best"] = table["highest"].where(maximize, table["lowest"])
     table["worst"] = table["lowest"].where(maximize, table["highest"])
@@ -112,6 +124,24 @@ def records_beaten(summary: pd.DataFrame) -> list[str]:
     """The problems on which a run did better than the best-known value."""
     lead = (summary["best"] - summary["best_known"]) * np.where(summary["maximize"], 1, -1)
     return summary.loc[summary["optimum"].isna() & (lead > 0), "problem"].unique().tolist()
+
+
+def doubts(runs: pd.DataFrame) -> list[str]:
+    """What suggests that a problem's optimum or tolerance is wrong."""
+    found = []
+    if len(wrong := runs.loc[runs["beats_optimum"], "problem"].unique()):
+        found.append(
+            f"The stated optimum is wrong for {some(wrong)}: runs beat it, and those are no hits."
+        )
+    # The knapsack algorithms, which give bounds, start from a greedy packing.
+    blind = runs.loc[runs["bound"].isna(), ["problem", "evaluations_to_optimum"]]
+    at_once = blind["evaluations_to_optimum"].eq(1).groupby(blind["problem"], observed=True).mean()
+    if len(easy := at_once.index[at_once >= NEARLY_ALL]):
+        found.append(
+            f"Nearly every run hits at its first evaluation on {some(easy)}. The tolerance is a "
+            "fraction of the optimum, so it may be too wide; see Problem(absolute_tolerance=)."
+        )
+    return found
 
 
 def _with_hit_rates(table: pd.DataFrame, hits: pd.Series, runs: pd.Series) -> pd.DataFrame:

@@ -175,16 +175,23 @@ def solve(
 
 @app.command()
 def report(
-    out: Out,
+    folders: Annotated[
+        list[str], Argument(metavar="DIR...", help="A sweep's output folder, or several to join.")
+    ],
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="Where to write; needed for several folders.")
+    ] = None,
+    against: Annotated[
+        str | None, Option(metavar="SETTING", help="For the +/=/- marks; the best by default.")
+    ] = None,
     export: Annotated[
         bool, Option("--export", help="Also write each table and figure into DIR/export.")
     ] = False,
 ) -> None:
     """Rebuild report.html from the stored runs."""
-    results = sweep.load(out)
-    print(results.write_report(export))
+    print(page := sweep.load(folders).write_report(export, out=out, against=against))
     if export:
-        print(f"{results.location}/export")
+        print(f"{page.rpartition('/')[0]}/export")
 
 
 @app.command()

@@ -101,6 +101,7 @@ def builtin_problems() -> None:
     print(
         "\nOther sizes, shifts and generated knapsacks are named like this:\n"
         "  rastrigin(dimensions=10, shift=1)\n"
+        "  bbob(dimensions=10, functions=1-24, instances=[1, 2])\n"
         "  chu-beasley(items=250, constraints=10, tightness=0.25, seed=1)\n"
         "  pisinger(items=1000, correlation=strong, tightness=0.5, seed=1)"
     )

@@ -200,7 +200,8 @@ def _budget(config: Config, problem: BaseProblem, own_evaluations: int | None) -
     limits = config.budget.model_dump()
     if per_variable := limits.pop("evaluations_per_variable"):
         limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
-    return Budget(**limits | {"evaluations": own_evaluations or limits["evaluations"]})
+    limits["evaluations"] = own_evaluations or limits["evaluations"]
+    return Budget(**limits)
 
 
 def _read_entries(

@@ -1,16 +1,20 @@
 """Figures of progress over evaluations."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from problems.base import Floats, gap_to
-from sweep.analysis import compare
+from problems.base import Floats
+from sweep.analysis import compare, per_problem
+from sweep.formats import count, percent
 from sweep.report import style
-from sweep.report.blocks import Chart
+from sweep.report.blocks import Chart, Table
 from sweep.report.evidence import Evidence
+from sweep.report.tables import evaluations_note
 
 # The problems of the paper's Figs. 17 and 18.
 PAPER_PANELS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "weish30")
@@ -24,48 +28,87 @@ def _moments(last: float) -> Floats:
 
 
 def _plotted(evidence: Evidence) -> list[str]:
-    """HiGHS reports no progress along the way."""
-    return [name for name in evidence.leaders if evidence.algorithm_of[name] != "highs"]
+    """The exact solvers count no evaluations."""
+    return [name for name in evidence.leaders if evidence.algorithm_of[name] not in ("highs", "dp")]
+
+
+def _shown_problems(evidence: Evidence, settings: list[str]) -> list[str]:
+    solved = set(evidence.summary.query("feasible > 0 and setting in @settings")["problem"])
+    usable = [name for name in evidence.problems if name in solved]
+    spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
+    return list(PAPER_PANELS) if set(PAPER_PANELS) <= solved else [usable[k] for k in spread]
+
+
+def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
+    columns = 4 if len(problems) > 6 else 3 if len(problems) > 4 else 2
+    figure, axes = style.panels(len(problems), columns, 2.5)
+    for panel, problem in zip(axes, problems, strict=True):
+        panel.set_title(style.panel_title(problem, 96 // columns))
+    return figure, axes
 
 
 def convergence(evidence: Evidence) -> Iterator[Chart]:
     settings = _plotted(evidence)
-    solved = set(evidence.summary.query("feasible > 0 and setting in @settings")["problem"])
-    usable = [name for name in evidence.problems if name in solved]
-    if not usable:
+    if not (shown := _shown_problems(evidence, settings)):
         return
-    spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
-    shown = list(PAPER_PANELS) if set(PAPER_PANELS) <= solved else [usable[k] for k in spread]
-    traces = evidence.traces(shown)
+    traces = evidence.traced[evidence.traced["status"] == "ok"]
     facts = evidence.runs.assign(reference=compare.references(evidence.runs))
     facts = facts.drop_duplicates("problem").set_index("problem")
-    columns = 4 if len(shown) > 6 else 3 if len(shown) > 4 else 2
-    figure, axes = style.panels(len(shown), columns, 2.5)
+    figure, axes = _panels(shown)
     for panel, problem in zip(axes, shown, strict=True):
-        runs = traces[traces["problem"] == problem]
         reference, maximize = facts.loc[problem, ["reference", "maximize"]]
-        _draw_convergence(panel, runs, settings, reference, maximize)
-        panel.set_title(style.panel_title(problem, 96 // columns))
-        panel.set_ylabel("" if reference else "as a difference")
-    figure.supylabel("Gap", fontsize=9)
+        unit = 0 if problem in evidence.absolute else abs(reference)
+        _draw_convergence(
+            panel, traces[traces["problem"] == problem], settings, reference, maximize, unit
+        )
+        panel.set_ylabel("Gap" if unit else "Shortfall")
     style.add_legend(figure, settings)
     yield Chart(
         "convergence",
         "Convergence",
         figure,
-        "The gap of the best feasible solution so far: the median over seeds, with a band from the "
-        "first to the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts "
-        f"once most runs are feasible. {len(shown)} of {len(evidence.problems)} problems shown.",
+        "The best feasible solution so far: the median over seeds, with a band from the first to "
+        "the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts once "
+        f"most runs are feasible. {len(shown)} of {len(evidence.problems)} problems shown."
+        + evaluations_note(evidence),
     )
 
 
+def box_plots(evidence: Evidence) -> Iterator[Chart]:
+    if not (shown := _shown_problems(evidence, settings := evidence.leaders)):
+        return
+    figure, axes = _panels(shown)
+    rows = evidence.marks.dropna(subset="median").query("setting in @settings")
+    for panel, problem in zip(axes, shown, strict=True):
+        for row in rows[rows["problem"] == problem].itertuples():
+            place = settings.index(row.setting)
+            look: dict[str, Any] = {"color": style.COLOURS[place], "solid_capstyle": "butt"}
+            panel.plot([place] * 2, [row.lowest, row.highest], linewidth=1, **look)
+            panel.plot([place] * 2, [row.q1, row.q3], linewidth=10, alpha=0.45, **look)
+            panel.plot([place - 0.35, place + 0.35], [row.median] * 2, linewidth=2, **look)
+        panel.set(xticks=[], xlim=(-0.7, len(settings) - 0.3))
+        panel.locator_params(axis="y", nbins=4)
+    figure.supylabel("Best value", fontsize=9)
+    style.add_legend(figure, settings)
+    caption = (
+        "The median, the quartiles and the extremes of the feasible runs, in the legend's order."
+    )
+    yield Chart("box-plots", "Box plots", figure, caption)
+
+
 def _draw_convergence(
-    panel: Axes, runs: pd.DataFrame, settings: list[str], reference: float, maximize: bool
+    panel: Axes,
+    runs: pd.DataFrame,
+    settings: list[str],
+    reference: float,
+    maximize: bool,
+    unit: float,
 ) -> None:
+    """`unit` is the size of the reference, or 0 for plain differences."""
     moments, bands = _moments(runs["evaluations"].max() if len(runs) else 2), {}
     for setting, own in runs[runs["setting"].isin(settings)].groupby("setting"):
         curves = [
-            np.append(np.inf, gap_to(reference, values, maximize))[
+            np.append(np.inf, (reference - values) * (1 if maximize else -1) / (unit or 1))[
                 np.searchsorted(when, moments, "right")
             ]
             for when, values in zip(own["trace_evaluations"], own["trace_values"], strict=True)
@@ -86,7 +129,12 @@ def _draw_convergence(
         panel.fill_between(
             moments, heights[0], heights[2], step="post", color=look["color"], alpha=0.15, lw=0
         )
-    labels = [f"{100 * 10.0**t:g}%" if reference and -6 < t < 3 else f"1e{t:.0f}" for t in ticks]
+    labels = [
+        f"{100 * 10.0**t:g}%"
+        if unit and -6 < t < 3
+        else f"1e{t + 2 * bool(unit):.0f}{'%' * bool(unit)}"
+        for t in ticks
+    ]
     panel.set_yticks([foot, *ticks], ["0", *labels])
     panel.set_xlabel("Evaluations")
     style.log_x(panel)
@@ -97,20 +145,66 @@ def share_solved(evidence: Evidence) -> Iterator[Chart]:
     runs = evidence.runs[evidence.runs["optimum"].notna() & evidence.runs["setting"].isin(settings)]
     if not runs["evaluations"].notna().any():
         return
-    figure, (panel,) = style.panels(1, 1, 3.2)
-    moments = _moments(runs["evaluations"].max())
-    for setting, own in runs.groupby("setting", observed=True):
-        reached = np.sort(own["evaluations_to_optimum"].dropna())
-        share = 100 * np.searchsorted(reached, moments, "right") / len(own)
-        panel.plot(moments, share, **style.line_style(settings.index(setting)))
-    panel.set(xscale="log", xlabel="Evaluations", ylabel="Runs at the optimum", ylim=(-2, 102))
-    panel.grid(alpha=0.25)
-    style.plain_ticks(panel.xaxis)
-    style.plain_ticks(panel.yaxis, "%")
+    figure, axes = style.panels(2, 2, 3.0, sharey=True)
+    # A run that went on after its hit is taken to have spent its time evenly.
+    seconds = runs["seconds"] * runs["evaluations_to_optimum"] / runs["evaluations"]
+    efforts = {"Evaluations": runs["evaluations_to_optimum"], "Seconds": seconds}
+    spans = (
+        (1, max(2, runs["evaluations"].max())),
+        (runs["seconds"].min() / 10, runs["seconds"].max()),
+    )
+    for panel, (name, effort), span in zip(axes, efforts.items(), spans, strict=True):
+        moments = np.geomspace(*span, POINTS)
+        for setting, own in effort.groupby(runs["setting"], observed=True):
+            share = 100 * np.searchsorted(np.sort(own.dropna()), moments, "right") / len(own)
+            panel.plot(moments, share, **style.line_style(settings.index(setting)))
+        _as_shares(panel, name)
+    axes[0].set_ylabel("Runs at the optimum")
     style.add_legend(figure, settings)
     yield Chart(
         "share-solved",
         "Share of runs solved",
         figure,
-        "Over all seeds and every problem with a proven optimum. Failed runs count as unsolved.",
+        "Over all seeds and every problem with a proven optimum. Failed runs count as unsolved."
+        f"{evaluations_note(evidence)} Seconds include all of a run's work; in a run that went on "
+        "after its hit, they are prorated.",
     )
+
+
+def run_times(evidence: Evidence) -> Iterator[Chart | Table]:
+    settings = _plotted(evidence)
+    table = per_problem.run_times(evidence.traced.query("setting in @settings"))
+    if table.empty:
+        return
+    figure, (panel,) = style.panels(1, 1, 3.2)
+    for setting, own in table.groupby("setting"):
+        panel.plot(
+            own["evaluations"], 100 * own["share"], **style.line_style(settings.index(setting))
+        )
+    _as_shares(panel, "Evaluations")
+    panel.set_ylabel("Targets reached")
+    style.add_legend(figure, settings)
+    caption = (
+        "Over all runs and targets, five to a decade: shortfalls from 100 to 1e-8, as in COCO, "
+        "where the optimum is 0 or the tolerance absolute, and otherwise gaps from 100% to 1e-6%."
+    )
+    yield Chart(
+        "run-times", "Run times over many targets", figure, caption + evaluations_note(evidence)
+    )
+    shares = table.pivot(index="evaluations", columns="setting", values="share")
+    rows = [[count(moment), *map(percent, row)] for moment, *row in shares.itertuples()]
+    yield Table(
+        "run-time-shares",
+        "The same as figures",
+        ["Evaluations", *shares],
+        rows,
+        text_columns=0,
+        is_folded=True,
+    )
+
+
+def _as_shares(panel: Axes, across: str) -> None:
+    panel.set(xlabel=across, ylim=(-2, 102))
+    panel.grid(alpha=0.25)
+    style.log_x(panel)
+    style.plain_ticks(panel.yaxis, "%")

@@ -1,24 +1,35 @@
 """The data that a report draws on, read once."""
 
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import pyarrow.compute as pc
 
-from sweep.analysis import compare
+from problems.errors import unknown
+from sweep.analysis import compare, per_problem
 from sweep.analysis.stored import Stored
+from sweep.formats import percent, short
 from sweep.store import schema
+from sweep.store.manifest import label_of
 
 CURVE_SETTINGS = 7
-CURVE_RUNS = 30_000
+MARKED_SETTINGS = 25
+_NOUNS = {"gap": "gap", "shortfall": "shortfall", "rank": "percentile"}
 
 
 class Evidence:
-    def __init__(self, stored: Stored) -> None:
-        self.stored, self.trials = stored, stored.trials
+    def __init__(self, stored: Stored, against: str | None = None) -> None:
+        self.stored, self.trials, self._against = stored, stored.trials, against
         self.runs = self.stored.current(self.stored.figures)
         self.summary = self.stored.current(stored.summary)
-        self.scores = compare.paired_scores(self.runs, "gap")
+        self.absolute = set(self.runs.loc[self.runs["is_absolute"], "problem"].unique())
+        """The problems on which a fraction of the optimum means nothing."""
+        is_single = self.runs["problem"].nunique() == 1
+        self.metric = ("shortfall" if is_single else "rank") if self.absolute else "gap"
+        self.noun = _NOUNS[self.metric]
+        self.shown = short if self.metric == "shortfall" else percent
+        self.scores = compare.paired_scores(self.runs, self.metric)
         self.ranking = compare.ranking(self.scores)
         ranked = self.ranking["setting"].tolist()
         self.settings = list(dict.fromkeys([*ranked, *self.summary["setting"]]))
@@ -36,9 +47,17 @@ class Evidence:
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
-        """Problems by settings: the mean gap, as the tests count it."""
+        """Problems by settings: the mean gap, or on absolute problems the mean shortfall."""
         keys = [self.runs["problem"], self.runs["setting"]]
-        table = compare.run_losses(self.runs, "gap").groupby(keys, observed=True).mean().unstack()
+        gaps, shortfalls = (
+            compare.run_losses(self.runs, metric) for metric in ("gap", "shortfall")
+        )
+        table = (
+            gaps.mask(self.runs["is_absolute"], shortfalls)
+            .groupby(keys, observed=True)
+            .mean()
+            .unstack()
+        )
         return table.rename(index=str, columns=str).reindex(
             index=self.problems, columns=self.settings
         )
@@ -53,15 +72,69 @@ class Evidence:
         chosen = sorted(self.settings, key=lambda name: name not in champions)[:CURVE_SETTINGS]
         return [name for name in self.settings if name in chosen]
 
-    def traces(self, problems: list[str]) -> pd.DataFrame:
-        """The leaders' runs on these problems; of a huge sweep, only the lowest seeds."""
-        seeds = self.runs["seed"].drop_duplicates().sort_values()
-        last = int(seeds.iloc[: CURVE_RUNS // (len(self.leaders) * len(problems))].max())
-        wanted = pc.field("setting").isin(self.leaders) & pc.field("problem").isin(problems)
-        wanted &= (pc.field("seed") <= last) & (pc.field("status") == "ok")
-        columns = ["setting", "problem", "seed", "status", "evaluations"]
-        columns += ["trace_evaluations", "trace_values"]
-        return self.stored.read(schema.RUNS, columns, wanted)
+    @cached_property
+    def traced(self) -> pd.DataFrame:
+        return self.stored.traced(self.leaders)
+
+    @cached_property
+    def marks(self) -> pd.DataFrame:
+        against = self._against or self.settings[0]
+        if against not in self.settings:
+            raise unknown("setting", against, self.settings)
+        wanted = self.runs["setting"].isin([against, *self.settings[:MARKED_SETTINGS]])
+        return per_problem.marks(self.runs[wanted], against)
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        wanted = self.runs["setting"].isin(self.settings[:MARKED_SETTINGS])
+        return per_problem.intervals(self.runs[wanted]).set_index(["setting", "problem"])
+
+    @cached_property
+    def tuning_gains(self) -> pd.DataFrame:
+        """Each tuned setting against its defaults, on all problems and on each group of them."""
+        names, rows = ["final_setting", "default_setting"], []
+        for tuned, default in self.trials[names].dropna().drop_duplicates().itertuples(index=False):
+            own = self.runs[self.runs["setting"] == tuned].astype({"setting": str, "problem": str})
+            both = pd.concat(
+                [own, self.default_runs.query("setting == @default")], ignore_index=True
+            )
+            was_seen = both["problem"].isin(self.tuning_problems)
+            groups = {"all": both, "tuned on": both[was_seen], "held out": both[~was_seen]}
+            for group, runs in groups.items():
+                scores = compare.paired_scores(runs, self.metric)
+                if scores.shape[1] == 2 and len(scores):
+                    (test,) = compare.pairwise(scores).itertuples()
+                    sign = 1 if test.setting == tuned else -1
+                    record = [test.wins, test.ties, test.losses][::sign]
+                    is_gain = test.significant and sign * test.effect_size > 0
+                    means = scores[tuned].mean(), scores[default].mean()
+                    rows.append(
+                        (
+                            tuned,
+                            group,
+                            runs["problem"].nunique(),
+                            *means,
+                            record,
+                            test.p_value,
+                            is_gain,
+                        )
+                    )
+        columns = [
+            "setting",
+            "group",
+            "problems",
+            "tuned",
+            "default",
+            "record",
+            "p_value",
+            "is_gain",
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    def given(self, label: str) -> dict[str, Any]:
+        """What the config says of the label's parameters."""
+        entries = self.stored.manifest.get("config", {}).get("algorithms", [])
+        return {k.lower(): v for e in entries if label_of(e) == label.lower() for k, v in e.items()}
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -81,7 +154,7 @@ class Evidence:
 
     @cached_property
     def default_runs(self) -> pd.DataFrame:
-        return self.stored.default_figures
+        return self.stored.scored(schema.DEFAULT_RUNS)
 
     @cached_property
     def tuning_problems(self) -> set[str]:

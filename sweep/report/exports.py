@@ -25,6 +25,7 @@ _LATEX = str.maketrans(
         "†": r"\dag{}",
         "∞": r"$\infty$",
         "–": "--",
+        "−": "$-$",
         **{
             letter: f"$\\{name}$"
             for letter, name in zip(

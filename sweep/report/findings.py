@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from faga.algorithms import BUILTINS
 from sweep.analysis import compare
-from sweep.analysis.summary import records_beaten
-from sweep.formats import count, percent, plural, probability
+from sweep.analysis.summary import doubts, records_beaten
+from sweep.formats import count, plural, probability, some
 from sweep.report.evidence import Evidence
 
 
@@ -21,35 +22,70 @@ def findings(evidence: Evidence) -> list[str]:
         return ["The settings have no problem in common yet, so they cannot be compared."]
     if len(evidence.settings) == 1:
         (only,), mean = evidence.settings, evidence.ranking["mean_score"].iloc[0]
+        if evidence.metric == "rank":
+            hits, runs = evidence.summary[["hits", "runs"]].sum()
+            return [
+                f"{only} hits the optimum in {count(hits)} of {count(runs)} runs.",
+                *_tuning(evidence),
+            ]
         return [
-            f"{only} has a mean gap of {percent(mean)} on "
+            f"{only} has a mean {evidence.noun} of {evidence.shown(mean)} on "
             f"{plural(len(evidence.problems), 'problem')}.",
             "It is the only setting, so there is nothing to test it against.",
+            *_tuning(evidence),
         ]
-    return [*_winner(evidence), *_hybrid(evidence)]
+    return [*_winner(evidence), *_tuning(evidence), *_hybrid(evidence)]
+
+
+def _tuning(evidence: Evidence) -> Iterator[str]:
+    tests = evidence.tuning_gains.query("group == 'all'")
+    if tests.empty:
+        return
+    gains = tests["is_gain"] & (compare.holm(tests["p_value"].to_numpy()) < compare.SIGNIFICANCE)
+    if gains.any():
+        others = ", and not for the others" * (not gains.all())
+        yield f"Tuning gained significantly on the defaults for {some(tests['setting'][gains])}{others}."
+    elif len(evidence.scores) < compare.fewest_to_differ(len(tests)):
+        yield f"There are too few {evidence.unit}s to tell whether tuning gained on the defaults."
+    else:
+        yield "Tuning gained nothing significant on the defaults."
+
+
+def _is_too_small(evidence: Evidence) -> bool:
+    return len(evidence.scores) < compare.fewest_to_differ(len(evidence.pairwise))
+
+
+def algorithms(evidence: Evidence) -> dict[str, str]:
+    """A line on each."""
+    labels = evidence.stored.manifest.get("labels", {}).values()
+    lines = {entry["algorithm"]: entry.get("summary", "the user's own") for entry in labels}
+    lines |= {name: algorithm.summary for name, algorithm in BUILTINS.items()}
+    return {name: lines.get(name, "the user's own") for name in evidence.algorithm_of.values()}
 
 
 def _winner(evidence: Evidence) -> Iterator[str]:
     first, second = evidence.ranking.iloc[0], evidence.ranking.iloc[1]
     test, units = evidence.pairwise.iloc[0], plural(len(evidence.scores), evidence.unit)
     if test["ties"] == test["pairs"]:
-        yield f"{first['setting']} and {second['setting']} tie, with the same gap on all {units}."
+        yield f"{first['setting']} and {second['setting']} tie, with the same {evidence.noun} on all {units}."
         yield from _effort(evidence, [first["setting"], second["setting"]])
         return
     is_real = test["significant"] and test["effect_size"] > 0
     verdict = "and its lead is significant" if is_real else "but its lead is not significant"
+    if _is_too_small(evidence):
+        verdict = f"but {units} {'is' if len(evidence.scores) == 1 else 'are'} too few for any p to reach 5%"
     yield f"{first['setting']} ranks first, {verdict}."
     pair_of_scores = evidence.scores[[first["setting"], second["setting"]]]
     # Past 100%, a mean says only how one problem with a tiny optimum went.
-    average = "median" if pair_of_scores.mean().max() > 1 else "mean"
+    average = "median" if evidence.metric == "gap" and pair_of_scores.mean().max() > 1 else "mean"
     own_gap, other_gap = pair_of_scores.agg(average)
     yield (
-        f"Its {average} gap over {units} is {percent(own_gap)}, against "
-        f"{percent(other_gap)} for the runner-up, {second['setting']}. "
+        f"Its {average} {evidence.noun} over {units} is {evidence.shown(own_gap)}, against "
+        f"{evidence.shown(other_gap)} for the runner-up, {second['setting']}. "
         f"It is better on {test['wins']}, equal on {test['ties']} and worse on {test['losses']} "
         f"({_statistics(test)})."
     )
-    if len(evidence.settings) > 2:
+    if len(evidence.settings) > 2 and not _is_too_small(evidence):
         own = evidence.pairwise[evidence.pairwise["setting"] == first["setting"]]
         beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
         yield f"It is significantly better than {beaten:,} of the {len(own):,} other settings."
@@ -57,8 +93,8 @@ def _winner(evidence: Evidence) -> Iterator[str]:
 
 def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:
     runs = evidence.runs[evidence.runs["setting"].isin(tied)]
-    # The nodes that HiGHS counts are no evaluations.
-    if runs["optimum"].notna().all() and "highs" not in set(runs["algorithm"]):
+    # What these count is no evaluation like the others'.
+    if runs["optimum"].notna().all() and not {"highs", "dp", "beam"} & set(runs["algorithm"]):
         scores = compare.paired_scores(runs, "evaluations")
         test = compare.pairwise(scores).iloc[0]
         if test["ties"] < test["pairs"]:
@@ -73,7 +109,7 @@ def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:
 def _hybrid(evidence: Evidence) -> Iterator[str]:
     hybrid = evidence.best_of("faga")
     parts = [name for name in map(evidence.best_of, ("fa", "ga")) if name]
-    if not hybrid or not parts:
+    if not hybrid or not parts or _is_too_small(evidence):
         return
     verdicts, beats_all = [], True
     for part in parts:
@@ -83,12 +119,12 @@ def _hybrid(evidence: Evidence) -> Iterator[str]:
         if test["significant"]:
             relation = f"significantly {'better' if is_ahead else 'worse'} than"
         beats_all &= bool(test["significant"] and is_ahead)
-        gap = percent(evidence.scores[part].mean())
+        gap = evidence.shown(evidence.scores[part].mean())
         verdicts.append(f"{relation} {part} ({gap}, p = {probability(test['p_holm'])})")
     whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
     yield (
-        f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean gap "
-        f"of {percent(evidence.scores[hybrid].mean())}, is {' and '.join(verdicts)}."
+        f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean "
+        f"{evidence.noun} of {evidence.shown(evidence.scores[hybrid].mean())}, is {' and '.join(verdicts)}."
     )
 
 
@@ -120,8 +156,15 @@ def cautions(evidence: Evidence) -> Iterator[str]:
             f"Tests use the {len(evidence.scores):,} of {len(evidence.problems):,} problems that "
             "every setting has run."
         )
-    if len(evidence.settings) > 1 and 0 < len(evidence.scores) < 6:
-        yield f"With fewer than six {evidence.unit}s, no difference can reach significance."
+    if len(evidence.pairwise) and _is_too_small(evidence):
+        needed = compare.fewest_to_differ(len(evidence.pairwise))
+        yield f"Among these settings, it takes {needed} {evidence.unit}s for a p to reach 5%."
+    yield from doubts(evidence.runs)
+    if evidence.metric == "rank":
+        yield (
+            "Gaps on these problems share no unit, so runs are compared by their percentile among "
+            "all runs on their problem. Lower is better."
+        )
     if len(summary) and summary["runs"].max() == 1:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():

@@ -9,19 +9,24 @@ import matplotlib
 
 from sweep.analysis.stored import Stored
 from sweep.formats import plural
-from sweep.report import curves, exports, findings, rank_charts, style, tables
+from sweep.report import curves, exports, findings, iohprofiler, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.evidence import Evidence
 from sweep.report.paper_tables import paper_tables
 from sweep.report.search_charts import search_charts
+from sweep.store.folder import Folder
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
 EXPORT = "export"
 
 
-def write_report(stored: Stored, export: bool) -> None:
-    evidence, folder = Evidence(stored), stored.folder
+def write_report(stored: Stored, folder: Folder, export: bool, against: str | None) -> None:
+    evidence = Evidence(stored, against)
+    for path, text in (
+        iohprofiler.files(stored, evidence.settings, evidence.problems) if export else ()
+    ):
+        folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
     with matplotlib.rc_context(style.SETTINGS):
         sections = [section for section in _sections(evidence) if section.blocks]
         blocks = [block for section in sections for block in section.blocks]
@@ -40,14 +45,13 @@ def _sections(evidence: Evidence) -> Iterator[Section]:
     has_runs = not evidence.runs.empty
     if has_runs:
         tests = [tables.tests(evidence)] if len(evidence.pairwise) else []
-        yield Section(
-            "Ranking",
-            [*tables.aggregates(evidence), *rank_charts.critical_difference(evidence), *tests],
-        )
-        yield Section("Progress", [*curves.share_solved(evidence), *curves.convergence(evidence)])
-        yield Section(
-            "Problems", [*rank_charts.problem_heat_map(evidence), tables.per_problem(evidence)]
-        )
+        overall, *by_suite = tables.aggregates(evidence)
+        yield Section("Ranking", [overall])
+        yield Section("Tests", [*rank_charts.critical_difference(evidence), *by_suite, *tests])
+        progress = curves.share_solved, curves.convergence, curves.run_times
+        yield Section("Progress", [block for draw in progress for block in draw(evidence)])
+        charts = [*rank_charts.problem_heat_maps(evidence), *curves.box_plots(evidence)]
+        yield Section("Problems", [tables.marks(evidence), *charts, *tables.per_problem(evidence)])
         yield Section(
             "Beside the paper",
             list(paper_tables(evidence)),
@@ -72,6 +76,7 @@ def _render(evidence: Evidence, sections: list[Section], images: dict[str, bytes
     return template.render(
         findings=findings.findings(evidence),
         cautions=list(findings.cautions(evidence)),
+        algorithms=findings.algorithms(evidence),
         scope=scope,
         budgets=list(evidence.summary["budget"].unique()),
         sections=sections,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from problems.suites import published
 from problems.suites.published import PublishedTable
-from sweep.analysis.against_paper import with_published
+from sweep.analysis.against_paper import at_papers_budget, with_published
 from sweep.formats import MISSING, count, number, short
 from sweep.report.blocks import Table
 from sweep.report.evidence import Evidence
@@ -24,7 +24,8 @@ _FIGURES: dict[str, tuple[str, str, Callable[[Any], str]]] = {
 }
 _PAPER_BUDGET = (
     "The paper made 30 runs a problem and states no budget; where it reports evaluations, they "
-    "are the mean that it spent, and its seconds are from its own machine."
+    "are the mean that it spent, and its seconds are from its own machine. So the budgets are not "
+    "equal, unless a column says so."
 )
 
 
@@ -98,6 +99,12 @@ class _Builder:
             ]
             for row in self._rows
         ]
+        if "evaluations" in figures:
+            equal = at_papers_budget(self._evidence.stored, [setting])
+            means = dict(zip(equal["problem"], equal["mean"], strict=True))
+            columns.append("Mean, ours at its evaluations")
+            for row in rows:
+                row.append(number(means.get(row[0])))
         return [key.capitalize() for key in facts] + columns, rows, f"Ours is {setting}. "
 
     def _wide(self) -> tuple[list[str], list[list[str]], str]:
@@ -118,7 +125,11 @@ class _Builder:
             + [self._our(name, row["problem"], key) for name, key in ours]
             for row in self._rows
         ]
-        return ["Problem", *theirs, *(f"Ours: {name} {key}" for name, key in ours)], rows, ""
+        return (
+            ["Problem", *theirs, *(f"Ours, on our budget: {name} {key}" for name, key in ours)],
+            rows,
+            "",
+        )
 
     def _by_method(self) -> tuple[list[str], list[list[str]], str]:
         """The other tables: a row per method, and ours below them."""
@@ -134,7 +145,7 @@ class _Builder:
             for setting in self._settings:
                 design = self._best_design(setting, problem, len(variables))
                 figures = [self._our(setting, problem, key) for key in keys if key in _FIGURES]
-                rows.append([problem, f"Ours: {setting}", *design, *figures])
+                rows.append([problem, f"Ours, on our budget: {setting}", *design, *figures])
         return (
             ["Problem", "Method", *(_FIGURES[k][0] if k in _FIGURES else k for k in keys)],
             rows,

@@ -1,5 +1,6 @@
 """Figures that compare settings: critical differences and heat maps."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations, islice
 from typing import Any
@@ -49,7 +50,7 @@ def critical_difference(evidence: Evidence) -> Iterator[Chart]:
         "Critical differences",
         figure,
         "A vertical bar joins settings that the Holm-corrected Wilcoxon tests do not tell apart. "
-        "CD is Nemenyi's critical difference at 5%, a stricter test on ranks alone."
+        "CD is Nemenyi's critical difference at 5%, a test on ranks alone that can disagree with them."
         + (f" The best {RANKED} of {settings} settings are shown." if settings > RANKED else ""),
     )
 
@@ -68,12 +69,15 @@ def _groups(names: list[str], pairwise: pd.DataFrame) -> Iterator[tuple[int, int
             covered = last
 
 
-def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize) -> None:
+def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize, noun: str) -> None:
+    shown = short if noun == "shortfall" else percent
     colours = colormaps[style.HEAT].with_extremes(bad="white")
     image = panel.imshow(
         gaps.to_numpy(float), aspect="auto", cmap=colours, norm=norm, interpolation="none"
     )
-    bar = figure.colorbar(image, ax=panel, label="Mean gap", format=lambda value, _: percent(value))
+    bar = figure.colorbar(
+        image, ax=panel, label=f"Mean {noun}", format=lambda value, _: shown(value)
+    )
     bar.minorticks_off()
     ticks = [tick for tick in bar.get_ticks() if norm.vmin <= tick <= norm.vmax]
     bar.set_ticks(ticks[:: 1 + len(ticks) // 7])
@@ -81,8 +85,15 @@ def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize) -> 
     panel.set_yticks(range(gaps.shape[0]), [style.clipped(str(n), 36) for n in gaps.index])
 
 
-def problem_heat_map(evidence: Evidence) -> Iterator[Chart]:
-    gaps = evidence.gaps.iloc[:, :HEAT_SETTINGS]
+def problem_heat_maps(evidence: Evidence) -> Iterator[Chart]:
+    """Fractions and plain differences never share a scale."""
+    is_absolute = evidence.gaps.index.isin(evidence.absolute)
+    yield from _heat_map(evidence.gaps[~is_absolute], "heat-map", "gap")
+    yield from _heat_map(evidence.gaps[is_absolute], "shortfall-heat-map", "shortfall")
+
+
+def _heat_map(whole: pd.DataFrame, slug: str, noun: str) -> Iterator[Chart]:
+    gaps = whole.iloc[:, :HEAT_SETTINGS]
     if gaps.size < 2:
         return
     telling = (gaps.max(axis=1) - gaps.min(axis=1)).nlargest(HEAT_PROBLEMS).index
@@ -95,15 +106,15 @@ def problem_heat_map(evidence: Evidence) -> Iterator[Chart]:
     smallest = max(values[values > 0].min(initial=largest), 1e-10 * largest)
     linear_below = 10 ** np.floor(np.log10(smallest))
     norm = SymLogNorm(linear_below, vmin=min(0, np.nanmin(values)), vmax=largest)
-    _paint(figure, panel := figure.subplots(), gaps, norm)
+    _paint(figure, panel := figure.subplots(), gaps, norm, noun)
     panel.tick_params(axis="x", labelrotation=90, labelsize=7 if gaps.shape[1] > 30 else 9)
     caption = "Darker is better, on a logarithmic scale; white was not run."
-    if gaps.size < evidence.gaps.size:
+    if gaps.size < whole.size:
         caption += (
             f" Shown are the best {len(gaps)} settings, "
             f"on the {gaps.shape[1]} problems where they differ most."
         )
-    yield Chart("heat-map", "Gap by problem and setting", figure, caption)
+    yield Chart(slug, f"{noun.capitalize()} by problem and setting", figure, caption)
 
 
 def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -114,6 +125,10 @@ def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
         varying = [
             key for key in rows if rows[key].nunique() > 1 and not rows[key].eq("varies").any()
         ]
+        if math.prod(rows[key].nunique() for key in varying) != len(rows):
+            varying = [k for k in varying if isinstance(evidence.given(label).get(k.lower()), list)]
+        if math.prod(rows[key].nunique() for key in varying) != len(rows):
+            continue  # these settings form no grid
         rows = rows[varying].assign(**{" gap": evidence.scores.mean(), " ": ""})
         axes: Any = (
             combinations(varying, 2) if len(varying) > 1 else [(" ", key) for key in varying]
@@ -128,7 +143,7 @@ def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
         return
     figure, axes = style.panels(len(grids), 2, 3.0)
     for panel, (label, gaps) in zip(axes, grids, strict=True):
-        _paint(figure, panel, gaps, norm := Normalize())
+        _paint(figure, panel, gaps, norm := Normalize(), evidence.noun)
         panel.set(title=style.clipped(label), xlabel=gaps.columns.name, ylabel=gaps.index.name)
         for axis, names in ((panel.xaxis, gaps.columns), (panel.yaxis, gaps.index)):
             places = range(0, len(names), 1 + len(names) // 13)
@@ -139,12 +154,18 @@ def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
             for (row, column), gap in np.ndenumerate(gaps.to_numpy(float)):
                 colour = "white" if norm(gap) < 0.55 else "black"
                 panel.text(
-                    column, row, percent(gap), ha="center", va="center", color=colour, size=7.5
+                    column,
+                    row,
+                    evidence.shown(gap),
+                    ha="center",
+                    va="center",
+                    color=colour,
+                    size=7.5,
                 )
     yield Chart(
         "grids",
         "Grids",
         figure,
-        "The mean gap over all problems, averaged over a grid's other parameters. Darker "
+        f"The mean {evidence.noun} over all problems and a grid's other parameters. Darker "
         "is better.",
     )

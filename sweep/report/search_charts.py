@@ -1,8 +1,8 @@
 """Figures of the searches: history, parameter importance, and the score against each parameter."""
 
 from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -37,11 +37,13 @@ def search_charts(evidence: Evidence) -> Iterator[Chart]:
         yield _importance(varied)
     for number, (name, trials) in enumerate(searches.items(), 1):
         if _searched(trials):
-            yield _slices(number, name, trials)
+            yield _slices(number, name, trials, evidence.given(trials["label"].iloc[0]))
 
 
 def _searched(trials: pd.DataFrame) -> list[str]:
-    return [key for key in trials if key.startswith("param_") and trials[key].nunique() > 1]
+    return [
+        key for key in trials if key.startswith("param_") and trials[key].nunique(dropna=False) > 1
+    ]
 
 
 def _scatter(panel: Axes, trials: pd.DataFrame, across: str) -> None:
@@ -76,10 +78,20 @@ def importances(trials: pd.DataFrame) -> pd.Series:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    shares = (
-        trials[_searched(trials)].rank(pct=True).rename(columns=lambda k: k.removeprefix("param_"))
-    )
-    unit = {key: optuna.distributions.FloatDistribution(0, 1) for key in shares}
+    points, unit = {}, dict[str, Any]()
+    for key in _searched(trials):
+        values, name = trials[key], key.removeprefix("param_")
+        if values.isna().any() or not _is_numeric(values):
+            points[name] = values.map(str)
+            if _is_numeric(values):  # inactive, or in the lower or upper half
+                points[name] = values.gt(values.median()).map(str).where(values.notna(), "")
+            unit[name] = optuna.distributions.CategoricalDistribution(sorted(set(points[name])))
+        else:
+            points[name], unit[name] = (
+                values.rank(pct=True),
+                optuna.distributions.FloatDistribution(0, 1),
+            )
+    shares = pd.DataFrame(points)
     study = optuna.create_study()
     study.add_trials(
         optuna.trial.create_trial(params=point, distributions=dict(unit), value=score)
@@ -105,21 +117,31 @@ def _importance(searches: dict[str, pd.DataFrame]) -> Chart:
     )
 
 
-def _spans_two_decade_ticks(values: pd.Series) -> bool:
-    low, high = values.min(), values.max()
-    return low > 0 and np.floor(np.log10(high)) > np.ceil(np.log10(low))
+def _is_numeric(values: pd.Series) -> bool:
+    return values.dtype.kind in "if"
 
 
-def _slices(number: int, name: str, trials: pd.DataFrame) -> Chart:
+def _slices(number: int, name: str, trials: pd.DataFrame, given: dict[str, Any]) -> Chart:
+    """Each parameter on the scale that it was searched on."""
     keys = _searched(trials)
     figure, axes = style.panels(len(keys), 5, 1.9, sharey=True)
     for panel, key in zip(axes, keys, strict=True):
-        _scatter(panel, trials, key)
-        panel.set_xlabel(key.removeprefix("param_"))
-        if _spans_two_decade_ticks(trials[key]):
-            style.log_x(panel)
-        else:
+        active, label = trials[trials[key].notna()], key.removeprefix("param_")
+        span = given.get(label.lower()) if isinstance(given.get(label.lower()), dict) else {}
+        values, origin = active[key], span.get("origin", 0)  # type: ignore[union-attr]
+        if _is_numeric(values):
+            _scatter(panel, active.assign(x=values - origin), "x")
             panel.xaxis.set_major_locator(MaxNLocator(3))
+            if span.get("log"):  # type: ignore[union-attr]
+                style.log_x(panel)
+        else:
+            places, choices = pd.factorize(values.map(str), sort=True)
+            _scatter(panel, active.assign(x=places), "x")
+            panel.set_xticks(
+                range(len(choices)), [style.clipped(c, 10) for c in choices], rotation=25, size=7
+            )
+            panel.set_xlim(-0.5, len(choices) - 0.5)
+        panel.set_xlabel(f"{label} − {origin:g}" if origin else label)
     figure.supylabel("Score", x=0.0, fontsize=9)
     style.fix_margins(figure, between=0.2)
     return Chart(

@@ -78,7 +78,9 @@ def plain_ticks(axis: Any, suffix: str = "") -> None:
 
 def log_x(panel: Axes) -> None:
     panel.set_xscale("log")
-    panel.xaxis.set_major_locator(LogLocator(numticks=4))
+    low, high = panel.get_xlim()
+    steps = (1,) if high > 200 * low else (1, 3) if high > 12 * low else (1, 2, 5)
+    panel.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4 if len(steps) == 1 else 9))
     plain_ticks(panel.xaxis)
 
 

@@ -1,12 +1,15 @@
 """The report's tables of our own statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
 from sweep.analysis import compare
+from sweep.analysis.outcome import OTHER_EVALUATIONS
+from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
-from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
+from sweep.formats import MISSING, count, is_missing, number, percent, probability, short, some
 from sweep.report.blocks import Table
 from sweep.report.evidence import Evidence
 
@@ -19,6 +22,18 @@ def _interval(row: pd.Series) -> str:
     return f"{percent(row.hit_rate_low)} to {percent(row.hit_rate_high)}"
 
 
+def _range(row: pd.Series, figure: str, write: Callable[[float], str]) -> str:
+    low, high = row[f"{figure}_low"], row[f"{figure}_high"]
+    return MISSING if is_missing(low) else f"{write(low)} to {write(high)}"
+
+
+def evaluations_note(evidence: Evidence) -> str:
+    algorithms = set(evidence.algorithm_of.values())
+    if not (others := algorithms & OTHER_EVALUATIONS) or len(algorithms) == 1:
+        return ""
+    return f" Evaluations of {some(sorted(others))} cost more than others, and leave out the LP."
+
+
 def _in_rank_order(rows: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
     places = {name: place for place, name in enumerate(evidence.settings)}
     return rows.sort_values("setting", key=lambda names: names.map(places), kind="stable")
@@ -27,12 +42,19 @@ def _in_rank_order(rows: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
 def aggregates(evidence: Evidence) -> Iterator[Table]:
     table = _in_rank_order(aggregate(evidence.summary), evidence)
     ranks = dict(zip(evidence.ranking["setting"], evidence.ranking["mean_rank"], strict=True))
-    columns = ["Mean gap", "Hit rate", "95% interval", "Solved", "Evaluations", "Seconds"]
+    columns = [
+        f"Mean {evidence.noun}",
+        "Hit rate",
+        "95% interval",
+        "Solved",
+        "Evaluations",
+        "Seconds",
+    ]
     columns += ["Failed", "Infeasible"]
 
     def figures(row: pd.Series) -> list[str]:
         return [
-            percent(row.mean_gap),
+            evidence.shown(row.mean_gap),
             percent(row.hit_rate),
             _interval(row),
             MISSING if is_missing(row.solved) else f"{row.solved:.0f} of {row.problems}",
@@ -43,24 +65,34 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
         ]
 
     overall, gap = table["suite"] == ALL_PROBLEMS, "that of feasible runs"
-    if table["mean_gap"].isna().all():
-        table.loc[overall, "mean_gap"] = table["setting"].map(evidence.scores.mean())
-        gap = "to this sweep's best value, as the tests count it"
+    note = evaluations_note(evidence)
+    if is_own := evidence.metric != "gap" or table["mean_gap"].isna().all():
+        table["mean_gap"] = table["setting"].map(evidence.scores.mean()).where(overall)
+        gap = "as the tests count it"
+
+    def spread(setting: str) -> str:
+        if is_own or (setting, ALL_PROBLEMS) not in evidence.intervals.index:
+            return MISSING
+        return _range(evidence.intervals.loc[setting, ALL_PROBLEMS], "mean_gap", percent)
+
+    rows = [
+        [r.setting, short(ranks.get(r.setting)), figures(r)[0], spread(r.setting), *figures(r)[1:]]
+        for r in table[overall].itertuples()
+    ]
     yield Table(
         "ranking",
         "Over all problems",
-        ["Setting", "Mean rank", *columns],
-        [
-            [r.setting, short(ranks.get(r.setting)), *figures(r)]
-            for r in table[overall].itertuples()
-        ],
-        f"The gap is {gap}. Solved counts the problems on which some run reached the optimum. "
-        "Evaluations are the mean per run, and seconds the total.",
+        ["Setting", "Mean rank", columns[0], "Bootstrap interval", *columns[1:]],
+        rows,
+        f"The {evidence.noun} is {gap}. Solved counts the problems on which some run reached the "
+        f"optimum. Evaluations are the mean per run, and seconds the total.{note}",
     )
     suites = table[~overall].sort_values("suite", kind="stable")
     if suites["suite"].nunique() > 1:
         rows = [[r.suite, r.setting, *figures(r)] for r in suites.itertuples()]
-        yield Table("suites", "By suite", ["Suite", "Setting", *columns], rows, text_columns=2)
+        yield Table(
+            "suites", "By suite", ["Suite", "Setting", *columns], rows, note, 2, is_folded=True
+        )
 
 
 def tests(evidence: Evidence) -> Table:
@@ -83,33 +115,85 @@ def tests(evidence: Evidence) -> Table:
             ]
             for t in evidence.pairwise.itertuples()
         ],
-        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean gaps, paired by "
+        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {evidence.noun}s, paired by "
         f"{evidence.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
         text_columns=2,
+        is_folded=True,
     )
 
 
-def per_problem(evidence: Evidence) -> Table:
+def marks(evidence: Evidence) -> Table:
+    table = evidence.marks.set_index(["setting", "problem"])
+    against = table["against"].iloc[0]
+    settings = list(dict.fromkeys([against, *(s for s in evidence.settings if s in table.index)]))
+    cells = {
+        row.Index: f"{number(row.median)} ({number(row.q1)} to {number(row.q3)})"
+        + (f"\xa0{row.mark}" if isinstance(row.mark, str) else "")
+        for row in table.itertuples()
+    }
+    rows = [[p, *(cells.get((s, p), MISSING) for s in settings)] for p in evidence.problems]
+    totals = {
+        r.setting: f"{r.wins} / {r.ties} / {r.losses}"
+        for r in win_tie_loss(evidence.marks).itertuples()
+    }
     return Table(
+        "marks",
+        "Medians and quartiles",
+        ["Problem", *settings],
+        [*rows, ["Win / tie / loss", *(totals.get(name, "") for name in settings)]],
+        f"Of the feasible runs' values. + is better than {against}, − is worse, and = is not told "
+        "apart, by a signed-rank test over the seeds at 5%, with Holm's correction over the problems.",
+    )
+
+
+def per_problem(evidence: Evidence) -> Iterator[Table]:
+    rows = list(_in_rank_order(evidence.summary, evidence).itertuples())
+    yield Table(
         "per-problem",
         "Every setting on every problem",
         [
             *("Setting", "Problem", "Runs", "Feasible", "Optimum", "Best", "Mean", "Worst", "Std"),
-            *("Mean gap", "Hit rate", "95% interval", "Evaluations", "Expected evaluations"),
-            *("Total s", "Mean s"),
+            *("Mean gap", "Mean shortfall", "Hit rate"),
         ],
         [
             [
                 *(r.setting, r.problem, count(r.runs), count(r.feasible)),
                 *map(number, (r.optimum, r.best, r.mean, r.worst)),
-                *(short(r.std), percent(r.mean_gap), percent(r.hit_rate), _interval(r)),
+                short(r.std),
+                MISSING if r.problem in evidence.absolute else percent(r.mean_gap),
+                *(short(r.mean_shortfall), percent(r.hit_rate)),
+            ]
+            for r in rows
+        ],
+        text_columns=2,
+        is_folded=True,
+    )
+    ends = evidence.intervals.to_dict("index")
+
+    def spread(row: Any, figure: str, write: Callable[[float], str]) -> str:
+        own = ends.get((row.setting, row.problem))
+        is_meaningless = figure == "mean_gap" and row.problem in evidence.absolute
+        return MISSING if own is None or is_meaningless else _range(own, figure, write)
+
+    yield Table(
+        "effort",
+        "Effort and intervals on every problem",
+        [
+            *("Setting", "Problem", "Interval of the mean gap", "Interval of the hit rate"),
+            *("Evaluations", "Expected evaluations", "Their interval", "Total s", "Mean s"),
+        ],
+        [
+            [
+                *(r.setting, r.problem, spread(r, "mean_gap", percent), _interval(r)),
                 *(count(r.mean_evaluations), count(r.expected_evaluations)),
+                spread(r, "expected_evaluations", count),
                 *(short(r.total_seconds), short(r.mean_seconds)),
             ]
-            for r in _in_rank_order(evidence.summary, evidence).itertuples()
+            for r in rows
         ],
-        "Expected evaluations are all those spent before reaching the optimum or stopping, "
-        "divided by the number of runs that reached it.",
+        "Expected evaluations are all those spent before reaching the optimum or stopping, divided "
+        "by the number of runs that reached it. Intervals are at 95%: Wilson's for hit rates, and "
+        f"otherwise from a bootstrap over the seeds.{evaluations_note(evidence)}",
         text_columns=2,
         is_folded=True,
     )
@@ -128,36 +212,27 @@ def parameters(evidence: Evidence) -> Table:
 
 
 def tuned_against_default(evidence: Evidence) -> Iterator[Table]:
-    names = ["final_setting", "default_setting"]
-    rows = []
-    for tuned, default in evidence.trials[names].dropna().drop_duplicates().itertuples(index=False):
-        both = pd.concat(
-            [
-                evidence.runs[evidence.runs["setting"] == tuned].astype(
-                    {"setting": str, "problem": str}
-                ),
-                evidence.default_runs[evidence.default_runs["setting"] == default],
-            ],
-            ignore_index=True,
+    noun, shown = evidence.noun, evidence.shown
+    rows = [
+        [
+            *(r.setting, r.group, count(r.problems), shown(r.tuned), shown(r.default)),
+            *(*map(count, r.record), probability(r.p_value)),
+        ]
+        for r in evidence.tuning_gains.query("group != 'all'").itertuples()
+    ]
+    seen_before = ""
+    if set(evidence.summary["suite"]) & {"skp", "weish", "functions", "design"}:
+        seen_before = (
+            " They are not held out of the built-in defaults, from which it starts: those were "
+            "tuned on the paper's problems, with other seeds."
         )
-        was_tuned_on = both["problem"].isin(evidence.tuning_problems)
-        for group, runs in (("tuned on", both[was_tuned_on]), ("held out", both[~was_tuned_on])):
-            scores = compare.paired_scores(runs, "gap")
-            if scores.shape[1] == 2 and len(scores):
-                (test,) = compare.pairwise(scores).itertuples()
-                record = [test.wins, test.ties, test.losses][:: 1 if test.setting == tuned else -1]
-                gaps = percent(scores[tuned].mean()), percent(scores[default].mean())
-                problems = count(runs["problem"].nunique())
-                rows.append(
-                    [tuned, group, problems, *gaps, *map(count, record), probability(test.p_value)]
-                )
     if rows:
         yield Table(
             "tuned-against-default",
             "Tuned against default settings",
-            ["Setting", "Group", "Problems", "Tuned gap", "Default gap", *_RECORD, "p"],
+            ["Setting", "Group", "Problems", f"Tuned {noun}", f"Default {noun}", *_RECORD, "p"],
             rows,
-            "Both ran on the final seeds, which no search saw. Held-out problems show whether the "
-            "tuning carries over. The p-values are Wilcoxon's, uncorrected.",
+            "Both ran on the final seeds, which no search saw. Problems that are held out took no "
+            f"part in this sweep's search.{seen_before} The p-values are Wilcoxon's, uncorrected.",
             text_columns=2,
         )

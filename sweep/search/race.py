@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import stats
 
 from problems.base import Floats
+from sweep import signed_rank
 
 SIGNIFICANCE = 0.1
 FIRST_STAGE = 6
@@ -34,8 +34,7 @@ def is_worse(losses: Floats, rival: Floats, negligible: float = 0.0) -> bool:
     differences = np.where(np.abs(losses - rival) > negligible, losses - rival, 0.0)
     if differences.mean() <= 0:
         return False
-    test = stats.wilcoxon(differences, alternative="greater", method="asymptotic")
-    return bool(test.pvalue < SIGNIFICANCE)
+    return signed_rank.one_sided(differences) <= SIGNIFICANCE
 
 
 def is_beaten(losses: Floats, incumbent: Floats, spread: float) -> bool:

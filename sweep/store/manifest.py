@@ -54,13 +54,13 @@ def _with_searches(record: Record) -> Record:
 def _definition(record: Record, label: str) -> str:
     """Stands for all that the config says about a label's searches."""
     config = record["config"]
-    entries = [e for e in config["algorithms"] if _label_of(e) == label.lower()]
+    entries = [e for e in config["algorithms"] if label_of(e) == label.lower()]
     options = {k: v for k, v in config.get("search", {}).items() if k != "problems"}
     problems = record["plan"]["tuning_problems"]
     return digest_of(json.dumps([entries, options, problems], sort_keys=True))
 
 
-def _label_of(entry: Record) -> str:
+def label_of(entry: Record) -> str:
     return str(entry.get("label") or entry["name"].rpartition("/")[2].strip("<>")).lower()
 
 

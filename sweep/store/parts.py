@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.store.folder import Folder
-from sweep.store.schema import VERSION_KEY, check_version
+from sweep.store.schema import VERSION_KEY, check_version, with_shortfall
 
 PART_ROWS = 10_000
 PART_BYTES = 16_000_000
@@ -51,6 +51,7 @@ def read_table(folder: Folder, name: str) -> pa.Table | None:
 
 def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """With the schema's columns, null where the table has none."""
+    table = with_shortfall(table)
     columns = [
         table[f.name].cast(f.type) if f.name in table.schema.names else pa.nulls(len(table), f.type)
         for f in schema

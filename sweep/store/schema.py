@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from problems.errors import InputError
 
@@ -73,6 +74,17 @@ def superseded_schema(parameters: Mapping[str, str]) -> pa.Schema:
 
 def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:
     return _schema(_TRIAL_KEYS, parameters, _TRIAL_FACTS)
+
+
+def with_shortfall(runs: pa.Table) -> pa.Table:
+    """Format 1 lacks that column."""
+    if "shortfall" in runs.schema.names or "gap" not in runs.schema.names:
+        return runs
+    reference, value = pc.coalesce(runs["optimum"], runs["best_known"]), runs["best_value"]
+    shortfall = pc.if_else(
+        runs["maximize"], pc.subtract(reference, value), pc.subtract(value, reference)
+    )
+    return runs.add_column(runs.schema.names.index("gap") + 1, "shortfall", shortfall)
 
 
 def parameter_types(schema: pa.Schema) -> dict[str, str]:

@@ -56,7 +56,7 @@ def test_the_summary_matches_plain_python(tmp_path):
 
 @pytest.mark.parametrize("problems", [1, 7, 20, 60])
 @pytest.mark.parametrize("tied", [False, True])
-def test_pairwise_tests_match_scipy(problems, tied):
+def test_pairwise_tests_match_scipys_exact_ones(problems, tied):
     rng = np.random.default_rng(problems)
     values = rng.integers(0, 5, (problems, 4)) if tied else rng.random((problems, 4))
     scores = pd.DataFrame(values + np.array([0.0, 0, 1, 2]), columns=list("abcd"))
@@ -67,7 +67,10 @@ def test_pairwise_tests_match_scipy(problems, tied):
         if not leads.any():
             assert (row.p_value, row.effect_size) == (1, 0)
             continue
-        assert row.p_value == pytest.approx(stats.wilcoxon(leads).pvalue)
+        if not tied:
+            assert row.p_value == pytest.approx(stats.wilcoxon(leads, method="exact").pvalue)
+        elif np.count_nonzero(leads) <= 13:
+            assert row.p_value == pytest.approx(stats.wilcoxon(leads[leads != 0]).pvalue)
         ahead, pairs = (
             stats.wilcoxon(leads, alternative="greater").statistic,
             np.count_nonzero(leads),

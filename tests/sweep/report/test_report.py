@@ -49,6 +49,7 @@ def test_the_report_has_every_part(out):
     expected = {
         *("ranking", "suites", "pairwise", "per-problem", "tuned-against-default", "convergence"),
         *("share-solved", "critical-difference", "heat-map", "grids", "search-history"),
+        *("marks", "box-plots", "run-times", "effort"),
         *("importance", "search-1-parameters", *(f"table-{n}" for n in (5, 6, 16, 17, 18, 19, 20))),
     }
     assert expected <= set(re.findall(r'id="([^"]+)"', page))
@@ -97,10 +98,19 @@ def test_a_browser_shows_it_offline_wide_and_narrow(out):
         page, requests = browser.new_page(offline=True), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto((out / "report.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollHeight") < 1500  # the rest is folded
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        clipped = (
+            "[...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth)"
+        )
+        page.set_viewport_size({"width": 1200, "height": 800})
+        assert page.evaluate(f"{clipped}.map(e => e.parentElement.id)") == []
         for width in (1400, 360):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 8
+        assert (
+            page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 10
+        )
         assert MARKUP in page.inner_text("#ranking")
         assert page.locator("b").count() == 0
         assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
@@ -113,7 +123,7 @@ def test_the_report_is_rebuilt_from_parquet_alone(out, tmp_path):
         ignore=shutil.ignore_patterns("*.json", "*.html", "*.log", "*.toml", "export"),
     )
     sweep.load(tmp_path / "bare").write_report()
-    pattern = r"(?s)<h1>.*?<nav>"
+    pattern = r"(?s)<h1>.*?<dl"
     assert (
         re.search(pattern, (tmp_path / "bare" / "report.html").read_text())[0]
         == re.search(pattern, (out / "report.html").read_text())[0]

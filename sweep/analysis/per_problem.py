@@ -1,0 +1,116 @@
+"""What papers in this field print: quartiles with marks, intervals, and run times over targets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from problems.base import Floats
+from problems.errors import unknown
+from sweep import signed_rank
+from sweep.analysis import compare
+from sweep.analysis.summary import ALL_PROBLEMS
+
+BETTER, EQUAL, WORSE = "+", "=", "−"
+RESAMPLES, MOST_DRAWS = 1000, 30_000_000
+# COCO's 51, five to a decade. As fractions of the optimum, only those up to 100% are used.
+TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)
+MOMENTS = 120
+
+
+def marks(runs: pd.DataFrame, against: str) -> pd.DataFrame:
+    """Quartiles of the values, and a signed-rank test over the seeds, corrected over the problems."""
+    if against not in (names := runs["setting"].astype(str).unique()):
+        raise unknown("setting", against, names)
+    runs = runs.assign(loss=compare.run_losses(runs, "shortfall"))
+    keys = ["setting", "problem"]
+    values = runs.groupby(keys, observed=True)["best_value"].quantile(np.linspace(0, 1, 5))
+    table = values.unstack().set_axis(["lowest", "q1", "median", "q3", "highest"], axis=1)
+    tests = pd.DataFrame(_tests(runs, against), columns=[*keys, "p_value", "is_ahead"])
+    tests["p_holm"] = tests.groupby("setting")["p_value"].transform(
+        lambda p: compare.holm(p.to_numpy())
+    )
+    verdicts = np.where(tests.pop("is_ahead"), BETTER, WORSE)
+    tests["mark"] = np.where(tests["p_holm"] < compare.SIGNIFICANCE, verdicts, EQUAL)
+    table = table.reset_index().astype(dict.fromkeys(keys, str))
+    return table.merge(tests.astype(dict.fromkeys(keys, str)), "left", keys).assign(against=against)
+
+
+def _tests(runs: pd.DataFrame, against: str) -> Iterator[tuple[str, str, float, bool]]:
+    for problem, own in runs.groupby("problem", observed=True):
+        losses = own.astype({"setting": str}).pivot(index="seed", columns="setting", values="loss")
+        for setting in losses.columns.drop(against) if against in losses else ():
+            theirs, ours = losses[against].to_numpy(), losses[setting].to_numpy()
+            size = np.fmax(np.abs(theirs), np.abs(ours))
+            is_paired = ~np.isnan(theirs - ours)
+            leads = compare.settled((theirs - ours)[is_paired], size[is_paired])
+            ahead, behind = signed_rank.one_sided(leads), signed_rank.one_sided(-leads)
+            yield setting, problem, min(1.0, 2 * min(ahead, behind)), ahead < behind
+
+
+def win_tie_loss(marked: pd.DataFrame) -> pd.DataFrame:
+    marked = marked.dropna(subset="mark")
+    counts = {
+        k: marked["mark"] == v for k, v in (("wins", BETTER), ("ties", EQUAL), ("losses", WORSE))
+    }
+    groups = marked.assign(**counts).groupby(["setting", "against"], sort=False)
+    return groups[list(counts)].sum().reset_index()
+
+
+def intervals(runs: pd.DataFrame) -> pd.DataFrame:
+    """95% percentile intervals from resampling the seeds within each problem, from a fixed seed."""
+    resamples, rows = int(np.clip(MOST_DRAWS // max(len(runs), 1), 200, RESAMPLES)), []
+    spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"]).fillna(0)
+    runs = runs.assign(
+        spent=spent.where(runs["optimum"].notna()), hit=runs["hit"].eq(True).fillna(False)
+    )
+    for setting, own in runs.groupby("setting", observed=True):
+        rng, gaps = np.random.default_rng(0), []
+        for problem, cell in own.groupby("problem", observed=True):
+            draws = rng.integers(len(cell), size=(1 + resamples, len(cell)), dtype=np.int32)
+            draws[0] = np.arange(len(cell))
+            gap = cell["gap"].to_numpy(float)
+            with np.errstate(all="ignore"):
+                gaps.append(np.nan_to_num(gap)[draws].sum(axis=1) / (gap == gap)[draws].sum(axis=1))
+                sums = [cell[key].to_numpy(float)[draws].sum(axis=1) for key in ("spent", "hit")]
+                rows.append((setting, problem, *_interval(gaps[-1]), *_interval(sums[0] / sums[1])))
+        overall = pd.DataFrame(gaps).mean().to_numpy()
+        rows.append((setting, ALL_PROBLEMS, *_interval(overall), np.nan, np.nan, np.nan))
+    ends = [
+        f"{k}{end}" for k in ("mean_gap", "expected_evaluations") for end in ("", "_low", "_high")
+    ]
+    return pd.DataFrame(rows, columns=["setting", "problem", *ends])
+
+
+def _interval(figures: Floats) -> tuple[float, ...]:
+    """The figure itself, which comes first, and the ends of the others."""
+    others = np.sort(figures[1:][~np.isnan(figures[1:])])
+    if np.isnan(figures[0]) or not len(others):
+        return figures[0], np.nan, np.nan
+    return figures[0], others[int(0.025 * len(others))], others[int(0.975 * len(others))]
+
+
+def run_times(traced: pd.DataFrame) -> pd.DataFrame:
+    """The share of pairs of a run and a target that is reached by each number of evaluations."""
+    traced = traced[traced["optimum"].notna()]
+    last = max(2, traced["evaluations"].fillna(0).max()) if len(traced) else 2
+    moments, frames = np.unique(np.geomspace(1, last, MOMENTS).round()), []
+    for setting, own in traced.groupby("setting", observed=True, sort=False):
+        times = np.sort(np.concatenate([_hitting_times(run) for run in own.itertuples()]))
+        share = np.searchsorted(times, moments, "right") / len(times)
+        frames.append(pd.DataFrame({"setting": setting, "evaluations": moments, "share": share}))
+    return pd.concat(
+        frames or [pd.DataFrame(columns=["setting", "evaluations", "share"])], ignore_index=True
+    )
+
+
+def _hitting_times(run: pd.Series) -> Floats:
+    targets = TARGETS if run.is_absolute else TARGETS[TARGETS <= 1] * abs(run.optimum)
+    if run.status != "ok":
+        return np.full(len(targets), np.inf)
+    leads = (run.trace_values - run.optimum) * (1 if run.maximize else -1)
+    times = np.append(run.trace_evaluations, np.inf)[np.searchsorted(leads, -targets)]
+    # A long trace is thinned, but the moment of the hit is kept exactly.
+    return np.fmin(
+        times, np.where(targets >= run.slack * (1 - 1e-9), run.evaluations_to_optimum, np.nan)
+    )

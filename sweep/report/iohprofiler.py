@@ -1,0 +1,89 @@
+"""The final runs in IOHprofiler's format, which IOHanalyzer and iohinspector open."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sweep.analysis.stored import Stored
+from sweep.store.schema import RUNS
+
+_BBOB = re.compile(r"bbob\(dimensions=\d+,functions=(\d+),instances=(\d+)\)")
+FIRST_OTHER_ID = 1001
+
+
+def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[tuple[str, str]]:
+    """Each path, and its text. A setting has a folder, and BBOB's instances share a function."""
+    for number, setting in enumerate(settings, 1):
+        wanted = (pc.field("setting") == setting) & (pc.field("status") == "ok")
+        runs = stored.scored(RUNS, ["solution", "trace_evaluations", "trace_values"], wanted)
+        functions: dict[int, dict[int, list[tuple[int, Any]]]] = {}
+        sizes = runs.dropna(subset="solution").groupby("problem")["solution"].first().map(len)
+        for run in runs.itertuples():
+            bbob = _BBOB.fullmatch(run.problem)
+            function, instance = (
+                map(int, bbob.groups())
+                if bbob
+                else (FIRST_OTHER_ID + problems.index(run.problem), 1)
+            )
+            size = int(sizes.get(run.problem, 1))
+            functions.setdefault(function, {}).setdefault(size, []).append((instance, run))
+        folder = f"{number:03}-{re.sub(r'[^A-Za-z0-9.=-]+', '_', setting)[:60]}"
+        for function, sized in functions.items():
+            yield from ((f"{folder}/{path}", text) for path, text in _function(function, sized))
+
+
+def _function(function: int, sized: dict[int, list[tuple[int, Any]]]) -> Iterator[tuple[str, str]]:
+    scenarios = []
+    for size, runs in sized.items():
+        path, traces = (
+            f"data_f{function}/IOHprofiler_f{function}_DIM{size}.dat",
+            [_trace(run) for _, run in runs],
+        )
+        blocks = (
+            "".join(["evaluations raw_y\n", *(f"{n} {y!r}\n" for n, y in t.items())])
+            for t in traces
+        )
+        yield path, "".join(blocks)
+        described = [_run(*pair, trace) for pair, trace in zip(runs, traces, strict=True)]
+        scenarios.append({"dimension": size, "path": path, "runs": described})
+    _, first = runs[0]
+    record = {
+        "version": "0.3.18",
+        "suite": first.suite if isinstance(first.suite, str) else "unknown_suite",
+        "function_id": function,
+        "function_name": first.problem if function >= FIRST_OTHER_ID else f"f{function}",
+        "maximization": bool(first.maximize),
+        "algorithm": {"name": first.setting, "info": first.algorithm},
+        "attributes": ["evaluations", "raw_y"],
+        "scenarios": scenarios,
+    }
+    yield f"IOHprofiler_f{function}.json", json.dumps(record)
+
+
+def _trace(run: Any) -> dict[int, float]:
+    """From the first evaluation to the last. As in IOH, a minimised value is less its optimum."""
+    offset = 0.0 if run.maximize or math.isnan(run.optimum) else run.optimum
+    nothing = (-1 if run.maximize else 1) * float(np.finfo(float).max)
+    points = {1: nothing} | dict(
+        zip(run.trace_evaluations.tolist(), (run.trace_values - offset).tolist(), strict=True)
+    )
+    if run.hit is True:  # a long trace is thinned, so the hit itself may be missing from it
+        edge = run.optimum - offset + (-run.slack if run.maximize else run.slack)
+        points.setdefault(int(run.evaluations_to_optimum), float(edge))
+    points = dict(sorted(points.items()))
+    return points | {int(run.evaluations): points[max(points)]}
+
+
+def _run(instance: int, run: Any, trace: dict[int, float]) -> dict[str, Any]:
+    is_feasible = run.solution is not None
+    best = {
+        "evals": int(run.evaluations_to_best) if is_feasible else 1,
+        "y": trace[max(trace)],
+        "x": run.solution.tolist() if is_feasible else [],
+    }
+    return {"instance": instance, "evals": int(run.evaluations), "best": best}
