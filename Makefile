@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip
-INSTALL := $(PIP) install --quiet --constraint constraints.txt --editable
+INSTALL := $(PIP) install --quiet --constraint configs/constraints.txt --editable
 
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: sweep test test-quick lint install
+.PHONY: sweep test test-quick test-oldest lint install
 
 sweep: .venv/.product
 	$(BIN)/faga-sweep run configs/paper.toml
@@ -16,6 +16,15 @@ test: .venv/.tools
 # The tests that start no Ray, server, browser or other process.
 test-quick: .venv/.tools
 	$(PYTEST) -m 'not slow'
+
+# All the tests again, with the oldest version of each dependency that pyproject.toml allows.
+test-oldest: .venv/.tools
+	$(PIP) install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --no-deps --no-annotate --no-header \
+		--python $(BIN)/python pyproject.toml >.venv/oldest.txt
+	$(BIN)/uv pip install --quiet --python .venv/oldest --constraint .venv/oldest.txt --editable '.[test]'
+	$(WRAP) .venv/oldest/bin/python -m pytest --numprocesses 2 --dist loadgroup $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -29,10 +38,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("faga-sweep needs Python 3.11+; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.product: pyproject.toml configs/constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-.venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.tools: pyproject.toml configs/constraints.txt | $(BIN)/python
 	$(INSTALL) '.[test]'
 	@touch $@ .venv/.product

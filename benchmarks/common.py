@@ -18,7 +18,7 @@ import tomli_w
 import problems
 from problems import patching
 from problems.base import BaseProblem
-from sweep.engine.ray_session import usable_cores
+from sweep.engine.cores import usable_cores
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 SEEDS = range(30)

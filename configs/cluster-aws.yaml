@@ -37,7 +37,7 @@ file_mounts:
 setup_commands:
   - sudo apt-get update -qq && sudo apt-get install -qq python3-venv tmux
   - python3 -m venv ~/faga-sweep-venv
-  - ~/faga-sweep-venv/bin/pip install --quiet ~/faga-sweep-wheel/*.whl boto3
+  - ~/faga-sweep-venv/bin/pip install --quiet --constraint ~/configs/constraints.txt ~/faga-sweep-wheel/*.whl boto3
   - ~/faga-sweep-venv/bin/pip install --quiet --force-reinstall --no-deps ~/faga-sweep-wheel/*.whl
   - grep -qs faga-sweep-venv ~/.bashrc || echo 'export PATH=~/faga-sweep-venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []

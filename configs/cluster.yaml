@@ -19,7 +19,7 @@ file_mounts:
 # Every node needs the same Python, 3.11 or later, and the same faga-sweep.
 setup_commands:
   - python3 -m venv ~/faga-sweep-venv
-  - ~/faga-sweep-venv/bin/pip install --quiet ~/faga-sweep-wheel/*.whl
+  - ~/faga-sweep-venv/bin/pip install --quiet --constraint ~/configs/constraints.txt ~/faga-sweep-wheel/*.whl
   - ~/faga-sweep-venv/bin/pip install --quiet --force-reinstall --no-deps ~/faga-sweep-wheel/*.whl
   - grep -qs faga-sweep-venv ~/.bashrc || echo 'export PATH=~/faga-sweep-venv/bin:$PATH' >> ~/.bashrc
 

@@ -52,6 +52,11 @@ def run(
         raise InputError(f"outdated must be 'redo' or 'keep', not {outdated!r}")
     if inline and (workers or address):
         raise InputError("inline runs in this process, so it takes neither workers nor an address")
+    if (address or os.environ.get("RAY_ADDRESS", "")).startswith(("ray://", "http")) and not inline:
+        raise InputError(
+            "the driver must run on a node of the cluster, so it takes no ray:// or http:// address. "
+            "Use --address auto or HOST:6379 there, or send the command with `ray job submit`"
+        )
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
     plan = make_plan(config, overrides)
@@ -133,7 +138,7 @@ class _Sweep:
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
         derived |= {schema.STUDY} if self._campaign else set()
         is_unchanged = record.get("finished") == current and not self._display.done
-        if is_unchanged and derived <= store.folder.sizes().keys():
+        if all([is_unchanged, *map(store.has_derived, sorted(derived))]):
             return
         tuned = self._tuned + (self._campaign.tuned if self._campaign else [])
         home = Path(store.folder.path) if store.folder.is_local else None
@@ -144,6 +149,7 @@ class _Sweep:
         self._save_summary(results)
         results.write_report()
         record["finished"] = current
+        store.note_derived(derived)
         store.save_manifest()
 
     def _save_summary(self, results: Results) -> None:

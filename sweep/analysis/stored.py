@@ -35,9 +35,10 @@ class Stored:
     @cached_property
     def is_finished(self) -> bool:
         def is_as_it_ended(folder: Folder, record: dict[str, Any]) -> bool:
-            datasets = (Dataset(folder, name) for name in schema.DATASETS)
+            datasets = [Dataset(folder, name) for name in schema.DATASETS]
             sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
-            return "finished" in record and record["finished"] == stamp(record, sizes)
+            has_ended = "finished" in record and record["finished"] == stamp(record, sizes)
+            return has_ended and all(dataset.is_intact() for dataset in datasets)
 
         return all(is_as_it_ended(*pair) for pair in self._manifests.items())
 

@@ -2,13 +2,14 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
 
 class Interrupts:
-    def __init__(self) -> None:
+    def __init__(self, at_once: Callable[[], None]) -> None:
+        self._at_once = at_once
         self._previous: dict[int, Any] = {}
         self._is_held = self._is_pending = False
 
@@ -31,6 +32,7 @@ class Interrupts:
 
     def _receive(self, *_: object) -> None:
         self._is_pending = True
+        self._at_once()
         if not self._is_held:
             self._raise()
 

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import ray
-from ray.autoscaler.sdk import request_resources
 
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
@@ -30,7 +29,8 @@ SALVAGE_SECONDS = 0.8
 STARVED_AFTER_SECONDS = 5.0
 # The autoscaler is asked for no core that would have less than this much to do.
 WORK_PER_CORE_SECONDS = 30.0
-MAX_REQUESTED_CORES = 10_000
+# It is asked by actors that wait for a core, since those end with the driver, however that ends.
+FIRST_REQUEST = 256
 MAX_FAILED_STARTS = 20
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class RayPool:
         self._refusal = ""
         self._done: queue.SimpleQueue[tuple[_Actor, Any]] = queue.SimpleQueue()
         self._first_done: list[tuple[_Actor, Any]] = []
-        self.size = self._requested = self._failed_starts = 0
+        self.size = self._failed_starts = 0
         self._resize_at, self._complain_at = 0.0, time.monotonic() + STARVED_AFTER_SECONDS
 
     def feed(self, backlog: Backlog) -> None:
@@ -68,7 +68,7 @@ class RayPool:
             self._resize(backlog)
         while self._idle and backlog.runs:
             actor = self._idle.pop()
-            actor.batch = batch = backlog.take(len(self._actors))
+            actor.batch = batch = backlog.take(min(len(self._actors), 2 * self.size))
             needed = {("problem", cell.problem) for cell in batch.cells}
             needed |= {("algorithm", cell.setting.label) for cell in batch.cells}
             new = needed - actor.supplied
@@ -99,14 +99,14 @@ class RayPool:
     def close(self) -> None:
         for actor in (*self._actors, *self._refused):
             ray.kill(actor.handle)
-        if self._requested:
-            request_resources(num_cpus=0)
 
     def _watch(self, actor: _Actor, call: Any) -> None:
         """A callback, since ray.wait costs time for every actor on every call."""
         call.future().add_done_callback(lambda future: self._done.put((actor, future)))
 
     def _hear(self, actor: _Actor, future: Any) -> Iterator[tuple[Batch, Reply | Loss]]:
+        if actor not in self._actors:  # it was withdrawn
+            return
         batch, actor.batch = actor.batch, None
         error = future.exception()
         if isinstance(error, ray.exceptions.RayTaskError):
@@ -163,13 +163,16 @@ class RayPool:
             raise InputError(f"no usable worker; {self._refusal}")
         busy = self.size - len(self._idle)
         useful = min(self._most, busy + backlog.runs)
-        # An actor that finds no free core waits for one, so even an empty cluster gets one.
-        for _ in range(int(min(useful, max(cores, 1))) - len(self._actors)):
+        is_timed = backlog.seconds < math.inf and not self._is_local
+        worthwhile = backlog.seconds / WORK_PER_CORE_SECONDS if is_timed else 0
+        wanted = max(cores, 1, int(min(worthwhile, 2 * cores + FIRST_REQUEST)))
+        for _ in range(int(min(useful, wanted)) - len(self._actors)):
             self._start_actor()
+        waiting = [actor for actor in self._actors if not actor.node]
+        for actor in waiting[: max(0, len(self._actors) - wanted)]:
+            self._actors.remove(actor)
+            ray.kill(actor.handle)
         if not self._is_local:
-            worthwhile = min(backlog.seconds / WORK_PER_CORE_SECONDS, MAX_REQUESTED_CORES)
-            timed = backlog.seconds < math.inf
-            self._request(int(min(useful, max(busy, worthwhile if timed else 0, 1))))
             self._complain_if_starved()
 
     def _start_actor(self) -> None:
@@ -181,11 +184,6 @@ class RayPool:
             actor,
             actor.handle.start.remote(fingerprint(), pickle.dumps(self._rules), self._bundle, home),
         )
-
-    def _request(self, cores: int) -> None:
-        if cores != self._requested:
-            request_resources(num_cpus=cores)
-            self._requested = cores
 
     def _complain_if_starved(self) -> None:
         now = time.monotonic()

@@ -17,8 +17,11 @@ from urllib.parse import urlsplit
 
 from problems import patching
 from problems.errors import InputError
+from sweep.engine.cores import usable_cores
 from sweep.errors import SweepError
 
+# Ray's sockets lie 68 bytes below it, and a socket's path holds 103 on macOS.
+LONGEST_TMPDIR = 35
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Under `uv run`, Ray would upload the working folder and restart its workers through uv.
 _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
@@ -35,16 +38,6 @@ class _Shared:
 
 
 _shared = _Shared()
-
-
-def usable_cores() -> int:
-    """Ray's own count ignores affinity, and rounds a quota of half a core down to none."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, max(1, int(quota) // int(period)))
-    return cores
 
 
 @contextmanager
@@ -90,6 +83,8 @@ def _start_local(cores: int) -> None:
     import ray
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
+    if len(os.fsencode(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir())) > LONGEST_TMPDIR:
+        private["RAY_TMPDIR"] = "/tmp"
     with patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | private):
         try:
             ray.init(

@@ -37,7 +37,11 @@ class Scheduler:
     ) -> None:
         """Ray starts only if something is left to run."""
         self._ready += jobs
-        with Interrupts() as interrupts, closing(self._saver), ExitStack() as stack:
+        with (
+            Interrupts(self._store.folder.give_up_waiting) as interrupts,
+            closing(self._saver),
+            ExitStack() as stack,
+        ):
             self._resume_jobs()
             if not self._jobs:
                 return

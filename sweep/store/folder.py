@@ -2,8 +2,10 @@
 
 import errno
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,6 +13,9 @@ from pyarrow import fs
 
 from problems.errors import InputError
 from sweep.errors import SweepError
+from sweep.store.remote import Requests, T
+
+_ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
 class Folder:
@@ -29,57 +34,73 @@ class Folder:
                 raise InputError(f"{self}: cannot open this location: {error}") from None
             self._files, self.path = fs.LocalFileSystem(), str(path)
         self.is_local = isinstance(self._files, fs.LocalFileSystem)
+        self._requests = Requests(str(self))
 
     def __str__(self) -> str:
         return self.location.partition("?")[0] if "://" in self.location else self.location
+
+    def give_up_waiting(self) -> None:
+        self._requests.given_up.set()
 
     def sizes(self, subfolder: str = "") -> dict[str, int]:
         """The files directly inside, in order of name."""
         selector = fs.FileSelector(self._full(subfolder), allow_not_found=True)
         # A temporary file can be renamed between being listed and being measured.
         for _ in range(5):
-            with (
-                self._explained("list", subfolder),
-                suppress(FileNotFoundError, NotADirectoryError),
-            ):
-                infos = self._files.get_file_info(selector)
+            with suppress(*_ABSENT):
+                infos = self._do(
+                    "list", subfolder, lambda: self._files.get_file_info(selector), _ABSENT
+                )
                 return dict(sorted((i.base_name, i.size) for i in infos if i.is_file))
         return {}
 
     def read(self, name: str) -> bytes | None:
-        with (
-            self._explained("read", name),
-            suppress(FileNotFoundError, NotADirectoryError),
-            self._files.open_input_stream(self._full(name), compression=None) as stream,
-        ):
-            return stream.read()
+        def whole() -> bytes:
+            with self._files.open_input_stream(self._full(name), compression=None) as stream:
+                data = stream.read()
+            # An object is read up to the size that it had when it was opened.
+            if not self.is_local and self._files.get_file_info(self._full(name)).size != len(data):
+                raise OSError("it changed while it was read")
+            return data
+
+        with suppress(*_ABSENT):
+            return self._do("read", name, whole, _ABSENT)
         return None
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
-        with self._explained("write", name):
-            if self.is_local:
-                _replace(Path(self._full(name)), data)
-            else:  # an object appears only once it is complete
-                with self._files.open_output_stream(self._full(name), compression=None) as stream:
-                    stream.write(data)
+        def upload() -> None:
+            with self._files.open_output_stream(self._full(name), compression=None) as stream:
+                stream.write(data)
 
-    def move(self, name: str, new_name: str) -> None:
-        with self._explained("move", name):
-            if self.is_local:
-                Path(self._full(new_name)).parent.mkdir(exist_ok=True)
-            self._files.move(self._full(name), self._full(new_name))
+        self._do(
+            "write",
+            name,
+            partial(_replace, Path(self._full(name)), data) if self.is_local else upload,
+        )
+
+    def set_aside(self, name: str) -> None:
+        """In damaged/, since nothing is ever deleted unseen."""
+        self.write(f"damaged/{name.replace('/', '-')}.{time.time_ns()}", self.read(name) or b"")
+        self.delete(name)
 
     def delete(self, name: str) -> None:
-        with self._explained("delete", name), suppress(FileNotFoundError):
-            self._files.delete_file(self._full(name))
+        with suppress(*_ABSENT):
+            self._do("delete", name, lambda: self._files.delete_file(self._full(name)), _ABSENT)
 
     def _full(self, name: str) -> str:
         return f"{self.path}/{name}".rstrip("/")
 
-    @contextmanager
-    def _explained(self, action: str, name: str) -> Iterator[None]:
+    def _do(
+        self,
+        action: str,
+        name: str,
+        request: Callable[[], T],
+        expected: tuple[type[OSError], ...] = (),
+    ) -> T:
         try:
-            yield
+            return request() if self.is_local else self._requests.make(request)
+        except expected:
+            raise
         except OSError as error:
             cause = error.strerror or str(error)
             if error.errno in (errno.ENOSPC, errno.EDQUOT):

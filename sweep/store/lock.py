@@ -2,8 +2,10 @@
 
 import fcntl
 import json
+import math
 import os
 import socket
+import tempfile
 import threading
 import time
 import uuid
@@ -19,23 +21,37 @@ from sweep.store.folder import Folder
 LOCK = ".lock"
 HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
+NOTE_BYTES = 512  # always, so that a renewal never cuts a read short
 
 Guard = Callable[[], None]
 """Raises if the lock has been lost. Call it before each write."""
 
 
 def locked(folder: Folder) -> AbstractContextManager[Guard]:
-    return _file_lock(folder) if folder.is_local else _lease(folder)
+    return _file_lock(folder) if _has_flock(folder) else _lease(folder)
 
 
 def is_locked(folder: Folder) -> bool:
+    holder = _holder(folder)
+    if holder.get("token"):
+        return not _died_here(holder) and time.time() - holder["time"] < LEASE_SECONDS
+    if folder.is_local:
+        with suppress(OSError), (Path(folder.path) / LOCK).open("rb") as file:
+            return not _try_lock(file, fcntl.LOCK_SH)
+    return False
+
+
+def _has_flock(folder: Folder) -> bool:
+    """Object stores have none, nor have some NFS and Lustre mounts."""
     if not folder.is_local:
-        holder = _holder(folder)
-        return (
-            bool(holder) and not _died_here(holder) and time.time() - holder["time"] < LEASE_SECONDS
-        )
-    with suppress(OSError), (Path(folder.path) / LOCK).open("rb") as file:
-        return not _try_lock(file, fcntl.LOCK_SH)
+        return False
+    try:
+        Path(folder.path).mkdir(parents=True, exist_ok=True)
+        probe = tempfile.TemporaryFile(dir=folder.path, prefix=".")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    with probe, suppress(OSError):
+        return _try_lock(probe, fcntl.LOCK_EX) and not _holder(folder).get("token")
     return False
 
 
@@ -47,13 +63,21 @@ def _in_use(folder: Folder) -> InputError:
 
 def _signature(token: str = "") -> bytes:
     holder = {"host": socket.gethostname(), "pid": os.getpid(), "time": time.time(), "token": token}
-    return json.dumps(holder).encode()
+    return json.dumps(holder | {"namespace": _namespace()}).encode().ljust(NOTE_BYTES)
+
+
+def _namespace() -> str:
+    """Containers can share a host's name, and yet not see each other's processes."""
+    with suppress(OSError):
+        return str(Path("/proc/self/ns/pid").readlink())
+    return ""
 
 
 def _holder(folder: Folder) -> dict[str, Any]:
     try:
-        return json.loads(folder.read(LOCK) or "{}")
-    except ValueError:
+        holder = json.loads(folder.read(LOCK) or "{}")
+        return holder if {"host", "pid", "time", "token"} <= holder.keys() else {}
+    except (ValueError, AttributeError):
         return {}
 
 
@@ -69,7 +93,6 @@ def _try_lock(file: Any, mode: int) -> bool:
 def _file_lock(folder: Folder) -> Iterator[Guard]:
     """The kernel releases it, however the process ends."""
     try:
-        Path(folder.path).mkdir(parents=True, exist_ok=True)
         file = (Path(folder.path) / LOCK).open("ab", buffering=0)
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
@@ -86,7 +109,10 @@ def _file_lock(folder: Folder) -> Iterator[Guard]:
 
 
 def _died_here(holder: dict[str, Any]) -> bool:
-    if holder["host"] != socket.gethostname():
+    if (holder["host"], holder.get("namespace", _namespace())) != (
+        socket.gethostname(),
+        _namespace(),
+    ):
         return False
     try:
         os.kill(holder["pid"], 0)
@@ -97,12 +123,14 @@ def _died_here(holder: dict[str, Any]) -> bool:
 
 @contextmanager
 def _lease(folder: Folder) -> Iterator[Guard]:
-    """Object stores have no locks, so the holder renews a note, and a silent one has lost it."""
+    """The holder renews a note, and a silent one has lost it."""
     holder = _holder(folder)
     if holder and not _died_here(holder):
         # Watching for a renewal, unlike reading its time, needs no agreement between clocks.
-        deadline = time.monotonic() + LEASE_SECONDS
-        while time.monotonic() < deadline and (now := _holder(folder)):
+        # Looks are counted, not seconds, so that an outage does not pass for the holder's silence.
+        for _ in range(math.ceil(4 * LEASE_SECONDS / HEARTBEAT_SECONDS)):
+            if not (now := _holder(folder)):
+                break
             if now != holder:
                 raise _in_use(folder)
             time.sleep(HEARTBEAT_SECONDS / 4)
@@ -121,8 +149,12 @@ def _lease(folder: Folder) -> Iterator[Guard]:
         if not is_ours():
             raise SweepError(f"{folder}: another sweep has taken this folder over")
 
+    started = time.monotonic()
+    if _holder(folder) not in (holder, {}):
+        raise _in_use(folder)
     folder.write(LOCK, _signature(token))
-    time.sleep(0.5)  # of two drivers that start together, the later write wins
+    # Of two drivers that start together, the later write wins; so wait as long as one can take.
+    time.sleep(min(0.5 + 2 * (time.monotonic() - started), LEASE_SECONDS / 3))
     if not is_ours():
         raise _in_use(folder)
     heart = threading.Thread(target=renew, daemon=True)

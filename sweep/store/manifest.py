@@ -1,8 +1,11 @@
 """manifest.json: what the stored rows were made from, and what each name in them stands for."""
 
 import json
+import logging
 import os
 import platform
+import zlib
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -15,7 +18,8 @@ from sweep.store.folder import Folder
 from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version, versions_of
 
-MANIFEST = "manifest.json"
+MANIFEST, _COPY = "manifest.json", ".manifest.copy"
+log = logging.getLogger(__name__)
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
 _SECTIONS = ("problems", "labels", "settings", "parameter_types")
 
@@ -24,7 +28,7 @@ Record = dict[str, Any]
 
 def read_manifest(folder: Folder) -> Record | None:
     """In today's format, whichever it was written in."""
-    if (data := folder.read(MANIFEST)) is None:
+    if (data := _mended(folder)) is None:
         return None
     place = f"{folder}/{MANIFEST}"
     try:
@@ -35,6 +39,25 @@ def read_manifest(folder: Folder) -> Record | None:
         return record if "searches" in record else _with_searches(record)
     except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError) as error:
         raise InputError(f"{place}: this file is damaged: {error}") from None
+
+
+def write_manifest(folder: Folder, data: bytes) -> None:
+    """With a checked copy, since the manifest cannot be made again from the runs."""
+    folder.write(_COPY, zlib.crc32(data).to_bytes(4) + data)
+    folder.write(MANIFEST, data)
+
+
+def _mended(folder: Folder) -> bytes | None:
+    """One of another length that parses was edited, or is from just before the copy."""
+    data, copy = folder.read(MANIFEST), folder.read(_COPY) or b""
+    if data is None or data == copy[4:] or copy[:4] != zlib.crc32(copy[4:]).to_bytes(4):
+        return data
+    with suppress(ValueError):
+        if len(data) != len(copy) - 4 and json.loads(data):
+            return data
+    if data == folder.read(MANIFEST):  # and not replaced meanwhile
+        log.warning("%s/%s is damaged; its copy is used in its place", folder, MANIFEST)
+    return copy[4:]
 
 
 def _with_searches(record: Record) -> Record:

@@ -2,13 +2,13 @@
 
 import logging
 import re
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sweep.store import seal
 from sweep.store.folder import Folder
 from sweep.store.schema import VERSION_KEY, check_version, with_shortfall
 
@@ -17,7 +17,11 @@ PART_BYTES = 16_000_000
 log = logging.getLogger(__name__)
 
 
-def to_parquet(table: pa.Table) -> pa.Buffer:
+class DamageError(Exception):
+    pass
+
+
+def to_parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     # Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
     unique = ("run_id", "seconds", "trace_evaluations", "trace_values")
@@ -34,18 +38,28 @@ def to_parquet(table: pa.Table) -> pa.Buffer:
         write_statistics=False,
         write_page_checksum=True,
     )
-    return sink.getvalue()
+    return seal.sealed(sink.getvalue().to_pybytes())
 
 
 def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
-    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)
+    """The bytes are here, so an error is the file's fault and not the network's."""
+    if (is_intact := seal.is_intact(data)) is False:
+        raise DamageError
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)
+        if is_intact is None:
+            file.read().validate(full=True)
+    except (pa.ArrowException, OSError, ValueError):
+        raise DamageError from None
+    return file
 
 
 def read_table(folder: Folder, name: str) -> pa.Table | None:
     """A file that can be made again from the runs, or None if it is missing or damaged."""
     try:
-        return open_parquet(folder.read(name) or b"").read()
-    except (pa.ArrowException, OSError):
+        return None if (data := folder.read(name)) is None else open_parquet(data).read()
+    except DamageError:
+        log.warning("%s/%s is damaged; running the sweep makes it again", folder, name)
         return None
 
 
@@ -89,20 +103,25 @@ class Dataset:
         for part in self.sizes():
             if (data := self._folder.read(part)) is None:
                 continue
-            try:  # the bytes are here, so an error now is the file's fault and not the network's
+            try:
                 file = open_parquet(data, read_dictionary=as_categories)
-                schema = file.schema_arrow
-                check_version(
-                    int((schema.metadata or {}).get(VERSION_KEY, -1)), f"{self._folder}/{part}"
-                )
-                yield part, file.read(columns, use_threads=False), schema
-            except (pa.ArrowException, OSError):
+            except DamageError:
                 self._report_damage(part, set_damaged_aside)
+                continue
+            schema = file.schema_arrow
+            check_version(
+                (schema.metadata or {}).get(VERSION_KEY, b"").decode(errors="replace"),
+                f"{self._folder}/{part}",
+            )
+            yield part, file.read(columns, use_threads=False), schema
+
+    def is_intact(self) -> bool:
+        return len(self.sizes()) == sum(1 for _ in self.scan([]))
 
     def _report_damage(self, part: str, set_aside: bool) -> None:
         action = "it is left out. Run the sweep again to redo its runs"
         if set_aside:
-            self._folder.move(part, f"damaged/{part.replace('/', '-')}.{time.time_ns()}")
+            self._folder.set_aside(part)
             action = "it is set aside in damaged/, and its runs will be done again"
         log.warning("%s/%s is truncated or damaged; %s", self._folder, part, action)
 

@@ -1,6 +1,8 @@
 """The driver's side of an output folder: opening it for a plan, and knowing what is left to run."""
 
-from collections.abc import Sequence
+import logging
+import zlib
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +11,16 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
-from sweep.store import superseded
+from sweep.store import seal, superseded
 from sweep.store.folder import Folder
 from sweep.store.inventory import Inventory
 from sweep.store.lock import Guard
-from sweep.store.manifest import MANIFEST, Manifest, read_manifest
+from sweep.store.manifest import MANIFEST, Manifest, read_manifest, write_manifest
 from sweep.store.outdated import Change, Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.schema import DATASETS, SEARCH_RUNS, SUPERSEDED_RUNS, TRIALS, run_schema
+
+log = logging.getLogger(__name__)
 
 
 class Store:
@@ -94,7 +98,24 @@ class Store:
                     self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
 
     def save_manifest(self) -> None:
-        self.write(MANIFEST, self.manifest.to_json())
+        self._guard()
+        write_manifest(self.folder, self.manifest.to_json())
+
+    def note_derived(self, names: Iterable[str]) -> None:
+        files = {name: self.folder.read(name) or b"" for name in names}
+        self.manifest.record["derived"] = {k: [len(v), zlib.crc32(v)] for k, v in files.items()}
+
+    def has_derived(self, name: str) -> bool:
+        """Whether it is there, and whole. One of another size was edited or rebuilt on purpose."""
+        if not (data := self.folder.read(name)):
+            return False
+        size, checksum = self.manifest.record.get("derived", {}).get(name, (None, None))
+        is_damaged = len(data) == size and zlib.crc32(data) != checksum
+        if is_damaged or (name.endswith(".parquet") and seal.is_intact(data) is False):
+            log.warning("%s/%s is damaged; it is set aside, and made again", self.folder, name)
+            self.folder.set_aside(name)
+            return False
+        return True
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
         self._guard()

@@ -99,6 +99,19 @@ def test_a_worker_of_another_version_is_refused_by_name(cluster, tmp_path, write
     assert stored(work / "results" / "a") == 0
 
 
+def is_asking(cluster):
+    return "pending tasks/actors" in cluster.ray("status", "--address", cluster.address).stdout
+
+
+@shares_the_cluster
+def test_a_killed_drivers_request_for_cores_ends_with_it(cluster, tmp_path, write):
+    arguments = "run", write("a.toml", tomli_w.dumps(config())), "--address", cluster.address
+    with background(*arguments, env=cluster.env, cwd=tmp_path) as driver:
+        wait_until(lambda: is_asking(cluster))
+        driver.kill()
+    wait_until(lambda: not is_asking(cluster), seconds=60)
+
+
 @shares_the_cluster
 def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path, write):
     path = write("a.toml", tomli_w.dumps(config(seeds=600, budget={"evaluations": 100_000})))
@@ -107,12 +120,7 @@ def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path,
     with log.open("w") as err, background(*arguments, env=cluster.env, stderr=err) as driver:
         run_inline(path, tmp_path / "local")
         wait_until(lambda: "no free CPU" in log.read_text())
-        wait_until(
-            lambda: (
-                "1 from request_resources"
-                in cluster.ray("status", "--address", cluster.address).stdout
-            )
-        )
+        wait_until(lambda: is_asking(cluster))
         first = cluster.add_node()
         wait_until(lambda: stored(out))
         end_tree(first)

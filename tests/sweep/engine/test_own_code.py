@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,7 +74,9 @@ def test_awkward_code_beside_scripts_named_like_our_packages(here, write):
     for name, text in (AWKWARD_FILES | dict.fromkeys(["sweep.py", "problems.py"], "1 / 0")).items():
         write(name, text)
     write("a.toml", tomli_w.dumps(AWKWARD_CONFIG))
-    subprocess.run([BIN / "faga-sweep", "run", "a.toml", "--out=ray", "--workers=1"], check=True)
+    (deep := Path("long" * 20).absolute()).mkdir()  # too long for a socket below it
+    command = [BIN / "faga-sweep", "run", "a.toml", "--out=ray", "--workers=1"]
+    subprocess.run(command, check=True, env=os.environ | {"TMPDIR": str(deep)})
     runs = run_inline("a.toml", "inline").runs
     assert_same_results("ray", "inline")
     assert runs["best_value"].between(1111, 1112).all()

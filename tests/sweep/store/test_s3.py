@@ -1,9 +1,9 @@
-"""Output to an S3-protocol server on loopback."""
+"""Output to a slow S3 that sometimes fails."""
 
 import json
-import subprocess
+import signal
+import threading
 import time
-import urllib.request
 
 import pandas as pd
 import pytest
@@ -14,40 +14,59 @@ from problems import InputError
 from sweep.store import lock
 from sweep.store.folder import Folder
 from tests.support import (
-    BIN,
     assert_same_results,
     background,
     cli,
     config,
-    end_tree,
-    free_port,
-    is_listening,
     run_inline,
     wait_until,
 )
+from tests.sweep.store.slow_s3 import slow_s3
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("s3"), pytest.mark.usefixtures("no_report")]
 
 
 @pytest.fixture(scope="module", autouse=True)
-def bucket():
-    port = free_port()
-    server = subprocess.Popen(
-        [BIN / "moto_server", "-H", "127.0.0.1", "-p", str(port)], stderr=subprocess.DEVNULL
+def proxy():
+    with slow_s3() as running:
+        yield running
+
+
+def test_an_object_that_is_replaced_as_it_is_opened_is_read_whole(proxy, monkeypatch):
+    folder, later = Folder("s3://bucket/c"), [b"1", b"333" * 99]
+    folder.write("part", b"22")
+
+    def replace(method, path):
+        if method == "GET" and later:
+            folder.write("part", later.pop())
+
+    monkeypatch.setattr(proxy, "on_request", replace)
+    assert folder.read("part") == b"1"
+
+
+def test_ctrl_c_during_a_write_leaves_the_object_whole(proxy, monkeypatch):
+    folder, signals = Folder("s3://bucket/d"), [signal.SIGINT]
+    folder.write("manifest.json", b"old")
+    main = threading.main_thread().ident
+    monkeypatch.setattr(
+        proxy, "on_request", lambda *_: signals and signal.pthread_kill(main, signals.pop())
     )
-    try:
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
-            patch.setenv("AWS_REGION", "us-east-1")
-            patch.setenv("AWS_ACCESS_KEY_ID", "test")
-            patch.setenv("AWS_SECRET_ACCESS_KEY", "test")
-            wait_until(lambda: is_listening(port))
-            urllib.request.urlopen(
-                urllib.request.Request(f"http://127.0.0.1:{port}/bucket", method="PUT")
-            )
-            yield
-    finally:
-        end_tree(server)
+    with pytest.raises(KeyboardInterrupt):
+        folder.write("manifest.json", b"new")
+    assert folder.read("manifest.json") == b"new"
+
+
+def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_path):
+    def fail_at_the_first_rows(method, path):
+        if "runs/part-000002" in path and not proxy.failing_until:
+            proxy.failing_until = time.monotonic() + 20
+
+    monkeypatch.setattr(proxy, "on_request", fail_at_the_first_rows)
+    run_inline(config(seeds=1), "s3://bucket/e")
+    run_inline(config(), "s3://bucket/e")
+    assert "s3://bucket/e is failing; waiting" in caplog.text
+    run_inline(config(), tmp_path)
+    assert_same_results("s3://bucket/e", tmp_path)
 
 
 def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write):

@@ -1,0 +1,53 @@
+#!/bin/bash
+# Runs a sweep on all the cores of a Slurm allocation. With faga-sweep on PATH, from a shared folder:
+#
+#   sbatch --nodes=4 --cpus-per-task=32 configs/slurm.sbatch configs/paper.toml [options of run]
+#
+#SBATCH --job-name=faga-sweep
+#SBATCH --ntasks-per-node=1
+#SBATCH --time=4:00:00
+#SBATCH --signal=B:USR1@90
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -uo pipefail
+
+# A token, a folder and ports of this job's own, so that other jobs can share its nodes.
+export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+RAY_TMPDIR=$(mktemp -d /tmp/faga-XXXXXX)  # short, for Ray's sockets
+export RAY_AUTH_TOKEN RAY_TMPDIR
+options=(--block --disable-usage-stats --object-store-memory=500000000
+  --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
+
+# By their ids, since Ray's own command would stop every Ray on the node.
+started=()
+trap 'kill "${started[@]}" 2>/dev/null; wait; rm -rf "$RAY_TMPDIR"' EXIT
+
+# With this file in its home, the head asks no cloud metadata address who hosts it.
+echo '{}' >"$RAY_TMPDIR/ray_bootstrap_config.yaml"
+PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local} HOME=$RAY_TMPDIR \
+  ray start --head --port=0 --num-cpus=0 --include-dashboard=false --ray-client-server-port=0 \
+  "${options[@]}" >"$RAY_TMPDIR/head.log" 2>&1 &
+started+=($!)
+until [ -s "$RAY_TMPDIR/ray/ray_current_cluster" ]; do
+  kill -0 "${started[0]}" 2>/dev/null || { cat "$RAY_TMPDIR/head.log"; exit 1; }
+  sleep 0.5
+done
+address=$(<"$RAY_TMPDIR/ray/ray_current_cluster")
+
+# One task a node, which holds all of the job's cores there.
+srun --overlap --whole --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
+  ${SLURM_CPUS_PER_TASK:+--cpus-per-task="$SLURM_CPUS_PER_TASK"} --quiet \
+  bash -c 'exec ray start --num-cpus="$SLURM_CPUS_ON_NODE" "$@" >/dev/null' bash \
+  --address="$address" "${options[@]}" &
+started+=($!)
+
+faga-sweep run --address "$address" "$@" &
+driver=$!
+# Near the time limit, save and go back into the queue. On pre-emption Slurm does the requeueing.
+is_late=
+trap 'is_late=1; kill "$driver"' USR1
+trap 'kill "$driver"' TERM
+while wait "$driver"; code=$?; kill -0 "$driver" 2>/dev/null; do :; done
+if [ -n "$is_late" ] && [ "$code" -gt 128 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+exit "$code"

@@ -1,0 +1,60 @@
+"""Requests to an object store, which can be slow, fail for a while, or change under a reader."""
+
+import logging
+import re
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+PATIENCE_SECONDS = 360.0
+LONGEST_PAUSE_SECONDS = 2.0
+_PASSING = re.compile(
+    r"(?i)slow_?down|service_?unavailable|internal_?(failure|error)|throttl|timeout|timed out"
+    r"|(status|code:?) (5\d\d|429|416)|invalid_?range|changed while"
+)
+_UNREACHABLE = re.compile(r"NETWORK_CONNECTION|curlCode|[Cc]onnection")
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class Requests:
+    def __init__(self, place: str) -> None:
+        self._place, self._has_answered, self._said_at = place, False, 0.0
+        self._thread = ThreadPoolExecutor(1, "store")
+        self.given_up = threading.Event()
+        """Once set, a request that fails is not tried again."""
+
+    def make(self, request: Callable[[], T]) -> T:
+        """Never in the main thread: an upload that Ctrl-C broke off would be stored as it was."""
+        if threading.current_thread() is not threading.main_thread():
+            return self._persist(request)
+        try:
+            return self._thread.submit(self._persist, request).result()
+        except KeyboardInterrupt:
+            self.given_up.set()
+            raise
+
+    def _persist(self, request: Callable[[], T]) -> T:
+        started, pause = time.monotonic(), 0.02
+        while True:
+            try:
+                answer, self._has_answered = request(), True
+                return answer
+            except OSError as error:
+                # A store that has never answered is more likely a wrong address than an outage.
+                may_pass = _PASSING.search(str(error)) or (
+                    self._has_answered and _UNREACHABLE.search(str(error))
+                )
+                now = time.monotonic()
+                if not may_pass or now - started > PATIENCE_SECONDS or self.given_up.wait(pause):
+                    raise
+                pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+                if now - started > 3 and now - self._said_at > 60:
+                    self._said_at = now
+                    log.warning(
+                        "%s is failing; waiting for it, and trying again for up to %.0f s more (%s)",
+                        *(self._place, PATIENCE_SECONDS - (now - started), str(error)[-120:]),
+                    )

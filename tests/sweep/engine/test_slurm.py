@@ -1,0 +1,126 @@
+"""A real Slurm with two nodes, on loopback in namespaces of its own."""
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+import sweep
+from sweep.engine.cores import usable_cores
+from tests.support import (
+    BIN,
+    ROOT,
+    assert_same_results,
+    config,
+    require_namespaces,
+    require_tool,
+    run_inline,
+)
+
+SLURM = """
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=root
+StateSaveLocation={home}/state
+SlurmdSpoolDir={home}/%n
+SlurmctldPidFile={home}/ctld.pid
+SlurmdPidFile={home}/%n.pid
+SlurmctldLogFile={home}/ctld.log
+SlurmdLogFile={home}/%n.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+AuthInfo=socket={home}/munge.socket,cred_expire=5
+NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port=17001 CPUs=2
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port=17002 CPUs=2
+PartitionName=all Nodes=n1,n2 Default=YES
+"""
+SCRIPT = """
+ip link set lo up && ip address add 127.0.0.9/32 dev lo label lo:1 && hostname localhost
+head -c 128 /dev/urandom >munge.key && chmod 600 munge.key
+munged --force --key-file munge.key --socket $PWD/munge.socket --pid-file munge.pid \\
+  --log-file munge.log --seed-file munge.seed
+slurmctld && slurmd -N n1 && slurmd -N n2
+until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
+job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log {script} a.toml --out out)
+sbatch --wait --nodes=1 --output=cores.log --wrap \\
+  "python -c 'from sweep.engine.cores import usable_cores; print(usable_cores())'"
+until grep -qs '2 workers' job.log && [ -s started ]; do sleep 0.3; done
+scancel --batch --signal=USR1 $job
+until grep -qs Interrupted job.log; do sleep 0.3; done
+touch resumed
+until [ -z "$(squeue -h)" ]; do sleep 0.5; done
+! ps -eo stat,comm | grep -v ^Z | grep -E 'raylet|gcs_server'
+"""
+WAITS = """
+import os, time
+def act(problem, budget, rng):
+    if rng.random() < 0.2:
+        open("started", "w").write("x")
+        while not os.path.exists("resumed"):
+            time.sleep(0.1)
+    return rng.random(problem.size) < 0.1
+"""
+
+
+@pytest.mark.slow
+def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monkeypatch, no_report):
+    require_namespaces()
+    for tool in ("slurmctld", "slurmd", "sbatch", "munged", "ip"):
+        require_tool(tool)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        monkeypatch.chdir(home := Path(folder))
+        (home / "slurm.conf").write_text(SLURM.format(home=home))
+        (home / "own.py").write_text(WAITS)
+        (home / "a.toml").write_text(
+            tomli_w.dumps(config(seeds=40, algorithms={"name": "own.py:act"}))
+        )
+        env = os.environ | {
+            "SLURM_CONF": f"{home}/slurm.conf",
+            "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin",
+        }
+        # Everything in these namespaces ends with the script.
+        namespaces = [
+            "unshare",
+            "--net",
+            "--uts",
+            "--pid",
+            "--fork",
+            "--mount-proc",
+            "--kill-child",
+        ]
+        script = SCRIPT.format(script=ROOT / "configs" / "slurm.sbatch")
+        try:
+            subprocess.run([*namespaces, "bash", "-ec", script], env=env, check=True, timeout=240)
+        finally:
+            for log in home.glob("*.log"):
+                print(log.name, log.read_text()[-2500:])
+        assert (home / "cores.log").read_text() == "1\n"
+        assert sweep.load("out").status()["state"] == "finished"
+        run_inline("a.toml", "calm")
+        assert_same_results("out", "calm")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"cpu.max": "50000 100000"},
+        {"job/cpu.max": "100000 100000", "job/step/cpu.max": "max 100000"},
+        {"cpu/job/cpu.cfs_quota_us": "150000", "cpu/job/cpu.cfs_period_us": "100000"},
+    ],
+)
+def test_a_quota_of_either_cgroup_version_limits_the_cores(tmp_path, monkeypatch, files):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    assert usable_cores(tmp_path) == 8
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": "0::/job/step\n3:cpu,cpuacct:/job\n"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert usable_cores(tmp_path) == 1
