@@ -42,6 +42,13 @@ class Algorithm(ABC):
     def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
         """Every parameter that acts on this problem, with its value."""
 
+    def spelling(self, parameter: str) -> str:
+        return parameter
+
+    def starting_values(self, problem: BaseProblem) -> Parameters:
+        """What a search's first trial takes."""
+        return self.defaults(problem)
+
     @abstractmethod
     def warm_up(self, problem: BaseProblem) -> None:
         """Compile what the problem needs, so that no run's clock counts it."""
@@ -82,6 +89,9 @@ class Builtin(Algorithm):
         if problem.kind not in self.tuned:
             raise InputError(f"{self.name} solves only knapsacks, and {problem.name} is not one")
         return {**self.tuned[problem.kind], **self.fitted(problem)}
+
+    def spelling(self, parameter: str) -> str:
+        return parameter.lower()
 
     def fitted(self, problem: BaseProblem) -> Parameters:
         return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}

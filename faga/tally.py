@@ -7,12 +7,12 @@ import math
 import time
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from faga.budget import Budget
-from faga.compiled.jit import entry_point, kernel
+from faga.compiled.jit import kernel
 from problems.base import BaseProblem, Counts, Floats
 
 TRACE_LENGTH = 128
@@ -120,9 +120,21 @@ def count_evaluation(tally: Tally, merit: float, violation: float) -> bool:
     return True
 
 
-@entry_point
+class _ByName:
+    """A record's fields as attributes, so that the kernels here run as plain Python too."""
+
+    def __init__(self, tally: Tally) -> None:
+        vars(self)["fields"] = tally
+
+    def __getattr__(self, name: str) -> Any:
+        return self.fields[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.fields[name] = value
+
+
 def count_from_python(tally: Tally, merit: float, violation: float) -> bool:
-    return count_evaluation(tally, merit, violation)
+    return count_evaluation(cast(Tally, _ByName(tally)), merit, violation)
 
 
 @kernel
@@ -151,9 +163,8 @@ def count_iteration(tally: Tally) -> None:
             tally.stop = STAGNATION
 
 
-@entry_point
 def iterate_from_python(tally: Tally) -> None:
-    count_iteration(tally)
+    count_iteration(cast(Tally, _ByName(tally)))
 
 
 @kernel

@@ -1,7 +1,9 @@
 """A progress bar on a terminal, or in a notebook, and plain lines on standard error elsewhere."""
 
 import html
+import math
 import time
+from collections import deque
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any, Self, cast
@@ -22,7 +24,8 @@ class Progress:
             console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
         )
         self._is_bar = enabled and self._console.is_interactive and not self._console.is_jupyter
-        self._started = self._due_at = time.monotonic()
+        self._started, self._due_at = math.inf, time.monotonic()
+        self._marks: deque[tuple[float, int]] = deque()
         self._in_notebook, self._shown = enabled and self._console.is_jupyter, cast(Any, None)
         self.done = 0
 
@@ -42,9 +45,7 @@ class Progress:
 
     def show(self, left: int, workers: int, headline: str) -> None:
         now = time.monotonic()
-        if not workers and not self.done:
-            self._started = now  # waiting for Ray is no part of the rate
-        rate = self.done / max(now - self._started, 1e-9)
+        rate = self._recent_rate(now)
         facts = [f"{self.done:,}/{self.done + left:,} runs"]
         if rate:
             facts += [
@@ -65,6 +66,17 @@ class Progress:
             self._live.update(row, refresh=True)
         else:
             self.say(text)
+
+    def _recent_rate(self, now: float) -> float:
+        """Over the later half of the time since the first run, so starting up is soon forgotten."""
+        if not self.done:
+            return 0.0
+        self._marks.append((now, self.done))
+        self._started = min(self._started, now)
+        while len(self._marks) > 2 and self._marks[1][0] < (self._started + now) / 2:
+            self._marks.popleft()
+        then, done = self._marks[0]
+        return (self.done - done) / max(now - then, 1e-9)
 
     def say(self, text: str) -> None:
         if self._in_notebook:

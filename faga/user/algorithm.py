@@ -15,7 +15,6 @@ from faga.tally import Outcome
 from faga.user.meter import BudgetSpent, BudgetSpentInThread, MeteredProblem
 from problems.base import BaseProblem
 from problems.errors import InputError, unknown
-from problems.knapsack import Knapsack
 from problems.user_code.identity import Identity, identify
 from problems.user_code.loading import Source
 
@@ -85,6 +84,4 @@ class UserAlgorithm(Algorithm):
         return metered.close(returned)
 
     def warm_up(self, problem: BaseProblem) -> None:
-        metered = MeteredProblem(Knapsack([1], [1], 1), Budget(evaluations=3))
-        metered.cost([1.0]), metered.cost([[1.0]])
-        metered.end_iteration()
+        """Nothing: many a run needs no kernel, and the meter keeps the time for one off its clock."""

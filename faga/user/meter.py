@@ -20,6 +20,7 @@ from problems.base import BaseProblem, Floats
 from problems.knapsack import Knapsack
 from problems.problem import Choice
 
+EVALUATIONS_WITHOUT_KERNEL = 1000
 _ELSEWHERE = (
     "the problem was used in another process, where nothing is counted. Use threads, "
     "or pass it a matrix of points, or declare evaluations made elsewhere with problem.charge(n)"
@@ -59,6 +60,9 @@ class MeteredProblem:
         )
         self._was_forked = mmap.mmap(-1, 1)  # shared with any child
         self._error: Exception | None = None
+        self._snap, self._off_the_clock = self._snap_in_numpy, 0.0
+        if points.snap.signatures:  # type: ignore[attr-defined]
+            self._snap = points.snap
         _METERS.add(self)
 
     def evaluate(self, x: ArrayLike) -> tuple[Any, Any]:
@@ -66,7 +70,7 @@ class MeteredProblem:
         point = np.array(x, np.float64) if type(x) is not np.ndarray or x.ndim == 1 else x
         if point.ndim != 1:
             return self._evaluate_rows(point)
-        if not points.snap(point, self._box):
+        if not self._snap(point, self._box):
             raise self._no_point(x, "evaluate was given")
         with self._lock:
             if self._spent >= self._limit or (self._deadline and self._is_late()):
@@ -114,6 +118,24 @@ class MeteredProblem:
 
     __copy__ = __deepcopy__
 
+    def _snap_in_numpy(self, point: Floats, box: Floats) -> bool:
+        """Until the run has proved long enough to be worth loading a kernel."""
+        if self._spent > EVALUATIONS_WITHOUT_KERNEL:
+            self._load(points.snap, point.copy(), box)
+            self._snap = points.snap
+        if point.shape != (self.size,) or np.isnan(point).any():
+            return False
+        np.clip(point, box[points.LOW], box[points.HIGH], point)
+        point[:] = np.where(box[points.IS_WHOLE], np.floor(point + 0.5), point)
+        return True
+
+    def _load(self, kernel: Any, *arguments: Any) -> None:
+        if not kernel.signatures:
+            started = time.perf_counter()
+            kernel(*arguments)
+            self._off_the_clock += (seconds := time.perf_counter() - started)
+            self._deadline = self._deadline and self._deadline + seconds
+
     def _evaluate_rows(self, x: Floats) -> tuple[Floats, Floats]:
         rows = np.require(x, np.float64, ["C", "W"])
         if rows.ndim != 2 or rows.shape[1] != self.size:
@@ -124,6 +146,7 @@ class MeteredProblem:
                 self._is_late()
                 self._catch_up()
                 scales, chosen = points.scales_of(self._problem), lanes.zeros(1, self.size)
+                self._load(points.weigh, rows[:0], scales, chosen, answers, self._tally)
                 if (best := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
                     self._best = self.nearest(rows[best])
                 done = int(self._tally["evaluations"]) - self._spent
@@ -199,7 +222,7 @@ class MeteredProblem:
         with self._lock:
             self._catch_up()
             self._limit, self._tally["stop"] = 0, self._tally["stop"] or books.FINISHED
-        return books.Outcome(self._tally, self._sign, self._best)
+        return books.Outcome(self._tally, self._sign, self._best, None, -self._off_the_clock)
 
 
 _METERS: weakref.WeakSet[MeteredProblem] = weakref.WeakSet()

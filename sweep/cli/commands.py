@@ -209,7 +209,7 @@ def check(config: Config, changes: Changes = None) -> None:
 
     with _stdout_to_stderr():
         plan = make_plan(config, assignments(changes))
-    printing.size(config, plan.size)
+    printing.size(config, plan)
     printing.ranges(plan)
     printing.readings(plan)
 

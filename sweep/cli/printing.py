@@ -9,7 +9,7 @@ from problems.suites import builtin
 from sweep.formats import count, number, percent, plural
 
 if TYPE_CHECKING:
-    from sweep.plan.planning import Plan, Size
+    from sweep.plan.planning import Plan
     from sweep.results import Results
 
 ERRORS_SHOWN, FILES_SHOWN = 3, 50
@@ -56,11 +56,13 @@ def status(results: "Results") -> None:
     print(f"{results.location}: {facts['state']}{hint}")
     print(f"  runs    {facts['runs']:,} of {facts['planned_runs']:,} ({share})")
     if facts["planned_trials"]:
-        print(f"  trials  {facts['trials']:,} of {facts['planned_trials']:,}")
+        planned = f" of {facts['planned_trials']:,}" * (facts["state"] != "finished")
+        print(f"  trials  {facts['trials']:,}{planned}")
     print(f"  failed  {facts['failed']:,}")
 
 
-def size(config: Path, plan: "Size") -> None:
+def size(config: Path, whole: "Plan") -> None:
+    plan, each = whole.size, whole.effort
     factors = (
         plural(plan.settings, "setting"),
         plural(plan.problems, "problem"),
@@ -68,7 +70,9 @@ def size(config: Path, plan: "Size") -> None:
     )
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
     if plan.trials:
-        print(f"  at most {plural(plan.search_runs, 'search run')} for {plan.trials:,} trials")
+        likely = plan.search_runs * each.likely_runs // each.most_runs
+        trials = "about " * (each.likely_trials < each.most_trials) + plural(plan.trials, "trial")
+        print(f"  at most {plural(plan.search_runs, 'search run')} for {trials}; likely {likely:,}")
         print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
 
 

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sweep.plan.settings import Cell
 
@@ -20,7 +21,13 @@ class Request:
     def __init__(self, dataset: str, cells: Iterable[Cell], urgent: bool = False) -> None:
         self.dataset, self.urgent = dataset, urgent
         self.waiting = deque(cells)
-        self.unfinished = count_runs(self.waiting)
+        self.unfinished, self.is_queued = count_runs(self.waiting), False
+
+
+class Ahead(NamedTuple):
+    """A request that is made now, and waited for later."""
+
+    request: Request
 
 
 @dataclass(eq=False)
@@ -68,6 +75,9 @@ class Backlog:
         self._typical_seconds = math.inf
 
     def add(self, request: Request) -> None:
+        if request.is_queued or not request.unfinished:
+            return
+        request.is_queued = True
         (self._urgent if request.urgent else self._other).append(request)
         self.runs += request.unfinished
         self._serves_a_search |= request.urgent

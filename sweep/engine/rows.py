@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from faga import Budget, Result
-from faga.interface import Algorithm
+from faga.interface import Algorithm, Builtin
 from problems.base import BaseProblem, digest_of
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
@@ -25,6 +25,8 @@ class CellFacts(NamedTuple):
     key: str
     parameters: dict[str, Any]
     columns: dict[str, Any]
+    passed: dict[str, Any]
+    """The parameters, and for a built-in algorithm the defaults of those that are inactive."""
 
 
 class Finished(NamedTuple):
@@ -37,7 +39,10 @@ class Finished(NamedTuple):
 def cell_facts(
     setting: Setting, algorithm: Algorithm, problem: BaseProblem, budget: Budget
 ) -> CellFacts:
-    parameters = algorithm.resolve(problem, setting.on(problem.name))
+    given = setting.on(problem.name)
+    inactive = {name for name, value in given.items() if value is None}
+    resolved = algorithm.resolve(problem, {k: v for k, v in given.items() if k not in inactive})
+    parameters = {name: value for name, value in resolved.items() if name not in inactive}
     limits = ", ".join(
         key if value is True else f"{key}={value}" for key, value in asdict(budget).items() if value
     )
@@ -56,7 +61,9 @@ def cell_facts(
         "optimum": problem.optimum,
         "best_known": problem.best_known,
     }
-    return CellFacts(key, parameters, columns)
+    return CellFacts(
+        key, parameters, columns, resolved if isinstance(algorithm, Builtin) else parameters
+    )
 
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:

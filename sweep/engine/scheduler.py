@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import pyarrow as pa
 
 from sweep.engine import rows
-from sweep.engine.backlog import Backlog, Batch, Request
+from sweep.engine.backlog import Ahead, Backlog, Batch, Request
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
@@ -15,7 +15,7 @@ from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
 from sweep.store.writer import Store
 
-Job = Generator[Request, None, None]
+Job = Generator[Request | Ahead, None, None]
 """Is resumed once all the runs that it asked for are in."""
 
 
@@ -117,12 +117,13 @@ class Scheduler:
         self._store.datasets[request.dataset].append(table)
         self._on_rows(request.dataset, table)
         request.unfinished -= len(table)
-        if not request.unfinished:
+        if not request.unfinished and request in self._jobs:
             self._ready.append(self._jobs.pop(request))
 
     def _resume_jobs(self) -> None:
         while self._ready:
-            job = self._ready.pop(0)
-            if request := next((r for r in job if r.unfinished), None):
-                self._jobs[request] = job
-                self._backlog.add(request)
+            for asked in (job := self._ready.pop(0)):
+                self._backlog.add(asked.request if isinstance(asked, Ahead) else asked)
+                if isinstance(asked, Request) and asked.unfinished:
+                    self._jobs[asked] = job
+                    break

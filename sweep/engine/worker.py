@@ -93,7 +93,7 @@ class Worker:
             try:
                 if limit:
                     signal.setitimer(signal.ITIMER_REAL, limit)
-                return solver.run(algorithm, problem, budget, seed, facts.parameters)
+                return solver.run(algorithm, problem, budget, seed, facts.passed)
             except solver.UnrepeatableError as error:
                 return users_traceback(error)
             except (Exception, SystemExit) as error:

@@ -1,6 +1,6 @@
 """best.toml: the sweep's config with each range replaced by its tuned value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,11 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         for entry in plan.entries
         if not entry.ranges
     ]
-    chosen = [_entry(sources[s.label], s.label, s.per_problem) | dict(s.parameters) for s in tuned]
+    chosen = [
+        _entry(sources[s.label], s.label, {k: _active(v) for k, v in s.per_problem.items()})
+        | _active(s.parameters)
+        for s in tuned
+    ]
     head = {
         "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),
@@ -39,6 +43,10 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         for entry in chosen + fixed
     )
     return "\n".join([tomli_w.dumps(head), *entries])
+
+
+def _active(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in parameters.items() if value is not None}
 
 
 def _entry(name: str, label: str, per_problem: Any) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def column_of(name: str, value: Any, types: Mapping[str, str]) -> str:
 
 
 def as_columns(parameters: Mapping[str, Any], types: Mapping[str, str]) -> dict[str, Any]:
-    return {f"param_{column_of(k, v, types)}": v for k, v in parameters.items()}
+    return {f"param_{column_of(k, v, types)}": v for k, v in parameters.items() if v is not None}
 
 
 def _type_name(value: Any) -> str:

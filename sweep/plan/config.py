@@ -19,7 +19,7 @@ from problems.errors import InputError, unknown
 from problems.readers.text import read_text
 
 MAX_SEEDS = 10_000_000
-MAX_TRIALS = 100_000
+DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
 MAX_CONFIG_BYTES = 10_000_000
 
 
@@ -100,15 +100,16 @@ class BudgetTable(Table):
 
 
 class SearchTable(Table):
-    trials: int = Field(default=60, ge=1, le=MAX_TRIALS)
+    trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    runs: Count | None = None
     seeds: Seeds = 3
     problems: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
     per_problem: bool = False
     sampler: Annotated[Literal["tpe", "random", "qmc", "cmaes"], Lower] = "tpe"
-    score: Annotated[Literal["gap", "effort", "anytime", "gap-effort"], Lower] = "gap"
+    score: Annotated[Literal["gap", "effort", "anytime", "gap-effort", "rank"], Lower] = "gap"
     racing: bool = True
     finalists: int = Field(default=3, ge=1, le=100)
-    parallel: int = Field(default=4, ge=1, le=10_000)
+    parallel: int | None = Field(default=None, ge=1, le=10_000)
     seed: int = Field(default=0, ge=0, lt=2**31)
 
     @field_validator("sampler", mode="before")
@@ -118,6 +119,8 @@ class SearchTable(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not (self.trials or self.runs):
+            object.__setattr__(self, "trials", DEFAULT_TRIALS)
         if self.sampler == "cmaes" and self.score == "gap-effort":
             raise InputError("the sampler 'cmaes' takes one objective, and 'gap-effort' has two")
         if self.per_problem and self.problems:
@@ -128,17 +131,6 @@ class SearchTable(Table):
 class FailuresTable(Table):
     retries: int = Field(default=2, ge=0, le=100)
     time_limit: Seconds | None = None
-
-
-class Range(Table):
-    low: Any
-    high: Any
-    log: bool = False
-    origin: float = 0.0
-
-    def __str__(self) -> str:
-        kind = "whole numbers" if isinstance(self.low, int) else "real numbers"
-        return f"{kind} from {self.low:g} to {self.high:g}" + ", on a log scale" * self.log
 
 
 class AlgorithmTable(Table):

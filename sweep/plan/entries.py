@@ -1,7 +1,6 @@
 """Expands the `[[algorithms]]` of a config into settings, and ranges to search."""
 
 import itertools
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,10 +8,9 @@ from typing import Any, NamedTuple
 from faga.interface import Algorithm, Builtin
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
-from sweep.plan.config import AlgorithmTable, Range, validated
+from sweep.plan.config import AlgorithmTable
+from sweep.plan.ranges import Range, in_order, read_range
 from sweep.plan.settings import Setting, name_with
-
-log = logging.getLogger(__name__)
 
 
 class Entry(NamedTuple):
@@ -58,7 +56,9 @@ class Entry(NamedTuple):
         tables = [*self.per_problem.values(), *map(self.algorithm.defaults, problems.values())]
         yield from ((key, value) for table in tables for key, value in table.items())
         yield from ((key, value) for key, values in self.values.items() for value in values)
-        yield from ((key, end) for key, r in self.ranges.items() for end in (r.low, r.high))
+        yield from (
+            (key, end) for key, r in self.ranges.items() for end in r.choices or (r.low, r.high)
+        )
 
 
 def read_entry(
@@ -66,12 +66,12 @@ def read_entry(
 ) -> Entry:
     values, ranges, grid = {}, {}, []
     for written, value in (table.model_extra or {}).items():
-        key = written.lower() if isinstance(algorithm, Builtin) else written
+        key = algorithm.spelling(written)
         with located(written):
             if key in values or key in ranges:
                 raise InputError("this is given twice")
             if isinstance(value, Mapping):
-                ranges[key] = _read_range(algorithm, key, value)
+                ranges[key] = read_range(algorithm, key, value)
             elif isinstance(value, list):
                 values[key] = _read_grid(algorithm, key, value)
                 grid.append(key)
@@ -84,6 +84,11 @@ def read_entry(
     for overrides in per_problem.values():
         if clash := overrides.keys() & {*ranges, *grid}:
             raise InputError(f"per_problem: {min(clash)} is also a grid or a range")
+    ranges = in_order(algorithm, ranges, values)
+    # With no conditional one too, since a user's function must then have a default for it.
+    always = {key: span for key, span in ranges.items() if not span.when}
+    for name, problem in list(problems.items())[:1]:
+        algorithm.resolve(problem, dict.fromkeys([*values, *always]) | per_problem.get(name, {}))
     given = dict.fromkeys([*values, *ranges])
     acting = {
         key
@@ -101,28 +106,6 @@ def _read_grid(algorithm: Algorithm, key: str, written: list[Any]) -> list[Any]:
     if not values or len(set(values)) < len(values):
         raise InputError("a grid needs one or more values, each listed once")
     return values
-
-
-def _read_range(algorithm: Algorithm, key: str, table: Mapping[str, Any]) -> Range:
-    span = validated(Range, table)
-    low, high = algorithm.check(key, span.low), algorithm.check(key, span.high)
-    if not all(type(end) in (int, float) and math.isfinite(end) for end in (low, high)):
-        raise InputError("low and high must be finite numbers")
-    if type(low) is not type(high) or key in getattr(algorithm, "reals", ()):
-        low, high = float(low), float(high)
-    if (low, high) == (0, 1) and isinstance(low, int):
-        log.warning(
-            "%s is searched over whole numbers, so only 0 and 1 are tried; "
-            "write low = 0.0, or annotate it as a float, for the numbers between",
-            key,
-        )
-    if low > high:
-        raise InputError(f"low ({low}) is above high ({high})")
-    if span.origin and (not span.log or isinstance(low, int)):
-        raise InputError("origin goes only with log = true, and not with whole numbers")
-    if span.log and low <= span.origin:
-        raise InputError(f"on a log scale, low must be above {span.origin:g}")
-    return span.model_copy(update={"low": low, "high": high})
 
 
 def _read_overrides(

@@ -25,20 +25,21 @@ from sweep.plan.columns import column_types
 from sweep.plan.config import (
     Config,
     ProblemTable,
-    Range,
     SearchTable,
     read_toml,
     validated,
 )
+from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry, read_entry
 from sweep.plan.given import Live, override
+from sweep.plan.ranges import Range
 from sweep.plan.settings import Seeds, Setting
 
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
 FIRST_SEARCH_SEED = 1_000_000_000
 # Raise it with any change in sweep/search/ that alters a config's trials.
-SEARCH_METHOD = 1
+SEARCH_METHOD = 2
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
 ConfigSource = str | Path | Mapping[str, Any]
@@ -89,6 +90,11 @@ class Plan:
     @property
     def search(self) -> SearchTable:
         return self.config.search or SearchTable()
+
+    @property
+    def effort(self) -> Effort:
+        """Of each study."""
+        return effort(self.search, 1 if self.search.per_problem else len(self.tuning_problems))
 
     @property
     def time_limit(self) -> float:
@@ -264,14 +270,15 @@ def _measure(config: Config, entries: list[Entry], problems: int, tuning_problem
     search, seeds = config.search or SearchTable(), _count(config.seeds)
     settings = sum(entry.size for entry in entries)
     searches = sum(entry.size for entry in entries if entry.ranges)
-    scored = search.trials + (search.finalists if search.finalists > 1 else 0)
+    studies = searches * (problems if search.per_problem else 1)
+    each = effort(search, 1 if search.per_problem else tuning_problems)
     size = Size(
         problems,
         settings,
         seeds,
         runs=settings * problems * seeds,
-        trials=searches * search.trials * (problems if search.per_problem else 1),
-        search_runs=searches * scored * tuning_problems * _count(search.seeds),
+        trials=studies * each.likely_trials,
+        search_runs=studies * each.most_runs,
         default_runs=searches * problems * seeds,
     )
     if settings > MAX_SETTINGS:

@@ -15,7 +15,7 @@ class Setting:
     name: str
     label: str
     parameters: Mapping[str, Any]
-    """Only those that were given; the others take their defaults on each problem."""
+    """Only those that were given; the others take their defaults. None marks one as inactive."""
     per_problem: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def on(self, problem: str) -> Mapping[str, Any]:

@@ -62,8 +62,12 @@ class Campaign:
         tuners = [Tuner(title, search, group, plan, self.ledger) for title, group in groups.items()]
         # A user's algorithm may have no default for a searched parameter.
         algorithm = plan.algorithms[search.base.label]
-        has_default = {key for p in plan.problems.values() for key in algorithm.defaults(p)}
-        middles = {k: v for k, v in tuners[0].space.start({}).items() if k not in has_default}
+        has_default = {key for p in plan.problems.values() for key in algorithm.starting_values(p)}
+        middles = {
+            k: v
+            for k, v in tuners[0].space.start({}).items()
+            if k not in has_default and v is not None
+        }
         default = replace(
             search.base, name=f"{name} (defaults)", parameters={**search.base.parameters, **middles}
         )
@@ -110,8 +114,8 @@ class Campaign:
 
     @property
     def headline(self) -> str:
-        told = sum(len(tuner.trials) for tuner in self._tuners)
-        text = f"trial {told}/{self._plan.size.trials}"
+        told = sum(trial.state != "running" for tuner in self._tuners for trial in tuner.trials)
+        text = f"trial {told}/{max(told, self._plan.size.trials)}"
         leaders = [(tuner, tuner.incumbent) for tuner in self._tuners if tuner.incumbent]
         if not leaders:
             return text
@@ -133,7 +137,7 @@ class Campaign:
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
-                for trial in tuner.trials:
+                for trial in (trial for trial in tuner.trials if trial.state != "running"):
                     is_chosen = trial is tuner.chosen
                     yield {
                         "search": tuner.name,

@@ -32,20 +32,25 @@ class Ledger:
             *Measure._fields[: None if with_traces else -2],
         ]
         self._measures: dict[tuple[str, str, int], Measure] = {}
+        self._claimed: set[tuple[str, str, int]] = set()
 
     def add(self, rows: pa.Table) -> None:
         columns = [rows[name].to_pylist() for name in self.columns]
         for setting, problem, seed, *measure in zip(*columns, strict=True):
             self._measures[setting, problem, seed] = Measure(*measure)
+            self._claimed.discard((setting, problem, seed))
 
     def get(self, setting: Setting, instance: Instance) -> Measure:
         return self._measures[(setting.name, *instance)]
 
-    def missing(self, wanted: Iterable[tuple[Setting, Instance]]) -> list[Cell]:
-        """Each run once, even if two trials drew the same parameters."""
+    def claim(self, wanted: Iterable[tuple[Setting, Instance]]) -> list[Cell]:
+        """The runs that are neither stored nor claimed: two trials can draw one setting."""
         cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
         for setting, (problem, seed) in wanted:
-            if (setting.name, problem, seed) not in self._measures:
+            if (
+                key := (setting.name, problem, seed)
+            ) not in self._measures and key not in self._claimed:
+                self._claimed.add(key)
                 cells.setdefault((setting.name, problem), (setting, set()))[1].add(seed)
         return [
             Cell(setting, problem, np.array(sorted(seeds)))

@@ -1,49 +1,27 @@
-"""The statistical decisions of a search: which trials to stop, keep and choose.
+"""The decisions of a search: which trials go on, which are finalists, and which is chosen."""
 
-Optuna's WilcoxonPruner applies the same test, but to one objective, and against whichever trial
-was told last; here a whole round meets one fixed incumbent, in any order of arrival.
-"""
-
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from problems.base import Floats
 from sweep import signed_rank
+from sweep.plan.effort import GROWTH
 
 SIGNIFICANCE = 0.1
-FIRST_STAGE = 6
-STAGE_GROWTH = 1.5
-# Ranks are blind to size, so without this share of the spread counted as a tie, a trial that is
-# reliable but a little slower or less precise would be stopped before its reliability showed.
-NEGLIGIBLE = 0.05
 
 
-def stages(instances: int) -> Iterator[int]:
-    """How many instances a trial has run at each point where it is judged."""
-    count = FIRST_STAGE
-    while count < instances:
-        yield count
-        count = math.ceil(count * STAGE_GROWTH)
-    yield instances
+def goes_on(score: Floats, earlier: Sequence[Floats]) -> bool:
+    """Whether it is in the best third, by any objective, of those that reached this stage."""
+    if not len(earlier):
+        return True
+    ahead = (np.array(earlier) < score).sum(axis=0) + (np.array(earlier) == score).sum(axis=0) / 2
+    return bool((ahead < (len(earlier) + 1) / GROWTH).any())
 
 
-def is_worse(losses: Floats, rival: Floats, negligible: float = 0.0) -> bool:
-    """Worse on average, and significantly so by a one-sided Wilcoxon signed-rank test."""
-    differences = np.where(np.abs(losses - rival) > negligible, losses - rival, 0.0)
-    if differences.mean() <= 0:
-        return False
-    return signed_rank.one_sided(differences) <= SIGNIFICANCE
-
-
-def is_beaten(losses: Floats, incumbent: Floats, spread: float) -> bool:
-    """Rows are instances and columns objectives. With two, a cheaper trial stays in the race.
-
-    `spread` is the deviation of the incumbent's losses over all instances.
-    """
-    is_cheaper = (losses[:, 1:].mean(axis=0) < incumbent[:, 1:].mean(axis=0)).any()
-    return not is_cheaper and is_worse(losses[:, 0], incumbent[:, 0], NEGLIGIBLE * spread)
+def is_worse(losses: Floats, rival: Floats) -> bool:
+    """Worse on average, and significantly so by a one-sided signed-rank test."""
+    return (losses - rival).mean() > 0 and signed_rank.one_sided(losses - rival) <= SIGNIFICANCE
 
 
 def shortlist(scores: Sequence[Floats], count: int) -> list[int]:

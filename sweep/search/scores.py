@@ -26,17 +26,39 @@ class Yardstick(NamedTuple):
     maximize: bool
     horizon: int
     unit: float = 1.0
-    """Of final gaps. Above 1 where even good runs miss a tiny optimum many times over."""
+    """Of gaps: a shortfall that is typical, where a fraction of the reference would say nothing."""
+    slack: float = 0.0
+    ladder: tuple[float, ...] = (0.0,)
+    """The shortfalls that a run is ranked among, in order."""
 
 
-def yardstick(problem: BaseProblem, budget: Budget, first_trial: Sequence[Measure]) -> Yardstick:
+def yardstick(
+    problem: BaseProblem,
+    budget: Budget,
+    first_trial: Sequence[Measure],
+    first_trials: Sequence[Measure] = (),
+    is_alone: bool = False,
+) -> Yardstick:
     """With nothing known of the problem, the first trial's best value stands in for the optimum."""
     values = [run.best_value for run in first_trial if run.best_value is not None]
-    best_seen = (max if problem.maximize else min)(values, default=0.0)
+    others = [run.best_value for run in first_trials if run.best_value is not None]
+    best_seen = (max if problem.maximize else min)(values or others, default=0.0)
     reference = next(v for v in (problem.optimum, problem.best_known, best_seen) if v is not None)
     horizon = budget.evaluations or max(run.evaluations or 1 for run in first_trial)
-    typical = np.median(gap_to(reference, values or [reference], problem.maximize))
-    return Yardstick(reference, problem.maximize, horizon, max(1.0, float(typical)))
+    own, ladder = (
+        np.subtract(reference, found or [reference]) * (1 if problem.maximize else -1)
+        for found in (values, others)
+    )
+    size = abs(reference) or 1.0
+    if is_alone or problem.absolute_tolerance is not None:  # then no unit of the problem's matters
+        sizes = np.median(np.abs(own)), np.abs(own).max(), np.abs(ladder).mean(), size
+        unit = float(next(each for each in sizes if each > 0))
+    else:
+        unit = max(size, float(np.median(own)))
+    slack = problem.absolute_tolerance or 0.0
+    return Yardstick(
+        reference, problem.maximize, horizon, unit / size, slack, tuple(np.sort(ladder))
+    )
 
 
 def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
@@ -48,6 +70,7 @@ def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
         closeness = 1 / (1 + math.log1p(min(run.violation or 0.0, 1e300)))
         return [FAILED - closeness] * len(objectives)
     gap = float(gap_to(stick.reference, run.best_value, stick.maximize)) / stick.unit
+    gap = 0.0 if abs(stick.reference - run.best_value) <= stick.slack else gap
     return [objective(run, gap, stick) for objective in objectives]
 
 
@@ -81,7 +104,7 @@ def _spending(run: Measure, gap: float, _: Yardstick) -> float:
 
 def _anytime(run: Measure, _: float, stick: Yardstick) -> float:
     """The mean height of the convergence curve, with both axes logarithmic."""
-    gaps = gap_to(stick.reference, np.array(run.trace_values), stick.maximize)
+    gaps = gap_to(stick.reference, np.array(run.trace_values), stick.maximize) / stick.unit
     levels = (
         np.sign(gaps) * np.log1p(np.abs(gaps) / NEGLIGIBLE_GAP) / math.log1p(1 / NEGLIGIBLE_GAP)
     )
@@ -91,8 +114,20 @@ def _anytime(run: Measure, _: float, stick: Yardstick) -> float:
     return math.fsum(heights[k] for k in reached) / ANYTIME_POINTS
 
 
+def _rank(run: Measure, gap: float, stick: Yardstick) -> float:
+    """Its percentile among the first trials' runs, running on smoothly between and past them."""
+    unit = stick.unit * (abs(stick.reference) or 1.0)
+    shortfall = gap * unit
+    rungs, counts = np.unique([0.0, *stick.ladder], return_counts=True)
+    heights = (counts.cumsum() - counts / 2 - counts[0] / 2) / counts.sum()
+    beyond = shortfall - min(max(shortfall, rungs[0]), rungs[-1])
+    past = math.atan(beyond / ((rungs[-1] - rungs[0]) or unit)) / math.pi
+    return float(np.interp(shortfall, rungs, heights)) + past + _gap(run, 0.0, stick) * (gap <= 0)
+
+
 _OBJECTIVES: dict[str, list[Callable[[Measure, float, Yardstick], float]]] = {
     "gap": [_gap],
+    "rank": [_rank],
     "effort": [_effort],
     "anytime": [_anytime],
     "gap-effort": [_gap, _spending],

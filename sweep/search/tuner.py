@@ -1,42 +1,42 @@
 """One Optuna study, from its first trial to its chosen setting.
 
-Trials are asked for in rounds of a fixed size and told in order, so the search depends on the
-config and the runs' results alone. Resuming replays it: stored runs answer at once.
+A step is one stage of one trial. Many are under way at once, but they are judged in the order in
+which they were made, and each verdict makes the next. So the search depends on the config and the
+runs' results alone, on any number of workers. Resuming replays it: stored runs answer at once.
 """
 
 import json
-import warnings
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import optuna
 
 from problems.base import Floats, digest_of
-from sweep.engine.backlog import Request
+from sweep.engine.backlog import Ahead, Request
+from sweep.engine.scheduler import Job
+from sweep.engine.threads import one_thread
+from sweep.plan.effort import DEFAULT_PARALLEL
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
 from sweep.search import race, scores
 from sweep.search.ledger import Instance, Ledger
-from sweep.search.space import Space, make_sampler
+from sweep.search.model import Model
+from sweep.search.space import Parameters, Space, new_study
+from sweep.search.trials import Difficulty, Trial, instance_order
 from sweep.store.schema import SEARCH_RUNS
 
-Steps = Generator[Request, None, None]
+FEWEST_TO_MODEL = 12
+TPE_EVERY = 3
+"""With the default sampler, TPE draws one trial in so many, and the model proposes the others."""
+MOST_REPEATS = 50
+"""So many trials in a row that are not new end a search that only `runs` bounds."""
 
 
-@dataclass(eq=False)
-class Trial:
-    asked: optuna.Trial
-    parameters: dict[str, Any]
-    setting: Setting
-    order: list[int]
-    """The instances, by position, in the order that this trial runs them."""
-    losses: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    score: Floats = field(default_factory=lambda: np.empty(0))
-    state: str = "running"
-    evaluations: int = 0
-    confirmed_score: float | None = None
+class _Step(NamedTuple):
+    trial: Trial
+    stage: int
+    request: Request
 
 
 class Tuner:
@@ -44,132 +44,191 @@ class Tuner:
         self, name: str, search: Search, problems: Sequence[str], plan: Plan, ledger: Ledger
     ) -> None:
         self.name, self.search, self.problems = name, search, problems
-        self._plan, self._options, self._ledger = plan, plan.search, ledger
-        self.space = Space(search.ranges)
-        self._instances = [(p, seed) for p in problems for seed in plan.search_seeds.tolist()]
-        self._yardsticks: dict[str, scores.Yardstick] = {}
+        self._plan, self._options, self._effort, self._ledger = (
+            plan,
+            plan.search,
+            plan.effort,
+            ledger,
+        )
+        self.space = Space(search.ranges, search.base.parameters)
+        self.study = new_study(name, self._options, self.space)
         self.trials: list[Trial] = []
-        """Those that have been told."""
+        """In the order of their numbers."""
         self.incumbent: Trial | None = None
         self.chosen: Trial | None = None
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
-        with warnings.catch_warnings(
-            action="ignore", category=optuna.exceptions.ExperimentalWarning
-        ):
-            self.study = optuna.create_study(
-                study_name=name,
-                sampler=make_sampler(self._options),
-                directions=["minimize"] * len(self._options.score.split("-")),
-            )
+        self._steps: deque[_Step] = deque()
+        self._yardsticks: dict[str, scores.Yardstick] = {}
+        self._difficulty = Difficulty(len(problems), len(self.study.directions))
+        self._stage_scores: list[list[Floats]] = [[] for _ in self._effort.stages]
+        self._model, self._modelled = Model(self.space.is_choice), 0
+        self._furthest: dict[str, Trial] = {}
+        self._spent: dict[str, int] = {}
+        """The runs asked for, by setting."""
+        self._total = self._judged = self._repeats = 0
 
     @property
     def runs_to_come(self) -> int:
-        """An estimate, from how far trials have got so far."""
+        """An estimate."""
         if self.chosen:
             return 0
-        full = len(self._instances)
-        typical = (full + sum(len(trial.losses) for trial in self.trials)) / (1 + len(self.trials))
-        return int(
-            (self._options.trials - len(self.trials)) * typical + self._options.finalists * full
-        )
+        effort, under_way = self._effort, sum(step.request.unfinished for step in self._steps)
+        later = (effort.most_trials - len(self.trials)) * effort.runs_per_trial
+        left = min(later + effort.confirmation_runs, effort.most_runs - self._total)
+        return int(under_way + left)
 
-    def steps(self, on_round: Callable[[], None]) -> Steps:
-        yield from self._first_trial()
-        while (left := self._options.trials - len(self.trials)) > 0:
-            on_round()
-            yield from self._race([self._ask() for _ in range(min(left, self._options.parallel))])
+    def steps(self, on_step: Callable[[], None]) -> Job:
+        yield from self._fill()
+        for step in list(self._steps)[:FEWEST_TO_MODEL]:
+            yield step.request
+        self._measure_problems(list(self._steps)[:FEWEST_TO_MODEL])
+        while self._steps:
+            yield self._steps[0].request
+            yield from self._judge(self._steps.popleft())
+            yield from self._fill()
+            on_step()
         yield from self._confirm()
 
-    def _first_trial(self) -> Steps:
-        algorithm = self._plan.algorithms[self.search.base.label]
-        defaults: dict[str, Any] = {}
-        for name in reversed(self.problems):
-            defaults |= algorithm.defaults(self._plan.problems[name])
-        start = self.space.start(defaults)
-        self.study.enqueue_trial(self.space.to_point(start))
-        trial = self._ask(start)
-        yield self._request([(trial, self._instances)])
-        for name in self.problems:
-            runs = [self._ledger.get(trial.setting, (name, s)) for s in self._plan.search_seeds]
-            self._yardsticks[name] = scores.yardstick(
-                self._plan.problems[name], self._plan.budgets[name], runs
-            )
-        yield from self._race([trial])
+    def _fill(self) -> Job:
+        effort, most_steps = self._effort, self._options.parallel or DEFAULT_PARALLEL
+        while (
+            len(self._steps) < most_steps
+            and len(self.trials) < effort.most_trials
+            and (not self.trials or self._can_afford(effort.stages[0]))
+            and (self._options.trials or self._repeats < MOST_REPEATS)
+        ):
+            self.trials.append(trial := self._ask())
+            self._repeats = self._repeats + 1 if trial.setting.name in self._spent else 0
+            # The first trial runs in full: it is the yardstick, and the setting to beat.
+            yield self._begin(trial, 0 if len(self.trials) > 1 else len(effort.stages) - 1)
 
-    def _ask(self, exactly: dict[str, Any] | None = None) -> Trial:
-        asked = self.study.ask(self.space.distributions)
-        parameters = exactly or self.space.to_parameters(asked.params)
-        base = self.search.base
-        given = {**base.parameters, **parameters}
+    def _can_afford(self, runs: int) -> bool:
+        return self._total + runs + self._effort.confirmation_runs <= self._effort.most_runs
+
+    def _begin(self, trial: Trial, stage: int) -> Ahead:
+        name, count = trial.setting.name, self._effort.stages[stage]
+        self._total += max(0, count - self._spent.get(name, 0))
+        self._spent[name] = max(count, self._spent.get(name, 0))
+        self._steps.append(_Step(trial, stage, self._request([trial], trial.instances[:count])))
+        return Ahead(self._steps[-1].request)
+
+    def _ask(self) -> Trial:
+        number, exactly = len(self.trials), None
+        if number == 0:
+            exactly = self.space.start(self._defaults())
+        elif self._options.sampler == "tpe" and number % TPE_EVERY and self._is_modelled():
+            exactly = self._proposal(np.random.default_rng([self._options.seed, number]))
+        if exactly:
+            self.study.enqueue_trial(self.space.for_optuna(exactly))
+        drawn = self.space.suggest(asked := self.study.ask())
+        setting = self._setting(parameters := exactly or drawn)
+        seeds = self._plan.search_seeds[: self._effort.stages[-1] // len(self.problems)].tolist()
+        key = int(digest_of(setting.name, str(self._options.seed))[:8], 16)
+        places, seeds = instance_order(len(self.problems), seeds, key)
+        instances = [(self.problems[p], seed) for p, seed in zip(places, seeds, strict=True)]
+        point = self.space.to_cube(parameters)
+        return Trial(asked, parameters, setting, point, instances, places)
+
+    def _setting(self, parameters: Parameters) -> Setting:
+        base, given = self.search.base, {**self.search.base.parameters, **parameters}
         identity = digest_of(json.dumps([self.name, given, base.per_problem], sort_keys=True))
-        setting = Setting(f"{base.label} #{identity[:12]}", base.label, given, base.per_problem)
-        # A new order for each trial, or the search would fit the first few instances.
-        shuffler = np.random.RandomState([self._options.seed, asked.number])
-        return Trial(
-            asked, parameters, setting, shuffler.permutation(len(self._instances)).tolist()
-        )
+        return Setting(f"{base.label} #{identity[:12]}", base.label, given, base.per_problem)
 
-    def _race(self, trials: list[Trial]) -> Steps:
-        total = len(self._instances)
-        running, done = trials, 0
-        for count in race.stages(total) if self.incumbent and self._options.racing else [total]:
-            stage = [(t, [self._instances[k] for k in t.order[done:count]]) for t in running]
-            yield self._request(stage)
-            for trial, instances in stage:
-                new = self._losses(trial, instances)
-                trial.losses = np.vstack([trial.losses, new]) if done else new
-                runs = (self._ledger.get(trial.setting, instance) for instance in instances)
-                trial.evaluations += sum(run.evaluations or 0 for run in runs)
-                self._judge(trial)
-            running, done = [trial for trial in running if trial.state == "running"], count
-        for trial in trials:
-            self._tell(trial)
+    def _defaults(self) -> dict[str, Any]:
+        algorithm, problems = self._plan.algorithms[self.search.base.label], self._plan.problems
+        tables = [algorithm.starting_values(problems[name]) for name in reversed(self.problems)]
+        return {key: value for table in tables for key, value in table.items()}
 
-    def _judge(self, trial: Trial) -> None:
-        if len(trial.losses) == len(self._instances):
-            trial.score = trial.losses[np.argsort(trial.order)].mean(axis=0)
-            trial.state = "failed" if (trial.losses == scores.FAILED).all() else "complete"
-        elif rival := self.incumbent:
-            met = rival.losses[np.argsort(rival.order)[trial.order[: len(trial.losses)]]]
-            if race.is_beaten(trial.losses, met, rival.losses[:, 0].std()):
-                # Its own mean would say more of its instances than of its parameters.
-                trial.score = rival.score + (trial.losses - met).mean(axis=0)
-                trial.state = "pruned"
+    def _is_modelled(self) -> bool:
+        return len(self._furthest) >= FEWEST_TO_MODEL and len(self.study.directions) == 1
 
-    def _tell(self, trial: Trial) -> None:
-        trial.asked.set_user_attr("race", trial.state)
+    def _learn(self) -> list[Trial]:
+        known = list(self._furthest.values())
+        means = np.array([self._difficulty.score(trial)[0] for trial in known])
+        runs = np.array([len(trial.losses) for trial in known], float)
+        self._model.learn(np.array([trial.point for trial in known]), means, runs)
+        self._modelled = self._judged
+        return known
+
+    def _proposal(self, rng: np.random.Generator) -> Parameters | None:
+        with one_thread():
+            if self._judged >= self._modelled + 1 + self._judged // 40:
+                self._learn()
+            parameters = self.space.from_cube(self._model.propose(rng))
+        return None if self._setting(parameters).name in self._spent else parameters
+
+    def _measure_problems(self, first_steps: list[_Step]) -> None:
+        runs: dict[str, list[list[scores.Measure]]] = {name: [[], []] for name in self.problems}
+        for number, (trial, stage, _) in enumerate(first_steps):
+            for instance in trial.instances[: self._effort.stages[stage]]:
+                runs[instance[0]][number > 0].append(self._ledger.get(trial.setting, instance))
+        for name, (first, others) in runs.items():
+            problem, budget = self._plan.problems[name], self._plan.budgets[name]
+            self._yardsticks[name] = scores.yardstick(
+                problem, budget, first, first + others, len(runs) == 1
+            )
+
+    def _judge(self, step: _Step) -> Job:
+        trial, stage, stages = step.trial, step.stage, self._effort.stages
+        done, count = len(trial.losses), stages[stage]
+        new = self._losses(trial, trial.instances[done:count])
+        trial.losses = np.vstack([trial.losses, new]) if done else new
+        runs = (self._ledger.get(trial.setting, each) for each in trial.instances[done:count])
+        trial.evaluations += sum(run.evaluations or 0 for run in runs)
+        if stage or not self._judged:  # the good trials, which are the ones to tell apart
+            self._difficulty.add(trial.problems[done:count], new)
+        trial.score, self._judged = self._difficulty.score(trial), self._judged + 1
+        if count >= len(self._furthest.setdefault(trial.setting.name, trial).losses):
+            self._furthest[trial.setting.name] = trial
+        has_failed, earlier = (trial.losses == scores.FAILED).all(), self._stage_scores[stage]
+        is_promising = count < stages[-1] and not has_failed and race.goes_on(trial.score, earlier)
+        earlier.append(trial.score)
+        if is_promising and self._can_afford(stages[stage + 1] - count):
+            yield self._begin(trial, stage + 1)
+        else:
+            self._tell(
+                trial, "failed" if has_failed else "pruned" if count < stages[-1] else "complete"
+            )
+
+    def _tell(self, trial: Trial, state: str) -> None:
+        trial.state, best = state, self.incumbent
+        trial.asked.set_user_attr("race", state)
         self.study.tell(trial.asked, trial.score.tolist())
-        self.trials.append(trial)
-        best = self.incumbent
-        if trial.state != "pruned" and (best is None or tuple(trial.score) < tuple(best.score)):
+        if best is None or (state == "complete" and tuple(trial.score) < tuple(best.score)):
             self.incumbent = trial
 
-    def _confirm(self) -> Steps:
+    def _finalists(self) -> list[Trial]:
+        """The best by score among those that ran in full, and the best by the model."""
+        count, known = self._options.finalists, list(self._furthest.values())
+        full = [trial for trial in known if len(trial.losses) == self._effort.stages[-1]]
+        by_score = [full[k] for k in race.shortlist([trial.score for trial in full], count)]
+        if not self._is_modelled() or not self._options.racing:
+            return by_score
+        with one_thread():
+            mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
+        by_model = [known[k] for k in np.argsort(np.round(mean + deviation, 6), kind="stable")]
+        mixed = [*by_model[: count - 1], *by_score] if count > 1 else by_score
+        return [t for t in dict.fromkeys([*mixed, *by_model]) if t.state != "failed"][
+            :count
+        ] or by_score
+
+    def _confirm(self) -> Job:
         """The best score of many is partly luck, so the best few meet again on new seeds."""
-        distinct = {t.setting.name: t for t in reversed(self.trials) if t.state != "pruned"}
-        complete = sorted(distinct.values(), key=lambda trial: trial.asked.number)
-        places = race.shortlist([trial.score for trial in complete], self._options.finalists)
-        finalists, winner = [complete[k] for k in places], 0
-        if len(finalists) > 1:
-            fresh = [(p, s) for p in self.problems for s in self._plan.confirmation_seeds.tolist()]
-            yield self._request([(trial, fresh) for trial in finalists])
+        finalists, winner = self._finalists(), 0
+        seeds = self._plan.confirmation_seeds[: self._effort.confirmation_seeds].tolist()
+        if len(finalists) > 1 and seeds:
+            yield self._request(finalists, fresh := [(p, s) for p in self.problems for s in seeds])
             losses = [self._losses(trial, fresh) for trial in finalists]
             for trial, table in zip(finalists, losses, strict=True):
                 trial.confirmed_score = float(table[:, 0].mean())
             winner = race.choose(losses)
         self.chosen = finalists[winner]
 
-    def _request(self, wanted: Sequence[tuple[Trial, Sequence[Instance]]]) -> Request:
-        runs = ((trial.setting, instance) for trial, instances in wanted for instance in instances)
-        return Request(SEARCH_RUNS, self._ledger.missing(runs), urgent=True)
+    def _request(self, trials: Sequence[Trial], instances: Sequence[Instance]) -> Request:
+        runs = ((trial.setting, instance) for trial in trials for instance in instances)
+        return Request(SEARCH_RUNS, self._ledger.claim(runs), urgent=True)
 
     def _losses(self, trial: Trial, instances: Sequence[Instance]) -> Floats:
-        score, ledger = self._options.score, self._ledger
+        runs = ((self._ledger.get(trial.setting, each), each[0]) for each in instances)
         return np.array(
-            [
-                scores.losses(
-                    score, ledger.get(trial.setting, instance), self._yardsticks[instance[0]]
-                )
-                for instance in instances
-            ]
+            [scores.losses(self._options.score, run, self._yardsticks[p]) for run, p in runs]
         )

@@ -79,6 +79,7 @@ def _definition(record: Record, label: str) -> str:
     config = record["config"]
     entries = [e for e in config["algorithms"] if label_of(e) == label.lower()]
     options = {k: v for k, v in config.get("search", {}).items() if k != "problems"}
+    options.setdefault("parallel", 4)  # which format 1 wrote where a config said nothing
     problems = record["plan"]["tuning_problems"]
     return digest_of(json.dumps([entries, options, problems], sort_keys=True))
 

@@ -1,5 +1,6 @@
 import json
 import subprocess
+import tomllib
 import urllib.request
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import faga
 import problems
+import sweep
 from sweep.search import race, scores
 from sweep.search.ledger import Measure
 from tests.support import (
@@ -41,7 +43,7 @@ def ran(value, at=500, violation=0.0):
     return Measure("ok", value, violation, 1000, at, at if value == 100 else None, *trace)
 
 
-@pytest.mark.parametrize("score", ["gap", "effort", "anytime", "gap-effort"])
+@pytest.mark.parametrize("score", ["gap", "effort", "anytime", "gap-effort", "rank"])
 def test_every_score_ranks_every_kind_of_run(score):
     best_to_worst = [
         ran(100, at=5),
@@ -56,7 +58,13 @@ def test_every_score_ranks_every_kind_of_run(score):
     assert (np.diff(losses) > 0).all()
 
 
-def test_a_race_stops_only_what_is_significantly_worse():
+def test_a_third_of_the_trials_go_on_even_when_all_tie():
+    for draws in (np.random.default_rng(0).random((300, 1)), np.eye(300)[:, :1] * 0):
+        assert sum(race.goes_on(draws[k], draws[:k]) for k in range(300)) < 120
+    assert race.goes_on(np.array([0.1]), draws + 1)
+
+
+def test_worse_means_significantly_worse():
     rival = np.random.default_rng(0).random(12)
     assert race.is_worse(rival + 0.01, rival)
     assert not race.is_worse(rival, rival)
@@ -170,13 +178,87 @@ def test_optuna_dashboard_opens_the_study(tmp_path):
     assert [trial["values"][0] for trial in study["trials"]] == trials["score"].tolist()
 
 
-def test_being_slower_to_the_optimum_stops_a_trial_only_when_gaps_decide_nothing():
-    fast, slow = (
-        np.array([scores.losses("gap", ran(100, at=start + k), STICK) for k in range(9)])
-        for start in (10, 900)
-    )
-    assert race.is_beaten(slow, fast, spread=fast.std())
-    assert not race.is_beaten(slow, fast, spread=0.001)
+def tent(problem, budget, rng, shape="flat", width=1.0, size=10, flag=False):
+    return [0.5 if shape == "flat" else abs(np.log10(width)) / 4 + 0.01 * flag + (size - 10) / 1000]
+
+
+def mixed(**search):
+    space = {
+        "width": {"low": 0.01, "high": 100, "log": True, "when": {"shape": ["peak"]}},
+        "shape": {"choices": ["flat", "peak"]},
+        "size": {"low": 10, "high": 205, "step": 10},
+        "flag": {"choices": [True, False]},
+    }
+    line = problems.Problem(lambda x: x[0], [problems.Real(0, 1)], optimum=0)
+    return config(problems=[line], search=search, algorithms={"name": tent} | space)
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "cmaes"])
+def test_every_sampler_takes_choices_steps_and_conditions(tmp_path, sampler):
+    results = run_inline(mixed(trials=40, sampler=sampler), tmp_path)
+    for table in (results.trials, results.search_runs):
+        assert (table["param_width"].isna() == (table["param_shape"] == "flat")).all()
+        assert set(table["param_size"]) <= set(range(10, 201, 10))
+        assert set(table["param_flag"]) == {True, False}
+    assert (results.runs["best_value"] < 0.3).all()
+    assert not results.search_runs.duplicated(["setting", "seed"]).any()
+    assert tomllib.loads((tmp_path / "best.toml").read_text())["algorithms"][0]["shape"] == "peak"
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {
+                "shape": {"choices": ["flat", "peak"], "when": {"flag": True}},
+                "flag": {"choices": [True], "when": {"shape": "flat"}},
+            },
+            "depend on each other",
+        ),
+        ({"flag": {"choices": [True], "when": {"shap": "flat"}}}, "did you mean 'shape'"),
+        ({"flag": {"choices": [True], "when": {"shape": "round"}}}, "shape is never 'round'"),
+        ({"flag": {"choices": [True], "when": {"width": 1}}}, "range of real numbers"),
+        ({"flag": {"choices": [1, 1]}}, "each listed once"),
+        ({"size": {"low": 1, "high": 9, "step": 2, "log": True}}, "cannot go with log"),
+        ({"size": {"low": 1}}, "needs low and high, or choices"),
+    ],
+)
+def test_a_bad_space_is_refused(changes, message):
+    source = mixed()
+    with pytest.raises(problems.InputError, match=message):
+        sweep.check(source | {"algorithms": source["algorithms"] | changes})
+
+
+@pytest.mark.parametrize("runs", [6, 50, 700])
+def test_a_budget_in_runs_bounds_all_that_a_study_spends(tmp_path, runs):
+    source = searching(runs=runs, trials=None)
+    assert sweep.check(source).search_runs == runs
+    assert 0.85 * runs < len(run_inline(source, tmp_path).search_runs) <= runs
+
+
+def test_a_small_space_ends_before_its_budget_and_shares_its_runs(tmp_path):
+    source = searching(runs=10_000, trials=None) | {
+        "algorithms": {"name": "ga", "population": {"choices": [4, 9]}}
+    }
+    results = run_inline(source, tmp_path)
+    assert len(results.trials) > 50 and len(results.search_runs) <= 2 * 2 * 24
+
+
+@pytest.mark.parametrize(("score", "sizes"), [("gap", [4]), ("anytime", [4]), ("rank", [4, 2])])
+def test_no_choice_hangs_on_a_problems_units(tmp_path, score, sizes):
+    def bowl(size, scale, offset):
+        box = [problems.Real(-5, 5)] * size
+        return problems.Problem(
+            lambda x: offset + scale * (x @ x), box, optimum=offset, name=f"b{size}"
+        )
+
+    entry, chosen = {"name": "ga", "sigma": {"low": 0.001, "high": 1, "log": True}}, []
+    for scale, offset in ((1, 0), (1e-6, 0), (1, 1e6)):
+        group = [bowl(sizes[0], scale, offset), *(bowl(size, 1, 0) for size in sizes[1:])]
+        source = config(problems=group, search={"trials": 14, "score": score}, algorithms=entry)
+        trials = run_inline(source, tmp_path / f"{scale}-{offset}").trials
+        chosen.append(trials.loc[trials["chosen"], "param_sigma"].item())
+    assert len(set(chosen)) == 1
 
 
 def test_a_tiny_optimum_does_not_make_a_rare_hit_outweigh_a_wild_miss():

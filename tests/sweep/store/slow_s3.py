@@ -27,16 +27,30 @@ class Proxy(ThreadingHTTPServer):
 class _Forward(BaseHTTPRequestHandler):
     protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
+    def body(self):
+        if "chunked" not in self.headers.get("Transfer-Encoding", ""):
+            return self.exactly(int(self.headers.get("Content-Length", 0)))
+        chunks = []
+        while size := int(self.rfile.readline().partition(b";")[0], 16):
+            chunks.append(self.exactly(size + 2)[:-2])
+        while self.rfile.readline().strip():
+            pass
+        return b"".join(chunks)
+
+    def exactly(self, length):
+        if len(data := self.rfile.read(length)) < length:
+            raise ConnectionError
+        return data
+
     def forward(self):
-        length = int(self.headers.get("Content-Length", 0))
-        if len(body := self.rfile.read(length)) < length:
-            return
+        body = self.body()
         self.server.on_request(self.command, self.path)
         time.sleep(self.server.delay)
         status, headers, data = 503, {"Content-Length": len(BUSY)}, BUSY
         if time.monotonic() >= self.server.failing_until:
             connection = http.client.HTTPConnection("127.0.0.1", self.server.port)
-            sent = {key: value for key, value in self.headers.items() if key.lower() != "expect"}
+            ours = ("expect", "transfer-encoding", "content-length")
+            sent = {key: value for key, value in self.headers.items() if key.lower() not in ours}
             connection.request(self.command, self.path, body, sent)
             answer = connection.getresponse()
             status, headers, data = answer.status, dict(answer.getheaders()), answer.read()
