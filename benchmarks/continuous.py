@@ -32,7 +32,8 @@ def main() -> None:
     for suite in ("design", "functions"):
         with TemporaryDirectory() as out:
             results = sweep.run(CONFIGS / f"{suite}.toml", out, inline=True, progress=False)
-            summary, runs = results.summary, results.runs.groupby("problem").first()
+            summary = results.summary.query("algorithm == 'faga'")
+            runs = results.runs.query("algorithm == 'faga'").groupby("problem").first()
         for row in summary.itertuples():
             name = row.problem
             if suite == "design":

@@ -1,93 +1,155 @@
-"""Kills drivers and actors at random moments, then compares with an undisturbed sweep."""
+"""Kills drivers and actors, and flips stored bytes; then compares with an undisturbed sweep."""
 
+import io
+import logging
 import random
+import shutil
 import subprocess
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import pandas as pd
 import psutil
 
 import sweep
-from benchmarks.common import COMMAND, figure, note, time_command, write_config
+from benchmarks.common import COMMAND, chosen_parts, note, on_each_core, write_config
+from sweep.store.folder import Folder
+from tests.sweep.store.slow_s3 import slow_s3
 
-KILLS = 50
+FLIPS = 1000
+TABLES = ("runs", "search_runs", "default_runs", "trials")
 CONFIG = {
     "problems": ["weish10", "weish20", "weish30"],
-    "seeds": 1000,
+    "seeds": 500,
     "budget": {"evaluations": 100_000},
     "search": {"trials": 60, "seeds": 40},
+    "failures": {"retries": 100},  # so that no run is blamed for our kills
     "algorithms": [{"name": "faga", "mutation_rate": {"low": 0.01, "high": 0.1}}],
 }
 
 
 def busy_actors(driver: psutil.Process) -> list[psutil.Process]:
     with suppress(psutil.Error):
-        return [
-            c
-            for c in driver.children(True)
-            if "".join(c.cmdline()).startswith("ray::SweepActor.exec")
-        ]
+        children = driver.children(recursive=True)
+        return [c for c in children if "".join(c.cmdline()).startswith("ray::SweepActor.exec")]
     return []
 
 
-def disturb(config: Path, out: Path, chance: random.Random, kills: Counter[str]) -> None:
-    """Until the sweep is finished. One driver in five dies while it is still starting."""
+def disturb(config: Path, out: str, chance: random.Random, kills: Counter[str], most: int) -> None:
+    """Until the sweep is finished. Most drivers run inline, since Ray is slow to start."""
     while True:
-        words = [*COMMAND, "run", str(config), "--out", str(out)]
-        driver = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        is_early = chance.random() < 0.2
-        while driver.poll() is None:
-            if kills.total() < KILLS and (is_early or busy_actors(driver)):
-                time.sleep(chance.uniform(0, 3))
+        is_inline = chance.random() < 0.75 or kills.total() >= most
+        words = [*COMMAND, "run", str(config), "--out", out, *["--inline"] * is_inline]
+        driver = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        if chance.random() < 0.8:  # the others die as they start
+            driver.stderr.readline()
+        while driver.poll() is None and kills.total() < most:
+            if is_inline or busy_actors(driver):
+                time.sleep(chance.uniform(0, 2.5 if is_inline else 0.7))
                 actors = busy_actors(driver)
-                victim = chance.choice(actors) if actors and chance.random() < 0.55 else driver
-                if driver.poll() is None:
-                    with suppress(psutil.NoSuchProcess):
+                victim = chance.choice(actors) if actors and chance.random() < 0.8 else driver
+                with suppress(psutil.NoSuchProcess):
+                    if driver.poll() is None:
                         victim.kill()
                         kills["drivers" if victim is driver else "actors"] += 1
                 if victim is driver:
-                    driver.wait()
-            time.sleep(0.1)
-        if driver.returncode >= 0:
+                    break
+            time.sleep(0.05)
+        errors = driver.communicate()[1]
+        if driver.returncode > 0:
+            raise RuntimeError(errors)
+        if driver.returncode == 0:
             return
 
 
-def wrong_rows(out: Path, calm: Path) -> int:
-    """Rows that are lost, doubled or changed, in every table."""
-
-    def rows(folder: Path, table: str) -> Counter[str]:
-        frame = pd.read_parquet(folder / table).drop(columns="seconds", errors="ignore")
-        return Counter(
-            frame.to_json(orient="records", lines=True, double_precision=15).splitlines()
-        )
-
-    pairs = [
-        (rows(out, t), rows(calm, t))
-        for t in ("runs", "search_runs", "default_runs", "trials.parquet")
+def rows(out: str | Path) -> Counter[str]:
+    """Read part by part, since `sweep.load` would hide a doubled row."""
+    folder, lines = Folder(out), Counter[str]()
+    parts = [
+        f"{table}/{part}" for table in TABLES[:3] for part in folder.sizes(table) if part[0] != "."
     ]
-    return sum(((got - wanted) + (wanted - got)).total() for got, wanted in pairs)
+    for name in (*parts, "trials.parquet"):
+        frame = pd.read_parquet(io.BytesIO(folder.read(name) or b"")).drop(
+            columns="seconds", errors="ignore"
+        )
+        lines.update(
+            frame.to_json(orient="records", lines=True, double_precision=15).split("\n")[:-1]
+        )
+    del lines[""]
+    return lines
 
 
-def main() -> None:
-    kills: Counter[str] = Counter()
-    chance, wrong, sweeps = random.Random(0), 0, 0
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        config = write_config(folder, CONFIG)
-        time_command("run", config, "--out", folder / "calm")
-        while kills.total() < KILLS:
+def kills(most: int, on_s3: bool) -> None:
+    counts: Counter[str] = Counter()
+    chance, wrong, sweeps = random.Random(most), 0, 0
+    with TemporaryDirectory() as scratch, slow_s3():
+        config = write_config(Path(scratch), CONFIG)
+        calm = rows(sweep.run(config, f"{scratch}/calm", inline=True, progress=False).location)
+        while counts.total() < most:
             sweeps += 1
-            disturb(config, out := folder / str(sweeps), chance, kills)
-            wrong += wrong_rows(out, folder / "calm")
-        results = sweep.load(folder / "calm")
-        size = len(results.runs) + len(results.search_runs) + len(results.default_runs)
-    note(f"killed {dict(kills)} over {sweeps} sweep(s) of {size:,} runs")
-    figure(f"{KILLS} kills", f"{wrong} rows lost, doubled or changed")
+            disturb(
+                config,
+                out := f"{'s3://bucket' if on_s3 else scratch}/{sweeps}",
+                chance,
+                counts,
+                most,
+            )
+            wrong += ((found := rows(out)) - calm).total() + (calm - found).total()
+    note(f"killed {dict(counts)} over {sweeps} sweeps of {calm.total():,} rows: {wrong} rows wrong")
+
+
+def bad_flips(seed: int, count: int) -> int:
+    """Those that change a figure without a warning, or that the next run leaves unmended."""
+    config = CONFIG | {
+        "seeds": 2,
+        "budget": {"evaluations": 100},
+        "search": {"trials": 2, "seeds": 1},
+    }
+    chance, bad, warnings = random.Random(seed), 0, mock.Mock(level=logging.WARNING)
+    logging.getLogger("sweep").handlers, logging.getLogger("sweep").propagate = [warnings], False
+
+    def figures(out: Path) -> list[str]:
+        results = sweep.load(out)
+        tables = (getattr(results, name) for name in (*TABLES, "summary"))
+        return [t.drop(columns=[c for c in t if "seconds" in c]).to_json() for t in tables]
+
+    def quick_report(results: sweep.Results) -> None:
+        Path(results.location, "report.html").write_bytes(page)
+
+    with TemporaryDirectory() as scratch:
+        sweep.run(config, calm := Path(scratch, "calm"), inline=True, progress=False)
+        page, right, out = (calm / "report.html").read_bytes(), figures(calm), Path(scratch, "out")
+        files = [
+            p.relative_to(calm)
+            for p in sorted(calm.rglob("*"))
+            if p.is_file() and p.name != ".lock"
+        ]
+        for _ in range(count):
+            shutil.rmtree(out, ignore_errors=True)
+            data = bytearray(
+                (path := shutil.copytree(calm, out) / chance.choice(files)).read_bytes()
+            )
+            data[chance.randrange(len(data))] ^= chance.randrange(1, 256)
+            path.write_bytes(data)
+            warnings.reset_mock()
+            is_silent = figures(out) != right and not warnings.handle.called
+            with mock.patch.object(sweep.Results, "write_report", quick_report):
+                sweep.run(config, out, inline=True, progress=False)
+            bad += (
+                is_silent or figures(out) != right or (path.exists() and path.read_bytes() == data)
+            )
+    return bad
+
+
+def flips() -> None:
+    note(f"{sum(on_each_core(bad_flips, range(2), [FLIPS // 2] * 2))} of {FLIPS:,} flips did harm")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"local": partial(kills, 200, False), "s3": partial(kills, 100, True)}
+    chosen_parts(__doc__, {**parts, "flips": flips})

@@ -19,6 +19,8 @@ export RAY_AUTH_TOKEN RAY_TMPDIR
 options=(--block --disable-usage-stats --object-store-memory=500000000
   --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
 
+free_port() { python3 -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])'; }
+
 # By their ids, since Ray's own command would stop every Ray on the node.
 started=()
 trap 'kill "${started[@]}" 2>/dev/null; wait; rm -rf "$RAY_TMPDIR"' EXIT
@@ -26,7 +28,8 @@ trap 'kill "${started[@]}" 2>/dev/null; wait; rm -rf "$RAY_TMPDIR"' EXIT
 # With this file in its home, the head asks no cloud metadata address who hosts it.
 echo '{}' >"$RAY_TMPDIR/ray_bootstrap_config.yaml"
 PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local} HOME=$RAY_TMPDIR \
-  ray start --head --port=0 --num-cpus=0 --include-dashboard=false --ray-client-server-port=0 \
+  ray start --head --port=0 --num-cpus=0 --include-dashboard=false \
+  --ray-client-server-port="$(free_port)" \
   "${options[@]}" >"$RAY_TMPDIR/head.log" 2>&1 &
 started+=($!)
 until [ -s "$RAY_TMPDIR/ray/ray_current_cluster" ]; do
@@ -38,7 +41,9 @@ address=$(<"$RAY_TMPDIR/ray/ray_current_cluster")
 # One task a node, which holds all of the job's cores there.
 srun --overlap --whole --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
   ${SLURM_CPUS_PER_TASK:+--cpus-per-task="$SLURM_CPUS_PER_TASK"} --quiet \
-  bash -c 'exec ray start --num-cpus="$SLURM_CPUS_ON_NODE" "$@" >/dev/null' bash \
+  bash -c 'mkdir -p -m 700 "$RAY_TMPDIR" && exec ray start --num-cpus="$SLURM_CPUS_ON_NODE" "$@" \
+    --raylet-socket-name="$RAY_TMPDIR/raylet-$SLURM_NODEID" \
+    --plasma-store-socket-name="$RAY_TMPDIR/plasma-$SLURM_NODEID" >/dev/null' bash \
   --address="$address" "${options[@]}" &
 started+=($!)
 

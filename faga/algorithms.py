@@ -1,5 +1,6 @@
 """The register of built-in algorithms."""
 
+from faga.adaptive.search import FAGA_ADAPTIVE
 from faga.interface import Builtin
 from faga.knapsack.beam.search import BEAM
 from faga.knapsack.dp.search import DP
@@ -8,7 +9,10 @@ from faga.knapsack.repair.search import FAGA_REPAIR
 from faga.paper.runner import FA, FAGA, FAGA_2019, GA
 from problems.errors import unknown
 
-BUILTINS = {each.name: each for each in (FA, GA, FAGA, FAGA_2019, FAGA_REPAIR, DP, BEAM, HIGHS)}
+BUILTINS = {
+    each.name: each
+    for each in (FA, GA, FAGA, FAGA_2019, FAGA_ADAPTIVE, FAGA_REPAIR, DP, BEAM, HIGHS)
+}
 
 
 def builtin(name: str) -> Builtin:

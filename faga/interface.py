@@ -1,8 +1,9 @@
 """What an algorithm offers to the solver and to sweeps."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
 from problems.problem import Binary, Problem
 from problems.problem import Real as RealVariable
+from problems.user_code.loading import is_reference
 
 Parameters = Mapping[str, Any]
 
@@ -68,18 +70,49 @@ class Allowed(NamedTuple):
         return self.type(value)
 
 
+class OneOf(NamedTuple):
+    names: tuple[str, ...]
+
+    def check(self, value: Any) -> str:
+        plain = re.sub(r"[ _]", "-", str(value).lower().replace("é", "e"))
+        if plain not in self.names:
+            raise unknown("value", str(value), self.names)
+        return plain
+
+
+class Operator(NamedTuple):
+    """A parameter that names a step, or a user's function. A run stores it only if it is given."""
+
+    for_bits: tuple[str, ...]
+    for_reals: tuple[str, ...]
+    """The first is the paper's."""
+
+    def names(self, problem: BaseProblem) -> tuple[str, ...]:
+        return self.for_reals if problem.kind == "continuous" else self.for_bits
+
+    def check(self, value: Any) -> Any:
+        if is_own_operator(value):
+            return value
+        return OneOf(tuple(dict.fromkeys(self.for_bits + self.for_reals))).check(value)
+
+
+def is_own_operator(value: Any) -> bool:
+    return callable(value) or (isinstance(value, str) and (is_reference(value) or value[:1] == "<"))
+
+
 @dataclass(frozen=True, eq=False)
 class Builtin(Algorithm):
     name: str
     code_revision: int
     """Raise it with any change that alters a result; tests/faga/test_revisions.py notices."""
     function: Callable[[Any, Budget, int, Parameters], Outcome]
-    allowed: Mapping[str, Allowed]
+    allowed: Mapping[str, Allowed | OneOf]
     tuned: Mapping[str, Parameters]
     """The defaults, by kind of problem. It takes these kinds and parameters, and no others."""
     summary: str
     fit: Callable[[Any, Parameters], Parameters] | None = None
     """Given a problem and the tuned defaults: those that must differ on it. May refuse it."""
+    operators: Mapping[str, Operator] = field(default_factory=dict)
 
     @cached_property
     def revision(self) -> str:
@@ -87,30 +120,52 @@ class Builtin(Algorithm):
 
     def defaults(self, problem: BaseProblem) -> Parameters:
         if problem.kind not in self.tuned:
-            raise InputError(f"{self.name} solves only knapsacks, and {problem.name} is not one")
+            if "knapsack" in self.tuned:
+                raise InputError(
+                    f"{self.name} solves only knapsacks, and {problem.name} is not one"
+                )
+            raise InputError(
+                f"{self.name} solves no knapsacks, and {problem.name} is one; use beam"
+            )
         return {**self.tuned[problem.kind], **self.fitted(problem)}
 
     def spelling(self, parameter: str) -> str:
         return parameter.lower()
+
+    def starting_values(self, problem: BaseProblem) -> Parameters:
+        usual = {
+            key: names[0] for key, each in self.operators.items() if (names := each.names(problem))
+        }
+        return {**self.defaults(problem), **usual}
 
     def fitted(self, problem: BaseProblem) -> Parameters:
         return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}
 
     def check(self, parameter: str, value: Any) -> Any:
         own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]
+        if parameter in self.operators:
+            return self.operators[parameter].check(value)
         if parameter in own:
             return self.allowed[parameter].check(value)
         if parameter in self.allowed or not own:
             raise InputError(
                 f"{self.name} has no such parameter; it takes {', '.join(own) or 'none'}"
             )
-        raise unknown("parameter", parameter, own)
+        raise unknown("parameter", parameter, [*own, *self.operators])
 
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
         return self.function(problem, budget, seed, parameters)
 
     def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
-        return {key: given.get(key, default) for key, default in self.defaults(problem).items()}
+        resolved = {key: given.get(key, default) for key, default in self.defaults(problem).items()}
+        for key, operator in self.operators.items():
+            if key in given and (names := operator.names(problem)):
+                resolved[key] = value = given[key]
+                if not (value is None or value in names or is_own_operator(value)):
+                    raise InputError(
+                        f"{key}: on {problem.name} it is one of {', '.join(names)}; not {value}"
+                    )
+        return resolved
 
     def warm_up(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)

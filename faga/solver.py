@@ -14,12 +14,13 @@ import problems
 from faga.algorithms import builtin
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
-from faga.interface import Algorithm, Parameters
+from faga.interface import Algorithm, Parameters, is_own_operator
 from faga.knapsack.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
 from faga.user import callbacks
 from faga.user.algorithm import UserAlgorithm
+from faga.user.operators import UserOperator
 from faga.user.surroundings import surroundings
 from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located
@@ -63,6 +64,9 @@ def solve(
     for key, value in parameters.items():
         with located(key):
             parameters[key] = chosen.check(key, value)
+    for key in parameters.keys() & getattr(chosen, "operators", {}).keys():
+        if is_own_operator(parameters[key]):
+            parameters[key] = UserOperator.find(parameters[key], Path()).check(key)
     resolved = chosen.resolve(problem, parameters)
     if idle := parameters.keys() - resolved.keys():
         raise InputError(f"{min(idle)}: has no effect on {problem.name}")
@@ -89,7 +93,8 @@ def run(
 ) -> Result:
     """As `solve`, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
-    with _surroundings(algorithm, problem, seed):
+    operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
+    with _surroundings(problem, [algorithm, *operators.values()], seed):
         started = time.perf_counter()
         outcome = algorithm.run(problem, budget, seed, parameters)
         seconds = time.perf_counter() - started + outcome.shared_seconds
@@ -103,7 +108,7 @@ def run(
         algorithm=algorithm.name,
         problem=problem.name,
         seed=seed,
-        parameters=dict(parameters),
+        parameters={**parameters, **{key: each.name for key, each in operators.items()}},
         best_value=value,
         feasible=value is not None,
         violation=float(tally["violation"]),
@@ -139,13 +144,16 @@ def _warmed(_: BaseProblem) -> set[str]:
     return set()
 
 
+def is_own_code(value: object) -> bool:
+    is_own_problem = isinstance(value, problems.Problem) and not value.builtin_name
+    return is_own_problem or isinstance(value, UserAlgorithm | UserOperator)
+
+
 def _surroundings(
-    algorithm: Algorithm, problem: BaseProblem, seed: int
+    problem: BaseProblem, others: list[Any], seed: int
 ) -> AbstractContextManager[None]:
-    is_own_problem = isinstance(problem, problems.Problem) and not problem.builtin_name
-    if not (is_own_problem or isinstance(algorithm, UserAlgorithm)):
+    if not (sources := [each.source for each in (problem, *others) if is_own_code(each)]):  # type: ignore[union-attr]
         return nullcontext()
-    sources = [getattr(each, "source", None) for each in (problem, algorithm)]
     return surroundings(sources, int(stream_for(problem, seed)[0]))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from faga.budget import Budget
 from faga.compiled.jit import kernel
+from faga.compiled.records import dtype_of
 from problems.base import BaseProblem, Counts, Floats
 
 TRACE_LENGTH = 128
@@ -32,6 +33,8 @@ class Tally(Protocol):
     """A NumPy record. Kernels update its fields in place, and Python reads them by key."""
 
     stop: int
+    culprit: int
+    """Of a failure: 0 for the problem, or a user's operator from 1."""
     evaluations: int
     iterations: int
     max_evaluations: int
@@ -56,8 +59,7 @@ class Tally(Protocol):
     def __setitem__(self, field: str, value: float) -> None: ...
 
 
-_STORAGE = {int: "i8", float: "f8", Counts: f"{TRACE_LENGTH}i8", Floats: f"{TRACE_LENGTH}f8"}
-_FIELDS = np.dtype([(name, _STORAGE[kind]) for name, kind in Tally.__annotations__.items()])
+_FIELDS = dtype_of(Tally, {Counts: f"{TRACE_LENGTH}i8", Floats: f"{TRACE_LENGTH}f8"})
 
 
 class Outcome(NamedTuple):

@@ -32,6 +32,11 @@ def kernel(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def subroutine(function: F) -> F:
+    """A kernel that is too large to copy into each caller."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
 def operator(function: Callable[..., Any]) -> Any:
     """A kernel with one version per type of its first argument, chosen at compile time."""
     versions = singledispatch(function)

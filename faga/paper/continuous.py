@@ -6,7 +6,6 @@ in the list.
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from faga.compiled.chance import mean_wait, normal, reserve, reserved_uniform, u
 from faga.compiled.jit import kernel
 from faga.paper import operators
 from faga.tally import Tally, progress
-from problems.base import Floats
+from problems.base import Floats, once_per_problem
 from problems.problem import Choice, Integer, Problem
 
 ALPHA, SIGMA = 0, 1
@@ -65,7 +64,7 @@ def real_genes(rows: int, problem: Problem, stream: Words, given: Mapping[str, f
     )
 
 
-@lru_cache(maxsize=64)
+@once_per_problem
 def _box(problem: Problem) -> Box:
     low, high = (bound.copy() for bound in problem.bounds)
     whole = np.array([isinstance(v, Integer | Choice) for v in problem.variables])
@@ -91,7 +90,7 @@ def decode(genes: RealGenes, i: int, x: Floats) -> None:
 
 
 @kernel
-def _allowed(box: Box, k: int, gene: float) -> float:
+def allowed(box: Box, k: int, gene: float) -> float:
     gene = min(max(gene, box.low[k]), box.high[k])
     return np.floor(gene + 0.5) if box.whole[k] else gene
 
@@ -102,20 +101,24 @@ def _scatter(genes: RealGenes, i: int) -> None:
     for k in range(len(box.low)):
         margin = 0.5 if box.whole[k] else 0.0  # so that rounding gives the ends their full share
         span = box.high[k] - box.low[k] + 2 * margin
-        genes.rows[i, k] = _allowed(box, k, box.low[k] - margin + span * uniform(genes.stream))
+        genes.rows[i, k] = allowed(box, k, box.low[k] - margin + span * uniform(genes.stream))
+
+
+@kernel
+def attraction(genes: RealGenes, i: int, j: int) -> float:
+    rows, squares = genes.rows, 0.0
+    for k in range(rows.shape[1]):
+        squares += ((rows[j, k] - rows[i, k]) * genes.box.inverse_span[k]) ** 2
+    return genes.beta0 * math.exp(-genes.gamma * squares / rows.shape[1])
 
 
 @operators.move.register
 def _move(genes: RealGenes, i: int, j: int) -> None:
-    rows, box = genes.rows, genes.box
-    squares = 0.0
-    for k in range(rows.shape[1]):
-        squares += ((rows[j, k] - rows[i, k]) * box.inverse_span[k]) ** 2
-    beta = genes.beta0 * math.exp(-genes.gamma * squares / rows.shape[1])
+    rows, box, beta = genes.rows, genes.box, attraction(genes, i, j)
     alpha, draws = genes.steps[ALPHA], reserve(genes.stream, rows.shape[1])
     for k in range(rows.shape[1]):
         noise = alpha * (box.high[k] - box.low[k]) * (reserved_uniform(draws, k) - 0.5)
-        rows[i, k] = _allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
+        rows[i, k] = allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
 
 
 @operators.cross.register
@@ -123,7 +126,7 @@ def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
     rows, share = genes.rows, uniform(genes.stream)
     for k in range(rows.shape[1]):
         blend = rows[second, k] + share * (rows[first, k] - rows[second, k])
-        rows[child, k] = _allowed(genes.box, k, blend)
+        rows[child, k] = allowed(genes.box, k, blend)
 
 
 @operators.mutate.register
@@ -133,7 +136,7 @@ def _mutate(genes: RealGenes, i: int) -> None:
         step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
         if box.whole[k]:  # a smaller step would be rounded away
             step = math.copysign(max(abs(step), 1.0), step)
-        genes.rows[i, k] = _allowed(box, k, genes.rows[i, k] + step)
+        genes.rows[i, k] = allowed(box, k, genes.rows[i, k] + step)
         k += 1 + wait(genes.stream, genes.mean_wait)
 
 

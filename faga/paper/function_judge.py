@@ -12,6 +12,7 @@ from faga.paper.operators import Genes
 from faga.tally import FAILED, Tally
 from faga.user import callbacks
 from problems.base import Floats
+from problems.problem import Problem
 
 
 class FunctionJudge(NamedTuple):
@@ -22,17 +23,22 @@ class FunctionJudge(NamedTuple):
     penalty: float
 
 
+def function_judge(problem: Problem, penalty: float) -> tuple[FunctionJudge, callbacks.Callback]:
+    callback, sign = callbacks.Callback(problem), 1.0 if problem.maximize else -1.0
+    return FunctionJudge(callback.address, callback.x, callback.answer, sign, penalty), callback
+
+
 @operator
-def _write_point(genes: Genes, i: int, x: Floats) -> None:
+def write_point(genes: Genes, i: int, x: Floats) -> None:
     """Row i as the problem's variables."""
 
 
-@_write_point.register
+@write_point.register
 def _write_reals(genes: RealGenes, i: int, x: Floats) -> None:
     decode(genes, i, x)
 
 
-@_write_point.register
+@write_point.register
 def _write_bits(genes: BitGenes, i: int, x: Floats) -> None:
     for k in range(genes.items):
         x[k] = genes.rows[i, k >> 6] & bits.bit(k) != 0
@@ -45,7 +51,9 @@ def _failed(answer: Floats) -> bool:
 
 @operators.assess.register
 def _assess(judge: FunctionJudge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
-    _write_point(genes, i, judge.x)
+    if tally.stop == FAILED:
+        return -math.inf, math.inf, 0.0
+    write_point(genes, i, judge.x)
     judge.answer[0] = math.nan
     callbacks.call(judge.address, judge.x, judge.answer)
     if _failed(judge.answer):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from faga.compiled.chance import uniform
 from faga.compiled.jit import entry_point, kernel
+from faga.paper import operators
 from faga.paper.operators import (
     Genes,
     Judge,
@@ -15,7 +16,7 @@ from faga.paper.operators import (
     move,
     mutate,
     scatter,
-    tournament,
+    select,
 )
 from faga.tally import Tally, count_evaluation, count_iteration, progress
 from problems.base import Floats
@@ -97,8 +98,8 @@ def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
     for _ in range(swarm.offspring):
         if tally.stop:
             return
-        first = tournament(genes.stream, light, swarm.tournament_size)
-        second = tournament(genes.stream, light, swarm.tournament_size)
+        first = select(genes, light, swarm.tournament_size)
+        second = select(genes, light, swarm.tournament_size)
         survivor = first if light[first] >= light[second] else second
         if uniform(genes.stream) < swarm.crossover_rate:
             cross(genes, child, first, second)
@@ -120,19 +121,10 @@ def _evaluate(swarm: Swarm, i: int) -> float:
     merit, violation, penalty = assess(swarm.judge, swarm.genes, i, swarm.tally)
     if count_evaluation(swarm.tally, merit, violation):
         copy(swarm.genes, len(swarm.light) + 1, i)
-    return merit - penalty
+    return operators.brightness(swarm.genes, merit, violation, penalty)
 
 
 @entry_point
-def advance_knapsack(swarm: Swarm, until: int) -> None:
-    _advance(swarm, until)
-
-
-@entry_point
-def advance_binary(swarm: Swarm, until: int) -> None:
-    _advance(swarm, until)
-
-
-@entry_point
-def advance_continuous(swarm: Swarm, until: int) -> None:
+def advance(swarm: Swarm, until: int) -> None:
+    """Compiled for each kind of genes and of judge, when it is first needed."""
     _advance(swarm, until)

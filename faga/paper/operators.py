@@ -14,6 +14,8 @@ from faga.compiled.jit import kernel, operator
 from faga.tally import Tally
 from problems.base import Floats
 
+DIMMEST_FEASIBLE = -1e149
+
 
 class Genes(Protocol):
     @property
@@ -56,6 +58,26 @@ def cool(genes: Genes, tally: Tally) -> None:
 def assess(judge: Judge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
     """Row i's merit, its constraint violation, and the static penalty for that (Eq. 5.4)."""
     raise NotImplementedError
+
+
+@operator
+def select(genes: Genes, light: Floats, tournament_size: int) -> int:
+    """A parent."""
+    return tournament(genes.stream, light, tournament_size)
+
+
+@operator
+def brightness(genes: Genes, merit: float, violation: float, penalty: float) -> float:
+    """What members are compared by (Eq. 5.5)."""
+    return merit - penalty
+
+
+@kernel
+def by_feasibility(merit: float, violation: float) -> float:
+    """Deb's rules as one number: any feasible merit beats any violation, and less beats more."""
+    if violation > 0:
+        return -1e200 * min(max(violation, 1e-50), 1e100)
+    return max(merit, DIMMEST_FEASIBLE)
 
 
 @kernel

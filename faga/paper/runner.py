@@ -1,84 +1,103 @@
 """Sets up the paper's algorithms for a problem, and runs them to the end of the budget."""
 
-from collections.abc import Callable, Mapping
+import time
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 
 from faga.budget import Budget
 from faga.compiled import bits
 from faga.compiled.chance import stream_for
-from faga.interface import Builtin
+from faga.interface import Builtin, Parameters
 from faga.paper import loop
-from faga.paper.binary import bit_genes
-from faga.paper.continuous import decode, real_genes
-from faga.paper.function_judge import FunctionJudge
+from faga.paper.binary import BitGenes, bit_genes
+from faga.paper.continuous import RealGenes, decode, real_genes
+from faga.paper.function_judge import function_judge
 from faga.paper.knapsack_judge import knapsack_judge
-from faga.paper.operators import Genes, Judge
+from faga.paper.operators import Judge
 from faga.paper.parameters import PARAMETERS, penalty_in_own_units, tuned_defaults
+from faga.paper.variants import choices
+from faga.paper.variants.bits import VariedBits
+from faga.paper.variants.reals import VariedReals
 from faga.tally import FAILED, Outcome, Pace, Tally, open_tally
-from faga.user.callbacks import Callback
-from problems.base import BaseProblem
 from problems.knapsack import Knapsack
-from problems.problem import Problem
+
+_FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation")
 
 
-def run(
-    algorithm: int, problem: BaseProblem, budget: Budget, seed: int, parameters: Mapping[str, Any]
-) -> Outcome:
-    population, size = parameters["population"], problem.size
+def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+    started, population, size = time.perf_counter(), parameters["population"], problem.size
     rows, stream = population + loop.EXTRA_ROWS, stream_for(problem, seed)
-    solution = np.zeros(size)
-
-    def fly(advance: Callable[..., None], genes: Genes, judge: Judge, scale: float) -> Tally:
-        tally = open_tally(budget, problem, scale)
-        swarm = loop.Swarm(
-            algorithm,
-            genes,
-            judge,
-            np.zeros(population),
-            parameters.get("crossover_rate", 0.0),
-            parameters.get("offspring", 0),
-            parameters.get("tournament_size", 0),
-            tally,
-        )
-        pace = Pace(budget, size)
-        while not tally["stop"]:
-            pace.step(advance, swarm, tally)
-        return tally
-
+    judge: Judge
     if isinstance(problem, Knapsack):
         judge, order = knapsack_judge(problem, parameters["penalty"])
-        items, scale = bit_genes(rows, size, stream, parameters), problem.whole.profit_scale
-        tally = fly(loop.advance_knapsack, items, judge, scale)
-        solution[order] = bits.unpack(items.rows[-1], size)
-        return Outcome(tally, scale, solution)
-
-    assert isinstance(problem, Problem)
-    callback, sign = Callback(problem), 1.0 if problem.maximize else -1.0
-    caller = FunctionJudge(
-        callback.address, callback.x, callback.answer, sign, parameters["penalty"]
-    )
-    if problem.kind == "binary":
-        switches = bit_genes(rows, size, stream, parameters)
-        tally = fly(loop.advance_binary, switches, caller, sign)
-        solution[:] = bits.unpack(switches.rows[-1], size)
+        scale = problem.whole.profit_scale
     else:
-        reals = real_genes(rows, problem, stream, parameters)
-        tally = fly(loop.advance_continuous, reals, caller, sign)
-        decode(reals, -1, solution)
+        judge, callback = function_judge(problem, parameters["penalty"])
+        scale, order = judge.sign, np.arange(size)
+    is_real, tally = problem.kind == "continuous", open_tally(budget, problem, scale)
+    genes = (
+        real_genes(rows, problem, stream, parameters)
+        if is_real
+        else bit_genes(rows, size, stream, parameters)
+    )
+    varied = _varied(genes, problem, parameters, tally)
+    swarm = loop.Swarm(
+        algorithm,
+        varied or genes,
+        judge,
+        np.zeros(population),
+        parameters.get("crossover_rate", 0.0),
+        parameters.get("offspring", 0),
+        parameters.get("tournament_size", 0),
+        tally,
+    )
+    if varied:  # no warm-up knows of variants, so their compilation is taken off the clock here
+        loop.advance.compile((numba.typeof(swarm), numba.int64))  # type: ignore[attr-defined]
+    compiling, pace = time.perf_counter() - started if varied else 0.0, Pace(budget, size)
+    while not tally["stop"]:
+        pace.step(loop.advance, swarm, tally)
+    if varied and tally["culprit"]:
+        key = list(choices.OPERATORS)[tally["culprit"] - 1]
+        parameters[key].raise_failure(key, varied.choices.inputs)
     if tally["stop"] == FAILED:
         callback.raise_failure()
-    return Outcome(tally, sign, solution)
+    solution = np.zeros(size)
+    if isinstance(genes, RealGenes):
+        decode(genes, -1, solution)
+    else:
+        solution[order] = bits.unpack(genes.rows[-1], size)
+    return Outcome(tally, scale, solution, None, -compiling)
 
 
-def _define(name: str, algorithm: int, summary: str) -> Builtin:
+def _varied(
+    genes: BitGenes | RealGenes, problem: Any, parameters: Parameters, tally: Tally
+) -> VariedBits | VariedReals | None:
+    if parameters.keys().isdisjoint(choices.OPERATORS) or not any(
+        choices.places(problem, parameters)
+    ):
+        return None
+    chosen = choices.choices(problem, parameters, tally)
+    if isinstance(genes, RealGenes):
+        return VariedReals(genes.rows, genes.stream, genes, chosen)
+    return VariedBits(genes.rows, genes.items, genes.stream, genes, chosen)
+
+
+def _define(name: str, algorithm: int, steps: tuple[str, ...], summary: str) -> Builtin:
     function, defaults = partial(run, algorithm), tuned_defaults(name)
-    return Builtin(name, 1, function, PARAMETERS, defaults, summary, penalty_in_own_units)
+    operators = {key: choices.OPERATORS[key] for key in (*steps, "constraints")}
+    return Builtin(
+        name, 1, function, PARAMETERS, defaults, summary, penalty_in_own_units, operators
+    )
 
 
-FA = _define("fa", loop.FA, "the firefly algorithm")
-GA = _define("ga", loop.GA, "the genetic algorithm")
-FAGA = _define("faga", loop.FAGA, "the paper's hybrid: a firefly step, then a genetic step")
-FAGA_2019 = _define("faga-2019", loop.FAGA_2019, "FA for half of the budget, then GA")
+FA = _define("fa", loop.FA, _FIREFLY, "the firefly algorithm")
+GA = _define("ga", loop.GA, _GENETIC, "the genetic algorithm")
+FAGA = _define(
+    "faga", loop.FAGA, _FIREFLY + _GENETIC, "the paper's hybrid of a firefly and a genetic step"
+)
+FAGA_2019 = _define(
+    "faga-2019", loop.FAGA_2019, _FIREFLY + _GENETIC, "FA for half of the budget, then GA"
+)

@@ -86,7 +86,7 @@ def compiled(problem: Problem) -> Any:
         x = numba.carray(x_pointer, size)
         try:
             violation, is_undefined = equalities(x, inequalities(x, (0.0, False)))
-            terms = _each(objective(x.copy()))
+            terms = _each(objective(x))  # the last to see x, so it needs no copy
         except Exception:
             return
         if len(terms) == 1 and (violation > 0 or not is_undefined):

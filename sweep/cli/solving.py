@@ -102,6 +102,8 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
 
 
 def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:
+    if not (isinstance(problem, Knapsack) or run["hit"] or run["algorithm"] == "faga-adaptive"):
+        return "--algorithm faga-adaptive usually does better, with no tuning"
     if not isinstance(problem, Knapsack) or run["hit"] or run["best_value"] == run["bound"]:
         return None
     better = "dp" if len(problem.capacities) == 1 else "beam"

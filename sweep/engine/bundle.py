@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from faga.solver import find_algorithm
+from faga.user.operators import UserOperator
 from problems import catalogue, patching
 from problems.errors import InputError
 from problems.readers.options import FileOptions
@@ -26,7 +27,7 @@ from problems.user_code.workspace import sharing, workspace_at
 
 MAX_FILE_BYTES = 200_000_000
 Key = tuple[str, str]
-"""`problem` and its name, or `algorithm` and its label."""
+"""`problem` and its name, `algorithm` and its label, or `operator` and its text."""
 
 
 class _Piece(NamedTuple):
@@ -92,7 +93,11 @@ def _opened(key: Key, piece: _Piece, root: Path, loaded: dict[Key, list[Any]]) -
                 loaded[kind, reference] = (
                     catalogue.find(reference, home, FileOptions())
                     if kind == "problem"
-                    else [find_algorithm(reference, home)]
+                    else [
+                        (find_algorithm if kind == "algorithm" else UserOperator.find)(
+                            reference, home
+                        )
+                    ]
                 )
             for value in loaded[kind, reference]:
                 if value.identity.digest == piece.digest and (

@@ -14,6 +14,7 @@ from typing import Any
 
 import ray
 
+from faga.solver import is_own_code
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
@@ -21,7 +22,6 @@ from sweep.engine.bundle import Bundle
 from sweep.engine.pool import Loss
 from sweep.engine.worker import Reply, Rules, Supplies
 from sweep.errors import SweepError
-from sweep.plan.planning import is_own_code
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0

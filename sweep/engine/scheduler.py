@@ -69,6 +69,7 @@ class Scheduler:
         supplies: Supplies = {
             **{("problem", name): problem for name, problem in plan.problems.items()},
             **{("algorithm", label): algorithm for label, algorithm in plan.algorithms.items()},
+            **{("operator", text): operator for text, operator in plan.operators.items()},
         }
         if inline:
             return InlinePool(rules, supplies)

@@ -62,6 +62,10 @@ class Worker:
                 self._rules.budgets[cell.problem],
             )
             facts = cell_facts(cell.setting, algorithm, problem, budget)
+            for key in facts.passed.keys() & getattr(algorithm, "operators", {}).keys():
+                facts.passed[key] = self.supplies.get(
+                    ("operator", facts.passed[key]), facts.passed[key]
+                )
             compile_error = _warm_up(algorithm, problem)
             started, count, is_over = time.monotonic(), 0, False
             for seed in cell.seeds.tolist():

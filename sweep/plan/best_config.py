@@ -32,6 +32,7 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         | _active(s.parameters)
         for s in tuned
     ]
+    moved = {text: catalogue.rebased(text, plan.folder, home) for text in plan.operators}
     head = {
         "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),
@@ -39,10 +40,20 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
     }
     # One table at a time, since tomli-w would squeeze short entries onto single lines.
     entries = (
-        tomli_w.dumps({"algorithms": entry}).replace("[algorithms]", "[[algorithms]]", 1)
+        tomli_w.dumps({"algorithms": _replaced(entry, moved)}).replace(
+            "[algorithms]", "[[algorithms]]", 1
+        )
         for entry in chosen + fixed
     )
     return "\n".join([tomli_w.dumps(head), *entries])
+
+
+def _replaced(value: Any, texts: Mapping[str, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _replaced(each, texts) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_replaced(each, texts) for each in value]
+    return texts.get(value, value)
 
 
 def _active(parameters: Mapping[str, Any]) -> dict[str, Any]:

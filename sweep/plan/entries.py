@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from faga.interface import Algorithm, Builtin
+from faga.interface import Algorithm, Builtin, is_own_operator
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from sweep.plan.config import AlgorithmTable
@@ -50,6 +50,10 @@ class Entry(NamedTuple):
             if used := {k: v for k, v in algorithm.fitted(problem).items() if k not in given}:
                 found[name] = used
         return found
+
+    def own_operators(self) -> Iterator[tuple[str, str]]:
+        operators = getattr(self.algorithm, "operators", {})
+        return ((k, v) for k, v in self.example_values({}) if k in operators and is_own_operator(v))
 
     def example_values(self, problems: Mapping[str, BaseProblem]) -> Iterator[tuple[str, Any]]:
         """Enough of each parameter's values to settle the type of its column."""
@@ -98,7 +102,12 @@ def read_entry(
     if idle := given.keys() - acting:
         raise InputError(f"{min(idle)}: has no effect on any of these problems")
     label = table.label or algorithm.name
-    return Entry(label, table.name, algorithm, values, tuple(grid), ranges, per_problem)
+    entry = Entry(label, table.name, algorithm, values, tuple(grid), ranges, per_problem)
+    for key in given.keys() & getattr(algorithm, "operators", {}).keys():
+        for name, problem in problems.items():
+            for value in values.get(key) or ranges[key].choices or ():
+                algorithm.resolve(problem, {key: value} | per_problem.get(name, {}))
+    return entry
 
 
 def _read_grid(algorithm: Algorithm, key: str, written: list[Any]) -> list[Any]:

@@ -13,8 +13,8 @@ import numpy as np
 from faga import Budget
 from faga.interface import Algorithm
 from faga.knapsack.repair.search import ALLOWED
-from faga.solver import find_algorithm
-from faga.user.algorithm import UserAlgorithm
+from faga.solver import find_algorithm, is_own_code
+from faga.user.operators import UserOperator
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
@@ -70,6 +70,8 @@ class Plan:
     problems: dict[str, BaseProblem]
     budgets: dict[str, Budget]
     entries: list[Entry]
+    operators: dict[str, UserOperator]
+    """The user's, by the text that names each."""
     settings: list[Setting]
     searches: list[Search]
     seeds: Seeds
@@ -85,7 +87,8 @@ class Plan:
 
     @property
     def own_code(self) -> list[Any]:
-        return list(filter(is_own_code, [*self.problems.values(), *self.algorithms.values()]))
+        named = self.problems, self.algorithms, self.operators
+        return [each for table in named for each in table.values() if is_own_code(each)]
 
     @property
     def search(self) -> SearchTable:
@@ -130,11 +133,6 @@ def make_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) 
         return plan(read_toml(Path(source)), Path(source).parent)
 
 
-def is_own_code(value: Any) -> bool:
-    is_own_problem = isinstance(value, Problem) and not value.builtin_name
-    return is_own_problem or isinstance(value, UserAlgorithm)
-
-
 def _plan(config: Config, folder: Path, live: Live) -> Plan:
     problems, budgets = _read_problems(config, folder, live)
     entries = _read_entries(config, problems, folder, live)
@@ -159,6 +157,7 @@ def _plan(config: Config, folder: Path, live: Live) -> Plan:
         problems,
         budgets,
         entries,
+        _read_operators(entries, folder, live),
         [setting for setting, ranges in expanded if not ranges],
         [Search(setting, ranges) for setting, ranges in expanded if ranges],
         seeds,
@@ -227,6 +226,17 @@ def _read_entries(
                 raise InputError(f"label: {entry.label!r} already belongs to another algorithm")
         entries.append(entry)
     return entries
+
+
+def _read_operators(entries: list[Entry], folder: Path, live: Live) -> dict[str, UserOperator]:
+    operators: dict[str, UserOperator] = {}
+    for position, entry in enumerate(entries, 1):
+        for key, text in entry.own_operators():
+            with located(f"algorithms[{position}]"):
+                if text not in operators:
+                    operators[text] = UserOperator.find(live.find(text) or text, folder)
+                operators[text].check(key)
+    return operators
 
 
 def _tuning_problems(

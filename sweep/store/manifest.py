@@ -113,6 +113,8 @@ def described(plan: Plan) -> dict[str, Record]:
     }
     for entry in plan.entries:
         labels[entry.label].setdefault("fitted", {}).update(entry.fitted(plan.problems))
+        digests = {text: plan.operators[text].identity.digest for _, text in entry.own_operators()}
+        labels[entry.label].setdefault("operators", {}).update(digests)
     return {"problem": problems, "label": labels}
 
 

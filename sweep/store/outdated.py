@@ -69,8 +69,8 @@ class Review:
             for name, entry in entries.items():
                 if column == "problem" or name not in left:
                     stored = record[f"{column}s"].setdefault(name, {})
-                    if column == "label":
-                        entry["fitted"] = stored.get("fitted", {}) | entry["fitted"]
+                    for key in entry.keys() & {"fitted", "operators"}:
+                        entry[key] = stored.get(key, {}) | entry[key]
                     stored |= entry
         unplanned = record.get("outdated", {}).keys() - self._plan.algorithms.keys()
         record["outdated"] = {name: record["outdated"][name] for name in unplanned} | left
@@ -88,6 +88,9 @@ class Review:
             return f"{_TERMS[key]}: {_shown(before[key])}, now {_shown(now[key])}", "terms"
         if "content" in differing and not _is_unedited(self._plan.problems[name], before):
             return "other content (its file, code or data was edited)", "edit"
+        for text, digest in now.get("operators", {}).items():
+            if before.get("operators", {}).get(text, digest) != digest:
+                return f"another revision of {text} (its code or data was edited)", "edit"
         if "revision" in differing and not _is_unedited(self._plan.algorithms[name], before):
             if isinstance(self._plan.algorithms[name], Builtin):
                 return f"an older revision of {now['algorithm']}", "upgrade"

@@ -52,7 +52,7 @@ until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
 job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log {script} a.toml --out out)
 sbatch --wait --nodes=1 --output=cores.log --wrap \\
   "python -c 'from sweep.engine.cores import usable_cores; print(usable_cores())'"
-until grep -qs '2 workers' job.log && [ -s started ]; do sleep 0.3; done
+until grep -qs "2 workers" job.log && [ -s started ]; do squeue -h | grep -q .; sleep 0.3; done
 scancel --batch --signal=USR1 $job
 until grep -qs Interrupted job.log; do sleep 0.3; done
 touch resumed
@@ -98,9 +98,9 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
         ]
         script = SCRIPT.format(script=ROOT / "configs" / "slurm.sbatch")
         try:
-            subprocess.run([*namespaces, "bash", "-ec", script], env=env, check=True, timeout=240)
+            subprocess.run([*namespaces, "bash", "-ec", script], env=env, check=True, timeout=200)
         finally:
-            for log in home.glob("*.log"):
+            for log in home.glob("[jn]*.log"):
                 print(log.name, log.read_text()[-2500:])
         assert (home / "cores.log").read_text() == "1\n"
         assert sweep.load("out").status()["state"] == "finished"

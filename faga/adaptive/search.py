@@ -1,0 +1,180 @@
+"""faga-adaptive: the swarm and the pool take turns, and the one that leads gets most of them."""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from faga.adaptive import pool as genetic
+from faga.adaptive import swarm as firefly
+from faga.adaptive.arena import BEST, Arena, assign
+from faga.adaptive.pool import Pool
+from faga.adaptive.swarm import Swarm
+from faga.budget import Budget
+from faga.compiled.chance import stream_for, uniform
+from faga.compiled.jit import entry_point, kernel
+from faga.compiled.records import new_record
+from faga.interface import Allowed, Builtin, OneOf, Parameters
+from faga.paper.continuous import decode, real_genes
+from faga.paper.function_judge import function_judge
+from faga.tally import (
+    FAILED,
+    NOMINAL_EVALUATIONS,
+    Outcome,
+    Pace,
+    count_iteration,
+    open_tally,
+    progress,
+)
+
+STEPS = BOTH, FIREFLY, GENETIC = "both", "firefly", "genetic"
+ALLOWED = {
+    "steps": OneOf(STEPS),
+    "sigma": Allowed(float, 1e-9, 1),
+    "head_start": Allowed(float, 0, 1),
+    "trial_share": Allowed(float, 0, 1),
+    "leader_share": Allowed(float, 0.5, 0.99),
+    "pool_factor": Allowed(float, 0.01, 100),
+}
+# Chosen on BBOB's instances from 6 up, and on other seeds than the benchmarks'.
+DEFAULTS = {
+    "steps": BOTH,
+    "sigma": 0.2,
+    "head_start": 0.15,
+    "trial_share": 0.2,
+    "leader_share": 0.85,
+    "pool_factor": 3.0,
+}
+EVALUATIONS_PER_FIREFLY = 150
+EVALUATIONS_PER_MEMBER = 400
+
+
+class Turns(Protocol):
+    debt: float
+    """In evaluations: what the pool is owed."""
+    pool_spent: int
+    swarm_best: float
+    pool_best: float
+
+
+class Run(NamedTuple):
+    arena: Arena
+    swarm: Swarm
+    pool: Pool
+    turns: Turns
+    fixed_share: float
+    """The pool's, or NaN if it is learned."""
+    first_size: int
+    sigma: float
+    head_start: float
+    trial_share: float
+    share_on_trial: float
+    leader_share: float
+
+
+def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+    n, stream = problem.size, stream_for(problem, seed)
+    judge, callback = function_judge(problem, 0.0)
+    genes, tally = real_genes(2, problem, stream, {}), open_tally(budget, problem, judge.sign)
+    evaluations = budget.evaluations or NOMINAL_EVALUATIONS
+    members = max(parameters["pool_factor"] * n, 10)
+    # Walls and whole numbers mislead the swarm, and need a pool that keeps its variety for longer.
+    is_smooth = not (problem.inequalities or problem.equalities or genes.box.whole.any())
+    members = (
+        members if is_smooth else max(members, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n))
+    )
+    members = min(members, max(10, min(evaluations / 100, firefly.MOST_VALUES / n)), 1000)
+    turns = new_record(Turns)
+    turns["swarm_best"] = turns["pool_best"] = math.inf
+    state = Run(
+        Arena(genes, judge, stream, np.full(n, 0.5), np.full(1, math.inf), tally),
+        firefly.new_swarm(n),
+        genetic.new_pool(int(members), n),
+        turns,
+        {BOTH: math.nan, FIREFLY: 0.0, GENETIC: 1.0}[parameters["steps"]],
+        2 * firefly.usual_size(n),
+        parameters["sigma"],
+        parameters["head_start"] * is_smooth,
+        parameters["trial_share"] * (1 if is_smooth else 3),
+        0.5 if is_smooth else parameters["leader_share"],
+        parameters["leader_share"],
+    )
+    pace, solution = Pace(budget, 20 * n), np.zeros(n)
+    while not tally["stop"]:
+        pace.step(_advance, state, tally)
+    if tally["stop"] == FAILED:
+        callback.raise_failure()
+    decode(genes, BEST, solution)
+    return Outcome(tally, judge.sign, solution)
+
+
+@entry_point
+def _advance(run: Run, until: int) -> None:
+    tally, turns = run.arena.tally, run.turns
+    while not tally.stop and tally.evaluations < until:
+        before, share = tally.evaluations, _pools_share(run)
+        if share == 1 or (share > 0 and turns.debt >= 0):
+            _genetic_step(run)
+            turns.pool_spent += tally.evaluations - before
+            turns.debt -= (tally.evaluations - before) * (1 - share)
+        else:
+            _firefly_step(run)
+            turns.debt += (tally.evaluations - before) * share
+        count_iteration(tally)
+
+
+@kernel
+def _pools_share(run: Run) -> float:
+    """None during the swarm's first flight, then some for a trial, then by who has done better."""
+    tally, turns, spent = run.arena.tally, run.turns, progress(run.arena.tally)
+    if not math.isnan(run.fixed_share):
+        return run.fixed_share
+    if spent < run.head_start and not (run.swarm.state.is_over or turns.pool_spent):
+        return 0.0
+    if turns.pool_spent * spent < run.trial_share * tally.evaluations:
+        return run.share_on_trial
+    return run.leader_share if turns.pool_best <= turns.swarm_best else 1 - run.leader_share
+
+
+@kernel
+def _genetic_step(run: Run) -> None:
+    pool, spent = run.pool, progress(run.arena.tally)
+    if pool.state.is_over or not pool.state.size:
+        genetic.fill(pool, run.arena, spent)
+    else:
+        genetic.breed(pool, run.arena, spent)
+    run.turns.pool_best = min(run.turns.pool_best, pool.state.best)
+
+
+@kernel
+def _firefly_step(run: Run) -> None:
+    swarm = run.swarm
+    if swarm.state.is_over or not swarm.state.size:
+        _restart(run)
+    firefly.fly(swarm, run.arena)
+    run.turns.swarm_best = min(run.turns.swarm_best, swarm.state.best)
+
+
+@kernel
+def _restart(run: Run) -> None:
+    """Twice as large, if the budget allows; and by a coin, anywhere or close to the best so far."""
+    arena, swarm, stream, sigma = run.arena, run.swarm, run.arena.stream, run.sigma
+    spent = max(progress(arena.tally), 1e-9)
+    affordable = arena.tally.evaluations * (1 - spent) / spent / EVALUATIONS_PER_FIREFLY
+    size = int(max(run.first_size, min(2 * swarm.state.size, affordable, len(swarm.costs))))
+    for k in range(len(swarm.centre)):
+        swarm.centre[k] = 0.1 + 0.8 * uniform(stream)
+    if swarm.state.size and uniform(stream) < 0.5:
+        assign(swarm.centre, arena.best_point)
+        sigma *= 10 ** (-2 * uniform(stream))
+    firefly.release(swarm, size // 2 * 2, sigma)
+
+
+FAGA_ADAPTIVE = Builtin(
+    "faga-adaptive",
+    1,
+    run,
+    ALLOWED,  # type: ignore[arg-type]
+    dict.fromkeys(("continuous", "binary"), DEFAULTS),
+    "our FAGA that needs no tuning: a swarm that learns its steps, beside a genetic pool",
+)

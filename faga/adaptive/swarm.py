@@ -1,0 +1,242 @@
+"""The firefly step: each firefly goes to the centre of light, then takes a random step.
+
+The step's size and shape are learned from the brighter half, by the rules of CMA-ES; equation
+numbers are those of Hansen's tutorial (2016). Fireflies come in mirrored pairs.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from faga.adaptive.arena import Arena, cost_of, has_settled, rank
+from faga.compiled.chance import normal
+from faga.compiled.jit import kernel, subroutine
+from faga.compiled.records import new_record
+from problems.base import Counts, Floats
+
+MOST_FOR_FULL_SHAPE = 100
+"""With more variables only their own scales are learned, so that a step costs O(n)."""
+MOST_FIREFLIES, MOST_VALUES = 400, 2_000_000
+STALLED_GENERATIONS = 3
+
+
+class State(Protocol):
+    size: int
+    generation: int
+    is_over: int
+    gained_in: int
+    sigma: float
+    best: float
+    best_median: float
+    effective: float
+    rank_one: float
+    rank_many: float
+    recent_low: float
+    recent_high: float
+
+
+class Swarm(NamedTuple):
+    state: State
+    centre: Floats
+    shape: Floats
+    """The covariance's lower triangle, or only its diagonal, as one column."""
+    factor: Floats
+    """Its Cholesky factor, likewise."""
+    size_path: Floats
+    shape_path: Floats
+    draws: Floats
+    steps: Floats
+    point: Floats
+    costs: Floats
+    overshoots: Floats
+    order: Counts
+    weights: Floats
+
+
+def usual_size(variables: int) -> int:
+    return 4 + int(3 * math.log(variables))
+
+
+def new_swarm(n: int) -> Swarm:
+    most = max(2 * usual_size(n), min(MOST_FIREFLIES, MOST_VALUES // n))
+    square = (n, n if n <= MOST_FOR_FULL_SHAPE else 1)
+    shapes = [n, square, square, n, n, (most, n), (most, n), n, most, most]
+    return Swarm(new_record(State), *map(np.zeros, shapes), np.zeros(most, int), np.zeros(most))  # type: ignore[call-arg, arg-type]
+
+
+@kernel
+def _columns(swarm: Swarm, k: int) -> tuple[int, int]:
+    """Row k of the shape: the variable that its first column stands for, and its length."""
+    return (0, k + 1) if swarm.shape.shape[1] > 1 else (k, 1)
+
+
+@subroutine
+def release(swarm: Swarm, size: int, sigma: float) -> None:
+    """Start again round the centre."""
+    state, weights, n = swarm.state, swarm.weights, len(swarm.centre)
+    state.size, state.sigma, state.generation, state.is_over = size, sigma, 0, 0
+    state.best = state.best_median = math.inf
+    state.gained_in = 0
+    up = up_squares = down = down_squares = 0.0
+    for i in range(size):
+        weights[i] = weight = math.log((size + 1) / 2) - math.log(i + 1)  # Eq. 49
+        if weight > 0:
+            up, up_squares = up + weight, up_squares + weight**2
+        else:
+            down, down_squares = down - weight, down_squares + weight**2
+    effective = state.effective = up**2 / up_squares
+    haste = 1.0 if swarm.shape.shape[1] > 1 else (n + 2) / 3
+    one = state.rank_one = haste * 2 / ((n + 1.3) ** 2 + effective)  # Eq. 57 and 58
+    many = haste * 2 * (effective - 1.75 + 1 / effective) / ((n + 2) ** 2 + effective)
+    many = state.rank_many = min(1 - one, many)
+    negative = min(1 + one / many, 1 + 2 * down**2 / down_squares / (effective + 2))  # Eq. 50 to 53
+    negative = min(negative, haste * (1 - one - many) / (n * many))
+    for i in range(size):
+        weights[i] *= 1 / up if weights[i] > 0 else negative / down
+    for k in range(n):
+        swarm.size_path[k] = swarm.shape_path[k] = 0.0
+        length = _columns(swarm, k)[1]
+        for j in range(length):
+            swarm.shape[k, j] = swarm.factor[k, j] = j == length - 1
+
+
+@subroutine
+def fly(swarm: Swarm, arena: Arena) -> None:
+    state, n = swarm.state, len(swarm.centre)
+    for i in range(state.size):
+        _sample(swarm, arena, i)
+        swarm.costs[i] = cost_of(arena, swarm.point)
+    if arena.tally.stop:
+        return
+    rank(swarm.costs, swarm.order, state.size)
+    _watch(swarm, arena)
+    # A firefly outside the cube is judged at its edge, and dimmed by how far it overshot.
+    spread = (
+        swarm.costs[swarm.order[3 * state.size // 4]] - swarm.costs[swarm.order[state.size // 4]]
+    )
+    extent = 0.0
+    for k in range(n):
+        extent += swarm.shape[k, _columns(swarm, k)[1] - 1] / n
+    for i in range(state.size):
+        swarm.costs[i] += 2 * spread * swarm.overshoots[i] / (state.sigma**2 * extent)
+    rank(swarm.costs, swarm.order, state.size)
+    _follow(swarm)
+    _reshape(swarm)
+    if not 1e-12 < state.sigma * math.sqrt(extent) < 1e3:
+        state.is_over = 1
+
+
+@kernel
+def _sample(swarm: Swarm, arena: Arena, i: int) -> None:
+    draws, steps, overshoot = swarm.draws, swarm.steps, 0.0
+    for k in range(len(swarm.centre)):
+        if i % 2:
+            draws[i, k], steps[i, k] = -draws[i - 1, k], -steps[i - 1, k]
+        else:
+            draws[i, k], step = normal(arena.stream), 0.0
+            first, length = _columns(swarm, k)
+            for j in range(length):
+                step += swarm.factor[k, j] * draws[i, first + j]
+            steps[i, k] = step
+        position = swarm.centre[k] + swarm.state.sigma * steps[i, k]  # Eq. 40
+        swarm.point[k] = min(max(position, 0.0), 1.0)
+        overshoot += (position - swarm.point[k]) ** 2
+    swarm.overshoots[i] = overshoot
+
+
+@kernel
+def _watch(swarm: Swarm, arena: Arena) -> None:
+    """Ends the flight when it has settled, or has long gained nothing."""
+    state, window = swarm.state, 5 + 15 * len(swarm.centre) // swarm.state.size
+    lowest, median = swarm.costs[swarm.order[0]], swarm.costs[swarm.order[state.size // 2]]
+    if state.generation % window == 0:
+        if state.generation and has_settled(
+            arena, state.best, state.recent_high - state.recent_low
+        ):
+            state.is_over = 1
+        state.recent_low, state.recent_high = math.inf, -math.inf
+    state.recent_low, state.recent_high = (
+        min(state.recent_low, lowest),
+        max(state.recent_high, median),
+    )
+    if lowest < state.best or median < state.best_median:
+        state.gained_in = state.generation
+    state.best, state.best_median = min(state.best, lowest), min(state.best_median, median)
+    state.generation += 1
+    if state.generation - state.gained_in > 20 + STALLED_GENERATIONS * window:
+        state.is_over = 1
+
+
+@kernel
+def _path_rate(swarm: Swarm) -> float:
+    n, effective = len(swarm.centre), swarm.state.effective
+    return (4 + effective / n) / (n + 4 + 2 * effective / n)  # Eq. 56
+
+
+@kernel
+def _follow(swarm: Swarm) -> None:
+    """Move the centre, and lengthen the steps if its moves line up."""
+    state, n, effective = swarm.state, len(swarm.centre), swarm.state.effective
+    rate, squares = (effective + 2) / (n + effective + 3), 0.0
+    for k in range(n):
+        draw = step = 0.0
+        for place in range(state.size // 2):
+            draw += swarm.weights[place] * swarm.draws[swarm.order[place], k]
+            step += swarm.weights[place] * swarm.steps[swarm.order[place], k]
+        swarm.centre[k] += state.sigma * step  # Eq. 42
+        swarm.size_path[k] += (
+            math.sqrt(rate * (2 - rate) * effective) * draw - rate * swarm.size_path[k]
+        )
+        swarm.point[k], squares = step, squares + swarm.size_path[k] ** 2
+    length = math.sqrt(squares / n) / (1 - 1 / (4 * n) + 1 / (21 * n**2))
+    is_steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - rate) ** (2 * state.generation))
+    fading = _path_rate(swarm)
+    gain = is_steady * math.sqrt(fading * (2 - fading) * effective)
+    for k in range(n):
+        swarm.shape_path[k] += gain * swarm.point[k] - fading * swarm.shape_path[k]  # Eq. 45
+    damping = 1 + rate + 2 * max(0.0, math.sqrt((effective - 1) / (n + 1)) - 1)
+    state.sigma *= math.exp(min(1.0, rate / damping * (length - 1)))  # Eq. 44
+
+
+@kernel
+def _reshape(swarm: Swarm) -> None:
+    """Eq. 47: stretch along the path and the bright steps, and shrink along the dim ones."""
+    state, shape, path, n = swarm.state, swarm.shape, swarm.shape_path, len(swarm.centre)
+    kept = 1 - state.rank_one
+    for place in range(state.size):
+        kept -= state.rank_many * swarm.weights[place]
+    for k in range(n):
+        first, length = _columns(swarm, k)
+        for j in range(length):
+            shape[k, j] = kept * shape[k, j] + state.rank_one * path[k] * path[first + j]
+    for place in range(state.size):
+        i, weight, squares = swarm.order[place], state.rank_many * swarm.weights[place], 0.0
+        for k in range(n):
+            squares += swarm.draws[i, k] ** 2
+        weight *= n / squares if weight < 0 else 1.0  # Eq. 46
+        for k in range(n):
+            first, length = _columns(swarm, k)
+            scaled, steps = weight * swarm.steps[i, k], swarm.steps[i, first:]
+            for j in range(length):
+                shape[k, j] += scaled * steps[j]
+    if state.generation % (1 + shape.shape[1] // 15) == 0:
+        _factorise(swarm)
+
+
+@kernel
+def _factorise(swarm: Swarm) -> None:
+    shape, factor = swarm.shape, swarm.factor
+    for k in range(len(shape)):
+        last = _columns(swarm, k)[1] - 1
+        for j in range(last + 1):
+            rest, row = shape[k, j], j if j < last else k
+            for m in range(j):
+                rest -= factor[k, m] * factor[row, m]
+            if j < last:
+                factor[k, j] = rest / factor[j, j]
+            elif rest > 1e-15 * abs(shape[k, j]):
+                factor[k, j] = math.sqrt(rest)
+            else:
+                swarm.state.is_over = 1
+                return

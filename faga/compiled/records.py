@@ -1,0 +1,17 @@
+"""Mutable scalars that kernels and Python share."""
+
+from typing import Any
+
+import numpy as np
+
+_STORAGE = {int: "i8", float: "f8"}
+
+
+def dtype_of(fields: type, arrays: dict[Any, str] | None = None) -> np.dtype[np.void]:
+    """From a class's annotations."""
+    storage = _STORAGE | (arrays or {})
+    return np.dtype([(name, storage[kind]) for name, kind in fields.__annotations__.items()])
+
+
+def new_record(fields: type) -> Any:
+    return np.zeros(1, dtype_of(fields))[0]

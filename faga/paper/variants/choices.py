@@ -1,0 +1,75 @@
+"""The operators by name, and a setting's choice of them as kernels see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faga.compiled.jit import kernel
+from faga.interface import Operator, Parameters
+from faga.tally import FAILED, Tally
+from faga.user import callbacks
+from faga.user.operators import FIRST, UserOperator
+from problems.base import BaseProblem, Counts, Floats
+
+_SELECTIONS, _RULES = ("tournament", "roulette", "rank"), ("penalty", "feasibility")
+_CUTS, _STEPS = ("one-point", "two-point", "uniform"), ("uniform", "gaussian", "levy")
+OPERATORS = {
+    "selection": Operator(_SELECTIONS, _SELECTIONS),
+    "crossover": Operator(_CUTS, ("blend", "sbx", *_CUTS)),
+    "mutation": Operator(("bit-flip", "swap"), ("gaussian", "polynomial")),
+    "step": Operator(_STEPS, _STEPS),
+    "transfer": Operator(("threshold", "s-shaped", "v-shaped"), ()),
+    "constraints": Operator(_RULES, _RULES),
+}
+SELECTION, CROSSOVER, MUTATION, STEP, TRANSFER, CONSTRAINTS = range(6)
+# A choice is its place among the operator's names.
+OWN, USUAL = -1, 0
+ROULETTE = TWO_POINT = SBX = GAUSSIAN = S_SHAPED = 1
+
+
+class Choices(NamedTuple):
+    chosen: Counts
+    addresses: Counts
+    """Of the user's operators."""
+    inputs: Floats
+    output: Floats
+    alpha: float
+    beta0: float
+    gamma: float
+    mutation_rate: float
+    tally: Tally
+
+
+def places(problem: BaseProblem, given: Parameters) -> list[int]:
+    def place(key: str, names: tuple[str, ...]) -> int:
+        if isinstance(value := given.get(key), UserOperator):
+            return OWN
+        return USUAL if value is None else names.index(value)
+
+    return [place(key, operator.names(problem)) for key, operator in OPERATORS.items()]
+
+
+def choices(problem: BaseProblem, given: Parameters, tally: Tally) -> Choices:
+    longest = max(problem.size, given["population"])
+    own = [
+        each.address(key) if isinstance(each := given.get(key), UserOperator) else 0
+        for key in OPERATORS
+    ]
+    return Choices(
+        np.array(places(problem, given)),
+        np.array(own),
+        np.zeros(FIRST + 2 * longest),
+        np.zeros(longest),
+        **{key: given.get(key, 0.0) for key in ("alpha", "beta0", "gamma", "mutation_rate")},
+        tally=tally,
+    )
+
+
+@kernel
+def call_own(choices: Choices, operator: int, length: int, number: float) -> None:
+    """On the arrays that `inputs` holds from FIRST on. If it fails, so does the run."""
+    if choices.tally.stop != FAILED:
+        choices.inputs[0], choices.inputs[1], choices.output[0] = length, number, np.nan
+        callbacks.call(choices.addresses[operator], choices.inputs, choices.output)
+        if np.isnan(choices.output[0]):
+            choices.tally.stop, choices.tally.culprit, choices.output[0] = FAILED, operator + 1, 0.0

@@ -1,0 +1,107 @@
+"""The variants on real, integer and listed variables."""
+
+import math
+from typing import NamedTuple
+
+from faga.compiled.bits import Words
+from faga.compiled.chance import uniform, wait
+from faga.compiled.jit import kernel
+from faga.paper import function_judge, operators
+from faga.paper.continuous import ALPHA, RealGenes, allowed, attraction
+from faga.paper.variants import choices as named
+from faga.paper.variants import shared
+from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
+from faga.tally import Tally
+from faga.user.operators import FIRST
+from problems.base import Floats
+
+# Deb's distribution indices: the higher, the nearer a child stays.
+SBX_INDEX, POLYNOMIAL_INDEX = 15.0, 20.0
+UNIFORM = 4
+
+
+class VariedReals(NamedTuple):
+    rows: Floats
+    stream: Words
+    usual: RealGenes
+    choices: Choices
+
+
+operators.select.register(VariedReals, shared.select)
+operators.brightness.register(VariedReals, shared.brightness)
+
+
+@operators.scatter.register
+def _scatter(genes: VariedReals, i: int) -> None:
+    operators.scatter(genes.usual, i)
+
+
+@operators.cool.register
+def _cool(genes: VariedReals, tally: Tally) -> None:
+    operators.cool(genes.usual, tally)
+
+
+@function_judge.write_point.register
+def _write(genes: VariedReals, i: int, x: Floats) -> None:
+    function_judge.write_point(genes.usual, i, x)
+
+
+@kernel
+def _by_own(genes: VariedReals, operator: int, target: int, first: int, second: int) -> None:
+    rows, inputs, size = genes.rows, genes.choices.inputs, genes.rows.shape[1]
+    for k in range(size):
+        inputs[FIRST + k], inputs[FIRST + size + k] = rows[first, k], rows[second, k]
+    call_own(genes.choices, operator, size, genes.choices.mutation_rate)
+    for k in range(size):
+        rows[target, k] = allowed(genes.usual.box, k, genes.choices.output[k])
+
+
+@operators.move.register
+def _move(genes: VariedReals, i: int, j: int) -> None:
+    if genes.choices.chosen[named.STEP] == USUAL:
+        operators.move(genes.usual, i, j)
+        return
+    rows, box, beta = genes.rows, genes.usual.box, attraction(genes.usual, i, j)
+    shared.draw_steps(genes.choices, genes.stream, rows.shape[1])
+    for k in range(rows.shape[1]):
+        noise = genes.usual.steps[ALPHA] * (box.high[k] - box.low[k]) * genes.choices.output[k]
+        rows[i, k] = allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
+
+
+@operators.cross.register
+def _cross(genes: VariedReals, child: int, first: int, second: int) -> None:
+    rows, stream, chosen = genes.rows, genes.stream, genes.choices.chosen[named.CROSSOVER]
+    if chosen == USUAL:
+        operators.cross(genes.usual, child, first, second)
+    elif chosen == OWN:
+        _by_own(genes, named.CROSSOVER, child, first, second)
+    elif chosen == named.SBX:
+        for k in range(rows.shape[1]):
+            draw, side = uniform(stream), math.copysign(0.5, uniform(stream) - 0.5)
+            spread = (2 * draw if draw <= 0.5 else 0.5 / (1 - draw)) ** (1 / (SBX_INDEX + 1))
+            middle, apart = (rows[first, k] + rows[second, k]) / 2, rows[first, k] - rows[second, k]
+            rows[child, k] = allowed(genes.usual.box, k, middle + side * spread * apart)
+    else:
+        start, end = shared.cut_points(stream, rows.shape[1], chosen - named.SBX)
+        for k in range(rows.shape[1]):
+            is_taken = uniform(stream) < 0.5 if chosen == UNIFORM else start <= k < end
+            rows[child, k] = rows[second if is_taken else first, k]
+
+
+@operators.mutate.register
+def _mutate(genes: VariedReals, i: int) -> None:
+    chosen, box = genes.choices.chosen[named.MUTATION], genes.usual.box
+    if chosen == USUAL:
+        operators.mutate(genes.usual, i)
+    elif chosen == OWN:
+        _by_own(genes, named.MUTATION, i, i, i)
+    else:
+        k = wait(genes.stream, genes.usual.mean_wait)
+        while k < len(box.low):
+            side = 2 * uniform(genes.stream) - 1
+            size = (1 - (1 - abs(side)) ** (1 / (POLYNOMIAL_INDEX + 1))) * (
+                box.high[k] - box.low[k]
+            )
+            step = math.copysign(max(size, 1.0) if box.whole[k] else size, side)
+            genes.rows[i, k] = allowed(box, k, genes.rows[i, k] + step)
+            k += 1 + wait(genes.stream, genes.usual.mean_wait)
