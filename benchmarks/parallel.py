@@ -70,9 +70,8 @@ def simulated() -> None:
         with TemporaryDirectory() as out, mock.patch.object(scheduler, "InlinePool", SimulatedPool):
             search(out, 0.0, inline=True)
         times[SimulatedPool.workers] = SimulatedPool.now
-    note(
-        f"simulated: {times[1]:.0f} s on one, {times[64]:.0f} s on 64, {times[1] / times[64]:.1f} times"
-    )
+    one, many = times.values()
+    note(f"simulated: {one:.0f} s on one, {many:.0f} s on 64, {one / many:.1f} times")
 
 
 def real() -> None:
@@ -84,9 +83,8 @@ def real() -> None:
     ends = begins + runs["seconds"].to_numpy()
     all_up = next(t for t in np.sort(begins) if ((begins <= t) & (t < ends)).sum() >= 8)
     work, span = np.maximum(ends - np.maximum(begins, all_up), 0).sum(), ends.max() - all_up
-    note(
-        f"8 actors: all are up after {all_up - started % 1e6:.1f} s; from then on, {work / span:.1f} times"
-    )
+    start_up = all_up - started % 1e6
+    note(f"8 actors: all are up after {start_up:.1f} s; from then on, {work / span:.1f} times")
 
 
 if __name__ == "__main__":

@@ -153,7 +153,7 @@ def wilcoxon_pruner(case: Scenario, plan: Plan, seed: int) -> dict[str, Any]:
     while left:
         parameters, gaps = space.suggest(trial := study.ask()), []
         for k in rng.permutation(len(instances))[:left].tolist():
-            gaps.append(gap(case, *instances[k], parameters))
+            gaps.append(gap(case, instances[k][0], instances[k][1], parameters))
             trial.report(gaps[-1], k)
             if trial.should_prune():
                 break
@@ -174,7 +174,7 @@ runner <- function(experiment, scenario) {{
   list(cost = as.numeric(readLines(answers, 1)))
 }}
 parameters <- readParameters(text = '{parameters}', digits = 4)
-scenario <- list(targetRunner = runner, instances = 1:{problems}, 
+scenario <- list(targetRunner = runner, instances = 1:{problems},
   maxExperiments = {runs}, seed = {seed}, logFile = "")
 tell("BEST", irace(scenario, parameters)[1, ])
 """

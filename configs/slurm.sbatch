@@ -39,20 +39,25 @@ done
 address=$(<"$RAY_TMPDIR/ray/ray_current_cluster")
 
 # One task a node, which holds all of the job's cores there.
-srun --overlap --whole --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
+srun --overlap --whole --kill-on-bad-exit=0 --wait=0 --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
   ${SLURM_CPUS_PER_TASK:+--cpus-per-task="$SLURM_CPUS_PER_TASK"} --quiet \
-  bash -c 'mkdir -p -m 700 "$RAY_TMPDIR" && exec ray start --num-cpus="$SLURM_CPUS_ON_NODE" "$@" \
-    --raylet-socket-name="$RAY_TMPDIR/raylet-$SLURM_NODEID" \
-    --plasma-store-socket-name="$RAY_TMPDIR/plasma-$SLURM_NODEID" >/dev/null' bash \
+  bash -c 'exec ray start --num-cpus="$SLURM_CPUS_ON_NODE" --temp-dir="$RAY_TMPDIR/$SLURM_NODEID" \
+    "$@" >/dev/null' bash \
   --address="$address" "${options[@]}" &
 started+=($!)
 
 faga-sweep run --address "$address" "$@" &
 driver=$!
 # Near the time limit, save and go back into the queue. On pre-emption Slurm does the requeueing.
-is_late=
-trap 'is_late=1; kill "$driver"' USR1
-trap 'kill "$driver"' TERM
-while wait "$driver"; code=$?; kill -0 "$driver" 2>/dev/null; do :; done
-if [ -n "$is_late" ] && [ "$code" -gt 128 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+signal=
+trap 'signal=late' USR1
+trap 'signal=term' TERM
+while [ -z "$signal" ] && kill -0 "$driver" 2>/dev/null && kill -0 "${started[1]}" 2>/dev/null; do
+  sleep 0.5
+done
+kill "$driver" 2>/dev/null
+trap '' USR1 TERM
+wait "$driver"
+code=$?
+if [ "$signal" = late ] && [ "$code" -gt 128 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
 exit "$code"

@@ -54,8 +54,9 @@ def run(
         raise InputError("inline runs in this process, so it takes neither workers nor an address")
     if (address or os.environ.get("RAY_ADDRESS", "")).startswith(("ray://", "http")) and not inline:
         raise InputError(
-            "the driver must run on a node of the cluster, so it takes no ray:// or http:// address. "
-            "Use --address auto or HOST:6379 there, or send the command with `ray job submit`"
+            "the driver must run on a node of the cluster, so it takes no ray:// or http:// "
+            "address. Use --address auto or HOST:6379 there, or send the command with "
+            "`ray job submit`"
         )
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")

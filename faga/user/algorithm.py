@@ -84,4 +84,4 @@ class UserAlgorithm(Algorithm):
         return metered.close(returned)
 
     def warm_up(self, problem: BaseProblem) -> None:
-        """Nothing: many a run needs no kernel, and the meter keeps the time for one off its clock."""
+        """Nothing: many runs need no kernel, and the meter keeps compiling off the clock."""

@@ -26,8 +26,8 @@ def joined(records: Mapping[str, Record]) -> Record:
                 differing += ["fitted"] * _differ_in_defaults(records[owner], record, section, name)
                 if differing:
                     raise InputError(
-                        f"{owner} and {place} cannot be joined: the {section[:-1]} {name!r} differs "
-                        f"in its {_MEANINGS.get(differing[0], differing[0])}"
+                        f"{owner} and {place} cannot be joined: the {section[:-1]} {name!r} "
+                        f"differs in its {_MEANINGS.get(differing[0], differing[0])}"
                     )
         for name, kind in record["parameter_types"].items():
             kinds = {kind, whole["parameter_types"].setdefault(name, kind)}

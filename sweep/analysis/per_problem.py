@@ -19,7 +19,7 @@ MOMENTS = 120
 
 
 def marks(runs: pd.DataFrame, against: str) -> pd.DataFrame:
-    """Quartiles of the values, and a signed-rank test over the seeds, corrected over the problems."""
+    """Quartiles of the values, and a signed-rank test over seeds, corrected over problems."""
     if against not in (names := runs["setting"].astype(str).unique()):
         raise unknown("setting", against, names)
     runs = runs.assign(loss=compare.run_losses(runs, "shortfall"))

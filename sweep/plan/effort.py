@@ -5,12 +5,12 @@ from typing import NamedTuple
 from problems.errors import InputError
 from sweep.plan.config import MAX_TRIALS, SearchTable
 
-FIRST_STAGE, MOST_IN_FIRST_STAGE = 6, 16
-GROWTH = 3
-"""Each stage is this many times as long as the last, and one trial in this many goes on to it."""
+FIRST_STAGE, MOST_IN_FIRST_STAGE = 4, 10
+GROWTH, ONE_IN = 3, 6
+"""Each stage is so many times as long as the last, and at most one trial in so many goes on."""
 DEFAULT_PARALLEL = 16
 # Of a budget in runs: the most for one trial, and for confirming the finalists.
-TRIAL_SHARE, CONFIRMATION_SHARE = 0.08, 0.12
+TRIAL_SHARE, CONFIRMATION_SHARE = 0.02, 0.12
 
 
 class Effort(NamedTuple):
@@ -25,7 +25,7 @@ class Effort(NamedTuple):
     def runs_per_trial(self) -> float:
         """On average."""
         added = [b - a for a, b in zip([0, *self.stages], self.stages, strict=False)]
-        return sum(count / GROWTH**k for k, count in enumerate(added))
+        return sum(count / ONE_IN**k for k, count in enumerate(added))
 
     @property
     def likely_trials(self) -> int:

@@ -44,7 +44,8 @@ def _tuning(evidence: Evidence) -> Iterator[str]:
     gains = tests["is_gain"] & (compare.holm(tests["p_value"].to_numpy()) < compare.SIGNIFICANCE)
     if gains.any():
         others = ", and not for the others" * (not gains.all())
-        yield f"Tuning gained significantly on the defaults for {some(tests['setting'][gains])}{others}."
+        gainers = some(tests["setting"][gains])
+        yield f"Tuning gained significantly on the defaults for {gainers}{others}."
     elif len(evidence.scores) < compare.fewest_to_differ(len(tests)):
         yield f"There are too few {evidence.unit}s to tell whether tuning gained on the defaults."
     else:
@@ -67,13 +68,15 @@ def _winner(evidence: Evidence) -> Iterator[str]:
     first, second = evidence.ranking.iloc[0], evidence.ranking.iloc[1]
     test, units = evidence.pairwise.iloc[0], plural(len(evidence.scores), evidence.unit)
     if test["ties"] == test["pairs"]:
-        yield f"{first['setting']} and {second['setting']} tie, with the same {evidence.noun} on all {units}."
+        both = f"{first['setting']} and {second['setting']}"
+        yield f"{both} tie, with the same {evidence.noun} on all {units}."
         yield from _effort(evidence, [first["setting"], second["setting"]])
         return
     is_real = test["significant"] and test["effect_size"] > 0
     verdict = "and its lead is significant" if is_real else "but its lead is not significant"
     if _is_too_small(evidence):
-        verdict = f"but {units} {'is' if len(evidence.scores) == 1 else 'are'} too few for any p to reach 5%"
+        verb = "is" if len(evidence.scores) == 1 else "are"
+        verdict = f"but {units} {verb} too few for any p to reach 5%"
     yield f"{first['setting']} ranks first, {verdict}."
     pair_of_scores = evidence.scores[[first["setting"], second["setting"]]]
     # Past 100%, a mean says only how one problem with a tiny optimum went.
@@ -124,7 +127,8 @@ def _hybrid(evidence: Evidence) -> Iterator[str]:
     whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
     yield (
         f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean "
-        f"{evidence.noun} of {evidence.shown(evidence.scores[hybrid].mean())}, is {' and '.join(verdicts)}."
+        f"{evidence.noun} of {evidence.shown(evidence.scores[hybrid].mean())}, "
+        f"is {' and '.join(verdicts)}."
     )
 
 

@@ -50,7 +50,7 @@ def critical_difference(evidence: Evidence) -> Iterator[Chart]:
         "Critical differences",
         figure,
         "A vertical bar joins settings that the Holm-corrected Wilcoxon tests do not tell apart. "
-        "CD is Nemenyi's critical difference at 5%, a test on ranks alone that can disagree with them."
+        "CD is Nemenyi's critical difference at 5%, a test on ranks that can disagree with them."
         + (f" The best {RANKED} of {settings} settings are shown." if settings > RANKED else ""),
     )
 

@@ -115,8 +115,8 @@ def tests(evidence: Evidence) -> Table:
             ]
             for t in evidence.pairwise.itertuples()
         ],
-        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {evidence.noun}s, paired by "
-        f"{evidence.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
+        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {evidence.noun}s, paired "
+        f"by {evidence.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
         text_columns=2,
         is_folded=True,
     )
@@ -142,7 +142,7 @@ def marks(evidence: Evidence) -> Table:
         ["Problem", *settings],
         [*rows, ["Win / tie / loss", *(totals.get(name, "") for name in settings)]],
         f"Of the feasible runs' values. + is better than {against}, − is worse, and = is not told "
-        "apart, by a signed-rank test over the seeds at 5%, with Holm's correction over the problems.",
+        "apart, by a signed-rank test over seeds at 5%, with Holm's correction over problems.",
     )
 
 

@@ -6,17 +6,28 @@ import numpy as np
 
 from problems.base import Floats
 from sweep import signed_rank
-from sweep.plan.effort import GROWTH
+from sweep.plan import effort
 
 SIGNIFICANCE = 0.1
+RIVALS = 24
 
 
-def goes_on(score: Floats, earlier: Sequence[Floats]) -> bool:
-    """Whether it is in the best third, by any objective, of those that reached this stage."""
-    if not len(earlier):
-        return True
-    ahead = (np.array(earlier) < score).sum(axis=0) + (np.array(earlier) == score).sum(axis=0) / 2
-    return bool((ahead < (len(earlier) + 1) / GROWTH).any())
+class Gate:
+    """Lets the best trials of a stage through, and no more than their share."""
+
+    def __init__(self) -> None:
+        self._scores: list[Floats] = []
+        self._passed = 0
+
+    def admits(self, score: Floats) -> bool:
+        """By any objective, and against the latest trials, since a search gets better."""
+        rivals = np.reshape(self._scores[-RIVALS:], (-1, len(score)))
+        self._scores.append(score)
+        ahead = (rivals < score).sum(axis=0) + (rivals == score).sum(axis=0) / 2
+        is_good = len(rivals) >= 2 and (ahead < (len(rivals) + 1) / effort.ONE_IN).any()
+        is_admitted = bool(is_good and self._passed < 1 + len(self._scores) / effort.ONE_IN)
+        self._passed += is_admitted
+        return is_admitted
 
 
 def is_worse(losses: Floats, rival: Floats) -> bool:

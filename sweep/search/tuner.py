@@ -27,6 +27,7 @@ from sweep.search.trials import Difficulty, Trial, instance_order
 from sweep.store.schema import SEARCH_RUNS
 
 FEWEST_TO_MODEL = 12
+CAUTION = 1.0
 TPE_EVERY = 3
 """With the default sampler, TPE draws one trial in so many, and the model proposes the others."""
 MOST_REPEATS = 50
@@ -59,7 +60,7 @@ class Tuner:
         self._steps: deque[_Step] = deque()
         self._yardsticks: dict[str, scores.Yardstick] = {}
         self._difficulty = Difficulty(len(problems), len(self.study.directions))
-        self._stage_scores: list[list[Floats]] = [[] for _ in self._effort.stages]
+        self._gates = [race.Gate() for _ in self._effort.stages]
         self._model, self._modelled = Model(self.space.is_choice), 0
         self._furthest: dict[str, Trial] = {}
         self._spent: dict[str, int] = {}
@@ -179,9 +180,10 @@ class Tuner:
         trial.score, self._judged = self._difficulty.score(trial), self._judged + 1
         if count >= len(self._furthest.setdefault(trial.setting.name, trial).losses):
             self._furthest[trial.setting.name] = trial
-        has_failed, earlier = (trial.losses == scores.FAILED).all(), self._stage_scores[stage]
-        is_promising = count < stages[-1] and not has_failed and race.goes_on(trial.score, earlier)
-        earlier.append(trial.score)
+        has_failed = (trial.losses == scores.FAILED).all()
+        is_promising = (
+            count < stages[-1] and self._gates[stage].admits(trial.score) and not has_failed
+        )
         if is_promising and self._can_afford(stages[stage + 1] - count):
             yield self._begin(trial, stage + 1)
         else:
@@ -193,23 +195,24 @@ class Tuner:
         trial.state, best = state, self.incumbent
         trial.asked.set_user_attr("race", state)
         self.study.tell(trial.asked, trial.score.tolist())
-        if best is None or (state == "complete" and tuple(trial.score) < tuple(best.score)):
+        if best is None or (
+            len(trial.losses) > self._effort.stages[0] - (state == "complete")
+            and tuple(trial.score) < tuple(best.score)
+        ):
             self.incumbent = trial
 
     def _finalists(self) -> list[Trial]:
-        """The best by score among those that ran in full, and the best by the model."""
+        """The best by the model; without one, by score among those that got furthest."""
         count, known = self._options.finalists, list(self._furthest.values())
-        full = [trial for trial in known if len(trial.losses) == self._effort.stages[-1]]
-        by_score = [full[k] for k in race.shortlist([trial.score for trial in full], count)]
-        if not self._is_modelled() or not self._options.racing:
-            return by_score
-        with one_thread():
-            mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
-        by_model = [known[k] for k in np.argsort(np.round(mean + deviation, 6), kind="stable")]
-        mixed = [*by_model[: count - 1], *by_score] if count > 1 else by_score
-        return [t for t in dict.fromkeys([*mixed, *by_model]) if t.state != "failed"][
-            :count
-        ] or by_score
+        if self._is_modelled() and self._options.racing:
+            with one_thread():
+                mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
+            order = np.argsort(np.round(mean + CAUTION * deviation, 6), kind="stable")
+            return [known[k] for k in order if known[k].state != "failed"][:count] or known[:1]
+        for stage in reversed(self._effort.stages):
+            if len(far := [trial for trial in known if len(trial.losses) >= stage]) > count:
+                break
+        return [far[k] for k in race.shortlist([trial.score for trial in far], count)]
 
     def _confirm(self) -> Job:
         """The best score of many is partly luck, so the best few meet again on new seeds."""

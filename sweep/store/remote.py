@@ -55,6 +55,6 @@ class Requests:
                 if now - started > 3 and now - self._said_at > 60:
                     self._said_at = now
                     log.warning(
-                        "%s is failing; waiting for it, and trying again for up to %.0f s more (%s)",
+                        "%s is failing; waiting for it, and retrying for up to %.0f s more (%s)",
                         *(self._place, PATIENCE_SECONDS - (now - started), str(error)[-120:]),
                     )

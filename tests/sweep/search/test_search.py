@@ -58,10 +58,9 @@ def test_every_score_ranks_every_kind_of_run(score):
     assert (np.diff(losses) > 0).all()
 
 
-def test_a_third_of_the_trials_go_on_even_when_all_tie():
-    for draws in (np.random.default_rng(0).random((300, 1)), np.eye(300)[:, :1] * 0):
-        assert sum(race.goes_on(draws[k], draws[:k]) for k in range(300)) < 120
-    assert race.goes_on(np.array([0.1]), draws + 1)
+def test_only_a_share_goes_on_though_every_trial_beats_the_last():
+    gate = race.Gate()
+    assert 45 < sum(gate.admits(np.array([-k])) for k in range(300)) < 55
 
 
 def test_worse_means_significantly_worse():
