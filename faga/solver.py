@@ -15,7 +15,7 @@ from faga.algorithms import builtin
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
 from faga.interface import Algorithm, Parameters, is_own_operator
-from faga.knapsack.relaxation import relaxation
+from faga.relaxation import relaxation
 from faga.result import Result
 from faga.tally import STOP_REASONS, Outcome
 from faga.user import callbacks

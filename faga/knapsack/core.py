@@ -9,7 +9,7 @@ from faga.compiled import bits, lanes
 from faga.compiled.bits import Words
 from faga.compiled.chance import random_words
 from faga.compiled.jit import kernel
-from faga.knapsack.relaxation import Relaxation
+from faga.relaxation import Relaxation
 from problems.base import Counts, Floats
 from problems.knapsack import Knapsack
 

@@ -13,7 +13,7 @@ from faga import tally as books
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
 from faga.interface import Builtin, Parameters
-from faga.knapsack.relaxation import relaxation
+from faga.relaxation import relaxation
 from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import useful_items

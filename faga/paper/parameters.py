@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from faga.interface import Allowed, Parameters
-from faga.knapsack.relaxation import relaxation
+from faga.relaxation import relaxation
 from problems.base import BaseProblem, once_per_problem
 from problems.knapsack import Knapsack
 

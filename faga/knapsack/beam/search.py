@@ -20,7 +20,7 @@ from faga.knapsack.beam.levels import plan_levels
 from faga.knapsack.core import CAPACITY, Core, cut_core, repair
 from faga.knapsack.dp import search as dp
 from faga.knapsack.greedy import filled
-from faga.knapsack.relaxation import Incumbent
+from faga.relaxation import Incumbent
 from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor

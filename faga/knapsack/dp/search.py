@@ -9,7 +9,7 @@ from faga.budget import Budget
 from faga.interface import Builtin, Parameters
 from faga.knapsack.dp import states
 from faga.knapsack.dp.items import Items, counting_bound, priced_bound
-from faga.knapsack.relaxation import Incumbent
+from faga.relaxation import Incumbent
 from problems.base import Floats
 from problems.errors import InputError
 from problems.knapsack import Knapsack

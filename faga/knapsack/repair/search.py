@@ -11,11 +11,11 @@ from faga.compiled.bits import Words
 from faga.compiled.chance import stream_for
 from faga.interface import Allowed, Builtin
 from faga.knapsack.core import Core, cut_core
-from faga.knapsack.relaxation import Incumbent
 from faga.knapsack.repair import evolve
 from faga.paper.binary import bit_genes
 from faga.paper.loop import EXTRA_ROWS
 from faga.paper.parameters import PARAMETERS
+from faga.relaxation import Incumbent
 from faga.tally import Outcome, Tally
 from problems.knapsack import Knapsack
 

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 import faga
 import problems
 from faga.knapsack.dp import search as dp
-from faga.knapsack.relaxation import relaxation
+from faga.relaxation import relaxation
 from problems import InputError, Knapsack
 
 RAMP = np.arange(1, 1001)
