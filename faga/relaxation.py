@@ -7,7 +7,7 @@ import numpy as np
 
 from faga import tally as books
 from faga.budget import Budget
-from faga.knapsack.greedy import best_greedy
+from faga.greedy import best_greedy
 from problems.base import Counts, Floats, once_per_problem
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor, prices_and_bound, useful_items

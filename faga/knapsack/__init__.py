@@ -1,1 +1,1 @@
-"""The algorithms that solve only knapsacks, and the LP relaxation that they share."""
+"""The algorithms that solve only knapsacks."""

@@ -13,13 +13,13 @@ from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import random_words, stream_for
 from faga.compiled.jit import entry_point
+from faga.greedy import filled
 from faga.interface import Allowed, Builtin, Parameters
 from faga.knapsack.beam.descent import Beam
 from faga.knapsack.beam.entropy import Relaxed
 from faga.knapsack.beam.levels import plan_levels
 from faga.knapsack.core import CAPACITY, Core, cut_core, repair
 from faga.knapsack.dp import search as dp
-from faga.knapsack.greedy import filled
 from faga.relaxation import Incumbent
 from problems.base import Floats
 from problems.knapsack import Knapsack
