@@ -1,1 +1,1 @@
-"""Measurements against the project's targets. Run each as `python -m benchmarks.NAME`."""
+"""Measurements of speed, memory and quality. Run each as `python -m benchmarks.NAME`."""
