@@ -56,7 +56,10 @@ def entry_point(function: F) -> F:
     finally:
         numba.config.CACHE_DIR = shared_folder
     if _CACHE_FOLDER:
-        compiled._cache._cache_file = _CheckedFiles(function)  # noqa: SLF001
+        cache = compiled._cache  # noqa: SLF001
+        cache._cache_file = _CheckedFiles(function)  # noqa: SLF001
+        # The public method first sets up Numba's compiler and allocator, and kernels need neither.
+        cache.load_overload = cache._load_overload  # noqa: SLF001
     return cast(F, compiled)
 
 

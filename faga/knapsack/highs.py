@@ -12,6 +12,7 @@ import numpy as np
 from faga import tally as books
 from faga.budget import Budget
 from faga.compiled.chance import stream_for
+from faga.greedy import filled
 from faga.interface import Builtin, Parameters
 from faga.relaxation import relaxation
 from problems.base import Floats
@@ -61,7 +62,10 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Ou
             stop, bound = books.UNPROVEN, math.inf
 
     lp, tally = relaxation(problem), books.open_tally(budget, problem, whole.profit_scale)
-    merit = float(whole.profits @ _within_capacity(problem, solution))
+    solution = _within_capacity(problem, solution)
+    if stop == books.UNPROVEN:  # an item below its tolerance may still fit
+        solution = filled(whole, solution, items)
+    merit = float(whole.profits @ solution)
     if bound < max(merit, float(whole.profits @ lp.greedy)) or bound > lp.bound:
         bound = lp.bound
     tally["iterations"] = max(1, min(nodes, most_nodes))

@@ -21,6 +21,7 @@ from problems.knapsack import Knapsack
 from problems.problem import Choice
 
 EVALUATIONS_WITHOUT_KERNEL = 1000
+_FLOAT = np.dtype(np.float64)
 _ELSEWHERE = (
     "the problem was used in another process, where nothing is counted. Use threads, "
     "or pass it a matrix of points, or declare evaluations made elsewhere with problem.charge(n)"
@@ -67,7 +68,10 @@ class MeteredProblem:
 
     def evaluate(self, x: ArrayLike) -> tuple[Any, Any]:
         """The value and the violation at the allowed point nearest to x, or for each row of x."""
-        point = np.array(x, np.float64) if type(x) is not np.ndarray or x.ndim == 1 else x
+        if type(x) is not np.ndarray:
+            point = np.array(x, np.float64)
+        else:
+            point = x.astype(_FLOAT) if x.ndim == 1 else x
         if point.ndim != 1:
             return self._evaluate_rows(point)
         if not self._snap(point, self._box):

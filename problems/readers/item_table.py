@@ -148,7 +148,10 @@ class _Table:
     def _names(self, items: Counts) -> list[str] | None:
         if self._name is None:
             return None
-        names, lines = list(self._grid.columns[self._name]), self._grid.lines
+        cells, lines = self._grid.columns[self._name], self._grid.lines
+        names = list(cells)
+        if numbers.STORED not in cells and all(kept := np.array(names, object)[items].tolist()):
+            return kept
         return [names[k].lstrip(numbers.STORED) or f"line {lines[k]}" for k in items.tolist()]
 
     def _capacity_columns(self) -> dict[int, float]:

@@ -25,6 +25,7 @@ class _Warnings(logging.Handler):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     from sweep.cli.commands import app
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters

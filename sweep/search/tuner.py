@@ -208,7 +208,12 @@ class Tuner:
             with one_thread():
                 mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
             order = np.argsort(np.round(mean + CAUTION * deviation, 6), kind="stable")
-            return [known[k] for k in order if known[k].state != "failed"][:count] or known[:1]
+            best = [known[k] for k in order if known[k].state != "failed"][:count] or known[:1]
+            # The model smooths over a cliff, so the best score as it stands gets a place too.
+            names, leader = {trial.setting.name for trial in best}, self.incumbent
+            if count > 1 and leader and leader.setting.name not in names:
+                best[count - 1 :] = [leader]
+            return best
         for stage in reversed(self._effort.stages):
             if len(far := [trial for trial in known if len(trial.losses) >= stage]) > count:
                 break

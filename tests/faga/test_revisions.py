@@ -9,6 +9,12 @@ from problems.base import digest_of
 from tests.support import ROOT, config, run_inline
 
 KNAPSACK = "chu-beasley(items=130, constraints=9)"
+PROBLEMS = {
+    "faga-repair": [KNAPSACK],
+    "beam": [KNAPSACK],
+    "dp": ["pisinger(items=300)"],
+    "faga-adaptive": ["gear-train"],
+}
 # Add a line for a new revision. Never change the line of one that was released.
 RESULTS = {
     ("fa", "1-576deb3e"): "8390e04b8fc9",
@@ -16,17 +22,21 @@ RESULTS = {
     ("faga", "1-77cabd1f"): "21e25b2323fc",
     ("faga-2019", "1-ea81f7fb"): "0a3e3372d38c",
     ("faga-repair", "1-d344e473"): "8797a012a2db",
+    ("faga-repair", "2-d344e473"): "6d5c1d7a65b7",
+    ("beam", "1-a616ffc6"): "3e245f37266b",
+    ("dp", "1-ced9589a"): "43e9154ab5cc",
+    ("faga-adaptive", "1-314fb57e"): "3e3ccb5297d8",
 }
 
 
 def fingerprint(algorithm):
-    names = [KNAPSACK] if algorithm == "faga-repair" else [KNAPSACK, "f5", "spring", "sphere"]
+    names = PROBLEMS.get(algorithm, [KNAPSACK, "f5", "spring", "sphere"])
     runs = [faga.solve(name, algorithm, evaluations=4000) for name in names]
     # The values are left out: their last digits differ from one C library to another.
     return digest_of(repr([(r.iterations, r.trace_evaluations.tolist()) for r in runs]))[:12]
 
 
-@pytest.mark.parametrize("algorithm", ["fa", "ga", "faga", "faga-2019", "faga-repair"])
+@pytest.mark.parametrize("algorithm", sorted({name for name, _ in RESULTS}))
 def test_results_change_only_with_the_revision(algorithm):
     assert fingerprint(algorithm) == RESULTS.get((algorithm, builtin(algorithm).revision))
 

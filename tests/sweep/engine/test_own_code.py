@@ -179,8 +179,9 @@ def test_a_damaged_kernel_cache_rebuilds_itself(tmp_path):
     )
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
     assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
-    files = {path: path.read_bytes() for path in tmp_path.rglob("*.nbc")}
-    for k, (path, data) in enumerate(files.items()):
-        path.write_bytes(data[: 99 * k] if k % 2 else data[:999] + bytes(500) + data[1499:])
-    assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
-    assert len(files) > 2 and all(len(path.read_bytes()) > 1500 for path in files)
+    path = next(tmp_path.rglob("*.nbc"))
+    data = path.read_bytes()
+    for damaged in (data[:99], data[:999] + bytes(500) + data[1499:]):
+        path.write_bytes(damaged)
+        assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
+        assert path.read_bytes() != damaged

@@ -41,7 +41,7 @@ def with_faga(**parameters):
         ({"algorithms": [{"name": n, "label": "x"} for n in ("fa", "ga")]}, "belongs to another"),
         (with_faga(mutation_rate=1.5), "mutation_rate: must be a number from 0 to 1, not 1.5"),
         (with_faga(mutation_rate=float("nan")), "not nan"),
-        (with_faga(mutation=0.1), "did you mean 'mutation_rate'"),
+        (with_faga(mutation_rat=0.1), "did you mean 'mutation_rate'"),
         (with_faga(population=[5, 2.5]), "population: must be a whole number"),
         (with_faga(population=[]), "one or more values"),
         (with_faga(sigma=0.1), "sigma: has no effect"),

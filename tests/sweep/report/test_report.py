@@ -98,7 +98,8 @@ def test_a_browser_shows_it_offline_wide_and_narrow(out):
         page, requests = browser.new_page(offline=True), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto((out / "report.html").as_uri())
-        assert page.evaluate("document.documentElement.scrollHeight") < 1500  # the rest is folded
+        assert page.locator("#ranking").bounding_box()["y"] < page.viewport_size["height"]
+        assert page.locator(".section[open]").count() == 1
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
         clipped = (
             "[...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth)"
