@@ -91,7 +91,8 @@ def _winner(evidence: Evidence) -> Iterator[str]:
     if len(evidence.settings) > 2 and not _is_too_small(evidence):
         own = evidence.pairwise[evidence.pairwise["setting"] == first["setting"]]
         beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
-        yield f"It is significantly better than {beaten:,} of the {len(own):,} other settings."
+        share = "all" if beaten == len(own) else f"{beaten:,} of the"
+        yield f"It is significantly better than {share} {len(own):,} other settings."
 
 
 def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:

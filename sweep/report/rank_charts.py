@@ -94,7 +94,7 @@ def problem_heat_maps(evidence: Evidence) -> Iterator[Chart]:
 
 def _heat_map(whole: pd.DataFrame, slug: str, noun: str) -> Iterator[Chart]:
     gaps = whole.iloc[:, :HEAT_SETTINGS]
-    if gaps.size < 2:
+    if len(gaps) < 2:
         return
     telling = (gaps.max(axis=1) - gaps.min(axis=1)).nlargest(HEAT_PROBLEMS).index
     gaps = gaps[gaps.index.isin(telling)].T

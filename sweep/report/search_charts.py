@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -56,6 +57,8 @@ def _scatter(panel: Axes, trials: pd.DataFrame, across: str) -> None:
         panel.plot(rows[across], rows["score"], marker, color=colour, markersize=size)
     if trials["score"].min() > 0 and trials["score"].max() > 20 * trials["score"].min():
         panel.set_yscale("log")
+    elif 0 < 20 * (low := trials["score"].abs().quantile(0.25)) < trials["score"].max():
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(low)))  # estimates can be < 0
     else:
         panel.yaxis.set_major_locator(MaxNLocator(4))
     style.plain_ticks(panel.yaxis)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sweep.analysis import compare
+from sweep.analysis.compare import fewest_to_differ
 from sweep.analysis.outcome import OTHER_EVALUATIONS
 from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
@@ -136,13 +137,17 @@ def marks(evidence: Evidence) -> Table:
         r.setting: f"{r.wins} / {r.ties} / {r.losses}"
         for r in win_tie_loss(evidence.marks).itertuples()
     }
+    needed = fewest_to_differ(len(evidence.problems))
+    is_short = evidence.runs["seed"].nunique() < needed
     return Table(
         "marks",
         "Medians and quartiles",
         ["Problem", *settings],
         [*rows, ["Win / tie / loss", *(totals.get(name, "") for name in settings)]],
         f"Of the feasible runs' values. + is better than {against}, − is worse, and = is not told "
-        "apart, by a signed-rank test over seeds at 5%, with Holm's correction over problems.",
+        "apart, by a signed-rank test over seeds at 5%, with Holm's correction over problems."
+        + f" The seeds are too few for any mark but =; it takes {needed}."
+        * is_short,
     )
 
 

@@ -39,7 +39,8 @@ def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
 
 @pytest.mark.slow
 def test_a_terminal_gets_a_bar(write, tmp_path):
-    code = write("own.py", "import time\ndef nap(problem, budget, rng): time.sleep(0.3)\n")
+    nap = "def nap(problem, budget, rng):\n    time.sleep(0.3)\n    return problem.bounds[0]\n"
+    code = write("own.py", f"import time\n{nap}")
     path = write("a.toml", tomli_w.dumps(config(seeds=4, algorithms={"name": f"{code}:nap"})))
     ours, theirs = pty.openpty()
     words = [*COMMAND, "run", path, "--inline", "--out", tmp_path / "out"]
