@@ -77,6 +77,8 @@ def plain_ticks(axis: Any, suffix: str = "") -> None:
 
 
 def log_x(panel: Axes) -> None:
+    if not panel.dataLim.x1 > 0:  # nothing is drawn, as when most runs are infeasible
+        panel.set_xlim(1, 10)
     panel.set_xscale("log")
     low, high = panel.get_xlim()
     steps = (1,) if high > 200 * low else (1, 3) if high > 12 * low else (1, 2, 5)

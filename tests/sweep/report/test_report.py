@@ -161,6 +161,14 @@ def test_it_says_so_when_the_hybrid_loses(tmp_path):
         ),
         ({"problems": "pisinger(tightness=0.01)"}, "No run found a feasible solution"),
         ({"problems": "own.py:broken"}, "3 runs failed"),
+        (
+            {
+                "problems": ["weish10", "weish20", "weish30"],
+                "seeds": 2,
+                "budget": {"evaluations": 100},
+            },
+            "found nothing feasible",
+        ),
     ],
 )
 def test_awkward_sweeps_get_an_honest_report(tmp_path, write, monkeypatch, changes, expected):
