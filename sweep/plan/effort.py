@@ -8,9 +8,8 @@ from sweep.plan.config import MAX_TRIALS, SearchTable
 FIRST_STAGE, MOST_IN_FIRST_STAGE = 4, 10
 GROWTH, ONE_IN = 3, 6
 """Each stage is so many times as long as the last, and at most one trial in so many goes on."""
-DEFAULT_PARALLEL = 16
 # Of a budget in runs: the most for one trial, and for confirming the finalists.
-TRIAL_SHARE, CONFIRMATION_SHARE = 0.02, 0.12
+TRIAL_SHARE, CONFIRMATION_SHARE = 0.04, 0.12
 
 
 class Effort(NamedTuple):
@@ -51,6 +50,7 @@ def effort(search: SearchTable, problems: int) -> Effort:
     instances, stages = problems * seeds, []
     count = problems * -(-FIRST_STAGE // problems)  # each problem equally often
     count = count if count <= MOST_IN_FIRST_STAGE else 2 * FIRST_STAGE
+    count = FIRST_STAGE if search.runs else count  # what that saves buys more trials
     while search.racing and 1.5 * count <= instances:
         stages.append(count)
         count *= GROWTH

@@ -1,8 +1,12 @@
-"""A Gaussian process over the trials' scores.
+"""A Gaussian process over a study's trials. It proposes the next trials and names the finalists.
 
-One trial's score is mostly noise, and the best of many is mostly luck. The model pools neighbours,
-and weighs each trial by its runs.
+TPE keeps to wherever a few trials were lucky, and a race's scores are noisy. This pools them all,
+and weighs each trial by its runs. A score is the sum of one curve for each parameter and a surface
+over all of them, so a cliff in one parameter does not hide what is known of the others.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -11,46 +15,63 @@ from problems.base import Floats
 
 MOST_TRIALS = 300
 CANDIDATES = 400
-# The logarithms of the length scales, the signal, and the noise of a run and of a trial.
-PRIOR_LENGTH, PRIOR_OTHERS, PRIOR_WIDTH = 0.0, (0.3, 0.0, -4.0), 1.0
-EXPLORATION = 0.7
+EXPLORATION = 1.5
+CURVE_LENGTH, CHOICES_APART = 0.3, 0.7
+"""In the unit cube."""
+
+
+class _Shape(NamedTuple):
+    """What is fitted, by its logarithms. All but the lengths are variances."""
+
+    curves: Floats
+    lengths: Floats
+    surface: float
+    run_noise: float
+    trial_noise: float
+
+    @classmethod
+    def of(cls, logarithms: Floats) -> "_Shape":
+        curves, lengths = np.split(np.exp(logarithms[:-3]), 2)
+        return cls(curves, lengths, *np.exp(logarithms[-3:]))
 
 
 class Model:
     def __init__(self, is_choice: np.ndarray) -> None:
-        self._is_choice = is_choice
-        self._prior = np.array([*[PRIOR_LENGTH] * len(is_choice), *PRIOR_OTHERS])
-        self._shape, self._fitted_at = self._prior, 0
+        self._is_choice, counts = is_choice, [len(is_choice), len(is_choice), 1, 1, 1]
+        self._prior = np.repeat([-1.5, 0.0, -1.0, 0.0, -4.0], counts)
+        self._prior_width = np.repeat([1.5, 1.0, 1.0, 1.0, 1.0], counts)
+        self._logarithms, self._fitted_at = self._prior, 0
 
     def learn(self, points: Floats, scores: Floats, runs: Floats) -> None:
         count, kept = len(points), np.argsort(-runs, kind="stable")[:MOST_TRIALS]
-        self._points, self._runs, scores = points[kept], runs[kept], scores[kept]
-        # A logarithm keeps the worst trials, which differ most, from ruling the fit.
-        above = scores - scores.min()
-        heights = np.log(above + (np.quantile(above, 0.3) or above.mean() or 1))
-        self._heights = np.round((heights - heights.mean()) / (heights.std() or 1), 3)
-        squares = self._squares(self._points, self._points)
+        self._points, self._runs, self._heights = points[kept], runs[kept], _heights(scores[kept])
         if count >= 1.3 * self._fitted_at:
+            distances = np.stack([*self._distances(self._points)], axis=-1)
             bounds = list(zip(self._prior - 4, self._prior + 4, strict=True))
             options = {"bounds": bounds, "jac": True, "options": {"maxiter": 25}}
-            found = optimize.minimize(self._misfit, self._shape, (squares,), "L-BFGS-B", **options)
-            self._shape, self._fitted_at = np.round(found.x, 1), count  # the same on any machine
-        self._factor = linalg.cho_factor(self._covariance(self._shape, squares)[0], lower=True)
+            pairs = distances**2, _curve(distances)
+            found = optimize.minimize(self._misfit, self._logarithms, pairs, "L-BFGS-B", **options)
+            # Rounded, to be the same on any machine.
+            self._logarithms, self._fitted_at = np.round(found.x, 1), count
+        self._shape = _Shape.of(self._logarithms)
+        covariance = self._signal(self._points) + self._noise(self._shape)
+        self._factor = linalg.cho_factor(covariance, lower=True)
         self._weights = linalg.cho_solve(self._factor, self._heights)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and the deviation. Lower is better."""
-        cross = _matern(self._shape, self._squares(points, self._points))[0]
+        cross = self._signal(points)
         explained = linalg.solve_triangular(
             self._factor[0], cross.T, lower=True, check_finite=False
         )
-        variance = np.exp(self._shape[-3]) - (explained**2).sum(axis=0)
+        variance = self._shape.surface + self._shape.curves.sum() - (explained**2).sum(axis=0)
         return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def propose(self, rng: np.random.Generator) -> Floats:
         """A point that is likely to be good, by a random mix of its mean and its doubt."""
         boldness = EXPLORATION * rng.exponential()
-        best = self._points[np.argsort(self.predict(self._points)[0], kind="stable")[:8]]
+        means = self._heights - self._noise(self._shape) @ self._weights
+        best = self._points[np.argsort(np.round(means, 6), kind="stable")[:8]]
         for reach in (0.25, 0.1):
             points = best[rng.integers(len(best), size=CANDIDATES // 2)]
             is_moved = rng.random(points.shape) < max(0.4, 1.5 / points.shape[1])
@@ -67,31 +88,56 @@ class Model:
             points[:, axis] = known[(points[:, axis] * len(known)).astype(int)]
         return points
 
-    def _squares(self, one: Floats, other: Floats) -> Floats:
-        """By pair and axis. Any two choices are equally far apart."""
-        squares = (one[:, None] - other[None]) ** 2
-        squares[..., self._is_choice] = 0.5 * (squares[..., self._is_choice] > 0)
-        return squares
+    def _distances(self, points: Floats) -> Iterator[Floats]:
+        """For each axis, from each of these points to each trial."""
+        for axis, is_choice in enumerate(self._is_choice):
+            distances = np.abs(points[:, [axis]] - self._points[:, axis])
+            yield np.where(distances, CHOICES_APART, 0.0) if is_choice else distances
 
-    def _covariance(self, shape: Floats, squares: Floats) -> tuple[Floats, Floats, Floats]:
-        signal, slope = _matern(shape, squares)
-        return signal + np.diag(np.exp(shape[-2]) / self._runs + np.exp(shape[-1])), signal, slope
+    def _signal(self, points: Floats) -> Floats:
+        """The covariance of each of these points with each trial."""
+        shape, (curves, squares) = self._shape, np.zeros((2, len(points), len(self._points)))
+        for axis, distances in enumerate(self._distances(points)):
+            curves += shape.curves[axis] * _curve(distances)
+            squares += (distances / shape.lengths[axis]) ** 2
+        return curves + shape.surface * _surface(squares)[0]
 
-    def _misfit(self, shape: Floats, squares: Floats) -> tuple[float, Floats]:
-        """The negative log of the posterior, and its gradient."""
-        covariance, signal, slope = self._covariance(shape, squares)
+    def _noise(self, shape: _Shape) -> Floats:
+        return np.diag(shape.run_noise / self._runs + shape.trial_noise)
+
+    def _misfit(self, logarithms: Floats, squares: Floats, curves: Floats) -> tuple[float, Floats]:
+        """The negative log of the posterior, and its gradient. The arrays are by pair and axis."""
+        shape, strain = _Shape.of(logarithms), (logarithms - self._prior) / self._prior_width
+        surface, slope = _surface(squares @ shape.lengths**-2)
+        covariance = curves @ shape.curves + shape.surface * surface + self._noise(shape)
         factor = linalg.cho_factor(covariance, lower=True)
         inverse = linalg.cho_solve(factor, np.eye(len(covariance)))
-        weights, strain = inverse @ self._heights, (shape - self._prior) / PRIOR_WIDTH
+        weights = inverse @ self._heights
+        value = (self._heights @ weights + strain @ strain) / 2 + np.log(np.diag(factor[0])).sum()
         excess = (inverse - np.outer(weights, weights)) / 2
-        lengths = np.tensordot(excess * slope, squares, 2) * np.exp(-2 * shape[:-3])
-        noises = np.exp(shape[-2:]) * [excess.diagonal() @ (1 / self._runs), excess.trace()]
-        value = (self._heights @ weights + strain @ strain) / 2 + np.log(factor[0].diagonal()).sum()
-        return value, np.array([*lengths, (excess * signal).sum(), *noises]) + strain / PRIOR_WIDTH
+        gradient = _Shape(
+            shape.curves * np.tensordot(excess, curves),
+            shape.surface * np.tensordot(excess * slope, squares) / shape.lengths**2,
+            shape.surface * (excess * surface).sum(),
+            shape.run_noise * (np.diag(excess) / self._runs).sum(),
+            shape.trial_noise * np.trace(excess),
+        )
+        return value, np.hstack(gradient) + strain / self._prior_width
 
 
-def _matern(shape: Floats, squares: Floats) -> tuple[Floats, Floats]:
-    """Matérn's 5/2 covariance, and its slope by a log length scale per unit of scaled square."""
-    distance = np.sqrt(5 * squares @ np.exp(-2 * shape[:-3]))
-    decay = np.exp(shape[-3] - distance)
+def _heights(scores: Floats) -> Floats:
+    """Ranks, so that no scale matters. The worst quarter tie: a cliff would rule the fit."""
+    heights = np.searchsorted(np.sort(scores), scores).clip(0, 0.75 * len(scores))
+    return np.round((heights - heights.mean()) / (heights.std() or 1), 3)
+
+
+def _curve(distances: Floats) -> Floats:
+    """The exponential covariance, which allows kinks."""
+    return np.exp(-distances / CURVE_LENGTH)
+
+
+def _surface(squares: Floats) -> tuple[Floats, Floats]:
+    """Matérn's 5/2 covariance, and its slope by a log length per unit of scaled square."""
+    distance = np.sqrt(5 * squares)
+    decay = np.exp(-distance)
     return (1 + distance + distance**2 / 3) * decay, 5 / 3 * (1 + distance) * decay

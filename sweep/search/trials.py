@@ -12,6 +12,8 @@ from sweep.search.ledger import Instance
 from sweep.search.scores import INFEASIBLE
 from sweep.search.space import Parameters
 
+LATEST_RUNS = 30
+
 
 @dataclass(eq=False)
 class Trial:
@@ -43,15 +45,18 @@ class Difficulty:
     """How hard each problem is, so that a score on some of them stands for a score on all."""
 
     def __init__(self, problems: int, objectives: int) -> None:
-        self._sums, self._counts = np.zeros((problems, objectives)), np.zeros((problems, 1))
+        self._latest = [np.empty((0, objectives))] * problems
+        self._typical = np.zeros((problems, objectives))
 
     def add(self, problems: Counts, losses: Floats) -> None:
-        np.add.at(self._sums, problems, losses)
-        np.add.at(self._counts, problems, 1)
+        """The worst tenth are capped, or one infeasible run would skew every later score."""
+        for k in np.unique(problems):
+            latest = np.vstack([self._latest[k], losses[problems == k]])[-LATEST_RUNS:]
+            cap = np.quantile(latest, 0.9, axis=0, method="lower")
+            self._latest[k], self._typical[k] = latest, np.minimum(latest, cap).mean(axis=0)
 
     def score(self, trial: Trial) -> Floats:
         own, mean = trial.problems[: len(trial.losses)], trial.losses.mean(axis=0)
-        if np.ptp(np.bincount(own, minlength=len(self._sums))) == 0 or (mean >= INFEASIBLE).any():
+        if np.ptp(np.bincount(own, minlength=len(self._latest))) == 0 or (mean >= INFEASIBLE).any():
             return mean
-        typical = self._sums / np.maximum(self._counts, 1)
-        return mean - typical[own].mean(axis=0) + typical.mean(axis=0)
+        return mean - self._typical[own].mean(axis=0) + self._typical.mean(axis=0)

@@ -16,7 +16,6 @@ from problems.base import Floats, digest_of
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
 from sweep.engine.threads import one_thread
-from sweep.plan.effort import DEFAULT_PARALLEL
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
 from sweep.search import race, scores
@@ -38,6 +37,11 @@ class _Step(NamedTuple):
     trial: Trial
     stage: int
     request: Request
+
+
+def _usual_parallel(trials: int) -> int:
+    """A trial learns nothing from those under way, so they are few beside those that are known."""
+    return FEWEST_TO_MODEL if trials < FEWEST_TO_MODEL else min(16, 4 + trials // 24)
 
 
 class Tuner:
@@ -90,9 +94,9 @@ class Tuner:
         yield from self._confirm()
 
     def _fill(self) -> Job:
-        effort, most_steps = self._effort, self._options.parallel or DEFAULT_PARALLEL
+        effort = self._effort
         while (
-            len(self._steps) < most_steps
+            len(self._steps) < (self._options.parallel or _usual_parallel(len(self.trials)))
             and len(self.trials) < effort.most_trials
             and (not self.trials or self._can_afford(effort.stages[0]))
             and (self._options.trials or self._repeats < MOST_REPEATS)

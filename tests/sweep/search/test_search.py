@@ -2,6 +2,7 @@ import json
 import subprocess
 import tomllib
 import urllib.request
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ import problems
 import sweep
 from sweep.search import race, scores
 from sweep.search.ledger import Measure
+from sweep.search.model import Model
+from sweep.search.trials import Difficulty
 from tests.support import (
     BIN,
     assert_same_results,
@@ -61,6 +64,25 @@ def test_every_score_ranks_every_kind_of_run(score):
 def test_only_a_share_goes_on_though_every_trial_beats_the_last():
     gate = race.Gate()
     assert 45 < sum(gate.admits(np.array([-k])) for k in range(300)) < 55
+
+
+def test_one_infeasible_run_does_not_make_a_problem_hard():
+    difficulty = Difficulty(problems=2, objectives=1)
+    difficulty.add(np.array([0, 0, 0, 1, 1, 1]), np.array([[0.01, 0.01, 3.5, 0.03, 0.03, 0.03]]).T)
+    typical = SimpleNamespace(problems=np.array([0, 1]), losses=np.array([[0.01]]))
+    assert difficulty.score(typical) == pytest.approx([0.02])
+
+
+def test_the_model_finds_a_slope_beside_a_cliff_in_another_parameter():
+    rng = np.random.default_rng(0)
+    points = rng.random((80, 5))
+    noisy = np.where(points[:, 0] < 0.2, 1000, points[:, 0] + points[:, 1]) + rng.normal(0, 0.1, 80)
+    model = Model(is_choice=np.zeros(5, bool))
+    model.learn(points, noisy, np.ones(80))
+    good, over_the_cliff, up_the_slope = model.predict(
+        np.array([[a, b, 0.5, 0.5, 0.5] for a, b in [(0.3, 0.1), (0.1, 0.1), (0.3, 0.6)]])
+    )[0]
+    assert good < up_the_slope < over_the_cliff
 
 
 def test_worse_means_significantly_worse():
