@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from faga.adaptive.memory import Memory, key_of, recall, remember
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel, subroutine
 from faga.paper import operators
@@ -21,6 +24,7 @@ class Arena(NamedTuple):
     best_point: Floats
     best_cost: Floats
     """Of one entry. A cost is the feasibility rules as one number; lower is better."""
+    memory: Memory
     tally: Tally
 
 
@@ -33,10 +37,17 @@ def cost_of(arena: Arena, point: Floats) -> float:
         margin = 0.5 if box.whole[k] else 0.0  # so that rounding gives the ends their full share
         gene = box.low[k] - margin + (box.high[k] - box.low[k] + 2 * margin) * point[k]
         genes.rows[BENCH, k] = allowed(box, k, gene)
+    remembers = len(arena.memory.keys) > 0
+    key = key_of(genes.rows[BENCH]) if remembers else np.uint64(0)
+    cost = recall(arena.memory, key) if remembers else math.nan
+    if not math.isnan(cost):
+        return cost
     merit, violation, _ = operators.assess(arena.judge, genes, BENCH, arena.tally)
     if count_evaluation(arena.tally, merit, violation):
         operators.copy(genes, BEST, BENCH)
     cost = -operators.by_feasibility(merit, violation)
+    if remembers:
+        remember(arena.memory, key, cost)
     if cost < arena.best_cost[0]:
         arena.best_cost[0] = cost
         assign(arena.best_point, point)

@@ -8,6 +8,8 @@ import numpy as np
 from faga.adaptive import pool as genetic
 from faga.adaptive import swarm as firefly
 from faga.adaptive.arena import BEST, Arena, assign
+from faga.adaptive.leaps import Leaps, begin, leap, new_leaps
+from faga.adaptive.memory import new_memory
 from faga.adaptive.pool import Pool
 from faga.adaptive.swarm import Swarm
 from faga.budget import Budget
@@ -40,19 +42,21 @@ ALLOWED = {
 DEFAULTS = {
     "steps": BOTH,
     "sigma": 0.2,
-    "head_start": 0.15,
-    "trial_share": 0.2,
-    "leader_share": 0.85,
+    "head_start": 0.5,
+    "trial_share": 0.05,
+    "leader_share": 0.95,
     "pool_factor": 3.0,
 }
 EVALUATIONS_PER_FIREFLY = 150
-EVALUATIONS_PER_MEMBER = 400
+EVALUATIONS_PER_MEMBER = 250
+POLISHING_SIGMA = 0.003
 
 
 class Turns(Protocol):
     debt: float
     """In evaluations: what the pool is owed."""
     pool_spent: int
+    restarts: int
     swarm_best: float
     pool_best: float
 
@@ -61,6 +65,7 @@ class Run(NamedTuple):
     arena: Arena
     swarm: Swarm
     pool: Pool
+    leaps: Leaps
     turns: Turns
     fixed_share: float
     """The pool's, or NaN if it is learned."""
@@ -86,16 +91,18 @@ def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outc
     members = min(members, max(10, min(evaluations / 100, firefly.MOST_VALUES / n)), 1000)
     turns = new_record(Turns)
     turns["swarm_best"] = turns["pool_best"] = math.inf
+    memory = new_memory(bool(genes.box.whole.all()) and not problem.noisy)
     state = Run(
-        Arena(genes, judge, stream, np.full(n, 0.5), np.full(1, math.inf), tally),
+        Arena(genes, judge, stream, np.full(n, 0.5), np.full(1, math.inf), memory, tally),
         firefly.new_swarm(n),
         genetic.new_pool(int(members), n),
+        new_leaps(n),
         turns,
         {BOTH: math.nan, FIREFLY: 0.0, GENETIC: 1.0}[parameters["steps"]],
         2 * firefly.usual_size(n),
         parameters["sigma"],
         parameters["head_start"] * is_smooth,
-        parameters["trial_share"] * (1 if is_smooth else 3),
+        parameters["trial_share"] * (1 if is_smooth else 12),
         0.5 if is_smooth else parameters["leader_share"],
         parameters["leader_share"],
     )
@@ -113,7 +120,9 @@ def _advance(run: Run, until: int) -> None:
     tally, turns = run.arena.tally, run.turns
     while not tally.stop and tally.evaluations < until:
         before, share = tally.evaluations, _pools_share(run)
-        if share == 1 or (share > 0 and turns.debt >= 0):
+        if run.leaps.state.rounds_left:
+            _mutate_the_best(run)
+        elif share == 1 or (share > 0 and turns.debt >= 0):
             _genetic_step(run)
             turns.pool_spent += tally.evaluations - before
             turns.debt -= (tally.evaluations - before) * (1 - share)
@@ -129,7 +138,7 @@ def _pools_share(run: Run) -> float:
     tally, turns, spent = run.arena.tally, run.turns, progress(run.arena.tally)
     if not math.isnan(run.fixed_share):
         return run.fixed_share
-    if spent < run.head_start and not (run.swarm.state.is_over or turns.pool_spent):
+    if spent < run.head_start and not turns.restarts:
         return 0.0
     if turns.pool_spent * spent < run.trial_share * tally.evaluations:
         return run.share_on_trial
@@ -153,12 +162,24 @@ def _firefly_step(run: Run) -> None:
         _restart(run)
     firefly.fly(swarm, run.arena)
     run.turns.swarm_best = min(run.turns.swarm_best, swarm.state.best)
+    is_hybrid = math.isnan(run.fixed_share)
+    if is_hybrid and swarm.state.is_over and swarm.state.best <= run.arena.best_cost[0]:
+        begin(run.leaps, run.arena)
+
+
+@kernel
+def _mutate_the_best(run: Run) -> None:
+    """After a gain, a small swarm's next flight finds the bottom of the new basin."""
+    if leap(run.leaps, run.arena):
+        assign(run.swarm.centre, run.arena.best_point)
+        firefly.release(run.swarm, run.first_size // 4 * 2, POLISHING_SIGMA)
 
 
 @kernel
 def _restart(run: Run) -> None:
     """Twice as large, if the budget allows; and by a coin, anywhere or close to the best so far."""
     arena, swarm, stream, sigma = run.arena, run.swarm, run.arena.stream, run.sigma
+    run.turns.restarts += swarm.state.is_over
     spent = max(progress(arena.tally), 1e-9)
     affordable = arena.tally.evaluations * (1 - spent) / spent / EVALUATIONS_PER_FIREFLY
     size = int(max(run.first_size, min(2 * swarm.state.size, affordable, len(swarm.costs))))

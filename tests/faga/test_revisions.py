@@ -25,7 +25,7 @@ RESULTS = {
     ("faga-repair", "2-d344e473"): "6d5c1d7a65b7",
     ("beam", "1-a616ffc6"): "3e245f37266b",
     ("dp", "1-ced9589a"): "43e9154ab5cc",
-    ("faga-adaptive", "1-314fb57e"): "3e3ccb5297d8",
+    ("faga-adaptive", "1-5a495bd4"): "61170f6cad90",
 }
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,23 @@ def test_it_solves_designs_untuned(name):
     assert (
         sum(faga.solve(problem, NAME, seed=s, evaluations=20_000).hit for s in range(100, 110)) >= 8
     )
+
+
+def test_mutating_the_best_point_finds_basins_that_the_swarm_misses():
+    def hits(steps):
+        solve = partial(faga.solve, problem, NAME, evaluations=12_000, steps=steps)
+        return sum(solve(seed=seed).hit for seed in range(10))
+
+    problem = problems.load("rastrigin(dimensions=10, shift=5)")
+    assert hits("both") >= 8 > 2 >= hits("firefly")
+
+
+@pytest.mark.parametrize(("high", "least_distinct"), [(1, 8), (60, 1500)])
+def test_whole_points_are_seldom_evaluated_twice_and_a_run_still_ends(high, least_distinct):
+    seen = []
+    problem = Problem(lambda x: seen.append(tuple(x)) or x.var(), [Integer(0, high)] * 3)
+    assert faga.solve(problem, NAME, evaluations=2000).evaluations == 2000 == len(seen) - 1
+    assert len(set(seen)) >= least_distinct
 
 
 def test_neither_the_origin_nor_the_units_matter():

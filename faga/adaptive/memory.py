@@ -1,0 +1,48 @@
+"""The costs of recent points. With whole variables, many steps land on a point already seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faga.compiled.bits import Word, Words
+from faga.compiled.chance import scramble
+from faga.compiled.jit import kernel
+from problems.base import Counts, Floats
+
+SLOTS = 2**14
+MOST_RECALLS = 10
+"""In a row. Then a point is evaluated again, so that a run ends even when it has seen them all."""
+
+
+class Memory(NamedTuple):
+    keys: Words
+    """Empty if nothing is remembered."""
+    costs: Floats
+    recalls: Counts
+
+
+def new_memory(is_used: bool) -> Memory:
+    return Memory(np.zeros(SLOTS * is_used, np.uint64), np.zeros(SLOTS * is_used), np.zeros(1, int))
+
+
+@kernel
+def key_of(whole_numbers: Floats) -> Word:
+    key = np.uint64(0)
+    for number in whole_numbers:
+        key = scramble(key + np.uint64(np.int64(number))) + np.uint64(0x9E3779B97F4A7C15)
+    return key
+
+
+@kernel
+def recall(memory: Memory, key: Word) -> float:
+    """NaN if the point must be evaluated."""
+    slot = key % np.uint64(SLOTS)
+    is_recalled = memory.keys[slot] == key and memory.recalls[0] < MOST_RECALLS
+    memory.recalls[0] = memory.recalls[0] + 1 if is_recalled else 0
+    return memory.costs[slot] if is_recalled else np.nan
+
+
+@kernel
+def remember(memory: Memory, key: Word, cost: float) -> None:
+    slot = key % np.uint64(SLOTS)
+    memory.keys[slot], memory.costs[slot] = key, cost
