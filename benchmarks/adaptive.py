@@ -7,7 +7,6 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import faga
 import problems
@@ -54,22 +53,26 @@ CONTENDERS: dict[str, tuple[str | Callable[..., None], dict[str, Any]]] = {
 }
 
 
-def share_of_targets(contender: str, name: str, seeds: range) -> float:
+def shares_of_targets(contender: str, name: str) -> list[float]:
     (algorithm, given), problem = CONTENDERS[contender], problems.load(name)
     runs = (
         faga.solve(problem, algorithm, seed=s, evaluations=2000 * problem.size, **given)
-        for s in seeds
+        for s in BBOB_SEEDS
     )
-    return float(np.mean([(run.shortfall or 0) <= TARGETS for run in runs]))
+    return [float(np.mean((run.shortfall or 0) <= TARGETS)) for run in runs]
 
 
-def bbob(dimensions: int, contenders: list[str], seeds: range = BBOB_SEEDS) -> None:
+def bbob(dimensions: int, contenders: list[str]) -> None:
     names = [p.name for p in problems.load_all(f"bbob(dimensions={dimensions}, instances=1-2)")]
-    shares = pd.DataFrame()
+    shares = {}
     for each in contenders:
-        shares[each] = on_each_core(share_of_targets, [each] * 48, names, [seeds] * 48)
-        p = signed_rank.two_sided((shares[NAME] - shares[each]).to_numpy())
-        note(f"{dimensions} dimensions, {each}: {shares[each].mean():.3f} (p = {p:.2g})")
+        shares[each] = np.array(on_each_core(shares_of_targets, [each] * 48, names))
+        leads = shares[NAME] - shares[each]  # by problem and seed
+        error = np.sqrt(leads.var(axis=1, ddof=1).mean() / leads.size)
+        note(
+            f"{dimensions} dimensions, {each}: {shares[each].mean():.3f}, behind by "
+            f"{leads.mean():.3f} ± {error:.3f}, p = {signed_rank.two_sided(leads.mean(axis=1)):.2g}"
+        )
 
 
 def hits(name: str) -> str:
@@ -135,9 +138,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        "10": partial(bbob, 10, list(CONTENDERS)),
-        "5": partial(bbob, 5, [NAME, "IPOP-CMA-ES"], range(2)),
-        "20": partial(bbob, 20, [NAME, "IPOP-CMA-ES"], range(1)),
-    }
+    pair = [NAME, "IPOP-CMA-ES"]
+    parts = {str(n): partial(bbob, n, list(CONTENDERS) if n == 10 else pair) for n in (10, 5, 20)}
     chosen_parts(__doc__, {**parts, "paper": papers, "speed": speed})

@@ -152,6 +152,7 @@ class Stored:
         )
         frame = frame if columns is None else frame.reindex(columns=columns)
         del parts
+        pa.default_memory_pool().release_unused()  # or NumPy's copies come on top of it
         keys = {
             "problem": _ordered(frame["problem"], list(self.manifest.get("problems", {}))),
             "setting": _ordered(frame["setting"], self._setting_names()),
@@ -166,7 +167,9 @@ class Stored:
         is_first = np.diff(places[:, order], prepend=-1).any(axis=0)
         if len(self.folders) == 1 and not is_first.all():
             self._refuse_namesakes(dataset)
-        return frame.take(order[is_first]).reset_index(drop=True)
+        frame = frame.take(order[is_first])
+        frame.index = pd.RangeIndex(len(frame))  # reset_index would copy every column
+        return frame
 
     def _parts(
         self,
