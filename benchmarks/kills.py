@@ -13,8 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
 
-import pandas as pd
 import psutil
+import pyarrow.parquet as pq
 
 import sweep
 from benchmarks.common import COMMAND, chosen_parts, note, on_each_core, write_config
@@ -74,13 +74,9 @@ def rows(out: str | Path) -> Counter[str]:
         f"{table}/{part}" for table in TABLES[:3] for part in folder.sizes(table) if part[0] != "."
     ]
     for name in (*parts, "trials.parquet"):
-        frame = pd.read_parquet(io.BytesIO(folder.read(name) or b"")).drop(
-            columns="seconds", errors="ignore"
-        )
-        lines.update(
-            frame.to_json(orient="records", lines=True, double_precision=15).split("\n")[:-1]
-        )
-    del lines[""]
+        # Not pandas, whose whole numbers become floats in any part that holds a null.
+        table = pq.read_table(io.BytesIO(folder.read(name) or b""))
+        lines.update(repr(row | {"seconds": None}) for row in table.to_pylist())
     return lines
 
 
@@ -99,7 +95,11 @@ def kills(most: int, on_s3: bool) -> None:
                 counts,
                 most,
             )
-            wrong += ((found := rows(out)) - calm).total() + (calm - found).total()
+            found = rows(out)
+            for what, lines in (("extra", found - calm), ("missing", calm - found)):
+                for line in lines.elements():
+                    wrong += 1
+                    note(f"{what} in sweep {sweeps}: {line}")
     note(f"killed {dict(counts)} over {sweeps} sweeps of {calm.total():,} rows: {wrong} rows wrong")
 
 
