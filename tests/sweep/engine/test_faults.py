@@ -158,7 +158,10 @@ def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write):
     assert 'own.py", line 12, in act' in errors["raise"]
     assert "crashed" in errors["crash"]
     assert "time limit of 3 s" in errors["hang"]
-    assert all(2 <= (tmp_path / mishap).stat().st_size <= 3 for mishap in mishaps[1:])
+    # Tries in a batch that was lost come on top: two of a run that raises, and one of the others.
+    tries = {mishap: (tmp_path / mishap).stat().st_size for mishap in mishaps[1:]}
+    assert tries["raise"] in (2, 4)
+    assert {tries["crash"], tries["hang"]} <= {2, 3}
 
 
 def test_a_full_disk_gets_a_clear_message_and_the_sweep_resumes(tmp_path, write):
