@@ -32,6 +32,7 @@ SlurmctldLogFile={home}/ctld.log
 SlurmdLogFile={home}/%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
+TaskProlog={home}/take-turns
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
@@ -47,6 +48,8 @@ ip link set lo up && ip address add 127.0.0.9/32 dev lo label lo:1 && hostname l
 head -c 128 /dev/urandom >munge.key && chmod 600 munge.key
 munged --force --key-file munge.key --socket $PWD/munge.socket --pid-file munge.pid \\
   --log-file munge.log --seed-file munge.seed
+# These nodes share a /tmp, where two Rays that start at once can pick one name for their sockets.
+printf '#!/bin/sh\\nsleep $((4 * SLURM_NODEID))\\n' >take-turns && chmod +x take-turns
 slurmctld && slurmd -N n1 && slurmd -N n2
 until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
 job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log {script} a.toml --out out)
