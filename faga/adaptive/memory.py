@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faga.compiled.bits import Word, Words
-from faga.compiled.chance import scramble
+from faga.compiled.chance import STEP, scramble
 from faga.compiled.jit import kernel
 from problems.base import Counts, Floats
 
@@ -29,7 +29,7 @@ def new_memory(is_used: bool) -> Memory:
 def key_of(whole_numbers: Floats) -> Word:
     key = np.uint64(0)
     for number in whole_numbers:
-        key = scramble(key + np.uint64(np.int64(number))) + np.uint64(0x9E3779B97F4A7C15)
+        key = scramble(key + np.uint64(np.int64(number))) + STEP
     return key
 
 

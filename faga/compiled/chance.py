@@ -8,7 +8,7 @@ from faga.compiled.bits import Word, Words
 from faga.compiled.jit import kernel
 from problems.base import BaseProblem, Floats, digest_of
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _TAIL = 7.69711747013105  # where the lowest layer of the ziggurat ends
 NEVER = 2**61
@@ -28,13 +28,13 @@ def scramble(word: Word) -> Word:
 
 @kernel
 def random_word(stream: Words) -> Word:
-    stream[0] += _STEP
+    stream[0] += STEP
     return scramble(stream[0])
 
 
 def random_words(stream: Words, count: int) -> Words:
     """For Python: that many draws at once."""
-    states = stream + _STEP * np.arange(1, count + 1, dtype=np.uint64)
+    states = stream + STEP * np.arange(1, count + 1, dtype=np.uint64)
     stream[:] = states[-1]
     return scramble(states)
 
@@ -53,14 +53,14 @@ def uniform(stream: Words) -> float:
 @kernel
 def reserve(stream: Words, draws: int) -> Word:
     """Set the next draws aside for `reserved_uniform`, whose loops can run in vector lanes."""
-    first = stream[0] + _STEP
-    stream[0] += np.uint64(draws) * _STEP
+    first = stream[0] + STEP
+    stream[0] += np.uint64(draws) * STEP
     return first
 
 
 @kernel
 def reserved_uniform(first: Word, k: int) -> float:
-    return _share(scramble(first + np.uint64(k) * _STEP))
+    return _share(scramble(first + np.uint64(k) * STEP))
 
 
 @kernel

@@ -167,9 +167,7 @@ class Stored:
         is_first = np.diff(places[:, order], prepend=-1).any(axis=0)
         if len(self.folders) == 1 and not is_first.all():
             self._refuse_namesakes(dataset)
-        frame = frame.take(order[is_first])
-        frame.index = pd.RangeIndex(len(frame))  # reset_index would copy every column
-        return frame
+        return frame.take(order[is_first]).reset_index(drop=True)
 
     def _parts(
         self,

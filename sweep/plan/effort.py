@@ -37,6 +37,13 @@ class Effort(NamedTuple):
         return min(self.most_runs, round(self.stages[-1] + later + self.confirmation_runs))
 
 
+def _first_stage(search: SearchTable, problems: int) -> int:
+    if search.runs:  # what a short one saves buys more trials
+        return FIRST_STAGE
+    count = problems * -(-FIRST_STAGE // problems)  # each problem equally often
+    return count if count <= MOST_IN_FIRST_STAGE else 2 * FIRST_STAGE
+
+
 def effort(search: SearchTable, problems: int) -> Effort:
     seeds = fresh = search.seeds if isinstance(search.seeds, int) else len(search.seeds)
     finalists, trials = search.finalists * (search.finalists > 1), search.trials or MAX_TRIALS
@@ -48,9 +55,7 @@ def effort(search: SearchTable, problems: int) -> Effort:
         fresh = min(seeds, int(CONFIRMATION_SHARE * search.runs / problems / search.finalists))
         seeds = min(seeds, max(1, int(TRIAL_SHARE * search.runs / problems)))
     instances, stages = problems * seeds, []
-    count = problems * -(-FIRST_STAGE // problems)  # each problem equally often
-    count = count if count <= MOST_IN_FIRST_STAGE else 2 * FIRST_STAGE
-    count = FIRST_STAGE if search.runs else count  # what that saves buys more trials
+    count = _first_stage(search, problems)
     while search.racing and 1.5 * count <= instances:
         stages.append(count)
         count *= GROWTH

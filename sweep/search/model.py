@@ -37,9 +37,10 @@ class _Shape(NamedTuple):
 
 class Model:
     def __init__(self, is_choice: np.ndarray) -> None:
-        self._is_choice, counts = is_choice, [len(is_choice), len(is_choice), 1, 1, 1]
-        self._prior = np.repeat([-1.5, 0.0, -1.0, 0.0, -4.0], counts)
-        self._prior_width = np.repeat([1.5, 1.0, 1.0, 1.0, 1.0], counts)
+        self._is_choice, axes = is_choice, np.ones(len(is_choice))
+        prior = _Shape(-1.5 * axes, 0 * axes, surface=-1, run_noise=0, trial_noise=-4)
+        width = _Shape(1.5 * axes, axes, surface=1, run_noise=1, trial_noise=1)
+        self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
         self._logarithms, self._fitted_at = self._prior, 0
 
     def learn(self, points: Floats, scores: Floats, runs: Floats) -> None:
@@ -70,7 +71,7 @@ class Model:
     def propose(self, rng: np.random.Generator) -> Floats:
         """A point that is likely to be good, by a random mix of its mean and its doubt."""
         boldness = EXPLORATION * rng.exponential()
-        means = self._heights - self._noise(self._shape) @ self._weights
+        means = self._heights - self._noise(self._shape) @ self._weights  # at the trials
         best = self._points[np.argsort(np.round(means, 6), kind="stable")[:8]]
         for reach in (0.25, 0.1):
             points = best[rng.integers(len(best), size=CANDIDATES // 2)]
