@@ -164,3 +164,31 @@ def test_a_default_that_follows_a_problems_units_is_part_of_the_revision(tmp_pat
     runs = run_inline(source | {"seeds": 4}, tmp_path / "out").runs
     assert "older revision of faga's defaults" in caplog.text
     assert (runs.groupby("problem")["param_penalty"].nunique() == 1).all()
+
+
+@pytest.fixture
+def format_2(tmp_path, monkeypatch):
+    """As `released`, for the folders that the release of format 2 wrote."""
+    work = shutil.copytree(ROOT / "tests/fixtures/release-format-2", tmp_path / "work")
+    monkeypatch.chdir(work)
+    return lambda name: tomllib.loads((work / f"{name}.toml").read_text())
+
+
+def test_a_format_2_sweep_of_users_code_opens_resumes_and_grows(format_2):
+    before = rows("own-code")
+    assert sweep.load("own-code").status()["state"] == "finished"
+    run_inline("own-code.toml", "own-code")
+    assert rows("own-code") == before
+    results = run_inline(format_2("own-code") | {"seeds": 5}, "own-code")
+    assert set(before) < set(rows("own-code")) and not replaced("own-code")
+    assert results.summary["runs"].tolist() == [5] * 4
+
+
+def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
+    before = rows("unfinished")
+    assert len(sweep.load("unfinished").search_runs) == len(before) == 52
+    for changes in ({}, {"seeds": 4}):
+        run_inline(format_2("unfinished") | changes, "unfinished")
+        run_inline(format_2("unfinished") | changes, "fresh")
+        assert_same_results("unfinished", "fresh")
+    assert set(before) <= {*rows("unfinished"), *replaced("unfinished")}
