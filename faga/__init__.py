@@ -1,6 +1,6 @@
 """How it is optimised: the firefly and genetic operators, and the algorithms built from them."""
 
-from faga.budget import Budget
+from faga.common.budget import Budget
 from faga.result import Result
 from faga.solver import solve
 

@@ -1,7 +1,7 @@
 """The register of built-in algorithms."""
 
 from faga.adaptive.search import FAGA_ADAPTIVE
-from faga.interface import Builtin
+from faga.common.interface import Builtin
 from faga.knapsack.beam.search import BEAM
 from faga.knapsack.dp.search import DP
 from faga.knapsack.highs import HIGHS

@@ -12,15 +12,15 @@ from typing import Any
 
 import problems
 from faga.algorithms import builtin
-from faga.budget import Budget
+from faga.common import callbacks
+from faga.common.budget import Budget
+from faga.common.interface import Algorithm, Parameters, is_own_operator
+from faga.common.relaxation import relaxation
+from faga.common.tally import STOP_REASONS, Outcome
+from faga.common.user_operator import UserOperator
 from faga.compiled.chance import stream_for
-from faga.interface import Algorithm, Parameters, is_own_operator
-from faga.relaxation import relaxation
 from faga.result import Result
-from faga.tally import STOP_REASONS, Outcome
-from faga.user import callbacks
 from faga.user.algorithm import UserAlgorithm
-from faga.user.operators import UserOperator
 from faga.user.surroundings import surroundings
 from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located

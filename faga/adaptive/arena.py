@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from faga.adaptive.memory import Memory, key_of, recall, remember
+from faga.common import operators
+from faga.common.continuous import RealGenes, allowed
+from faga.common.function_judge import FunctionJudge
+from faga.common.tally import Tally, count_evaluation
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel, subroutine
-from faga.paper import operators
-from faga.paper.continuous import RealGenes, allowed
-from faga.paper.function_judge import FunctionJudge
-from faga.tally import Tally, count_evaluation
 from problems.base import Counts, Floats
 
 BENCH, BEST = 0, 1

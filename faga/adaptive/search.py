@@ -12,14 +12,11 @@ from faga.adaptive.leaps import Leaps, begin, leap, new_leaps
 from faga.adaptive.memory import new_memory
 from faga.adaptive.pool import Pool
 from faga.adaptive.swarm import Swarm
-from faga.budget import Budget
-from faga.compiled.chance import stream_for, uniform
-from faga.compiled.jit import entry_point, kernel
-from faga.compiled.records import new_record
-from faga.interface import Allowed, Builtin, OneOf, Parameters
-from faga.paper.continuous import decode, real_genes
-from faga.paper.function_judge import function_judge
-from faga.tally import (
+from faga.common.budget import Budget
+from faga.common.continuous import decode, real_genes
+from faga.common.function_judge import function_judge
+from faga.common.interface import Allowed, Builtin, OneOf, Parameters
+from faga.common.tally import (
     FAILED,
     NOMINAL_EVALUATIONS,
     Outcome,
@@ -28,6 +25,9 @@ from faga.tally import (
     open_tally,
     progress,
 )
+from faga.compiled.chance import stream_for, uniform
+from faga.compiled.jit import entry_point, kernel
+from faga.compiled.records import new_record
 
 STEPS = BOTH, FIREFLY, GENETIC = "both", "firefly", "genetic"
 ALLOWED = {

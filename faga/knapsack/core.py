@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common.relaxation import Relaxation
 from faga.compiled import bits, lanes
 from faga.compiled.bits import Words
 from faga.compiled.chance import random_words
 from faga.compiled.jit import kernel
-from faga.relaxation import Relaxation
 from problems.base import Counts, Floats
 from problems.knapsack import Knapsack
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from faga import tally as books
-from faga.budget import Budget
+from faga.common import tally as books
+from faga.common.budget import Budget
+from faga.common.greedy import filled
+from faga.common.interface import Builtin, Parameters
+from faga.common.relaxation import relaxation
 from faga.compiled.chance import stream_for
-from faga.greedy import filled
-from faga.interface import Builtin, Parameters
-from faga.relaxation import relaxation
 from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import useful_items

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from faga.compiled.chance import uniform
-from faga.compiled.jit import entry_point, kernel
-from faga.paper import operators
-from faga.paper.operators import (
+from faga.common import operators
+from faga.common.operators import (
     Genes,
     Judge,
     assess,
@@ -18,12 +16,12 @@ from faga.paper.operators import (
     scatter,
     select,
 )
-from faga.tally import Tally, count_evaluation, count_iteration, progress
+from faga.common.tally import Tally, count_evaluation, count_iteration, progress
+from faga.compiled.chance import uniform
+from faga.compiled.jit import entry_point, kernel
 from problems.base import Floats
 
 FA, GA, FAGA, FAGA_2019 = range(4)
-# Two rows follow the population: a workbench, and the best feasible solution so far.
-EXTRA_ROWS = 2
 
 
 class Swarm(NamedTuple):

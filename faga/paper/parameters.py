@@ -1,4 +1,4 @@
-"""The parameters of the paper's algorithms: their ranges and their tuned defaults."""
+"""The tuned defaults of the paper's algorithms."""
 
 import tomllib
 from importlib.resources import files
@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from faga.interface import Allowed, Parameters
-from faga.relaxation import relaxation
+from faga.common.interface import Parameters
+from faga.common.parameters import PARAMETERS
+from faga.common.relaxation import relaxation
 from problems.base import BaseProblem, once_per_problem
 from problems.knapsack import Knapsack
 
@@ -16,20 +17,6 @@ TUNED_PRICES, TYPICAL_PRICE = (0.25, 6.0), 2.0
 # Below the price, a penalty still works if it pays to pack only a few items too many.
 LOWEST_PENALTY, FEW = 3.9, 4
 
-PARAMETERS = {
-    "population": Allowed(int, 2, 10_000),
-    "alpha": Allowed(float, 0, 1e6),
-    "beta0": Allowed(float, 0, 1e6),
-    "gamma": Allowed(float, 0, 1e12),
-    "crossover_rate": Allowed(float, 0, 1),
-    "mutation_rate": Allowed(float, 0, 1),
-    "offspring": Allowed(int, 1, 100_000),
-    "tournament_size": Allowed(int, 1, 10_000),
-    "penalty": Allowed(float, 0, 1e100),
-    "sigma": Allowed(float, 0, 1e6),
-    "alpha_decay": Allowed(float, 0, 300),
-    "sigma_decay": Allowed(float, 0, 300),
-}
 _TUNED = tomllib.loads((files("faga.paper") / "defaults.toml").read_text("utf-8"))
 
 

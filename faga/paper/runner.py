@@ -7,21 +7,22 @@ from typing import Any
 import numba
 import numpy as np
 
-from faga.budget import Budget
+from faga.common.binary import BitGenes, bit_genes
+from faga.common.budget import Budget
+from faga.common.continuous import RealGenes, decode, real_genes
+from faga.common.function_judge import function_judge
+from faga.common.interface import Builtin, Parameters
+from faga.common.knapsack_judge import knapsack_judge
+from faga.common.operators import EXTRA_ROWS, Judge
+from faga.common.parameters import PARAMETERS
+from faga.common.tally import FAILED, Outcome, Pace, Tally, open_tally
 from faga.compiled import bits
 from faga.compiled.chance import stream_for
-from faga.interface import Builtin, Parameters
 from faga.paper import loop
-from faga.paper.binary import BitGenes, bit_genes
-from faga.paper.continuous import RealGenes, decode, real_genes
-from faga.paper.function_judge import function_judge
-from faga.paper.knapsack_judge import knapsack_judge
-from faga.paper.operators import Judge
-from faga.paper.parameters import PARAMETERS, penalty_in_own_units, tuned_defaults
+from faga.paper.parameters import penalty_in_own_units, tuned_defaults
 from faga.paper.variants import choices
 from faga.paper.variants.bits import VariedBits
 from faga.paper.variants.reals import VariedReals
-from faga.tally import FAILED, Outcome, Pace, Tally, open_tally
 from problems.knapsack import Knapsack
 
 _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation")
@@ -29,7 +30,7 @@ _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation"
 
 def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
     started, population, size = time.perf_counter(), parameters["population"], problem.size
-    rows, stream = population + loop.EXTRA_ROWS, stream_for(problem, seed)
+    rows, stream = population + EXTRA_ROWS, stream_for(problem, seed)
     judge: Judge
     if isinstance(problem, Knapsack):
         judge, order = knapsack_judge(problem, parameters["penalty"])

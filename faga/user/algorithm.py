@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from faga.budget import Budget
+from faga.common.budget import Budget
+from faga.common.interface import Algorithm, Parameters
+from faga.common.tally import Outcome
 from faga.compiled.chance import stream_for
-from faga.interface import Algorithm, Parameters
-from faga.tally import Outcome
 from faga.user.meter import BudgetSpent, BudgetSpentInThread, MeteredProblem
 from problems.base import BaseProblem
 from problems.errors import InputError, unknown

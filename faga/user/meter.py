@@ -12,8 +12,8 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faga import tally as books
-from faga.budget import Budget
+from faga.common import tally as books
+from faga.common.budget import Budget
 from faga.compiled import lanes
 from faga.user import points
 from problems.base import BaseProblem, Floats

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faga.common.tally import Tally, count_evaluation
 from faga.compiled import lanes
 from faga.compiled.jit import entry_point, kernel
-from faga.tally import Tally, count_evaluation
 from problems.base import BaseProblem, Floats, once_per_problem
 from problems.knapsack import Knapsack
 from problems.problem import Integer

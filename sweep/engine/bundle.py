@@ -15,8 +15,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from faga.common.user_operator import UserOperator
 from faga.solver import find_algorithm
-from faga.user.operators import UserOperator
 from problems import catalogue, patching
 from problems.errors import InputError
 from problems.readers.options import FileOptions

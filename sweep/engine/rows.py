@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from faga import Budget, Result
-from faga.interface import Algorithm, Builtin
+from faga.common.interface import Algorithm, Builtin
 from problems.base import BaseProblem, digest_of
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting

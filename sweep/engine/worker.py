@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from faga import Budget, Result, solver
-from faga.interface import Algorithm
+from faga.common.interface import Algorithm
 from problems.base import BaseProblem
 from problems.user_code.ownership import users_traceback
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from faga.interface import Builtin
+from faga.common.interface import Builtin
 from problems import catalogue
 from sweep.plan.config import ProblemTable
 from sweep.plan.planning import Plan

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from faga.interface import Algorithm, Builtin, is_own_operator
+from faga.common.interface import Algorithm, Builtin, is_own_operator
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from sweep.plan.config import AlgorithmTable

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faga import Budget
-from faga.interface import Algorithm
+from faga.common.interface import Algorithm
+from faga.common.user_operator import UserOperator
 from faga.knapsack.repair.search import ALLOWED
 from faga.solver import find_algorithm, is_own_code
-from faga.user.operators import UserOperator
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
-from faga.interface import Algorithm
+from faga.common.interface import Algorithm
 from problems.errors import InputError, located, unknown
 from sweep.plan.config import Table, validated
 

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from faga.interface import Builtin
+from faga.common.interface import Builtin
 from problems.base import digest_of
 from problems.errors import InputError
 from problems.user_code.loading import first_release_digest

@@ -7,20 +7,20 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from faga import tally as books
-from faga.budget import Budget
+from faga.common import tally as books
+from faga.common.budget import Budget
+from faga.common.greedy import filled
+from faga.common.interface import Allowed, Builtin, Parameters
+from faga.common.relaxation import Incumbent
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import random_words, stream_for
 from faga.compiled.jit import entry_point
-from faga.greedy import filled
-from faga.interface import Allowed, Builtin, Parameters
 from faga.knapsack.beam.descent import Beam
 from faga.knapsack.beam.entropy import Relaxed
 from faga.knapsack.beam.levels import plan_levels
 from faga.knapsack.core import CAPACITY, Core, cut_core, repair
 from faga.knapsack.dp import search as dp
-from faga.relaxation import Incumbent
 from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor

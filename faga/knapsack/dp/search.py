@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from faga import tally as books
-from faga.budget import Budget
-from faga.interface import Builtin, Parameters
+from faga.common import tally as books
+from faga.common.budget import Budget
+from faga.common.interface import Builtin, Parameters
+from faga.common.relaxation import Incumbent
 from faga.knapsack.dp import states
 from faga.knapsack.dp.items import Items, counting_bound, priced_bound
-from faga.relaxation import Incumbent
 from problems.base import Floats
 from problems.errors import InputError
 from problems.knapsack import Knapsack

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common.tally import Tally, count_evaluation
 from faga.compiled.jit import entry_point, kernel
-from faga.tally import Tally, count_evaluation
 from problems.base import Counts, Floats
 
 STATE = np.dtype([("excess", float), ("profit", float), ("trail", np.int64)])

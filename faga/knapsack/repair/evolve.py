@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common.binary import BitGenes
+from faga.common.operators import copy, dimmest, move, mutate, scatter, tournament
+from faga.common.tally import OPTIMUM, Tally, count_evaluation, count_iteration
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import below, random_word, scramble
 from faga.compiled.jit import entry_point, kernel
 from faga.knapsack.core import Core, repair
-from faga.paper.binary import BitGenes
-from faga.paper.operators import copy, dimmest, move, mutate, scatter, tournament
-from faga.tally import OPTIMUM, Tally, count_evaluation, count_iteration
 from problems.base import Floats
 
 BRIGHTEST, DIMMEST, LAST_GAIN = range(3)

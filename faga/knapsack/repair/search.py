@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from faga.budget import Budget
+from faga.common.binary import bit_genes
+from faga.common.budget import Budget
+from faga.common.interface import Allowed, Builtin
+from faga.common.operators import EXTRA_ROWS
+from faga.common.parameters import PARAMETERS
+from faga.common.relaxation import Incumbent
+from faga.common.tally import Outcome, Tally
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import stream_for
-from faga.interface import Allowed, Builtin
 from faga.knapsack.core import Core, cut_core
 from faga.knapsack.repair import evolve
-from faga.paper.binary import bit_genes
-from faga.paper.loop import EXTRA_ROWS
-from faga.paper.parameters import PARAMETERS
-from faga.relaxation import Incumbent
-from faga.tally import Outcome, Tally
 from problems.knapsack import Knapsack
 
 POPULATION_GROWTH = 1.5

@@ -3,17 +3,17 @@
 import math
 from typing import NamedTuple
 
+from faga.common import binary, function_judge, operators
+from faga.common.binary import BitGenes
+from faga.common.tally import Tally
+from faga.common.user_operator import FIRST
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import below, random_word, uniform, wait
 from faga.compiled.jit import kernel
-from faga.paper import binary, function_judge, operators
-from faga.paper.binary import BitGenes
 from faga.paper.variants import choices as named
 from faga.paper.variants import shared
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
-from faga.tally import Tally
-from faga.user.operators import FIRST
 from problems.base import Floats
 
 STEEPNESS = 10.0

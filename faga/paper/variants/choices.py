@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faga.common import callbacks
+from faga.common.interface import Operator, Parameters
+from faga.common.tally import FAILED, Tally
+from faga.common.user_operator import FIRST, UserOperator
 from faga.compiled.jit import kernel
-from faga.interface import Operator, Parameters
-from faga.tally import FAILED, Tally
-from faga.user import callbacks
-from faga.user.operators import FIRST, UserOperator
 from problems.base import BaseProblem, Counts, Floats
 
 _SELECTIONS, _RULES = ("tournament", "roulette", "rank"), ("penalty", "feasibility")

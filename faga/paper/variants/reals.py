@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
+from faga.common import function_judge, operators
+from faga.common.continuous import ALPHA, RealGenes, allowed, attraction
+from faga.common.tally import Tally
+from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
 from faga.compiled.chance import uniform, wait
 from faga.compiled.jit import kernel
-from faga.paper import function_judge, operators
-from faga.paper.continuous import ALPHA, RealGenes, allowed, attraction
 from faga.paper.variants import choices as named
 from faga.paper.variants import shared
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
-from faga.tally import Tally
-from faga.user.operators import FIRST
 from problems.base import Floats
 
 # Deb's distribution indices: the higher, the nearer a child stays.

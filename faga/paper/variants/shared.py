@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from faga.common import operators
+from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
 from faga.compiled.chance import below, normal, uniform
 from faga.compiled.jit import kernel
-from faga.paper import operators
 from faga.paper.variants import choices as named
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
-from faga.user.operators import FIRST
 from problems.base import Floats
 
 UNIFORM_DEVIATION = 12**-0.5

@@ -13,8 +13,8 @@ from scipy.optimize import linprog
 
 import faga
 import problems
+from faga.common.relaxation import relaxation
 from faga.knapsack.dp import search as dp
-from faga.relaxation import relaxation
 from problems import InputError, Knapsack
 
 RAMP = np.arange(1, 1001)

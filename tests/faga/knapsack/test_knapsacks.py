@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import faga
 import problems
-from faga.tally import TRACE_LENGTH
+from faga.common.tally import TRACE_LENGTH
 from problems import InputError, Knapsack
 
 FAITHFUL = ["fa", "ga", "faga", "faga-2019"]

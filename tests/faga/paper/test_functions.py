@@ -6,7 +6,7 @@ from numba import njit
 
 import faga
 import problems
-from faga.user import callbacks
+from faga.common import callbacks
 from problems import Binary, Choice, InputError, Integer, Problem, Real
 
 FAITHFUL = ["fa", "ga", "faga", "faga-2019"]

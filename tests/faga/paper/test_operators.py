@@ -5,10 +5,10 @@ import pytest
 from numba import njit
 from scipy import stats
 
+from faga.common import operators
+from faga.common.binary import bit_genes
+from faga.common.continuous import real_genes
 from faga.compiled.chance import mean_wait, wait
-from faga.paper import operators
-from faga.paper.binary import bit_genes
-from faga.paper.continuous import real_genes
 from problems import Problem, Real
 
 DRAWS, ITEMS = 20_000, 90

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common import operators
+from faga.common.tally import Tally
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.chance import below, mean_wait, random_word, uniform, wait
 from faga.compiled.jit import kernel
-from faga.paper import operators
-from faga.tally import Tally
 from problems.base import Floats
 
 NOISE, MUTATION = 0, 1

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from faga.budget import Budget
+from faga.common.budget import Budget
 from faga.compiled.jit import kernel
 from faga.compiled.records import dtype_of
 from problems.base import BaseProblem, Counts, Floats

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga import tally as books
-from faga.budget import Budget
-from faga.greedy import best_greedy
+from faga.common import tally as books
+from faga.common.budget import Budget
+from faga.common.greedy import best_greedy
 from problems.base import Counts, Floats, once_per_problem
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor, prices_and_bound, useful_items

@@ -8,8 +8,8 @@ from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
-from faga.budget import Budget
-from faga.tally import Outcome
+from faga.common.budget import Budget
+from faga.common.tally import Outcome
 from problems.base import BaseProblem, digest_of
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack

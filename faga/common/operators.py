@@ -8,13 +8,15 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from faga.common.tally import Tally
 from faga.compiled.bits import Words
 from faga.compiled.chance import below
 from faga.compiled.jit import kernel, operator
-from faga.tally import Tally
 from problems.base import Floats
 
 DIMMEST_FEASIBLE = -1e149
+# Two rows follow the population: a scratch row, and the best feasible solution so far.
+EXTRA_ROWS = 2
 
 
 class Genes(Protocol):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common import operators
+from faga.common.binary import BitGenes
+from faga.common.tally import Tally
 from faga.compiled import bits, lanes
 from faga.compiled.bits import Words
-from faga.paper import operators
-from faga.paper.binary import BitGenes
-from faga.tally import Tally
 from problems.base import Floats, once_per_problem
 from problems.knapsack import Knapsack
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.common import operators
+from faga.common.tally import Tally, progress
 from faga.compiled.bits import Words
 from faga.compiled.chance import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from faga.compiled.jit import kernel
-from faga.paper import operators
-from faga.tally import Tally, progress
 from problems.base import Floats, once_per_problem
 from problems.problem import Choice, Integer, Problem
 

@@ -3,14 +3,13 @@
 import math
 from typing import NamedTuple
 
+from faga.common import callbacks, operators
+from faga.common.binary import BitGenes
+from faga.common.continuous import RealGenes, decode
+from faga.common.operators import Genes
+from faga.common.tally import FAILED, Tally
 from faga.compiled import bits
 from faga.compiled.jit import kernel, operator
-from faga.paper import operators
-from faga.paper.binary import BitGenes
-from faga.paper.continuous import RealGenes, decode
-from faga.paper.operators import Genes
-from faga.tally import FAILED, Tally
-from faga.user import callbacks
 from problems.base import Floats
 from problems.problem import Problem
 
