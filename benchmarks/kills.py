@@ -40,19 +40,19 @@ def busy_actors(driver: psutil.Process) -> list[psutil.Process]:
     return []
 
 
-def disturb(config: Path, out: str, chance: random.Random, kills: Counter[str], most: int) -> None:
+def disturb(config: Path, out: str, rng: random.Random, kills: Counter[str], most: int) -> None:
     """Until the sweep is finished. Most drivers run inline, since Ray is slow to start."""
     while True:
-        is_inline = chance.random() < 0.75 or kills.total() >= most
+        is_inline = rng.random() < 0.75 or kills.total() >= most
         words = [*COMMAND, "run", str(config), "--out", out, *["--inline"] * is_inline]
         driver = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-        if chance.random() < 0.8:  # the others die as they start
+        if rng.random() < 0.8:  # the others die as they start
             driver.stderr.readline()
         while driver.poll() is None and kills.total() < most:
             if is_inline or busy_actors(driver):
-                time.sleep(chance.uniform(0, 2.5 if is_inline else 0.7))
+                time.sleep(rng.uniform(0, 2.5 if is_inline else 0.7))
                 actors = busy_actors(driver)
-                victim = chance.choice(actors) if actors and chance.random() < 0.8 else driver
+                victim = rng.choice(actors) if actors and rng.random() < 0.8 else driver
                 with suppress(psutil.NoSuchProcess):
                     if driver.poll() is None:
                         victim.kill()
@@ -82,7 +82,7 @@ def rows(out: str | Path) -> Counter[str]:
 
 def kills(most: int, on_s3: bool) -> None:
     counts: Counter[str] = Counter()
-    chance, wrong, sweeps = random.Random(most), 0, 0
+    rng, wrong, sweeps = random.Random(most), 0, 0
     with TemporaryDirectory() as scratch, slow_s3():
         config = write_config(Path(scratch), CONFIG)
         calm = rows(sweep.run(config, f"{scratch}/calm", inline=True, progress=False).location)
@@ -91,7 +91,7 @@ def kills(most: int, on_s3: bool) -> None:
             disturb(
                 config,
                 out := f"{'s3://bucket' if on_s3 else scratch}/{sweeps}",
-                chance,
+                rng,
                 counts,
                 most,
             )
@@ -110,7 +110,7 @@ def bad_flips(seed: int, count: int) -> int:
         "budget": {"evaluations": 100},
         "search": {"trials": 2, "seeds": 1},
     }
-    chance, bad, warnings = random.Random(seed), 0, mock.Mock(level=logging.WARNING)
+    rng, bad, warnings = random.Random(seed), 0, mock.Mock(level=logging.WARNING)
     logging.getLogger("sweep").handlers, logging.getLogger("sweep").propagate = [warnings], False
 
     def figures(out: Path) -> list[str]:
@@ -131,10 +131,8 @@ def bad_flips(seed: int, count: int) -> int:
         ]
         for _ in range(count):
             shutil.rmtree(out, ignore_errors=True)
-            data = bytearray(
-                (path := shutil.copytree(calm, out) / chance.choice(files)).read_bytes()
-            )
-            data[chance.randrange(len(data))] ^= chance.randrange(1, 256)
+            data = bytearray((path := shutil.copytree(calm, out) / rng.choice(files)).read_bytes())
+            data[rng.randrange(len(data))] ^= rng.randrange(1, 256)
             path.write_bytes(data)
             warnings.reset_mock()
             is_silent = figures(out) != right and not warnings.handle.called

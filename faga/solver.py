@@ -18,10 +18,10 @@ from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
 from faga.common.tally import STOP_REASONS, Outcome
 from faga.common.user_operator import UserOperator
-from faga.compiled.chance import stream_for
+from faga.compiled.rng import stream_for
 from faga.result import Result
 from faga.user.algorithm import UserAlgorithm
-from faga.user.surroundings import surroundings
+from faga.user.run_context import run_context
 from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located
 from problems.user_code import loading
@@ -94,7 +94,7 @@ def run(
     """As `solve`, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
     operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
-    with _surroundings(problem, [algorithm, *operators.values()], seed):
+    with _run_context(problem, [algorithm, *operators.values()], seed):
         started = time.perf_counter()
         outcome = algorithm.run(problem, budget, seed, parameters)
         seconds = time.perf_counter() - started + outcome.shared_seconds
@@ -149,12 +149,12 @@ def is_own_code(value: object) -> bool:
     return is_own_problem or isinstance(value, UserAlgorithm | UserOperator)
 
 
-def _surroundings(
+def _run_context(
     problem: BaseProblem, others: list[Any], seed: int
 ) -> AbstractContextManager[None]:
     if not (sources := [each.source for each in (problem, *others) if is_own_code(each)]):  # type: ignore[union-attr]
         return nullcontext()
-    return surroundings(sources, int(stream_for(problem, seed)[0]))
+    return run_context(sources, int(stream_for(problem, seed)[0]))
 
 
 def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:

@@ -85,7 +85,7 @@ class _Sweep:
         self._plan, self._store, self._display = plan, store, display
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested = 0
-        self._campaign = None
+        self._studies = None
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
         self._tuned, self._defaults = (
@@ -93,9 +93,9 @@ class _Sweep:
             for role in ("tuned", "default")
         )
         if searches := [search for search in plan.searches if search.base.label not in settled]:
-            from sweep.search.campaign import Campaign  # Optuna is slow to import
+            from sweep.search.studies import Studies  # Optuna is slow to import
 
-            self._campaign = Campaign(plan, searches, store, self._runs_of)
+            self._studies = Studies(plan, searches, store, self._runs_of)
         store.start()
         if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record["parameter_types"])
@@ -108,7 +108,7 @@ class _Sweep:
             self._runs_of(schema.RUNS, self._settings + self._tuned),
             self._runs_of(schema.DEFAULT_RUNS, self._defaults),
         ]
-        jobs += self._campaign.jobs() if self._campaign else []
+        jobs += self._studies.jobs() if self._studies else []
         scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
         scheduler.complete(jobs, workers, address, inline)
         done = self._display.done
@@ -121,31 +121,31 @@ class _Sweep:
 
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)
-        if self._campaign and dataset == schema.SEARCH_RUNS:
-            self._campaign.ledger.add(rows)
+        if self._studies and dataset == schema.SEARCH_RUNS:
+            self._studies.run_cache.add(rows)
         else:
             self._requested -= len(rows)
 
     def _show_progress(self, workers: int) -> None:
         if self._display.is_due:
-            campaign = self._campaign
-            left = self._requested + (campaign.runs_to_come if campaign else 0)
-            self._display.show(left, workers, campaign.headline if campaign else "")
+            studies = self._studies
+            left = self._requested + (studies.runs_to_come if studies else 0)
+            self._display.show(left, workers, studies.headline if studies else "")
 
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""
         store, record = self._store, self._store.manifest.record
         current = stamp(record, store.part_sizes())
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
-        derived |= {schema.STUDY} if self._campaign else set()
+        derived |= {schema.STUDY} if self._studies else set()
         is_unchanged = record.get("finished") == current and not self._display.done
         if all([is_unchanged, *map(store.has_derived, sorted(derived))]):
             return
-        tuned = self._tuned + (self._campaign.tuned if self._campaign else [])
+        tuned = self._tuned + (self._studies.tuned if self._studies else [])
         home = Path(store.folder.path) if store.folder.is_local else None
         store.write(schema.BEST, best_config(self._plan, tuned, home).encode())
-        if self._campaign:
-            self._campaign.save_study()
+        if self._studies:
+            self._studies.save_study()
         results = Results(store.folder)
         self._save_summary(results)
         results.write_report()

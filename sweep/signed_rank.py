@@ -36,10 +36,10 @@ def two_sided(differences: Floats) -> float:
 @lru_cache(maxsize=512)
 def _tail(ranks: tuple[int, ...]) -> Floats:
     """For each sum: the chance that a random subset of the ranks adds up to that or more."""
-    chances, reach = np.zeros(sum(ranks) + 1), 1
-    chances[0] = 1
+    probabilities, reach = np.zeros(sum(ranks) + 1), 1
+    probabilities[0] = 1
     for rank in ranks:
-        chances[:reach] /= 2
-        chances[rank : rank + reach] += chances[:reach].copy()
+        probabilities[:reach] /= 2
+        probabilities[rank : rank + reach] += probabilities[:reach].copy()
         reach += rank
-    return chances[::-1].cumsum()[::-1]
+    return probabilities[::-1].cumsum()[::-1]

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.arena import Arena, assign, cost_of
-from faga.compiled.chance import normal, uniform
+from faga.adaptive.shared import SharedState, assign, cost_of
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import new_record
+from faga.compiled.rng import normal, uniform
 from problems.base import Floats
 
 # Rounds of all the genes that may gain nothing: at first, and after a gain.
@@ -36,21 +36,21 @@ def new_leaps(n: int) -> Leaps:
 
 
 @kernel
-def begin(leaps: Leaps, arena: Arena) -> None:
-    if arena.best_cost[0] < leaps.state.tried_from:
-        leaps.state.rounds_left, leaps.state.tried_from = FIRST_ROUNDS, arena.best_cost[0]
+def begin(leaps: Leaps, shared: SharedState) -> None:
+    if shared.best_cost[0] < leaps.state.tried_from:
+        leaps.state.rounds_left, leaps.state.tried_from = FIRST_ROUNDS, shared.best_cost[0]
 
 
 @subroutine
-def leap(leaps: Leaps, arena: Arena) -> bool:
+def leap(leaps: Leaps, shared: SharedState) -> bool:
     """One round. True if it gained."""
-    mutant, before = leaps.mutant, arena.best_cost[0]
-    assign(mutant, arena.best_point)
+    mutant, before = leaps.mutant, shared.best_cost[0]
+    assign(mutant, shared.best_point)
     for k in range(len(mutant)):
-        step = LONGEST_STEP * 10 ** -uniform(arena.stream) * normal(arena.stream)
+        step = LONGEST_STEP * 10 ** -uniform(shared.stream) * normal(shared.stream)
         mutant[k] = 1 - abs(1 - (mutant[k] + step) % 2)  # reflected at the walls
-        cost_of(arena, mutant)
-        mutant[k] = arena.best_point[k]
-    has_gained = bool(arena.best_cost[0] < before)
+        cost_of(shared, mutant)
+        mutant[k] = shared.best_point[k]
+    has_gained = bool(shared.best_cost[0] < before)
     leaps.state.rounds_left = LATER_ROUNDS if has_gained else leaps.state.rounds_left - 1
     return has_gained

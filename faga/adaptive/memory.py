@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faga.compiled.bits import Word, Words
-from faga.compiled.chance import STEP, scramble
 from faga.compiled.jit import kernel
+from faga.compiled.rng import STEP, scramble
 from problems.base import Counts, Floats
 
 SLOTS = 2**14

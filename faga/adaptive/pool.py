@@ -9,11 +9,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.arena import Arena, assign, cost_of, has_settled, rank
+from faga.adaptive.shared import SharedState, assign, cost_of, has_settled, rank
 from faga.compiled.bits import Words
-from faga.compiled.chance import below, normal, uniform
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import new_record
+from faga.compiled.rng import below, normal, uniform
 from problems.base import Counts, Floats
 
 # A mutant starts from a tournament's winner, or from the member moved toward a brighter one.
@@ -63,13 +63,13 @@ def new_pool(size: int, n: int) -> Pool:
 
 
 @subroutine
-def fill(pool: Pool, arena: Arena, began_at: float) -> None:
+def fill(pool: Pool, shared: SharedState, began_at: float) -> None:
     state = pool.state
     state.size, state.generation, state.gained_in, state.is_over = len(pool.costs), 0, 0, 0
     for i in range(state.size):
         for k in range(len(pool.child)):
-            pool.members[i, k] = pool.former[i, k] = uniform(arena.stream)
-        pool.costs[i] = cost_of(arena, pool.members[i])
+            pool.members[i, k] = pool.former[i, k] = uniform(shared.stream)
+        pool.costs[i] = cost_of(shared, pool.members[i])
     for kind in range(2):
         pool.credits[kind] = 0.2
         for slot in range(MEMORY):
@@ -79,16 +79,16 @@ def fill(pool: Pool, arena: Arena, began_at: float) -> None:
 
 
 @subroutine
-def breed(pool: Pool, arena: Arena, progress: float) -> None:
-    state, stream = pool.state, arena.stream
+def breed(pool: Pool, shared: SharedState, progress: float) -> None:
+    state, stream = pool.state, shared.stream
     share = pool.credits[TOWARD_BRIGHTER] / (pool.credits[0] + pool.credits[1] + 1e-12)
     for place in range(state.size):
         kind = int(uniform(stream) < LEAST_SHARE + (1 - 2 * LEAST_SHARE) * share)
         slot, i = below(stream, MEMORY), pool.order[place]
         scale = _cauchy_above_zero(stream, pool.scales[kind, slot])
         rate = min(max(pool.rates[kind, slot] + 0.1 * normal(stream), 0.0), 1.0)
-        _make_child(pool, arena, place, kind, scale, rate)
-        cost = cost_of(arena, pool.child)
+        _make_child(pool, shared, place, kind, scale, rate)
+        cost = cost_of(shared, pool.child)
         pool.successes[kind, TRIES] += 1
         if cost < pool.costs[i]:
             _note_success(pool, place, cost, kind, scale, rate)
@@ -98,7 +98,7 @@ def breed(pool: Pool, arena: Arena, progress: float) -> None:
             pool.costs[i] = cost
     _learn(pool)
     rank(pool.costs, pool.order, state.size)
-    _watch(pool, arena)
+    _watch(pool, shared)
     # The pool shrinks as the budget runs out, by losing its worst.
     age = (progress - state.began_at) / max(1 - state.began_at, 1e-9)
     while state.size > max(SMALLEST, len(pool.costs) * (1 - age)):
@@ -118,8 +118,10 @@ def _cauchy_above_zero(stream: Words, middle: float) -> float:
 
 
 @kernel
-def _make_child(pool: Pool, arena: Arena, place: int, kind: int, scale: float, rate: float) -> None:
-    stream, size, n, box = arena.stream, pool.state.size, len(pool.child), arena.genes.box
+def _make_child(
+    pool: Pool, shared: SharedState, place: int, kind: int, scale: float, rate: float
+) -> None:
+    stream, size, n, box = shared.stream, pool.state.size, len(pool.child), shared.genes.box
     own, one = pool.members[pool.order[place]], min(below(stream, size), below(stream, size))
     other = pool.order[(one + 1 + below(stream, size - 1)) % size]
     plus = pool.members[pool.order[one]]
@@ -173,11 +175,11 @@ def _learn(pool: Pool) -> None:
 
 
 @kernel
-def _watch(pool: Pool, arena: Arena) -> None:
+def _watch(pool: Pool, shared: SharedState) -> None:
     state, lowest = pool.state, pool.costs[pool.order[0]]
     state.generation += 1
     if lowest < state.best:
         state.best, state.gained_in = lowest, state.generation
     is_stalled = state.generation - state.gained_in > STALLED_GENERATIONS + 3 * len(pool.child)
     spread = pool.costs[pool.order[3 * state.size // 4]] - lowest
-    state.is_over = is_stalled or has_settled(arena, lowest, spread)
+    state.is_over = is_stalled or has_settled(shared, lowest, spread)

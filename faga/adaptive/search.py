@@ -7,14 +7,14 @@ import numpy as np
 
 from faga.adaptive import pool as genetic
 from faga.adaptive import swarm as firefly
-from faga.adaptive.arena import BEST, Arena, assign
 from faga.adaptive.leaps import Leaps, begin, leap, new_leaps
 from faga.adaptive.memory import new_memory
 from faga.adaptive.pool import Pool
+from faga.adaptive.shared import BEST, SharedState, assign
 from faga.adaptive.swarm import Swarm
 from faga.common.budget import Budget
 from faga.common.continuous import decode, real_genes
-from faga.common.function_judge import function_judge
+from faga.common.function_evaluator import function_evaluator
 from faga.common.interface import Allowed, Builtin, OneOf, Parameters
 from faga.common.tally import (
     FAILED,
@@ -25,9 +25,9 @@ from faga.common.tally import (
     open_tally,
     progress,
 )
-from faga.compiled.chance import stream_for, uniform
 from faga.compiled.jit import entry_point, kernel
 from faga.compiled.records import new_record
+from faga.compiled.rng import stream_for, uniform
 
 STEPS = BOTH, FIREFLY, GENETIC = "both", "firefly", "genetic"
 ALLOWED = {
@@ -62,7 +62,7 @@ class Turns(Protocol):
 
 
 class Run(NamedTuple):
-    arena: Arena
+    shared: SharedState
     swarm: Swarm
     pool: Pool
     leaps: Leaps
@@ -79,8 +79,8 @@ class Run(NamedTuple):
 
 def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
     n, stream = problem.size, stream_for(problem, seed)
-    judge, callback = function_judge(problem, 0.0)
-    genes, tally = real_genes(2, problem, stream, {}), open_tally(budget, problem, judge.sign)
+    evaluator, callback = function_evaluator(problem, 0.0)
+    genes, tally = real_genes(2, problem, stream, {}), open_tally(budget, problem, evaluator.sign)
     evaluations = budget.evaluations or NOMINAL_EVALUATIONS
     members = max(parameters["pool_factor"] * n, 10)
     # Walls and whole numbers mislead the swarm, and need a pool that keeps its variety for longer.
@@ -93,7 +93,7 @@ def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outc
     turns["swarm_best"] = turns["pool_best"] = math.inf
     memory = new_memory(bool(genes.box.whole.all()) and not problem.noisy)
     state = Run(
-        Arena(genes, judge, stream, np.full(n, 0.5), np.full(1, math.inf), memory, tally),
+        SharedState(genes, evaluator, stream, np.full(n, 0.5), np.full(1, math.inf), memory, tally),
         firefly.new_swarm(n),
         genetic.new_pool(int(members), n),
         new_leaps(n),
@@ -112,12 +112,12 @@ def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outc
     if tally["stop"] == FAILED:
         callback.raise_failure()
     decode(genes, BEST, solution)
-    return Outcome(tally, judge.sign, solution)
+    return Outcome(tally, evaluator.sign, solution)
 
 
 @entry_point
 def _advance(run: Run, until: int) -> None:
-    tally, turns = run.arena.tally, run.turns
+    tally, turns = run.shared.tally, run.turns
     while not tally.stop and tally.evaluations < until:
         before, share = tally.evaluations, _pools_share(run)
         if run.leaps.state.rounds_left:
@@ -135,7 +135,7 @@ def _advance(run: Run, until: int) -> None:
 @kernel
 def _pools_share(run: Run) -> float:
     """None during the swarm's first flight, then some for a trial, then by who has done better."""
-    tally, turns, spent = run.arena.tally, run.turns, progress(run.arena.tally)
+    tally, turns, spent = run.shared.tally, run.turns, progress(run.shared.tally)
     if not math.isnan(run.fixed_share):
         return run.fixed_share
     if spent < run.head_start and not turns.restarts:
@@ -147,11 +147,11 @@ def _pools_share(run: Run) -> float:
 
 @kernel
 def _genetic_step(run: Run) -> None:
-    pool, spent = run.pool, progress(run.arena.tally)
+    pool, spent = run.pool, progress(run.shared.tally)
     if pool.state.is_over or not pool.state.size:
-        genetic.fill(pool, run.arena, spent)
+        genetic.fill(pool, run.shared, spent)
     else:
-        genetic.breed(pool, run.arena, spent)
+        genetic.breed(pool, run.shared, spent)
     run.turns.pool_best = min(run.turns.pool_best, pool.state.best)
 
 
@@ -160,33 +160,33 @@ def _firefly_step(run: Run) -> None:
     swarm = run.swarm
     if swarm.state.is_over or not swarm.state.size:
         _restart(run)
-    firefly.fly(swarm, run.arena)
+    firefly.fly(swarm, run.shared)
     run.turns.swarm_best = min(run.turns.swarm_best, swarm.state.best)
     is_hybrid = math.isnan(run.fixed_share)
-    if is_hybrid and swarm.state.is_over and swarm.state.best <= run.arena.best_cost[0]:
-        begin(run.leaps, run.arena)
+    if is_hybrid and swarm.state.is_over and swarm.state.best <= run.shared.best_cost[0]:
+        begin(run.leaps, run.shared)
 
 
 @kernel
 def _mutate_the_best(run: Run) -> None:
     """After a gain, a small swarm's next flight finds the bottom of the new basin."""
-    if leap(run.leaps, run.arena):
-        assign(run.swarm.centre, run.arena.best_point)
+    if leap(run.leaps, run.shared):
+        assign(run.swarm.centre, run.shared.best_point)
         firefly.release(run.swarm, run.first_size // 4 * 2, POLISHING_SIGMA)
 
 
 @kernel
 def _restart(run: Run) -> None:
     """Twice as large, if the budget allows; and by a coin, anywhere or close to the best so far."""
-    arena, swarm, stream, sigma = run.arena, run.swarm, run.arena.stream, run.sigma
+    shared, swarm, stream, sigma = run.shared, run.swarm, run.shared.stream, run.sigma
     run.turns.restarts += swarm.state.is_over
-    spent = max(progress(arena.tally), 1e-9)
-    affordable = arena.tally.evaluations * (1 - spent) / spent / EVALUATIONS_PER_FIREFLY
+    spent = max(progress(shared.tally), 1e-9)
+    affordable = shared.tally.evaluations * (1 - spent) / spent / EVALUATIONS_PER_FIREFLY
     size = int(max(run.first_size, min(2 * swarm.state.size, affordable, len(swarm.costs))))
     for k in range(len(swarm.centre)):
         swarm.centre[k] = 0.1 + 0.8 * uniform(stream)
     if swarm.state.size and uniform(stream) < 0.5:
-        assign(swarm.centre, arena.best_point)
+        assign(swarm.centre, shared.best_point)
         sigma *= 10 ** (-2 * uniform(stream))
     firefly.release(swarm, size // 2 * 2, sigma)
 

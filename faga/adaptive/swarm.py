@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.arena import Arena, cost_of, has_settled, rank
-from faga.compiled.chance import normal
+from faga.adaptive.shared import SharedState, cost_of, has_settled, rank
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import new_record
+from faga.compiled.rng import normal
 from problems.base import Counts, Floats
 
 MOST_FOR_FULL_SHAPE = 100
@@ -102,15 +102,15 @@ def release(swarm: Swarm, size: int, sigma: float) -> None:
 
 
 @subroutine
-def fly(swarm: Swarm, arena: Arena) -> None:
+def fly(swarm: Swarm, shared: SharedState) -> None:
     state, n = swarm.state, len(swarm.centre)
     for i in range(state.size):
-        _sample(swarm, arena, i)
-        swarm.costs[i] = cost_of(arena, swarm.point)
-    if arena.tally.stop:
+        _sample(swarm, shared, i)
+        swarm.costs[i] = cost_of(shared, swarm.point)
+    if shared.tally.stop:
         return
     rank(swarm.costs, swarm.order, state.size)
-    _watch(swarm, arena)
+    _watch(swarm, shared)
     # A firefly outside the cube is judged at its edge, and dimmed by how far it overshot.
     spread = (
         swarm.costs[swarm.order[3 * state.size // 4]] - swarm.costs[swarm.order[state.size // 4]]
@@ -128,13 +128,13 @@ def fly(swarm: Swarm, arena: Arena) -> None:
 
 
 @kernel
-def _sample(swarm: Swarm, arena: Arena, i: int) -> None:
+def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
     draws, steps, overshoot = swarm.draws, swarm.steps, 0.0
     for k in range(len(swarm.centre)):
         if i % 2:
             draws[i, k], steps[i, k] = -draws[i - 1, k], -steps[i - 1, k]
         else:
-            draws[i, k], step = normal(arena.stream), 0.0
+            draws[i, k], step = normal(shared.stream), 0.0
             first, length = _columns(swarm, k)
             for j in range(length):
                 step += swarm.factor[k, j] * draws[i, first + j]
@@ -146,13 +146,13 @@ def _sample(swarm: Swarm, arena: Arena, i: int) -> None:
 
 
 @kernel
-def _watch(swarm: Swarm, arena: Arena) -> None:
+def _watch(swarm: Swarm, shared: SharedState) -> None:
     """Ends the flight when it has settled, or has long gained nothing."""
     state, window = swarm.state, 5 + 15 * len(swarm.centre) // swarm.state.size
     lowest, median = swarm.costs[swarm.order[0]], swarm.costs[swarm.order[state.size // 2]]
     if state.generation % window == 0:
         if state.generation and has_settled(
-            arena, state.best, state.recent_high - state.recent_low
+            shared, state.best, state.recent_high - state.recent_low
         ):
             state.is_over = 1
         state.recent_low, state.recent_high = math.inf, -math.inf

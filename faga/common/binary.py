@@ -12,8 +12,8 @@ from faga.common import operators
 from faga.common.tally import Tally
 from faga.compiled import bits
 from faga.compiled.bits import Words
-from faga.compiled.chance import below, mean_wait, random_word, uniform, wait
 from faga.compiled.jit import kernel
+from faga.compiled.rng import below, mean_wait, random_word, uniform, wait
 from problems.base import Floats
 
 NOISE, MUTATION = 0, 1
@@ -71,16 +71,18 @@ def _move(genes: BitGenes, i: int, j: int) -> None:
         while flip < min(64 * (word + 1), genes.items):
             noise |= bits.bit(flip)
             flip += 1 + wait(genes.stream, genes.mean_waits[NOISE])
-        rows[i, word] ^= _each_with_chance(genes.stream, differing, adoption) | noise & ~differing
+        rows[i, word] ^= (
+            _each_with_probability(genes.stream, differing, adoption) | noise & ~differing
+        )
     genes.waits[NOISE] = flip - genes.items
 
 
 @kernel
-def _each_with_chance(stream: Words, candidates: bits.Word, chance: float) -> bits.Word:
+def _each_with_probability(stream: Words, candidates: bits.Word, probability: float) -> bits.Word:
     chosen = bits.ZERO
     while candidates:
         rest = bits.without_lowest(candidates)
-        chosen |= candidates ^ rest if uniform(stream) < chance else bits.ZERO
+        chosen |= candidates ^ rest if uniform(stream) < probability else bits.ZERO
         candidates = rest
     return chosen
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from faga.common import operators
 from faga.common.tally import Tally, progress
 from faga.compiled.bits import Words
-from faga.compiled.chance import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from faga.compiled.jit import kernel
+from faga.compiled.rng import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from problems.base import Floats, once_per_problem
 from problems.problem import Choice, Integer, Problem
 
@@ -46,9 +46,11 @@ class RealGenes(NamedTuple):
     """ALPHA and SIGMA as they stand now."""
 
 
-def real_genes(rows: int, problem: Problem, stream: Words, given: Mapping[str, float]) -> RealGenes:
+def real_genes(
+    rows: int, problem: Problem, stream: Words, parameters: Mapping[str, float]
+) -> RealGenes:
     def parameter(name: str) -> float:
-        return given.get(name, 0.0)
+        return parameters.get(name, 0.0)
 
     steps = parameter("alpha"), parameter("sigma")
     return RealGenes(

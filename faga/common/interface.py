@@ -41,7 +41,7 @@ class Algorithm(ABC):
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome: ...
 
     @abstractmethod
-    def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
+    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
         """Every parameter that acts on this problem, with its value."""
 
     def spelling(self, parameter: str) -> str:
@@ -156,11 +156,13 @@ class Builtin(Algorithm):
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
         return self.function(problem, budget, seed, parameters)
 
-    def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
-        resolved = {key: given.get(key, default) for key, default in self.defaults(problem).items()}
+    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
+        resolved = {
+            key: overrides.get(key, default) for key, default in self.defaults(problem).items()
+        }
         for key, operator in self.operators.items():
-            if key in given and (names := operator.names(problem)):
-                resolved[key] = value = given[key]
+            if key in overrides and (names := operator.names(problem)):
+                resolved[key] = value = overrides[key]
                 if not (value is None or value in names or is_own_operator(value)):
                     raise InputError(
                         f"{key}: on {problem.name} it is one of {', '.join(names)}; not {value}"

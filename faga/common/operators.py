@@ -1,7 +1,7 @@
 """The operators that every algorithm is built from.
 
 Genes hold the population, one row per member. Each operator has a version for packed bits
-(binary.py) and one for real and mixed variables (continuous.py). A judge scores a row.
+(binary.py) and one for real and mixed variables (continuous.py). An evaluator scores a row.
 """
 
 from typing import Any, Protocol
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from faga.common.tally import Tally
 from faga.compiled.bits import Words
-from faga.compiled.chance import below
 from faga.compiled.jit import kernel, operator
+from faga.compiled.rng import below
 from problems.base import Floats
 
 DIMMEST_FEASIBLE = -1e149
@@ -26,7 +26,7 @@ class Genes(Protocol):
     def stream(self) -> Words: ...
 
 
-class Judge(Protocol):
+class Evaluator(Protocol):
     @property
     def penalty(self) -> float: ...
 
@@ -57,7 +57,7 @@ def cool(genes: Genes, tally: Tally) -> None:
 
 
 @operator
-def assess(judge: Judge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
+def assess(evaluator: Evaluator, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
     """Row i's merit, its constraint violation, and the static penalty for that (Eq. 5.4)."""
     raise NotImplementedError
 

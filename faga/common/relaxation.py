@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga.common import tally as books
+from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.common.greedy import best_greedy
 from problems.base import Counts, Floats, once_per_problem
@@ -66,25 +66,25 @@ def relaxation(problem: Knapsack) -> Relaxation:
 
 
 class Incumbent:
-    """The books and the best solution of a run whose first evaluation is the greedy packing."""
+    """The tally and the best solution of a run whose first evaluation is the greedy packing."""
 
     def __init__(self, problem: Knapsack, budget: Budget) -> None:
         started, self._whole = time.perf_counter(), problem.whole
         self.lp = relaxation(problem)
         self._shared_seconds = max(0.0, self.lp.seconds - (time.perf_counter() - started))
-        self.pace = books.Pace(budget, problem.size, self.lp.seconds)
-        self.tally = books.open_tally(budget, problem, self._whole.profit_scale)
+        self.pace = tallies.Pace(budget, problem.size, self.lp.seconds)
+        self.tally = tallies.open_tally(budget, problem, self._whole.profit_scale)
         self.offer(self.lp.greedy.copy())
 
     def offer(self, solution: Floats) -> None:
         """Book one evaluation, of a feasible solution."""
         tally, profit = self.tally, float(self._whole.profits @ solution)
-        if books.count_from_python(tally, profit, 0.0):
+        if tallies.count_from_python(tally, profit, 0.0):
             self.solution = solution
         if profit >= self.lp.bound and tally["stop_at_optimum"]:
-            tally["stop"] = books.OPTIMUM
+            tally["stop"] = tallies.OPTIMUM
 
-    def outcome(self) -> books.Outcome:
+    def outcome(self) -> tallies.Outcome:
         scale = self._whole.profit_scale
         bound = self.lp.bound / scale
-        return books.Outcome(self.tally, scale, self.solution, bound, self._shared_seconds)
+        return tallies.Outcome(self.tally, scale, self.solution, bound, self._shared_seconds)

@@ -1,4 +1,4 @@
-"""The books of a run: what it has spent, the best that it has seen, and why it stopped.
+"""The accounts of a run: what it has spent, the best that it has seen, and why it stopped.
 
 Everything here maximises `merit`, which is the objective times a signed scale.
 """

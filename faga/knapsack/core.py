@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from faga.common.relaxation import Relaxation
 from faga.compiled import bits, lanes
 from faga.compiled.bits import Words
-from faga.compiled.chance import random_words
 from faga.compiled.jit import kernel
+from faga.compiled.rng import random_words
 from problems.base import Counts, Floats
 from problems.knapsack import Knapsack
 

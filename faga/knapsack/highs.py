@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from faga.common import tally as books
+from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.common.greedy import filled
 from faga.common.interface import Builtin, Parameters
 from faga.common.relaxation import relaxation
-from faga.compiled.chance import stream_for
+from faga.compiled.rng import stream_for
 from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import useful_items
@@ -25,9 +25,9 @@ LARGEST_TRUSTED = 1e6
 LARGEST_PRESOLVED = 2000
 
 
-def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Outcome:
+def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.Outcome:
     """It has no evaluations or iterations: both count its branch-and-bound nodes."""
-    whole, pace = problem.whole, books.Pace(budget, problem.size)
+    whole, pace = problem.whole, tallies.Pace(budget, problem.size)
     most_nodes = int(min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1))
     items = useful_items(whole)
     profits, weights = whole.profits[items], whole.weights[:, items]
@@ -41,7 +41,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Ou
     }
     units = _unit(weights.max(axis=1, initial=1))
     rows, limits = weights / units[:, None], whole.capacities / units
-    solution, nodes, stop, bound = np.zeros(problem.size), 0, books.RUNNING, math.inf
+    solution, nodes, stop, bound = np.zeros(problem.size), 0, tallies.RUNNING, math.inf
     while len(items) and not stop:
         allowed = {"node_limit": most_nodes - nodes, "time_limit": max(pace.seconds_left, 1e-3)}
         answer = _solve(profits / _unit(profits.max()), rows, limits, options | allowed)
@@ -51,28 +51,28 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> books.Ou
         if is_trusted and math.isfinite(least := answer.get("mip_dual_bound") or math.inf):
             bound = math.floor(-least * (1 + 1e-12) + 1e-6)
         if answer.status == 0 and not problem.evaluate(solution)[1]:
-            stop = books.UNPROVEN
+            stop = tallies.UNPROVEN
         elif "time limit" in answer.message.lower() or pace.seconds_left <= 0:
-            stop = books.SECONDS
+            stop = tallies.SECONDS
         elif nodes >= most_nodes or "limit" in answer.message.lower():
-            stop = books.EVALUATIONS if most_nodes == budget.evaluations else books.ITERATIONS
+            stop = tallies.EVALUATIONS if most_nodes == budget.evaluations else tallies.ITERATIONS
         elif answer.status == 0:  # overfull, within its tolerance: forbid that choice
             rows, limits = np.vstack([rows, chosen]), np.append(limits, chosen.sum() - 1)
         else:
-            stop, bound = books.UNPROVEN, math.inf
+            stop, bound = tallies.UNPROVEN, math.inf
 
-    lp, tally = relaxation(problem), books.open_tally(budget, problem, whole.profit_scale)
+    lp, tally = relaxation(problem), tallies.open_tally(budget, problem, whole.profit_scale)
     solution = _within_capacity(problem, solution)
-    if stop == books.UNPROVEN:  # an item below its tolerance may still fit
+    if stop == tallies.UNPROVEN:  # an item below its tolerance may still fit
         solution = filled(whole, solution, items)
     merit = float(whole.profits @ solution)
     if bound < max(merit, float(whole.profits @ lp.greedy)) or bound > lp.bound:
         bound = lp.bound
     tally["iterations"] = max(1, min(nodes, most_nodes))
     tally["evaluations"] = tally["iterations"] - 1
-    books.count_from_python(tally, merit, 0.0)
-    tally["stop"] = books.OPTIMUM if merit >= bound else stop
-    return books.Outcome(tally, whole.profit_scale, solution, bound / whole.profit_scale)
+    tallies.count_from_python(tally, merit, 0.0)
+    tally["stop"] = tallies.OPTIMUM if merit >= bound else stop
+    return tallies.Outcome(tally, whole.profit_scale, solution, bound / whole.profit_scale)
 
 
 def _unit(largest: Any) -> Any:

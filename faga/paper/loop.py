@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from faga.common import operators
 from faga.common.operators import (
+    Evaluator,
     Genes,
-    Judge,
     assess,
     cool,
     copy,
@@ -17,8 +17,8 @@ from faga.common.operators import (
     select,
 )
 from faga.common.tally import Tally, count_evaluation, count_iteration, progress
-from faga.compiled.chance import uniform
 from faga.compiled.jit import entry_point, kernel
+from faga.compiled.rng import uniform
 from problems.base import Floats
 
 FA, GA, FAGA, FAGA_2019 = range(4)
@@ -27,7 +27,7 @@ FA, GA, FAGA, FAGA_2019 = range(4)
 class Swarm(NamedTuple):
     algorithm: int
     genes: Genes
-    judge: Judge
+    evaluator: Evaluator
     light: Floats
     """Each member's penalised merit; higher is brighter."""
     crossover_rate: float
@@ -116,7 +116,7 @@ def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
 
 @kernel
 def _evaluate(swarm: Swarm, i: int) -> float:
-    merit, violation, penalty = assess(swarm.judge, swarm.genes, i, swarm.tally)
+    merit, violation, penalty = assess(swarm.evaluator, swarm.genes, i, swarm.tally)
     if count_evaluation(swarm.tally, merit, violation):
         copy(swarm.genes, len(swarm.light) + 1, i)
     return operators.brightness(swarm.genes, merit, violation, penalty)

@@ -10,14 +10,14 @@ import numpy as np
 from faga.common.binary import BitGenes, bit_genes
 from faga.common.budget import Budget
 from faga.common.continuous import RealGenes, decode, real_genes
-from faga.common.function_judge import function_judge
+from faga.common.function_evaluator import function_evaluator
 from faga.common.interface import Builtin, Parameters
-from faga.common.knapsack_judge import knapsack_judge
-from faga.common.operators import EXTRA_ROWS, Judge
+from faga.common.knapsack_evaluator import knapsack_evaluator
+from faga.common.operators import EXTRA_ROWS, Evaluator
 from faga.common.parameters import PARAMETERS
 from faga.common.tally import FAILED, Outcome, Pace, Tally, open_tally
 from faga.compiled import bits
-from faga.compiled.chance import stream_for
+from faga.compiled.rng import stream_for
 from faga.paper import loop
 from faga.paper.parameters import penalty_in_own_units, tuned_defaults
 from faga.paper.variants import choices
@@ -31,13 +31,13 @@ _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation"
 def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
     started, population, size = time.perf_counter(), parameters["population"], problem.size
     rows, stream = population + EXTRA_ROWS, stream_for(problem, seed)
-    judge: Judge
+    evaluator: Evaluator
     if isinstance(problem, Knapsack):
-        judge, order = knapsack_judge(problem, parameters["penalty"])
+        evaluator, order = knapsack_evaluator(problem, parameters["penalty"])
         scale = problem.whole.profit_scale
     else:
-        judge, callback = function_judge(problem, parameters["penalty"])
-        scale, order = judge.sign, np.arange(size)
+        evaluator, callback = function_evaluator(problem, parameters["penalty"])
+        scale, order = evaluator.sign, np.arange(size)
     is_real, tally = problem.kind == "continuous", open_tally(budget, problem, scale)
     genes = (
         real_genes(rows, problem, stream, parameters)
@@ -48,7 +48,7 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
     swarm = loop.Swarm(
         algorithm,
         varied or genes,
-        judge,
+        evaluator,
         np.zeros(population),
         parameters.get("crossover_rate", 0.0),
         parameters.get("offspring", 0),

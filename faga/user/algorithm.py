@@ -11,7 +11,7 @@ import numpy as np
 from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters
 from faga.common.tally import Outcome
-from faga.compiled.chance import stream_for
+from faga.compiled.rng import stream_for
 from faga.user.meter import BudgetSpent, BudgetSpentInThread, MeteredProblem
 from problems.base import BaseProblem
 from problems.errors import InputError, unknown
@@ -65,11 +65,11 @@ class UserAlgorithm(Algorithm):
             raise InputError(f"must be a number, a string, true or false, not {value!r}")
         return value
 
-    def resolve(self, problem: BaseProblem, given: Parameters) -> dict[str, Any]:
+    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
         for key, default in self.declared.items():
-            if default is inspect.Parameter.empty and key not in given:
+            if default is inspect.Parameter.empty and key not in overrides:
                 raise InputError(f"{self.name} needs a value for {key!r}")
-        return {**self.defaults(problem), **given}
+        return {**self.defaults(problem), **overrides}
 
     def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
         metered = MeteredProblem(problem, budget)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faga.common import tally as books
+from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.compiled import lanes
 from faga.user import points
@@ -48,7 +48,7 @@ class MeteredProblem:
         self._measure = getattr(problem, "measure", problem.evaluate)
         self._box = points.box_of(problem)
         self._has_lists = any(isinstance(v, Choice) for v in getattr(problem, "variables", ()))
-        self._tally = books.open_tally(budget, problem, self._sign)
+        self._tally = tallies.open_tally(budget, problem, self._sign)
         # Plain copies of the tally's figures, which is told only of improvements.
         self._spent, self._limit = 0, int(self._tally["max_evaluations"])
         self._merit, self._violation = -math.inf, math.inf
@@ -108,7 +108,7 @@ class MeteredProblem:
         """Call this after each iteration, for budgets in iterations or stagnation."""
         with self._lock:
             self._catch_up()
-            books.iterate_from_python(self._tally)
+            tallies.iterate_from_python(self._tally)
             if self._tally["stop"]:
                 self._refuse()
 
@@ -163,7 +163,7 @@ class MeteredProblem:
     def _book(self, number: int, x: ArrayLike, value: float, violation: float) -> None:
         with self._lock:
             self._tally["evaluations"] = max(number, self._tally["evaluations_to_best"]) - 1
-            if books.count_from_python(self._tally, self._sign * value, float(violation)):
+            if tallies.count_from_python(self._tally, self._sign * value, float(violation)):
                 self._best = self.nearest(x)
             self._read_tally()
 
@@ -175,12 +175,12 @@ class MeteredProblem:
     def _catch_up(self) -> None:
         self._tally["evaluations"] = self._spent
         if self._spent >= self._tally["max_evaluations"] and not self._tally["stop"]:
-            self._tally["stop"] = books.EVALUATIONS
+            self._tally["stop"] = tallies.EVALUATIONS
 
     def _is_late(self) -> bool:
         is_late = bool(self._deadline and self._spent and time.perf_counter() > self._deadline)
         if is_late and not self._tally["stop"]:
-            self._tally["stop"] = books.SECONDS
+            self._tally["stop"] = tallies.SECONDS
         return is_late
 
     def _refuse(self) -> NoReturn:
@@ -217,7 +217,7 @@ class MeteredProblem:
         if self._error:
             raise self._error
 
-    def close(self, returned: ArrayLike | None) -> books.Outcome:
+    def close(self, returned: ArrayLike | None) -> tallies.Outcome:
         self.raise_own_error()
         if returned is not None:
             self._take_returned(returned)
@@ -225,8 +225,8 @@ class MeteredProblem:
             raise ValueError("the algorithm neither evaluated nor returned a solution")
         with self._lock:
             self._catch_up()
-            self._limit, self._tally["stop"] = 0, self._tally["stop"] or books.FINISHED
-        return books.Outcome(self._tally, self._sign, self._best, None, -self._off_the_clock)
+            self._limit, self._tally["stop"] = 0, self._tally["stop"] or tallies.FINISHED
+        return tallies.Outcome(self._tally, self._sign, self._best, None, -self._off_the_clock)
 
 
 _METERS: weakref.WeakSet[MeteredProblem] = weakref.WeakSet()

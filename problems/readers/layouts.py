@@ -8,12 +8,12 @@ import numpy as np
 from problems.base import Counts, Floats
 from problems.errors import InputError, located
 from problems.knapsack import Knapsack, check_size
+from problems.readers.column_hints import ColumnHints
 from problems.readers.cursor import Cursor
-from problems.readers.legend import Legend
 
 
 class Layout(NamedTuple):
-    read: Callable[[Cursor, Legend], list[Knapsack]]
+    read: Callable[[Cursor, ColumnHints], list[Knapsack]]
     first_widths: tuple[int, ...]
     """How many numbers its first line can have. Layouts can hold equally many in all."""
 
@@ -39,11 +39,11 @@ def _profits_first(cursor: Cursor, states_optimum: bool) -> Knapsack:
         return Knapsack(profits, weights, capacities, optimum=optimum or None)
 
 
-def _or_library(cursor: Cursor, _: Legend) -> list[Knapsack]:
+def _or_library(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
     return [_profits_first(cursor, True) for _ in range(cursor.count("the number of problems"))]
 
 
-def _sac94(cursor: Cursor, _: Legend) -> list[Knapsack]:
+def _sac94(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
     items, constraints = _size(cursor, "constraints", "items")
     profits, capacities = cursor.block(items, "profits"), cursor.block(constraints, "capacities")
     weights, line = _weights(cursor, items, constraints), cursor.line
@@ -52,16 +52,16 @@ def _sac94(cursor: Cursor, _: Legend) -> list[Knapsack]:
         return [Knapsack(profits, weights, capacities, optimum=optimum or None)]
 
 
-def _one_constraint(rows: Floats, lines: Counts, capacity: Floats, legend: Legend) -> Knapsack:
+def _one_constraint(rows: Floats, lines: Counts, capacity: Floats, hints: ColumnHints) -> Knapsack:
     columns = rows.shape[1]
-    is_first, source = legend.profit_is_first(int(lines[0]), columns)
+    is_first, source = hints.profit_is_first(int(lines[0]), columns)
     profit, weight = (columns - 1, columns) if is_first else (columns, columns - 1)
     problem = Knapsack(rows[:, profit - 1], rows[:, weight - 1], capacity, constraint_names=None)
     problem.reading = f"profit in column {profit} and weight in column {weight}{source}"
     return problem
 
 
-def _pisinger(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     items, _ = _size(cursor, "items")
     capacity = cursor.block(1, "header numbers (the capacity)")
     rows, lines = cursor.rows(items, 2, "an item's profit and weight")
@@ -69,21 +69,21 @@ def _pisinger(cursor: Cursor, legend: Legend) -> list[Knapsack]:
     solution = np.zeros(items) if cursor.finished else cursor.row(items, what)
     if not np.isin(solution, (0, 1)).all():
         raise InputError(f"line {line}: expected {what}")
-    problem = _one_constraint(rows, lines, capacity, legend)
+    problem = _one_constraint(rows, lines, capacity, hints)
     value, violation = problem.evaluate(solution)
     problem.best_known = value if value and not violation else None
     return [problem]
 
 
-def _capacity_last(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+def _capacity_last(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     rows, lines = cursor.rows(_size(cursor, "items")[0], 2, "an item's profit and weight")
-    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), legend)]
+    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), hints)]
 
 
-def _jooken(cursor: Cursor, legend: Legend) -> list[Knapsack]:
+def _jooken(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     rows, lines = cursor.rows(_size(cursor, "items")[0], 3, "an item's id, profit and weight")
     check_ids(rows[:, 0], lines)
-    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), legend)]
+    return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), hints)]
 
 
 def check_ids(ids: Floats, lines: Counts) -> None:

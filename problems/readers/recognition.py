@@ -2,9 +2,9 @@
 
 from problems.errors import InputError
 from problems.knapsack import Knapsack
+from problems.readers.column_hints import ColumnHints
 from problems.readers.cursor import Cursor, Numbers
 from problems.readers.layouts import LAYOUTS
-from problems.readers.legend import Legend
 from problems.readers.options import FileOptions
 
 Found = list[Knapsack]
@@ -12,21 +12,21 @@ Found = list[Knapsack]
 
 def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[str, Found]:
     """The layout's name, and the file's problems."""
-    legend = Legend(text, options.profit)
-    source = Numbers(legend.text, options.decimal, first_line)
+    hints = ColumnHints(text, options.profit)
+    source = Numbers(hints.text, options.decimal, first_line)
     if not (widths := source.widths()):
         raise InputError("the file holds no numbers" if text.strip() else "the file is empty")
     shaped = [name for name, layout in LAYOUTS.items() if widths[0] in layout.first_widths]
-    readings, failure = _readings(shaped, source, legend, aligned=True)
+    readings, failure = _readings(shaped, source, hints, aligned=True)
     if (named := options.format) and named not in readings:
         if readings:
             raise InputError(
                 f"its lines do not fit {named}, but they do fit {' and '.join(readings)}"
             )
-        readings, failure = _readings([named], source, legend, aligned=False)
+        readings, failure = _readings([named], source, hints, aligned=False)
     if not readings:
         failure = failure or f"line 1: expected a header of 1 to 3 numbers, found {widths[0]}"
-        raise InputError(failure if named else failure + _hint(source, legend))
+        raise InputError(failure if named else failure + _hint(source, hints))
     name = named or _sensible(readings)
     if options.profit is not None and not readings[name][0].reading:
         raise InputError(
@@ -36,14 +36,14 @@ def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[s
 
 
 def _readings(
-    names: list[str], source: Numbers, legend: Legend, aligned: bool
+    names: list[str], source: Numbers, hints: ColumnHints, aligned: bool
 ) -> tuple[dict[str, Found], str]:
     """Those that succeed, and the error of the one that got furthest."""
     readings, failures = {}, []
     for name in names:
         cursor = Cursor(source, aligned)
         try:
-            found = LAYOUTS[name].read(cursor, legend)
+            found = LAYOUTS[name].read(cursor, hints)
             cursor.end()
             readings[name] = found
         except InputError as error:
@@ -69,9 +69,9 @@ def _share_that_fits(problem: Knapsack) -> float:
     return float((problem.weights <= problem.capacities[:, None]).all(axis=0).mean())
 
 
-def _hint(source: Numbers, legend: Legend) -> str:
+def _hint(source: Numbers, hints: ColumnHints) -> str:
     """Only layouts that fit. A mere count of numbers fits only where lines are evenly wrapped."""
     widths = source.widths()
     is_wrapped = len(set(widths[:-1])) <= 1 and (widths[0] > 3 or set(widths) == {1})
-    fitting, _ = _readings(list(LAYOUTS), source, legend, aligned=not is_wrapped)
+    fitting, _ = _readings(list(LAYOUTS), source, hints, aligned=not is_wrapped)
     return f"; if it is {' or '.join(fitting)}, name the format with --format" if fitting else ""

@@ -8,13 +8,13 @@ from problems import InputError
 
 def assignments(options: list[str] | None) -> dict[str, Any]:
     """Each value is read as TOML, or else as text."""
-    given = {}
+    overrides = {}
     for option in options or ():
         name, equals, text = option.partition("=")
         if not (equals and name.strip()):
             raise InputError(f"--set takes NAME=VALUE, not {option!r}")
         try:
-            given[name.strip()] = tomllib.loads(f"value = {text}")["value"]
+            overrides[name.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            given[name.strip()] = text
-    return given
+            overrides[name.strip()] = text
+    return overrides

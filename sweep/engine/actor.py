@@ -12,7 +12,7 @@ def actor_class() -> type:
 
     class SweepActor:
         def start(
-            self, expected: str, rules: bytes, bundle: bytes, environment: dict[str, str]
+            self, expected: str, options: bytes, shipment: bytes, environment: dict[str, str]
         ) -> dict[str, Any]:
             import os
             import pickle
@@ -44,18 +44,18 @@ def actor_class() -> type:
                 found = f"none that works ({type(error).__name__}: {error})"
             sys.path[:] = whole_path
             if found == expected:
-                self.worker, self.bundle = Worker(pickle.loads(rules)), pickle.loads(bundle)
-                self.worker.supplies.update(self.bundle.open() if self.bundle else {})
+                self.worker, self.shipment = Worker(pickle.loads(options)), pickle.loads(shipment)
+                self.worker.supplies.update(self.shipment.open() if self.shipment else {})
             return {
                 "version": found,
                 "host": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",
                 "node": ray.get_runtime_context().get_node_id(),
             }
 
-        def execute(self, parcel: bytes) -> Any:
+        def execute(self, message: bytes) -> Any:
             import pickle
 
-            number, cells, supplies = pickle.loads(parcel)
+            number, cells, supplies = pickle.loads(message)
             self.worker.supplies.update({key: pickle.loads(data) for key, data in supplies.items()})
             return self.worker.execute(number, cells)
 

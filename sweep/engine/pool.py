@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from sweep.engine.backlog import Backlog, Batch
-from sweep.engine.worker import Reply, Rules, Supplies, Worker
+from sweep.engine.worker import Reply, Supplies, Worker, WorkerOptions
 
 
 class Loss(NamedTuple):
@@ -35,8 +35,8 @@ class Pool(Protocol):
 class InlinePool:
     size = 1
 
-    def __init__(self, rules: Rules, supplies: Supplies) -> None:
-        self._worker = Worker(rules._replace(time_limit=None))
+    def __init__(self, options: WorkerOptions, supplies: Supplies) -> None:
+        self._worker = Worker(options._replace(time_limit=None))
         self._worker.supplies.update(supplies)
         self._batch: Batch | None = None
         self._reply: Reply | None = None

@@ -18,9 +18,9 @@ from faga.solver import is_own_code
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
-from sweep.engine.bundle import Bundle
 from sweep.engine.pool import Loss
-from sweep.engine.worker import Reply, Rules, Supplies
+from sweep.engine.shipping import Shipment
+from sweep.engine.worker import Reply, Supplies, WorkerOptions
 from sweep.errors import SweepError
 from sweep.version import fingerprint
 
@@ -46,10 +46,12 @@ class _Actor:
 
 
 class RayPool:
-    def __init__(self, rules: Rules, supplies: Supplies, most: int | None, is_local: bool) -> None:
-        self._rules, self._most, self._is_local = rules, most or math.inf, is_local
+    def __init__(
+        self, options: WorkerOptions, supplies: Supplies, most: int | None, is_local: bool
+    ) -> None:
+        self._options, self._most, self._is_local = options, most or math.inf, is_local
         own = {key: value for key, value in supplies.items() if is_own_code(value)}
-        self._bundle = ray.put(pickle.dumps(Bundle(own) if own else None))
+        self._shipment = ray.put(pickle.dumps(Shipment(own) if own else None))
         self._supplies = {k: ray.cloudpickle.dumps(v) for k, v in supplies.items() if k not in own}
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
@@ -75,8 +77,8 @@ class RayPool:
             supplies = {key: self._supplies[key] for key in new if key in self._supplies}
             actor.supplied |= needed
             actor.sent_at = time.monotonic()
-            parcel = pickle.dumps((batch.number, batch.cells, supplies))
-            self._watch(actor, actor.handle.execute.remote(parcel))
+            message = pickle.dumps((batch.number, batch.cells, supplies))
+            self._watch(actor, actor.handle.execute.remote(message))
 
     def wait(self) -> None:
         with suppress(queue.Empty):
@@ -146,7 +148,7 @@ class RayPool:
         self._failed_starts += not actor.node
         if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
             raise SweepError(f"workers keep dying as they start: {error}")
-        limit = self._rules.time_limit or math.inf
+        limit = self._options.time_limit or math.inf
         if time.monotonic() - actor.sent_at >= limit:
             cause = f"the run passed the time limit of {limit:g} s (failures.time_limit)"
         else:
@@ -182,7 +184,9 @@ class RayPool:
         home = {"HOME": os.environ["HOME"]} if self._is_local and "HOME" in os.environ else {}
         self._watch(
             actor,
-            actor.handle.start.remote(fingerprint(), pickle.dumps(self._rules), self._bundle, home),
+            actor.handle.start.remote(
+                fingerprint(), pickle.dumps(self._options), self._shipment, home
+            ),
         )
 
     def _complain_if_starved(self) -> None:

@@ -39,9 +39,9 @@ class Finished(NamedTuple):
 def cell_facts(
     setting: Setting, algorithm: Algorithm, problem: BaseProblem, budget: Budget
 ) -> CellFacts:
-    given = setting.on(problem.name)
-    inactive = {name for name, value in given.items() if value is None}
-    resolved = algorithm.resolve(problem, {k: v for k, v in given.items() if k not in inactive})
+    overrides = setting.on(problem.name)
+    inactive = {name for name, value in overrides.items() if value is None}
+    resolved = algorithm.resolve(problem, {k: v for k, v in overrides.items() if k not in inactive})
     parameters = {name: value for name, value in resolved.items() if name not in inactive}
     limits = ", ".join(
         key if value is True else f"{key}={value}" for key, value in asdict(budget).items() if value

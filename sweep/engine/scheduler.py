@@ -10,7 +10,7 @@ from sweep.engine.backlog import Ahead, Backlog, Batch, Request
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
-from sweep.engine.worker import Reply, Rules, Supplies
+from sweep.engine.worker import Reply, Supplies, WorkerOptions
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
 from sweep.store.writer import Store
@@ -63,7 +63,7 @@ class Scheduler:
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        rules = Rules(
+        options = WorkerOptions(
             self._store.schema, plan.budgets, plan.config.failures.retries, plan.time_limit
         )
         supplies: Supplies = {
@@ -72,14 +72,14 @@ class Scheduler:
             **{("operator", text): operator for text, operator in plan.operators.items()},
         }
         if inline:
-            return InlinePool(rules, supplies)
+            return InlinePool(options, supplies)
         try:
             is_local = stack.enter_context(ray_session(address, workers))
         except SystemExit:  # a SIGTERM that met Ray's handler
             raise KeyboardInterrupt from None
         from sweep.engine.ray_pool import RayPool
 
-        return RayPool(rules, supplies, workers, is_local)
+        return RayPool(options, supplies, workers, is_local)
 
     def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
         with interrupts.held():

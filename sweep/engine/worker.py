@@ -25,7 +25,7 @@ Supplies = Mapping[tuple[str, str], Any]
 """("problem", name) gives a problem, and ("algorithm", label) an algorithm."""
 
 
-class Rules(NamedTuple):
+class WorkerOptions(NamedTuple):
     schema: pa.Schema
     budgets: Mapping[str, Budget]
     retries: int
@@ -42,8 +42,8 @@ class Reply(NamedTuple):
 
 
 class Worker:
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, options: WorkerOptions) -> None:
+        self._options = options
         self.supplies: dict[tuple[str, str], Any] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
 
@@ -59,7 +59,7 @@ class Worker:
             algorithm = self.supplies["algorithm", cell.setting.label]
             problem, budget = (
                 self.supplies["problem", cell.problem],
-                self._rules.budgets[cell.problem],
+                self._options.budgets[cell.problem],
             )
             facts = cell_facts(cell.setting, algorithm, problem, budget)
             for key in facts.passed.keys() & getattr(algorithm, "operators", {}).keys():
@@ -82,7 +82,7 @@ class Worker:
     def finished_rows(self, batch_number: int) -> bytes:
         """What this batch has finished so far. Safe to call from another thread."""
         number, finished = self._current
-        return pack(to_table(finished[:], self._rules.schema)) if number == batch_number else b""
+        return pack(to_table(finished[:], self._options.schema)) if number == batch_number else b""
 
     def _attempt(
         self,
@@ -92,8 +92,8 @@ class Worker:
         seed: int,
         facts: CellFacts,
     ) -> Result | str:
-        limit = self._rules.time_limit
-        for _ in range(1 + self._rules.retries):
+        limit = self._options.time_limit
+        for _ in range(1 + self._options.retries):
             try:
                 if limit:
                     signal.setitimer(signal.ITIMER_REAL, limit)

@@ -31,7 +31,7 @@ from sweep.plan.config import (
 )
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry, read_entry
-from sweep.plan.given import Live, override
+from sweep.plan.overrides import Live, override
 from sweep.plan.ranges import Range
 from sweep.plan.settings import Seeds, Setting
 

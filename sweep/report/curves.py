@@ -13,7 +13,7 @@ from sweep.analysis import compare, per_problem
 from sweep.formats import count, percent
 from sweep.report import style
 from sweep.report.blocks import Chart, Table
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 from sweep.report.tables import evaluations_note
 
 # The problems of the paper's Figs. 17 and 18.
@@ -27,14 +27,14 @@ def _moments(last: float) -> Floats:
     return np.unique(np.geomspace(1, max(last, 2), POINTS).round())
 
 
-def _plotted(evidence: Evidence) -> list[str]:
+def _plotted(data: ReportData) -> list[str]:
     """The exact solvers count no evaluations."""
-    return [name for name in evidence.leaders if evidence.algorithm_of[name] not in ("highs", "dp")]
+    return [name for name in data.leaders if data.algorithm_of[name] not in ("highs", "dp")]
 
 
-def _shown_problems(evidence: Evidence, settings: list[str]) -> list[str]:
-    solved = set(evidence.summary.query("feasible > 0 and setting in @settings")["problem"])
-    usable = [name for name in evidence.problems if name in solved]
+def _shown_problems(data: ReportData, settings: list[str]) -> list[str]:
+    solved = set(data.summary.query("feasible > 0 and setting in @settings")["problem"])
+    usable = [name for name in data.problems if name in solved]
     spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
     return list(PAPER_PANELS) if set(PAPER_PANELS) <= solved else [usable[k] for k in spread]
 
@@ -47,17 +47,17 @@ def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def convergence(evidence: Evidence) -> Iterator[Chart]:
-    settings = _plotted(evidence)
-    if not (shown := _shown_problems(evidence, settings)):
+def convergence(data: ReportData) -> Iterator[Chart]:
+    settings = _plotted(data)
+    if not (shown := _shown_problems(data, settings)):
         return
-    traces = evidence.traced[evidence.traced["status"] == "ok"]
-    facts = evidence.runs.assign(reference=compare.references(evidence.runs))
+    traces = data.traced[data.traced["status"] == "ok"]
+    facts = data.runs.assign(reference=compare.references(data.runs))
     facts = facts.drop_duplicates("problem").set_index("problem")
     figure, axes = _panels(shown)
     for panel, problem in zip(axes, shown, strict=True):
         reference, maximize = facts.loc[problem, ["reference", "maximize"]]
-        unit = 0 if problem in evidence.absolute else abs(reference)
+        unit = 0 if problem in data.absolute else abs(reference)
         _draw_convergence(
             panel, traces[traces["problem"] == problem], settings, reference, maximize, unit
         )
@@ -69,16 +69,16 @@ def convergence(evidence: Evidence) -> Iterator[Chart]:
         figure,
         "The best feasible solution so far: the median over seeds, with a band from the first to "
         "the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts once "
-        f"most runs are feasible. {len(shown)} of {len(evidence.problems)} problems shown."
-        + evaluations_note(evidence),
+        f"most runs are feasible. {len(shown)} of {len(data.problems)} problems shown."
+        + evaluations_note(data),
     )
 
 
-def box_plots(evidence: Evidence) -> Iterator[Chart]:
-    if not (shown := _shown_problems(evidence, settings := evidence.leaders)):
+def box_plots(data: ReportData) -> Iterator[Chart]:
+    if not (shown := _shown_problems(data, settings := data.leaders)):
         return
     figure, axes = _panels(shown)
-    rows = evidence.marks.dropna(subset="median").query("setting in @settings")
+    rows = data.marks.dropna(subset="median").query("setting in @settings")
     for panel, problem in zip(axes, shown, strict=True):
         for row in rows[rows["problem"] == problem].itertuples():
             place = settings.index(row.setting)
@@ -140,9 +140,9 @@ def _draw_convergence(
     style.log_x(panel)
 
 
-def share_solved(evidence: Evidence) -> Iterator[Chart]:
-    settings = _plotted(evidence)
-    runs = evidence.runs[evidence.runs["optimum"].notna() & evidence.runs["setting"].isin(settings)]
+def share_solved(data: ReportData) -> Iterator[Chart]:
+    settings = _plotted(data)
+    runs = data.runs[data.runs["optimum"].notna() & data.runs["setting"].isin(settings)]
     if not runs["evaluations"].notna().any():
         return
     figure, axes = style.panels(2, 2, 3.0, sharey=True)
@@ -166,14 +166,14 @@ def share_solved(evidence: Evidence) -> Iterator[Chart]:
         "Share of runs solved",
         figure,
         "Over all seeds and every problem with a proven optimum. Failed runs count as unsolved."
-        f"{evaluations_note(evidence)} Seconds include all of a run's work; in a run that went on "
+        f"{evaluations_note(data)} Seconds include all of a run's work; in a run that went on "
         "after its hit, they are prorated.",
     )
 
 
-def run_times(evidence: Evidence) -> Iterator[Chart | Table]:
-    settings = _plotted(evidence)
-    table = per_problem.run_times(evidence.traced.query("setting in @settings"))
+def run_times(data: ReportData) -> Iterator[Chart | Table]:
+    settings = _plotted(data)
+    table = per_problem.run_times(data.traced.query("setting in @settings"))
     if table.empty:
         return
     figure, (panel,) = style.panels(1, 1, 3.2)
@@ -189,7 +189,7 @@ def run_times(evidence: Evidence) -> Iterator[Chart | Table]:
         "where the optimum is 0 or the tolerance absolute, and otherwise gaps from 100% to 1e-6%."
     )
     yield Chart(
-        "run-times", "Run times over many targets", figure, caption + evaluations_note(evidence)
+        "run-times", "Run times over many targets", figure, caption + evaluations_note(data)
     )
     shares = table.pivot(index="evaluations", columns="setting", values="share")
     rows = [[count(moment), *map(percent, row)] for moment, *row in shares.itertuples()]

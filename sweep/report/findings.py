@@ -9,36 +9,36 @@ from faga.algorithms import BUILTINS
 from sweep.analysis import compare
 from sweep.analysis.summary import doubts, records_beaten
 from sweep.formats import count, plural, probability, some
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 
 
-def findings(evidence: Evidence) -> list[str]:
+def findings(data: ReportData) -> list[str]:
     """The first is the headline."""
-    if evidence.runs.empty:
+    if data.runs.empty:
         return ["No final run has finished yet."]
-    if not evidence.summary["feasible"].any():
+    if not data.summary["feasible"].any():
         return ["No run found a feasible solution, so nothing can be ranked."]
-    if evidence.scores.empty:
+    if data.scores.empty:
         return ["The settings have no problem in common yet, so they cannot be compared."]
-    if len(evidence.settings) == 1:
-        (only,), mean = evidence.settings, evidence.ranking["mean_score"].iloc[0]
-        if evidence.metric == "rank":
-            hits, runs = evidence.summary[["hits", "runs"]].sum()
+    if len(data.settings) == 1:
+        (only,), mean = data.settings, data.ranking["mean_score"].iloc[0]
+        if data.metric == "rank":
+            hits, runs = data.summary[["hits", "runs"]].sum()
             return [
                 f"{only} hits the optimum in {count(hits)} of {count(runs)} runs.",
-                *_tuning(evidence),
+                *_tuning(data),
             ]
         return [
-            f"{only} has a mean {evidence.noun} of {evidence.shown(mean)} on "
-            f"{plural(len(evidence.problems), 'problem')}.",
+            f"{only} has a mean {data.noun} of {data.shown(mean)} on "
+            f"{plural(len(data.problems), 'problem')}.",
             "It is the only setting, so there is nothing to test it against.",
-            *_tuning(evidence),
+            *_tuning(data),
         ]
-    return [*_winner(evidence), *_tuning(evidence), *_hybrid(evidence)]
+    return [*_winner(data), *_tuning(data), *_hybrid(data)]
 
 
-def _tuning(evidence: Evidence) -> Iterator[str]:
-    tests = evidence.tuning_gains.query("group == 'all'")
+def _tuning(data: ReportData) -> Iterator[str]:
+    tests = data.tuning_gains.query("group == 'all'")
     if tests.empty:
         return
     gains = tests["is_gain"] & (compare.holm(tests["p_value"].to_numpy()) < compare.SIGNIFICANCE)
@@ -46,57 +46,57 @@ def _tuning(evidence: Evidence) -> Iterator[str]:
         others = ", and not for the others" * (not gains.all())
         gainers = some(tests["setting"][gains])
         yield f"Tuning gained significantly on the defaults for {gainers}{others}."
-    elif len(evidence.scores) < compare.fewest_to_differ(len(tests)):
-        yield f"There are too few {evidence.unit}s to tell whether tuning gained on the defaults."
+    elif len(data.scores) < compare.fewest_to_differ(len(tests)):
+        yield f"There are too few {data.unit}s to tell whether tuning gained on the defaults."
     else:
         yield "Tuning gained nothing significant on the defaults."
 
 
-def _is_too_small(evidence: Evidence) -> bool:
-    return len(evidence.scores) < compare.fewest_to_differ(len(evidence.pairwise))
+def _is_too_small(data: ReportData) -> bool:
+    return len(data.scores) < compare.fewest_to_differ(len(data.pairwise))
 
 
-def algorithms(evidence: Evidence) -> dict[str, str]:
+def algorithms(data: ReportData) -> dict[str, str]:
     """A line on each."""
-    labels = evidence.stored.manifest.get("labels", {}).values()
+    labels = data.stored.manifest.get("labels", {}).values()
     lines = {entry["algorithm"]: entry.get("summary", "the user's own") for entry in labels}
     lines |= {name: algorithm.summary for name, algorithm in BUILTINS.items()}
-    return {name: lines.get(name, "the user's own") for name in evidence.algorithm_of.values()}
+    return {name: lines.get(name, "the user's own") for name in data.algorithm_of.values()}
 
 
-def _winner(evidence: Evidence) -> Iterator[str]:
-    first, second = evidence.ranking.iloc[0], evidence.ranking.iloc[1]
-    test, units = evidence.pairwise.iloc[0], plural(len(evidence.scores), evidence.unit)
+def _winner(data: ReportData) -> Iterator[str]:
+    first, second = data.ranking.iloc[0], data.ranking.iloc[1]
+    test, units = data.pairwise.iloc[0], plural(len(data.scores), data.unit)
     if test["ties"] == test["pairs"]:
         both = f"{first['setting']} and {second['setting']}"
-        yield f"{both} tie, with the same {evidence.noun} on all {units}."
-        yield from _effort(evidence, [first["setting"], second["setting"]])
+        yield f"{both} tie, with the same {data.noun} on all {units}."
+        yield from _effort(data, [first["setting"], second["setting"]])
         return
     is_real = test["significant"] and test["effect_size"] > 0
     verdict = "and its lead is significant" if is_real else "but its lead is not significant"
-    if _is_too_small(evidence):
-        verb = "is" if len(evidence.scores) == 1 else "are"
+    if _is_too_small(data):
+        verb = "is" if len(data.scores) == 1 else "are"
         verdict = f"but {units} {verb} too few for any p to reach 5%"
     yield f"{first['setting']} ranks first, {verdict}."
-    pair_of_scores = evidence.scores[[first["setting"], second["setting"]]]
+    pair_of_scores = data.scores[[first["setting"], second["setting"]]]
     # Past 100%, a mean says only how one problem with a tiny optimum went.
-    average = "median" if evidence.metric == "gap" and pair_of_scores.mean().max() > 1 else "mean"
+    average = "median" if data.metric == "gap" and pair_of_scores.mean().max() > 1 else "mean"
     own_gap, other_gap = pair_of_scores.agg(average)
     yield (
-        f"Its {average} {evidence.noun} over {units} is {evidence.shown(own_gap)}, against "
-        f"{evidence.shown(other_gap)} for the runner-up, {second['setting']}. "
+        f"Its {average} {data.noun} over {units} is {data.shown(own_gap)}, against "
+        f"{data.shown(other_gap)} for the runner-up, {second['setting']}. "
         f"It is better on {test['wins']}, equal on {test['ties']} and worse on {test['losses']} "
         f"({_statistics(test)})."
     )
-    if len(evidence.settings) > 2 and not _is_too_small(evidence):
-        own = evidence.pairwise[evidence.pairwise["setting"] == first["setting"]]
+    if len(data.settings) > 2 and not _is_too_small(data):
+        own = data.pairwise[data.pairwise["setting"] == first["setting"]]
         beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
         share = "all" if beaten == len(own) else f"{beaten:,} of the"
         yield f"It is significantly better than {share} {len(own):,} other settings."
 
 
-def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:
-    runs = evidence.runs[evidence.runs["setting"].isin(tied)]
+def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:
+    runs = data.runs[data.runs["setting"].isin(tied)]
     # What these count is no evaluation like the others'.
     if runs["optimum"].notna().all() and not {"highs", "dp", "beam"} & set(runs["algorithm"]):
         scores = compare.paired_scores(runs, "evaluations")
@@ -110,25 +110,25 @@ def _effort(evidence: Evidence, tied: list[str]) -> Iterator[str]:
             )
 
 
-def _hybrid(evidence: Evidence) -> Iterator[str]:
-    hybrid = evidence.best_of("faga")
-    parts = [name for name in map(evidence.best_of, ("fa", "ga")) if name]
-    if not hybrid or not parts or _is_too_small(evidence):
+def _hybrid(data: ReportData) -> Iterator[str]:
+    hybrid = data.best_of("faga")
+    parts = [name for name in map(data.best_of, ("fa", "ga")) if name]
+    if not hybrid or not parts or _is_too_small(data):
         return
     verdicts, beats_all = [], True
     for part in parts:
-        test = pair(evidence.pairwise, hybrid, part)
+        test = pair(data.pairwise, hybrid, part)
         is_ahead = (test["effect_size"] > 0) == (test["setting"] == hybrid)
         relation = "not significantly different from"
         if test["significant"]:
             relation = f"significantly {'better' if is_ahead else 'worse'} than"
         beats_all &= bool(test["significant"] and is_ahead)
-        gap = evidence.shown(evidence.scores[part].mean())
+        gap = data.shown(data.scores[part].mean())
         verdicts.append(f"{relation} {part} ({gap}, p = {probability(test['p_holm'])})")
     whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
     yield (
         f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean "
-        f"{evidence.noun} of {evidence.shown(evidence.scores[hybrid].mean())}, "
+        f"{data.noun} of {data.shown(data.scores[hybrid].mean())}, "
         f"is {' and '.join(verdicts)}."
     )
 
@@ -143,9 +143,9 @@ def _statistics(test: Any) -> str:
     return f"Wilcoxon, Holm-corrected p = {p}; effect size {effect:.2f}"
 
 
-def cautions(evidence: Evidence) -> Iterator[str]:
-    summary = evidence.summary
-    stored, planned = evidence.stored.done_and_planned(evidence.runs)
+def cautions(data: ReportData) -> Iterator[str]:
+    summary = data.summary
+    stored, planned = data.stored.done_and_planned(data.runs)
     if stored < planned:
         yield f"The sweep is unfinished: {stored:,} of {planned:,} final runs are stored."
     failed = summary["failed"].sum()
@@ -156,16 +156,16 @@ def cautions(evidence: Evidence) -> Iterator[str]:
             "tests and the gaps above, each counts as a gap of 100%, or twice the problem's worst "
             "if that is more. Best, mean and worst values describe the feasible runs only."
         )
-    if evidence.unit == "problem" and 0 < len(evidence.scores) < len(evidence.problems):
+    if data.unit == "problem" and 0 < len(data.scores) < len(data.problems):
         yield (
-            f"Tests use the {len(evidence.scores):,} of {len(evidence.problems):,} problems that "
+            f"Tests use the {len(data.scores):,} of {len(data.problems):,} problems that "
             "every setting has run."
         )
-    if len(evidence.pairwise) and _is_too_small(evidence):
-        needed = compare.fewest_to_differ(len(evidence.pairwise))
-        yield f"Among these settings, it takes {needed} {evidence.unit}s for a p to reach 5%."
-    yield from doubts(evidence.runs)
-    if evidence.metric == "rank":
+    if len(data.pairwise) and _is_too_small(data):
+        needed = compare.fewest_to_differ(len(data.pairwise))
+        yield f"Among these settings, it takes {needed} {data.unit}s for a p to reach 5%."
+    yield from doubts(data.runs)
+    if data.metric == "rank":
         yield (
             "Gaps on these problems share no unit, so runs are compared by their percentile among "
             "all runs on their problem. Lower is better."
@@ -174,16 +174,16 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
         yield "Where no optimum is known, ranks and plots use the gap to this sweep's best value."
-    if proven := len(evidence.stored.proven):
+    if proven := len(data.stored.proven):
         yield f"A run of this sweep proved the optimum of {plural(proven, 'problem')}."
     if records := records_beaten(summary):
         named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
-    if earlier := evidence.stored.earlier_winners:
+    if earlier := data.stored.earlier_winners:
         yield f"Left out, as later searches chose otherwise: {', '.join(earlier)}."
-    for label, reason in evidence.stored.manifest.get("outdated", {}).items():
+    for label, reason in data.stored.manifest.get("outdated", {}).items():
         yield f"The runs of {label} are from {reason}; --outdated redo does them again."
-    for kept in evidence.stored.manifest.get("vouched", []):
+    for kept in data.stored.manifest.get("vouched", []):
         yield (
             f"Runs of {kept.get('label') or kept['problem']} were made with {kept['reason']}. "
             "The user vouched for them with --outdated keep, so they count as current."

@@ -11,7 +11,7 @@ from sweep.analysis.stored import Stored
 from sweep.formats import plural
 from sweep.report import curves, exports, findings, iohprofiler, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 from sweep.report.paper_tables import paper_tables
 from sweep.report.search_charts import search_charts
 from sweep.store.folder import Folder
@@ -22,16 +22,14 @@ EXPORT = "export"
 
 
 def write_report(stored: Stored, folder: Folder, export: bool, against: str | None) -> None:
-    evidence = Evidence(stored, against)
-    for path, text in (
-        iohprofiler.files(stored, evidence.settings, evidence.problems) if export else ()
-    ):
+    data = ReportData(stored, against)
+    for path, text in iohprofiler.files(stored, data.settings, data.problems) if export else ():
         folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
     with matplotlib.rc_context(style.SETTINGS):
-        sections = [section for section in _sections(evidence) if section.blocks]
+        sections = [section for section in _sections(data) if section.blocks]
         blocks = [block for section in sections for block in section.blocks]
         images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}
-        folder.write(REPORT, _render(evidence, sections, images).encode())
+        folder.write(REPORT, _render(data, sections, images).encode())
         for block in blocks if export else ():
             if isinstance(block, Table):
                 for suffix, write in exports.TABLE_FORMATS.items():
@@ -41,46 +39,44 @@ def write_report(stored: Stored, folder: Folder, export: bool, against: str | No
                 folder.write(f"{EXPORT}/{block.slug}.pdf", exports.to_image(block.figure, "pdf"))
 
 
-def _sections(evidence: Evidence) -> Iterator[Section]:
-    has_runs = not evidence.runs.empty
+def _sections(data: ReportData) -> Iterator[Section]:
+    has_runs = not data.runs.empty
     if has_runs:
-        tests = [tables.tests(evidence)] if len(evidence.pairwise) else []
-        overall, *by_suite = tables.aggregates(evidence)
+        tests = [tables.tests(data)] if len(data.pairwise) else []
+        overall, *by_suite = tables.aggregates(data)
         yield Section("Ranking", [overall])
-        yield Section("Tests", [*rank_charts.critical_difference(evidence), *by_suite, *tests])
+        yield Section("Tests", [*rank_charts.critical_difference(data), *by_suite, *tests])
         progress = curves.share_solved, curves.convergence, curves.run_times
-        yield Section("Progress", [block for draw in progress for block in draw(evidence)])
-        charts = [*rank_charts.problem_heat_maps(evidence), *curves.box_plots(evidence)]
-        yield Section("Problems", [tables.marks(evidence), *charts, *tables.per_problem(evidence)])
+        yield Section("Progress", [block for draw in progress for block in draw(data)])
+        charts = [*rank_charts.problem_heat_maps(data), *curves.box_plots(data)]
+        yield Section("Problems", [tables.marks(data), *charts, *tables.per_problem(data)])
         yield Section(
             "Beside the paper",
-            list(paper_tables(evidence)),
+            list(paper_tables(data)),
             "Published figures are from Malanthara and Kale, as printed; † marks one "
             "that cannot be right.",
         )
-        yield Section(
-            "Parameters", [tables.parameters(evidence), *rank_charts.grid_heat_maps(evidence)]
-        )
-    yield Section("Search", [*tables.tuned_against_default(evidence), *search_charts(evidence)])
+        yield Section("Parameters", [tables.parameters(data), *rank_charts.grid_heat_maps(data)])
+    yield Section("Search", [*tables.tuned_against_default(data), *search_charts(data)])
 
 
-def _render(evidence: Evidence, sections: list[Section], images: dict[str, bytes]) -> str:
+def _render(data: ReportData, sections: list[Section], images: dict[str, bytes]) -> str:
     source = (files("sweep.report") / "report.html.jinja").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     scope = [
-        plural(len(evidence.runs), "run"),
-        plural(len(evidence.settings), "setting"),
-        plural(len(evidence.problems), "problem"),
-        plural(evidence.runs["seed"].nunique(), "seed"),
+        plural(len(data.runs), "run"),
+        plural(len(data.settings), "setting"),
+        plural(len(data.problems), "problem"),
+        plural(data.runs["seed"].nunique(), "seed"),
     ]
     return template.render(
-        findings=findings.findings(evidence),
-        cautions=list(findings.cautions(evidence)),
-        algorithms=findings.algorithms(evidence),
+        findings=findings.findings(data),
+        cautions=list(findings.cautions(data)),
+        algorithms=findings.algorithms(data),
         scope=scope,
-        budgets=list(evidence.summary["budget"].unique()),
+        budgets=list(data.summary["budget"].unique()),
         sections=sections,
         images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
         most_rows=ROWS_ON_PAGE,
-        manifest=evidence.stored.manifest,
+        manifest=data.stored.manifest,
     )

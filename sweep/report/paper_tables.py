@@ -10,7 +10,7 @@ from problems.suites.published import PublishedTable
 from sweep.analysis.against_paper import at_papers_budget, with_published
 from sweep.formats import MISSING, count, number, short
 from sweep.report.blocks import Table
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 
 # Each of the paper's columns: its heading, our column, and how we write it.
 _FIGURES: dict[str, tuple[str, str, Callable[[Any], str]]] = {
@@ -30,11 +30,11 @@ _PAPER_BUDGET = (
 
 
 class _Builder:
-    def __init__(self, source: PublishedTable, ours: pd.DataFrame, evidence: Evidence) -> None:
-        self._source, self._evidence = source, evidence
+    def __init__(self, source: PublishedTable, ours: pd.DataFrame, data: ReportData) -> None:
+        self._source, self._data = source, data
         self._rows = [row for row in source.rows if row["problem"] in set(ours["problem"])]
         ours = ours[ours["problem"].isin([row["problem"] for row in self._rows])]
-        self._settings = [name for name in evidence.leaders if name in set(ours["setting"])]
+        self._settings = [name for name in data.leaders if name in set(ours["setting"])]
         self._ours = ours[ours["setting"].isin(self._settings)]
         self._by_key = {(row.setting, row.problem): row for row in self._ours.itertuples()}
         self._notes: list[str] = []
@@ -85,7 +85,7 @@ class _Builder:
 
     def _paired(self) -> tuple[list[str], list[list[str]], str]:
         """Tables 2, 16 and 18: each of FAGA's figures, theirs and ours."""
-        setting = self._evidence.best_of("faga")
+        setting = self._data.best_of("faga")
         setting = setting if setting in self._settings else self._settings[0]
         facts = [key for key in self._rows[0] if key not in _FIGURES]
         figures = [key for key in self._rows[0] if key in _FIGURES]
@@ -100,7 +100,7 @@ class _Builder:
             for row in self._rows
         ]
         if "evaluations" in figures:
-            equal = at_papers_budget(self._evidence.stored, [setting])
+            equal = at_papers_budget(self._data.stored, [setting])
             means = dict(zip(equal["problem"], equal["mean"], strict=True))
             columns.append("Mean, ours at its evaluations")
             for row in rows:
@@ -113,7 +113,7 @@ class _Builder:
         ours = [(name, "best") for name in self._settings]
         if any(key.endswith(" mean") for key in theirs):
             hybrids = [
-                n for n in map(self._evidence.best_of, ("faga-2019", "faga")) if n in self._settings
+                n for n in map(self._data.best_of, ("faga-2019", "faga")) if n in self._settings
             ]
             ours = [
                 (str(name), key)
@@ -156,10 +156,10 @@ class _Builder:
         row = self._by_key.get((setting, problem))
         if not size or row is None or not row.feasible:
             return [MISSING] * size
-        return [number(value) for value in self._evidence.best_solutions[setting, problem]]
+        return [number(value) for value in self._data.best_solutions[setting, problem]]
 
 
-def paper_tables(evidence: Evidence) -> Iterator[Table]:
-    ours = with_published(evidence.summary)
+def paper_tables(data: ReportData) -> Iterator[Table]:
+    ours = with_published(data.summary)
     for table in (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15):
-        yield from _Builder(published.table(table), ours, evidence).build()
+        yield from _Builder(published.table(table), ours, data).build()

@@ -16,18 +16,18 @@ from sweep.analysis import compare
 from sweep.formats import percent, short
 from sweep.report import style
 from sweep.report.blocks import Chart
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 
 RANKED = 20
 HEAT_SETTINGS, HEAT_PROBLEMS = 25, 60
 GRID_PANELS = 6
 
 
-def critical_difference(evidence: Evidence) -> Iterator[Chart]:
-    blocks, settings = evidence.scores.shape
+def critical_difference(data: ReportData) -> Iterator[Chart]:
+    blocks, settings = data.scores.shape
     if settings < 2 or blocks < 2:
         return
-    top = evidence.ranking.head(RANKED)
+    top = data.ranking.head(RANKED)
     names, ranks = top["setting"].tolist(), top["mean_rank"].to_numpy()
     figure, (panel,) = style.panels(1, 1, 0.9 + 0.26 * len(top))
     panel.scatter(ranks, range(len(top)), color=style.COLOURS[0], zorder=3)
@@ -38,7 +38,7 @@ def critical_difference(evidence: Evidence) -> Iterator[Chart]:
     panel.annotate(f"CD = {reach:.2f}", (ranks[0], -1), (0, 5), textcoords="offset points")
     span = max(ranks[-1] - ranks[0], reach)
     right = ranks[0] + 1.2 * span
-    for place, (first, last) in enumerate(_groups(names, evidence.pairwise)):
+    for place, (first, last) in enumerate(_groups(names, data.pairwise)):
         x = right + 0.025 * span * place
         panel.plot([x, x], [first - 0.15, last + 0.15], color=style.COLOURS[1], linewidth=3)
     panel.set_yticks(range(len(top)), map(style.clipped, names))
@@ -85,11 +85,11 @@ def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize, nou
     panel.set_yticks(range(gaps.shape[0]), [style.clipped(str(n), 36) for n in gaps.index])
 
 
-def problem_heat_maps(evidence: Evidence) -> Iterator[Chart]:
+def problem_heat_maps(data: ReportData) -> Iterator[Chart]:
     """Fractions and plain differences never share a scale."""
-    is_absolute = evidence.gaps.index.isin(evidence.absolute)
-    yield from _heat_map(evidence.gaps[~is_absolute], "heat-map", "gap")
-    yield from _heat_map(evidence.gaps[is_absolute], "shortfall-heat-map", "shortfall")
+    is_absolute = data.gaps.index.isin(data.absolute)
+    yield from _heat_map(data.gaps[~is_absolute], "heat-map", "gap")
+    yield from _heat_map(data.gaps[is_absolute], "shortfall-heat-map", "shortfall")
 
 
 def _heat_map(whole: pd.DataFrame, slug: str, noun: str) -> Iterator[Chart]:
@@ -117,19 +117,19 @@ def _heat_map(whole: pd.DataFrame, slug: str, noun: str) -> Iterator[Chart]:
     yield Chart(slug, f"{noun.capitalize()} by problem and setting", figure, caption)
 
 
-def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
-    table = evidence.parameters
-    if "label" not in table or evidence.scores.empty:
+def _grids(data: ReportData) -> Iterator[tuple[str, pd.DataFrame]]:
+    table = data.parameters
+    if "label" not in table or data.scores.empty:
         return
     for label, rows in table.groupby("label", sort=False):
         varying = [
             key for key in rows if rows[key].nunique() > 1 and not rows[key].eq("varies").any()
         ]
         if math.prod(rows[key].nunique() for key in varying) != len(rows):
-            varying = [k for k in varying if isinstance(evidence.given(label).get(k.lower()), list)]
+            varying = [k for k in varying if isinstance(data.given(label).get(k.lower()), list)]
         if math.prod(rows[key].nunique() for key in varying) != len(rows):
             continue  # these settings form no grid
-        rows = rows[varying].assign(**{" gap": evidence.scores.mean(), " ": ""})
+        rows = rows[varying].assign(**{" gap": data.scores.mean(), " ": ""})
         axes: Any = (
             combinations(varying, 2) if len(varying) > 1 else [(" ", key) for key in varying]
         )
@@ -137,13 +137,13 @@ def _grids(evidence: Evidence) -> Iterator[tuple[str, pd.DataFrame]]:
             yield label, rows.pivot_table(" gap", down, across)
 
 
-def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
-    grids = list(islice(_grids(evidence), GRID_PANELS))
+def grid_heat_maps(data: ReportData) -> Iterator[Chart]:
+    grids = list(islice(_grids(data), GRID_PANELS))
     if not grids:
         return
     figure, axes = style.panels(len(grids), 2, 3.0)
     for panel, (label, gaps) in zip(axes, grids, strict=True):
-        _paint(figure, panel, gaps, norm := Normalize(), evidence.noun)
+        _paint(figure, panel, gaps, norm := Normalize(), data.noun)
         panel.set(title=style.clipped(label), xlabel=gaps.columns.name, ylabel=gaps.index.name)
         for axis, names in ((panel.xaxis, gaps.columns), (panel.yaxis, gaps.index)):
             places = range(0, len(names), 1 + len(names) // 13)
@@ -156,7 +156,7 @@ def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
                 panel.text(
                     column,
                     row,
-                    evidence.shown(gap),
+                    data.shown(gap),
                     ha="center",
                     va="center",
                     color=colour,
@@ -166,6 +166,5 @@ def grid_heat_maps(evidence: Evidence) -> Iterator[Chart]:
         "grids",
         "Grids",
         figure,
-        f"The mean {evidence.noun} over all problems and a grid's other parameters. Darker "
-        "is better.",
+        f"The mean {data.noun} over all problems and a grid's other parameters. Darker is better.",
     )

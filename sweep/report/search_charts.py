@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.report import style
 from sweep.report.blocks import Chart
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 
 SEARCHES = 6
 TRIALS_FOR_IMPORTANCE = 10
@@ -20,11 +20,11 @@ _MARKS = (
 )
 
 
-def search_charts(evidence: Evidence) -> Iterator[Chart]:
-    searches = dict(list(evidence.trials.groupby("search", sort=False))[:SEARCHES])
+def search_charts(data: ReportData) -> Iterator[Chart]:
+    searches = dict(list(data.trials.groupby("search", sort=False))[:SEARCHES])
     if not searches:
         return
-    total = evidence.trials["search"].nunique()
+    total = data.trials["search"].nunique()
     cut = f" The first {SEARCHES} of {total} searches are shown." if total > SEARCHES else ""
     yield _history(searches, cut)
     varied = {
@@ -38,7 +38,7 @@ def search_charts(evidence: Evidence) -> Iterator[Chart]:
         yield _importance(varied)
     for number, (name, trials) in enumerate(searches.items(), 1):
         if _searched(trials):
-            yield _slices(number, name, trials, evidence.given(trials["label"].iloc[0]))
+            yield _slices(number, name, trials, data.given(trials["label"].iloc[0]))
 
 
 def _searched(trials: pd.DataFrame) -> list[str]:

@@ -12,7 +12,7 @@ from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
 from sweep.formats import MISSING, count, is_missing, number, percent, probability, short, some
 from sweep.report.blocks import Table
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 
 _RECORD = ("Better", "Equal", "Worse")
 
@@ -28,23 +28,23 @@ def _range(row: pd.Series, figure: str, write: Callable[[float], str]) -> str:
     return MISSING if is_missing(low) else f"{write(low)} to {write(high)}"
 
 
-def evaluations_note(evidence: Evidence) -> str:
-    algorithms = set(evidence.algorithm_of.values())
+def evaluations_note(data: ReportData) -> str:
+    algorithms = set(data.algorithm_of.values())
     if not (others := algorithms & OTHER_EVALUATIONS) or len(algorithms) == 1:
         return ""
     return f" Evaluations of {some(sorted(others))} cost more than others, and leave out the LP."
 
 
-def _in_rank_order(rows: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
-    places = {name: place for place, name in enumerate(evidence.settings)}
+def _in_rank_order(rows: pd.DataFrame, data: ReportData) -> pd.DataFrame:
+    places = {name: place for place, name in enumerate(data.settings)}
     return rows.sort_values("setting", key=lambda names: names.map(places), kind="stable")
 
 
-def aggregates(evidence: Evidence) -> Iterator[Table]:
-    table = _in_rank_order(aggregate(evidence.summary), evidence)
-    ranks = dict(zip(evidence.ranking["setting"], evidence.ranking["mean_rank"], strict=True))
+def aggregates(data: ReportData) -> Iterator[Table]:
+    table = _in_rank_order(aggregate(data.summary), data)
+    ranks = dict(zip(data.ranking["setting"], data.ranking["mean_rank"], strict=True))
     columns = [
-        f"Mean {evidence.noun}",
+        f"Mean {data.noun}",
         "Hit rate",
         "95% interval",
         "Solved",
@@ -55,7 +55,7 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
 
     def figures(row: pd.Series) -> list[str]:
         return [
-            evidence.shown(row.mean_gap),
+            data.shown(row.mean_gap),
             percent(row.hit_rate),
             _interval(row),
             MISSING if is_missing(row.solved) else f"{row.solved:.0f} of {row.problems}",
@@ -66,15 +66,15 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
         ]
 
     overall, gap = table["suite"] == ALL_PROBLEMS, "that of feasible runs"
-    note = evaluations_note(evidence)
-    if is_own := evidence.metric != "gap" or table["mean_gap"].isna().all():
-        table["mean_gap"] = table["setting"].map(evidence.scores.mean()).where(overall)
+    note = evaluations_note(data)
+    if is_own := data.metric != "gap" or table["mean_gap"].isna().all():
+        table["mean_gap"] = table["setting"].map(data.scores.mean()).where(overall)
         gap = "as the tests count it"
 
     def spread(setting: str) -> str:
-        if is_own or (setting, ALL_PROBLEMS) not in evidence.intervals.index:
+        if is_own or (setting, ALL_PROBLEMS) not in data.intervals.index:
             return MISSING
-        return _range(evidence.intervals.loc[setting, ALL_PROBLEMS], "mean_gap", percent)
+        return _range(data.intervals.loc[setting, ALL_PROBLEMS], "mean_gap", percent)
 
     rows = [
         [r.setting, short(ranks.get(r.setting)), figures(r)[0], spread(r.setting), *figures(r)[1:]]
@@ -85,7 +85,7 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
         "Over all problems",
         ["Setting", "Mean rank", columns[0], "Bootstrap interval", *columns[1:]],
         rows,
-        f"The {evidence.noun} is {gap}. Solved counts the problems on which some run reached the "
+        f"The {data.noun} is {gap}. Solved counts the problems on which some run reached the "
         f"optimum. Evaluations are the mean per run, and seconds the total.{note}",
     )
     suites = table[~overall].sort_values("suite", kind="stable")
@@ -96,9 +96,9 @@ def aggregates(evidence: Evidence) -> Iterator[Table]:
         )
 
 
-def tests(evidence: Evidence) -> Table:
+def tests(data: ReportData) -> Table:
     caption = "Friedman's test needs three settings and two problems, so it is not made."
-    for test in compare.friedman(evidence.scores).itertuples():
+    for test in compare.friedman(data.scores).itertuples():
         caption = (
             f"Friedman's test that all {test.settings} settings rank alike: statistic "
             f"{short(test.statistic)}, p = {probability(test.p_value)}, Kendall's W = "
@@ -114,31 +114,31 @@ def tests(evidence: Evidence) -> Table:
                 *(f"{t.effect_size:.2f}", probability(t.p_value), probability(t.p_holm)),
                 "yes" if t.significant else "no",
             ]
-            for t in evidence.pairwise.itertuples()
+            for t in data.pairwise.itertuples()
         ],
-        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {evidence.noun}s, paired "
-        f"by {evidence.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
+        f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {data.noun}s, paired "
+        f"by {data.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
         text_columns=2,
         is_folded=True,
     )
 
 
-def marks(evidence: Evidence) -> Table:
-    table = evidence.marks.set_index(["setting", "problem"])
+def marks(data: ReportData) -> Table:
+    table = data.marks.set_index(["setting", "problem"])
     against = table["against"].iloc[0]
-    settings = list(dict.fromkeys([against, *(s for s in evidence.settings if s in table.index)]))
+    settings = list(dict.fromkeys([against, *(s for s in data.settings if s in table.index)]))
     cells = {
         row.Index: f"{number(row.median)} ({number(row.q1)} to {number(row.q3)})"
         + (f"\xa0{row.mark}" if isinstance(row.mark, str) else "")
         for row in table.itertuples()
     }
-    rows = [[p, *(cells.get((s, p), MISSING) for s in settings)] for p in evidence.problems]
+    rows = [[p, *(cells.get((s, p), MISSING) for s in settings)] for p in data.problems]
     totals = {
         r.setting: f"{r.wins} / {r.ties} / {r.losses}"
-        for r in win_tie_loss(evidence.marks).itertuples()
+        for r in win_tie_loss(data.marks).itertuples()
     }
-    needed = fewest_to_differ(len(evidence.problems))
-    is_short = evidence.runs["seed"].nunique() < needed
+    needed = fewest_to_differ(len(data.problems))
+    is_short = data.runs["seed"].nunique() < needed
     return Table(
         "marks",
         "Medians and quartiles",
@@ -151,8 +151,8 @@ def marks(evidence: Evidence) -> Table:
     )
 
 
-def per_problem(evidence: Evidence) -> Iterator[Table]:
-    rows = list(_in_rank_order(evidence.summary, evidence).itertuples())
+def per_problem(data: ReportData) -> Iterator[Table]:
+    rows = list(_in_rank_order(data.summary, data).itertuples())
     yield Table(
         "per-problem",
         "Every setting on every problem",
@@ -165,7 +165,7 @@ def per_problem(evidence: Evidence) -> Iterator[Table]:
                 *(r.setting, r.problem, count(r.runs), count(r.feasible)),
                 *map(number, (r.optimum, r.best, r.mean, r.worst)),
                 short(r.std),
-                MISSING if r.problem in evidence.absolute else percent(r.mean_gap),
+                MISSING if r.problem in data.absolute else percent(r.mean_gap),
                 *(short(r.mean_shortfall), percent(r.hit_rate)),
             ]
             for r in rows
@@ -173,11 +173,11 @@ def per_problem(evidence: Evidence) -> Iterator[Table]:
         text_columns=2,
         is_folded=True,
     )
-    ends = evidence.intervals.to_dict("index")
+    ends = data.intervals.to_dict("index")
 
     def spread(row: Any, figure: str, write: Callable[[float], str]) -> str:
         own = ends.get((row.setting, row.problem))
-        is_meaningless = figure == "mean_gap" and row.problem in evidence.absolute
+        is_meaningless = figure == "mean_gap" and row.problem in data.absolute
         return MISSING if own is None or is_meaningless else _range(own, figure, write)
 
     yield Table(
@@ -198,14 +198,14 @@ def per_problem(evidence: Evidence) -> Iterator[Table]:
         ],
         "Expected evaluations are all those spent before reaching the optimum or stopping, divided "
         "by the number of runs that reached it. Intervals are at 95%: Wilson's for hit rates, and "
-        f"otherwise from a bootstrap over the seeds.{evaluations_note(evidence)}",
+        f"otherwise from a bootstrap over the seeds.{evaluations_note(data)}",
         text_columns=2,
         is_folded=True,
     )
 
 
-def parameters(evidence: Evidence) -> Table:
-    table = evidence.parameters.drop(columns="label", errors="ignore")
+def parameters(data: ReportData) -> Table:
+    table = data.parameters.drop(columns="label", errors="ignore")
     rows = [
         [name, *(str(v) if isinstance(v, str | bool) else number(v, 15) for v in values)]
         for name, *values in table.itertuples()
@@ -216,17 +216,17 @@ def parameters(evidence: Evidence) -> Table:
     return Table("parameters", "The settings' parameters", columns, rows, caption)
 
 
-def tuned_against_default(evidence: Evidence) -> Iterator[Table]:
-    noun, shown = evidence.noun, evidence.shown
+def tuned_against_default(data: ReportData) -> Iterator[Table]:
+    noun, shown = data.noun, data.shown
     rows = [
         [
             *(r.setting, r.group, count(r.problems), shown(r.tuned), shown(r.default)),
             *(*map(count, r.record), probability(r.p_value)),
         ]
-        for r in evidence.tuning_gains.query("group != 'all'").itertuples()
+        for r in data.tuning_gains.query("group != 'all'").itertuples()
     ]
     seen_before = ""
-    if set(evidence.summary["suite"]) & {"skp", "weish", "functions", "design"}:
+    if set(data.summary["suite"]) & {"skp", "weish", "functions", "design"}:
         seen_before = (
             " They are not held out of the built-in defaults, from which it starts: those were "
             "tuned on the paper's problems, with other seeds."

@@ -11,7 +11,7 @@ import numpy as np
 
 from faga import Budget
 from problems.base import BaseProblem, gap_to
-from sweep.search.ledger import Measure
+from sweep.search.run_cache import RunSummary
 
 INFEASIBLE, FAILED = 3.0, 4.0
 TIE_BREAK = 1e-9
@@ -19,10 +19,10 @@ NEGLIGIBLE_GAP = 1e-8
 ANYTIME_POINTS = 32
 
 
-class Yardstick(NamedTuple):
+class Reference(NamedTuple):
     """What runs on one problem are measured against."""
 
-    reference: float
+    value: float
     maximize: bool
     horizon: int
     unit: float = 1.0
@@ -32,13 +32,13 @@ class Yardstick(NamedTuple):
     """The shortfalls that a run is ranked among, in order."""
 
 
-def yardstick(
+def reference_for(
     problem: BaseProblem,
     budget: Budget,
-    first_trial: Sequence[Measure],
-    first_trials: Sequence[Measure] = (),
+    first_trial: Sequence[RunSummary],
+    first_trials: Sequence[RunSummary] = (),
     is_alone: bool = False,
-) -> Yardstick:
+) -> Reference:
     """With nothing known of the problem, the first trial's best value stands in for the optimum."""
     values = [run.best_value for run in first_trial if run.best_value is not None]
     others = [run.best_value for run in first_trials if run.best_value is not None]
@@ -56,12 +56,12 @@ def yardstick(
     else:
         unit = max(size, float(np.median(own)))
     slack = problem.absolute_tolerance or 0.0
-    return Yardstick(
+    return Reference(
         reference, problem.maximize, horizon, unit / size, slack, tuple(np.sort(ladder))
     )
 
 
-def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
+def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
     """One loss per objective."""
     objectives = _OBJECTIVES[score]
     if run.status != "ok":
@@ -69,9 +69,9 @@ def losses(score: str, run: Measure, stick: Yardstick) -> list[float]:
     if run.best_value is None:
         closeness = 1 / (1 + math.log1p(min(run.violation or 0.0, 1e300)))
         return [FAILED - closeness] * len(objectives)
-    gap = float(gap_to(stick.reference, run.best_value, stick.maximize)) / stick.unit
-    gap = 0.0 if abs(stick.reference - run.best_value) <= stick.slack else gap
-    return [objective(run, gap, stick) for objective in objectives]
+    gap = float(gap_to(reference.value, run.best_value, reference.maximize)) / reference.unit
+    gap = 0.0 if abs(reference.value - run.best_value) <= reference.slack else gap
+    return [objective(run, gap, reference) for objective in objectives]
 
 
 def _bounded(gap: float) -> float:
@@ -84,48 +84,50 @@ def _log_effort(evaluations: int | None) -> float:
     return math.log10(evaluations or 1) / 15
 
 
-def _gap(run: Measure, gap: float, _: Yardstick) -> float:
+def _gap(run: RunSummary, gap: float, _: Reference) -> float:
     head_start = TIE_BREAK * (1 - _log_effort(run.evaluations_to_best)) if gap <= 0 else 0.0
     return _bounded(gap) - head_start
 
 
-def _reached_after(run: Measure, gap: float) -> int | None:
+def _reached_after(run: RunSummary, gap: float) -> int | None:
     return run.evaluations_to_optimum or (run.evaluations_to_best if gap <= 0 else None)
 
 
-def _effort(run: Measure, gap: float, _: Yardstick) -> float:
+def _effort(run: RunSummary, gap: float, _: Reference) -> float:
     reached = _reached_after(run, gap)
     return _log_effort(reached) if reached else 1 + _bounded(gap)
 
 
-def _spending(run: Measure, gap: float, _: Yardstick) -> float:
+def _spending(run: RunSummary, gap: float, _: Reference) -> float:
     return _log_effort(_reached_after(run, gap) or run.evaluations)
 
 
-def _anytime(run: Measure, _: float, stick: Yardstick) -> float:
+def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
     """The mean height of the convergence curve, with both axes logarithmic."""
-    gaps = gap_to(stick.reference, np.array(run.trace_values), stick.maximize) / stick.unit
+    gaps = gap_to(reference.value, np.array(run.trace_values), reference.maximize) / reference.unit
     levels = (
         np.sign(gaps) * np.log1p(np.abs(gaps) / NEGLIGIBLE_GAP) / math.log1p(1 / NEGLIGIBLE_GAP)
     )
     heights = [2.0, *map(_bounded, levels.tolist())]
-    moments = np.geomspace(1, stick.horizon, ANYTIME_POINTS)
+    moments = np.geomspace(1, reference.horizon, ANYTIME_POINTS)
     reached = np.searchsorted(np.array(run.trace_evaluations), moments, side="right")
     return math.fsum(heights[k] for k in reached) / ANYTIME_POINTS
 
 
-def _rank(run: Measure, gap: float, stick: Yardstick) -> float:
+def _rank(run: RunSummary, gap: float, reference: Reference) -> float:
     """Its percentile among the first trials' runs, running on smoothly between and past them."""
-    unit = stick.unit * (abs(stick.reference) or 1.0)
+    unit = reference.unit * (abs(reference.value) or 1.0)
     shortfall = gap * unit
-    rungs, counts = np.unique([0.0, *stick.ladder], return_counts=True)
+    rungs, counts = np.unique([0.0, *reference.ladder], return_counts=True)
     heights = (counts.cumsum() - counts / 2 - counts[0] / 2) / counts.sum()
     beyond = shortfall - min(max(shortfall, rungs[0]), rungs[-1])
     past = math.atan(beyond / ((rungs[-1] - rungs[0]) or unit)) / math.pi
-    return float(np.interp(shortfall, rungs, heights)) + past + _gap(run, 0.0, stick) * (gap <= 0)
+    return (
+        float(np.interp(shortfall, rungs, heights)) + past + _gap(run, 0.0, reference) * (gap <= 0)
+    )
 
 
-_OBJECTIVES: dict[str, list[Callable[[Measure, float, Yardstick], float]]] = {
+_OBJECTIVES: dict[str, list[Callable[[RunSummary, float, Reference], float]]] = {
     "gap": [_gap],
     "rank": [_rank],
     "effort": [_effort],

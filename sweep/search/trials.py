@@ -8,7 +8,7 @@ import optuna
 
 from problems.base import Counts, Floats
 from sweep.plan.settings import Setting
-from sweep.search.ledger import Instance
+from sweep.search.run_cache import ProblemSeed
 from sweep.search.scores import INFEASIBLE
 from sweep.search.space import Parameters
 
@@ -21,7 +21,7 @@ class Trial:
     parameters: Parameters
     setting: Setting
     point: Floats
-    instances: list[Instance]
+    instances: list[ProblemSeed]
     """In the order that this trial runs them."""
     problems: Counts
     """Of those, by position."""

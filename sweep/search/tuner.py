@@ -19,8 +19,8 @@ from sweep.engine.threads import one_thread
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
 from sweep.search import race, scores
-from sweep.search.ledger import Instance, Ledger
 from sweep.search.model import Model
+from sweep.search.run_cache import ProblemSeed, RunCache
 from sweep.search.space import Parameters, Space, new_study
 from sweep.search.trials import Difficulty, Trial, instance_order
 from sweep.store.schema import SEARCH_RUNS
@@ -46,14 +46,14 @@ def _usual_parallel(trials: int) -> int:
 
 class Tuner:
     def __init__(
-        self, name: str, search: Search, problems: Sequence[str], plan: Plan, ledger: Ledger
+        self, name: str, search: Search, problems: Sequence[str], plan: Plan, run_cache: RunCache
     ) -> None:
         self.name, self.search, self.problems = name, search, problems
-        self._plan, self._options, self._effort, self._ledger = (
+        self._plan, self._options, self._effort, self._run_cache = (
             plan,
             plan.search,
             plan.effort,
-            ledger,
+            run_cache,
         )
         self.space = Space(search.ranges, search.base.parameters)
         self.study = new_study(name, self._options, self.space)
@@ -62,7 +62,7 @@ class Tuner:
         self.incumbent: Trial | None = None
         self.chosen: Trial | None = None
         self._steps: deque[_Step] = deque()
-        self._yardsticks: dict[str, scores.Yardstick] = {}
+        self._references: dict[str, scores.Reference] = {}
         self._difficulty = Difficulty(len(problems), len(self.study.directions))
         self._gates = [race.Gate() for _ in self._effort.stages]
         self._model, self._modelled = Model(self.space.is_choice), 0
@@ -103,7 +103,7 @@ class Tuner:
         ):
             self.trials.append(trial := self._ask())
             self._repeats = self._repeats + 1 if trial.setting.name in self._spent else 0
-            # The first trial runs in full: it is the yardstick, and the setting to beat.
+            # The first trial runs in full: it is the reference, and the setting to beat.
             yield self._begin(trial, 0 if len(self.trials) > 1 else len(effort.stages) - 1)
 
     def _can_afford(self, runs: int) -> bool:
@@ -162,13 +162,13 @@ class Tuner:
         return None if self._setting(parameters).name in self._spent else parameters
 
     def _measure_problems(self, first_steps: list[_Step]) -> None:
-        runs: dict[str, list[list[scores.Measure]]] = {name: [[], []] for name in self.problems}
+        runs: dict[str, list[list[scores.RunSummary]]] = {name: [[], []] for name in self.problems}
         for number, (trial, stage, _) in enumerate(first_steps):
             for instance in trial.instances[: self._effort.stages[stage]]:
-                runs[instance[0]][number > 0].append(self._ledger.get(trial.setting, instance))
+                runs[instance[0]][number > 0].append(self._run_cache.get(trial.setting, instance))
         for name, (first, others) in runs.items():
             problem, budget = self._plan.problems[name], self._plan.budgets[name]
-            self._yardsticks[name] = scores.yardstick(
+            self._references[name] = scores.reference_for(
                 problem, budget, first, first + others, len(runs) == 1
             )
 
@@ -177,7 +177,7 @@ class Tuner:
         done, count = len(trial.losses), stages[stage]
         new = self._losses(trial, trial.instances[done:count])
         trial.losses = np.vstack([trial.losses, new]) if done else new
-        runs = (self._ledger.get(trial.setting, each) for each in trial.instances[done:count])
+        runs = (self._run_cache.get(trial.setting, each) for each in trial.instances[done:count])
         trial.evaluations += sum(run.evaluations or 0 for run in runs)
         if stage or not self._judged:  # the good trials, which are the ones to tell apart
             self._difficulty.add(trial.problems[done:count], new)
@@ -235,12 +235,12 @@ class Tuner:
             winner = race.choose(losses)
         self.chosen = finalists[winner]
 
-    def _request(self, trials: Sequence[Trial], instances: Sequence[Instance]) -> Request:
+    def _request(self, trials: Sequence[Trial], instances: Sequence[ProblemSeed]) -> Request:
         runs = ((trial.setting, instance) for trial in trials for instance in instances)
-        return Request(SEARCH_RUNS, self._ledger.claim(runs), urgent=True)
+        return Request(SEARCH_RUNS, self._run_cache.claim(runs), urgent=True)
 
-    def _losses(self, trial: Trial, instances: Sequence[Instance]) -> Floats:
-        runs = ((self._ledger.get(trial.setting, each), each[0]) for each in instances)
+    def _losses(self, trial: Trial, instances: Sequence[ProblemSeed]) -> Floats:
+        runs = ((self._run_cache.get(trial.setting, each), each[0]) for each in instances)
         return np.array(
-            [scores.losses(self._options.score, run, self._yardsticks[p]) for run, p in runs]
+            [scores.losses(self._options.score, run, self._references[p]) for run, p in runs]
         )

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sweep.store import seal
+from sweep.store import checksum
 from sweep.store.folder import Folder
 from sweep.store.schema import VERSION_KEY, check_version, with_shortfall
 
@@ -38,12 +38,12 @@ def to_parquet(table: pa.Table) -> bytes:
         write_statistics=False,
         write_page_checksum=True,
     )
-    return seal.sealed(sink.getvalue().to_pybytes())
+    return checksum.with_checksum(sink.getvalue().to_pybytes())
 
 
 def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
     """The bytes are here, so an error is the file's fault and not the network's."""
-    if (is_intact := seal.is_intact(data)) is False:
+    if (is_intact := checksum.is_intact(data)) is False:
         raise DamageError
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)

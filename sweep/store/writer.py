@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
-from sweep.store import seal, superseded
+from sweep.store import checksum, superseded
 from sweep.store.folder import Folder
 from sweep.store.inventory import Inventory
 from sweep.store.lock import Guard
@@ -109,9 +109,9 @@ class Store:
         """Whether it is there, and whole. One of another size was edited or rebuilt on purpose."""
         if not (data := self.folder.read(name)):
             return False
-        size, checksum = self.manifest.record.get("derived", {}).get(name, (None, None))
-        is_damaged = len(data) == size and zlib.crc32(data) != checksum
-        if is_damaged or (name.endswith(".parquet") and seal.is_intact(data) is False):
+        size, crc = self.manifest.record.get("derived", {}).get(name, (None, None))
+        is_damaged = len(data) == size and zlib.crc32(data) != crc
+        if is_damaged or (name.endswith(".parquet") and checksum.is_intact(data) is False):
             log.warning("%s/%s is damaged; it is set aside, and made again", self.folder, name)
             self.folder.set_aside(name)
             return False

@@ -25,12 +25,12 @@ class Model(NamedTuple):
     """Each item's log-odds."""
 
 
-def chances(odds: Floats) -> Floats:
+def probabilities(odds: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(odds / 2)
 
 
 def entropies(odds: Floats) -> Floats:
-    return np.logaddexp(0, odds) - chances(odds) * odds
+    return np.logaddexp(0, odds) - probabilities(odds) * odds
 
 
 class Relaxed:
@@ -69,7 +69,7 @@ class Relaxed:
         height = dual(prices)
         for _ in range(NEWTON_STEPS):
             model = Model(beta, prices, beta * self.profits - prices @ self.weights)
-            slope = prices * (self.capacities - self.weights @ chances(model.odds)) - 1
+            slope = prices * (self.capacities - self.weights @ probabilities(model.odds)) - 1
             move = -np.linalg.solve(self._covariance(model), slope)
             if (descent := -slope @ move) < 1e-4:
                 break
@@ -83,8 +83,8 @@ class Relaxed:
 
     def _covariance(self, model: Model) -> Floats:
         """Of the loads plus the slacks, each in units of its mean slack."""
-        chance, scaled = chances(model.odds), model.prices[:, None] * self.weights
-        return (scaled * (chance * (1 - chance))) @ scaled.T + np.eye(len(scaled))
+        probability, scaled = probabilities(model.odds), model.prices[:, None] * self.weights
+        return (scaled * (probability * (1 - probability))) @ scaled.T + np.eye(len(scaled))
 
     def _log_count(self, model: Model) -> float:
         """The entropy of items and slacks, less that of their sum, which is fixed."""

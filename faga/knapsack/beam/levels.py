@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.compiled import lanes
-from faga.knapsack.beam.entropy import Model, Relaxed, chances, entropies
+from faga.knapsack.beam.entropy import Model, Relaxed, entropies, probabilities
 from problems.base import Counts, Floats
 
 Singles = NDArray[np.float32]
@@ -45,19 +45,19 @@ def plan_levels(relaxed: Relaxed, model: Model, certainty: float) -> Levels:
     items = np.flatnonzero(is_open)
     order, responses, precisions, inverse = _order(weights[:, items], odds[items])
     items, settled = items[order], ~is_open & (odds > 0)
-    chance, own = chances(odds[items]), weights[:, items].T
-    variance, reach = chance * (1 - chance), (own * responses).sum(axis=1)
+    probability, own = probabilities(odds[items]), weights[:, items].T
+    variance, reach = probability * (1 - probability), (own * responses).sum(axis=1)
     costs = [
-        np.logaddexp(0, sign * odds[items]) + (choice - chance) ** 2 * reach / 2
+        np.logaddexp(0, sign * odds[items]) + (choice - probability) ** 2 * reach / 2
         for choice, sign in ((0, 1), (1, -1))
     ]
-    room = model.prices * relaxed.capacities - weights @ settled - chance @ own - 1
+    room = model.prices * relaxed.capacities - weights @ settled - probability @ own - 1
     vectors = np.stack([own, responses, *_corrections(precisions)], axis=1)
     return Levels(
         items,
         settled,
         lanes.padded(vectors.reshape(-1, len(room)), np.float32).reshape(len(items), 6, -1),
-        np.column_stack([variance, chance, 1 + variance * reach, *costs]).astype(np.float32),
+        np.column_stack([variance, probability, 1 + variance * reach, *costs]).astype(np.float32),
         inverse @ room,
         _widths(odds[items]),
     )
@@ -74,8 +74,8 @@ def _order(weights: Floats, odds: Floats) -> tuple[Counts, Floats, Floats, Float
 
     Also gives Σ⁻¹w and the diagonal of Σ⁻¹ after each level, and Σ⁻¹ before the first.
     """
-    (rows, count), chance = weights.shape, chances(odds)
-    variance, worth = chance * (1 - chance), entropies(odds)
+    (rows, count), probability = weights.shape, probabilities(odds)
+    variance, worth = probability * (1 - probability), entropies(odds)
     inverse, reach = np.eye(rows), (weights**2).sum(axis=0)
     order, responses, precisions = np.zeros(count, int), *np.zeros((2, count, rows))
     for level in reversed(range(count)):

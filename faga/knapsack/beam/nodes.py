@@ -117,15 +117,15 @@ def _inherit(step: Step, group: Children, first: int, columns: int) -> None:
 @kernel
 def _cost_children(step: Step, count: int, first: int, baseline: float) -> None:
     numbers, costs, shifts = step.numbers, step.new.costs[2 * first :], step.new.shifts[first:]
-    variance, chance = numbers[levels.VARIANCE], numbers[levels.CHANCE]
+    variance, probability = numbers[levels.VARIANCE], numbers[levels.CHANCE]
     cost_out, cost_in = numbers[levels.COST_OUT] - baseline, numbers[levels.COST_IN] - baseline
     stiffness = numbers[levels.STIFFNESS]
     for node in range(count):
         demand = step.bench.totals[node]
         relief = stiffness * demand
-        shared = step.bench.inherited[node] + relief * (_HALF * variance * demand + chance)
+        shared = step.bench.inherited[node] + relief * (_HALF * variance * demand + probability)
         costs[2 * node], costs[2 * node + 1] = shared + cost_out, shared + cost_in - relief
-        shifts[node] = variance * demand + chance
+        shifts[node] = variance * demand + probability
 
 
 @kernel

@@ -7,15 +7,15 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from faga.common import tally as books
+from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.common.greedy import filled
 from faga.common.interface import Allowed, Builtin, Parameters
 from faga.common.relaxation import Incumbent
 from faga.compiled import bits
 from faga.compiled.bits import Words
-from faga.compiled.chance import random_words, stream_for
 from faga.compiled.jit import entry_point
+from faga.compiled.rng import random_words, stream_for
 from faga.knapsack.beam.descent import Beam
 from faga.knapsack.beam.entropy import Relaxed
 from faga.knapsack.beam.levels import plan_levels
@@ -41,7 +41,7 @@ ALLOWED = {
 DEFAULTS = {"entropy": -4.0, "entropy_spread": 4.0, "passes": 2, "certainty": 7.0, "core": 200}
 
 
-def run(problem: Knapsack, budget: Budget, seed: int, parameters: Parameters) -> books.Outcome:
+def run(problem: Knapsack, budget: Budget, seed: int, parameters: Parameters) -> tallies.Outcome:
     if len(problem.capacities) == 1:  # there, dominance is a better guide than any estimate
         return dp.run(problem, budget, seed, {})
     search = _Search(problem, budget, seed, parameters)
@@ -96,7 +96,7 @@ class _Search:
             not self._tally["stop"]
             and self.best.pace.seconds_left <= 0.02 * self._seconds < math.inf
         ):
-            self._tally["stop"] = books.SECONDS
+            self._tally["stop"] = tallies.SECONDS
         return not self._tally["stop"]
 
     def _pass(self, entropy: float, warmth: float, width: int, seconds: float) -> float:
@@ -104,7 +104,7 @@ class _Search:
         problem, best, deadline = self._problem, self.best, time.perf_counter() + seconds
         core, free, fixed = cut_core(problem, best.lp, self._size, best.solution, self._stream)
         if not len(free):
-            self._tally["stop"] = books.FINISHED
+            self._tally["stop"] = tallies.FINISHED
             return 0.0
         relaxed = self._relax(core)
         model = relaxed.warmed(relaxed.at(entropy), warmth)
@@ -115,7 +115,7 @@ class _Search:
         solution[fixed], solution[free] = 1, bits.unpack(rows[np.argmax(profits)], len(free))
         self._tally["evaluations"] += min(spent, width) - 1
         best.offer(filled(problem.whole, solution, self._by_efficiency))
-        books.iterate_from_python(self._tally)
+        tallies.iterate_from_python(self._tally)
         return float(np.sort(profits)[-JUDGED_BY:].mean())
 
     def _relax(self, core: Core) -> Relaxed:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from faga.common import tally as books
+from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.common.interface import Builtin, Parameters
 from faga.common.relaxation import Incumbent
@@ -19,7 +19,7 @@ WIDTHS = (2**12, 2**16, 12_000_000)
 MAX_ARCHIVE = 2**26
 
 
-def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> books.Outcome:
+def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> tallies.Outcome:
     """Its work is the proof, so it does not stop at an optimum that is merely stated."""
     best, items = Incumbent(problem, replace(budget, stop_at_optimum=False)), Items(problem)
     tally, pace = best.tally, best.pace
@@ -40,13 +40,13 @@ def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> books.Outc
             best.solution = items.solution(states.flipped_items(table))
         if not is_open and table.marks[states.PRECISION] == states.ALL_BITS:
             bound = tally["best"]
-        books.iterate_from_python(tally)
-    tally["stop"] = books.OPTIMUM if tally["best"] >= bound else tally["stop"] or books.UNPROVEN
+        tallies.iterate_from_python(tally)
+    tally["stop"] = tallies.OPTIMUM if tally["best"] >= bound else tally["stop"] or tallies.UNPROVEN
     return best.outcome()._replace(bound=float(bound / problem.whole.profit_scale))
 
 
 def _new_table(
-    items: Items, ceilings: Floats, bound: float, width: int, tally: books.Tally
+    items: Items, ceilings: Floats, bound: float, width: int, tally: tallies.Tally
 ) -> states.Table:
     count, split = len(items.profits), items.split
     rows = np.empty((2, 2 * width + 1), states.STATE)

@@ -10,8 +10,8 @@ from faga.common.operators import copy, dimmest, move, mutate, scatter, tourname
 from faga.common.tally import OPTIMUM, Tally, count_evaluation, count_iteration
 from faga.compiled import bits
 from faga.compiled.bits import Words
-from faga.compiled.chance import below, random_word, scramble
 from faga.compiled.jit import entry_point, kernel
+from faga.compiled.rng import below, random_word, scramble
 from faga.knapsack.core import Core, repair
 from problems.base import Floats
 

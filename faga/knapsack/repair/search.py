@@ -14,7 +14,7 @@ from faga.common.relaxation import Incumbent
 from faga.common.tally import Outcome, Tally
 from faga.compiled import bits
 from faga.compiled.bits import Words
-from faga.compiled.chance import stream_for
+from faga.compiled.rng import stream_for
 from faga.knapsack.core import Core, cut_core
 from faga.knapsack.repair import evolve
 from problems.knapsack import Knapsack

@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from faga.common import binary, function_judge, operators
+from faga.common import binary, function_evaluator, operators
 from faga.common.binary import BitGenes
 from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
 from faga.compiled import bits
 from faga.compiled.bits import Words
-from faga.compiled.chance import below, random_word, uniform, wait
 from faga.compiled.jit import kernel
+from faga.compiled.rng import below, random_word, uniform, wait
 from faga.paper.variants import choices as named
 from faga.paper.variants import shared
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
@@ -41,9 +41,9 @@ def _keep_step_sizes(genes: VariedBits, tally: Tally) -> None:
     pass
 
 
-@function_judge.write_point.register
+@function_evaluator.write_point.register
 def _write(genes: VariedBits, i: int, x: Floats) -> None:
-    function_judge.write_point(genes.usual, i, x)
+    function_evaluator.write_point(genes.usual, i, x)
 
 
 @kernel
@@ -89,8 +89,8 @@ def _move(genes: VariedBits, i: int, j: int) -> None:
         elif transfer == USUAL:
             _put(genes, i, k, here + shift >= 0.5)
         elif transfer == named.S_SHAPED:
-            chance = 1 / (1 + math.exp(-STEEPNESS * (here + shift - 0.5)))
-            _put(genes, i, k, uniform(genes.stream) < chance)
+            probability = 1 / (1 + math.exp(-STEEPNESS * (here + shift - 0.5)))
+            _put(genes, i, k, uniform(genes.stream) < probability)
         elif uniform(genes.stream) < abs(math.tanh(shift)):
             _put(genes, i, k, here == 0)
     if transfer == OWN:

@@ -40,27 +40,27 @@ class Choices(NamedTuple):
     tally: Tally
 
 
-def places(problem: BaseProblem, given: Parameters) -> list[int]:
+def places(problem: BaseProblem, parameters: Parameters) -> list[int]:
     def place(key: str, names: tuple[str, ...]) -> int:
-        if isinstance(value := given.get(key), UserOperator):
+        if isinstance(value := parameters.get(key), UserOperator):
             return OWN
         return USUAL if value is None else names.index(value)
 
     return [place(key, operator.names(problem)) for key, operator in OPERATORS.items()]
 
 
-def choices(problem: BaseProblem, given: Parameters, tally: Tally) -> Choices:
-    longest = max(problem.size, given["population"])
+def choices(problem: BaseProblem, parameters: Parameters, tally: Tally) -> Choices:
+    longest = max(problem.size, parameters["population"])
     own = [
-        each.address(key) if isinstance(each := given.get(key), UserOperator) else 0
+        each.address(key) if isinstance(each := parameters.get(key), UserOperator) else 0
         for key in OPERATORS
     ]
     return Choices(
-        np.array(places(problem, given)),
+        np.array(places(problem, parameters)),
         np.array(own),
         np.zeros(FIRST + 2 * longest),
         np.zeros(longest),
-        **{key: given.get(key, 0.0) for key in ("alpha", "beta0", "gamma", "mutation_rate")},
+        **{key: parameters.get(key, 0.0) for key in ("alpha", "beta0", "gamma", "mutation_rate")},
         tally=tally,
     )
 

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from faga.common import function_judge, operators
+from faga.common import function_evaluator, operators
 from faga.common.continuous import ALPHA, RealGenes, allowed, attraction
 from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
-from faga.compiled.chance import uniform, wait
 from faga.compiled.jit import kernel
+from faga.compiled.rng import uniform, wait
 from faga.paper.variants import choices as named
 from faga.paper.variants import shared
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
@@ -41,9 +41,9 @@ def _cool(genes: VariedReals, tally: Tally) -> None:
     operators.cool(genes.usual, tally)
 
 
-@function_judge.write_point.register
+@function_evaluator.write_point.register
 def _write(genes: VariedReals, i: int, x: Floats) -> None:
-    function_judge.write_point(genes.usual, i, x)
+    function_evaluator.write_point(genes.usual, i, x)
 
 
 @kernel

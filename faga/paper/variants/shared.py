@@ -6,8 +6,8 @@ from typing import Any
 from faga.common import operators
 from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
-from faga.compiled.chance import below, normal, uniform
 from faga.compiled.jit import kernel
+from faga.compiled.rng import below, normal, uniform
 from faga.paper.variants import choices as named
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
 from problems.base import Floats

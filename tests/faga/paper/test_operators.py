@@ -8,7 +8,7 @@ from scipy import stats
 from faga.common import operators
 from faga.common.binary import bit_genes
 from faga.common.continuous import real_genes
-from faga.compiled.chance import mean_wait, wait
+from faga.compiled.rng import mean_wait, wait
 from problems import Problem, Real
 
 DRAWS, ITEMS = 20_000, 90

@@ -13,7 +13,7 @@ from sweep import signed_rank
 from sweep.analysis import compare
 from sweep.analysis.outcome import outcome
 from sweep.report import findings
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 from sweep.search import race
 from tests.support import config, run_inline
 
@@ -79,7 +79,7 @@ def test_a_doubtful_optimum_is_named(tmp_path, problem, hit, said):
     results = run_inline(config(problems=[problem]), tmp_path)
     assert (results.runs["hit"] == hit).all()
     assert said in " ".join(outcome(results.stored).notes)
-    assert said in " ".join(findings.cautions(Evidence(results.stored)))
+    assert said in " ".join(findings.cautions(ReportData(results.stored)))
 
 
 def test_huge_values_have_a_deviation(tmp_path):
@@ -127,7 +127,7 @@ def test_intervals_and_the_papers_budget(tmp_path):
 
 
 def test_too_few_problems_are_not_called_insignificant(tmp_path):
-    said = findings.findings(Evidence(run_inline(config(algorithms=THREE), tmp_path).stored))
+    said = findings.findings(ReportData(run_inline(config(algorithms=THREE), tmp_path).stored))
     assert "2 problems are too few for any p" in said[0]
     assert "not significant" not in " ".join(said)
 

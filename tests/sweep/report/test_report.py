@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import sweep
 from sweep.report import findings
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 from tests.support import ROOT, config, require_tool, run_inline
 
 pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.slow]
@@ -143,7 +143,7 @@ def test_it_says_so_when_the_hybrid_loses(tmp_path):
     )
     assert re.match(
         "The hybrid does not beat its parts.*significantly worse than ga",
-        findings.findings(Evidence(results.stored))[-1],
+        findings.findings(ReportData(results.stored))[-1],
     )
 
 

@@ -13,8 +13,8 @@ import faga
 import problems
 import sweep
 from sweep.search import race, scores
-from sweep.search.ledger import Measure
 from sweep.search.model import Model
+from sweep.search.run_cache import RunSummary
 from sweep.search.trials import Difficulty
 from tests.support import (
     BIN,
@@ -33,7 +33,7 @@ RANGES = {
     "population": {"low": 2, "high": 200, "log": True},
     "alpha": {"low": 1.001, "high": 3, "log": True, "origin": 1},
 }
-STICK = scores.Yardstick(reference=100.0, maximize=True, horizon=1000)
+STICK = scores.Reference(reference=100.0, maximize=True, horizon=1000)
 
 
 def searching(**options):
@@ -43,7 +43,7 @@ def searching(**options):
 
 def ran(value, at=500, violation=0.0):
     trace = ([at], [value]) if value else ([], [])
-    return Measure("ok", value, violation, 1000, at, at if value == 100 else None, *trace)
+    return RunSummary("ok", value, violation, 1000, at, at if value == 100 else None, *trace)
 
 
 @pytest.mark.parametrize("score", ["gap", "effort", "anytime", "gap-effort", "rank"])
@@ -55,7 +55,7 @@ def test_every_score_ranks_every_kind_of_run(score):
         ran(1),
         ran(None, violation=0.1),
         ran(None, violation=1e9),
-        Measure("failed", *[None] * 5),
+        RunSummary("failed", *[None] * 5),
     ]
     losses = [scores.losses(score, run, STICK)[0] for run in best_to_worst]
     assert (np.diff(losses) > 0).all()
@@ -284,7 +284,7 @@ def test_no_choice_hangs_on_a_problems_units(tmp_path, score, sizes):
 
 def test_a_tiny_optimum_does_not_make_a_rare_hit_outweigh_a_wild_miss():
     first_trial = [ran(1e-8)] * 3
-    stick = scores.yardstick(problems.load("gear-train"), faga.Budget(1000), first_trial)
+    stick = scores.reference_for(problems.load("gear-train"), faga.Budget(1000), first_trial)
     steady, erratic = (
         np.mean([scores.losses("gap", ran(value), stick) for value in values])
         for values in ([2e-9, 2e-9], [stick.reference, 1e-5])

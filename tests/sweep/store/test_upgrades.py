@@ -11,7 +11,7 @@ import sweep
 from faga.algorithms import BUILTINS
 from problems import InputError
 from sweep.report import findings
-from sweep.report.evidence import Evidence
+from sweep.report.data import ReportData
 from sweep.store.folder import Folder
 from sweep.store.schema import DATASETS
 from tests.support import ROOT, assert_same_results, comparable, config, run_inline
@@ -45,7 +45,7 @@ def replaced(out):
 
 
 def cautions(results):
-    return " ".join(findings.cautions(Evidence(results.stored)))
+    return " ".join(findings.cautions(ReportData(results.stored)))
 
 
 def test_a_finished_search_is_left_as_it_is_and_says_what_is_old(released, revise, caplog):

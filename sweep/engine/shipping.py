@@ -39,7 +39,7 @@ class _Piece(NamedTuple):
     """Or why it cannot be."""
 
 
-class Bundle:
+class Shipment:
     def __init__(self, own: Mapping[Key, Any]) -> None:
         self._folder, paths = Path.cwd(), set[Path]()
         for value in own.values():

@@ -9,18 +9,18 @@ _MARK = b"FAGASEAL"
 _SIZE = len(_MARK) + 4
 
 
-def sealed(data: bytes) -> bytes:
+def with_checksum(data: bytes) -> bytes:
     view, footer = memoryview(data), _footer(data)
     return b"".join([view[:footer], _MARK, zlib.crc32(data).to_bytes(4), view[footer:]])
 
 
 def is_intact(data: bytes) -> bool | None:
-    """None if it has no seal: format 1 has none, and neither has a file that someone rewrote."""
+    """None if it has no checksum: format 1 has none, and neither has a file that someone rewrote."""
     view, footer = memoryview(data), _footer(data)
     if footer < _SIZE:
         return False
-    checksum = zlib.crc32(view[footer:], zlib.crc32(view[: footer - _SIZE])).to_bytes(4)
-    agrees = [data[footer - _SIZE : footer - 4] == _MARK, data[footer - 4 : footer] == checksum]
+    crc = zlib.crc32(view[footer:], zlib.crc32(view[: footer - _SIZE])).to_bytes(4)
+    agrees = [data[footer - _SIZE : footer - 4] == _MARK, data[footer - 4 : footer] == crc]
     return all(agrees) if any(agrees) or _MARK in data else None
 
 

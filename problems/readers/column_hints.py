@@ -23,7 +23,7 @@ class _Remark(NamedTuple):
     is_heading: bool
 
 
-class Legend:
+class ColumnHints:
     """The comments at a file's start, and its one line of headings, if it has that."""
 
     def __init__(self, text: str, wanted: str | int | None) -> None:

@@ -11,7 +11,7 @@ from problems.user_code.loading import Source
 
 
 @contextmanager
-def surroundings(sources: list[Source | None], seed: int) -> Iterator[None]:
+def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
     """The caller's generators are put back afterwards."""
     numbas = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
     with ExitStack() as stack:

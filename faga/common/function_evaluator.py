@@ -14,7 +14,7 @@ from problems.base import Floats
 from problems.problem import Problem
 
 
-class FunctionJudge(NamedTuple):
+class FunctionEvaluator(NamedTuple):
     address: int
     x: Floats
     answer: Floats
@@ -22,9 +22,11 @@ class FunctionJudge(NamedTuple):
     penalty: float
 
 
-def function_judge(problem: Problem, penalty: float) -> tuple[FunctionJudge, callbacks.Callback]:
+def function_evaluator(
+    problem: Problem, penalty: float
+) -> tuple[FunctionEvaluator, callbacks.Callback]:
     callback, sign = callbacks.Callback(problem), 1.0 if problem.maximize else -1.0
-    return FunctionJudge(callback.address, callback.x, callback.answer, sign, penalty), callback
+    return FunctionEvaluator(callback.address, callback.x, callback.answer, sign, penalty), callback
 
 
 @operator
@@ -49,15 +51,17 @@ def _failed(answer: Floats) -> bool:
 
 
 @operators.assess.register
-def _assess(judge: FunctionJudge, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
+def _assess(
+    evaluator: FunctionEvaluator, genes: Genes, i: int, tally: Tally
+) -> tuple[float, float, float]:
     if tally.stop == FAILED:
         return -math.inf, math.inf, 0.0
-    write_point(genes, i, judge.x)
-    judge.answer[0] = math.nan
-    callbacks.call(judge.address, judge.x, judge.answer)
-    if _failed(judge.answer):
+    write_point(genes, i, evaluator.x)
+    evaluator.answer[0] = math.nan
+    callbacks.call(evaluator.address, evaluator.x, evaluator.answer)
+    if _failed(evaluator.answer):
         tally.stop = FAILED
         return -math.inf, math.inf, 0.0
-    violation = judge.answer[1]
-    penalty = judge.penalty * violation if judge.penalty else 0.0  # 0 times infinity is NaN
-    return judge.sign * judge.answer[0], violation, penalty
+    violation = evaluator.answer[1]
+    penalty = evaluator.penalty * violation if evaluator.penalty else 0.0  # 0 times infinity is NaN
+    return evaluator.sign * evaluator.answer[0], violation, penalty

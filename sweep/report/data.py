@@ -18,7 +18,7 @@ MARKED_SETTINGS = 25
 _NOUNS = {"gap": "gap", "shortfall": "shortfall", "rank": "percentile"}
 
 
-class Evidence:
+class ReportData:
     def __init__(self, stored: Stored, against: str | None = None) -> None:
         self.stored, self.trials, self._against = stored, stored.trials, against
         self.runs = self.stored.current(self.stored.figures)

@@ -14,7 +14,7 @@ from problems.base import Floats, once_per_problem
 from problems.knapsack import Knapsack
 
 
-class KnapsackJudge(NamedTuple):
+class KnapsackEvaluator(NamedTuple):
     """Keeps the totals of the last row that it saw, and updates them by the items that differ."""
 
     changes: Floats
@@ -34,12 +34,14 @@ class _Tables(NamedTuple):
     units: Floats
 
 
-def knapsack_judge(problem: Knapsack, penalty: float) -> tuple[KnapsackJudge, NDArray[np.intp]]:
-    """The judge, and which of the problem's items each bit stands for."""
+def knapsack_evaluator(
+    problem: Knapsack, penalty: float
+) -> tuple[KnapsackEvaluator, NDArray[np.intp]]:
+    """The evaluator, and which of the problem's items each bit stands for."""
     order, changes, empty, units = _tables(problem)
     seen = np.zeros(bits.word_count(len(order)), np.uint64)
     scaled_penalty = penalty * problem.whole.profit_scale
-    return KnapsackJudge(changes, seen, empty.copy(), units, scaled_penalty), order
+    return KnapsackEvaluator(changes, seen, empty.copy(), units, scaled_penalty), order
 
 
 @once_per_problem
@@ -59,22 +61,22 @@ def _tables(problem: Knapsack) -> _Tables:
 
 @operators.assess.register
 def _assess(
-    judge: KnapsackJudge, genes: BitGenes, i: int, tally: Tally
+    evaluator: KnapsackEvaluator, genes: BitGenes, i: int, tally: Tally
 ) -> tuple[float, float, float]:
     violation = 0.0
-    for column in range(0, judge.totals.shape[1], lanes.WIDTH):
-        totals = lanes.load(judge.totals, 0, column)
-        for word in range(len(judge.seen)):
+    for column in range(0, evaluator.totals.shape[1], lanes.WIDTH):
+        totals = lanes.load(evaluator.totals, 0, column)
+        for word in range(len(evaluator.seen)):
             chosen = genes.rows[i, word]
-            changed = chosen ^ judge.seen[word]
+            changed = chosen ^ evaluator.seen[word]
             while changed:
                 position = bits.lowest_position(changed)
                 row = 2 * (64 * word + position) + (chosen & bits.bit(position) != 0)
-                totals = lanes.add(totals, lanes.load(judge.changes, row, column))
+                totals = lanes.add(totals, lanes.load(evaluator.changes, row, column))
                 changed = bits.without_lowest(changed)
-        lanes.store(judge.totals, 0, column, totals)
-        units = lanes.load(judge.units, 0, column)
+        lanes.store(evaluator.totals, 0, column, totals)
+        units = lanes.load(evaluator.units, 0, column)
         violation += lanes.total(lanes.multiply(lanes.positive_part(totals), units))
-    for word in range(len(judge.seen)):
-        judge.seen[word] = genes.rows[i, word]
-    return judge.totals[0, 0], violation, judge.penalty * violation
+    for word in range(len(evaluator.seen)):
+        evaluator.seen[word] = genes.rows[i, word]
+    return evaluator.totals[0, 0], violation, evaluator.penalty * violation

@@ -15,7 +15,7 @@ from sweep.engine.scheduler import Job
 from sweep.plan.columns import as_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
-from sweep.search.ledger import Ledger
+from sweep.search.run_cache import RunCache
 from sweep.search.tuner import Tuner
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS, STUDY, TRIALS, trial_schema
@@ -34,7 +34,7 @@ class _Tuning:
     tuned: Setting | None = None
 
 
-class Campaign:
+class Studies:
     def __init__(
         self,
         plan: Plan,
@@ -43,9 +43,9 @@ class Campaign:
         runs_of: Callable[[str, list[Setting]], Job],
     ) -> None:
         self._plan, self._store, self._runs_of = plan, store, runs_of
-        self.ledger = Ledger(with_traces=plan.search.score == "anytime")
-        for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.ledger.columns):
-            self.ledger.add(rows)
+        self.run_cache = RunCache(with_traces=plan.search.score == "anytime")
+        for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.run_cache.columns):
+            self.run_cache.add(rows)
         self._tunings = [self._prepare(search) for search in searches]
         self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
@@ -59,7 +59,9 @@ class Campaign:
         groups = {name: plan.tuning_problems}
         if plan.search.per_problem:
             groups = {f"{name} on {problem}": [problem] for problem in plan.problems}
-        tuners = [Tuner(title, search, group, plan, self.ledger) for title, group in groups.items()]
+        tuners = [
+            Tuner(title, search, group, plan, self.run_cache) for title, group in groups.items()
+        ]
         # A user's algorithm may have no default for a searched parameter.
         algorithm = plan.algorithms[search.base.label]
         has_default = {key for p in plan.problems.values() for key in algorithm.starting_values(p)}

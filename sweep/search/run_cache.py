@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from sweep.plan.settings import Cell, Setting
 
-Instance = tuple[str, int]
+ProblemSeed = tuple[str, int]
 """A problem and a seed."""
 
 
-class Measure(NamedTuple):
+class RunSummary(NamedTuple):
     status: str
     best_value: float | None
     violation: float | None
@@ -23,33 +23,33 @@ class Measure(NamedTuple):
     trace_values: list[float] | None = None
 
 
-class Ledger:
+class RunCache:
     def __init__(self, with_traces: bool) -> None:
         self.columns = [
             "setting",
             "problem",
             "seed",
-            *Measure._fields[: None if with_traces else -2],
+            *RunSummary._fields[: None if with_traces else -2],
         ]
-        self._measures: dict[tuple[str, str, int], Measure] = {}
+        self._runs: dict[tuple[str, str, int], RunSummary] = {}
         self._claimed: set[tuple[str, str, int]] = set()
 
     def add(self, rows: pa.Table) -> None:
         columns = [rows[name].to_pylist() for name in self.columns]
         for setting, problem, seed, *measure in zip(*columns, strict=True):
-            self._measures[setting, problem, seed] = Measure(*measure)
+            self._runs[setting, problem, seed] = RunSummary(*measure)
             self._claimed.discard((setting, problem, seed))
 
-    def get(self, setting: Setting, instance: Instance) -> Measure:
-        return self._measures[(setting.name, *instance)]
+    def get(self, setting: Setting, instance: ProblemSeed) -> RunSummary:
+        return self._runs[(setting.name, *instance)]
 
-    def claim(self, wanted: Iterable[tuple[Setting, Instance]]) -> list[Cell]:
+    def claim(self, wanted: Iterable[tuple[Setting, ProblemSeed]]) -> list[Cell]:
         """The runs that are neither stored nor claimed: two trials can draw one setting."""
         cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
         for setting, (problem, seed) in wanted:
             if (
                 key := (setting.name, problem, seed)
-            ) not in self._measures and key not in self._claimed:
+            ) not in self._runs and key not in self._claimed:
                 self._claimed.add(key)
                 cells.setdefault((setting.name, problem), (setting, set()))[1].add(seed)
         return [
