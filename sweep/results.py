@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis import summary
-from sweep.analysis.outcome import outcome
 from sweep.analysis.stored import Stored
+from sweep.report.outcome import outcome
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import is_locked

@@ -28,7 +28,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
 
 
 def outcome(results: "Results") -> None:
-    from sweep.analysis.outcome import outcome  # pandas is slow to import
+    from sweep.report.outcome import outcome  # pandas is slow to import
 
     columns, rows, notes = outcome(results.stored)
     table(columns, rows, text_columns=2)

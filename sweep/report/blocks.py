@@ -1,8 +1,10 @@
 """What a report is made of."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:  # Matplotlib is slow to import
+    from matplotlib.figure import Figure
 
 
 @dataclass
@@ -22,7 +24,7 @@ class Table:
 class Chart:
     slug: str
     title: str
-    figure: Figure
+    figure: "Figure"
     caption: str
 
 

@@ -12,7 +12,7 @@ from sweep.formats import plural
 from sweep.report import curves, exports, findings, iohprofiler, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.data import ReportData
-from sweep.report.paper_tables import paper_tables
+from sweep.report.paper.tables import paper_tables
 from sweep.report.search_charts import search_charts
 from sweep.store.folder import Folder
 from sweep.store.schema import REPORT

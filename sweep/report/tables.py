@@ -7,12 +7,12 @@ import pandas as pd
 
 from sweep.analysis import compare
 from sweep.analysis.compare import fewest_to_differ
-from sweep.analysis.outcome import OTHER_EVALUATIONS
 from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
 from sweep.formats import MISSING, count, is_missing, number, percent, probability, short, some
 from sweep.report.blocks import Table
 from sweep.report.data import ReportData
+from sweep.report.outcome import OTHER_EVALUATIONS
 
 _RECORD = ("Better", "Equal", "Worse")
 

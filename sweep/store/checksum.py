@@ -15,7 +15,7 @@ def with_checksum(data: bytes) -> bytes:
 
 
 def is_intact(data: bytes) -> bool | None:
-    """None if it has no checksum: format 1 has none, and neither has a file that someone rewrote."""
+    """Return whether the checksum holds, or None if there is none, as in format 1."""
     view, footer = memoryview(data), _footer(data)
     if footer < _SIZE:
         return False

@@ -11,9 +11,9 @@ import sweep
 from problems import InputError, Problem, Real
 from sweep import signed_rank
 from sweep.analysis import compare
-from sweep.analysis.outcome import outcome
 from sweep.report import findings
 from sweep.report.data import ReportData
+from sweep.report.outcome import outcome
 from sweep.search import race
 from tests.support import config, run_inline
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from problems.suites import published
 from problems.suites.published import PublishedTable
-from sweep.analysis.against_paper import at_papers_budget, with_published
 from sweep.formats import MISSING, count, number, short
 from sweep.report.blocks import Table
 from sweep.report.data import ReportData
+from sweep.report.paper.figures import at_papers_budget, with_published
 
 # Each of the paper's columns: its heading, our column, and how we write it.
 _FIGURES: dict[str, tuple[str, str, Callable[[Any], str]]] = {

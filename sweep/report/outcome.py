@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sweep.analysis.against_paper import at_papers_budget, paper_aggregates, with_published
 from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
 from sweep.formats import MISSING, count, is_missing, number, percent, plural, some
+from sweep.report.paper.figures import at_papers_budget, paper_aggregates, with_published
 
 SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
 PAPER = "the paper's FAGA"
