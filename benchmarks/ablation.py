@@ -13,6 +13,7 @@ from benchmarks import instances
 from benchmarks.common import chosen_parts, on_each_core
 from faga import Budget, solver
 from faga.algorithms import builtin
+from problems import Knapsack
 
 SECONDS, EVERY = 0.5, 2
 WHOLE = "faga-repair"
@@ -23,7 +24,9 @@ def capacity_shares(profits: Any, shares: Any) -> Any:
     return np.ones(len(shares))
 
 
-def variants(problem: Any, defaults: Any) -> dict[str, tuple[str, dict[str, Any], dict[str, Any]]]:
+def variants(
+    problem: Knapsack, defaults: Any
+) -> dict[str, tuple[str, dict[str, Any], dict[str, Any]]]:
     """For each: the algorithm, its changed parameters, and what is patched."""
     thinning = defaults["core"] / problem.size  # the same flips per candidate as with a core
     no_core = {
@@ -48,7 +51,7 @@ def variants(problem: Any, defaults: Any) -> dict[str, tuple[str, dict[str, Any]
     }
 
 
-def gaps(problem: Any) -> dict[str, float]:
+def gaps(problem: Knapsack) -> dict[str, float]:
     found = {}
     for name, (algorithm, changes, patches) in variants(
         problem, builtin(WHOLE).defaults(problem)
@@ -61,7 +64,7 @@ def gaps(problem: Any) -> dict[str, float]:
             run = solver.run(
                 builtin(algorithm), copy.copy(problem), Budget(seconds=SECONDS), 0, parameters
             )
-        found[name] = 100 * problem.gap(run.best_value or 0.0)
+        found[name] = 100 * (problem.gap(run.best_value or 0.0) or 0)
     return found
 
 

@@ -18,14 +18,16 @@ from sweep.analysis.per_problem import TARGETS
 NAME, BBOB_SEEDS = "faga-adaptive", range(5)
 
 
-def ipop(problem: Any, budget: faga.Budget, rng: np.random.Generator) -> None:
+def ipop(problem: faga.MeteredProblem, budget: faga.Budget, rng: np.random.Generator) -> None:
     import cma
 
     options = {"bounds": [-5, 5], "verbose": -9, "seed": int(rng.integers(1, 2**31))}
     cma.fmin2(problem.cost, lambda: rng.uniform(-4, 4, problem.size), 2, options, restarts=50)
 
 
-def pygmos(kind: str, problem: Any, budget: faga.Budget, rng: np.random.Generator) -> None:
+def pygmos(
+    kind: str, problem: faga.MeteredProblem, budget: faga.Budget, rng: np.random.Generator
+) -> None:
     import pygmo
 
     class Costs:

@@ -2,42 +2,45 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import problems
+from problems import Knapsack
 
 
-def _load(pattern: str, records: str | None = None) -> list[Any]:
+def _load(pattern: str, records: str | None = None) -> list[Knapsack]:
     folder = Path(os.environ.get("BENCHMARK_PROBLEMS", "."))
-    return problems.load_all(folder / pattern, best_known=records and folder / records)
+    return cast(
+        list[Knapsack], problems.load_all(folder / pattern, best_known=records and folder / records)
+    )
 
 
-def chu_beasley() -> list[Any]:
+def chu_beasley() -> list[Knapsack]:
     return _load("or-library/mknapcb*.txt", "or-library/records.txt")
 
 
-def glover_kochenberger() -> list[Any]:
+def glover_kochenberger() -> list[Knapsack]:
     return _load("glover-kochenberger/*.dat", "glover-kochenberger/records.txt")
 
 
-def small_or_library() -> list[Any]:
+def small_or_library() -> list[Knapsack]:
     """mknap1 and mknap2, less the paper's WEISH."""
     return [problem for problem in _load("or-library/mknap[12].txt") if "weish" not in problem.name]
 
 
-def kplib() -> list[Any]:
+def kplib() -> list[Knapsack]:
     return _load("kplib/*.kp")
 
 
-def pisinger_hard() -> list[Any]:
+def pisinger_hard() -> list[Knapsack]:
     return _load("pisinger/hard/*.csv")
 
 
-def jooken() -> list[Any]:
+def jooken() -> list[Knapsack]:
     """Those with a known optimum."""
     found = _load("jooken/problemInstances/*/test.in", "jooken/optima.csv")
     return [problem for problem in found if problem.best_known]
 
 
-def size_class(problem: Any) -> str:
+def size_class(problem: Knapsack) -> str:
     return f"{len(problem.capacities)}x{problem.size}"

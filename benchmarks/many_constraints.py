@@ -1,7 +1,6 @@
 """`beam` and `faga-repair` against today's records and exact solvers, and on other families."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from benchmarks.common import chosen_parts, note, on_each_core, papers_fifty
 from problems import Knapsack
 
 
-def cp_sat(problem: Any, seconds: float) -> float:
+def cp_sat(problem: Knapsack, seconds: float) -> float:
     from ortools.sat.python import cp_model  # it brings its own HiGHS, so it has its own processes
 
     model = cp_model.CpModel()
@@ -26,7 +25,7 @@ def cp_sat(problem: Any, seconds: float) -> float:
     return solver.objective_value if has_solution else 0.0
 
 
-def value(problem: Any, solver: str, seconds: float) -> float:
+def value(problem: Knapsack, solver: str, seconds: float) -> float:
     if solver == "cp-sat":
         return cp_sat(problem, seconds)
     faga.solve("weish01", solver, evaluations=10_000)  # so that no clock counts an import
@@ -36,13 +35,13 @@ def value(problem: Any, solver: str, seconds: float) -> float:
     return run.best_value or 0.0
 
 
-def values(group: list[Any], solver: str, seconds: float) -> list[float]:
+def values(group: list[Knapsack], solver: str, seconds: float) -> list[float]:
     return on_each_core(value, group, [solver] * len(group), [seconds] * len(group))
 
 
-def against_records(group: list[Any], solver: str, seconds: float) -> None:
+def against_records(group: list[Knapsack], solver: str, seconds: float) -> None:
     found = zip(group, values(group, solver, seconds), strict=True)
-    gaps = pd.Series([100 * p.gap(v) for p, v in found], map(instances.size_class, group))
+    gaps = pd.Series([100 * (p.gap(v) or 0) for p, v in found], map(instances.size_class, group))
     classes = gaps.groupby(level=0, sort=False).agg(gap="mean", hits=lambda g: (g <= 0).sum())
     note(f"{solver}, {seconds} s: gap {gaps.mean():.4f}%, {(gaps <= 0).sum()} of {len(gaps)} hit")
     note(classes.round(4).T.to_string())

@@ -3,16 +3,16 @@
 import resource
 import time
 from statistics import mean, median
-from typing import Any
 
 import faga
 from benchmarks import instances
 from benchmarks.common import chosen_parts, note, on_each_core
+from problems import Knapsack
 
 PEER_SECONDS, PEER_EVERY = 5, 10
 
 
-def dp(problem: Any, seconds: float = 5) -> tuple[faga.Result, int]:
+def dp(problem: Knapsack, seconds: float = 5) -> tuple[faga.Result, int]:
     run = faga.solve(problem, "dp", seconds=seconds)
     return run, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
@@ -34,7 +34,7 @@ def jooken() -> None:
     note(f"peak memory {max(peaks) / 1e9:.2f} GB")
 
 
-def repair_gaps(problem: Any) -> tuple[float, float]:
+def repair_gaps(problem: Knapsack) -> tuple[float, float]:
     problem.optimum = faga.solve(problem, "dp").best_value
     runs = faga.solve(problem, seconds=1), faga.solve(problem, evaluations=1)
     return runs[0].gap or 0.0, runs[1].gap or 0.0
@@ -46,7 +46,7 @@ def repair() -> None:
         note(f"faga-repair on {name}, 1 s: mean gap {mean(gaps):.4%}; greedy {mean(greedy):.4%}")
 
 
-def or_tools(problem: Any) -> tuple[bool, float]:
+def or_tools(problem: Knapsack) -> tuple[bool, float]:
     from ortools.algorithms.python import knapsack_solver as module
 
     kind = module.SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER
@@ -58,7 +58,7 @@ def or_tools(problem: Any) -> tuple[bool, float]:
     return solver.is_solution_optimal(), time.perf_counter() - started
 
 
-def ours(problem: Any, algorithm: str) -> tuple[bool, float]:
+def ours(problem: Knapsack, algorithm: str) -> tuple[bool, float]:
     run = faga.solve(problem, algorithm, seconds=PEER_SECONDS)
     return run.best_value == run.bound, run.seconds
 

@@ -33,12 +33,12 @@ def bowl(x: Any) -> float:
 
 
 def cost() -> None:
-    def single(problem: Any, budget: faga.Budget, rng: np.random.Generator) -> None:
+    def single(problem: faga.MeteredProblem, budget: faga.Budget, rng: np.random.Generator) -> None:
         x = rng.uniform(*problem.bounds)
         bare, metered = fastest(CALLS, partial(bowl, x), partial(problem.cost, x))
         note(f"cost adds {(metered - bare) * 1e6:.2f} µs to an objective of {bare * 1e6:.2f} µs")
 
-    def matrix(problem: Any, budget: faga.Budget, rng: np.random.Generator) -> None:
+    def matrix(problem: faga.MeteredProblem, budget: faga.Budget, rng: np.random.Generator) -> None:
         points = rng.random((1000, problem.size))
         (seconds,) = fastest(20, partial(problem.cost, points))
         note(f"a matrix of 1,000 points on weish30: {seconds * 1e3:.3f} µs a point")

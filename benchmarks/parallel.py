@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 
+import faga
 import sweep
 from benchmarks.common import chosen_parts, note
 from problems import Problem, Real
@@ -19,7 +20,14 @@ from sweep.engine.worker import Reply
 PROBLEMS, SLEEP_SECONDS = 10, 0.1
 
 
-def nap(problem: Any, budget: Any, rng: Any, a: float, b: float, seconds: float = 0.0) -> Any:
+def nap(
+    problem: faga.MeteredProblem,
+    budget: faga.Budget,
+    rng: np.random.Generator,
+    a: float,
+    b: float,
+    seconds: float = 0.0,
+) -> Any:
     """Its length is from half to one and a half times `seconds`. It logs when it ran."""
     started = time.time()
     time.sleep(seconds * rng.uniform(0.5, 1.5))

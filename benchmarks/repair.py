@@ -1,6 +1,7 @@
 """`faga-repair` on problems with known optima, and its cost as problems grow."""
 
 import tracemalloc
+from collections.abc import Sequence
 from statistics import median
 
 import faga
@@ -14,7 +15,7 @@ def all_seeds(problem: BaseProblem, evaluations: int) -> list[faga.Result]:
     return [faga.solve(problem, seed=seed, evaluations=evaluations) for seed in SEEDS]
 
 
-def always_optimal(what: str, group: list[BaseProblem], evaluations: int) -> None:
+def always_optimal(what: str, group: Sequence[BaseProblem], evaluations: int) -> None:
     runs = [
         run for runs in on_each_core(all_seeds, group, [evaluations] * len(group)) for run in runs
     ]

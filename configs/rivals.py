@@ -4,15 +4,18 @@ Neither counts anything or returns anything. `problem.cost` counts each evaluati
 solution, and ends the function when the budget is spent.
 """
 
-from typing import Any
-
+from numpy import ndarray
 from numpy.random import Generator
 
-from faga import Budget
+from faga import Budget, MeteredProblem
 
 
 def differential_evolution(
-    problem: Any, budget: Budget, rng: Generator, popsize: int = 5, recombination: float = 0.7
+    problem: MeteredProblem,
+    budget: Budget,
+    rng: Generator,
+    popsize: int = 5,
+    recombination: float = 0.7,
 ) -> None:
     from scipy import optimize
 
@@ -30,14 +33,18 @@ def differential_evolution(
 
 
 def particle_swarm(
-    problem: Any, budget: Budget, rng: Generator, population: int = 25, inertia: float = 0.73
+    problem: MeteredProblem,
+    budget: Budget,
+    rng: Generator,
+    population: int = 25,
+    inertia: float = 0.73,
 ) -> None:
     from niapy.algorithms.basic import ParticleSwarmAlgorithm
     from niapy.problems import Problem
     from niapy.task import Task
 
     class Costs(Problem):
-        def _evaluate(self, x: Any) -> float:
+        def _evaluate(self, x: ndarray) -> float:
             return problem.cost(x)
 
     class Iterations(Task):

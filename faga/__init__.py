@@ -3,5 +3,6 @@
 from faga.common.budget import Budget
 from faga.result import Result
 from faga.solver import solve
+from faga.user.meter import MeteredProblem
 
-__all__ = ["Budget", "Result", "solve"]
+__all__ = ["Budget", "MeteredProblem", "Result", "solve"]

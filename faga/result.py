@@ -11,9 +11,36 @@ from problems.base import Floats
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """The fields are a stored run's columns; docs/results.md defines them.
+    """What a run found. The attributes are a stored run's columns.
 
-    If the run saw nothing feasible, `best_value` and `solution` are None.
+    Attributes:
+        algorithm: The name of what ran.
+        problem: The problem's name.
+        seed: The run's seed.
+        parameters: The values used, defaults included.
+        best_value: Of the best feasible solution, or None if the run saw nothing feasible.
+        feasible: Whether it saw something feasible.
+        violation: The least violation that it saw.
+        optimum: The problem's proven optimum, if known.
+        best_known: The problem's best-known value, if it has one.
+        bound: On a knapsack, a value that no solution exceeds.
+        gap: The shortfall, as a fraction of the optimum or else of the best-known value.
+        shortfall: How far the best value is from that, in the objective's units.
+        hit: Whether the optimum was reached, or None if none is known.
+        evaluations: How many the run spent.
+        evaluations_to_best: When it first had its best value.
+        evaluations_to_optimum: When it first had the optimum.
+        iterations: How many it did.
+        seconds: Its time, without compilation.
+        stop_reason: The limit that ended it, or `optimum`, `finished` or `unproven`.
+        solution: The best feasible solution, or None.
+        trace_evaluations: The evaluations at which the best value improved.
+        trace_values: The best value from each of those on.
+
+    Example:
+        >>> result = faga.solve("f3")
+        >>> result.best_value, result.hit, result.solution.tolist()
+        (35.0, True, [1.0, 1.0, 0.0, 1.0])
     """
 
     algorithm: str

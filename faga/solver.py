@@ -8,7 +8,6 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import problems
 from faga.algorithms import builtin
@@ -20,7 +19,7 @@ from faga.common.tally import STOP_REASONS, Outcome
 from faga.common.user_operator import UserOperator
 from faga.compiled.rng import stream_for
 from faga.result import Result
-from faga.user.algorithm import UserAlgorithm
+from faga.user.algorithm import UserAlgorithm, load_algorithm
 from faga.user.run_context import run_context
 from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located
@@ -37,7 +36,7 @@ class UnrepeatableError(ArithmeticError):
 
 def solve(
     problem: BaseProblem | str | Path,
-    algorithm: str | Callable[..., Any] | None = None,
+    algorithm: str | Callable[..., object] | None = None,
     *,
     seed: int = 0,
     evaluations: int | None = None,
@@ -45,12 +44,32 @@ def solve(
     seconds: float | None = None,
     stagnation: int | None = None,
     stop_at_optimum: bool = True,
-    **parameters: Any,
+    **parameters: object,
 ) -> Result:
     """Run one algorithm on one problem.
 
-    The algorithm defaults to `faga-repair` for a knapsack and `faga` otherwise, the budget to
-    100,000 evaluations, and each parameter to its tuned value.
+    Args:
+        problem: A problem, or anything that `problems.load` takes.
+        algorithm: A built-in name, `file.py:name` or a function. The default is `faga-repair` for
+            a knapsack, and `faga` otherwise.
+        seed: The same seed gives the same run.
+        evaluations: The most evaluations. It is 100,000 if no other limit is given.
+        iterations: The most iterations.
+        seconds: The most time.
+        stagnation: The most iterations in a row that do not improve the best solution.
+        stop_at_optimum: Whether to stop on reaching the problem's proven optimum.
+        **parameters: The algorithm's own. Each defaults to its tuned value.
+
+    Returns:
+        What the run found, with its solution checked again.
+
+    Raises:
+        InputError: An argument is unknown or out of range, or the algorithm cannot take the
+            problem.
+
+    Example:
+        >>> faga.solve("weish01", "faga-repair", evaluations=5000).best_value
+        4554.0
     """
     if not isinstance(problem, BaseProblem):
         problem = problems.load(problem)
@@ -64,9 +83,8 @@ def solve(
     for key, value in parameters.items():
         with located(key):
             parameters[key] = chosen.check(key, value)
-    for key in parameters.keys() & getattr(chosen, "operators", {}).keys():
-        if is_own_operator(parameters[key]):
-            parameters[key] = UserOperator.find(parameters[key], Path()).check(key)
+            if key in chosen.operators and is_own_operator(value):
+                parameters[key] = UserOperator.find(value, Path()).check(key)
     resolved = chosen.resolve(problem, parameters)
     if idle := parameters.keys() - resolved.keys():
         raise InputError(f"{min(idle)}: has no effect on {problem.name}")
@@ -77,21 +95,20 @@ def solve(
     return result
 
 
-def find_algorithm(algorithm: str | Callable[..., Any], folder: Path) -> Algorithm:
-    if callable(algorithm):
+def find_algorithm(algorithm: object, folder: Path) -> Algorithm:
+    """Return the algorithm for a built-in name, a text such as `file.py:name`, or a function."""
+    if not isinstance(algorithm, str):
         named = getattr(algorithm, "func", algorithm)
         return UserAlgorithm(algorithm, getattr(named, "__name__", "algorithm"))
-    if not loading.is_reference(algorithm):
-        return builtin(algorithm)
-    with located(algorithm):
-        function, source = loading.load(algorithm, folder)
-        return UserAlgorithm(function, Path(algorithm).name, source)
+    if loading.is_reference(algorithm):
+        return load_algorithm(algorithm, folder)[0]
+    return builtin(algorithm)
 
 
 def run(
     algorithm: Algorithm, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
 ) -> Result:
-    """As `solve`, for arguments that are already checked and complete."""
+    """Do one run, as `solve` does, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
     operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
     with _run_context(problem, [algorithm, *operators.values()], seed):
@@ -144,21 +161,20 @@ def _warmed(_: BaseProblem) -> set[str]:
     return set()
 
 
-def is_own_code(value: object) -> bool:
-    is_own_problem = isinstance(value, problems.Problem) and not value.builtin_name
-    return is_own_problem or isinstance(value, UserAlgorithm | UserOperator)
-
-
 def _run_context(
-    problem: BaseProblem, others: list[Any], seed: int
+    problem: BaseProblem, others: list[object], seed: int
 ) -> AbstractContextManager[None]:
-    if not (sources := [each.source for each in (problem, *others) if is_own_code(each)]):  # type: ignore[union-attr]
+    own = [each for each in others if isinstance(each, UserAlgorithm | UserOperator)]
+    if not (sources := [each.source for each in (*problem.own_code, *own)]):
         return nullcontext()
     return run_context(sources, int(stream_for(problem, seed)[0]))
 
 
 def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:
-    """The best of many noisy values is a lucky one, and so is every point of its trace."""
+    """Return the mean of fresh evaluations of the solution.
+
+    The best of many noisy values is a lucky one, and so is every point of its trace.
+    """
     if not (tally := outcome.tally)["trace_length"]:
         return None
     value = statistics.fmean(

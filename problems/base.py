@@ -1,14 +1,15 @@
 """What every kind of problem offers."""
 
-import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from problems.user_code.loading import UserCode
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
@@ -40,6 +41,11 @@ class BaseProblem(ABC):
         """A hash of the content."""
 
     @property
+    def own_code(self) -> Sequence[UserCode]:
+        """The user's Python that it is made of."""
+        return ()
+
+    @property
     def stream_key(self) -> str:
         """With the seed, it starts a run's random stream."""
         return self.digest
@@ -58,11 +64,36 @@ class BaseProblem(ABC):
 
     @abstractmethod
     def nearest(self, x: ArrayLike) -> Floats:
-        """The allowed point nearest to x: within bounds, discrete variables on their values."""
+        """Return the allowed point nearest to x.
+
+        Args:
+            x: A number for each variable.
+
+        Returns:
+            A new array within the bounds, with each discrete variable on one of its values.
+
+        Example:
+            >>> problems.load("f3").nearest([0.9, 0.2, 7, -1]).tolist()
+            [1.0, 0.0, 1.0, 0.0]
+        """
 
     @abstractmethod
     def evaluate(self, x: ArrayLike) -> tuple[float, float]:
-        """The objective value and the summed constraint violation, which is 0 when feasible."""
+        """Work out the objective and the constraints at a point.
+
+        Args:
+            x: An allowed point, such as `nearest` returns.
+
+        Returns:
+            The objective's value, and the summed violation, which is 0 when x is feasible.
+
+        Raises:
+            FloatingPointError: A function gave NaN at a feasible point.
+
+        Example:
+            >>> problems.load("f3").evaluate([1, 1, 0, 1])
+            (35.0, 0.0)
+        """
 
     @cached_property
     def size(self) -> int:
@@ -70,19 +101,52 @@ class BaseProblem(ABC):
         return len(self.bounds[0])
 
     def gap(self, value: float) -> float | None:
-        """How far a value falls short of the optimum, or else of the best-known value."""
+        """Return how far a value falls short of the optimum, or else of the best-known value.
+
+        Args:
+            value: A value of the objective.
+
+        Returns:
+            A fraction of that reference, or the plain difference if it is 0. None if there is none.
+
+        Example:
+            >>> problems.load("f3").gap(28)
+            0.2
+        """
         reference = self.best_known if self.optimum is None else self.optimum
         return None if reference is None else float(gap_to(reference, value, self.maximize))
 
     def shortfall(self, value: float) -> float | None:
-        """The same in the objective's units."""
+        """Return the same as `gap`, in the objective's units.
+
+        Args:
+            value: A value of the objective.
+
+        Returns:
+            The difference, which is negative if the value is better. None with no reference.
+
+        Example:
+            >>> problems.load("f3").shortfall(28)
+            7.0
+        """
         reference = self.best_known if self.optimum is None else self.optimum
         if reference is None:
             return None
         return reference - value if self.maximize else value - reference
 
     def hits(self, value: float) -> bool:
-        """A value that beats the stated optimum is no hit: it shows that optimum to be wrong."""
+        """Return whether a value reaches the optimum, within the tolerance.
+
+        Args:
+            value: A value of the objective.
+
+        Returns:
+            False also if it beats the stated optimum, since it then shows that to be wrong.
+
+        Example:
+            >>> problems.load("f3").hits(35)
+            True
+        """
         rounding = ROUNDING * abs(self.optimum or 0) * bool(self.slack)
         return abs(self.shortfall(value) or 0) <= self.slack + rounding
 
@@ -92,7 +156,7 @@ T = TypeVar("T")
 
 
 def once_per_problem(function: Callable[[P], T]) -> Callable[[P], T]:
-    """A cache that lets go of a problem when everyone else has."""
+    """Cache a function of a problem, and let go of the problem when everyone else has."""
     answers: WeakKeyDictionary[P, T] = WeakKeyDictionary()
 
     @wraps(function)
@@ -105,14 +169,6 @@ def once_per_problem(function: Callable[[P], T]) -> Callable[[P], T]:
 
 
 def gap_to(reference: float, value: ArrayLike, maximize: bool) -> Floats:
-    """A fraction of the reference, or the plain difference where that is 0."""
+    """Return the shortfall as a fraction of the reference, or as it is where that is 0."""
     shortfall = np.subtract(reference, value) if maximize else np.subtract(value, reference)
     return shortfall / (abs(reference) or 1.0)
-
-
-def digest_of(*parts: str | bytes) -> str:
-    hasher = hashlib.blake2b(digest_size=16)
-    for part in parts:
-        data = part.encode() if isinstance(part, str) else part
-        hasher.update(len(data).to_bytes(8, "little") + data)
-    return hasher.hexdigest()

@@ -15,11 +15,26 @@ from problems.readers.files import read_files
 from problems.readers.options import FileOptions
 from problems.suites import builtin
 from problems.user_code import loading
-from problems.user_code.loading import Source
+from problems.user_code.loading import Source, UserCode
 
 
 def load(source: str | Path, **options: Any) -> BaseProblem:
-    """One problem. Takes what `load_all` takes."""
+    """Load one problem.
+
+    Args:
+        source: What `load_all` takes.
+        **options: Its options, such as `pick`.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: The source cannot be read, or holds more than one problem.
+
+    Example:
+        >>> problems.load("weish01")
+        <Knapsack weish01: 30 items, 5 constraints>
+    """
     found = load_all(source, **options)
     if len(found) != 1:
         raise InputError(f"{source} holds {len(found)} problems; pick one, or use load_all")
@@ -40,9 +55,31 @@ def load_all(
     ignore: str | int | Sequence[str | int] | None = None,
     totals: str | None = None,
 ) -> list[BaseProblem]:
-    """Every problem of a suite, a name, a file, a glob, `file.py:name` or `module:name`.
+    """Load every problem that a source names.
 
-    The options apply to files; docs/problems.md describes them.
+    Args:
+        source: A suite, a problem's name, a file, a glob, `file.py:name` or `module:name`. The
+            other arguments apply to files only.
+        format: The layout, where the content does not settle it.
+        pick: One problem of a file of many, by title or by position from 1.
+        best_known: A file of `name value` lines.
+        capacities: For an item table: a number, one for each weight column, or a dict by column.
+        encoding: Such as `cp1251`.
+        decimal: The decimal mark, `.` or `,`.
+        sheet: The worksheet that holds the items.
+        profit: The profit's column, by name or by position from 1.
+        ignore: Columns to leave out, named in the same way.
+        totals: `skip` or `keep`, for rows that could be totals or items.
+
+    Returns:
+        The problems, in the source's order.
+
+    Raises:
+        InputError: The source is unknown, or a file is malformed or could mean two things.
+
+    Example:
+        >>> len(problems.load_all("weish"))
+        30
     """
     options = FileOptions(
         format, pick, best_known, capacities, encoding, decimal, sheet, profit, ignore, totals
@@ -51,7 +88,7 @@ def load_all(
 
 
 def find(source: str | Path, folder: Path, options: FileOptions) -> list[BaseProblem]:
-    """As `load_all`, with paths relative to `folder`."""
+    """Do what `load_all` does, with paths relative to `folder`."""
     text = str(source)
     if isinstance(source, str) and (named := builtin.build(text) or _from_code(text, folder)):
         if options != FileOptions():
@@ -70,7 +107,7 @@ def find(source: str | Path, folder: Path, options: FileOptions) -> list[BasePro
 
 
 def rebased(source: str, folder: Path, base: Path | None) -> str:
-    """The same source as seen from another folder; with none, from anywhere."""
+    """Return the same source as seen from another folder; with none, from anywhere."""
 
     def moved(path: Path) -> str:
         return os.path.relpath(path, base.resolve()) if base else str(path)
@@ -86,7 +123,7 @@ def rebased(source: str, folder: Path, base: Path | None) -> str:
 
 
 def own_copy(problem: BaseProblem, name: str, source: Source | None = None) -> BaseProblem:
-    """A user's problem under a name, with its identity as it stands now."""
+    """Return a user's problem under a name, with its identity as it stands now."""
     problem = copy.copy(problem)
     if problem.name in ("problem", "knapsack"):
         problem.name = name
@@ -106,11 +143,15 @@ def _matching_files(text: str, folder: Path) -> list[Path]:
     return [folder / match for match in sorted(matches) if (folder / match).is_file()]
 
 
+def _own_code(reference: str, folder: Path) -> list[UserCode]:
+    return [code for problem in _from_code(reference, folder) or () for code in problem.own_code]
+
+
 def _from_code(text: str, folder: Path) -> list[BaseProblem] | None:
     if not loading.is_reference(text):
         return None
     with located(text):
-        value, source = loading.load(text, folder)
+        value, source = loading.load(text, folder, _own_code)
         if callable(value) and not isinstance(value, BaseProblem):
             with source.workspace.loading(), loading.reporting_failure():
                 value = value()
@@ -119,14 +160,15 @@ def _from_code(text: str, folder: Path) -> list[BaseProblem] | None:
             return [own_copy(value, source.name, source)]
         if isinstance(value, list | tuple):
             value = {f"{source.name}#{position}": each for position, each in enumerate(value, 1)}
-        members = value.items() if isinstance(value, Mapping) else [("", value)]
-        for _, member in members or [("", value)]:
+        members = value if value and isinstance(value, Mapping) else {"": value}
+        suite = []
+        for key, member in members.items():
             if not isinstance(member, BaseProblem):
                 raise InputError(
                     f"this is a {type(member).__name__}, not a problems.Problem, a "
                     "problems.Knapsack, a list or dict of those, or a function that returns one"
                 )
-    suite = [own_copy(member, str(key), source) for key, member in members]
+            suite.append(own_copy(member, str(key), source))
     for problem in suite:
         problem.suite = problem.suite or source.name
     return suite

@@ -6,7 +6,13 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message says where and why."""
+    """Something that the user gave cannot be used. The message says where and why.
+
+    Example:
+        >>> problems.load("weish99")
+        Traceback (most recent call last):
+        problems.errors.InputError: unknown problem 'weish99'; did you mean ...
+    """
 
 
 @contextmanager
@@ -19,7 +25,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """An error for a misspelt name, with the nearest known one."""
+    """Return an error for a misspelt name, with the nearest known one."""
     names = {candidate.lower(): candidate for candidate in known}
     if near := get_close_matches(name.lower(), names, n=1):
         return InputError(f"unknown {what} {name!r}; did you mean {names[near[0]]!r}?")

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.base import BaseProblem, Floats, digest_of
+from problems.base import BaseProblem, Floats
+from problems.digest import digest_of
 from problems.errors import InputError
 from problems.whole_numbers import restate
 
@@ -19,7 +20,23 @@ MAX_WEIGHTS = 20_000_000
 class Knapsack(BaseProblem):
     """Choose items for the most profit, within every capacity.
 
-    `weights` is one row per constraint; with one constraint, a flat list and a number will do.
+    Args:
+        profits: One for each item.
+        weights: A row for each constraint. With one constraint, a flat list will do.
+        capacities: One for each constraint, or a single number.
+        name: Its name in results.
+        suite: The group that statistics pool it with.
+        optimum: The proven optimum, if known. It scores a run and may stop it.
+        best_known: The best value known, if it is unproven. It only scores a run.
+        item_names: For printing a solution.
+        constraint_names: Likewise.
+
+    Raises:
+        InputError: A number is negative or not finite, the shapes disagree, or it is too large.
+
+    Example:
+        >>> faga.solve(problems.Knapsack([6, 4, 3], [4, 3, 3], 6)).best_value
+        7.0
     """
 
     maximize, kind = True, "knapsack"
@@ -87,10 +104,37 @@ class Knapsack(BaseProblem):
         return value, float((np.maximum(excess, 0) / whole.weight_scales).sum())
 
     def loads(self, x: ArrayLike) -> Floats:
-        """How much of each capacity a choice of items uses."""
+        """Return how much of each capacity a choice of items uses.
+
+        Args:
+            x: A 0 or a 1 for each item.
+
+        Returns:
+            The summed weights, one for each constraint.
+
+        Example:
+            >>> problems.Knapsack([6, 4, 3], [4, 3, 3], 6).loads([0, 1, 1]).tolist()
+            [6.0]
+        """
         return self.whole.weights @ np.asarray(x, np.float64) / self.whole.weight_scales
 
     def attainable(self, value: float | None, what: str) -> float | None:
+        """Check that a stated value could be the profit of some choice of items.
+
+        Args:
+            value: The value, or None.
+            what: What to call it in an error.
+
+        Returns:
+            The value without rounding noise, or None for None.
+
+        Raises:
+            InputError: It is negative, or above the sum of all profits.
+
+        Example:
+            >>> problems.Knapsack([0.1, 0.2], [1, 1], 2).attainable(0.1 + 0.2, "optimum")
+            0.3
+        """
         if value is None:
             return None
         scale = self.whole.profit_scale

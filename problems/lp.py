@@ -12,7 +12,7 @@ PRECISION = 1e-12
 
 
 def useful_items(whole: WholeNumbers) -> Counts:
-    """Those that fit alone, and earn something."""
+    """Return the items that fit alone, and earn something."""
     fits = (whole.weights <= whole.capacities[:, None]).all(axis=0)
     return np.flatnonzero(fits & (whole.profits > 0))
 
@@ -22,7 +22,9 @@ def common_divisor(values: Floats) -> float:
 
 
 def critical_ratio(profits: Floats, weights: Floats, capacity: float) -> float:
-    """Dantzig's price of one constraint alone: the ratio of the first item that does not fit."""
+    """Return Dantzig's price of one constraint alone: the ratio of the first item that does not
+    fit.
+    """
     ratios = profits / np.maximum(weights, 1e-100)
     order = np.argsort(-ratios, kind="stable")
     overfull = weights[order].cumsum() > capacity
@@ -46,7 +48,8 @@ def prices_and_bound(profits: Floats, weights: Floats, capacities: Floats) -> tu
 
 
 def _interior_point(profits: Floats, shares: Floats) -> Floats:
-    """Mehrotra's method, for the most profit with 0 <= x <= 1 and `shares @ x <= 1`.
+    """Return the prices for the most profit with 0 <= x <= 1 and `shares @ x <= 1`, by Mehrotra's
+    method.
 
     With few rows, each step solves one small system. Ties, on which a simplex method stalls, cost
     nothing, and SciPy's solver takes longer to import than this does to run.
@@ -85,7 +88,7 @@ class _Newton:
         self._normal = (shares * self._give) @ shares.T + np.diag(1 / ratios[2 * n :])
 
     def step(self, wanted: Floats) -> tuple[Floats, Floats]:
-        """The primal and dual moves that change each pair's product by so much."""
+        """Return the primal and dual moves that change each pair's product by so much."""
         shares, n, pulls = self._shares, len(self._give), wanted / self._primal
         pull = pulls[:n] - pulls[n : 2 * n]
         known = wanted[2 * n :] / self._dual[2 * n :] + shares @ (self._give * pull)
@@ -98,5 +101,5 @@ class _Newton:
 
 
 def _reach(values: Floats, move: Floats) -> float:
-    """The longest step, up to 1, that keeps every value positive."""
+    """Return the longest step, up to 1, that keeps every value positive."""
     return 1 / max(1.0, float((-move / values).max()))

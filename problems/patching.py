@@ -17,7 +17,7 @@ def attribute(owner: object, name: str, value: object) -> Iterator[None]:
 
 @contextmanager
 def environment(changes: Mapping[str, str]) -> Iterator[None]:
-    """Also undoes whatever the block itself sets."""
+    """Set environment variables for the block, and afterwards undo what it set itself too."""
     before = dict(os.environ)
     os.environ.update(changes)
     try:

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.base import BaseProblem, Floats, digest_of
+from problems.base import BaseProblem, Floats
+from problems.digest import digest_of
 from problems.errors import InputError
 from problems.user_code.identity import Identity, identify
-from problems.user_code.loading import Source
+from problems.user_code.loading import Source, UserCode
 
 MAX_VARIABLES = 100_000
 log = logging.getLogger(__name__)
@@ -24,7 +25,19 @@ Function = Callable[[Floats], Any]
 
 @dataclass(frozen=True)
 class Real:
-    """Any number from low to high."""
+    """A variable that takes any number between two bounds.
+
+    Args:
+        low: The lowest value.
+        high: The highest value.
+
+    Raises:
+        InputError: A bound is not finite, or `low` is above `high`.
+
+    Example:
+        >>> problems.Real(-5, 5)
+        Real(low=-5, high=5)
+    """
 
     low: float
     high: float
@@ -36,7 +49,19 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer(Real):
-    """A whole number from low to high, both included."""
+    """A variable that takes whole numbers.
+
+    Args:
+        low: The lowest value.
+        high: The highest value, which is included.
+
+    Raises:
+        InputError: A bound is not a whole number, or `low` is above `high`.
+
+    Example:
+        >>> problems.Integer(1, 6)
+        Integer(low=1, high=6)
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,14 +70,30 @@ class Integer(Real):
 
 
 class Binary(Integer):
-    """0 or 1."""
+    """A variable that is 0 or 1.
+
+    Example:
+        >>> problems.Problem(sum, [problems.Binary()] * 8).kind
+        'binary'
+    """
 
     def __init__(self) -> None:
         super().__init__(0, 1)
 
 
 class Choice:
-    """One of a list of numbers."""
+    """A variable that takes one of a list of numbers. Their order by size guides the search.
+
+    Args:
+        values: The numbers, in any order.
+
+    Raises:
+        InputError: There is none, or one is not a finite number.
+
+    Example:
+        >>> problems.Choice([2.5, 0.5, 1])
+        Choice([0.5, 1.0, 2.5])
+    """
 
     def __init__(self, values: Iterable[float]) -> None:
         try:
@@ -68,11 +109,32 @@ class Choice:
 
 
 class Problem(BaseProblem):
-    """Minimise or maximise `objective(x)`, where x is a float array with one entry per variable.
+    """Minimise or maximise a function of real, integer, listed or binary variables.
 
-    Each inequality means `g(x) <= 0` and each equality `abs(h(x)) <= equality_tolerance`; a
-    constraint may return one number or several. If all the functions are compiled with Numba,
-    a run never enters Python. A `noisy` objective may give another value each time.
+    If all the functions are compiled with Numba, a run never enters Python.
+
+    Args:
+        objective: Takes x, a float array with an entry for each variable, and returns a number.
+        variables: A `Real`, `Integer`, `Choice` or `Binary` for each entry of x.
+        inequalities: Functions with g(x) <= 0. Each returns one number or several.
+        equalities: Functions with abs(h(x)) <= `equality_tolerance`.
+        maximize: Whether a higher value is better.
+        name: Its name in results.
+        suite: The group that statistics pool it with.
+        optimum: The proven optimum, if known. It scores a run and may stop it.
+        best_known: The best value known, if it is unproven. It only scores a run.
+        tolerance: The largest gap that counts as reaching the optimum.
+        absolute_tolerance: The same in the objective's units. If given, it counts in its place.
+        equality_tolerance: How far from 0 an equality may be.
+        noisy: Whether the same x may give another value each time.
+
+    Raises:
+        InputError: A function, a variable or a tolerance is not what it should be.
+
+    Example:
+        >>> square = problems.Problem(lambda x: (x[0] - 3) ** 2, [problems.Integer(0, 9)])
+        >>> faga.solve(square, evaluations=200).solution.tolist()
+        [3.0]
     """
 
     def __init__(
@@ -126,12 +188,24 @@ class Problem(BaseProblem):
     def digest(self) -> str:
         return self.stream_key if self.builtin_name else self.identity.digest
 
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        return () if self.builtin_name else (self,)
+
     @cached_property
     def identity(self) -> Identity:
         return identify(self, self.source.workspace if self.source else None)
 
     def dependencies(self) -> list[Any]:
-        """All that decides a value. A subclass's own attributes count too."""
+        """Return all that decides a value, for the problem's hash.
+
+        Returns:
+            The functions, the variables' hash, `noisy`, and a subclass's own attributes.
+
+        Example:
+            >>> problems.Problem(sum, [problems.Binary()]).dependencies()[0]
+            (<built-in function sum>, (), ())
+        """
         ours = {*vars(Problem), *vars(BaseProblem), *vars(Problem(sum, [Binary()]))}
         added = {key: value for key, value in vars(self).items() if key not in ours}
         functions = self.objective, self.inequalities, self.equalities
@@ -167,7 +241,18 @@ class Problem(BaseProblem):
         return self.measure(np.array(x, np.float64))
 
     def measure(self, x: Floats) -> tuple[float, float]:
-        """As `evaluate`, for an array that the objective may write to."""
+        """Do what `evaluate` does, without copying x.
+
+        Args:
+            x: A float array, which the objective may write to.
+
+        Returns:
+            The objective's value, and the summed violation.
+
+        Example:
+            >>> problems.Problem(sum, [problems.Real(0, 9)] * 2).measure(np.array([1.0, 2.0]))
+            (3.0, 0.0)
+        """
         if self.inequalities or self.equalities:
             return self._measure_with_constraints(x)
         value = self.objective(x)
@@ -177,7 +262,10 @@ class Problem(BaseProblem):
         return value, 0.0
 
     def _measure_with_constraints(self, x: Floats) -> tuple[float, float]:
-        """Eq. 5.4, counting only what is violated. At an infeasible point, a NaN is no error."""
+        """Return the value and the violation (Eq. 5.4).
+
+        At an infeasible point, a NaN is no error.
+        """
         value, violation = _number(self.objective(x.copy())), 0.0
         undefined = self.objective if math.isnan(value) else None
         for k, constraint in enumerate((*self.inequalities, *self.equalities)):
@@ -204,13 +292,27 @@ class Problem(BaseProblem):
         return terms.astype(np.float64).ravel().tolist()
 
     def try_constraints(self) -> None:
-        """Once each, for the warning about True and False."""
+        """Call each constraint once, and warn if one returns True or False.
+
+        Example:
+            >>> problems.load("spring").try_constraints()
+        """
         low, high = self.bounds
         for constraint in (*self.inequalities, *self.equalities):
             with self.activated(), suppress(Exception), np.errstate(all="ignore"):
                 self._terms(constraint, self.nearest(low + (high - low) / 2))
 
     def activated(self) -> AbstractContextManager[None]:
+        """Return a context in which the modules beside the problem's file can be imported.
+
+        Returns:
+            A context manager, which does nothing for a problem that came from no file.
+
+        Example:
+            >>> with (sphere := problems.load("sphere(dimensions=2)")).activated():
+            ...     sphere.evaluate([3, 4])
+            (25.0, 0.0)
+        """
         return self.source.workspace.active() if self.source else nullcontext()
 
 
@@ -226,7 +328,7 @@ def _finite(value: float | None, what: str) -> float | None:
 
 
 def _number(value: Any) -> float:
-    """An array or a tuple of one is that number."""
+    """Return the objective's answer as a float. An array or a tuple of one is that number."""
     if not isinstance(value, tuple | list | np.ndarray):
         return float(value)
     if np.size(value) != 1:

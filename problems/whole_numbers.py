@@ -22,7 +22,10 @@ class WholeNumbers(NamedTuple):
 
 
 def restate(profits: Floats, weights: Floats, capacities: Floats) -> WholeNumbers:
-    """Digits past float64's reach round against the solver, so nothing overfull ever fits."""
+    """Return the knapsack in whole numbers.
+
+    Digits past float64's reach round against the solver, so nothing overfull ever fits.
+    """
     profit_scale = _scale(profits, "the profits")
     scales = np.array([_scale(row, "a constraint's weights") for row in weights])
     whole_weights = np.ceil(_without_noise(weights * scales[:, None]))

@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -20,9 +19,10 @@ from sweep.results import Results
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.lock import locked
-from sweep.store.manifest import read_manifest, stamp
+from sweep.store.manifest import read_manifest
 from sweep.store.outdated import CHOICES
 from sweep.store.parts import read_table, to_parquet
+from sweep.store.records import Role
 from sweep.store.writer import Store
 
 MAX_WORKERS = 100_000
@@ -38,15 +38,41 @@ def run(
     inline: bool = False,
     retry_failed: bool = False,
     outdated: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     progress: bool = True,
 ) -> Results:
-    """Run what the config plans and `out` does not hold yet.
+    """Run what a config plans and the output folder does not hold yet, and write the report.
 
-    `config` is a TOML file, or a dict of the same shape. `out` is a folder or an `s3://` URL, and
-    defaults to `results/<the config's name>`. Ray runs locally unless `address` or `RAY_ADDRESS`
-    names a cluster, or this process has already called `ray.init`. `outdated` is `redo` or `keep`,
-    for stored runs whose code has changed since. `overrides` sets keys such as `budget.seconds`.
+    Ray runs locally, unless `address` or `RAY_ADDRESS` names a cluster, or this process has already
+    called `ray.init`.
+
+    Args:
+        config: A TOML file, or a dict of the same shape, which may hold problems and functions.
+        out: A folder or an `s3://` URL. The default is `results/<the config's name>`.
+        workers: The most Ray actors. The default is one for each core.
+        address: A Ray cluster to join: `auto`, or `host:port`.
+        inline: Whether to run in this process, without Ray.
+        retry_failed: Whether to do the failed runs again.
+        outdated: `redo` or `keep`, for stored runs whose code has changed since.
+        overrides: Values for config keys such as `budget.seconds`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The output folder, opened for reading.
+
+    Raises:
+        InputError: The config is bad, or the folder holds runs that would not be comparable.
+        SweepError: Storage or Ray failed. What is stored is safe.
+
+    Example:
+        >>> config = {
+        ...     "problems": ["f10", "weish01"],
+        ...     "seeds": 3,
+        ...     "budget": {"evaluations": 300},
+        ...     "algorithms": [{"name": "fa"}, {"name": "ga"}, {"name": "faga-repair"}],
+        ... }
+        >>> len(sweep.run(config, "results/demo", inline=True, progress=False).runs)
+        18
     """
     if outdated not in (None, *CHOICES):
         raise InputError(f"outdated must be 'redo' or 'keep', not {outdated!r}")
@@ -88,17 +114,19 @@ class _Sweep:
         self._studies = None
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
-        self._tuned, self._defaults = (
-            [manifest.register(s, role) for k in settled for s in manifest.search_outcome(k, role)]
-            for role in ("tuned", "default")
-        )
+
+        def outcomes(role: Role) -> list[Setting]:
+            found = [each for label in settled for each in manifest.search_outcome(label, role)]
+            return [manifest.register(setting, role) for setting in found]
+
+        self._tuned, self._defaults = outcomes("tuned"), outcomes("default")
         if searches := [search for search in plan.searches if search.base.label not in settled]:
             from sweep.search.studies import Studies  # Optuna is slow to import
 
             self._studies = Studies(plan, searches, store, self._runs_of)
         store.start()
         if not read_table(store.folder, schema.TRIALS):
-            trials = schema.trial_schema(store.manifest.record["parameter_types"])
+            trials = schema.trial_schema(store.manifest.record.parameter_types)
             store.write(schema.TRIALS, to_parquet(trials.empty_table()))
         if schema.SUMMARY not in store.folder.sizes():
             self._save_summary(Results(store.folder))
@@ -135,10 +163,10 @@ class _Sweep:
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""
         store, record = self._store, self._store.manifest.record
-        current = stamp(record, store.part_sizes())
+        current = record.stamp(store.part_sizes())
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
         derived |= {schema.STUDY} if self._studies else set()
-        is_unchanged = record.get("finished") == current and not self._display.done
+        is_unchanged = record.finished == current and not self._display.done
         if all([is_unchanged, *map(store.has_derived, sorted(derived))]):
             return
         tuned = self._tuned + (self._studies.tuned if self._studies else [])
@@ -149,7 +177,7 @@ class _Sweep:
         results = Results(store.folder)
         self._save_summary(results)
         results.write_report()
-        record["finished"] = current
+        record.finished = current
         store.note_derived(derived)
         store.save_manifest()
 

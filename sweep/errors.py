@@ -4,4 +4,11 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class SweepError(RuntimeError):
-    """The sweep cannot go on, as on a full disk. What is stored is safe, and a rerun resumes."""
+    """The sweep cannot go on, as on a full disk. What is stored is safe, and a rerun resumes.
+
+    Example:
+        >>> try:
+        ...     results = sweep.run(config, "results/demo", inline=True, progress=False)
+        ... except sweep.SweepError as error:
+        ...     print(f"run it again later: {error}")
+    """

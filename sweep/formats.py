@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 MISSING = "–"
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def number(value: Any, digits: int = 7) -> str:
-    """Whole numbers in full, and others to that many significant digits."""
-    if is_missing(value):
+def number(value: float | None, digits: int = 7) -> str:
+    """Write a whole number in full, and any other to that many significant digits."""
+    if value is None or math.isnan(value):
         return MISSING
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
@@ -22,7 +21,7 @@ def number(value: Any, digits: int = 7) -> str:
     return f"{value:.{min(digits, 4) if abs(value) < 1e-4 else digits}g}"
 
 
-def short(value: Any) -> str:
+def short(value: float | None) -> str:
     return number(value, 3)
 
 
@@ -30,13 +29,13 @@ def probability(value: float) -> str:
     return short(value) if value > 1e-300 else "<1e-300"
 
 
-def count(value: Any) -> str:
-    return number(value) if is_missing(value) or math.isinf(value) else f"{value:,.0f}"
+def count(value: float | None) -> str:
+    return number(value) if value is None or not math.isfinite(value) else f"{value:,.0f}"
 
 
-def percent(value: Any) -> str:
-    """A share that is not quite all never shows as 100%."""
-    if is_missing(value):
+def percent(value: float | None) -> str:
+    """Write a share as a percentage. A share that is not quite all never shows as 100%."""
+    if value is None or math.isnan(value):
         return MISSING
     return f"{short(100 * value) if not 0.9995 <= value < 1 else '>99.9'}%"
 

@@ -68,7 +68,9 @@ class Progress:
             self.say(text)
 
     def _recent_rate(self, now: float) -> float:
-        """Over the later half of the time since the first run, so starting up is soon forgotten."""
+        """Return runs per second over the later half of the time, so starting up is soon
+        forgotten.
+        """
         if not self.done:
             return 0.0
         self._marks.append((now, self.done))
@@ -85,7 +87,7 @@ class Progress:
             self._console.print(Text(text), soft_wrap=True)
 
     def _display(self, text: str, share: float) -> None:
-        """One output of the cell, replaced each time."""
+        """Show the text as one output of the notebook's cell, replaced each time."""
         from IPython.display import display
 
         bar = f'<progress value="{share:.3f}"></progress> {html.escape(text)}'

@@ -22,7 +22,21 @@ from sweep.store.parts import Dataset
 
 
 def load(out: str | Path | Sequence[str | Path]) -> "Results":
-    """Open the results in a folder or at an `s3://` URL, finished or not; or several as one."""
+    """Open stored results, finished or not. None of the code that the sweep named is run.
+
+    Args:
+        out: A folder or an `s3://` URL, or a list of them to open as one.
+
+    Returns:
+        The results.
+
+    Raises:
+        InputError: There are none, they are of a newer format, or the folders cannot be joined.
+
+    Example:
+        >>> sweep.load("results/demo")
+        <Results in results/demo>
+    """
     folders = [Folder(each) for each in ([out] if isinstance(out, str | PathLike) else out)]
     for folder in folders:
         if MANIFEST not in folder.sizes() and not Dataset(folder, schema.RUNS).sizes():
@@ -33,12 +47,24 @@ def load(out: str | Path | Sequence[str | Path]) -> "Results":
 
 
 class Results:
-    """Each table is read when it is first used. docs/results.md describes their columns."""
+    """An output folder, as `run` and `load` return it. Each table is read when it is first used.
+
+    The tables are pandas DataFrames, and docs/results.md describes their columns.
+
+    Attributes:
+        location: The folder, as it was given.
+        manifest: The contents of manifest.json, as a dict.
+
+    Example:
+        >>> results = sweep.load("results/demo")
+        >>> results.summary[["setting", "problem", "runs"]].shape
+        (6, 3)
+    """
 
     def __init__(self, *folders: Folder) -> None:
         self.stored = Stored(*folders)
         self.location = ", ".join(map(str, folders))
-        self.manifest = self.stored.manifest
+        self.manifest: dict[str, Any] = self.stored.manifest.as_dict()
 
     def __repr__(self) -> str:
         return f"<Results in {self.location}>"
@@ -83,37 +109,114 @@ class Results:
         return summary.aggregate(self.summary)
 
     def ranking(self, metric: str = "gap") -> pd.DataFrame:
-        """The settings from best to worst. Other metrics: `shortfall`, `rank` and `evaluations`."""
+        """Rank the settings from best to worst, by their mean rank over the problems.
+
+        Args:
+            metric: `gap`, `shortfall`, `rank` or `evaluations`.
+
+        Returns:
+            A row for each setting, with its `mean_rank` and `mean_score`.
+
+        Raises:
+            InputError: The metric is unknown.
+
+        Example:
+            >>> results.ranking()["setting"].iloc[0]
+            'faga-repair'
+        """
         return _compare().ranking(self._scores(metric))
 
     def friedman(self, metric: str = "gap") -> pd.DataFrame:
-        """Friedman's test that all settings rank alike."""
+        """Test whether all the settings rank alike, by Friedman's test.
+
+        Args:
+            metric: As for `ranking`.
+
+        Returns:
+            One row with the `p_value` and `kendall_w`, or none with too few settings or problems.
+
+        Example:
+            >>> results.friedman()["settings"].tolist()
+            [3]
+        """
         return _compare().friedman(self._scores(metric))
 
     def pairwise(self, metric: str = "gap") -> pd.DataFrame:
-        """Wilcoxon's test for each pair of settings, with Holm's correction and effect sizes."""
+        """Test each pair of settings, by Wilcoxon's signed-rank test with Holm's correction.
+
+        Args:
+            metric: As for `ranking`.
+
+        Returns:
+            A row for each pair, with `effect_size`, `p_value`, `p_holm` and `significant`.
+
+        Example:
+            >>> results.pairwise()["significant"].tolist()
+            [False, False, False]
+        """
         return _compare().pairwise(self._scores(metric))
 
     def per_problem(self, against: str | None = None) -> pd.DataFrame:
-        """Quartiles, with a +/=/− mark against one setting: by default, the best."""
+        """Compare each setting with one of them, on each problem.
+
+        Args:
+            against: That setting's name. The default is the best.
+
+        Returns:
+            A row for each setting and problem, with the values' quartiles and a +, = or − `mark`.
+
+        Raises:
+            InputError: No setting has that name.
+
+        Example:
+            >>> set(results.per_problem(against="ga")["mark"].dropna())
+            {'='}
+        """
         from sweep.analysis import per_problem
 
         return per_problem.marks(self._final, against or self.ranking()["setting"].iloc[0])
 
     def win_tie_loss(self, against: str | None = None) -> pd.DataFrame:
-        """Those marks, counted for each setting."""
+        """Count the marks of `per_problem`.
+
+        Args:
+            against: As for `per_problem`.
+
+        Returns:
+            A row for each other setting, with its `wins`, `ties` and `losses`.
+
+        Example:
+            >>> results.win_tie_loss()["ties"].tolist()
+            [2, 2]
+        """
         from sweep.analysis import per_problem
 
         return per_problem.win_tie_loss(self.per_problem(against))
 
     def intervals(self) -> pd.DataFrame:
-        """Bootstrap intervals of mean gaps and expected evaluations."""
+        """Give 95% bootstrap intervals of mean gaps and expected evaluations.
+
+        Returns:
+            A row for each setting on each problem, and on `all` of them.
+
+        Example:
+            >>> results.intervals()["problem"].unique().tolist()
+            ['f10', 'weish01', 'all']
+        """
         from sweep.analysis import per_problem
 
         return per_problem.intervals(self._final)
 
     def run_times(self) -> pd.DataFrame:
-        """The share of targets reached, against evaluations, as COCO draws it."""
+        """Give the share of targets reached against the evaluations spent, as COCO draws it.
+
+        Returns:
+            The curves' points, over the problems whose optimum is known.
+
+        Example:
+            >>> list(results.run_times())
+            ['setting', 'evaluations', 'share']
+        """
         from sweep.analysis import per_problem
 
         return per_problem.run_times(self.stored.traced(list(self._final["setting"].unique())))
@@ -129,8 +232,17 @@ class Results:
         return pd.concat(frames, ignore_index=True).drop(columns="status")
 
     def status(self) -> dict[str, Any]:
-        """`state` (running, finished or stopped), and the counts of planned and stored work."""
-        plan = self.manifest.get("plan", {})
+        """Say how far the sweep has come. It may be running meanwhile.
+
+        Returns:
+            The `state` (running, finished or stopped), and counts of planned, stored and failed
+            work.
+
+        Example:
+            >>> results.status()["state"]
+            'finished'
+        """
+        plan = self.stored.manifest.plan
         state = "finished" if self.stored.is_finished else "stopped"
         keys = self.stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
         stored, planned = self.stored.done_and_planned(keys)
@@ -139,14 +251,30 @@ class Results:
             "runs": stored,
             "planned_runs": planned,
             "trials": len(self.trials),
-            "planned_trials": plan.get("trials", len(self.trials)),
+            "planned_trials": plan.trials if self.manifest else len(self.trials),
             "failed": len(self.failures),
         }
 
     def write_report(
         self, export: bool = False, *, out: str | Path | None = None, against: str | None = None
     ) -> str:
-        """Write report.html, and with `export` its tables and figures too. Returns its location."""
+        """Write report.html from the stored runs.
+
+        Args:
+            export: Whether to write each table and figure into `export/` too.
+            out: The folder to write to, if not the results' own.
+            against: The setting that marks compare with. The default is the best.
+
+        Returns:
+            The page's location.
+
+        Raises:
+            InputError: Several folders are open and `out` is not given, or `against` is unknown.
+
+        Example:
+            >>> results.write_report()
+            'results/demo/report.html'
+        """
         from sweep.report.page import write_report  # Matplotlib is slow to import
 
         if out is None and len(self.stored.folders) > 1:

@@ -17,7 +17,10 @@ def midranks(values: Floats) -> Floats:
 
 
 def one_sided(differences: Floats) -> float:
-    """The chance of leaning so far to the positive, if each sign were a coin's. Zeros drop out."""
+    """Return the chance of leaning so far to the positive, if each sign were a coin's.
+
+    Zeros drop out.
+    """
     if not len(differences := differences[differences != 0]):
         return 1.0
     ranks = np.rint(2 * midranks(np.abs(differences))).astype(np.int64)
@@ -35,7 +38,9 @@ def two_sided(differences: Floats) -> float:
 
 @lru_cache(maxsize=512)
 def _tail(ranks: tuple[int, ...]) -> Floats:
-    """For each sum: the chance that a random subset of the ranks adds up to that or more."""
+    """Return, for each sum, the chance that a random subset of the ranks adds up to that or
+    more.
+    """
     probabilities, reach = np.zeros(sum(ranks) + 1), 1
     probabilities[0] = 1
     for rank in ranks:

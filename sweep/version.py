@@ -5,7 +5,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from problems.base import digest_of
+from problems.digest import digest_of
 
 
 def installed_version(distribution: str = "faga-sweep") -> str:
@@ -16,7 +16,7 @@ def installed_version(distribution: str = "faga-sweep") -> str:
 
 
 def versions_of(modules: set[str]) -> dict[str, str]:
-    """Of the distributions that provide these top-level modules."""
+    """Return the versions of the distributions that provide these top-level modules."""
     names = modules - {*sys.stdlib_module_names, "problems", "faga", "sweep"}
     if renamed := {name for name in names if installed_version(name) == "unknown"}:
         providers = metadata.packages_distributions()
@@ -26,7 +26,9 @@ def versions_of(modules: set[str]) -> dict[str, str]:
 
 @cache
 def fingerprint() -> str:
-    """The version and a hash of the code that a worker runs: two checkouts can share a version."""
+    """Return the version and a hash of the code that a worker runs: two checkouts can share a
+    version.
+    """
     root = Path(__file__).parents[1]
     files = [
         path

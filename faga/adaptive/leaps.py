@@ -43,7 +43,7 @@ def begin(leaps: Leaps, shared: SharedState) -> None:
 
 @subroutine
 def leap(leaps: Leaps, shared: SharedState) -> bool:
-    """One round. True if it gained."""
+    """Try one round of leaps, and return whether it gained."""
     mutant, before = leaps.mutant, shared.best_cost[0]
     assign(mutant, shared.best_point)
     for k in range(len(mutant)):

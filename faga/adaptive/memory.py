@@ -35,7 +35,7 @@ def key_of(whole_numbers: Floats) -> Word:
 
 @kernel
 def recall(memory: Memory, key: Word) -> float:
-    """NaN if the point must be evaluated."""
+    """Return the point's stored cost, or NaN if it must be evaluated."""
     slot = key % np.uint64(SLOTS)
     is_recalled = memory.keys[slot] == key and memory.recalls[0] < MOST_RECALLS
     memory.recalls[0] = memory.recalls[0] + 1 if is_recalled else 0

@@ -149,7 +149,10 @@ def _make_child(
 def _note_success(
     pool: Pool, place: int, cost: float, kind: int, scale: float, rate: float
 ) -> None:
-    """It weighs by the members that it overtook, so that the costs' units do not matter."""
+    """Record a child's success.
+
+    It weighs by the members that it overtook, so that the costs' units do not matter.
+    """
     passed = 1
     while passed <= place and pool.costs[pool.order[place - passed]] > cost:
         passed += 1

@@ -134,7 +134,9 @@ def _advance(run: Run, until: int) -> None:
 
 @kernel
 def _pools_share(run: Run) -> float:
-    """None during the swarm's first flight, then some for a trial, then by who has done better."""
+    """Return the pool's share of the budget: none during the swarm's first flight, then some for a
+    trial, then by who has done better.
+    """
     tally, turns, spent = run.shared.tally, run.turns, progress(run.shared.tally)
     if not math.isnan(run.fixed_share):
         return run.fixed_share
@@ -169,7 +171,10 @@ def _firefly_step(run: Run) -> None:
 
 @kernel
 def _mutate_the_best(run: Run) -> None:
-    """After a gain, a small swarm's next flight finds the bottom of the new basin."""
+    """Spend a round on leaps from the best point.
+
+    After a gain, a small swarm's next flight finds the bottom of the new basin.
+    """
     if leap(run.leaps, run.shared):
         assign(run.swarm.centre, run.shared.best_point)
         firefly.release(run.swarm, run.first_size // 4 * 2, POLISHING_SIGMA)
@@ -177,7 +182,10 @@ def _mutate_the_best(run: Run) -> None:
 
 @kernel
 def _restart(run: Run) -> None:
-    """Twice as large, if the budget allows; and by a coin, anywhere or close to the best so far."""
+    """Start the swarm again, twice as large if the budget allows.
+
+    A coin decides whether it starts anywhere, or close to the best so far.
+    """
     shared, swarm, stream, sigma = run.shared, run.swarm, run.shared.stream, run.sigma
     run.turns.restarts += swarm.state.is_over
     spent = max(progress(shared.tally), 1e-9)

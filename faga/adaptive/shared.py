@@ -62,7 +62,7 @@ def assign(target: Floats, source: Floats) -> None:
 
 @subroutine
 def rank(costs: Floats, order: Counts, count: int) -> None:
-    """The first `count` places of `order`, from the lowest cost up."""
+    """Fill the first `count` places of `order`, from the lowest cost up."""
     for member in range(count):
         place = member
         while place and costs[order[place - 1]] > costs[member]:
@@ -73,5 +73,8 @@ def rank(costs: Floats, order: Counts, count: int) -> None:
 
 @kernel
 def has_settled(shared: SharedState, best: float, spread: float) -> bool:
-    """Its costs agree to the last digits, or so closely that it cannot catch up with the best."""
+    """Return whether a population has converged.
+
+    Its costs then agree to the last digits, or so closely that it cannot catch up with the best.
+    """
     return spread <= 1e-13 * abs(best) or spread < 1e-3 * (best - shared.best_cost[0])

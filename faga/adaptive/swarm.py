@@ -67,7 +67,9 @@ def new_swarm(n: int) -> Swarm:
 
 @kernel
 def _columns(swarm: Swarm, k: int) -> tuple[int, int]:
-    """Row k of the shape: the variable that its first column stands for, and its length."""
+    """Return, for row k of the shape, the variable that its first column stands for, and its
+    length.
+    """
     return (0, k + 1) if swarm.shape.shape[1] > 1 else (k, 1)
 
 
@@ -147,7 +149,7 @@ def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
 
 @kernel
 def _watch(swarm: Swarm, shared: SharedState) -> None:
-    """Ends the flight when it has settled, or has long gained nothing."""
+    """End the flight when it has settled, or has long gained nothing."""
     state, window = swarm.state, 5 + 15 * len(swarm.centre) // swarm.state.size
     lowest, median = swarm.costs[swarm.order[0]], swarm.costs[swarm.order[state.size // 2]]
     if state.generation % window == 0:
@@ -201,7 +203,9 @@ def _follow(swarm: Swarm) -> None:
 
 @kernel
 def _reshape(swarm: Swarm) -> None:
-    """Eq. 47: stretch along the path and the bright steps, and shrink along the dim ones."""
+    """Stretch the shape along the path and the bright steps, and shrink it along the dim ones (Eq.
+    47).
+    """
     state, shape, path, n = swarm.state, swarm.shape, swarm.shape_path, len(swarm.centre)
     kept = 1 - state.rank_one
     for place in range(state.size):

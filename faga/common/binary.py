@@ -31,7 +31,10 @@ class BitGenes(NamedTuple):
 
 
 def bit_genes(rows: int, items: int, stream: Words, parameters: Mapping[str, float]) -> BitGenes:
-    """On 0/1 vectors, Eq. 2.2 and the 0.5 threshold of Eq. 6.2.3 come down to two coins."""
+    """Return an empty population of bits.
+
+    On 0/1 vectors, Eq. 2.2 and the 0.5 threshold of Eq. 6.2.3 come down to two coins.
+    """
     alpha = max(parameters.get("alpha", 0.0), 1e-300)
     noise = max(0.0, 0.5 - 0.5 / alpha)
     return BitGenes(
@@ -106,7 +109,10 @@ def _mutate(genes: BitGenes, i: int) -> None:
 
 @kernel
 def _next_flip(genes: BitGenes, coin: int) -> int:
-    """Flips are rare, so we skip from one to the next, and carry the wait from call to call."""
+    """Return the position of the next flip.
+
+    Flips are rare, so we skip from one to the next, and carry the wait from call to call.
+    """
     if genes.waits[coin] < 0:
         return wait(genes.stream, genes.mean_waits[coin])
     return genes.waits[coin]

@@ -11,7 +11,22 @@ LARGEST_COUNT = 10**15
 
 @dataclass(frozen=True)
 class Budget:
-    """A run stops at whichever limit comes first."""
+    """When a run stops, which is at whichever limit comes first. A user's algorithm is handed one.
+
+    Args:
+        evaluations: The most evaluations of the problem.
+        iterations: The most iterations.
+        seconds: The most time.
+        stagnation: The most iterations in a row that do not improve the best solution.
+        stop_at_optimum: Whether to stop on reaching the problem's proven optimum.
+
+    Raises:
+        InputError: No limit is set, or one is not above 0.
+
+    Example:
+        >>> faga.Budget(evaluations=1000).evaluations
+        1000
+    """
 
     evaluations: int | None = None
     iterations: int | None = None

@@ -74,7 +74,7 @@ class Callback:
 
 @once_per_problem
 def compiled(problem: Problem) -> Any:
-    """The C function of a problem whose functions are all compiled; otherwise None."""
+    """Return the C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
@@ -100,7 +100,9 @@ def compiled(problem: Problem) -> Any:
 
 
 def _violation(constraints: Sequence[Function], tolerance: float | None) -> Any:
-    """A compiled function that adds these constraints' violation, and notes whether any is NaN."""
+    """Return a compiled function that adds these constraints' violation, and notes whether any is
+    NaN.
+    """
     if not constraints:
         return _unchanged
     earlier, constraint = _violation(constraints[:-1], tolerance), constraints[-1]
@@ -125,7 +127,7 @@ def _unchanged(_x: Floats, so_far: tuple[float, bool]) -> tuple[float, bool]:
 
 
 def _each(terms: Any) -> Any:
-    """One number or several, as something to loop over."""
+    """Return one number, or several, as something to loop over."""
 
 
 @overload(_each, strict=False)

@@ -31,7 +31,7 @@ def function_evaluator(
 
 @operator
 def write_point(genes: Genes, i: int, x: Floats) -> None:
-    """Row i as the problem's variables."""
+    """Write row i into x, as the problem's variables."""
 
 
 @write_point.register

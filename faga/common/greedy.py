@@ -8,7 +8,9 @@ from problems.whole_numbers import WholeNumbers
 
 
 def best_greedy(whole: WholeNumbers, items: Counts, efficiency: Floats) -> Floats:
-    """The best packing of these items over the usual orders, since each has its bad cases."""
+    """Return the best packing of these items over the usual orders, since each has its bad
+    cases.
+    """
     profits, weights = whole.profits[items], whole.weights[:, items]
     sizes = [(weights / whole.weight_scales[:, None]).sum(axis=0), np.ones(len(items))]
     if len(weights) > 1:
@@ -20,7 +22,7 @@ def best_greedy(whole: WholeNumbers, items: Counts, efficiency: Floats) -> Float
 
 
 def filled(whole: WholeNumbers, solution: Floats, order: Counts) -> Floats:
-    """The solution, with each item of the order that still fits."""
+    """Return the solution, with each item of the order that still fits."""
     _add_what_fits(whole.weights, whole.capacities - whole.weights @ solution, order, solution)
     return solution
 

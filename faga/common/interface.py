@@ -1,16 +1,19 @@
 """What an algorithm offers to the solver and to sweeps."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, cast
 
 from faga.common.budget import Budget
 from faga.common.tally import Outcome
-from problems.base import BaseProblem, digest_of
+from problems.base import BaseProblem
+from problems.digest import digest_of
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
 from problems.problem import Binary, Problem
@@ -18,12 +21,17 @@ from problems.problem import Real as RealVariable
 from problems.user_code.loading import is_reference
 
 Parameters = Mapping[str, Any]
+"""Kernels take these values as they are, so their types are Numba's affair."""
+Work = Literal["evaluations", "repairs", "packings", "steps"]
+"""What a run counts as its evaluations."""
 
 
 class Algorithm(ABC):
     name: str
     summary: str
     """What it is, in a line."""
+    counts: Work = "evaluations"
+    operators: Mapping[str, "Operator"] = MappingProxyType({})
 
     @property
     @abstractmethod
@@ -34,21 +42,27 @@ class Algorithm(ABC):
     def defaults(self, problem: BaseProblem) -> Parameters: ...
 
     @abstractmethod
-    def check(self, parameter: str, value: Any) -> Any:
-        """The value in its proper type, or an InputError."""
+    def check(self, parameter: str, value: object) -> Any:
+        """Return the value in its proper type, or an InputError."""
 
     @abstractmethod
-    def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome: ...
+    def run(
+        self, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
+    ) -> Outcome: ...
 
     @abstractmethod
     def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
-        """Every parameter that acts on this problem, with its value."""
+        """Return every parameter that acts on this problem, with its value."""
 
     def spelling(self, parameter: str) -> str:
         return parameter
 
+    def fitted(self, problem: BaseProblem) -> Parameters:
+        """Return those defaults that follow the problem's units."""
+        return {}
+
     def starting_values(self, problem: BaseProblem) -> Parameters:
-        """What a search's first trial takes."""
+        """Return the values that a search's first trial takes."""
         return self.defaults(problem)
 
     @abstractmethod
@@ -61,10 +75,11 @@ class Allowed(NamedTuple):
     low: float
     high: float
 
-    def check(self, value: Any) -> Any:
-        """The value in its proper type."""
+    def check(self, value: object) -> Any:
+        """Return the value in its proper type."""
         is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and self.low <= value <= self.high) or (self.type is int and value % 1):
+        number = cast(float, value) if is_number else math.nan
+        if not self.low <= number <= self.high or (self.type is int and number % 1):
             kind = "a whole number" if self.type is int else "a number"
             raise InputError(f"must be {kind} from {self.low:g} to {self.high:g}, not {value!r}")
         return self.type(value)
@@ -73,7 +88,7 @@ class Allowed(NamedTuple):
 class OneOf(NamedTuple):
     names: tuple[str, ...]
 
-    def check(self, value: Any) -> str:
+    def check(self, value: object) -> str:
         plain = re.sub(r"[ _]", "-", str(value).lower().replace("é", "e"))
         if plain not in self.names:
             raise unknown("value", str(value), self.names)
@@ -90,13 +105,13 @@ class Operator(NamedTuple):
     def names(self, problem: BaseProblem) -> tuple[str, ...]:
         return self.for_reals if problem.kind == "continuous" else self.for_bits
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> Any:
         if is_own_operator(value):
             return value
         return OneOf(tuple(dict.fromkeys(self.for_bits + self.for_reals))).check(value)
 
 
-def is_own_operator(value: Any) -> bool:
+def is_own_operator(value: object) -> bool:
     return callable(value) or (isinstance(value, str) and (is_reference(value) or value[:1] == "<"))
 
 
@@ -113,6 +128,7 @@ class Builtin(Algorithm):
     fit: Callable[[Any, Parameters], Parameters] | None = None
     """Given a problem and the tuned defaults: those that must differ on it. May refuse it."""
     operators: Mapping[str, Operator] = field(default_factory=dict)
+    counts: Work = "evaluations"
 
     @cached_property
     def revision(self) -> str:
@@ -141,7 +157,7 @@ class Builtin(Algorithm):
     def fitted(self, problem: BaseProblem) -> Parameters:
         return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}
 
-    def check(self, parameter: str, value: Any) -> Any:
+    def check(self, parameter: str, value: object) -> Any:
         own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]
         if parameter in self.operators:
             return self.operators[parameter].check(value)
@@ -153,7 +169,9 @@ class Builtin(Algorithm):
             )
         raise unknown("parameter", parameter, [*own, *self.operators])
 
-    def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+    def run(
+        self, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
+    ) -> Outcome:
         return self.function(problem, budget, seed, parameters)
 
     def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
@@ -175,7 +193,7 @@ class Builtin(Algorithm):
 
 
 def _stand_in(problem: BaseProblem) -> BaseProblem:
-    """A tiny problem that takes the same compiled path."""
+    """Return a tiny problem that takes the same compiled path."""
     if isinstance(problem, Knapsack):
         rows = min(2, len(problem.capacities))
         return Knapsack([6, 4, 3], [[4, 3, 3], [2, 2, 1]][:rows], [6, 3][:rows])

@@ -37,7 +37,7 @@ class _Tables(NamedTuple):
 def knapsack_evaluator(
     problem: Knapsack, penalty: float
 ) -> tuple[KnapsackEvaluator, NDArray[np.intp]]:
-    """The evaluator, and which of the problem's items each bit stands for."""
+    """Return the evaluator, and which of the problem's items each bit stands for."""
     order, changes, empty, units = _tables(problem)
     seen = np.zeros(bits.word_count(len(order)), np.uint64)
     scaled_penalty = penalty * problem.whole.profit_scale

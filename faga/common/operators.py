@@ -58,25 +58,28 @@ def cool(genes: Genes, tally: Tally) -> None:
 
 @operator
 def assess(evaluator: Evaluator, genes: Genes, i: int, tally: Tally) -> tuple[float, float, float]:
-    """Row i's merit, its constraint violation, and the static penalty for that (Eq. 5.4)."""
+    """Return row i's merit, its violation, and the static penalty for that (Eq. 5.4)."""
     raise NotImplementedError
 
 
 @operator
 def select(genes: Genes, light: Floats, tournament_size: int) -> int:
-    """A parent."""
+    """Return the position of a parent."""
     return tournament(genes.stream, light, tournament_size)
 
 
 @operator
 def brightness(genes: Genes, merit: float, violation: float, penalty: float) -> float:
-    """What members are compared by (Eq. 5.5)."""
+    """Return what members are compared by (Eq. 5.5)."""
     return merit - penalty
 
 
 @kernel
 def by_feasibility(merit: float, violation: float) -> float:
-    """Deb's rules as one number: any feasible merit beats any violation, and less beats more."""
+    """Return Deb's rules as one number.
+
+    Any feasible merit beats any violation, and less violation beats more.
+    """
     if violation > 0:
         return -1e200 * min(max(violation, 1e-50), 1e100)
     return max(merit, DIMMEST_FEASIBLE)
@@ -90,7 +93,7 @@ def copy(genes: Genes, target: int, source: int) -> None:
 
 @kernel
 def tournament(stream: Words, light: Floats, size: int) -> int:
-    """The brightest of `size` members drawn with replacement (Eq. 3.1)."""
+    """Return the brightest of `size` members drawn with replacement (Eq. 3.1)."""
     winner = below(stream, len(light))
     for _ in range(size - 1):
         rival = below(stream, len(light))

@@ -35,7 +35,9 @@ class Relaxation(NamedTuple):
     seconds: float
 
     def in_doubt(self, best: float) -> int:
-        """How many items could differ from the LP's choice in a solution better than `best`."""
+        """Return how many items could differ from the LP's choice in a solution better than
+        `best`.
+        """
         return int(np.count_nonzero(np.abs(self.reduced_profits) <= self.value - best))
 
 
@@ -77,7 +79,7 @@ class Incumbent:
         self.offer(self.lp.greedy.copy())
 
     def offer(self, solution: Floats) -> None:
-        """Book one evaluation, of a feasible solution."""
+        """Count one evaluation, of a feasible solution."""
         tally, profit = self.tally, float(self._whole.profits @ solution)
         if tallies.count_from_python(tally, profit, 0.0):
             self.solution = solution

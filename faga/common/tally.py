@@ -102,7 +102,7 @@ def _target(problem: BaseProblem, scale: float) -> float:
 
 @kernel
 def count_evaluation(tally: Tally, merit: float, violation: float) -> bool:
-    """Book one evaluation. True if it is the best feasible one so far."""
+    """Count one evaluation, and return whether it is the best feasible one so far."""
     tally.evaluations += 1
     if tally.evaluations >= tally.max_evaluations and tally.stop == RUNNING:
         tally.stop = EVALUATIONS
@@ -171,7 +171,7 @@ def iterate_from_python(tally: Tally) -> None:
 
 @kernel
 def progress(tally: Tally) -> float:
-    """The share of the budget that is spent, by the limit that is nearest."""
+    """Return the share of the budget that is spent, by the limit that is nearest."""
     spent = tally.evaluations * tally.share_per_evaluation
     return min(1.0, max(spent, tally.iterations / tally.max_iterations, tally.share_of_time))
 

@@ -31,17 +31,20 @@ SIGNATURES: dict[str, tuple[str, Callable[..., Any]]] = {
 
 
 class UserOperator:
-    def __init__(self, function: Callable[..., Any], source: loading.Source | None = None) -> None:
+    def __init__(self, function: object, source: loading.Source | None = None) -> None:
+        if not callable(function):
+            raise InputError(f"this is a {type(function).__name__}, not a function")
         self.function, self.source, self.name = function, source, getattr(function, "__name__", "")
         self._pointers: dict[str, Any] = {}
         self._error: BaseException | None = None
 
     @classmethod
-    def find(cls, given: str | Callable[..., Any], folder: Path) -> Self:
-        if callable(given):
-            return cls(given)
-        with located(given):
-            return cls(*loading.load(given, folder))
+    def find(cls, operator: object, folder: Path) -> Self:
+        """Return the operator for a function, or for a text such as `file.py:name`."""
+        if not isinstance(operator, str):
+            return cls(operator)
+        with located(operator):
+            return cls(*loading.load(operator, folder, _find_again))
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -58,7 +61,7 @@ class UserOperator:
         try:
             inspect.signature(getattr(self.function, "py_func", self.function)).bind(*names.split())
         except (TypeError, ValueError):
-            raise InputError(f"{key}: expected a function of ({names})") from None
+            raise InputError(f"expected a function of ({names})") from None
         return self
 
     def address(self, key: str) -> int:
@@ -106,6 +109,10 @@ class UserOperator:
         compiled = numba.cfunc(numba.void(pointer, pointer))(call)
         compiled.ctypes.owner = compiled  # the machine code lives as long as its owner
         return compiled.ctypes
+
+
+def _find_again(reference: str, folder: Path) -> list[UserOperator]:
+    return [UserOperator.find(reference, folder)]
 
 
 @register_jitable

@@ -61,6 +61,6 @@ def bit(position: int) -> Word:
 
 @kernel
 def items_below(count: int, word: int) -> Word:
-    """The bits of this word that belong to the first `count` items."""
+    """Return the bits of this word that belong to the first `count` items."""
     inside = count - 64 * word
     return ALL if inside >= 64 else bit(max(inside, 0)) - ONE

@@ -17,7 +17,7 @@ from llvmlite import binding
 from numba.core import serialize
 from numba.extending import overload, register_jitable
 
-from problems.base import digest_of
+from problems.digest import digest_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,17 +28,17 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def kernel(function: F) -> F:
-    """A function that compiled code can call, and inlines. In Python it stays as written."""
+    """Make a function that compiled code can call, and inlines. In Python it stays as written."""
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def subroutine(function: F) -> F:
-    """A kernel that is too large to copy into each caller."""
+    """Make a kernel that is too large to copy into each caller."""
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def operator(function: Callable[..., Any]) -> Any:
-    """A kernel with one version per type of its first argument, chosen at compile time."""
+    """Make a kernel with one version per type of its first argument, chosen at compile time."""
     versions = singledispatch(function)
 
     @overload(versions, strict=False, jit_options={"forceinline": True, **_OPTIONS})
@@ -49,7 +49,7 @@ def operator(function: Callable[..., Any]) -> Any:
 
 
 def entry_point(function: F) -> F:
-    """A kernel that Python calls."""
+    """Make a kernel that Python calls."""
     shared_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
         compiled = numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)(function)
@@ -88,7 +88,10 @@ class _CheckedFiles:
 
 
 def _cache_folder() -> str:
-    """Named after all our source, since Numba misses an edit to a function in another file."""
+    """Return the folder for compiled kernels, or '' if none is writable.
+
+    It is named after all our source, since Numba misses an edit to a function in another file.
+    """
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     name = "kernels-" + digest_of(*sources, *processor, numba.__version__, sys.version)[:16]

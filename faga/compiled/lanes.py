@@ -21,7 +21,7 @@ _INDEX = ir.IntType(32)
 
 
 def zeros(count: int, columns: int, dtype: DTypeLike = float) -> NDArray[Any]:
-    """Rows that are padded to whole vectors, and start on a cache line."""
+    """Return rows that are padded to whole vectors, and start on a cache line."""
     width = -(-columns // WIDTH) * WIDTH
     room = np.zeros(count * width + 2 * WIDTH, dtype)
     start = -room.ctypes.data % 64 // room.itemsize
@@ -78,7 +78,7 @@ def store(_: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """The value in every lane."""
+    """Return the value in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
@@ -101,7 +101,7 @@ def total(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def total_rows(_: Any, table: Any, first: Any, totals: Any) -> Any:
-    """`totals[k] = total(table[k])` for eight rows from `first`, at a third of the cost."""
+    """Set `totals[k] = total(table[k])` for eight rows from `first`, at a third of the cost."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         vector = context.get_value_type(_Lanes(table.dtype))
@@ -150,7 +150,10 @@ any_above = _of_two(_any_above, types.boolean)
 
 @intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """Rounded once, on every processor: in software, where it has no such instruction."""
+    """Return a * b + c, rounded once on every processor.
+
+    Where it has no such instruction, this is done in software.
+    """
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         kind, name = args[0].type, f"llvm.fma.v{WIDTH}f{a.dtype.bitwidth}"

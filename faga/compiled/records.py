@@ -8,7 +8,7 @@ _STORAGE = {int: "i8", float: "f8"}
 
 
 def dtype_of(fields: type, arrays: dict[Any, str] | None = None) -> np.dtype[np.void]:
-    """From a class's annotations."""
+    """Return the type of a record, from a class's annotations."""
     storage = _STORAGE | (arrays or {})
     return np.dtype([(name, storage[kind]) for name, kind in fields.__annotations__.items()])
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from faga.compiled.bits import Word, Words
 from faga.compiled.jit import kernel
-from problems.base import BaseProblem, Floats, digest_of
+from problems.base import BaseProblem, Floats
+from problems.digest import digest_of
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -15,7 +16,10 @@ NEVER = 2**61
 
 
 def stream_for(problem: BaseProblem, seed: int) -> Words:
-    """From the seed and the problem alone, so settings meet on common random numbers."""
+    """Return a run's random stream.
+
+    It comes from the seed and the problem alone, so settings meet on common random numbers.
+    """
     return np.array([int(digest_of(problem.stream_key, str(seed))[:16], 16)], np.uint64)
 
 
@@ -33,7 +37,7 @@ def random_word(stream: Words) -> Word:
 
 
 def random_words(stream: Words, count: int) -> Words:
-    """For Python: that many draws at once."""
+    """Return that many draws at once, for Python."""
     states = stream + STEP * np.arange(1, count + 1, dtype=np.uint64)
     stream[:] = states[-1]
     return scramble(states)
@@ -46,7 +50,7 @@ def _share(word: Word) -> float:
 
 @kernel
 def uniform(stream: Words) -> float:
-    """In [0, 1)."""
+    """Return a number in [0, 1)."""
     return _share(random_word(stream))
 
 
@@ -75,7 +79,7 @@ def normal(stream: Words) -> float:
 
 
 def _ziggurat() -> Floats:
-    """The right edges of 256 stacked layers, equal in area, that cover exp(-x)."""
+    """Return the right edges of 256 stacked layers, equal in area, that cover exp(-x)."""
     area = (_TAIL + 1) * math.exp(-_TAIL)
     edges = [_TAIL + 1, _TAIL]
     while len(edges) < 256:
@@ -88,7 +92,10 @@ _EDGES = _ziggurat()
 
 @kernel
 def _exponential(stream: Words) -> float:
-    """Marsaglia and Tsang's ziggurat (2000): 98 draws in 100 need no exp or log."""
+    """Draw from the exponential distribution, by Marsaglia and Tsang's ziggurat (2000).
+
+    98 draws in 100 need no exp or log.
+    """
     passed = 0.0
     while True:
         word = random_word(stream)
@@ -105,7 +112,7 @@ def _exponential(stream: Words) -> float:
 
 
 def mean_wait(probability: float) -> float:
-    """What `wait` needs to know of a coin."""
+    """Return what `wait` needs to know of a coin."""
     if probability >= 1:
         return 0.0
     return -1 / math.log1p(-max(probability, 1e-30))
@@ -113,5 +120,5 @@ def mean_wait(probability: float) -> float:
 
 @kernel
 def wait(stream: Words, mean: float) -> int:
-    """How many tosses of the coin fail before the next success: one draw for all of them."""
+    """Return how many tosses of the coin fail before the next success: one draw for all of them."""
     return int(min(_exponential(stream) * mean, NEVER))

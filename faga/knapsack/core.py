@@ -31,7 +31,7 @@ class Core(NamedTuple):
 def cut_core(
     problem: Knapsack, lp: Relaxation, size: int, best: Floats, stream: Words
 ) -> tuple[Core, Counts, Counts]:
-    """A core of about `size` items, those items, and the others that stay packed.
+    """Return a core of about `size` items, those items, and the others that stay packed.
 
     An item outside is fixed as the LP has it or, where the LP is indifferent, as `best` has it.
     """
@@ -59,7 +59,8 @@ def cut_core(
 
 
 def _varied(doubt: Floats, is_packed: NDArray[np.bool_], size: int, stream: Words) -> Counts:
-    """The places of the most doubtful items; but of many that tie, only a few, drawn at random.
+    """Return the places of the most doubtful items; but of many that tie, only a few, drawn at
+    random.
 
     A core of one kind of item, or of items that are all packed, could change nothing.
     """

@@ -26,7 +26,10 @@ LARGEST_PRESOLVED = 2000
 
 
 def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.Outcome:
-    """It has no evaluations or iterations: both count its branch-and-bound nodes."""
+    """Solve the knapsack with HiGHS.
+
+    It has no evaluations or iterations: both count its branch-and-bound nodes.
+    """
     whole, pace = problem.whole, tallies.Pace(budget, problem.size)
     most_nodes = int(min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1))
     items = useful_items(whole)
@@ -76,7 +79,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.
 
 
 def _unit(largest: Any) -> Any:
-    """A power of two, so that dividing by it is exact: HiGHS refuses numbers from 10^15."""
+    """Return a power of two, so that dividing by it is exact: HiGHS refuses numbers from 10^15."""
     return 2.0 ** np.maximum(0, np.ceil(np.log2(largest)) - 20)
 
 
@@ -96,7 +99,10 @@ def _solve(profits: Floats, rows: Floats, limits: Floats, options: dict[str, Any
 
 
 def _interruptible(call: Callable[[], Any]) -> Any:
-    """In a thread of its own: Ctrl-C is heard, and HiGHS's thread count is set afresh."""
+    """Make the call in a thread of its own.
+
+    So Ctrl-C is heard, and HiGHS's thread count is set afresh.
+    """
     future: Future[Any] = Future()
 
     def work() -> None:
@@ -110,7 +116,10 @@ def _interruptible(call: Callable[[], Any]) -> Any:
 
 
 def _within_capacity(problem: Knapsack, solution: Floats) -> Floats:
-    """A run that is cut short can end overfull; drop the cheapest items until it fits."""
+    """Return the solution without its cheapest items, until it fits.
+
+    A run that is cut short can end overfull.
+    """
     for item in np.argsort(problem.profits, kind="stable"):
         if not problem.evaluate(solution)[1]:
             break
@@ -118,4 +127,12 @@ def _within_capacity(problem: Knapsack, solution: Floats) -> Floats:
     return solution
 
 
-HIGHS = Builtin("highs", 2, run, {}, {"knapsack": {}}, summary="SciPy's exact solver, a baseline")
+HIGHS = Builtin(
+    "highs",
+    2,
+    run,
+    {},
+    {"knapsack": {}},
+    summary="SciPy's exact solver, a baseline",
+    counts="steps",
+)

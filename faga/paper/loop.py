@@ -58,7 +58,10 @@ def _advance(swarm: Swarm, until: int) -> None:
 
 @kernel
 def _firefly_step(swarm: Swarm, evaluate_each_move: bool) -> None:
-    """Fig. 1 evaluates after each move; FAGA, after all of a firefly's (Sect. 4 steps 2 and 3)."""
+    """Move each firefly toward every brighter one.
+
+    Fig. 1 evaluates after each move; FAGA, after all of a firefly's (Sect. 4 steps 2 and 3).
+    """
     genes, light, tally = swarm.genes, swarm.light, swarm.tally
     for i in range(len(light)):
         moved = False
@@ -78,7 +81,10 @@ def _firefly_step(swarm: Swarm, evaluate_each_move: bool) -> None:
 
 @kernel
 def _wander(swarm: Swarm, i: int) -> None:
-    """Sect. 2 point 3: with none brighter, a firefly steps at random. It stays if that dims it."""
+    """Let a firefly with none brighter step at random (Sect. 2 point 3).
+
+    It stays if that dims it.
+    """
     trial = len(swarm.light)
     copy(swarm.genes, trial, i)
     move(swarm.genes, trial, trial)
@@ -90,7 +96,10 @@ def _wander(swarm: Swarm, i: int) -> None:
 
 @kernel
 def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
-    """Sect. 4 steps 4 and 5. The GA alone keeps its population unless it gains (Sect. 3 step 6)."""
+    """Breed children into the population (Sect. 4 steps 4 and 5).
+
+    The GA alone keeps its population unless it gains (Sect. 3 step 6).
+    """
     genes, light, tally = swarm.genes, swarm.light, swarm.tally
     child = len(light)
     for _ in range(swarm.offspring):
@@ -124,5 +133,8 @@ def _evaluate(swarm: Swarm, i: int) -> float:
 
 @entry_point
 def advance(swarm: Swarm, until: int) -> None:
-    """Compiled for each kind of genes and of judge, when it is first needed."""
+    """Iterate until that many evaluations are spent.
+
+    It is compiled for each kind of genes and of evaluator, when it is first needed.
+    """
     _advance(swarm, until)

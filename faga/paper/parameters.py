@@ -21,7 +21,7 @@ _TUNED = tomllib.loads((files("faga.paper") / "defaults.toml").read_text("utf-8"
 
 
 def tuned_defaults(algorithm: str) -> dict[str, dict[str, Any]]:
-    """By kind of problem."""
+    """Return an algorithm's defaults, by kind of problem."""
     tables = dict(_TUNED[algorithm])
     # A knapsack's penalty is in units of profit per weight, which a function does not have.
     tables["binary"] = tables["knapsack"] | {"penalty": tables["continuous"]["penalty"]}
@@ -32,7 +32,10 @@ def tuned_defaults(algorithm: str) -> dict[str, dict[str, Any]]:
 
 
 def penalty_in_own_units(problem: BaseProblem, tuned: Parameters) -> Parameters:
-    """A penalty is a price per unit of weight, so it follows what that unit is worth."""
+    """Return the default penalty, where a knapsack's units call for another.
+
+    A penalty is a price per unit of weight, so it follows what that unit is worth.
+    """
     if not isinstance(problem, Knapsack):
         return {}
     price = _unusual_price(problem)
@@ -41,7 +44,7 @@ def penalty_in_own_units(problem: BaseProblem, tuned: Parameters) -> Parameters:
 
 @once_per_problem
 def _unusual_price(problem: Knapsack) -> float | None:
-    """The highest of the LP's prices, unless the tuned penalties suit it."""
+    """Return the highest of the LP's prices, unless the tuned penalties suit it."""
     whole, lp = problem.whole, relaxation(problem)
     units = whole.profit_scale / whole.weight_scales
     price = float((lp.prices / units).max())

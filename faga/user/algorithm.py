@@ -2,9 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters
 from faga.common.tally import Outcome
 from faga.compiled.rng import stream_for
-from faga.user.meter import BudgetSpent, BudgetSpentInThread, MeteredProblem
+from faga.user.meter import run_metered
 from problems.base import BaseProblem
-from problems.errors import InputError, unknown
+from problems.errors import InputError, located, unknown
+from problems.user_code import loading
 from problems.user_code.identity import Identity, identify
 from problems.user_code.loading import Source
 
@@ -22,9 +22,9 @@ _STORABLE = bool | int | float | str
 
 
 class UserAlgorithm(Algorithm):
-    def __init__(
-        self, function: Callable[..., Any], name: str, source: Source | None = None
-    ) -> None:
+    def __init__(self, function: object, name: str, source: Source | None = None) -> None:
+        if not callable(function):
+            raise InputError("expected a function of (problem, budget, rng, ...)")
         self.name, self._function, self.source = name, function, source
         described = inspect.getdoc(function) if inspect.isfunction(function) else None
         self.summary = (described or "the user's own").splitlines()[0]
@@ -57,7 +57,7 @@ class UserAlgorithm(Algorithm):
     def defaults(self, problem: BaseProblem) -> Parameters:
         return {key: value for key, value in self.declared.items() if isinstance(value, _STORABLE)}
 
-    def check(self, parameter: str, value: Any) -> Any:
+    def check(self, parameter: str, value: object) -> object:
         if parameter not in self.declared and not self._takes_any:
             raise unknown("parameter", parameter, self.declared)
         value = value.item() if isinstance(value, np.generic) else value
@@ -65,23 +65,26 @@ class UserAlgorithm(Algorithm):
             raise InputError(f"must be a number, a string, true or false, not {value!r}")
         return value
 
-    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
+    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, object]:
         for key, default in self.declared.items():
             if default is inspect.Parameter.empty and key not in overrides:
                 raise InputError(f"{self.name} needs a value for {key!r}")
         return {**self.defaults(problem), **overrides}
 
-    def run(self, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
-        metered = MeteredProblem(problem, budget)
+    def run(
+        self, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
+    ) -> Outcome:
         rng = np.random.default_rng(int(stream_for(problem, seed)[0]))
-        try:
-            returned = self._function(metered, budget, rng, **parameters)
-        except (BudgetSpent, BudgetSpentInThread):
-            returned = None
-        except Exception:
-            metered.raise_own_error()  # a pool's account of it is hard to read
-            raise
-        return metered.close(returned)
+        return run_metered(
+            lambda metered: self._function(metered, budget, rng, **parameters), problem, budget
+        )
 
     def warm_up(self, problem: BaseProblem) -> None:
-        """Nothing: many runs need no kernel, and the meter keeps compiling off the clock."""
+        """Do nothing: many runs need no kernel, and the meter keeps compiling off the clock."""
+
+
+def load_algorithm(reference: str, folder: Path) -> list[UserAlgorithm]:
+    """Return the one algorithm that a text such as `file.py:name` names."""
+    with located(reference):
+        function, source = loading.load(reference, folder, load_algorithm)
+        return [UserAlgorithm(function, Path(reference).name, source)]

@@ -6,8 +6,9 @@ import os
 import threading
 import time
 import weakref
+from collections.abc import Callable
 from numbers import Integral
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,9 +38,37 @@ class BudgetSpentInThread(Exception):
 
 
 class MeteredProblem:
+    """The problem as a user's algorithm is handed it. Every evaluation counts, and no optimum
+    shows.
+
+    It keeps the trace and the best feasible solution, and ends the algorithm when the budget is
+    spent. `faga.solve` and `sweep.run` make one for each run; name the type in annotations.
+
+    Attributes:
+        name: The problem's name.
+        size: The number of variables.
+        maximize: Whether a higher value is better.
+        bounds: The lowest and the highest value of each variable, as two arrays.
+        nearest: A function that returns the allowed point nearest to x, free of charge.
+        profits: Of a knapsack only.
+        weights: Likewise, with a row for each constraint.
+        capacities: Likewise.
+
+    Example:
+        >>> def darts(problem: faga.MeteredProblem, budget: faga.Budget, rng):
+        ...     while True:
+        ...         problem.cost(rng.uniform(*problem.bounds))
+        >>> faga.solve("sphere", darts, evaluations=50).evaluations
+        50
+    """
+
+    profits: Floats
+    weights: Floats
+    capacities: Floats
+
     def __init__(self, problem: BaseProblem, budget: Budget) -> None:
         self.name, self.size, self.maximize = problem.name, problem.size, problem.maximize
-        self.bounds = tuple(bound.copy() for bound in problem.bounds)
+        self.bounds = problem.bounds[0].copy(), problem.bounds[1].copy()
         self.nearest = problem.nearest
         for key in ("profits", "weights", "capacities"):
             if hasattr(problem, key):
@@ -67,7 +96,23 @@ class MeteredProblem:
         _METERS.add(self)
 
     def evaluate(self, x: ArrayLike) -> tuple[Any, Any]:
-        """The value and the violation at the allowed point nearest to x, or for each row of x."""
+        """Evaluate the allowed point nearest to x, and count that against the budget.
+
+        Args:
+            x: A point, or a matrix with a point in each row.
+
+        Returns:
+            The value and the summed violation. For a matrix, they are two arrays.
+
+        Raises:
+            ValueError: x has the wrong length, or holds a NaN.
+
+        Example:
+            >>> def look(problem, budget, rng):
+            ...     print(problem.evaluate([1, 1, 0, 1]))
+            >>> result = faga.solve("f3", look)
+            (35.0, 0.0)
+        """
         if type(x) is not np.ndarray:
             point = np.array(x, np.float64)
         else:
@@ -90,12 +135,41 @@ class MeteredProblem:
         return value, violation
 
     def cost(self, x: ArrayLike, penalty: float = 1e6) -> Any:
-        """One number to minimise, whichever way the problem runs, with the static penalty."""
+        """Evaluate as `evaluate` does, and return one number to minimise.
+
+        Args:
+            x: A point, or a matrix with a point in each row.
+            penalty: The cost of one unit of violation.
+
+        Returns:
+            The value, negated if the problem is maximised, plus the penalty. An array for a matrix.
+
+        Example:
+            >>> def look(problem, budget, rng):
+            ...     print(problem.cost([1, 1, 0, 1]))
+            >>> result = faga.solve("f3", look)
+            -35.0
+        """
         value, violation = self.evaluate(x)
         return -self._sign * value + penalty * violation
 
     def charge(self, count: int) -> None:
-        """Declare evaluations made elsewhere. If they overrun the budget, the run ends here."""
+        """Declare evaluations that were made elsewhere. If they overrun the budget, the run ends
+        here.
+
+        Args:
+            count: How many there were.
+
+        Raises:
+            ValueError: The count is not a whole number of 0 or more.
+
+        Example:
+            >>> def outside(problem, budget, rng):
+            ...     problem.charge(500)
+            ...     return [1, 1, 0, 1]
+            >>> faga.solve("f3", outside).evaluations
+            500
+        """
         if not (isinstance(count, Integral) and count >= 0):
             raise ValueError(f"charge takes a whole number of 0 or more, not {count!r}")
         with self._lock:
@@ -105,7 +179,16 @@ class MeteredProblem:
                 self._refuse()
 
     def end_iteration(self) -> None:
-        """Call this after each iteration, for budgets in iterations or stagnation."""
+        """Count an iteration. Budgets in iterations or stagnation need this call after each.
+
+        Example:
+            >>> def darts(problem, budget, rng):
+            ...     while True:
+            ...         problem.cost(rng.uniform(*problem.bounds, size=(10, problem.size)))
+            ...         problem.end_iteration()
+            >>> faga.solve("sphere", darts, iterations=3).evaluations
+            30
+        """
         with self._lock:
             self._catch_up()
             tallies.iterate_from_python(self._tally)
@@ -117,13 +200,16 @@ class MeteredProblem:
         raise self._error
 
     def __deepcopy__(self, _: Any = None) -> Self:
-        """Libraries copy what they are given, and a copy must spend the same budget."""
+        """Return the problem itself.
+
+        Libraries copy what they are given, and a copy must spend the same budget.
+        """
         return self
 
     __copy__ = __deepcopy__
 
     def _snap_in_numpy(self, point: Floats, box: Floats) -> bool:
-        """Until the run has proved long enough to be worth loading a kernel."""
+        """Do what `points.snap` does, until the run has proved long enough to load that kernel."""
         if self._spent > EVALUATIONS_WITHOUT_KERNEL:
             self._load(points.snap, point.copy(), box)
             self._snap = points.snap
@@ -194,7 +280,10 @@ class MeteredProblem:
         return ValueError(f"{source} {x!r}, which is not a list of {self.size} numbers")
 
     def _take_returned(self, returned: ArrayLike) -> None:
-        """It counts by being evaluated: within the budget, unless a charge has paid for that."""
+        """Count the solution that the algorithm returned.
+
+        It counts by being evaluated: within the budget, unless a charge has paid for that.
+        """
         point = np.asarray(returned, np.float64)
         if point.shape != (self.size,) or np.isnan(point).any():
             raise self._no_point(returned, "the algorithm returned")
@@ -211,22 +300,39 @@ class MeteredProblem:
             self._deadline = None
             self.evaluate(point)
 
-    def raise_own_error(self) -> None:
+    def _run(self, algorithm: Callable[[Self], object]) -> tallies.Outcome:
+        try:
+            returned = algorithm(self)
+        except (BudgetSpent, BudgetSpentInThread):
+            returned = None
+        except Exception:
+            self._raise_own_error()  # a pool's account of it is hard to read
+            raise
+        return self._close(returned)
+
+    def _raise_own_error(self) -> None:
         if self._was_forked[0]:
             raise RuntimeError(_ELSEWHERE)
         if self._error:
             raise self._error
 
-    def close(self, returned: ArrayLike | None) -> tallies.Outcome:
-        self.raise_own_error()
+    def _close(self, returned: object) -> tallies.Outcome:
+        self._raise_own_error()
         if returned is not None:
-            self._take_returned(returned)
+            self._take_returned(cast(ArrayLike, returned))
         if not self._spent:
             raise ValueError("the algorithm neither evaluated nor returned a solution")
         with self._lock:
             self._catch_up()
             self._limit, self._tally["stop"] = 0, self._tally["stop"] or tallies.FINISHED
         return tallies.Outcome(self._tally, self._sign, self._best, None, -self._off_the_clock)
+
+
+def run_metered(
+    algorithm: Callable[[MeteredProblem], object], problem: BaseProblem, budget: Budget
+) -> tallies.Outcome:
+    """Hand the algorithm a metered problem, and return what it found within the budget."""
+    return MeteredProblem(problem, budget)._run(algorithm)  # noqa: SLF001
 
 
 _METERS: weakref.WeakSet[MeteredProblem] = weakref.WeakSet()

@@ -12,7 +12,10 @@ from problems.user_code.loading import Source
 
 @contextmanager
 def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
-    """The caller's generators are put back afterwards."""
+    """Activate the user's modules, and seed the global generators.
+
+    The caller's generators are put back afterwards.
+    """
     numbas = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
     with ExitStack() as stack:
         for workspace in dict.fromkeys(source.workspace for source in sources if source):

@@ -54,7 +54,9 @@ def attach(path: Path, wanted: Sequence[Named]) -> None:
 
 
 def _set_record(problem: Knapsack, values: set[float]) -> str | None:
-    """Says why not, if none of the values, or more than one, can be what a solution is worth."""
+    """Give the problem its best-known value, or return why none of the values, or more than one,
+    can be it.
+    """
     if not values:
         return "no line names it (a place in a set counts only if the file holds the whole set)"
     whole, items = problem.whole, lp.useful_items(problem.whole)
@@ -80,7 +82,7 @@ def _is_whole(value: float) -> bool:
 
 
 def _read(path: Path) -> dict[str, set[float]]:
-    """Lines of a name and a value, or one bare value, which gets the empty name."""
+    """Read lines of a name and a value, or one bare value, which gets the empty name."""
     lines = read_text(path, limit=MAX_BYTES).split("\n")
     headings = [k for k, line in enumerate(lines, 1) if line.strip() and not _ENTRY.fullmatch(line)]
     entries = [(k, found) for k, line in enumerate(lines, 1) if (found := _ENTRY.fullmatch(line))]

@@ -24,7 +24,7 @@ def is_titled(text: str, title: re.Pattern[str]) -> bool:
 
 
 def _sections(text: str, title: re.Pattern[str]) -> Iterator[tuple[re.Match[str], int, str]]:
-    """Each title, the line on which it ends, and what follows it up to the next."""
+    """Yield each title, the line on which it ends, and what follows it up to the next."""
     titles, seen, line, start = list(title.finditer(text)), set(), 1, 0
     for match, following in zip(titles, [*titles[1:], None], strict=True):
         line, start = line + text.count("\n", start, match.end()), match.end()
@@ -36,7 +36,7 @@ def _sections(text: str, title: re.Pattern[str]) -> Iterator[tuple[re.Match[str]
 
 
 def read_sac94(text: str, options: FileOptions) -> dict[str, Knapsack]:
-    """Whatever precedes the first title is prose."""
+    """Read a collection of titled SAC-94 problems. Whatever precedes the first title is prose."""
     found = {}
     for title, line, body in _sections(text, SAC94_TITLE):
         with located(f"problem {title[1]}"):
@@ -48,7 +48,9 @@ def read_sac94(text: str, options: FileOptions) -> dict[str, Knapsack]:
 
 
 def read_pisinger(text: str) -> dict[str, Knapsack]:
-    """A name, then `n`, `c`, `z` and `time`, then lines of `id,profit,weight,chosen`."""
+    """Read Pisinger's problems: a name, `n`, `c`, `z`, `time`, and lines of
+    `id,profit,weight,chosen`.
+    """
     found = {}
     for title, line, body in _sections(text, PISINGER_TITLE):
         items, capacity, optimum = map(float, title.groups()[1:])

@@ -43,7 +43,7 @@ class ColumnHints:
                 self._remarks.append(_Remark(number, words, is_heading))
 
     def profit_is_first(self, first_item_line: int, columns: int) -> tuple[bool, str]:
-        """Of the last two columns; and what says so."""
+        """Return whether the profit is the first of the last two columns, and what says so."""
         remarks = [r for r in self._remarks if r.line <= first_item_line]
         above = [r for r in remarks if len(r.words) == 2 and self._is_above(r, first_item_line)]
         if self._wanted is not None:
@@ -79,7 +79,9 @@ def _place(kind: re.Pattern[str], words: list[str]) -> int | None:
 
 
 def _lists(remark: _Remark, first: int, second: int) -> bool:
-    """As in "then n lines of: weight value", and not "weights and values from 1 to 9"."""
+    """Return whether a remark lists the columns. "Then n lines of: weight value" does, and "weights
+    and values from 1 to 9" does not.
+    """
     return remark.words[first + 1 : second] in ([], ["then"]) and second == len(remark.words) - 1
 
 

@@ -16,7 +16,7 @@ _BLANKS = ("", "-", "–", "—")
 
 
 def holds_numbers(cells: Cells) -> bool:
-    """Some are plain numbers, or most are numbers with units."""
+    """Return whether some cells are plain numbers, or most are numbers with units."""
     sample = [cell for _, cell in cells.sample() if cell not in _BLANKS]
     sample = sample[:: 1 + len(sample) // _SAMPLE]
     with_units = sum(numbers.is_number(cell, with_unit=True) for cell in sample)
@@ -56,7 +56,7 @@ class Amounts:
         return np.fromiter(map(values.__getitem__, cells), float, count)
 
     def unit(self, items: Counts, capacity_row: int | None) -> str:
-        """The one unit of these rows. A capacity or an amount of money may go without it."""
+        """Return the one unit of these rows. A capacity or an amount of money may go without it."""
         if not any(self._units.values()):
             return ""
         rows = items.tolist() + ([] if capacity_row is None else [capacity_row])

@@ -47,7 +47,7 @@ class Numbers:
         return self._pieces[number] if number < len(self._pieces) else None
 
     def widths(self) -> list[int]:
-        """How many numbers each of the first lines has."""
+        """Return how many numbers each of the first lines has."""
         first = self.piece(0)
         return np.unique(first.lines, return_counts=True)[1].tolist() if first else []
 
@@ -102,7 +102,7 @@ class Cursor:
         return int(piece.lines[self._place]) if piece else self._last_line
 
     def _take(self, count: int, what: str) -> tuple[Floats, Counts]:
-        """With their lines. Fewer, if the file ends."""
+        """Return the next numbers with their lines; fewer, if the file ends."""
         values, lines = [np.empty(0)], list[Counts]([np.empty(0, int)])
         while count and (piece := self._source.piece(self._piece)):
             end = min(self._place + count, len(piece.values))
@@ -139,7 +139,7 @@ class Cursor:
         return values
 
     def rows(self, count: int, width: int, what: str) -> tuple[Floats, Counts]:
-        """`count` lines of exactly `width` numbers, and which lines they are."""
+        """Return `count` lines of exactly `width` numbers, and which lines they are."""
         values, lines = self._take(count * width, f"numbers ({what})")
         if self._aligned and len(lines):
             found, widths = np.unique(lines, return_counts=True)

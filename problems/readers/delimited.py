@@ -16,7 +16,7 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 
 
 def from_csv(text: str, profit: str | int | None) -> Grid | None:
-    """None if no separator gives a header with a profit column."""
+    """Return the table, or None if no separator gives a header with a profit column."""
     widths: dict[str, tuple[bool, int]] = {}
     for separator in _SEPARATORS:
         with suppress(InputError):

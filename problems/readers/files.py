@@ -51,7 +51,7 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
 
 
 def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
-    """The layout, and the problems by title; without titles, by position from 1."""
+    """Return the layout, and the problems by title; without titles, by position from 1."""
     data, format = read_bytes(path), options.format
     if format in TABLES[1:] or workbook.is_workbook(data):
         return _table(workbook.from_workbook(data, options.sheet, options.profit), options, path)

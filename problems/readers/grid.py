@@ -47,7 +47,9 @@ class Cells:
         return any(character in batch for batch in self._batches)
 
     def sample(self) -> Iterator[tuple[int, str]]:
-        """Some filled cells with their rows, from all along the column; all, if they are few."""
+        """Yield some filled cells with their rows, from all along the column; all, if they are
+        few.
+        """
         filled = [k for k, batch in enumerate(self._batches) if batch.strip("\0")]
         for k in filled[:: 1 + len(filled) // 8]:
             cells = enumerate(self._batches[k].split("\0"), self._starts[k])
@@ -77,7 +79,7 @@ def is_profit(heading: str) -> bool:
 def find_header(
     batches: Iterator[Batch], profit: str | int | None
 ) -> tuple[Row, Iterator[Batch]] | None:
-    """The header and the rows below it, if there is a profit column."""
+    """Return the header and the rows below it, if there is a profit column."""
     seen: list[Row] = []
     for lines, rows in batches:
         seen += [row for row in zip(lines, rows, strict=True) if "".join(row[1]).strip()]
@@ -114,7 +116,7 @@ def find_header(
 
 
 def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, source: str) -> Grid:
-    """Stops reading on reaching a limit."""
+    """Gather the rows below the header. Stops reading on reaching a limit."""
     header_line, headings = header
     width = max(k for k, cell in enumerate(headings) if cell) + 1
     if width > MAX_CONSTRAINTS + SPARE_COLUMNS:

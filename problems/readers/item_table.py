@@ -79,7 +79,9 @@ class _Table:
                 cells.drop_first()
 
     def _sort_columns(self, columns: list[int]) -> tuple[list[int], int | None]:
-        """Those that may be weights or capacities, and the one that names the items."""
+        """Return the columns that may be weights or capacities, and the one that names the
+        items.
+        """
         given, headings = self._options.capacities, self._headings
         chosen = {key.lower() for key in given} if isinstance(given, Mapping) else set()
         numeric, names = [], []
@@ -155,7 +157,7 @@ class _Table:
         return [names[k].lstrip(numbers.STORED) or f"line {lines[k]}" for k in items.tolist()]
 
     def _capacity_columns(self) -> dict[int, float]:
-        """A column that is named as a limit, and holds one value."""
+        """Return a column that is named as a limit, and holds one value."""
         limits = {}
         for k in self._numeric:
             values = self._amounts[k].values
@@ -180,7 +182,9 @@ class _Table:
         return found
 
     def _capacity_row(self, has_column: bool) -> int | None:
-        """Labelled as one. Or, if there is no other capacity, an end row that cannot be an item."""
+        """Return the row that is labelled as the capacity, or else an end row that cannot be an
+        item.
+        """
         profits, count = self._amounts[self._profit].values, len(self._grid.lines)
         rows = sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()})
         rows = [
@@ -211,7 +215,7 @@ class _Table:
         return column == 0 and len(values) > 1 and bool((np.diff(values) == 1).all())
 
     def _capacities(self, stated: dict[int, float], row: int | None) -> dict[int, float]:
-        """By weight column. An option overrides the file."""
+        """Return the capacities by weight column. An option overrides the file."""
         grid, given, columns = self._grid, self._options.capacities, list(self._numeric)
         if row is not None:
             in_row = {k: self._amounts[k].values[row] for k in columns}

@@ -37,7 +37,7 @@ def split_unit(text: str) -> tuple[str, str]:
 
 
 def parse(text: str, mark: str) -> float:
-    """The number that the text spells with this decimal mark, or NaN."""
+    """Return the number that the text spells with this decimal mark, or NaN."""
     if text.startswith(STORED):
         return float(text[1:])
     if not _SPELLINGS[mark].fullmatch(text := text.translate(_PLAIN)):
@@ -57,14 +57,14 @@ def _marks(number: str) -> list[str]:
 
 
 def complaint(text: str, value: float, what: str) -> InputError:
-    """For a cell that is not a finite number of 0 or more."""
+    """Return the error for a cell that is not a finite number of 0 or more."""
     if value < 0:
         return InputError(f"{what} is negative: {text.lstrip(STORED)}")
     return InputError(f"expected {what}, found {repr(text[:40]) if text else 'nothing'}")
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], usual: str | None) -> str:
-    """The mark that these cells, each with its line, were written with.
+    """Return the mark that these cells, each with its line, were written with.
 
     `1,234` alone could be either. It is a decimal if that mark is the `usual` one for the kind of
     file, and thousands if it is money, which has no thousandths.

@@ -37,7 +37,7 @@ class FileOptions:
 
 
 def find_column(wanted: str | int, headings: Sequence[str]) -> int:
-    """By name, or else by position from 1."""
+    """Return a column's place, given its name, or else its position from 1."""
     names, text = [heading.lower() for heading in headings], str(wanted).strip().lower()
     if isinstance(wanted, str) and text in names:
         return names.index(text)

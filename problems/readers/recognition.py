@@ -11,7 +11,7 @@ Found = list[Knapsack]
 
 
 def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[str, Found]:
-    """The layout's name, and the file's problems."""
+    """Return the layout's name, and the file's problems."""
     hints = ColumnHints(text, options.profit)
     source = Numbers(hints.text, options.decimal, first_line)
     if not (widths := source.widths()):
@@ -38,7 +38,7 @@ def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[s
 def _readings(
     names: list[str], source: Numbers, hints: ColumnHints, aligned: bool
 ) -> tuple[dict[str, Found], str]:
-    """Those that succeed, and the error of the one that got furthest."""
+    """Return the readings that succeed, and the error of the one that got furthest."""
     readings, failures = {}, []
     for name in names:
         cursor = Cursor(source, aligned)
@@ -53,7 +53,7 @@ def _readings(
 
 
 def _sensible(readings: dict[str, Found]) -> str:
-    """Of several, the one in which every item fits, if in each other most fit nowhere."""
+    """Return the one reading in which every item fits, if in each other most fit nowhere."""
     shares = {name: _share_that_fits(found[0]) for name, found in readings.items()}
     plausible = [name for name, share in shares.items() if share >= 0.5]
     if len({tuple(problem.digest for problem in found) for found in readings.values()}) == 1:
@@ -70,7 +70,10 @@ def _share_that_fits(problem: Knapsack) -> float:
 
 
 def _hint(source: Numbers, hints: ColumnHints) -> str:
-    """Only layouts that fit. A mere count of numbers fits only where lines are evenly wrapped."""
+    """Return advice that names the layouts that fit.
+
+    A mere count of numbers fits only where lines are evenly wrapped.
+    """
     widths = source.widths()
     is_wrapped = len(set(widths[:-1])) <= 1 and (widths[0] > 3 or set(widths) == {1})
     fitting, _ = _readings(list(LAYOUTS), source, hints, aligned=not is_wrapped)

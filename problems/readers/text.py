@@ -50,7 +50,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
 
 
 def pieces(text: str, size: int = 100_000) -> Iterator[str]:
-    """Whole lines, about so many characters at a time, so that a reader can stop early."""
+    """Yield whole lines, about so many characters at a time, so that a reader can stop early."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + size) + 1 or len(text)
@@ -81,7 +81,10 @@ def _detect(data: bytes, path: Path) -> str:
 
 
 def _is_utf8(data: bytes) -> bool:
-    """Mostly: a stray byte in such text is an error to report, not a sign of another encoding."""
+    """Return whether the text is mostly UTF-8.
+
+    A stray byte in such text is an error to report, not a sign of another encoding.
+    """
     text = data.decode("utf-8", "replace")
     stray = text.count("\ufffd") - data.count("\ufffd".encode())
     return len(text) - len(text.encode("ascii", "ignore")) - stray >= 2 * stray

@@ -56,7 +56,9 @@ def summaries(table: Floats, label: Callable[[int], str | None]) -> list[Summary
 
 
 def _sums(table: Floats, is_marked: Callable[[int], bool]) -> Iterator[tuple[int, int]]:
-    """Each row that adds up the rows since the last such row, or all; and how many those are."""
+    """Yield each row that adds up the rows since the last such row, or all; and how many those
+    are.
+    """
     above = np.nancumsum(np.vstack([0 * table[:1], table]), axis=0)
     start, scanned, summed, sums = 0, 1, 0, np.zeros(table.shape[1])
     while scanned < len(table):
@@ -80,7 +82,10 @@ def _sums(table: Floats, is_marked: Callable[[int], bool]) -> Iterator[tuple[int
 
 
 def _statistic(row: Floats, above: Floats, is_marked: bool, is_last: bool) -> str | None:
-    """Unmarked, only an average at the foot counts: any item can equal a median or an extreme."""
+    """Name the statistic of the rows above that this row holds, if any.
+
+    Unmarked, only an average at the foot counts: any item can equal a median or an extreme.
+    """
     if len(above) < 2 or not (is_marked or (is_last and (above != above[0]).any())):
         return None
     kinds = _STATISTICS if is_marked else {"average": np.mean}
@@ -88,7 +93,10 @@ def _statistic(row: Floats, above: Floats, is_marked: bool, is_last: bool) -> st
 
 
 def _agrees(row: Floats, exact: Floats, is_marked: bool) -> bool:
-    """To the digits shown. A whole number counts as rounded only in a row that is marked."""
+    """Return whether the row has these values, to the digits shown.
+
+    A whole number counts as rounded only in a row that is marked.
+    """
     for shown, value in zip(row.tolist(), exact.tolist(), strict=True):
         digits = len(f"{shown:.10f}".rstrip("0").partition(".")[2])
         slack = 0.5 * 10.0**-digits if digits or is_marked else 0.0

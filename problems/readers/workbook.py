@@ -64,7 +64,10 @@ def _text(value: object) -> str:
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
-    """The parser fills the whole rectangle up to a sheet's farthest cell, so measure that first."""
+    """Refuse a workbook that is too large.
+
+    The parser fills the whole rectangle up to a sheet's farthest cell, so measure that first.
+    """
     if (unpacked := sum(entry.file_size for entry in archive.infolist())) > MAX_UNPACKED_BYTES:
         raise InputError(f"it unpacks to {unpacked:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
     for name in archive.namelist():

@@ -55,7 +55,7 @@ def _build(function: int, instance: int, dimensions: int) -> Problem:
 
 
 def _numbers(what: str, text: str, most: int) -> list[int]:
-    """As in `3`, `1-5` or `[1, 2, 8-10]`."""
+    """Read numbers written as `3`, `1-5` or `[1, 2, 8-10]`."""
     numbers: set[int] = set()
     for part in text.strip("[]").split(","):
         found = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", part)

@@ -49,7 +49,7 @@ def is_name(text: str) -> bool:
 
 
 def build(text: str) -> list[BaseProblem] | None:
-    """The problems that the text names, or None if it is not a built-in name."""
+    """Return the problems that the text names, or None if it is not a built-in name."""
     call = _CALL.fullmatch(text.strip().lower())
     if not call or call[1] not in NAMES:
         return None
@@ -66,7 +66,7 @@ def build(text: str) -> list[BaseProblem] | None:
 
 
 def _arguments(builder: Callable[..., Any], text: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that are given, and the defaults."""
+    """Return the options that are given, and the defaults."""
     defaults = {key: p.default for key, p in inspect.signature(builder).parameters.items()}
     parts = re.split(r",(?![^\[]*\])", text)  # but not at a comma in brackets
     return dict(_argument(part, defaults) for part in parts if part.strip()), defaults

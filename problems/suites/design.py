@@ -26,7 +26,9 @@ def _spring_volume(x: Floats) -> float:
 
 @njit
 def _spring_limits(x: Floats) -> tuple[float, ...]:
-    """Eq. 7.2.2 to 7.2.9 with the constants of Table 13. g7 holds by identity."""
+    """Return the spring's constraints: Eq. 7.2.2 to 7.2.9, with the constants of Table 13. g7 holds
+    by identity.
+    """
     wire, coil, turns = x
     load, preload = 1000.0, 300.0
     index = coil / wire

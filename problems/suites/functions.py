@@ -51,7 +51,10 @@ _FUNCTIONS = {
 
 
 def build(name: str, dimensions: int, shift: int | None) -> Problem:
-    """`shift` seeds a move of the minimum by up to a quarter of the range in each dimension."""
+    """Return one of the paper's test functions.
+
+    `shift` seeds a move of the minimum by up to a quarter of the range in each dimension.
+    """
     check_variables(dimensions)
     objective, variable = _FUNCTIONS[name]
     if shift is not None:

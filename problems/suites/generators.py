@@ -12,7 +12,9 @@ Random = np.random.RandomState
 def chu_beasley(
     items: int = 100, constraints: int = 5, tightness: float = 0.25, seed: int = 0
 ) -> Knapsack:
-    """Chu and Beasley (1998): an item's profit follows its mean weight."""
+    """Generate a knapsack as Chu and Beasley (1998) do: an item's profit follows its mean
+    weight.
+    """
     check_size(items, constraints)
     _check_tightness(tightness)
     random = Random(seed)
@@ -25,7 +27,9 @@ def chu_beasley(
 def pisinger(
     items: int = 1000, correlation: str = "strong", tightness: float = 0.5, seed: int = 0
 ) -> Knapsack:
-    """Pisinger's single knapsacks: profits free of, near to, or tied to the weights."""
+    """Generate one of Pisinger's single knapsacks: profits free of, near to, or tied to the
+    weights.
+    """
     check_size(items, 1)
     _check_tightness(tightness)
     random = Random(seed)

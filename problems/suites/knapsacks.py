@@ -20,7 +20,7 @@ def skp(name: str) -> Knapsack:
 
 
 def weish(name: str) -> Knapsack:
-    """All 30 draw their items from the front of one list of 90."""
+    """Return a WEISH problem. All 30 draw their items from the front of one list of 90."""
     shared = package_data("weish")
     entry = shared["problems"][name]
     items = entry["items"]

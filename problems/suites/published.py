@@ -21,7 +21,9 @@ def table(number: int) -> PublishedTable:
 
 
 def faga_figures(column: str) -> dict[str, float]:
-    """The paper's `best`, `mean` or `evaluations` for FAGA, on each problem where it gives one."""
+    """Return the paper's `best`, `mean` or `evaluations` for FAGA, on each problem where it gives
+    one.
+    """
     return {
         row["problem"]: float(row[column])
         for number in (2, 5, 7, 9, 11, 14, 16, 18)

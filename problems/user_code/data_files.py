@@ -13,7 +13,11 @@ _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/", "/bin/", "/lib/")
 
 
 def named(texts: Iterable[str], home: Path) -> set[Path]:
-    """From the code's folder or the working one, or a folder below those that it also names."""
+    """Return the files that these texts name.
+
+    They may start from the code's folder or the working one, or a folder below those that it also
+    names.
+    """
     short = sorted(text for text in texts if 0 < len(text) < 300 and text.isprintable())
     short = sorted(short, key=lambda text: not set(text) & set("./"))[:MOST_TEXTS]
     bases, found = {home, Path.cwd()}, set()

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.base import digest_of
+from problems.digest import digest_of
 from problems.user_code import bytecode, data_files
 from problems.user_code.ownership import is_own_file, is_own_module
 from problems.user_code.workspace import Workspace
@@ -62,7 +62,7 @@ def identify(value: Any, workspace: Workspace | None) -> Identity:
 
 
 def _set_up(tree: ast.Module, names: Mapping[str, Any]) -> Iterator[str]:
-    """A module's statements that change an installed one, as DEAP's `creator.create` does."""
+    """Yield a module's statements that change an installed one, as DEAP's `creator.create` does."""
     for statement in tree.body:
         if isinstance(statement, ast.Expr | ast.Assign):
             root = statement.value if isinstance(statement, ast.Expr) else statement.targets[0]
@@ -182,7 +182,7 @@ class _Walk:
         return ""
 
     def _module(self, module: ModuleType, words: set[str], path: tuple[Any, ...] = ()) -> str:
-        """What the code names of it, or all of it if that is unclear."""
+        """Return what the code names of it, or all of it if that is unclear."""
         if module in path or not self._note(module):
             return module.__name__.removeprefix("_user_")
         members = {key: value for key, value in vars(module).items() if not key.startswith("__")}
@@ -197,7 +197,7 @@ class _Walk:
         )
 
     def _note(self, module: ModuleType) -> bool:
-        """Whether it is the user's own."""
+        """Note the module, and return whether it is the user's own."""
         if is_own := is_own_module(module):
             self._note_file(vars(module))
         else:

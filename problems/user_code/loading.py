@@ -3,29 +3,45 @@
 import importlib.util
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from problems.base import digest_of
+from problems.digest import digest_of
 from problems.errors import InputError, unknown
+from problems.user_code.identity import Identity
 from problems.user_code.ownership import own_modules, users_traceback
 from problems.user_code.workspace import Workspace, workspace_at
 
 _REFERENCE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
 
 
+class UserCode(Protocol):
+    """A problem, an algorithm or an operator that is written in the user's Python."""
+
+    name: str
+    source: "Source | None"
+
+    @property
+    def identity(self) -> Identity: ...
+
+
+Finder = Callable[[str, Path], Sequence[UserCode]]
+
+
 class Source(NamedTuple):
-    """Where a problem or an algorithm was loaded from."""
+    """Where a piece of the user's code was loaded from."""
 
     reference: str
     """In a form that holds from any folder."""
     workspace: Workspace
+    find: Finder
+    """Given the reference and a folder, it loads all that the reference names again."""
 
     @property
     def name(self) -> str:
@@ -42,14 +58,15 @@ def anchored(reference: str, folder: Path) -> str:
     return f"{path.resolve()}:{name}" if path.is_file() else reference
 
 
-def load(reference: str, folder: Path) -> tuple[Any, Source]:
+def load(reference: str, folder: Path, find: Finder) -> tuple[object, Source]:
+    """Return the object that the reference names, and where it came from."""
     place, _, name = (reference := anchored(reference, folder)).rpartition(":")
     workspace = workspace_at((Path(place).parent if place.endswith(".py") else folder).resolve())
     with workspace.loading():
         module = _module(place, workspace)
     if not hasattr(module, name):
         raise unknown("name", name, (key for key in vars(module) if not key.startswith("_")))
-    return getattr(module, name), Source(reference, workspace)
+    return getattr(module, name), Source(reference, workspace, find)
 
 
 @contextmanager
@@ -61,7 +78,7 @@ def reporting_failure() -> Iterator[None]:
 
 
 def first_release_digest(source: Source) -> str:
-    """What format 1 knew code by: the text of its files, and their global arrays."""
+    """Return what format 1 knew code by: the text of its files, and their global arrays."""
     workspace = Workspace(source.workspace.home)
     with workspace.loading():
         before = own_modules()

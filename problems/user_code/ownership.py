@@ -26,14 +26,17 @@ def is_own_file(file: str) -> bool:
 
 
 def is_own_module(module: object) -> bool:
-    """A script's or a notebook's `__main__` is, and so is a folder without `__init__.py`."""
+    """Return whether the module is the user's.
+
+    A script's or a notebook's `__main__` is, and so is a folder without `__init__.py`.
+    """
     names = getattr(module, "__dict__", {})
     file = names.get("__file__") or next(iter(names.get("__path__", ())), None)
     return is_own_file(file) if isinstance(file, str) else names.get("__name__") == "__main__"
 
 
 def own_modules() -> dict[str, ModuleType]:
-    """Those that are loaded, and could be loaded again."""
+    """Return the user's modules that are loaded, and could be loaded again."""
     return {
         key: module
         for key, module in list(sys.modules.items())
@@ -48,7 +51,7 @@ def own_modules() -> dict[str, ModuleType]:
 
 
 def users_traceback(error: BaseException) -> str:
-    """The traceback from the first frame that is not ours, or the last frame if all are."""
+    """Return the traceback from the first frame that is not ours, or the last frame if all are."""
     described = traceback.TracebackException.from_exception(error)
     while len(described.stack) > 1 and described.stack[0].filename.startswith((*_OURS, "<")):
         del described.stack[0]

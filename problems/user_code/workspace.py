@@ -21,7 +21,7 @@ _reads: ContextVar[set[Path] | None] = ContextVar("reads", default=None)
 
 @contextmanager
 def sharing() -> Iterator[None]:
-    """Within the block each file runs once, however many of its names are asked for."""
+    """Run each file once within the block, however many of its names are asked for."""
     token = _shared.set({})
     try:
         yield
@@ -46,7 +46,7 @@ class Workspace:
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """As in a script: its modules can be imported, and pickled for a process pool."""
+        """Let its modules be imported, and pickled for a process pool, as in a script."""
         displaced = {key: sys.modules[key] for key in self.modules if key in sys.modules}
         sys.modules.update(self.modules)
         sys.path.insert(0, str(self.home))
@@ -65,7 +65,9 @@ class Workspace:
 
     @contextmanager
     def loading(self) -> Iterator[None]:
-        """Also sets aside the caller's copies of its modules, so that an edit is always seen."""
+        """Activate it, and set aside the caller's copies of its modules, so that an edit is always
+        seen.
+        """
         import numba
 
         callers = {key: module for key, module in own_modules().items() if self._holds(module)}

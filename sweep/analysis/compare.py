@@ -16,7 +16,9 @@ PERMUTED_UP_TO, PERMUTATIONS = 2000, 9999
 
 
 def references(runs: pd.DataFrame) -> pd.Series:
-    """For each run: its problem's optimum, or the best known, or the best that any run found."""
+    """Return for each run its problem's optimum, or the best known, or the best that any run
+    found.
+    """
     sign = np.where(runs["maximize"].astype(bool), 1.0, -1.0)
     found = (runs["best_value"] * sign).groupby(runs["problem"], observed=True).transform(
         "max"
@@ -25,7 +27,10 @@ def references(runs: pd.DataFrame) -> pd.Series:
 
 
 def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
-    """Lower is better. A failed or infeasible run counts as worse than any other on its problem."""
+    """Return each run's loss.
+
+    Lower is better. A failed or infeasible run counts as worse than any other on its problem.
+    """
     if metric not in METRICS:
         raise unknown("metric", metric, METRICS)
     if metric == "evaluations":
@@ -47,7 +52,7 @@ def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
 
 
 def paired_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Mean losses: a column per setting, and a row per problem that every setting has run.
+    """Return mean losses: a column per setting, and a row per problem that every setting has run.
 
     A sweep of a single problem is paired by seed instead.
     """
@@ -59,13 +64,13 @@ def paired_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def settled(values: Floats, size: Floats) -> Floats:
-    """Rounded to 12 digits of `size`, so that the order of a sum cannot break a tie."""
+    """Round to 12 digits of `size`, so that the order of a sum cannot break a tie."""
     unit = 10.0 ** np.maximum(np.floor(np.log10(np.maximum(size, 1e-300))) - 11, -300)
     return np.round(values / unit) * unit
 
 
 def ranking(scores: pd.DataFrame) -> pd.DataFrame:
-    """The settings from best to worst, by mean rank and then by mean score."""
+    """Return the settings from best to worst, by mean rank and then by mean score."""
     values = scores.to_numpy()
     ranks = pd.DataFrame(settled(values, np.abs(values)), columns=scores.columns).rank(axis=1)
     table = pd.DataFrame({"mean_rank": ranks.mean(), "mean_score": scores.mean()}).dropna()
@@ -74,7 +79,7 @@ def ranking(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def friedman(scores: pd.DataFrame) -> pd.DataFrame:
-    """One row, or none where there are under three settings or two problems to compare."""
+    """Return Friedman's test as one row, or none with under three settings or two problems."""
     (blocks, settings), rows = scores.shape, []
     if settings >= 3 and blocks >= 2:
         values = settled(scores.to_numpy(), np.abs(scores.to_numpy()))
@@ -89,7 +94,10 @@ def friedman(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _permuted(ranks: Floats) -> float:
-    """With ties the chi-squared law is poor, so shuffle each problem's ranks, from a fixed seed."""
+    """Return Friedman's p from shuffles of each problem's ranks.
+
+    With ties the chi-squared law is poor.
+    """
     rng, sums = np.random.default_rng(0), np.zeros((PERMUTATIONS, ranks.shape[1]))
     for row in ranks:
         sums += rng.permuted(np.broadcast_to(row, sums.shape), axis=1)
@@ -98,7 +106,9 @@ def _permuted(ranks: Floats) -> float:
 
 
 def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
-    """Two-sided Wilcoxon signed-rank tests of every pair, the better-ranked setting first."""
+    """Return two-sided Wilcoxon signed-rank tests of every pair, the better-ranked setting
+    first.
+    """
     names = ranking(scores)["setting"].to_numpy()
     values = scores[names].to_numpy().T
     first, second = np.triu_indices(len(names), k=1)
@@ -126,7 +136,7 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def fewest_to_differ(tests: int) -> int:
-    """With fewer unequal pairs than this, not even the best of so many tests can be significant."""
+    """Return how many unequal pairs it takes for the best of so many tests to be significant."""
     return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
 
 
@@ -138,6 +148,6 @@ def holm(p_values: Floats) -> Floats:
 
 
 def critical_difference(settings: int, blocks: int) -> float:
-    """Nemenyi's: the smallest significant difference in mean rank (Demšar, 2006)."""
+    """Return Nemenyi's smallest significant difference in mean rank (Demšar, 2006)."""
     q = stats.studentized_range.ppf(1 - SIGNIFICANCE, settings, np.inf) / np.sqrt(2)
     return float(q * np.sqrt(settings * (settings + 1) / (6 * blocks)))

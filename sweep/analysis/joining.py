@@ -1,49 +1,55 @@
 """The manifests of several folders as one, if their runs can stand side by side."""
 
-import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import combinations
 
 from problems.errors import InputError
-from sweep.store.manifest import Record
+from sweep.store.records import Record
 
 _MEANINGS = {"content": "content", "revision": "code", "fitted": "defaults"}
-_NO_MATTER = ("summary", "role", "search_method", "fitted")
+_NO_MATTER = ("summary", "role", "search_method", "fitted", "hashed_by")
 
 
 def joined(records: Mapping[str, Record]) -> Record:
-    """`records` is by location."""
-    whole: Record = copy.deepcopy(next(iter(records.values())))
-    owners: dict[tuple[str, str], str] = {}
+    """Return one manifest for all the folders. `records` is by location."""
     for place, record in records.items():
-        if not record:
+        if record.format_version is None:
             raise InputError(f"{place} has no manifest.json, so it cannot be joined")
-        for section in ("problems", "labels", "settings"):
-            for name, entry in record[section].items():
-                known = whole[section].setdefault(name, entry)
-                owner = owners.setdefault((section, name), place)
-                keys = (key for key in entry.keys() & known.keys() if key not in _NO_MATTER)
-                differing = [key for key in sorted(keys) if entry[key] != known[key]]
-                differing += ["fitted"] * _differ_in_defaults(records[owner], record, section, name)
-                if differing:
-                    raise InputError(
-                        f"{owner} and {place} cannot be joined: the {section[:-1]} {name!r} "
-                        f"differs in its {_MEANINGS.get(differing[0], differing[0])}"
-                    )
-        for name, kind in record["parameter_types"].items():
-            kinds = {kind, whole["parameter_types"].setdefault(name, kind)}
-            if len(kinds) > 1 and kinds != {"int64", "double"}:
-                raise InputError(f"{place} cannot be joined: it has another type for {name!r}")
-    whole["vouched"] = [entry for record in records.values() for entry in record.get("vouched", [])]
-    whole["outdated"] = {k: v for r in records.values() for k, v in r.get("outdated", {}).items()}
-    for key in ("labels", "setting_names", "problem_names", "tuning_problems"):
-        whole["plan"][key] = list({name: 0 for r in records.values() for name in r["plan"][key]})
+    for one, other in combinations(records, 2):
+        for what, name, key in _conflicts(records[one], records[other]):
+            raise InputError(
+                f"{one} and {other} cannot be joined: the {what} {name!r} "
+                f"differs in its {_MEANINGS.get(key, key)}"
+            )
+    first, *others = records.values()
+    whole = first.model_copy(deep=True)
+    for record in others:
+        whole.problems |= {k: v for k, v in record.problems.items() if k not in whole.problems}
+        whole.labels |= {k: v for k, v in record.labels.items() if k not in whole.labels}
+        whole.settings |= {k: v for k, v in record.settings.items() if k not in whole.settings}
+        whole.parameter_types = record.parameter_types | whole.parameter_types
+        whole.vouched += record.vouched
+        whole.outdated |= record.outdated
+        for key in ("labels", "setting_names", "problem_names", "tuning_problems"):
+            names = [*getattr(whole.plan, key), *getattr(record.plan, key)]
+            setattr(whole.plan, key, list(dict.fromkeys(names)))
     return whole
 
 
-def _differ_in_defaults(one: Record, other: Record, section: str, label: str) -> bool:
-    if section != "labels" or ("fitted" in one[section][label]) == (
-        "fitted" in other[section][label]
-    ):
-        return False
-    fitted = one[section][label].get("fitted") or other[section][label].get("fitted") or {}
-    return bool(fitted.keys() & one["problems"].keys() & other["problems"].keys())
+def _conflicts(one: Record, other: Record) -> Iterator[tuple[str, str, str]]:
+    """Yield each name that means different things in the two: its kind, itself, and the field."""
+    for what in ("problem", "label", "setting"):
+        ours, theirs = getattr(one, f"{what}s"), getattr(other, f"{what}s")
+        for name in filter(theirs.__contains__, ours):
+            keys = sorted(ours[name].differences(theirs[name]))
+            yield from ((what, name, key) for key in keys if key not in _NO_MATTER)
+    for name in one.labels.keys() & other.labels.keys():
+        pair = one.labels[name], other.labels[name]
+        # Format 1 fitted no defaults.
+        stated = [label.fitted for label in pair if "fitted" in label.model_fields_set]
+        if len(stated) == 1 and stated[0].keys() & one.problems.keys() & other.problems.keys():
+            yield "label", name, "fitted"
+    for name in one.parameter_types.keys() & other.parameter_types.keys():
+        kinds = {one.parameter_types[name], other.parameter_types[name]}
+        if len(kinds) > 1 and kinds != {"int64", "double"}:
+            yield "parameter", name, "type"

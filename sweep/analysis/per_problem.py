@@ -19,7 +19,7 @@ MOMENTS = 120
 
 
 def marks(runs: pd.DataFrame, against: str) -> pd.DataFrame:
-    """Quartiles of the values, and a signed-rank test over seeds, corrected over problems."""
+    """Return the values' quartiles, and a signed-rank test over seeds, corrected over problems."""
     if against not in (names := runs["setting"].astype(str).unique()):
         raise unknown("setting", against, names)
     runs = runs.assign(loss=compare.run_losses(runs, "shortfall"))
@@ -58,7 +58,7 @@ def win_tie_loss(marked: pd.DataFrame) -> pd.DataFrame:
 
 
 def intervals(runs: pd.DataFrame) -> pd.DataFrame:
-    """95% percentile intervals from resampling the seeds within each problem, from a fixed seed."""
+    """Return 95% percentile intervals, from resampling each problem's seeds with a fixed seed."""
     resamples, rows = int(np.clip(MOST_DRAWS // max(len(runs), 1), 200, RESAMPLES)), []
     spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"]).fillna(0)
     runs = runs.assign(
@@ -83,7 +83,7 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _interval(figures: Floats) -> tuple[float, ...]:
-    """The figure itself, which comes first, and the ends of the others."""
+    """Return the figure itself, which comes first, and the ends of the others."""
     others = np.sort(figures[1:][~np.isnan(figures[1:])])
     if np.isnan(figures[0]) or not len(others):
         return figures[0], np.nan, np.nan
@@ -91,7 +91,9 @@ def _interval(figures: Floats) -> tuple[float, ...]:
 
 
 def run_times(traced: pd.DataFrame) -> pd.DataFrame:
-    """The share of pairs of a run and a target that is reached by each number of evaluations."""
+    """Return the share of pairs of a run and a target that is reached by each number of
+    evaluations.
+    """
     traced = traced[traced["optimum"].notna()]
     last = max(2, traced["evaluations"].fillna(0).max()) if len(traced) else 2
     moments, frames = np.unique(np.geomspace(1, last, MOMENTS).round()), []

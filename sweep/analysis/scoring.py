@@ -1,33 +1,38 @@
 """What the figures need beyond the stored columns: proofs, tolerances, and true hits."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from problems.base import ROUNDING
+from sweep.store.records import ProblemRecord
 
 
 def proven_optima(runs: pd.DataFrame) -> pd.Series:
-    """Of the problems that state none. Only knapsack algorithms give bounds, so all maximise."""
+    """Return the optima that runs proved, of the problems that state none.
+
+    Only knapsack algorithms give bounds, so all maximise.
+    """
     open_runs = runs.loc[runs["optimum"].isna(), ["problem", "best_value", "bound"]]
     problems = open_runs.groupby("problem", observed=True)
     best, bound = problems["best_value"].max(), problems["bound"].min()
     return best[best == bound].rename(index=str)
 
 
-def scored(runs: pd.DataFrame, proven: pd.Series, facts: Mapping[str, Any]) -> pd.DataFrame:
-    """`facts` are the manifest's, by problem."""
+def scored(
+    runs: pd.DataFrame, proven: pd.Series, facts: Mapping[str, ProblemRecord]
+) -> pd.DataFrame:
+    """Return the runs with the columns that figures need. `facts` is by problem."""
 
-    def each(values: Mapping[str, Any]) -> pd.Series:
+    def each(values: Mapping[str, float | None]) -> pd.Series:
         return runs["problem"].map(values).astype(float)
 
     if len(proven):
         runs = _against_proofs(runs, each(proven.to_dict()))
     size = runs["optimum"].fillna(runs["best_known"]).abs()
-    absolute = each({name: fact.get("absolute_tolerance") for name, fact in facts.items()})
-    relative = each({name: fact["tolerance"] for name, fact in facts.items()})
+    absolute = each({name: fact.absolute_tolerance for name, fact in facts.items()})
+    relative = each({name: fact.tolerance for name, fact in facts.items()})
     slack = absolute.fillna(relative * size.replace(0, 1))
     lead = (runs["best_value"] - runs["optimum"]) * np.where(runs["maximize"].astype(bool), 1, -1)
     # Format 1 stored a run that beat the optimum as a hit.

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,13 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.analysis import scoring, summary
 from sweep.analysis.joining import joined
+from sweep.boundary import Work
+from sweep.formats import some
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
-from sweep.store.manifest import read_manifest, stamp
+from sweep.store.manifest import read_manifest
 from sweep.store.parts import Dataset, read_table
+from sweep.store.records import Record
 
 MOST_TRACES = 30_000
 _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
@@ -27,17 +29,17 @@ class Stored:
 
     def __init__(self, *folders: Folder) -> None:
         self.folder, self.folders = folders[0], folders
-        self._manifests = {folder: read_manifest(folder) or {} for folder in folders}
-        self.manifest: dict[str, Any] = self._manifests[self.folder]
+        self._manifests = {folder: read_manifest(folder) or Record() for folder in folders}
+        self.manifest = self._manifests[self.folder]
         if len(folders) > 1:
             self.manifest = joined({str(folder): r for folder, r in self._manifests.items()})
 
     @cached_property
     def is_finished(self) -> bool:
-        def is_as_it_ended(folder: Folder, record: dict[str, Any]) -> bool:
+        def is_as_it_ended(folder: Folder, record: Record) -> bool:
             datasets = [Dataset(folder, name) for name in schema.DATASETS]
             sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
-            has_ended = "finished" in record and record["finished"] == stamp(record, sizes)
+            has_ended = record.finished == record.stamp(sizes)
             return has_ended and all(dataset.is_intact() for dataset in datasets)
 
         return all(is_as_it_ended(*pair) for pair in self._manifests.items())
@@ -49,7 +51,7 @@ class Stored:
         for problem in budgets.index[budgets > 1]:
             raise InputError(f"{self.folder}: it mixes runs on {problem!r} with different budgets")
         proven = scoring.proven_optima(runs)
-        return scoring.scored(runs, proven, self.manifest.get("problems", {})), proven
+        return scoring.scored(runs, proven, self.manifest.problems), proven
 
     @property
     def figures(self) -> pd.DataFrame:
@@ -65,20 +67,40 @@ class Stored:
         self, dataset: str, more: Sequence[str] = (), keep: pc.Expression | None = None
     ) -> pd.DataFrame:
         runs = self.read(dataset, [*summary.NEEDED, *more], keep)
-        return scoring.scored(runs, self.proven, self.manifest.get("problems", {}))
+        return scoring.scored(runs, self.proven, self.manifest.problems)
 
     def traced(
         self, settings: Sequence[str], problems: Sequence[str] | None = None
     ) -> pd.DataFrame:
-        """With their traces; of a huge sweep, only the lowest seeds."""
-        problems = list(self.figures["problem"].unique()) if problems is None else problems
-        seeds = np.unique(self.figures["seed"])[
-            : 1 + MOST_TRACES // max(1, len(settings) * len(problems))
-        ]
-        wanted = pc.field("seed") <= int(seeds.max(initial=0))
-        for column, names in (("setting", settings), ("problem", problems)):
-            wanted &= pc.field(column).isin(pa.array(names, pa.string()))
-        return self.scored(schema.RUNS, ["trace_evaluations", "trace_values"], wanted)
+        """Return the final runs of those of these settings that keep traces, with the traces.
+
+        Traces are large, so of a huge sweep only the lowest seeds are read.
+        """
+        if problems is None:
+            problems = list(self.figures["problem"].unique())
+        cells = max(1, len(settings) * len(problems))
+        all_seeds = np.unique(self.figures["seed"])
+        last_seed = all_seeds[: 1 + MOST_TRACES // cells].max(initial=0)
+        wanted = (
+            (pc.field("seed") <= int(last_seed))
+            & pc.field("setting").isin(pa.array(settings, pa.string()))
+            & pc.field("problem").isin(pa.array(problems, pa.string()))
+        )
+        runs = self.scored(schema.RUNS, ["trace_evaluations", "trace_values"], wanted)
+        return runs[runs["setting"].isin(runs.loc[runs["trace_values"].notna(), "setting"])]
+
+    def counts(self, algorithm: str) -> Work:
+        """Return what an algorithm's `evaluations` count."""
+        labels = self.manifest.labels.values()
+        return next((each.counts for each in labels if each.algorithm == algorithm), "evaluations")
+
+    def evaluations_note(self, algorithms: Iterable[str]) -> str:
+        """Return a warning if these algorithms' evaluations cannot be compared, or else ''."""
+        names = set(algorithms)
+        costly = sorted(name for name in names if self.counts(name) != "evaluations")
+        if not costly or len(names) == 1:
+            return ""
+        return f"Evaluations of {some(costly)} cost more than others, and leave out the LP."
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -99,33 +121,32 @@ class Stored:
     @cached_property
     def earlier_winners(self) -> list[str]:
         """Settings that an earlier search chose, before the sweep grew."""
-        plan = self.manifest.get("plan", {})
+        plan = self.manifest.plan
+        planned = set(plan.setting_names)
         return [
             name
-            for name, entry in self.manifest.get("settings", {}).items()
-            if entry["role"] == "tuned"
-            and entry["label"] in plan["labels"]
-            and name not in plan["setting_names"]
+            for name, entry in self.manifest.settings.items()
+            if entry.role == "tuned" and entry.label in plan.labels and name not in planned
         ]
 
     def current(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Without the earlier winners."""
+        """Return the rows without those of the earlier winners."""
         return rows[~rows["setting"].isin(self.earlier_winners)] if self.earlier_winners else rows
 
     def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
-        """Of the final runs that the latest config plans."""
+        """Count the final runs that are stored, and all, of those that the latest config plans."""
         if len(self.folders) > 1:
             counts = [Stored(folder).done_and_planned(runs) for folder in self.folders]
             return len(runs), len(runs) + sum(planned - done for done, planned in counts)
-        if not self.manifest:
+        if self.manifest.format_version is None:
             return len(runs), len(runs)
-        plan, seeds = self.manifest["plan"], self.manifest["config"]["seeds"]
+        plan, seeds = self.manifest.plan, self.manifest.config.seeds
         is_planned = (
-            runs["setting"].isin(plan["setting_names"])
-            & runs["problem"].isin(plan["problem_names"])
+            runs["setting"].isin(plan.setting_names)
+            & runs["problem"].isin(plan.problem_names)
             & (runs["seed"] < seeds if isinstance(seeds, int) else runs["seed"].isin(seeds))
         )
-        return int(is_planned.sum()), plan["runs"]
+        return int(is_planned.sum()), plan.runs
 
     def parameter_columns(self) -> list[str]:
         scans = (Dataset(folder, schema.RUNS).scan([]) for folder in self.folders)
@@ -139,7 +160,10 @@ class Stored:
         keep: pc.Expression | None = None,
         lean: bool = False,
     ) -> pd.DataFrame:
-        """In the config's order, not the order of finishing. `lean` makes text categorical."""
+        """Return a dataset in the config's order, not that of finishing.
+
+        `lean` makes text categorical.
+        """
         parts = [
             rows
             for folder in self.folders
@@ -154,7 +178,7 @@ class Stored:
         del parts
         pa.default_memory_pool().release_unused()  # or NumPy's copies come on top of it
         keys = {
-            "problem": _ordered(frame["problem"], list(self.manifest.get("problems", {}))),
+            "problem": _ordered(frame["problem"], list(self.manifest.problems)),
             "setting": _ordered(frame["setting"], self._setting_names()),
         }
         if lean:
@@ -188,7 +212,10 @@ class Stored:
             yield rows if keep is None else rows.filter(keep)
 
     def _refuse_namesakes(self, dataset: str) -> None:
-        """Parts copied from two folders can hold one run twice, but not two runs of one name."""
+        """Refuse two different runs under one name.
+
+        Parts copied from two folders can hold one run twice, but not two runs of one name.
+        """
         keys = ["setting", "problem", "seed"]
         runs = _as_frame(list(self._parts(self.folder, dataset, [*keys, "run_id"], None, False)))
         runs = runs.drop_duplicates()
@@ -203,12 +230,12 @@ class Stored:
         return _as_frame(parts or [schema.superseded_schema({}).empty_table()])
 
     def _setting_names(self) -> list[str]:
-        labels = {label: place for place, label in enumerate(self.manifest.get("labels", {}))}
-        entries = self.manifest.get("settings", {})
+        labels = {label: place for place, label in enumerate(self.manifest.labels)}
+        entries = self.manifest.settings
 
         def place(name: str) -> tuple[int, str]:
             # The manifest lists tuned settings as they finish, which varies; so those go by name.
-            return labels[entries[name]["label"]], name if entries[name]["role"] == "tuned" else ""
+            return labels[entries[name].label], name if entries[name].role == "tuned" else ""
 
         return sorted(entries, key=place)
 
@@ -224,5 +251,5 @@ def _ordered(column: pd.Series, listed: list[str]) -> pd.Categorical:
 
 
 def _naturally(names: Iterable[str]) -> list[str]:
-    """f2 before f10."""
+    """Sort the names so that f2 comes before f10."""
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name))

@@ -32,7 +32,10 @@ SCHEMA = pa.schema(
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Values describe the feasible runs. Hit rates count every run, so a failure is a miss."""
+    """Return a row for each setting and problem.
+
+    Values describe the feasible runs. Hit rates count every run, so a failure is a miss.
+    """
     hit = runs["hit"].eq(True).fillna(False).astype(bool)
     facts = [
         name
@@ -93,7 +96,10 @@ def summary_table(summary: pd.DataFrame) -> pa.Table:
 
 
 def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
-    """Per setting: each suite, then all problems. Every problem weighs the same in the gap."""
+    """Return a row for each setting on each suite, and on all problems.
+
+    Every problem weighs the same in the gap.
+    """
     known = summary["optimum"].notna()
     rows = summary.assign(
         solved=summary["hits"] > 0,
@@ -121,13 +127,13 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def records_beaten(summary: pd.DataFrame) -> list[str]:
-    """The problems on which a run did better than the best-known value."""
+    """Return the problems on which a run did better than the best-known value."""
     lead = (summary["best"] - summary["best_known"]) * np.where(summary["maximize"], 1, -1)
     return summary.loc[summary["optimum"].isna() & (lead > 0), "problem"].unique().tolist()
 
 
 def doubts(runs: pd.DataFrame) -> list[str]:
-    """What suggests that a problem's optimum or tolerance is wrong."""
+    """Return what suggests that a problem's optimum or tolerance is wrong."""
     found = []
     if len(wrong := runs.loc[runs["beats_optimum"], "problem"].unique()):
         found.append(
@@ -145,7 +151,7 @@ def doubts(runs: pd.DataFrame) -> list[str]:
 
 
 def _with_hit_rates(table: pd.DataFrame, hits: pd.Series, runs: pd.Series) -> pd.DataFrame:
-    """With Wilson's 95% interval, which stays honest at 0 and at 100%."""
+    """Add the hit rate and Wilson's 95% interval, which stays honest at 0 and at 100%."""
     rate, shrink = (hits / runs).astype(float), Z_95**2 / runs
     middle = (rate + shrink / 2) / (1 + shrink)
     reach = Z_95 * np.sqrt((rate * (1 - rate) + shrink / 4) / runs) / (1 + shrink)

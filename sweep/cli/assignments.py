@@ -7,7 +7,7 @@ from problems import InputError
 
 
 def assignments(options: list[str] | None) -> dict[str, Any]:
-    """Each value is read as TOML, or else as text."""
+    """Return the values by name, each read as TOML or else as text."""
     overrides = {}
     for option in options or ():
         name, equals, text = option.partition("=")

@@ -230,7 +230,10 @@ def init(folder: Annotated[Path, Argument(help="Where to put them.")] = Path("co
 
 @contextmanager
 def _stdout_to_stderr() -> Iterator[None]:
-    """Standard output is for results, whatever a user's code or HiGHS prints."""
+    """Send standard output to standard error.
+
+    Standard output is for results, whatever a user's code or HiGHS prints.
+    """
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)

@@ -16,7 +16,10 @@ ERRORS_SHOWN, FILES_SHOWN = 3, 50
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
-    """Never wrapped or cut to the terminal's width, which would hide digits."""
+    """Print a table.
+
+    It is never wrapped or cut to the terminal's width, which would hide digits.
+    """
     lines = [columns, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -83,7 +86,7 @@ def ranges(plan: "Plan") -> None:
 
 
 def readings(plan: "Plan") -> None:
-    """One problem of each file, since those of a set are read alike."""
+    """Print how one problem of each file was read, since those of a set are read alike."""
     files: dict[str, list[Any]] = {}
     for problem in plan.problems.values():
         if getattr(problem, "reading", ""):

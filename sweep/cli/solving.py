@@ -1,18 +1,17 @@
 """The options and the output of `faga-sweep solve`."""
 
-import inspect
 import math
 import textwrap
 from typing import Any
 
 import numpy as np
 
-import faga
 from problems import InputError, Knapsack
 from problems.base import BaseProblem, gap_to
 from problems.user_code.ownership import users_traceback
 from sweep.cli.assignments import assignments
 from sweep.formats import count, number, percent, plural, short
+from sweep.targets import optimiser
 
 WORK = {"highs": "node", "dp": "step"}
 
@@ -36,7 +35,7 @@ def capacities(options: list[str] | None) -> list[float] | dict[str, float] | No
 
 def parameters(options: list[str] | None) -> dict[str, Any]:
     given = assignments(options)
-    if taken := given.keys() & inspect.signature(faga.solve).parameters:
+    if taken := given.keys() & optimiser.SOLVE_KEYWORDS:
         raise InputError(f"--set takes an algorithm's parameters, and {min(taken)} is none")
     return given
 
@@ -49,10 +48,10 @@ def attempt(
     seconds: float | None,
     given: dict[str, Any],
 ) -> dict[str, Any]:
-    """The run, under the names of a stored run's columns."""
+    """Return the run, under the names of a stored run's columns."""
     head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
     try:
-        result = faga.solve(
+        result = optimiser.solve(
             problem, algorithm, seed=seed, evaluations=evaluations, seconds=seconds, **given
         )
     except InputError:

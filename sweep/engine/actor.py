@@ -4,7 +4,9 @@ from typing import Any
 
 
 def actor_class() -> type:
-    """Defined in a function so that Ray sends the class itself, rather than its name.
+    """Return the actor's class.
+
+    It is defined here so that Ray sends the class itself, not its name.
 
     It imports nothing of ours until asked, and so can report from a node where the package is
     missing or different.

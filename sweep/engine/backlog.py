@@ -44,7 +44,10 @@ class Batch:
 
 
 def batch_seconds(workers: int, may_delay_a_search: bool = False) -> float:
-    """More workers need longer batches, or the driver could not answer them all."""
+    """Return how long a batch should last.
+
+    More workers need longer batches, or the driver could not answer them all.
+    """
     return min(3.8, max(0.25 if may_delay_a_search else 1.0, 0.004 * workers))
 
 
@@ -88,7 +91,9 @@ class Backlog:
         return self.runs * self._typical_seconds if self.runs else 0.0
 
     def take(self, workers: int) -> Batch:
-        """Long enough to be worth a call, and short enough to leave the other workers a share."""
+        """Return a batch: long enough to be worth a call, and short enough to leave others a
+        share.
+        """
         batch = self._suspects.popleft() if self._suspects else self._cut(workers)
         self.runs -= batch.size
         return batch

@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 def usable_cores(root: Path = Path("/")) -> int:
-    """Ray's own count ignores affinity and Slurm, and rounds half a core's quota down to none."""
+    """Return how many cores this process may use.
+
+    Ray's own count ignores affinity and Slurm, and rounds half a core's quota down to none.
+    """
     affinity = getattr(os, "sched_getaffinity", None)
     limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, *_quotas(root)]
     with suppress(KeyError, ValueError):
@@ -16,7 +19,7 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[int]:
-    """Of this process's cgroups and those above them, in either version."""
+    """Yield the CPU quotas of this process's cgroups and those above them, in either version."""
     groups = {Path("/")}
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():

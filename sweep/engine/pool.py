@@ -27,7 +27,7 @@ class Pool(Protocol):
     def answers(self) -> list[tuple[Batch, Reply | Loss]]: ...
 
     def salvage(self) -> list[tuple[Batch, bytes]]:
-        """The finished runs of the batches that have not been answered."""
+        """Return the finished runs of the batches that have not been answered."""
 
     def close(self) -> None: ...
 

@@ -8,19 +8,18 @@ import pickle
 import queue
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import ray
 
-from faga.solver import is_own_code
 from problems.errors import InputError
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
 from sweep.engine.pool import Loss
 from sweep.engine.shipping import Shipment
-from sweep.engine.worker import Reply, Supplies, WorkerOptions
+from sweep.engine.worker import Key, Reply, Supplies, WorkerOptions
 from sweep.errors import SweepError
 from sweep.version import fingerprint
 
@@ -37,10 +36,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class _Actor:
-    handle: Any
+    handle: ray.actor.ActorHandle
     node: str = ""
     """Empty until it has started."""
-    supplied: set[tuple[str, str]] = field(default_factory=set)
+    supplied: set[Key] = field(default_factory=set)
     batch: Batch | None = None
     sent_at: float = 0.0
 
@@ -50,7 +49,7 @@ class RayPool:
         self, options: WorkerOptions, supplies: Supplies, most: int | None, is_local: bool
     ) -> None:
         self._options, self._most, self._is_local = options, most or math.inf, is_local
-        own = {key: value for key, value in supplies.items() if is_own_code(value)}
+        own = {key: value for key, value in supplies.items() if value.own_code}
         self._shipment = ray.put(pickle.dumps(Shipment(own) if own else None))
         self._supplies = {k: ray.cloudpickle.dumps(v) for k, v in supplies.items() if k not in own}
         # The second thread lets the driver fetch finished runs from the middle of a batch.
@@ -60,8 +59,8 @@ class RayPool:
         self._refused: list[_Actor] = []
         """Kept alive: while they hold their cores, Ray puts no new actor there."""
         self._refusal = ""
-        self._done: queue.SimpleQueue[tuple[_Actor, Any]] = queue.SimpleQueue()
-        self._first_done: list[tuple[_Actor, Any]] = []
+        self._done: queue.SimpleQueue[tuple[_Actor, Future]] = queue.SimpleQueue()
+        self._first_done: list[tuple[_Actor, Future]] = []
         self.size = self._failed_starts = 0
         self._resize_at, self._complain_at = 0.0, time.monotonic() + STARVED_AFTER_SECONDS
 
@@ -71,8 +70,8 @@ class RayPool:
         while self._idle and backlog.runs:
             actor = self._idle.pop()
             actor.batch = batch = backlog.take(min(len(self._actors), 2 * self.size))
-            needed = {("problem", cell.problem) for cell in batch.cells}
-            needed |= {("algorithm", cell.setting.label) for cell in batch.cells}
+            needed: set[Key] = {("problem", cell.problem) for cell in batch.cells}
+            needed |= {("label", cell.setting.label) for cell in batch.cells}
             new = needed - actor.supplied
             supplies = {key: self._supplies[key] for key in new if key in self._supplies}
             actor.supplied |= needed
@@ -102,11 +101,14 @@ class RayPool:
         for actor in (*self._actors, *self._refused):
             ray.kill(actor.handle)
 
-    def _watch(self, actor: _Actor, call: Any) -> None:
-        """A callback, since ray.wait costs time for every actor on every call."""
+    def _watch(self, actor: _Actor, call: ray.ObjectRef) -> None:
+        """Queue the call's answer when it comes.
+
+        This is a callback, since ray.wait costs time for every actor on every call.
+        """
         call.future().add_done_callback(lambda future: self._done.put((actor, future)))
 
-    def _hear(self, actor: _Actor, future: Any) -> Iterator[tuple[Batch, Reply | Loss]]:
+    def _hear(self, actor: _Actor, future: Future) -> Iterator[tuple[Batch, Reply | Loss]]:
         if actor not in self._actors:  # it was withdrawn
             return
         batch, actor.batch = actor.batch, None

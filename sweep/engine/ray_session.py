@@ -42,7 +42,10 @@ _shared = _Shared()
 
 @contextmanager
 def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
-    """Yields whether this Ray is our own local one. One that is already running is left so."""
+    """Start or join Ray, and yield whether it is our own local one.
+
+    One that is already running is left so.
+    """
     with patching.environment(_ALWAYS):
         import ray
         from ray._private import ray_constants
@@ -72,7 +75,10 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
 
 
 def _in_a_lasting_thread(start: Callable[[], None]) -> None:
-    """Ray's processes end with the thread that started them, and another sweep may outlive ours."""
+    """Start Ray in a thread that lasts.
+
+    Ray's processes end with the thread that started them, and another sweep may outlive ours.
+    """
     if threading.current_thread() is threading.main_thread():
         start()
     else:
@@ -101,7 +107,10 @@ def _start_local(cores: int) -> None:
 
 @cache
 def _private_home() -> tempfile.TemporaryDirectory[str]:
-    """A head asks cloud metadata addresses who hosts it, unless its home holds this file."""
+    """Return a home folder for Ray's processes.
+
+    A head asks cloud metadata addresses who hosts it, unless its home holds this file.
+    """
     home = tempfile.TemporaryDirectory(prefix="faga-sweep-")
     (Path(home.name) / "ray_bootstrap_config.yaml").write_text("{}")
     token = secrets.token_hex(32).encode()

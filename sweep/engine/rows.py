@@ -2,58 +2,55 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from faga import Budget, Result
-from faga.common.interface import Algorithm, Builtin
-from problems.base import BaseProblem, digest_of
+from problems.digest import digest_of
+from sweep.boundary import Budget, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
-from sweep.store.schema import RESULT_COLUMNS, parameter_types
+from sweep.store.schema import parameter_types
 
 MAX_ERROR_LENGTH = 8000
+_SCORES = ("feasible", "gap", "shortfall", "hit")
 
 
 class CellFacts(NamedTuple):
     """What all the runs of one setting on one problem have in common."""
 
     key: str
-    parameters: dict[str, Any]
-    columns: dict[str, Any]
-    passed: dict[str, Any]
-    """The parameters, and for a built-in algorithm the defaults of those that are inactive."""
+    instance: Instance
+    parameters: Parameters
+    """Those that are active, defaults included."""
+    columns: dict[str, object]
 
 
 class Finished(NamedTuple):
     facts: CellFacts
     seed: int
-    outcome: Result | str
-    """The result, or the error."""
+    outcome: Observation | str
+    """What it observed, or the error."""
 
 
-def cell_facts(
-    setting: Setting, algorithm: Algorithm, problem: BaseProblem, budget: Budget
-) -> CellFacts:
+def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budget) -> CellFacts:
     overrides = setting.on(problem.name)
     inactive = {name for name, value in overrides.items() if value is None}
-    resolved = algorithm.resolve(problem, {k: v for k, v in overrides.items() if k not in inactive})
+    resolved = target.resolve(problem, {k: v for k, v in overrides.items() if k not in inactive})
     parameters = {name: value for name, value in resolved.items() if name not in inactive}
     limits = ", ".join(
-        key if value is True else f"{key}={value}" for key, value in asdict(budget).items() if value
+        key if value is True else f"{key}={value}" for key, value in budget.limits.items()
     )
     key = digest_of(
-        *(setting.name, algorithm.name, algorithm.revision, json.dumps(parameters, sort_keys=True)),
+        *(setting.name, target.name, target.revision, json.dumps(parameters, sort_keys=True)),
         *(problem.name, problem.digest, limits),
     )
-    columns = {
+    columns: dict[str, object] = {
         "label": setting.label,
         "setting": setting.name,
-        "algorithm": algorithm.name,
+        "algorithm": target.name,
         "problem": problem.name,
         "suite": problem.suite,
         "budget": limits,
@@ -61,24 +58,23 @@ def cell_facts(
         "optimum": problem.optimum,
         "best_known": problem.best_known,
     }
-    return CellFacts(
-        key, parameters, columns, resolved if isinstance(algorithm, Builtin) else parameters
-    )
+    return CellFacts(key, problem, parameters, columns)
 
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
-    outcomes = [run.outcome for run in runs]
-    own: dict[str, list[Any]] = {
+    """Return a row for each run."""
+    errors = [_storable(run.outcome) if isinstance(run.outcome, str) else None for run in runs]
+    own: dict[str, list[object]] = {
         "run_id": [digest_of(run.facts.key, str(run.seed)) for run in runs],
         "seed": [run.seed for run in runs],
-        "status": ["failed" if isinstance(o, str) else "ok" for o in outcomes],
-        "error": [_storable(o) if isinstance(o, str) else None for o in outcomes],
+        "status": ["ok" if error is None else "failed" for error in errors],
+        "error": list(errors),
     }
-    own |= {name: [getattr(o, name, None) for o in outcomes] for name in RESULT_COLUMNS}
-    for position, run in enumerate(runs):
-        if isinstance(run.outcome, str):
-            own["feasible"][position] = False
-            own["hit"][position] = None if run.facts.columns["optimum"] is None else False
+    own |= {
+        name: [getattr(run.outcome, name, None) for run in runs] for name in Observation._fields
+    }
+    scores = [_score(run) for run in runs]
+    own |= {name: [score[k] for score in scores] for k, name in enumerate(_SCORES)}
     cells = [list(group) for _, group in groupby((run.facts for run in runs), key=id)]
     spread = pa.array(np.repeat(np.arange(len(cells)), [len(cell) for cell in cells]))
     types = parameter_types(schema)
@@ -92,12 +88,25 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
     return pa.table(columns, schema=schema)
 
 
+def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:
+    """Return the columns in `_SCORES`: how the run stands to the optimum, or else the record."""
+    instance, outcome = run.facts.instance, run.outcome
+    miss = None if instance.optimum is None else False
+    if isinstance(outcome, str) or (value := outcome.best_value) is None:
+        return False, None, None, miss
+    if (reference := instance.best_known if miss is None else instance.optimum) is None:
+        return True, None, None, None
+    shortfall = reference - value if instance.maximize else value - reference
+    hit = outcome.hit if miss is None or outcome.hit is not None else instance.hits(value)
+    return True, shortfall / (abs(reference) or 1.0), shortfall, hit
+
+
 def _storable(error: str) -> str:
     return error[-MAX_ERROR_LENGTH:].encode(errors="replace").decode()
 
 
 def pack(table: pa.Table) -> bytes:
-    """The rows without their schema, which the driver has.
+    """Return the rows without their schema, which the driver has.
 
     Compressed, since Ray sends an answer over 100 kB the slow way, through its object store.
     """

@@ -35,7 +35,7 @@ class Scheduler:
     def complete(
         self, jobs: Iterable[Job], workers: int | None, address: str | None, inline: bool
     ) -> None:
-        """Ray starts only if something is left to run."""
+        """Do all that the jobs ask for. Ray starts only if something is left to run."""
         self._ready += jobs
         with (
             Interrupts(self._store.folder.give_up_waiting) as interrupts,
@@ -68,8 +68,7 @@ class Scheduler:
         )
         supplies: Supplies = {
             **{("problem", name): problem for name, problem in plan.problems.items()},
-            **{("algorithm", label): algorithm for label, algorithm in plan.algorithms.items()},
-            **{("operator", text): operator for text, operator in plan.operators.items()},
+            **{("label", label): target for label, target in plan.targets.items()},
         }
         if inline:
             return InlinePool(options, supplies)
@@ -108,8 +107,8 @@ class Scheduler:
             self._backlog.retry(batch, losses)
             return
         plan, ((setting, problem, (seed,)),) = self._plan, batch.cells
-        algorithm = plan.algorithms[setting.label]
-        facts = rows.cell_facts(setting, algorithm, plan.problems[problem], plan.budgets[problem])
+        target = plan.targets[setting.label]
+        facts = rows.cell_facts(setting, target, plan.problems[problem], plan.budgets[problem])
         failure = rows.Finished(facts, int(seed), answer.cause)
         self._keep(batch, rows.to_table([failure], self._store.schema))
 

@@ -6,42 +6,42 @@ notebook, the driver's objects serve, as pickles.
 """
 
 import dis
+import io
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from faga.common.user_operator import UserOperator
-from faga.solver import find_algorithm
-from problems import catalogue, patching
+from problems import patching
 from problems.errors import InputError
-from problems.readers.options import FileOptions
 from problems.user_code import data_files
-from problems.user_code.loading import Source
+from problems.user_code.loading import Finder, Source, UserCode
 from problems.user_code.ownership import own_modules
 from problems.user_code.workspace import sharing, workspace_at
+from sweep.engine.worker import Supplies
 
 MAX_FILE_BYTES = 200_000_000
-Key = tuple[str, str]
-"""`problem` and its name, `algorithm` and its label, or `operator` and its text."""
 
 
 class _Piece(NamedTuple):
+    """A problem, an algorithm or an operator, with both ways to make it again."""
+
     name: str
     digest: str
-    reference: str | None
-    home: Path
+    source: tuple[str, Path, Finder] | None
     pickled: bytes | str
     """Or why it cannot be."""
 
 
 class Shipment:
-    def __init__(self, own: Mapping[Key, Any]) -> None:
+    def __init__(self, supplies: Supplies) -> None:
         self._folder, paths = Path.cwd(), set[Path]()
+        own = {id(code): code for each in supplies.values() for code in each.own_code}
         for value in own.values():
             paths |= value.identity.files
             if value.source:
@@ -53,10 +53,20 @@ class Shipment:
         self._files = {p: p.read_bytes() for p in paths if p.stat().st_size <= MAX_FILE_BYTES}
         places = (Path(entry).absolute() for entry in sys.path)
         self._search_path = [place for place in places if any(place in p.parents for p in paths)]
-        self._pieces = {key: _piece(key, value) for key, value in own.items()}
+        self._pieces = {key: _piece(code) for key, code in own.items()}
 
-    def open(self) -> dict[Key, Any]:
-        """On a worker. Where it cannot see the files as they were, it makes copies."""
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, value: object) -> int | None:
+                return id(value) if id(value) in own else None
+
+        Pickler(buffer := io.BytesIO()).dump(dict(supplies))
+        self._supplies = buffer.getvalue()
+
+    def open(self) -> Supplies:
+        """Load the code on a worker.
+
+        Where that cannot see the files as they were, it makes copies.
+        """
         root = Path("/")
         if not all(_holds(path, data) for path, data in self._files.items()):
             self._copies = tempfile.TemporaryDirectory(prefix="faga-sweep-")
@@ -70,8 +80,14 @@ class Shipment:
             os.chdir(_under(root, self._folder))
         sys.path += [str(_under(root, place)) for place in self._search_path]
         with sharing():
-            loaded: dict[Key, list[Any]] = {}
-            return {key: _opened(key, piece, root, loaded) for key, piece in self._pieces.items()}
+            find = cache(_find)
+            opened = {key: _opened(piece, root, find) for key, piece in self._pieces.items()}
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, key: int) -> UserCode:
+                return opened[key]
+
+        return Unpickler(io.BytesIO(self._supplies)).load()
 
 
 def _under(root: Path, path: Path | str) -> Path:
@@ -84,51 +100,51 @@ def _holds(path: Path, data: bytes) -> bool:
     return False
 
 
-def _opened(key: Key, piece: _Piece, root: Path, loaded: dict[Key, list[Any]]) -> Any:
-    (kind, name), home, trouble = key, _under(root, piece.home), "it comes out otherwise each time"
-    if reference := piece.reference:
+def _find(reference: str, home: Path, finder: Finder) -> dict[str, list[UserCode]]:
+    """Load all that the reference names, and return it by its digest."""
+    found: dict[str, list[UserCode]] = {}
+    for code in finder(reference, home):
+        found.setdefault(code.identity.digest, []).append(code)
+    return found
+
+
+def _opened(
+    piece: _Piece, root: Path, find: Callable[[str, Path, Finder], dict[str, list[UserCode]]]
+) -> UserCode:
+    source, trouble = None, "it comes out otherwise each time"
+    if piece.source:
+        reference, home, finder = piece.source
         reference = str(_under(root, reference)) if reference.startswith("/") else reference
+        source = Source(reference, workspace_at(_under(root, home)), finder)
         try:
-            if (kind, reference) not in loaded:
-                loaded[kind, reference] = (
-                    catalogue.find(reference, home, FileOptions())
-                    if kind == "problem"
-                    else [
-                        (find_algorithm if kind == "algorithm" else UserOperator.find)(
-                            reference, home
-                        )
-                    ]
-                )
-            for value in loaded[kind, reference]:
-                if value.identity.digest == piece.digest and (
-                    kind != "problem" or value.name == name
-                ):
-                    value.name = piece.name
-                    return value
+            if alike := find(reference, source.workspace.home, finder).get(piece.digest):
+                code = next((each for each in alike if each.name == piece.name), alike[0])
+                code.name = piece.name
+                return code
         except InputError as error:
             trouble = str(error)
     if isinstance(piece.pickled, str):
         raise InputError(
-            f"the {kind} {name!r} can be neither loaded on a worker ({trouble}) nor sent there "
+            f"{piece.name!r} can be neither loaded on a worker ({trouble}) nor sent there "
             f"({piece.pickled}); --inline needs neither"
         )
-    value = pickle.loads(piece.pickled)
-    value.source = value.source and Source(reference or "", workspace_at(home))
-    return value
+    code = pickle.loads(piece.pickled)
+    code.source = source
+    return code
 
 
-def _piece(key: Key, value: Any) -> _Piece:
-    source, pickled = value.source, _pickled(value)
+def _piece(code: UserCode) -> _Piece:
+    source, pickled = code.source, _pickled(code)
     if isinstance(pickled, str) and not source:
         raise InputError(
-            f"the {key[0]} {key[1]!r} cannot be sent to workers ({pickled}); put it in a file, "
+            f"{code.name!r} cannot be sent to workers ({pickled}); put it in a file, "
             "and name it as file.py:name, or run inline"
         )
-    home = source.workspace.home if source else Path.cwd()
-    return _Piece(value.name, value.identity.digest, source and source.reference, home, pickled)
+    origin = source and (source.reference, source.workspace.home, source.find)
+    return _Piece(code.name, code.identity.digest, origin, pickled)
 
 
-def _pickled(value: Any) -> bytes | str:
+def _pickled(value: UserCode) -> bytes | str:
     from ray.cloudpickle import cloudpickle
 
     # Left alone, cloudpickle drops the globals that a class inside a function uses.

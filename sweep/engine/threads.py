@@ -28,5 +28,8 @@ def one_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(_modules: int) -> ThreadpoolController:
-    """Looking takes milliseconds, so only after an import."""
+    """Return the numerical libraries that are loaded.
+
+    Looking takes milliseconds, so only after an import.
+    """
     return ThreadpoolController()

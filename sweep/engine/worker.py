@@ -3,26 +3,27 @@
 import signal
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, cast
 
 import pyarrow as pa
 
-from faga import Budget, Result, solver
-from faga.common.interface import Algorithm
-from problems.base import BaseProblem
 from problems.user_code.ownership import users_traceback
+from sweep.boundary import Budget, Instance, Observation, RunError, Target
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
 from sweep.engine.threads import one_thread
 from sweep.plan.settings import Cell
+from sweep.store.records import Column
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
 # Generators, modules and thread counts belong to the process, so inline sweeps take turns.
 _PROCESS = threading.RLock()
 
-Supplies = Mapping[tuple[str, str], Any]
-"""("problem", name) gives a problem, and ("algorithm", label) an algorithm."""
+Key = tuple[Column, str]
+Supplies = Mapping[Key, Instance | Target]
+"""("problem", name) gives an instance, and ("label", label) a target."""
 
 
 class WorkerOptions(NamedTuple):
@@ -44,7 +45,7 @@ class Reply(NamedTuple):
 class Worker:
     def __init__(self, options: WorkerOptions) -> None:
         self._options = options
-        self.supplies: dict[tuple[str, str], Any] = {}
+        self.supplies: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
 
     def execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
@@ -56,21 +57,14 @@ class Worker:
         self._current = batch_number, finished
         began, values, costs = time.monotonic(), 0, []
         for cell in cells:
-            algorithm = self.supplies["algorithm", cell.setting.label]
-            problem, budget = (
-                self.supplies["problem", cell.problem],
-                self._options.budgets[cell.problem],
-            )
-            facts = cell_facts(cell.setting, algorithm, problem, budget)
-            for key in facts.passed.keys() & getattr(algorithm, "operators", {}).keys():
-                facts.passed[key] = self.supplies.get(
-                    ("operator", facts.passed[key]), facts.passed[key]
-                )
-            compile_error = _warm_up(algorithm, problem)
+            target = cast(Target, self.supplies["label", cell.setting.label])
+            problem = cast(Instance, self.supplies["problem", cell.problem])
+            budget = self._options.budgets[cell.problem]
+            facts = cell_facts(cell.setting, target, problem, budget)
+            attempt = self._prepare(target, facts, budget)
             started, count, is_over = time.monotonic(), 0, False
             for seed in cell.seeds.tolist():
-                outcome = compile_error or self._attempt(algorithm, problem, budget, seed, facts)
-                finished.append(Finished(facts, seed, outcome))
+                finished.append(Finished(facts, seed, attempt(seed)))
                 count, values = count + 1, values + problem.size
                 if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                     break
@@ -80,37 +74,40 @@ class Worker:
         return Reply(self.finished_rows(batch_number), time.monotonic() - began, costs)
 
     def finished_rows(self, batch_number: int) -> bytes:
-        """What this batch has finished so far. Safe to call from another thread."""
+        """Return what this batch has finished so far. Safe to call from another thread."""
         number, finished = self._current
         return pack(to_table(finished[:], self._options.schema)) if number == batch_number else b""
 
+    def _prepare(
+        self, target: Target, facts: CellFacts, budget: Budget
+    ) -> Callable[[int], Observation | str]:
+        """Return a function that does the cell's run for a seed, or gives its error."""
+        try:
+            parameters = target.prepare(facts.instance, facts.parameters)
+        except Exception as error:
+            failure = users_traceback(error)
+            return lambda _: failure
+        return partial(self._attempt, target, facts.instance, parameters, budget)
+
     def _attempt(
         self,
-        algorithm: Algorithm,
-        problem: BaseProblem,
+        target: Target,
+        instance: Instance,
+        parameters: Mapping[str, object],
         budget: Budget,
         seed: int,
-        facts: CellFacts,
-    ) -> Result | str:
+    ) -> Observation | str:
         limit = self._options.time_limit
         for _ in range(1 + self._options.retries):
             try:
                 if limit:
                     signal.setitimer(signal.ITIMER_REAL, limit)
-                return solver.run(algorithm, problem, budget, seed, facts.passed)
-            except solver.UnrepeatableError as error:
-                return users_traceback(error)
+                return target.run(instance, parameters, seed, budget)
+            except RunError as error:
+                return str(error)
             except (Exception, SystemExit) as error:
                 failure = users_traceback(error)
             finally:
                 if limit:
                     signal.setitimer(signal.ITIMER_REAL, 0)
         return failure
-
-
-def _warm_up(algorithm: Algorithm, problem: BaseProblem) -> str | None:
-    try:
-        solver.warm_up(algorithm, problem)
-    except Exception as error:
-        return users_traceback(error)
-    return None

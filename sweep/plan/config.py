@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -14,6 +14,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
 from problems.errors import InputError, unknown
 from problems.readers.text import read_text
@@ -23,15 +24,15 @@ DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
 MAX_CONFIG_BYTES = 10_000_000
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return [value] if isinstance(value, str | Mapping) else value
 
 
-def _seeds(value: Any) -> int | list[int]:
+def _seeds(value: object) -> int | list[int]:
     if type(value) is int and 1 <= value <= MAX_SEEDS:
         return value
     if not (isinstance(value, list) and value and all(type(seed) is int for seed in value)):
@@ -54,10 +55,10 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
+    def _known_keys(cls, table: object) -> object:
         if not isinstance(table, Mapping):
             raise InputError(f"must be a table, not {table!r}")
-        keys: dict[str, Any] = {}
+        keys: dict[str, object] = {}
         for written, value in table.items():
             key = str(written).lower() if str(written).lower() in cls.model_fields else str(written)
             if key not in cls.model_fields and cls.model_config.get("extra") != "allow":
@@ -74,14 +75,14 @@ class ProblemTable(Table):
     source: str
     evaluations: Count | None = None
     format: str | None = None
-    pick: Any = None
+    pick: object = None
     best_known: str | None = None
-    capacities: Any = None
+    capacities: object = None
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
-    profit: Any = None
-    ignore: Any = None
+    profit: object = None
+    ignore: object = None
     totals: Annotated[str | None, Lower] = None
 
 
@@ -114,7 +115,7 @@ class SearchTable(Table):
 
     @field_validator("sampler", mode="before")
     @classmethod
-    def _either_spelling(cls, name: Any) -> Any:
+    def _either_spelling(cls, name: object) -> object:
         return "cmaes" if str(name).lower() == "cma-es" else name
 
     @model_validator(mode="after")
@@ -138,9 +139,9 @@ class AlgorithmTable(Table):
 
     model_config = ConfigDict(extra="allow")
 
-    name: str
+    name: str | None = None
     label: str | None = Field(default=None, min_length=1, max_length=200)
-    per_problem: dict[str, dict[str, Any]] = {}
+    per_problem: dict[str, dict[str, object]] = {}
 
 
 class Config(Table):
@@ -152,7 +153,7 @@ class Config(Table):
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     try:
         return tomllib.loads(read_text(path, limit=MAX_CONFIG_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -162,14 +163,14 @@ def read_toml(path: Path) -> dict[str, Any]:
 T = TypeVar("T", bound=Table)
 
 
-def validated(shape: type[T], table: Mapping[str, Any]) -> T:
+def validated(shape: type[T], table: Mapping[str, object]) -> T:
     try:
         return shape.model_validate(table)
     except ValidationError as error:
         raise InputError("\n".join(map(_explain, error.errors()[:10]))) from None
 
 
-def _explain(error: Any) -> str:
+def _explain(error: ErrorDetails) -> str:
     steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in error["loc"])
     if error["type"] == "value_error":
         cause = str(error["ctx"]["error"])

@@ -1,79 +1,60 @@
-"""A config as it is given, with live objects, NumPy's values or overrides, made into plain data."""
+"""Makes a config that Python passed into plain data, and applies `--set` to it."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
-from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
+from sweep.targets.live import LiveObjects
+
+LONGEST_RANGE = 10**7
 
 
-class Live:
-    """Problems and functions that were passed as objects. In the config, each becomes `<name>`."""
-
-    def __init__(self) -> None:
-        self._objects: dict[str, Any] = {}
-        self._texts: dict[int, str] = {}
-
-    def find(self, text: str) -> Any:
-        if text.startswith("<") and text not in self._objects:
-            raise InputError(
-                f"{text} stands for an object that Python passed; name it as file.py:name"
-            )
-        return self._objects.get(text)
-
-    def plain(self, value: Any, key: object = None) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, Mapping):
-            return {name: self.plain(each, name) for name, each in value.items()}
-        if isinstance(value, range) and len(value) > 10**7:
-            raise InputError(f"{key}: a range of {len(value):,} values is too long")
-        if isinstance(value, list | tuple | range | Iterator):
-            return [self.plain(each, key) for each in value]
-        if isinstance(value, BaseProblem) or callable(value):
-            text = self._texts.get(id(value)) or self._add(value)
-            return {"name": text} if key == "algorithms" else text
-        return str(value) if isinstance(value, PurePath) else value
-
-    def _add(self, value: BaseProblem | Callable[..., Any]) -> str:
-        function = getattr(value, "objective", value)
-        name = getattr(getattr(function, "func", function), "__name__", "<").strip("<>")
-        if isinstance(value, BaseProblem):
-            name = value.name if name in ("", "lambda") or value.name != "problem" else name
-        text = f"<{name or 'algorithm'}>"
-        if text in self._objects:
-            text = f"{text[:-1]} {len(self._objects) + 1}>"
-        self._texts[id(value)] = text
-        is_problem = isinstance(value, BaseProblem)
-        self._objects[text] = catalogue.own_copy(value, text[1:-1]) if is_problem else value  # type: ignore[arg-type]
-        self._objects[f"kept {text}"] = value  # so that its id stays its own
-        return text
+def plain_table(table: Mapping[str, object], live: LiveObjects) -> dict[str, object]:
+    """Return a copy in TOML's types, with a text in place of each problem and function."""
+    return {key: _plain(value, key, live) for key, value in table.items()}
 
 
-def override(config: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys such as `budget.evaluations`. An algorithm goes by its label, or its position from 1."""
+def _plain(value: object, key: str, live: LiveObjects) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return plain_table(value, live)
+    if isinstance(value, range) and len(value) > LONGEST_RANGE:
+        raise InputError(f"{key}: a range of {len(value):,} values is too long")
+    if isinstance(value, list | tuple | range | Iterator):
+        return [_plain(each, key, live) for each in value]
+    if isinstance(value, BaseProblem) or callable(value):
+        text = live.text_for(value)
+        return {"name": text} if key == "algorithms" else text
+    return str(value) if isinstance(value, PurePath) else value
+
+
+def override(config: dict[str, object], changes: Mapping[str, object]) -> None:
+    """Set keys such as `budget.evaluations`. An algorithm goes by its label or its position."""
     for path, value in changes.items():
-        *steps, last = re.split(r"[.\[\]]+", path.strip("] "))
-        table: Any = config
         with located(f"--set {path}"):
-            for step in steps:
-                place = _place(table, step)
-                table = table.setdefault(place, {}) if isinstance(table, dict) else table[place]
-            table[_place(table, last)] = value
-    return config
+            _set(config, re.split(r"[.\[\]]+", path.strip("] ")), value)
 
 
-def _place(table: Any, step: str) -> Any:
+def _set(table: object, steps: list[str], value: object) -> None:
+    step, *rest = steps
     if isinstance(table, dict):
-        return next((key for key in table if str(key).lower() == step.lower()), step)
-    if isinstance(table, list):
-        for place, entry in enumerate(table):
-            label = entry.get("label", entry.get("name")) if isinstance(entry, dict) else None
-            if step in (str(place + 1), label):
-                return place
+        key = next((key for key in table if str(key).lower() == step.lower()), step)
+        if rest:
+            _set(table.setdefault(key, {}), rest, value)
+        else:
+            table[key] = value
+        return
+    for place, entry in enumerate(table if isinstance(table, list) else ()):
+        label = entry.get("label", entry.get("name")) if isinstance(entry, dict) else None
+        if isinstance(table, list) and step in (str(place + 1), label):
+            if rest:
+                _set(entry, rest, value)
+            else:
+                table[place] = value
+            return
     raise InputError(f"the config has no {step!r} there")

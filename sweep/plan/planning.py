@@ -5,22 +5,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from faga import Budget
-from faga.common.interface import Algorithm
-from faga.common.user_operator import UserOperator
-from faga.knapsack.repair.search import ALLOWED
-from faga.solver import find_algorithm, is_own_code
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
 from problems.problem import Problem
 from problems.readers.options import FileOptions
+from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
+from sweep.boundary import Budget, Instance, Target, Value
 from sweep.plan.columns import column_types
 from sweep.plan.config import (
     Config,
@@ -31,9 +29,12 @@ from sweep.plan.config import (
 )
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry, read_entry
-from sweep.plan.overrides import Live, override
+from sweep.plan.overrides import override, plain_table
 from sweep.plan.ranges import Range
 from sweep.plan.settings import Seeds, Setting
+from sweep.targets import KINDS
+from sweep.targets.live import LiveObjects
+from sweep.targets.optimiser import STANDARD_PARAMETERS
 
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
@@ -42,7 +43,7 @@ FIRST_SEARCH_SEED = 1_000_000_000
 SEARCH_METHOD = 2
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
-ConfigSource = str | Path | Mapping[str, Any]
+ConfigSource = str | Path | Mapping[str, object]
 
 
 class Search(NamedTuple):
@@ -67,11 +68,9 @@ class Size(NamedTuple):
 class Plan:
     config: Config
     folder: Path
-    problems: dict[str, BaseProblem]
+    problems: dict[str, Instance]
     budgets: dict[str, Budget]
     entries: list[Entry]
-    operators: dict[str, UserOperator]
-    """The user's, by the text that names each."""
     settings: list[Setting]
     searches: list[Search]
     seeds: Seeds
@@ -80,15 +79,16 @@ class Plan:
     confirmation_seeds: Seeds
     size: Size
 
-    @property
-    def algorithms(self) -> dict[str, Algorithm]:
+    @cached_property
+    def targets(self) -> dict[str, Target]:
         """By label."""
-        return {entry.label: entry.algorithm for entry in self.entries}
+        return {entry.label: entry.target for entry in self.entries}
 
     @property
-    def own_code(self) -> list[Any]:
-        named = self.problems, self.algorithms, self.operators
-        return [each for table in named for each in table.values() if is_own_code(each)]
+    def own_code(self) -> list[UserCode]:
+        """All the user's Python that the sweep runs."""
+        owners: list[Instance | Target] = [*self.problems.values(), *self.targets.values()]
+        return [code for owner in owners for code in owner.own_code]
 
     @property
     def search(self) -> SearchTable:
@@ -106,24 +106,38 @@ class Plan:
             10 * seconds + 60 if seconds else DEFAULT_TIME_LIMIT
         )
 
-    def parameter_values(self) -> list[tuple[str, Any]]:
-        """Example values of every parameter that needs a column."""
-        ours = [(name, allowed.type()) for name, allowed in ALLOWED.items()]  # always present
-        return ours + [
-            pair for entry in self.entries for pair in entry.example_values(self.problems)
-        ]
+    def parameter_values(self) -> list[tuple[str, Value]]:
+        """Return example values of every parameter that needs a column."""
+        examples = [pair for entry in self.entries for pair in entry.example_values(self.problems)]
+        return [*STANDARD_PARAMETERS.items(), *examples]
 
 
 def check(config: ConfigSource) -> Size:
-    """Validate a config, read its problems, and count its runs."""
+    """Validate a config, read its problems, and count its runs.
+
+    Args:
+        config: What `run` takes.
+
+    Returns:
+        The counts `problems`, `settings`, `seeds`, `runs`, `trials`, `search_runs` and
+        `default_runs`, as a named tuple.
+
+    Raises:
+        InputError: The config is bad, or past a limit.
+
+    Example:
+        >>> sweep.check(config).runs
+        18
+    """
     return make_plan(config).size
 
 
-def make_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Plan:
-    live = Live()
+def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = None) -> Plan:
+    live = LiveObjects()
 
-    def plan(table: Mapping[str, Any], folder: Path) -> Plan:
-        config = override(live.plain(table), live.plain(overrides or {}))
+    def plan(table: Mapping[str, object], folder: Path) -> Plan:
+        config = plain_table(table, live)
+        override(config, plain_table(overrides or {}, live))
         with sharing():
             return _plan(validated(Config, config), folder, live)
 
@@ -133,11 +147,13 @@ def make_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) 
         return plan(read_toml(Path(source)), Path(source).parent)
 
 
-def _plan(config: Config, folder: Path, live: Live) -> Plan:
+def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     problems, budgets = _read_problems(config, folder, live)
     entries = _read_entries(config, problems, folder, live)
+    for entry, (name, problem) in itertools.product(entries, problems.items()):
+        entry.target.accept(problem, budgets[name])
     for problem in problems.values():
-        if isinstance(problem, Problem) and is_own_code(problem):
+        if isinstance(problem, Problem) and problem.own_code:
             problem.try_constraints()
     search = config.search or SearchTable()
     with located("search.problems"):
@@ -157,7 +173,6 @@ def _plan(config: Config, folder: Path, live: Live) -> Plan:
         problems,
         budgets,
         entries,
-        _read_operators(entries, folder, live),
         [setting for setting, ranges in expanded if not ranges],
         [Search(setting, ranges) for setting, ranges in expanded if ranges],
         seeds,
@@ -171,9 +186,9 @@ def _plan(config: Config, folder: Path, live: Live) -> Plan:
 
 
 def _read_problems(
-    config: Config, folder: Path, live: Live
-) -> tuple[dict[str, BaseProblem], dict[str, Budget]]:
-    problems: dict[str, BaseProblem] = {}
+    config: Config, folder: Path, live: LiveObjects
+) -> tuple[dict[str, Instance], dict[str, Budget]]:
+    problems: dict[str, Instance] = {}
     budgets = {}
     for position, table in enumerate(config.problems, 1):
         with located(f"problems[{position}]"):
@@ -192,7 +207,7 @@ def _read_problems(
         }
 
 
-def _find(table: ProblemTable, folder: Path, live: Live) -> list[BaseProblem]:
+def _find(table: ProblemTable, folder: Path, live: LiveObjects) -> list[BaseProblem]:
     if (problem := live.find(table.source)) is not None:
         if not isinstance(problem, BaseProblem):
             raise InputError("this is a function; give problems.Problem(function, variables)")
@@ -201,7 +216,7 @@ def _find(table: ProblemTable, folder: Path, live: Live) -> list[BaseProblem]:
     return catalogue.find(table.source, folder, options)
 
 
-def _budget(config: Config, problem: BaseProblem, own_evaluations: int | None) -> Budget:
+def _budget(config: Config, problem: Instance, own_evaluations: int | None) -> Budget:
     limits = config.budget.model_dump()
     if per_variable := limits.pop("evaluations_per_variable"):
         limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
@@ -210,39 +225,38 @@ def _budget(config: Config, problem: BaseProblem, own_evaluations: int | None) -
 
 
 def _read_entries(
-    config: Config, problems: dict[str, BaseProblem], folder: Path, live: Live
+    config: Config, problems: dict[str, Instance], folder: Path, live: LiveObjects
 ) -> list[Entry]:
     entries = []
-    owners: dict[str, str] = {}
+    targets: dict[str, Target] = {}
     for position, table in enumerate(config.algorithms, 1):
         with located(f"algorithms[{position}]"):
-            with located("name"):
-                algorithm = find_algorithm(live.find(table.name) or table.name, folder)
-            entry = read_entry(table, algorithm, problems)
+            keys = ({"name": table.name} if table.name else {}) | (table.model_extra or {})
+            if not (kind := next((key for key in KINDS if key in keys), None)):
+                raise InputError(f"{' or '.join(KINDS)}: this is required")
+            with located(kind):
+                found = KINDS[kind](keys.pop(kind), folder, live)
+            target = targets.setdefault(label := table.label or found.name, found)
+            if (target.name, target.revision) != (found.name, found.revision):
+                raise InputError(f"label: {label!r} already belongs to another algorithm")
+            entry = read_entry(table, keys, target, problems)
             if entry.ranges and config.search is None:
                 raise InputError(f"{min(entry.ranges)}: a range needs a [search] table")
-            identity = entry.algorithm.name + entry.algorithm.revision
-            if owners.setdefault(entry.label, identity) != identity:
-                raise InputError(f"label: {entry.label!r} already belongs to another algorithm")
         entries.append(entry)
     return entries
 
 
-def _read_operators(entries: list[Entry], folder: Path, live: Live) -> dict[str, UserOperator]:
-    operators: dict[str, UserOperator] = {}
-    for position, entry in enumerate(entries, 1):
-        for key, text in entry.own_operators():
-            with located(f"algorithms[{position}]"):
-                if text not in operators:
-                    operators[text] = UserOperator.find(live.find(text) or text, folder)
-                operators[text].check(key)
-    return operators
-
-
 def _tuning_problems(
-    search: SearchTable, problems: dict[str, BaseProblem], config: Config, folder: Path, live: Live
+    search: SearchTable,
+    problems: dict[str, Instance],
+    config: Config,
+    folder: Path,
+    live: LiveObjects,
 ) -> list[str]:
-    """Each is a problem's name, a suite, or a source as in the top-level list."""
+    """Return the names of the problems to tune on.
+
+    Each is a problem's name, a suite, or a source as in the top-level list.
+    """
     chosen: set[str] = set()
     for text in search.problems or problems:
         names = {text} & problems.keys()
@@ -259,7 +273,9 @@ def _tuning_problems(
 
 
 def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:
-    """The seeds that score trials and those that confirm finalists; no final run uses either."""
+    """Return the seeds that score trials and those that confirm finalists; no final run uses
+    either.
+    """
     listed = search.seeds if isinstance(search.seeds, list) else []
     if shared := np.intersect1d(listed, final).tolist():
         raise InputError(f"search.seeds: {int(shared[0])} is also a seed of the final runs")

@@ -4,12 +4,12 @@ import logging
 import math
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, cast
 
 from pydantic import Field
 
-from faga.common.interface import Algorithm
 from problems.errors import InputError, located, unknown
+from sweep.boundary import Parameters, Target, Value
 from sweep.plan.config import Table, validated
 
 log = logging.getLogger(__name__)
@@ -42,33 +42,34 @@ class Range(Table):
     def is_whole(self) -> bool:
         return isinstance(self.low, int)
 
-    def is_active(self, parameters: Mapping[str, Any]) -> bool:
+    def is_active(self, parameters: Parameters) -> bool:
         return all(parameters.get(name) in values for name, values in self.when.items())
 
 
-def read_range(algorithm: Algorithm, key: str, table: Mapping[str, Any]) -> Range:
+def read_range(target: Target, key: str, table: Mapping[str, object]) -> Range:
     span = validated(Range, table)
     when = {
-        algorithm.spelling(name): values if isinstance(values, list) else [values]
+        target.spelling(name): values if isinstance(values, list) else [values]
         for name, values in span.when.items()
     }
     if span.choices is None:
-        return span.model_copy(update={"when": when, **_numbers(algorithm, key, span)})
+        return span.model_copy(update={"when": when, **_numbers(target, key, span)})
     if extra := span.model_fields_set - {"choices", "when"}:
         raise InputError(f"choices cannot go with {min(extra)}")
-    choices = [algorithm.check(key, choice) for choice in span.choices]
+    choices = [target.check(key, choice) for choice in span.choices]
     if not choices or len(set(choices)) < len(choices):
         raise InputError("choices needs one or more values, each listed once")
     return span.model_copy(update={"when": when, "choices": choices})
 
 
-def _numbers(algorithm: Algorithm, key: str, span: Range) -> dict[str, Any]:
+def _numbers(target: Target, key: str, span: Range) -> dict[str, float | None]:
     if span.low is None or span.high is None:
         raise InputError("a range needs low and high, or choices")
-    low, high, step = algorithm.check(key, span.low), algorithm.check(key, span.high), span.step
+    ends = target.check(key, span.low), target.check(key, span.high), span.step
+    low, high, step = cast(tuple[float, float, float | None], ends)
     if not all(type(v) in (int, float) and math.isfinite(v) for v in (low, high, step or 1)):
         raise InputError("low, high and step must be finite numbers")
-    if float in map(type, (low, high, step)) or key in getattr(algorithm, "reals", ()):
+    if float in map(type, (low, high, step)) or target.is_real(key):
         low, high = float(low), float(high)
     if low > high:
         raise InputError(f"low ({low}) is above high ({high})")
@@ -82,8 +83,8 @@ def _numbers(algorithm: Algorithm, key: str, span: Range) -> dict[str, Any]:
         last = low + step * math.floor((high - low) / step + 1e-9)
         high = last if isinstance(low, int) else float(f"{last:.12g}")
         with located("step"):
-            algorithm.check(key, min(low + step, high))
-        low, high = algorithm.check(key, low), algorithm.check(key, high)
+            target.check(key, min(low + step, high))
+        low, high = (cast(float, target.check(key, end)) for end in (low, high))
         step = type(low)(step)
     elif (low, high) == (0, 1) and isinstance(low, int):
         log.warning(
@@ -95,15 +96,18 @@ def _numbers(algorithm: Algorithm, key: str, span: Range) -> dict[str, Any]:
 
 
 def in_order(
-    algorithm: Algorithm, ranges: dict[str, Range], values: Mapping[str, list[Any]]
+    target: Target, ranges: dict[str, Range], values: Mapping[str, list[Value]]
 ) -> dict[str, Range]:
-    """Each after those that it depends on. `values` are the fixed and grid parameters'."""
+    """Return the ranges, each after those that it depends on.
+
+    `values` are the fixed and grid parameters'.
+    """
     for key, span in ranges.items():
         with located(f"{key}: when"):
             for name, listed in span.when.items():
                 if name not in ranges and name not in values:
                     raise unknown("parameter of this entry", name, [*ranges, *values])
-                span.when[name] = listed = [algorithm.check(name, value) for value in listed]
+                span.when[name] = listed = [target.check(name, value) for value in listed]
                 _check_condition(name, listed, ranges.get(name))
     try:
         order = list(TopologicalSorter({k: r.when for k, r in ranges.items()}).static_order())

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from sweep.boundary import Parameters
 
 Seeds = NDArray[np.int64]
 
@@ -14,11 +16,11 @@ Seeds = NDArray[np.int64]
 class Setting:
     name: str
     label: str
-    parameters: Mapping[str, Any]
+    parameters: Parameters
     """Only those that were given; the others take their defaults. None marks one as inactive."""
-    per_problem: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    per_problem: Mapping[str, Parameters] = field(default_factory=dict)
 
-    def on(self, problem: str) -> Mapping[str, Any]:
+    def on(self, problem: str) -> Parameters:
         return {**self.parameters, **self.per_problem.get(problem, {})}
 
 
@@ -28,6 +30,6 @@ class Cell(NamedTuple):
     seeds: Seeds
 
 
-def name_with(label: str, parameters: Mapping[str, Any]) -> str:
+def name_with(label: str, parameters: Parameters) -> str:
     listed = ", ".join(f"{key}={value}" for key, value in parameters.items())
     return f"{label} ({listed})" if listed else label

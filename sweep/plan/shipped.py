@@ -7,7 +7,21 @@ from problems.errors import InputError
 
 
 def init(folder: str | Path = "configs") -> dict[Path, bool]:
-    """Copy the shipped configs. Says for each whether it was written: none is overwritten."""
+    """Copy the shipped configs into a folder. No file is overwritten.
+
+    Args:
+        folder: Where to put them.
+
+    Returns:
+        For each path, whether it was written.
+
+    Raises:
+        InputError: The folder cannot be written to.
+
+    Example:
+        >>> sweep.init("configs")[Path("configs/paper.toml")]
+        True
+    """
     package = Path(__file__).parents[1]
     # A wheel carries them inside the package; a checkout keeps them beside it.
     source = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"

@@ -14,10 +14,8 @@ from sweep.formats import count, percent
 from sweep.report import style
 from sweep.report.blocks import Chart, Table
 from sweep.report.data import ReportData
-from sweep.report.tables import evaluations_note
+from sweep.report.paper.figures import PLOTTED_PROBLEMS
 
-# The problems of the paper's Figs. 17 and 18.
-PAPER_PANELS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "weish30")
 PANELS = 8
 POINTS = 120
 QUARTILES = (0.25, 0.5, 0.75)
@@ -28,15 +26,18 @@ def _moments(last: float) -> Floats:
 
 
 def _plotted(data: ReportData) -> list[str]:
-    """The exact solvers count no evaluations."""
-    return [name for name in data.leaders if data.algorithm_of[name] not in ("highs", "dp")]
+    """Return the settings that get curves. The exact solvers count no evaluations."""
+    counted = set(data.summary.dropna(subset="mean_evaluations")["setting"])
+    return [name for name in data.leaders if name in counted and data.counts(name) != "steps"]
 
 
 def _shown_problems(data: ReportData, settings: list[str]) -> list[str]:
     solved = set(data.summary.query("feasible > 0 and setting in @settings")["problem"])
     usable = [name for name in data.problems if name in solved]
     spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
-    return list(PAPER_PANELS) if set(PAPER_PANELS) <= solved else [usable[k] for k in spread]
+    return (
+        list(PLOTTED_PROBLEMS) if set(PLOTTED_PROBLEMS) <= solved else [usable[k] for k in spread]
+    )
 
 
 def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
@@ -70,7 +71,7 @@ def convergence(data: ReportData) -> Iterator[Chart]:
         "The best feasible solution so far: the median over seeds, with a band from the first to "
         "the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts once "
         f"most runs are feasible. {len(shown)} of {len(data.problems)} problems shown."
-        + evaluations_note(data),
+        + data.evaluations_note,
     )
 
 
@@ -104,7 +105,10 @@ def _draw_convergence(
     maximize: bool,
     unit: float,
 ) -> None:
-    """`unit` is the size of the reference, or 0 for plain differences."""
+    """Draw one problem's curves.
+
+    `unit` is the size of the reference, or 0 for plain differences.
+    """
     moments, bands = _moments(runs["evaluations"].max() if len(runs) else 2), {}
     for setting, own in runs[runs["setting"].isin(settings)].groupby("setting"):
         curves = [
@@ -166,7 +170,7 @@ def share_solved(data: ReportData) -> Iterator[Chart]:
         "Share of runs solved",
         figure,
         "Over all seeds and every problem with a proven optimum. Failed runs count as unsolved."
-        f"{evaluations_note(data)} Seconds include all of a run's work; in a run that went on "
+        f"{data.evaluations_note} Seconds include all of a run's work; in a run that went on "
         "after its hit, they are prorated.",
     )
 
@@ -188,9 +192,7 @@ def run_times(data: ReportData) -> Iterator[Chart | Table]:
         "Over all runs and targets, five to a decade: shortfalls from 100 to 1e-8, as in COCO, "
         "where the optimum is 0 or the tolerance absolute, and otherwise gaps from 100% to 1e-6%."
     )
-    yield Chart(
-        "run-times", "Run times over many targets", figure, caption + evaluations_note(data)
-    )
+    yield Chart("run-times", "Run times over many targets", figure, caption + data.evaluations_note)
     shares = table.pivot(index="evaluations", columns="setting", values="share")
     rows = [[count(moment), *map(percent, row)] for moment, *row in shares.itertuples()]
     yield Table(

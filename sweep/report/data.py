@@ -1,7 +1,6 @@
 """The data that a report draws on, read once."""
 
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -9,9 +8,10 @@ import pyarrow.compute as pc
 from problems.errors import unknown
 from sweep.analysis import compare, per_problem
 from sweep.analysis.stored import Stored
+from sweep.boundary import Work
 from sweep.formats import percent, short
 from sweep.store import schema
-from sweep.store.manifest import label_of
+from sweep.store.records import Json
 
 CURVE_SETTINGS = 7
 MARKED_SETTINGS = 25
@@ -131,10 +131,24 @@ class ReportData:
         ]
         return pd.DataFrame(rows, columns=columns)
 
-    def given(self, label: str) -> dict[str, Any]:
-        """What the config says of the label's parameters."""
-        entries = self.stored.manifest.get("config", {}).get("algorithms", [])
-        return {k.lower(): v for e in entries if label_of(e) == label.lower() for k, v in e.items()}
+    def as_configured(self, label: str) -> Json:
+        """Return what the config says of the label's parameters, by their names in lower case."""
+        entries = self.stored.manifest.config.entries_of(label)
+        return {key.lower(): value for entry in entries for key, value in entry.items()}
+
+    @property
+    def is_too_small(self) -> bool:
+        """Whether there are too few problems, or seeds, for any pairwise test to be significant."""
+        return len(self.scores) < compare.fewest_to_differ(len(self.pairwise))
+
+    def counts(self, setting: str) -> Work:
+        """Return what a setting's `evaluations` count."""
+        return self.stored.counts(self.algorithm_of[setting])
+
+    @property
+    def evaluations_note(self) -> str:
+        """A sentence to end a caption with, if the settings' evaluations cannot be compared."""
+        return f" {self.stored.evaluations_note(self.algorithm_of.values())}".rstrip()
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -161,13 +175,3 @@ class ReportData:
         """Those that the current searches' trials ran on."""
         runs = self.stored.read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
         return set(runs.loc[runs["setting"].isin(self.trials["setting"]), "problem"])
-
-    @cached_property
-    def best_solutions(self) -> pd.Series:
-        """By setting and problem, for the engineering designs, which are all minimised."""
-        wanted = (pc.field("suite") == "design") & pc.field("best_value").is_valid()
-        columns = ["setting", "problem", "seed", "suite", "best_value", "solution"]
-        runs = self.stored.read(schema.RUNS, columns, wanted).sort_values(
-            "best_value", kind="stable"
-        )
-        return runs.groupby(["setting", "problem"])["solution"].first()

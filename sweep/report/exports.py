@@ -64,7 +64,10 @@ def to_markdown(table: Table) -> str:
 
 
 def to_latex(table: Table) -> str:
-    """Needs booktabs and graphicx, and longtable for more rows than a page holds."""
+    """Return the table as LaTeX.
+
+    It needs booktabs and graphicx, and longtable for more rows than a page holds.
+    """
 
     def escaped(text: str) -> str:
         return " ".join(text.split()).translate(_LATEX)

@@ -1,19 +1,18 @@
 """The report's opening, in plain words."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from faga.algorithms import BUILTINS
 from sweep.analysis import compare
 from sweep.analysis.summary import doubts, records_beaten
 from sweep.formats import count, plural, probability, some
 from sweep.report.data import ReportData
+from sweep.report.paper.hybrid import hybrid_verdict
 
 
 def findings(data: ReportData) -> list[str]:
-    """The first is the headline."""
+    """Return the opening's sentences. The first is the headline."""
     if data.runs.empty:
         return ["No final run has finished yet."]
     if not data.summary["feasible"].any():
@@ -34,7 +33,7 @@ def findings(data: ReportData) -> list[str]:
             "It is the only setting, so there is nothing to test it against.",
             *_tuning(data),
         ]
-    return [*_winner(data), *_tuning(data), *_hybrid(data)]
+    return [*_winner(data), *_tuning(data), *hybrid_verdict(data)]
 
 
 def _tuning(data: ReportData) -> Iterator[str]:
@@ -52,16 +51,10 @@ def _tuning(data: ReportData) -> Iterator[str]:
         yield "Tuning gained nothing significant on the defaults."
 
 
-def _is_too_small(data: ReportData) -> bool:
-    return len(data.scores) < compare.fewest_to_differ(len(data.pairwise))
-
-
 def algorithms(data: ReportData) -> dict[str, str]:
-    """A line on each."""
-    labels = data.stored.manifest.get("labels", {}).values()
-    lines = {entry["algorithm"]: entry.get("summary", "the user's own") for entry in labels}
-    lines |= {name: algorithm.summary for name, algorithm in BUILTINS.items()}
-    return {name: lines.get(name, "the user's own") for name in data.algorithm_of.values()}
+    """Return a line on each algorithm that ran."""
+    lines = {label.algorithm: label.summary for label in data.stored.manifest.labels.values()}
+    return {name: lines.get(name, "") for name in data.algorithm_of.values()}
 
 
 def _winner(data: ReportData) -> Iterator[str]:
@@ -74,7 +67,7 @@ def _winner(data: ReportData) -> Iterator[str]:
         return
     is_real = test["significant"] and test["effect_size"] > 0
     verdict = "and its lead is significant" if is_real else "but its lead is not significant"
-    if _is_too_small(data):
+    if data.is_too_small:
         verb = "is" if len(data.scores) == 1 else "are"
         verdict = f"but {units} {verb} too few for any p to reach 5%"
     yield f"{first['setting']} ranks first, {verdict}."
@@ -88,7 +81,7 @@ def _winner(data: ReportData) -> Iterator[str]:
         f"It is better on {test['wins']}, equal on {test['ties']} and worse on {test['losses']} "
         f"({_statistics(test)})."
     )
-    if len(data.settings) > 2 and not _is_too_small(data):
+    if len(data.settings) > 2 and not data.is_too_small:
         own = data.pairwise[data.pairwise["setting"] == first["setting"]]
         beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
         share = "all" if beaten == len(own) else f"{beaten:,} of the"
@@ -97,8 +90,8 @@ def _winner(data: ReportData) -> Iterator[str]:
 
 def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:
     runs = data.runs[data.runs["setting"].isin(tied)]
-    # What these count is no evaluation like the others'.
-    if runs["optimum"].notna().all() and not {"highs", "dp", "beam"} & set(runs["algorithm"]):
+    is_comparable = all(data.counts(name) in ("evaluations", "repairs") for name in tied)
+    if runs["optimum"].notna().all() and is_comparable:
         scores = compare.paired_scores(runs, "evaluations")
         test = compare.pairwise(scores).iloc[0]
         if test["ties"] < test["pairs"]:
@@ -110,35 +103,7 @@ def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:
             )
 
 
-def _hybrid(data: ReportData) -> Iterator[str]:
-    hybrid = data.best_of("faga")
-    parts = [name for name in map(data.best_of, ("fa", "ga")) if name]
-    if not hybrid or not parts or _is_too_small(data):
-        return
-    verdicts, beats_all = [], True
-    for part in parts:
-        test = pair(data.pairwise, hybrid, part)
-        is_ahead = (test["effect_size"] > 0) == (test["setting"] == hybrid)
-        relation = "not significantly different from"
-        if test["significant"]:
-            relation = f"significantly {'better' if is_ahead else 'worse'} than"
-        beats_all &= bool(test["significant"] and is_ahead)
-        gap = data.shown(data.scores[part].mean())
-        verdicts.append(f"{relation} {part} ({gap}, p = {probability(test['p_holm'])})")
-    whom = "its parts" if len(parts) == 2 or not beats_all else "the one part that was run"
-    yield (
-        f"The hybrid {'beats' if beats_all else 'does not beat'} {whom}: {hybrid}, with a mean "
-        f"{data.noun} of {data.shown(data.scores[hybrid].mean())}, "
-        f"is {' and '.join(verdicts)}."
-    )
-
-
-def pair(pairwise: pd.DataFrame, one: str, other: str) -> Any:
-    both = [one, other]
-    return pairwise[pairwise["setting"].isin(both) & pairwise["other"].isin(both)].iloc[0]
-
-
-def _statistics(test: Any) -> str:
+def _statistics(test: pd.Series) -> str:
     p, effect = probability(test["p_holm"]), test["effect_size"]
     return f"Wilcoxon, Holm-corrected p = {p}; effect size {effect:.2f}"
 
@@ -161,7 +126,7 @@ def cautions(data: ReportData) -> Iterator[str]:
             f"Tests use the {len(data.scores):,} of {len(data.problems):,} problems that "
             "every setting has run."
         )
-    if len(data.pairwise) and _is_too_small(data):
+    if len(data.pairwise) and data.is_too_small:
         needed = compare.fewest_to_differ(len(data.pairwise))
         yield f"Among these settings, it takes {needed} {data.unit}s for a p to reach 5%."
     yield from doubts(data.runs)
@@ -181,10 +146,10 @@ def cautions(data: ReportData) -> Iterator[str]:
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
     if earlier := data.stored.earlier_winners:
         yield f"Left out, as later searches chose otherwise: {', '.join(earlier)}."
-    for label, reason in data.stored.manifest.get("outdated", {}).items():
+    for label, reason in data.stored.manifest.outdated.items():
         yield f"The runs of {label} are from {reason}; --outdated redo does them again."
-    for kept in data.stored.manifest.get("vouched", []):
+    for kept in data.stored.manifest.vouched:
         yield (
-            f"Runs of {kept.get('label') or kept['problem']} were made with {kept['reason']}. "
+            f"Runs of {kept.label or kept.problem} were made with {kept.reason}. "
             "The user vouched for them with --outdated keep, so they count as current."
         )

@@ -17,9 +17,12 @@ FIRST_OTHER_ID = 1001
 
 
 def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[tuple[str, str]]:
-    """Each path, and its text. A setting has a folder, and BBOB's instances share a function."""
+    """Yield each path, and its text.
+
+    A setting has a folder, and BBOB's instances share a function.
+    """
     for number, setting in enumerate(settings, 1):
-        wanted = (pc.field("setting") == setting) & (pc.field("status") == "ok")
+        wanted = (pc.field("setting") == setting) & pc.field("trace_values").is_valid()
         runs = stored.scored(RUNS, ["solution", "trace_evaluations", "trace_values"], wanted)
         functions: dict[int, dict[int, list[tuple[int, Any]]]] = {}
         sizes = runs.dropna(subset="solution").groupby("problem")["solution"].first().map(len)
@@ -66,7 +69,10 @@ def _function(function: int, sized: dict[int, list[tuple[int, Any]]]) -> Iterato
 
 
 def _trace(run: Any) -> dict[int, float]:
-    """From the first evaluation to the last. As in IOH, a minimised value is less its optimum."""
+    """Return a run's trace, from the first evaluation to the last.
+
+    As in IOH, a minimised value is less its optimum.
+    """
     offset = 0.0 if run.maximize or math.isnan(run.optimum) else run.optimum
     nothing = (-1 if run.maximize else 1) * float(np.finfo(float).max)
     points = {1: nothing} | dict(

@@ -8,12 +8,16 @@ import pandas as pd
 
 from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
-from sweep.formats import MISSING, count, is_missing, number, percent, plural, some
-from sweep.report.paper.figures import at_papers_budget, paper_aggregates, with_published
+from sweep.formats import MISSING, count, is_missing, number, percent, plural
+from sweep.report.paper.figures import (
+    BUDGETS_NOTE,
+    PAPER,
+    at_papers_budget,
+    paper_aggregates,
+    with_published,
+)
 
 SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
-PAPER = "the paper's FAGA"
-OTHER_EVALUATIONS = {"faga-repair", "beam", "dp", "highs"}
 
 
 class Outcome(NamedTuple):
@@ -38,17 +42,9 @@ def outcome(stored: Stored) -> Outcome:
     shown = [*[True] * (len(columns) - 3), is_unusable, is_unusable, has_paper]
     columns, *rows = (list(compress(row, shown)) for row in (columns, *rows))
     if has_paper:
-        notes.append(
-            "The paper's budgets are not ours. The last column compares at its evaluations, "
-            "where it gives them and ours reach them."
-        )
-    if (
-        len(others := set(summary["algorithm"]) & OTHER_EVALUATIONS)
-        and summary["algorithm"].nunique() > 1
-    ):
-        notes.append(
-            f"Evaluations of {some(sorted(others))} cost more than others, and leave out the LP."
-        )
+        notes.append(BUDGETS_NOTE)
+    if note := stored.evaluations_note(summary["algorithm"].unique()):
+        notes.append(note)
     notes += doubts(stored.figures)
     if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")

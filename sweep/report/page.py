@@ -12,7 +12,7 @@ from sweep.formats import plural
 from sweep.report import curves, exports, findings, iohprofiler, rank_charts, style, tables
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.data import ReportData
-from sweep.report.paper.tables import paper_tables
+from sweep.report.paper.tables import beside_the_paper
 from sweep.report.search_charts import search_charts
 from sweep.store.folder import Folder
 from sweep.store.schema import REPORT
@@ -50,12 +50,7 @@ def _sections(data: ReportData) -> Iterator[Section]:
         yield Section("Progress", [block for draw in progress for block in draw(data)])
         charts = [*rank_charts.problem_heat_maps(data), *curves.box_plots(data)]
         yield Section("Problems", [tables.marks(data), *charts, *tables.per_problem(data)])
-        yield Section(
-            "Beside the paper",
-            list(paper_tables(data)),
-            "Published figures are from Malanthara and Kale, as printed; † marks one "
-            "that cannot be right.",
-        )
+        yield beside_the_paper(data)
         yield Section("Parameters", [tables.parameters(data), *rank_charts.grid_heat_maps(data)])
     yield Section("Search", [*tables.tuned_against_default(data), *search_charts(data)])
 
@@ -78,5 +73,5 @@ def _render(data: ReportData, sections: list[Section], images: dict[str, bytes])
         sections=sections,
         images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
         most_rows=ROWS_ON_PAGE,
-        manifest=data.stored.manifest,
+        manifest=data.stored.manifest.as_dict(),
     )

@@ -56,7 +56,7 @@ def critical_difference(data: ReportData) -> Iterator[Chart]:
 
 
 def _groups(names: list[str], pairwise: pd.DataFrame) -> Iterator[tuple[int, int]]:
-    """The longest stretches of the ranking with no significant pair inside."""
+    """Yield the longest stretches of the ranking with no significant pair inside."""
     significant = pairwise[pairwise["significant"]]
     apart = set(zip(significant["setting"], significant["other"], strict=True))
     covered = 0
@@ -86,7 +86,10 @@ def _paint(figure: Figure, panel: Axes, gaps: pd.DataFrame, norm: Normalize, nou
 
 
 def problem_heat_maps(data: ReportData) -> Iterator[Chart]:
-    """Fractions and plain differences never share a scale."""
+    """Yield heat maps of problems against settings.
+
+    Fractions and plain differences never share a scale.
+    """
     is_absolute = data.gaps.index.isin(data.absolute)
     yield from _heat_map(data.gaps[~is_absolute], "heat-map", "gap")
     yield from _heat_map(data.gaps[is_absolute], "shortfall-heat-map", "shortfall")
@@ -126,7 +129,9 @@ def _grids(data: ReportData) -> Iterator[tuple[str, pd.DataFrame]]:
             key for key in rows if rows[key].nunique() > 1 and not rows[key].eq("varies").any()
         ]
         if math.prod(rows[key].nunique() for key in varying) != len(rows):
-            varying = [k for k in varying if isinstance(data.given(label).get(k.lower()), list)]
+            varying = [
+                k for k in varying if isinstance(data.as_configured(label).get(k.lower()), list)
+            ]
         if math.prod(rows[key].nunique() for key in varying) != len(rows):
             continue  # these settings form no grid
         rows = rows[varying].assign(**{" gap": data.scores.mean(), " ": ""})

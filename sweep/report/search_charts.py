@@ -38,7 +38,7 @@ def search_charts(data: ReportData) -> Iterator[Chart]:
         yield _importance(varied)
     for number, (name, trials) in enumerate(searches.items(), 1):
         if _searched(trials):
-            yield _slices(number, name, trials, data.given(trials["label"].iloc[0]))
+            yield _slices(number, name, trials, data.as_configured(trials["label"].iloc[0]))
 
 
 def _searched(trials: pd.DataFrame) -> list[str]:
@@ -125,7 +125,7 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def _slices(number: int, name: str, trials: pd.DataFrame, given: dict[str, Any]) -> Chart:
-    """Each parameter on the scale that it was searched on."""
+    """Draw the score against each parameter, on the scale that it was searched on."""
     keys = _searched(trials)
     figure, axes = style.panels(len(keys), 5, 1.9, sharey=True)
     for panel, key in zip(axes, keys, strict=True):

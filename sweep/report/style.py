@@ -42,7 +42,10 @@ def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Fig
 
 
 def fix_margins(figure: Figure, between: float) -> None:
-    """In inches, for panels whose labels are short. Measuring them takes longer than drawing."""
+    """Set fixed margins in inches, for panels whose labels are short.
+
+    Measuring them takes longer than drawing.
+    """
     width, height = figure.get_size_inches()
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     left, right, bottom, top, below = 0.85, 0.2, 0.5, 0.3, 0.75
@@ -69,7 +72,10 @@ def add_legend(figure: Figure, names: list[str]) -> None:
 
 
 def plain_ticks(axis: Any, suffix: str = "") -> None:
-    """Matplotlib writes log ticks as mathematics, which we turn off."""
+    """Write an axis's ticks as plain numbers.
+
+    Matplotlib writes log ticks as mathematics, which we turn off.
+    """
     axis.set_major_formatter(
         lambda value, _: f"{value:.6g}{suffix}".replace("e+0", "e").replace("e-0", "e-")
     )
@@ -87,7 +93,10 @@ def log_x(panel: Axes) -> None:
 
 
 def clipped(name: str, length: int = 44) -> str:
-    """A long name first has its parameters abbreviated, and then loses its middle."""
+    """Shorten a name.
+
+    A long name first has its parameters abbreviated, and then loses its middle.
+    """
     name = "".join(c if c.isprintable() else " " for c in name)
     if len(name) > length:
         name = re.sub(r"\b([a-z]{3})[a-z]{4,}(?:(_[a-z])[a-z]*)?(?==)", r"\1\2", name)
@@ -96,7 +105,7 @@ def clipped(name: str, length: int = 44) -> str:
 
 
 def panel_title(name: str, width: int) -> str:
-    """On two lines, if it is too wide for one."""
+    """Return a panel's title, on two lines if it is too wide for one."""
     family, bracket, options = name.partition("(")
     if len(name) <= width or not bracket:
         return clipped(name, width)

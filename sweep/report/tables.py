@@ -9,10 +9,10 @@ from sweep.analysis import compare
 from sweep.analysis.compare import fewest_to_differ
 from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate
-from sweep.formats import MISSING, count, is_missing, number, percent, probability, short, some
+from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
 from sweep.report.blocks import Table
 from sweep.report.data import ReportData
-from sweep.report.outcome import OTHER_EVALUATIONS
+from sweep.report.paper.figures import defaults_note
 
 _RECORD = ("Better", "Equal", "Worse")
 
@@ -26,13 +26,6 @@ def _interval(row: pd.Series) -> str:
 def _range(row: pd.Series, figure: str, write: Callable[[float], str]) -> str:
     low, high = row[f"{figure}_low"], row[f"{figure}_high"]
     return MISSING if is_missing(low) else f"{write(low)} to {write(high)}"
-
-
-def evaluations_note(data: ReportData) -> str:
-    algorithms = set(data.algorithm_of.values())
-    if not (others := algorithms & OTHER_EVALUATIONS) or len(algorithms) == 1:
-        return ""
-    return f" Evaluations of {some(sorted(others))} cost more than others, and leave out the LP."
 
 
 def _in_rank_order(rows: pd.DataFrame, data: ReportData) -> pd.DataFrame:
@@ -66,7 +59,7 @@ def aggregates(data: ReportData) -> Iterator[Table]:
         ]
 
     overall, gap = table["suite"] == ALL_PROBLEMS, "that of feasible runs"
-    note = evaluations_note(data)
+    note = data.evaluations_note
     if is_own := data.metric != "gap" or table["mean_gap"].isna().all():
         table["mean_gap"] = table["setting"].map(data.scores.mean()).where(overall)
         gap = "as the tests count it"
@@ -198,7 +191,7 @@ def per_problem(data: ReportData) -> Iterator[Table]:
         ],
         "Expected evaluations are all those spent before reaching the optimum or stopping, divided "
         "by the number of runs that reached it. Intervals are at 95%: Wilson's for hit rates, and "
-        f"otherwise from a bootstrap over the seeds.{evaluations_note(data)}",
+        f"otherwise from a bootstrap over the seeds.{data.evaluations_note}",
         text_columns=2,
         is_folded=True,
     )
@@ -225,12 +218,7 @@ def tuned_against_default(data: ReportData) -> Iterator[Table]:
         ]
         for r in data.tuning_gains.query("group != 'all'").itertuples()
     ]
-    seen_before = ""
-    if set(data.summary["suite"]) & {"skp", "weish", "functions", "design"}:
-        seen_before = (
-            " They are not held out of the built-in defaults, from which it starts: those were "
-            "tuned on the paper's problems, with other seeds."
-        )
+    seen_before = defaults_note(data.summary)
     if rows:
         yield Table(
             "tuned-against-default",

@@ -60,7 +60,7 @@ class Model:
         self._weights = linalg.cho_solve(self._factor, self._heights)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean and the deviation. Lower is better."""
+        """Return the mean and the deviation. Lower is better."""
         cross = self._signal(points)
         explained = linalg.solve_triangular(
             self._factor[0], cross.T, lower=True, check_finite=False
@@ -69,7 +69,7 @@ class Model:
         return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def propose(self, rng: np.random.Generator) -> Floats:
-        """A point that is likely to be good, by a random mix of its mean and its doubt."""
+        """Return a point that is likely to be good, by a random mix of its mean and its doubt."""
         boldness = EXPLORATION * rng.exponential()
         means = self._heights - self._noise(self._shape) @ self._weights  # at the trials
         best = self._points[np.argsort(np.round(means, 6), kind="stable")[:8]]
@@ -90,13 +90,13 @@ class Model:
         return points
 
     def _distances(self, points: Floats) -> Iterator[Floats]:
-        """For each axis, from each of these points to each trial."""
+        """Yield, for each axis, the distance from each of these points to each trial."""
         for axis, is_choice in enumerate(self._is_choice):
             distances = np.abs(points[:, [axis]] - self._points[:, axis])
             yield np.where(distances, CHOICES_APART, 0.0) if is_choice else distances
 
     def _signal(self, points: Floats) -> Floats:
-        """The covariance of each of these points with each trial."""
+        """Return the covariance of each of these points with each trial."""
         shape, (curves, squares) = self._shape, np.zeros((2, len(points), len(self._points)))
         for axis, distances in enumerate(self._distances(points)):
             curves += shape.curves[axis] * _curve(distances)
@@ -107,7 +107,10 @@ class Model:
         return np.diag(shape.run_noise / self._runs + shape.trial_noise)
 
     def _misfit(self, logarithms: Floats, squares: Floats, curves: Floats) -> tuple[float, Floats]:
-        """The negative log of the posterior, and its gradient. The arrays are by pair and axis."""
+        """Return the negative log of the posterior, and its gradient.
+
+        The arrays are by pair and axis.
+        """
         shape, strain = _Shape.of(logarithms), (logarithms - self._prior) / self._prior_width
         surface, slope = _surface(squares @ shape.lengths**-2)
         covariance = curves @ shape.curves + shape.surface * surface + self._noise(shape)
@@ -127,18 +130,21 @@ class Model:
 
 
 def _heights(scores: Floats) -> Floats:
-    """Ranks, so that no scale matters. The worst quarter tie: a cliff would rule the fit."""
+    """Return the scores' ranks, so that no scale matters.
+
+    The worst quarter tie: a cliff would rule the fit.
+    """
     heights = np.searchsorted(np.sort(scores), scores).clip(0, 0.75 * len(scores))
     return np.round((heights - heights.mean()) / (heights.std() or 1), 3)
 
 
 def _curve(distances: Floats) -> Floats:
-    """The exponential covariance, which allows kinks."""
+    """Return the exponential covariance, which allows kinks."""
     return np.exp(-distances / CURVE_LENGTH)
 
 
 def _surface(squares: Floats) -> tuple[Floats, Floats]:
-    """Matérn's 5/2 covariance, and its slope by a log length per unit of scaled square."""
+    """Return Matérn's 5/2 covariance, and its slope by a log length per unit of scaled square."""
     distance = np.sqrt(5 * squares)
     decay = np.exp(-distance)
     return (1 + distance + distance**2 / 3) * decay, 5 / 3 * (1 + distance) * decay

@@ -20,7 +20,10 @@ class Gate:
         self._passed = 0
 
     def admits(self, score: Floats) -> bool:
-        """By any objective, and against the latest trials, since a search gets better."""
+        """Return whether a trial goes on.
+
+        It may lead in any objective, and meets the latest trials, since a search gets better.
+        """
         rivals = np.reshape(self._scores[-RIVALS:], (-1, len(score)))
         self._scores.append(score)
         ahead = (rivals < score).sum(axis=0) + (rivals == score).sum(axis=0) / 2
@@ -31,12 +34,14 @@ class Gate:
 
 
 def is_worse(losses: Floats, rival: Floats) -> bool:
-    """Worse on average, and significantly so by a one-sided signed-rank test."""
+    """Return whether the losses are worse on average, and significantly so by a signed-rank
+    test.
+    """
     return (losses - rival).mean() > 0 and signed_rank.one_sided(losses - rival) <= SIGNIFICANCE
 
 
 def shortlist(scores: Sequence[Floats], count: int) -> list[int]:
-    """The positions of the best few. With two objectives, only from the Pareto front."""
+    """Return the positions of the best few. With two objectives, only from the Pareto front."""
     order = sorted(range(len(scores)), key=lambda k: tuple(scores[k]))
     if len(scores[0]) == 1:
         return order[:count]
@@ -48,7 +53,10 @@ def shortlist(scores: Sequence[Floats], count: int) -> list[int]:
 
 
 def choose(losses: Sequence[Floats]) -> int:
-    """The lowest mean. With two objectives, the cheapest that is not significantly worse."""
+    """Return the position of the lowest mean.
+
+    With two objectives, it is the cheapest that is not significantly worse.
+    """
     means = [table.mean(axis=0) for table in losses]
     best = min(range(len(losses)), key=lambda k: tuple(means[k]))
     if len(means[0]) == 1:

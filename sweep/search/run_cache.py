@@ -44,7 +44,7 @@ class RunCache:
         return self._runs[(setting.name, *instance)]
 
     def claim(self, wanted: Iterable[tuple[Setting, ProblemSeed]]) -> list[Cell]:
-        """The runs that are neither stored nor claimed: two trials can draw one setting."""
+        """Return the runs that are neither stored nor claimed: two trials can draw one setting."""
         cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
         for setting, (problem, seed) in wanted:
             if (

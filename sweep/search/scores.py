@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga import Budget
-from problems.base import BaseProblem, gap_to
+from problems.base import gap_to
+from sweep.boundary import Budget, Instance
 from sweep.search.run_cache import RunSummary
 
 INFEASIBLE, FAILED = 3.0, 4.0
@@ -33,36 +33,46 @@ class Reference(NamedTuple):
 
 
 def reference_for(
-    problem: BaseProblem,
+    problem: Instance,
     budget: Budget,
     first_trial: Sequence[RunSummary],
     first_trials: Sequence[RunSummary] = (),
     is_alone: bool = False,
 ) -> Reference:
-    """With nothing known of the problem, the first trial's best value stands in for the optimum."""
-    values = [run.best_value for run in first_trial if run.best_value is not None]
-    others = [run.best_value for run in first_trials if run.best_value is not None]
-    best_seen = (max if problem.maximize else min)(values or others, default=0.0)
-    reference = next(v for v in (problem.optimum, problem.best_known, best_seen) if v is not None)
-    horizon = budget.evaluations or max(run.evaluations or 1 for run in first_trial)
-    own, ladder = (
-        np.subtract(reference, found or [reference]) * (1 if problem.maximize else -1)
-        for found in (values, others)
-    )
-    size = abs(reference) or 1.0
+    """Return what runs on the problem are measured against, given the first trials' runs on it.
+
+    With nothing known of the problem, the first trial's best value stands in for the optimum.
+    """
+    own_values = [run.best_value for run in first_trial if run.best_value is not None]
+    all_values = [run.best_value for run in first_trials if run.best_value is not None]
+    value = problem.best_known if problem.optimum is None else problem.optimum
+    if value is None:
+        value = (max if problem.maximize else min)(own_values or all_values, default=0.0)
+
+    sign = 1 if problem.maximize else -1
+    own_shortfalls = sign * np.subtract(value, own_values or [value])
+    all_shortfalls = sign * np.subtract(value, all_values or [value])
+
+    size = abs(value) or 1.0
     if is_alone or problem.absolute_tolerance is not None:  # then no unit of the problem's matters
-        sizes = np.median(np.abs(own)), np.abs(own).max(), np.abs(ladder).mean(), size
-        unit = float(next(each for each in sizes if each > 0))
+        own = np.abs(own_shortfalls)
+        candidates = np.median(own), own.max(), np.abs(all_shortfalls).mean(), size
+        typical_shortfall = float(next(each for each in candidates if each > 0))
     else:
-        unit = max(size, float(np.median(own)))
-    slack = problem.absolute_tolerance or 0.0
+        typical_shortfall = max(size, float(np.median(own_shortfalls)))
+
     return Reference(
-        reference, problem.maximize, horizon, unit / size, slack, tuple(np.sort(ladder))
+        value,
+        problem.maximize,
+        horizon=budget.evaluations or max(run.evaluations or 1 for run in first_trial),
+        unit=typical_shortfall / size,
+        slack=problem.absolute_tolerance or 0.0,
+        ladder=tuple(np.sort(all_shortfalls)),
     )
 
 
 def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
-    """One loss per objective."""
+    """Return one loss per objective."""
     objectives = _OBJECTIVES[score]
     if run.status != "ok":
         return [FAILED] * len(objectives)
@@ -75,12 +85,14 @@ def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
 
 
 def _bounded(gap: float) -> float:
-    """The gap itself up to 100%, then ever closer to 2, so that one wild run cannot rule a mean."""
+    """Return the gap itself up to 100%, then ever closer to 2, so that one wild run cannot rule a
+    mean.
+    """
     return gap if abs(gap) <= 1 else math.copysign(2 - 1 / (1 + math.log(abs(gap))), gap)
 
 
 def _log_effort(evaluations: int | None) -> float:
-    """From 0 to 1 over 1 to 10^15 evaluations."""
+    """Return the logarithm of the evaluations, scaled so that 10^15 gives 1."""
     return math.log10(evaluations or 1) / 15
 
 
@@ -103,7 +115,7 @@ def _spending(run: RunSummary, gap: float, _: Reference) -> float:
 
 
 def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
-    """The mean height of the convergence curve, with both axes logarithmic."""
+    """Return the mean height of the convergence curve, with both axes logarithmic."""
     gaps = gap_to(reference.value, np.array(run.trace_values), reference.maximize) / reference.unit
     levels = (
         np.sign(gaps) * np.log1p(np.abs(gaps) / NEGLIGIBLE_GAP) / math.log1p(1 / NEGLIGIBLE_GAP)
@@ -115,7 +127,7 @@ def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
 
 
 def _rank(run: RunSummary, gap: float, reference: Reference) -> float:
-    """Its percentile among the first trials' runs, running on smoothly between and past them."""
+    """Return the run's percentile among the first trials' runs, smoothly between and past them."""
     unit = reference.unit * (abs(reference.value) or 1.0)
     shortfall = gap * unit
     rungs, counts = np.unique([0.0, *reference.ladder], return_counts=True)

@@ -34,7 +34,9 @@ class Space:
         return parameters
 
     def start(self, defaults: Mapping[str, Any]) -> Parameters:
-        """The defaults, moved into the ranges; without one, the middle or the first choice."""
+        """Return the defaults, moved into the ranges; without one, the middle or the first
+        choice.
+        """
 
         def value_of(_: int, name: str, span: Range) -> Any:
             default = defaults.get(name)
@@ -68,7 +70,10 @@ class Space:
         }
 
     def to_cube(self, parameters: Parameters) -> Floats:
-        """A choice is the middle of its share of the axis, and so is what is inactive."""
+        """Return the parameters as a point.
+
+        A choice is the middle of its share of the axis, and so is what is inactive.
+        """
         point = []
         for name, span in self.ranges.items():
             if (value := parameters[name]) is None:
@@ -98,7 +103,7 @@ def _scaled(span: Range, value: float) -> float:
 
 
 def _printable(span: Range, value: float) -> Any:
-    """Rounded to what a paper would print, so that what is printed is what was run."""
+    """Round to what a paper would print, so that what is printed is what was run."""
     if span.is_whole or span.step:
         return _within(span, value)
     narrowness = int(abs(value) / ((span.high - span.low) or 1))

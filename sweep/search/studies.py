@@ -63,8 +63,8 @@ class Studies:
             Tuner(title, search, group, plan, self.run_cache) for title, group in groups.items()
         ]
         # A user's algorithm may have no default for a searched parameter.
-        algorithm = plan.algorithms[search.base.label]
-        has_default = {key for p in plan.problems.values() for key in algorithm.starting_values(p)}
+        target = plan.targets[search.base.label]
+        has_default = {key for p in plan.problems.values() for key in target.starting_values(p)}
         middles = {
             k: v
             for k, v in tuners[0].space.start({}).items()
@@ -131,11 +131,11 @@ class Studies:
             self._save_at = now + max(TRIALS_SAVE_SECONDS, 50 * (now - started))
 
     def save_trials(self) -> None:
-        schema = trial_schema(self._store.manifest.record["parameter_types"])
+        schema = trial_schema(self._store.manifest.record.parameter_types)
         self._store.write(TRIALS, to_parquet(pa.Table.from_pylist(list(self._rows()), schema)))
 
     def _rows(self) -> Iterator[dict[str, Any]]:
-        types = self._store.manifest.record["parameter_types"]
+        types = self._store.manifest.record.parameter_types
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
@@ -158,7 +158,7 @@ class Studies:
                     }
 
     def save_study(self) -> None:
-        """A journal for optuna-dashboard. Nothing of ours reads it."""
+        """Write a journal for optuna-dashboard. Nothing of ours reads it."""
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch) / STUDY
             storage = JournalStorage(JournalFileBackend(str(path)))

@@ -34,7 +34,10 @@ class Trial:
 
 
 def instance_order(problems: int, seeds: Sequence[int], key: int) -> tuple[Counts, list[int]]:
-    """Rounds of all the problems, shuffled anew for each setting, or it would fit the first few."""
+    """Return rounds of all the problems.
+
+    They are shuffled anew for each setting, or it would fit the first few.
+    """
     shuffler = np.random.RandomState(key)
     rounds = np.argsort(shuffler.random_sample((len(seeds), problems)), axis=1)
     turns = np.argsort(shuffler.random_sample((len(seeds), problems)), axis=0)
@@ -49,7 +52,10 @@ class Difficulty:
         self._typical = np.zeros((problems, objectives))
 
     def add(self, problems: Counts, losses: Floats) -> None:
-        """The worst tenth are capped, or one infeasible run would skew every later score."""
+        """Learn from a trial's losses.
+
+        The worst tenth are capped, or one infeasible run would skew every later score.
+        """
         for k in np.unique(problems):
             latest = np.vstack([self._latest[k], losses[problems == k]])[-LATEST_RUNS:]
             cap = np.quantile(latest, 0.9, axis=0, method="lower")

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.base import Floats, digest_of
+from problems.base import Floats
+from problems.digest import digest_of
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
 from sweep.engine.threads import one_thread
@@ -40,7 +41,10 @@ class _Step(NamedTuple):
 
 
 def _usual_parallel(trials: int) -> int:
-    """A trial learns nothing from those under way, so they are few beside those that are known."""
+    """Return how many trials to have under way.
+
+    A trial learns nothing from those under way, so they are few beside those that are known.
+    """
     return FEWEST_TO_MODEL if trials < FEWEST_TO_MODEL else min(16, 4 + trials // 24)
 
 
@@ -139,8 +143,8 @@ class Tuner:
         return Setting(f"{base.label} #{identity[:12]}", base.label, given, base.per_problem)
 
     def _defaults(self) -> dict[str, Any]:
-        algorithm, problems = self._plan.algorithms[self.search.base.label], self._plan.problems
-        tables = [algorithm.starting_values(problems[name]) for name in reversed(self.problems)]
+        target, problems = self._plan.targets[self.search.base.label], self._plan.problems
+        tables = [target.starting_values(problems[name]) for name in reversed(self.problems)]
         return {key: value for table in tables for key, value in table.items()}
 
     def _is_modelled(self) -> bool:
@@ -206,7 +210,9 @@ class Tuner:
             self.incumbent = trial
 
     def _finalists(self) -> list[Trial]:
-        """The best by the model; without one, by score among those that got furthest."""
+        """Return the best trials by the model; without one, by score among those that got
+        furthest.
+        """
         count, known = self._options.finalists, list(self._furthest.values())
         if self._is_modelled() and self._options.racing:
             with one_thread():
@@ -224,7 +230,10 @@ class Tuner:
         return [far[k] for k in race.shortlist([trial.score for trial in far], count)]
 
     def _confirm(self) -> Job:
-        """The best score of many is partly luck, so the best few meet again on new seeds."""
+        """Choose the winner.
+
+        The best score of many is partly luck, so the best few meet again on new seeds.
+        """
         finalists, winner = self._finalists(), 0
         seeds = self._plan.confirmation_seeds[: self._effort.confirmation_seeds].tolist()
         if len(finalists) > 1 and seeds:

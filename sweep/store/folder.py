@@ -43,7 +43,7 @@ class Folder:
         self._requests.given_up.set()
 
     def sizes(self, subfolder: str = "") -> dict[str, int]:
-        """The files directly inside, in order of name."""
+        """Return the files directly inside, in order of name."""
         selector = fs.FileSelector(self._full(subfolder), allow_not_found=True)
         # A temporary file can be renamed between being listed and being measured.
         for _ in range(5):
@@ -79,7 +79,7 @@ class Folder:
         )
 
     def set_aside(self, name: str) -> None:
-        """In damaged/, since nothing is ever deleted unseen."""
+        """Move a file to damaged/, since nothing is ever deleted unseen."""
         self.write(f"damaged/{name.replace('/', '-')}.{time.time_ns()}", self.read(name) or b"")
         self.delete(name)
 
@@ -109,7 +109,7 @@ class Folder:
 
 
 def _with_region(uri: str) -> str:
-    """Told no region, PyArrow goes out to ask for one."""
+    """Add the user's region to an S3 address. Told no region, PyArrow goes out to ask for one."""
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
     if not uri.startswith("s3://") or not region or "region=" in uri:
         return uri

@@ -31,7 +31,7 @@ class Inventory:
         return any(len(t.filter(wanted)) for parts in self.keys.values() for t in parts.values())
 
     def missing(self, dataset: str, settings: Sequence[str]) -> NDArray[np.bool_]:
-        """Planned minus stored, by setting, problem and seed."""
+        """Return which runs are planned and not stored, by setting, problem and seed."""
         axes = {
             "setting": pa.array(settings, pa.string()),
             "problem": pa.array(list(self._plan.problems)),

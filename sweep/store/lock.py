@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from problems.errors import InputError
 from sweep.errors import SweepError
@@ -42,7 +42,10 @@ def is_locked(folder: Folder) -> bool:
 
 
 def _has_flock(folder: Folder) -> bool:
-    """Object stores have none, nor have some NFS and Lustre mounts."""
+    """Return whether the folder offers file locks.
+
+    Object stores have none, nor have some NFS and Lustre mounts.
+    """
     if not folder.is_local:
         return False
     try:
@@ -67,7 +70,10 @@ def _signature(token: str = "") -> bytes:
 
 
 def _namespace() -> str:
-    """Containers can share a host's name, and yet not see each other's processes."""
+    """Return this process's namespace of process ids.
+
+    Containers can share a host's name, and yet not see each other's processes.
+    """
     with suppress(OSError):
         return str(Path("/proc/self/ns/pid").readlink())
     return ""
@@ -81,7 +87,7 @@ def _holder(folder: Folder) -> dict[str, Any]:
         return {}
 
 
-def _try_lock(file: Any, mode: int) -> bool:
+def _try_lock(file: IO[bytes], mode: int) -> bool:
     try:
         fcntl.flock(file, mode | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -91,7 +97,7 @@ def _try_lock(file: Any, mode: int) -> bool:
 
 @contextmanager
 def _file_lock(folder: Folder) -> Iterator[Guard]:
-    """The kernel releases it, however the process ends."""
+    """Hold the folder by a file lock. The kernel releases it, however the process ends."""
     try:
         file = (Path(folder.path) / LOCK).open("ab", buffering=0)
     except OSError as error:
@@ -123,7 +129,7 @@ def _died_here(holder: dict[str, Any]) -> bool:
 
 @contextmanager
 def _lease(folder: Folder) -> Iterator[Guard]:
-    """The holder renews a note, and a silent one has lost it."""
+    """Hold the folder by a lease. The holder renews a note, and a silent one has lost it."""
     holder = _holder(folder)
     if holder and not _died_here(holder):
         # Watching for a renewal, unlike reading its time, needs no agreement between clocks.

@@ -3,20 +3,18 @@
 import json
 import logging
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
 
-from faga.common.interface import Builtin
-from problems.base import digest_of
+from problems.digest import digest_of
 from problems.errors import InputError
+from problems.problem import Problem
 from problems.user_code.loading import first_release_digest
 from sweep.plan.planning import Plan
 from sweep.store.inventory import Inventory
-from sweep.store.manifest import Manifest, Record, described
+from sweep.store.manifest import Manifest, label_records, problem_records
+from sweep.store.records import Cause, Change, LabelRecord, ProblemRecord, Vouched
 from sweep.store.schema import DEFAULT_RUNS, RUNS
 
 CHOICES = ("redo", "keep")
-# Who changed it: an upgrade, the user's edit of code or data, or the user's edit of the terms.
-Cause = Literal["upgrade", "edit", "terms"]
 _TERMS = {
     "algorithm": "another algorithm",
     "budget": "another budget",
@@ -28,80 +26,101 @@ _TERMS = {
 log = logging.getLogger(__name__)
 
 
-class Change(NamedTuple):
-    column: str
-    """`problem` or `label`."""
-    name: str
-    reason: str
-    cause: Cause
-
-
 class Review:
     """Brings the manifest to the plan, and lists the runs that must make way."""
 
     def __init__(self, manifest: Manifest, plan: Plan, stored: Inventory, place: str) -> None:
         self._manifest, self._plan, self._stored, self._place = manifest, plan, stored, place
-        self._described = described(plan)
+        self._problems, self._labels = problem_records(plan), label_records(plan)
         self.to_redo: list[Change] = []
 
     def decide(self, choice: str | None) -> None:
-        record, left = self._manifest.record, {}
+        """Redo, keep, leave or refuse each change, as `--outdated` and its cause say."""
+        left = {}
         for change in self._changes():
-            column, name, reason, cause = change
-            if not self._stored.has("ok", **{column: name}):
+            if not self._stored.has("ok", **{str(change.column): change.name}):
                 self._redo(change)
             elif choice == "redo":
                 self._redo(change, "as asked")
-            elif choice == "keep" and cause != "terms":
+            elif choice == "keep" and change.cause != "terms":
                 self._vouch(change)
-            elif cause != "upgrade":
+            elif change.cause != "upgrade":
                 raise self._refusal(change)
-            elif self._has_runs_to_add(name):
+            elif self._has_runs_to_add(change.name):
                 self._redo(change, "as it has runs to add")
             else:
-                left[name] = reason
+                left[change.name] = change.reason
                 log.warning(
                     "the runs of %r are from %s, and are left as they are; "
                     "--outdated redo does them again",
-                    *(name, reason),
+                    *(change.name, change.reason),
                 )
-        for column, entries in self._described.items():
-            for name, entry in entries.items():
-                if column == "problem" or name not in left:
-                    stored = record[f"{column}s"].setdefault(name, {})
-                    for key in entry.keys() & {"fitted", "operators"}:
-                        entry[key] = stored.get(key, {}) | entry[key]
-                    stored |= entry
-        unplanned = record.get("outdated", {}).keys() - self._plan.algorithms.keys()
-        record["outdated"] = {name: record["outdated"][name] for name in unplanned} | left
+        self._record_the_plan(left)
+
+    def _record_the_plan(self, left: dict[str, str]) -> None:
+        """Note what the names now stand for. The labels that are `left` keep their old meaning."""
+        record = self._manifest.record
+        record.problems |= self._problems
+        for name, now in self._labels.items():
+            if name in left:
+                continue
+            if before := record.labels.get(name):
+                now.fitted = before.fitted | now.fitted
+                now.operators = before.operators | now.operators
+                if method := now.search_method or before.search_method:
+                    now.search_method = method
+            record.labels[name] = now
+        unplanned = record.outdated.keys() - self._labels.keys()
+        record.outdated = {name: record.outdated[name] for name in unplanned} | left
 
     def _changes(self) -> Iterator[Change]:
-        for column, entries in self._described.items():
-            for name, now in entries.items():
-                before = self._manifest.record[f"{column}s"].get(name, now)
-                if difference := self._difference(name, before, now):
-                    yield Change(column, name, *difference)
+        record = self._manifest.record
+        for name, problem in self._problems.items():
+            if found := self._of_problem(name, record.problems.get(name, problem), problem):
+                yield Change(column="problem", name=name, reason=found[0], cause=found[1])
+        for name, label in self._labels.items():
+            if found := self._of_label(name, record.labels.get(name, label), label):
+                yield Change(column="label", name=name, reason=found[0], cause=found[1])
 
-    def _difference(self, name: str, before: Record, now: Record) -> tuple[str, Cause] | None:
-        differing = [key for key in now if before.get(key, now[key]) != now[key]]
-        if key := next((key for key in _TERMS if key in differing), None):
-            return f"{_TERMS[key]}: {_shown(before[key])}, now {_shown(now[key])}", "terms"
-        if "content" in differing and not _is_unedited(self._plan.problems[name], before):
+    def _of_problem(
+        self, name: str, before: ProblemRecord, now: ProblemRecord
+    ) -> tuple[str, Cause] | None:
+        if terms := _other_terms(before, now):
+            return terms, "terms"
+        if before.content not in (now.content, self._format_1_content(name, before)):
             return "other content (its file, code or data was edited)", "edit"
-        for text, digest in now.get("operators", {}).items():
-            if before.get("operators", {}).get(text, digest) != digest:
+        return None
+
+    def _of_label(
+        self, name: str, before: LabelRecord, now: LabelRecord
+    ) -> tuple[str, Cause] | None:
+        if terms := _other_terms(before, now):
+            return terms, "terms"
+        for text, digest in now.operators.items():
+            if before.operators.get(text, digest) != digest:
                 return f"another revision of {text} (its code or data was edited)", "edit"
-        if "revision" in differing and not _is_unedited(self._plan.algorithms[name], before):
-            if isinstance(self._plan.algorithms[name], Builtin):
-                return f"an older revision of {now['algorithm']}", "upgrade"
+        if before.revision not in (now.revision, self._format_1_revision(name, before)):
+            if self._plan.targets[name].is_builtin:
+                return f"an older revision of {now.algorithm}", "upgrade"
             return "another revision of the algorithm (its code or data was edited)", "edit"
-        for problem, values in now.get("fitted", {}).items():
-            was = before.get("fitted", {}).get(problem)
-            if was != values and self._stored.has("ok", label=name, problem=problem):
-                return f"an older revision of {now['algorithm']}'s defaults", "upgrade"
-        if "search_method" in differing:
+        for problem, values in now.fitted.items():
+            has_changed = before.fitted.get(problem) != values
+            if has_changed and self._stored.has("ok", label=name, problem=problem):
+                return f"an older revision of {now.algorithm}'s defaults", "upgrade"
+        if "search_method" in before.differences(now):
             return "an older revision of the search method", "upgrade"
         return None
+
+    def _format_1_content(self, name: str, before: ProblemRecord) -> str | None:
+        """Return the hash that format 1 would give the problem's code, if it hashed this one."""
+        problem = self._plan.problems[name]
+        if before.hashed_by == 1 and isinstance(problem, Problem) and problem.source:
+            return digest_of(first_release_digest(problem.source), problem.shape_digest)
+        return None
+
+    def _format_1_revision(self, name: str, before: LabelRecord) -> str | None:
+        sources = [code.source for code in self._plan.targets[name].own_code if code.source]
+        return first_release_digest(sources[0]) if before.hashed_by == 1 and sources else None
 
     def _has_runs_to_add(self, label: str) -> bool:
         manifest, plan, stored = self._manifest, self._plan, self._stored
@@ -116,27 +135,30 @@ class Review:
         )
 
     def _redo(self, change: Change, why: str = "") -> None:
-        record, (column, name, reason, _) = self._manifest.record, change
+        record, name = self._manifest.record, change.name
         self.to_redo.append(change)
-        record[f"{column}s"][name] = {}
-        record["vouched"] = [v for v in record.get("vouched", []) if v.get(column) != name]
-        if column == "label":
+        record.vouched = [each for each in record.vouched if getattr(each, change.column) != name]
+        if change.column == "label":
+            record.labels[name] = self._labels[name]
             self._manifest.forget(name)
         else:
-            record["searches"] = {}
+            record.searches = {}
         if why:
             log.warning(
                 "redoing the %s %r %s; its stored runs, made with %s, move to superseded_runs/",
-                *(column, name, why, reason),
+                *(change.column, name, why, change.reason),
             )
 
     def _vouch(self, change: Change) -> None:
-        record, (column, name, reason, _) = self._manifest.record, change
-        was = dict(record[f"{column}s"][name])
-        record.setdefault("vouched", []).append({column: name, "reason": reason, "was": was})
-        if column == "label" and name in record["searches"]:
-            record["searches"][name]["kept"] = True
-        log.warning("keeping the runs of the %s %r, made with %s, as current", column, name, reason)
+        record, column, name = self._manifest.record, change.column, change.name
+        was = (record.labels[name] if column == "label" else record.problems[name]).model_dump()
+        kept = {column: name, "reason": change.reason, "was": was}
+        record.vouched.append(Vouched.model_validate(kept))
+        if column == "label" and name in record.searches:
+            record.searches[name].kept = True
+        log.warning(
+            "keeping the runs of the %s %r, made with %s, as current", column, name, change.reason
+        )
 
     def _refusal(self, change: Change) -> InputError:
         ways = ["another --out", *["another label"] * (change.column == "label")]
@@ -148,15 +170,13 @@ class Review:
         )
 
 
-def _is_unedited(code: Any, before: Record) -> bool:
-    """Whether format 1 knew this very code, by its own kind of hash."""
-    if not getattr(code, "source", None) or {"summary", "absolute_tolerance"} & before.keys():
-        return False
-    digest = first_release_digest(code.source)
-    if "content" in before:
-        return before["content"] == digest_of(digest, code.shape_digest)
-    return before["revision"] == digest
+def _other_terms(before: ProblemRecord | LabelRecord, now: ProblemRecord | LabelRecord) -> str:
+    """Describe the first of the terms that differs, if any does."""
+    for key in before.differences(now):
+        if key in _TERMS:
+            return f"{_TERMS[key]}: {_shown(getattr(before, key))}, now {_shown(getattr(now, key))}"
+    return ""
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return json.dumps(value).replace('"', "").strip("{}")

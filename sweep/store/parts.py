@@ -42,7 +42,10 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
-    """The bytes are here, so an error is the file's fault and not the network's."""
+    """Open a Parquet file, or raise a DamageError.
+
+    The bytes are here, so an error is the file's fault and not the network's.
+    """
     if (is_intact := checksum.is_intact(data)) is False:
         raise DamageError
     try:
@@ -55,7 +58,7 @@ def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
 
 
 def read_table(folder: Folder, name: str) -> pa.Table | None:
-    """A file that can be made again from the runs, or None if it is missing or damaged."""
+    """Return a file that can be made again from the runs, or None if it is missing or damaged."""
     try:
         return None if (data := folder.read(name)) is None else open_parquet(data).read()
     except DamageError:
@@ -64,7 +67,7 @@ def read_table(folder: Folder, name: str) -> pa.Table | None:
 
 
 def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """With the schema's columns, null where the table has none."""
+    """Return the table with the schema's columns, null where it has none."""
     table = with_shortfall(table)
     columns = [
         table[f.name].cast(f.type) if f.name in table.schema.names else pa.nulls(len(table), f.type)
@@ -99,7 +102,7 @@ class Dataset:
         as_categories: Sequence[str] = (),
         set_damaged_aside: bool = False,
     ) -> Iterator[tuple[str, pa.Table, pa.Schema]]:
-        """Each readable part: its name, the wanted columns and its full schema."""
+        """Yield each readable part: its name, the wanted columns and its full schema."""
         for part in self.sizes():
             if (data := self._folder.read(part)) is None:
                 continue
@@ -146,7 +149,7 @@ class Dataset:
         return bool(self._unsaved)
 
     def save(self) -> None:
-        """Another thread may append meanwhile."""
+        """Write the rows that are not yet saved. Another thread may append meanwhile."""
         if not (new := self._unsaved[:]):
             return
         self._open_part = self._open_part or self._next_name()

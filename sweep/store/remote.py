@@ -28,7 +28,10 @@ class Requests:
         """Once set, a request that fails is not tried again."""
 
     def make(self, request: Callable[[], T]) -> T:
-        """Never in the main thread: an upload that Ctrl-C broke off would be stored as it was."""
+        """Make the request, and retry it while it fails.
+
+        Never in the main thread: an upload that Ctrl-C broke off would be stored as it was.
+        """
         if threading.current_thread() is not threading.main_thread():
             return self._persist(request)
         try:

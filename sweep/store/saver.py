@@ -18,25 +18,31 @@ class Saver:
         self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
 
     def note_work(self, seconds: float) -> None:
-        """One worker has handed in rows that took it this long."""
+        """Note that one worker has handed in rows that took it this long."""
         if seconds > LONG_WORK_SECONDS:
             self._interval = SAVE_SECONDS / 2
 
     def start_if_due(self) -> None:
-        """Waits for an overdue save, so unsaved rows never pile up."""
+        """Start a save if one is due.
+
+        It first waits for an overdue one, so unsaved rows never pile up.
+        """
         if time.monotonic() - self._started_at >= self._interval:
             self.wait()
             self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
             self._saving = self._thread.submit(self._save)
 
     def wait(self) -> None:
-        """Raises the error of the save that was under way, if it had one."""
+        """Wait for the save that is under way, and raise its error if it had one."""
         saving, self._saving = self._saving, None
         if saving:
             saving.result()
 
     def save_now(self) -> None:
-        """A failed save leaves its rows unsaved, so this one covers them or fails in its turn."""
+        """Save all rows, and wait for that.
+
+        A failed save leaves its rows unsaved, so this one covers them or fails in its turn.
+        """
         self._saving = None
         self._thread.submit(self._save).result()
 

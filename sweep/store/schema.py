@@ -1,7 +1,6 @@
 """The columns of the stored tables. docs/results.md defines each."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,7 +20,6 @@ _RUN_KEYS = {
     **dict.fromkeys(("run_id", "label", "setting", "algorithm", "problem", "suite"), _TEXT),
     "seed": _COUNT,
 }
-# Named as the fields of faga.Result.
 RESULT_COLUMNS = {
     "best_value": _NUMBER,
     "feasible": _FLAG,
@@ -77,7 +75,7 @@ def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:
 
 
 def with_shortfall(runs: pa.Table) -> pa.Table:
-    """Format 1 lacks that column."""
+    """Add the column `shortfall`, which format 1 lacks."""
     if "shortfall" in runs.schema.names or "gap" not in runs.schema.names:
         return runs
     reference, value = pc.coalesce(runs["optimum"], runs["best_known"]), runs["best_value"]
@@ -93,16 +91,16 @@ def parameter_types(schema: pa.Schema) -> dict[str, str]:
 
 
 def _schema(
-    keys: dict[str, Any], parameters: Mapping[str, str], facts: dict[str, Any]
+    keys: dict[str, pa.DataType], parameters: Mapping[str, str], facts: dict[str, pa.DataType]
 ) -> pa.Schema:
     middle = {f"param_{name}": pa.type_for_alias(parameters[name]) for name in sorted(parameters)}
     return pa.schema(keys | middle | facts, metadata={VERSION_KEY: str(FORMAT_VERSION)})
 
 
-def check_version(version: Any, place: str) -> None:
+def check_version(version: object, place: str) -> None:
     if not str(version).isdigit():
         raise InputError(f"{place}: this was not written by faga-sweep")
-    if int(version) > FORMAT_VERSION:
+    if int(str(version)) > FORMAT_VERSION:
         raise InputError(
             f"{place} has format version {version}, and this faga-sweep reads up to version "
             f"{FORMAT_VERSION}; upgrade faga-sweep"

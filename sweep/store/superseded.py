@@ -12,19 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.store.folder import Folder
-from sweep.store.manifest import Record
 from sweep.store.parts import Dataset, conformed, to_parquet
+from sweep.store.records import Record
 from sweep.store.schema import DATASETS, SUPERSEDED_RUNS, superseded_schema
 
 
 def on_their_way(record: Record) -> pc.Expression | None:
-    if not (changes := record.get("superseding")):
+    if not (changes := record.superseding):
         return None
-    return reduce(operator.or_, (pc.field(c["column"]) == c["name"] for c in changes))
+    return reduce(operator.or_, (pc.field(c.column) == c.name for c in changes))
 
 
 def finish_move(folder: Folder, record: Record) -> None:
-    archive, schema = Dataset(folder, SUPERSEDED_RUNS), superseded_schema(record["parameter_types"])
+    archive, schema = Dataset(folder, SUPERSEDED_RUNS), superseded_schema(record.parameter_types)
     for part, rows, _ in archive.scan():
         if rows.schema != schema:
             folder.write(part, to_parquet(conformed(rows, schema)))
@@ -40,10 +40,12 @@ def tables(folder: Folder, record: Record) -> list[pa.Table]:
 
 
 def _moves(folder: Folder, record: Record) -> Iterator[tuple[str, pa.Table, str, pa.Table]]:
-    """Each part and the rows that stay in it, then the file that the others go to, and those."""
+    """Yield each part and the rows that stay in it, then the file that the others go to, and
+    those.
+    """
     if (wanted := on_their_way(record)) is None:
         return
-    number, schema = len(record["superseded"]), superseded_schema(record["parameter_types"])
+    number, schema = len(record.superseded), superseded_schema(record.parameter_types)
     for dataset in DATASETS:
         for part, rows, _ in Dataset(folder, dataset).scan():
             if count := len(leaving := rows.filter(wanted)):

@@ -16,8 +16,9 @@ from sweep.store.folder import Folder
 from sweep.store.inventory import Inventory
 from sweep.store.lock import Guard
 from sweep.store.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from sweep.store.outdated import Change, Review
+from sweep.store.outdated import Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
+from sweep.store.records import Change
 from sweep.store.schema import DATASETS, SEARCH_RUNS, SUPERSEDED_RUNS, TRIALS, run_schema
 
 log = logging.getLogger(__name__)
@@ -37,9 +38,9 @@ class Store:
         search_parts = len(self.datasets[SEARCH_RUNS].sizes())
         self._stored = Inventory(self.datasets, plan, retry_failed)
         if len(self._stored.keys[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
-            self.manifest.record["searches"] = {}  # only searching again can mend that
+            self.manifest.record.searches = {}  # only searching again can mend that
         self.manifest.adopt(plan)
-        self.schema = run_schema(self.manifest.record["parameter_types"])
+        self.schema = run_schema(self.manifest.record.parameter_types)
         review = Review(self.manifest, plan, self._stored, str(folder))
         review.decide(outdated)
         if review.to_redo:
@@ -50,23 +51,23 @@ class Store:
 
     def _supersede(self, changes: list[Change]) -> None:
         record = self.manifest.record
-        record["superseding"] = [change._asdict() for change in changes]
-        record.setdefault("superseded", []).append(record["superseding"])
+        record.superseding = changes
+        record.superseded.append(changes)
         for name in (MANIFEST, TRIALS):  # Parquet readers skip names that start with _
             if data := self.folder.read(name):
-                self.write(f"{SUPERSEDED_RUNS}/_{len(record['superseded']):03}-{name}", data)
+                self.write(f"{SUPERSEDED_RUNS}/_{len(record.superseded):03}-{name}", data)
         self.save_manifest()
         self._finish_move()
 
     def _finish_move(self) -> None:
         record = self.manifest.record
-        if changes := record.get("superseding"):
+        if changes := record.superseding:
             self._guard()
             superseded.finish_move(self.folder, record)
             if trials := read_table(self.folder, TRIALS):
-                labels = pa.array([c["name"] for c in changes if c["column"] == "label"], "string")
+                labels = pa.array([c.name for c in changes if c.column == "label"], "string")
                 self.write(TRIALS, to_parquet(trials.filter(~pc.field("label").isin(labels))))
-            del record["superseding"]
+            record.superseding = []
             self.save_manifest()
 
     def _drop_failed(self) -> None:
@@ -78,20 +79,27 @@ class Store:
                     parts[part] = staying
 
     def is_settled(self, label: str) -> bool:
-        """Whether the label's searches stand as they ended, though a replay would differ."""
+        """Return whether the label's searches stand as they ended, though a replay would differ."""
         record = self.manifest.record
-        is_kept = label in record["outdated"] or record["searches"].get(label, {}).get("kept")
+        is_kept = label in record.outdated or (
+            label in record.searches and record.searches[label].kept
+        )
         searches = sum(search.base.label == label for search in self._plan.searches)
-        return bool(is_kept) and len(self.manifest.search_outcome(label, "tuned")) == searches
+        return is_kept and len(self.manifest.search_outcome(label, "tuned")) == searches
 
     def start(self) -> None:
-        """The manifest goes first: no row is ever stored without the record of what made it."""
+        """Make the folder ready for rows.
+
+        The manifest goes first: no row is ever stored without the record of what made it.
+        """
         self.save_manifest()
         for dataset in self.datasets.values():
             dataset.prepare(self.schema)
 
     def make_room(self) -> None:
-        """Before the first new row: pandas reads a folder by its first file's columns."""
+        """Give every part today's columns. pandas reads a folder by its first file's, so this comes
+        before the first new row.
+        """
         for name, parts in self._stored.keys.items():
             for part in parts:
                 if self._stored.schemas[part] != self.schema:
@@ -103,13 +111,16 @@ class Store:
 
     def note_derived(self, names: Iterable[str]) -> None:
         files = {name: self.folder.read(name) or b"" for name in names}
-        self.manifest.record["derived"] = {k: [len(v), zlib.crc32(v)] for k, v in files.items()}
+        self.manifest.record.derived = {k: [len(v), zlib.crc32(v)] for k, v in files.items()}
 
     def has_derived(self, name: str) -> bool:
-        """Whether it is there, and whole. One of another size was edited or rebuilt on purpose."""
+        """Return whether a derived file is there, and whole.
+
+        One of another size was edited or rebuilt on purpose.
+        """
         if not (data := self.folder.read(name)):
             return False
-        size, crc = self.manifest.record.get("derived", {}).get(name, (None, None))
+        size, crc = self.manifest.record.derived.get(name, (None, None))
         is_damaged = len(data) == size and zlib.crc32(data) != crc
         if is_damaged or (name.endswith(".parquet") and checksum.is_intact(data) is False):
             log.warning("%s/%s is damaged; it is set aside, and made again", self.folder, name)

@@ -5,7 +5,7 @@ import pytest
 
 import faga
 from faga.algorithms import builtin
-from problems.base import digest_of
+from problems.digest import digest_of
 from tests.support import ROOT, config, run_inline
 
 KNAPSACK = "chu-beasley(items=130, constraints=9)"

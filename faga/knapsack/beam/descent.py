@@ -26,7 +26,9 @@ class Beam:
         self._seconds_per_node = 1e-9 * (constraints + 10)
 
     def run(self, levels: Levels, width: int, seconds: float) -> tuple[NDArray[np.bool_], int]:
-        """The best solutions, a row each, and the mean width, which is less if time is short."""
+        """Return the best solutions, a row each, and the mean width, which is less if time is
+        short.
+        """
         (old, new), last = self._layers, len(levels.items) - 1
         deadline, to_come = time.perf_counter() + seconds, levels.widths[::-1].cumsum()[::-1]
         old.pulls[0, : len(levels.first_pull)], old.costs[0], old.shifts[0] = (
@@ -58,7 +60,7 @@ class Beam:
         return _solutions(levels, old, chosen, archive), max(1, mean_width)
 
     def _best(self, scores: Singles, keep: int) -> NDArray[np.uint32]:
-        """About that many children, by a threshold from a sample of their scores."""
+        """Return about that many children, by a threshold from a sample of their scores."""
         sample = scores[:: len(scores) // SAMPLE | 1]
         place = min(len(sample), max(1, keep * len(sample) // len(scores))) - 1
         count = nodes.select(scores, float(np.partition(sample, place)[place]), self._chosen)

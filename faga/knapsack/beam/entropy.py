@@ -42,7 +42,7 @@ class Relaxed:
         self._latest = self._priced(beta, prices)
 
     def at(self, entropy: float) -> Model:
-        """The model in which about e^entropy feasible solutions are typical."""
+        """Return the model in which about e^entropy feasible solutions are typical."""
         model, warm, cold = self._latest, 0.0, math.inf
         for _ in range(BETA_STEPS):
             excess = self._log_count(model) - entropy
@@ -60,7 +60,7 @@ class Relaxed:
         return model if factor == 1 else self._priced(model.beta / factor, model.prices / factor)
 
     def _priced(self, beta: float, prices: Floats) -> Model:
-        """Newton's method on the convex dual, in units of the current prices."""
+        """Find the prices by Newton's method on the convex dual, in units of the current prices."""
 
         def dual(trial: Floats) -> float:
             spread = np.logaddexp(0, beta * self.profits - trial @ self.weights).sum()
@@ -82,11 +82,11 @@ class Relaxed:
         return model
 
     def _covariance(self, model: Model) -> Floats:
-        """Of the loads plus the slacks, each in units of its mean slack."""
+        """Return the covariance of the loads plus the slacks, each in units of its mean slack."""
         probability, scaled = probabilities(model.odds), model.prices[:, None] * self.weights
         return (scaled * (probability * (1 - probability))) @ scaled.T + np.eye(len(scaled))
 
     def _log_count(self, model: Model) -> float:
-        """The entropy of items and slacks, less that of their sum, which is fixed."""
+        """Return the entropy of items and slacks, less that of their sum, which is fixed."""
         volume = np.linalg.slogdet(2 * math.pi * math.e * self._covariance(model))[1] / 2
         return entropies(model.odds).sum() + len(model.prices) - volume

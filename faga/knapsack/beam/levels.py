@@ -64,13 +64,18 @@ def plan_levels(relaxed: Relaxed, model: Model, certainty: float) -> Levels:
 
 
 def _widths(odds: Floats) -> Floats:
-    """Fewer nodes do where an item is nearly certain, and near the end, where scores are sharp."""
+    """Return each level's share of the beam's width.
+
+    Fewer nodes do where an item is nearly certain, and near the end, where scores are sharp.
+    """
     taper = 1 - 0.7 * np.exp(-np.arange(len(odds))[::-1] / 25)
     return np.exp(-NARROWING * np.maximum(np.abs(odds) - 2, 0)).clip(0.02) * taper
 
 
 def _order(weights: Floats, odds: Floats) -> tuple[Counts, Floats, Floats, Floats]:
-    """From the last level back, take the item that adds the most entropy for the least volume.
+    """Return the order of the items.
+
+    From the last level back, it takes the item that adds the most entropy for the least volume.
 
     Also gives Σ⁻¹w and the diagonal of Σ⁻¹ after each level, and Σ⁻¹ before the first.
     """
@@ -90,7 +95,9 @@ def _order(weights: Floats, odds: Floats) -> tuple[Counts, Floats, Floats, Float
 
 
 def _corrections(precisions: Floats) -> list[Floats]:
-    """A slack is exponential, not Gaussian: skewed, and never negative.
+    """Return the corrections to the Gaussian scores.
+
+    A slack is exponential, not Gaussian: skewed, and never negative.
 
     Given the other constraints, the room for one slack is Gaussian with mean 1 + (doubt + 1)·y and
     variance `doubt`. Swapping the slack's law adds a parabola in y, and the wall −log Φ(z). Half a

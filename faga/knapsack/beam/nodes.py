@@ -70,7 +70,7 @@ def select(scores: Singles, threshold: float, chosen: Children) -> int:
 
 @entry_point
 def descend(step: Step, chosen: Children) -> None:
-    """Each chosen child of the old layer becomes a node of the new."""
+    """Make each chosen child of the old layer a node of the new."""
     # With a constant here, the compiler unrolls the loops over the constraints.
     columns = step.new.pulls.shape[1]
     if columns == 8:
@@ -95,7 +95,9 @@ def _descend(step: Step, chosen: Children, columns: int) -> None:
 
 @kernel
 def _inherit(step: Step, group: Children, first: int, columns: int) -> None:
-    """The nodes' pulls, and in the bench's totals their products with the level's weights."""
+    """Work out the nodes' pulls, and in the bench's totals their products with the level's
+    weights.
+    """
     old, bench = step.old, step.bench
     pulls, trails = step.new.pulls[first:], step.new.trails[first:]
     for node in range(len(group)):

@@ -62,7 +62,10 @@ class _Search:
         self._relaxed: dict[bytes, Relaxed] = {}
 
     def scout(self) -> float:
-        """By what factor to warm the model: among ties, it expects more than a beam finds."""
+        """Return the factor by which to warm the model.
+
+        Among ties, it expects more than a beam finds.
+        """
         width = min(SCOUT_WIDTHS[1], int(SCOUT_SHARE * self._tally["max_evaluations"]))
         merits: list[float] = []
         while self._goes_on() and width >= SCOUT_WIDTHS[0] and len(merits) < MOST_SCOUTS:
@@ -74,7 +77,10 @@ class _Search:
         return WARMER ** int(np.argmax(merits)) if merits else 1.0
 
     def finish(self, warmth: float) -> None:
-        """The passes share what is left. If memory limits them, more follow, further afield."""
+        """Spend the rest of the budget on passes, which share it.
+
+        If memory limits them, more follow, further afield.
+        """
         tally, count = self._tally, self._given["passes"]
         places = np.linspace(1, -1, count) if count > 1 else [0.0]
         for number in itertools.count():
@@ -100,7 +106,7 @@ class _Search:
         return not self._tally["stop"]
 
     def _pass(self, entropy: float, warmth: float, width: int, seconds: float) -> float:
-        """Returns the mean profit of its best few solutions."""
+        """Do one pass of the beam, and return the mean profit of its best few solutions."""
         problem, best, deadline = self._problem, self.best, time.perf_counter() + seconds
         core, free, fixed = cut_core(problem, best.lp, self._size, best.solution, self._stream)
         if not len(free):
@@ -119,7 +125,10 @@ class _Search:
         return float(np.sort(profits)[-JUDGED_BY:].mean())
 
     def _relax(self, core: Core) -> Relaxed:
-        """The last one again, if the core is the same, since it starts from its last prices."""
+        """Return the core's relaxation.
+
+        For the same core that is the last one again, since it starts from its last prices.
+        """
         key = b"".join(a.tobytes() for a in (core.weights, core.profits, core.space[CAPACITY]))
         if key not in self._relaxed:
             rows = len(self._problem.capacities)
@@ -130,7 +139,10 @@ class _Search:
 
 
 def _repaired(core: Core, solutions: NDArray[np.bool_]) -> tuple[Words, Floats]:
-    """With their profits. The scores only estimate what fits; this is exact."""
+    """Return the solutions made to fit, with their profits.
+
+    The scores only estimate what fits; this is exact.
+    """
     count, items = solutions.shape
     packed = np.zeros((count, 8 * bits.word_count(items)), np.uint8)
     packed[:, : -(-items // 8)] = np.packbits(solutions, axis=1, bitorder="little")
@@ -152,4 +164,5 @@ BEAM = Builtin(
     ALLOWED,
     {"knapsack": DEFAULTS},
     "a beam search over a maximum-entropy relaxation, not a FAGA",
+    counts="packings",
 )

@@ -57,7 +57,7 @@ class Bound(NamedTuple):
 
 
 def priced_bound(items: Items, per_item: float = 0.0, count: int = 0) -> Bound:
-    """Dantzig's bound, with a limit on the count of items priced into the profits."""
+    """Return Dantzig's bound, with a limit on the count of items priced into the profits."""
     profits, weights = items.single_profits - per_item, items.single_weights
     price = critical_ratio(np.maximum(profits, 0), weights, items.capacity)
     reduced = profits - price * weights
@@ -68,7 +68,7 @@ def priced_bound(items: Items, per_item: float = 0.0, count: int = 0) -> Bound:
 
 
 def counting_bound(items: Items, best: float) -> Bound:
-    """Martello and Toth's, which decides where profits follow weights.
+    """Return Martello and Toth's bound, which decides where profits follow weights.
 
     Only so many items fit, and a better solution needs at least so many.
     """

@@ -20,7 +20,10 @@ MAX_ARCHIVE = 2**26
 
 
 def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> tallies.Outcome:
-    """Its work is the proof, so it does not stop at an optimum that is merely stated."""
+    """Solve the knapsack exactly.
+
+    Its work is the proof, so it does not stop at an optimum that is merely stated.
+    """
     best, items = Incumbent(problem, replace(budget, stop_at_optimum=False)), Items(problem)
     tally, pace = best.tally, best.pace
     bound, ceilings = best.lp.bound, np.full(len(items.profits), np.inf)
@@ -73,5 +76,12 @@ def _one_constraint_only(problem: Knapsack, _: Parameters) -> Parameters:
 
 
 DP = Builtin(
-    "dp", 1, run, {}, {"knapsack": {}}, "an exact dynamic program, not a FAGA", _one_constraint_only
+    "dp",
+    1,
+    run,
+    {},
+    {"knapsack": {}},
+    "an exact dynamic program, not a FAGA",
+    _one_constraint_only,
+    counts="steps",
 )

@@ -74,7 +74,7 @@ def expand(table: Table, until: int) -> bool:
 
 @kernel
 def _next(table: Table, item: int, direction: int) -> int:
-    """Passes over the items that no better solution flips."""
+    """Return the next item in that direction, passing over those that no better solution flips."""
     while 0 <= item < len(table.profits) and table.ceilings[item] < table.tally.best + table.step:
         item += direction
     return item
@@ -82,7 +82,7 @@ def _next(table: Table, item: int, direction: int) -> int:
 
 @kernel
 def _merge(table: Table, weight: float, profit: float) -> None:
-    """The states as they are, and with the item flipped."""
+    """Merge the states as they are with the same states with the item flipped."""
     marks, count = table.marks, np.uint64(table.marks[COUNT])
     old, new = table.states[marks[LEVEL] % 2], table.states[1 - marks[LEVEL] % 2]
     before, after, flag = marks[BEFORE], marks[AFTER], 1 << (marks[LEVEL] % BLOCK)
@@ -111,7 +111,7 @@ def _merge(table: Table, weight: float, profit: float) -> None:
 
 @kernel
 def _book_best(table: Table) -> None:
-    """One evaluation: of the heaviest state that fits."""
+    """Count one evaluation, of the heaviest state that fits."""
     marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
     low, high = 0, marks[COUNT]
     while low < high:
@@ -151,7 +151,7 @@ def _archive(table: Table) -> bool:
 
 
 def flipped_items(table: Table) -> list[int]:
-    """Of the best state."""
+    """Return the items that the best state flips."""
     trail, block = int(table.marks[BEST_TRAIL]), int(table.marks[BEST_LEVEL] - 1) // BLOCK
     ends, levels = table.archived_at[: block + 1], []
     while True:

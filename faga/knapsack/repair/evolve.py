@@ -59,7 +59,7 @@ def advance(state: Round, until: int) -> bool:
 
 @kernel
 def _fly(state: Round, trial: int) -> int:
-    """Of two random fireflies, the dimmer tries a move toward the brighter (Eq. 2.2)."""
+    """Let the dimmer of two random fireflies try a move toward the brighter (Eq. 2.2)."""
     genes, light = state.genes, state.light
     one, other = below(genes.stream, len(light)), below(genes.stream, len(light))
     dimmer, brighter = (one, other) if light[one] < light[other] else (other, one)

@@ -61,7 +61,10 @@ def run(problem: Knapsack, budget: Budget, seed: int, parameters: Mapping[str, A
 
 
 def _rounds(population: float, core: float, items: int) -> Iterator[tuple[int, int]]:
-    """Small rounds finish easy problems at once; large ones follow only if they are needed."""
+    """Yield each round's population and core size.
+
+    Small rounds finish easy problems at once; large ones follow only if they are needed.
+    """
     while True:
         yield int(population), int(core)
         population = min(population * POPULATION_GROWTH, max(population, MAX_POPULATION))
@@ -107,4 +110,5 @@ FAGA_REPAIR = Builtin(
     ALLOWED,
     {"knapsack": DEFAULTS},
     "our extension of FAGA, with greedy repair on the LP's core",
+    counts="repairs",
 )

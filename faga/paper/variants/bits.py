@@ -59,7 +59,10 @@ def _put(genes: VariedBits, i: int, k: int, is_set: bool) -> None:
 
 @kernel
 def _by_own(genes: VariedBits, operator: int, target: int, first: int, second: int) -> None:
-    """With no second row, the second array is left as it is."""
+    """Write the target row by a user's operator.
+
+    With no second row, the second array is left as it is.
+    """
     inputs, size = genes.choices.inputs, genes.items
     for k in range(size):
         inputs[FIRST + k] = _bit(genes, first, k)

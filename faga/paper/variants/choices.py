@@ -67,7 +67,10 @@ def choices(problem: BaseProblem, parameters: Parameters, tally: Tally) -> Choic
 
 @kernel
 def call_own(choices: Choices, operator: int, length: int, number: float) -> None:
-    """On the arrays that `inputs` holds from FIRST on. If it fails, so does the run."""
+    """Call a user's operator on the arrays that `inputs` holds from FIRST on.
+
+    If it fails, so does the run.
+    """
     if choices.tally.stop != FAILED:
         choices.inputs[0], choices.inputs[1], choices.output[0] = length, number, np.nan
         callbacks.call(choices.addresses[operator], choices.inputs, choices.output)

@@ -34,7 +34,10 @@ def select(genes: Any, light: Floats, tournament_size: int) -> int:
 
 @kernel
 def _roulette(stream: Words, light: Floats) -> int:
-    """In proportion to the lead over the dimmest; under feasibility rules, the dimmest feasible."""
+    """Draw a parent in proportion to its lead over the dimmest.
+
+    Under feasibility rules, that is the dimmest feasible member.
+    """
     highest = -math.inf
     for value in light:
         highest = max(highest, value)
@@ -67,7 +70,7 @@ def brightness(genes: Any, merit: float, violation: float, penalty: float) -> fl
 
 @kernel
 def draw_steps(choices: Choices, stream: Words, size: int) -> None:
-    """The firefly's random step, before α, into `output`."""
+    """Draw the firefly's random step, before α, into `output`."""
     chosen = choices.chosen[named.STEP]
     if chosen == OWN:
         call_own(choices, named.STEP, size, 0.0)
@@ -84,7 +87,7 @@ def draw_steps(choices: Choices, stream: Words, size: int) -> None:
 
 @kernel
 def cut_points(stream: Words, size: int, cuts: int) -> tuple[int, int]:
-    """The stretch that comes from the second parent."""
+    """Return the stretch that comes from the second parent."""
     start = 1 + below(stream, size - 1)
     end = size if cuts == 1 else 1 + below(stream, size)
     return min(start, end), max(start, end)

@@ -6,9 +6,27 @@ import pandas as pd
 from problems.suites import builtin, published
 from sweep.analysis.stored import Stored
 
+PAPER = "the paper's FAGA"
+BUDGETS_NOTE = (
+    "The paper's budgets are not ours. The last column compares at its evaluations, "
+    "where it gives them and ours reach them."
+)
+PLOTTED_PROBLEMS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "weish30")
+"""Those of the paper's Figs. 17 and 18."""
+
+
+def defaults_note(summary: pd.DataFrame) -> str:
+    """Return a warning if the built-in defaults were tuned on any of these problems."""
+    if set(summary["suite"]).isdisjoint(builtin.SUITES):
+        return ""
+    return (
+        " They are not held out of the built-in defaults, from which it starts: those were "
+        "tuned on the paper's problems, with other seeds."
+    )
+
 
 def with_published(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows on the paper's own problems, with its FAGA's figures as `paper_*` columns."""
+    """Return the rows on the paper's own problems, with its FAGA's figures as `paper_*` columns."""
     suites = {name: suite for suite, names in builtin.SUITES.items() for name in names}
     rows = summary[summary["problem"].map(suites) == summary["suite"]]
     figures = {f"paper_{k}": published.faga_figures(k) for k in ("best", "mean", "evaluations")}
@@ -16,7 +34,10 @@ def with_published(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def at_least_as_good(rows: pd.DataFrame) -> pd.Series:
-    """Whether each mean matches the paper's. It does not if any run failed or was infeasible."""
+    """Return whether each mean matches the paper's.
+
+    It does not if any run failed or was infeasible.
+    """
     lead = (rows["mean"] - rows["paper_mean"]).where(
         rows["maximize"], rows["paper_mean"] - rows["mean"]
     )
@@ -24,7 +45,7 @@ def at_least_as_good(rows: pd.DataFrame) -> pd.Series:
 
 
 def paper_aggregates(summary: pd.DataFrame) -> pd.DataFrame:
-    """The paper's FAGA on those of its knapsacks that the sweep ran, by suite."""
+    """Return the paper's FAGA on those of its knapsacks that the sweep ran, by suite."""
     rows = with_published(summary).drop_duplicates("problem")
     rows = rows[rows["suite"].isin(["skp", "weish"])]
     return (
@@ -43,7 +64,9 @@ def paper_aggregates(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def at_papers_budget(stored: Stored, settings: list[str]) -> pd.DataFrame:
-    """Our means when each run has spent the paper's mean evaluations, where both can be had."""
+    """Return our means when each run has spent the paper's mean evaluations, where both can be
+    had.
+    """
     known = with_published(stored.summary).dropna(subset="paper_evaluations")
     budgets = dict(zip(known["problem"], known["paper_evaluations"], strict=True))
     rows = []

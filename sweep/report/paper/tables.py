@@ -1,19 +1,21 @@
 """The paper's tables, with our figures beside the published ones."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import cached_property
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from problems.suites import published
 from problems.suites.published import PublishedTable
 from sweep.formats import MISSING, count, number, short
-from sweep.report.blocks import Table
+from sweep.report.blocks import Section, Table
 from sweep.report.data import ReportData
 from sweep.report.paper.figures import at_papers_budget, with_published
+from sweep.store.schema import RUNS
 
 # Each of the paper's columns: its heading, our column, and how we write it.
-_FIGURES: dict[str, tuple[str, str, Callable[[Any], str]]] = {
+_FIGURES: dict[str, tuple[str, str, Callable[[float], str]]] = {
     "best": ("Best", "best", number),
     "mean": ("Mean", "mean", number),
     "worst": ("Worst", "worst", number),
@@ -84,7 +86,7 @@ class _Builder:
         return f"{write(getattr(row, name))} *"
 
     def _paired(self) -> tuple[list[str], list[list[str]], str]:
-        """Tables 2, 16 and 18: each of FAGA's figures, theirs and ours."""
+        """Lay out Tables 2, 16 and 18: each of FAGA's figures, theirs and ours."""
         setting = self._data.best_of("faga")
         setting = setting if setting in self._settings else self._settings[0]
         facts = [key for key in self._rows[0] if key not in _FIGURES]
@@ -108,7 +110,7 @@ class _Builder:
         return [key.capitalize() for key in facts] + columns, rows, f"Ours is {setting}. "
 
     def _wide(self) -> tuple[list[str], list[list[str]], str]:
-        """Tables 17, 19 and 20: a column per method."""
+        """Lay out Tables 17, 19 and 20: a column per method."""
         theirs = list(self._rows[0])[1:]
         ours = [(name, "best") for name in self._settings]
         if any(key.endswith(" mean") for key in theirs):
@@ -132,7 +134,7 @@ class _Builder:
         )
 
     def _by_method(self) -> tuple[list[str], list[list[str]], str]:
-        """The other tables: a row per method, and ours below them."""
+        """Lay out the other tables: a row per method, and ours below them."""
         keys = list(self._rows[0])[2:]
         variables = [key for key in keys if key not in _FIGURES]
         rows = []
@@ -156,10 +158,26 @@ class _Builder:
         row = self._by_key.get((setting, problem))
         if not size or row is None or not row.feasible:
             return [MISSING] * size
-        return [number(value) for value in self._data.best_solutions[setting, problem]]
+        return [number(value) for value in self._best_solutions[setting, problem]]
+
+    @cached_property
+    def _best_solutions(self) -> pd.Series:
+        """By setting and problem, for the engineering designs, which are all minimised."""
+        wanted = (pc.field("suite") == "design") & pc.field("best_value").is_valid()
+        columns = ["setting", "problem", "seed", "suite", "best_value", "solution"]
+        runs = self._data.stored.read(RUNS, columns, wanted)
+        runs = runs.sort_values("best_value", kind="stable")
+        return runs.groupby(["setting", "problem"])["solution"].first()
 
 
-def paper_tables(data: ReportData) -> Iterator[Table]:
+def beside_the_paper(data: ReportData) -> Section:
+    """Return the paper's tables for the problems that the sweep ran."""
     ours = with_published(data.summary)
-    for table in (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15):
-        yield from _Builder(published.table(table), ours, data).build()
+    numbers = (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15)
+    builders = (_Builder(published.table(number), ours, data) for number in numbers)
+    return Section(
+        "Beside the paper",
+        [table for builder in builders for table in builder.build()],
+        "Published figures are from Malanthara and Kale, as printed; † marks one "
+        "that cannot be right.",
+    )

@@ -33,7 +33,7 @@ RANGES = {
     "population": {"low": 2, "high": 200, "log": True},
     "alpha": {"low": 1.001, "high": 3, "log": True, "origin": 1},
 }
-STICK = scores.Reference(reference=100.0, maximize=True, horizon=1000)
+STICK = scores.Reference(value=100.0, maximize=True, horizon=1000)
 
 
 def searching(**options):

@@ -1,0 +1,162 @@
+"""The boundary of a run: what it runs on, what runs, and what it observed.
+
+The plan, the store, the engine, the search, the analysis and the report know a run by these types
+alone. Each kind of run implements them in one file of `sweep/targets/`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple, Protocol
+
+from problems.base import Counts, Floats
+from problems.user_code.loading import UserCode
+
+Value = bool | int | float | str
+"""What a parameter's column can hold."""
+Parameters = Mapping[str, Value | None]
+"""None marks a parameter as inactive."""
+Work = Literal["evaluations", "repairs", "packings", "steps"]
+"""What a target's `evaluations` count. Repairs and packings cost more than plain evaluations,
+packings come in bulk, and steps of an exact method are no evaluations at all."""
+
+
+class Budget(NamedTuple):
+    """The limits of a run, which stops at whichever comes first."""
+
+    evaluations: int | None = None
+    iterations: int | None = None
+    seconds: float | None = None
+    stagnation: int | None = None
+    stop_at_optimum: bool = False
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that are set, by name."""
+        return {name: value for name, value in self._asdict().items() if value}
+
+
+class Instance(Protocol):
+    """What a run is on. Every problem is one."""
+
+    name: str
+    suite: str | None
+    maximize: bool
+    optimum: float | None
+    best_known: float | None
+    tolerance: float
+    absolute_tolerance: float | None
+
+    @property
+    def digest(self) -> str:
+        """A hash of the content."""
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        """The user's Python that it is made of."""
+
+    def hits(self, value: float) -> bool:
+        """Return whether the value reaches the optimum, within the tolerance."""
+
+
+class Observation(NamedTuple):
+    """What a run found. docs/results.md defines the columns that have these names."""
+
+    best_value: float | None
+    """None if the run saw nothing feasible."""
+    seconds: float
+    violation: float | None = None
+    bound: float | None = None
+    hit: bool | None = None
+    """If the target does not say, the instance judges the value."""
+    evaluations: int | None = None
+    evaluations_to_best: int | None = None
+    evaluations_to_optimum: int | None = None
+    iterations: int | None = None
+    stop_reason: str | None = None
+    solution: Floats | None = None
+    trace_evaluations: Counts | None = None
+    trace_values: Floats | None = None
+
+
+class RunError(Exception):
+    """A run has failed for good, so it is not tried again. The message is stored as it is."""
+
+
+class Target(ABC):
+    """What runs. Only `revision`, `check`, `run` and `as_written` have no default."""
+
+    name: str
+    summary: str
+    """What it is, in a line."""
+    counts: Work = "evaluations"
+    is_builtin = False
+    """Whether a new revision of it comes from an upgrade, and not from the user's edit."""
+
+    @property
+    @abstractmethod
+    def revision(self) -> str:
+        """A text that changes whenever the same setting could give another result."""
+
+    @abstractmethod
+    def check(self, parameter: str, value: object) -> Value:
+        """Return the value as it is stored, or raise an InputError."""
+
+    @abstractmethod
+    def run(
+        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
+    ) -> Observation:
+        """Do one run, with the parameters that `prepare` returned."""
+
+    @abstractmethod
+    def as_written(self, home: Path | None) -> dict[str, object]:
+        """Return the keys that name this target in a config that lies in `home`, or anywhere."""
+
+    def value_as_written(self, value: Value, home: Path | None) -> object:
+        """Return a parameter's value as such a config gives it."""
+        return value
+
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        """The user's Python that it runs, `attachments` included."""
+        return list(self.attachments.values())
+
+    @property
+    def attachments(self) -> Mapping[str, UserCode]:
+        """The user's objects that parameters stand for, by the text that is stored for each."""
+        return {}
+
+    def accept(self, instance: Instance, budget: Budget) -> None:  # noqa: B027
+        """Raise an InputError unless it can run on this instance within such a budget."""
+
+    def spelling(self, parameter: str) -> str:
+        """Return the name under which a parameter is stored."""
+        return parameter
+
+    def is_real(self, parameter: str) -> bool:
+        """Return whether a parameter takes fractions, though its range has whole ends."""
+        return False
+
+    def defaults(self, instance: Instance) -> Mapping[str, Value]:
+        """Return the values that parameters take on this instance unless a setting gives others."""
+        return {}
+
+    def starting_values(self, instance: Instance) -> Mapping[str, Value]:
+        """Return the values that a search's first trial takes."""
+        return self.defaults(instance)
+
+    def fitted(self, instance: Instance) -> Mapping[str, Value]:
+        """Return those defaults that follow the instance's units."""
+        return {}
+
+    def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
+        """Return every parameter that acts on this instance, with its value."""
+        return {**self.defaults(instance), **overrides}
+
+    def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
+        """Do what no run's clock should count, and return the parameters as `run` takes them."""
+        return parameters

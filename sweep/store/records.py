@@ -1,0 +1,176 @@
+"""The shape of manifest.json: what the stored rows were made from, and what their names mean."""
+
+import json
+from collections.abc import Callable
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, JsonValue, model_serializer
+
+from problems.digest import digest_of
+from sweep.boundary import Value, Work
+from sweep.store.schema import FORMAT_VERSION
+
+Column = Literal["problem", "label"]
+Role = Literal["fixed", "tuned", "default"]
+"""`default` is what a tuned setting is compared with."""
+Cause = Literal["upgrade", "edit", "terms"]
+"""Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms."""
+Json = dict[str, JsonValue]
+
+
+class _Entry(BaseModel):
+    """Is written with the fields that it was given, so what an older format left out stays out."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: Callable[[BaseModel], Json]) -> Json:
+        given = self.model_fields_set | set(self.model_extra or ())
+        return {key: value for key, value in dump(self).items() if key in given}
+
+    def differences(self, other: "_Entry") -> list[str]:
+        """Return the fields that both state, and state otherwise."""
+        stated = self.model_fields_set & other.model_fields_set
+        names = (name for name in type(self).model_fields if name in stated)
+        return [name for name in names if getattr(self, name) != getattr(other, name)]
+
+
+class ProblemRecord(_Entry):
+    content: str
+    budget: dict[str, bool | int | float]
+    optimum: float | None
+    best_known: float | None
+    tolerance: float
+    absolute_tolerance: float | None = None
+    hashed_by: int = FORMAT_VERSION
+    """The format whose way of hashing users' code gave `content`."""
+
+
+class LabelRecord(_Entry):
+    algorithm: str
+    revision: str
+    summary: str = "the user's own"
+    counts: Work = "evaluations"
+    search_method: int | None = None
+    fitted: dict[str, dict[str, Value]] = {}
+    """By problem: the defaults in use that follow its units."""
+    operators: dict[str, str] = {}
+    """The hash of each of the user's objects that a parameter stands for."""
+    hashed_by: int = FORMAT_VERSION
+
+
+class SettingRecord(_Entry):
+    label: str
+    parameters: dict[str, Value | None]
+    per_problem: dict[str, dict[str, Value | None]]
+    role: Role
+
+    @property
+    def key(self) -> str:
+        """A text that is the same for the same setting, whatever it is named."""
+        return json.dumps(vars(self), sort_keys=True)
+
+
+class SearchRecord(_Entry):
+    """How a label's searches ended."""
+
+    definition: str
+    tuned: list[str]
+    default: list[str]
+    kept: bool = False
+
+
+class ConfigRecord(_Entry):
+    """The config as it was resolved. Its keys are those of the release that wrote it."""
+
+    seeds: int | list[int] = 0
+    algorithms: list[Json] = []
+    search: Json = {}
+
+    def entries_of(self, label: str) -> list[Json]:
+        """Return the `[[algorithms]]` that have this label."""
+        return [entry for entry in self.algorithms if _label_of(entry) == label.lower()]
+
+
+class PlanRecord(BaseModel):
+    problems: int = 0
+    settings: int = 0
+    seeds: int = 0
+    runs: int = 0
+    trials: int = 0
+    search_runs: int = 0
+    default_runs: int = 0
+    problem_names: list[str] = []
+    setting_names: list[str] = []
+    labels: list[str] = []
+    tuning_problems: list[str] = []
+
+
+class Change(BaseModel):
+    """Why the stored runs of a problem or a label are not what the plan would make."""
+
+    column: Column
+    name: str
+    reason: str
+    cause: Cause
+
+
+class Vouched(_Entry):
+    """Outdated runs that the user chose to keep. It names either a problem or a label."""
+
+    problem: str | None = None
+    label: str | None = None
+    reason: str
+    was: Json
+
+
+class Record(BaseModel):
+    """The whole file. One with no `format_version` stands for a folder that has no manifest."""
+
+    model_config = ConfigDict(extra="allow")
+
+    format_version: int | None = None
+    problems: dict[str, ProblemRecord] = {}
+    labels: dict[str, LabelRecord] = {}
+    settings: dict[str, SettingRecord] = {}
+    parameter_types: dict[str, str] = {}
+    searches: dict[str, SearchRecord] = {}
+    config: ConfigRecord = ConfigRecord()
+    plan: PlanRecord = PlanRecord()
+    versions: dict[str, str] = {}
+    hardware: Json = {}
+    outdated: dict[str, str] = {}
+    """The labels whose runs an upgrade has outdated, each with the reason."""
+    vouched: list[Vouched] = []
+    superseding: list[Change] = []
+    """The rows that are on their way to superseded_runs/."""
+    superseded: list[list[Change]] = []
+    finished: str | None = None
+    """The `stamp` that the folder had when a sweep last ended."""
+    derived: dict[str, list[int]] = {}
+    """The size and the checksum of each file that is made from the runs."""
+
+    def as_dict(self) -> Json:
+        """Return it as the file holds it, without the remarks that do not apply."""
+        if self.format_version is None:
+            return {}
+        remarks = ("vouched", "superseding", "superseded", "finished", "derived")
+        return self.model_dump(exclude={name for name in remarks if not getattr(self, name)})
+
+    def stamp(self, part_sizes: dict[str, int]) -> str:
+        """Return a hash of the plan and the rows on disk, to tell stale summaries from fresh."""
+        names = ("outdated", "vouched", "superseding")
+        whole = self.model_dump(include={"config", *names})
+        remarks = [whole[name] for name in names if whole[name]]
+        return digest_of(json.dumps([whole["config"], part_sizes, *remarks], sort_keys=True))
+
+    def search_definition(self, label: str) -> str:
+        """Return a hash of all that the config says about a label's searches."""
+        options = {key: value for key, value in self.config.search.items() if key != "problems"}
+        options.setdefault("parallel", 4)  # which format 1 wrote where a config said nothing
+        parts = [self.config.entries_of(label), options, self.plan.tuning_problems]
+        return digest_of(json.dumps(parts, sort_keys=True))
+
+
+def _label_of(entry: Json) -> str:
+    return str(entry.get("label") or str(entry["name"]).rpartition("/")[2].strip("<>")).lower()

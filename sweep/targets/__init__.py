@@ -1,0 +1,12 @@
+"""The kinds of run. Each adapts something that runs to the types in `sweep/boundary.py`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from sweep.boundary import Target
+from sweep.targets.live import LiveObjects
+from sweep.targets.optimiser import Optimiser
+
+KINDS: dict[str, Callable[[object, Path, LiveObjects], Target]] = {"name": Optimiser}
+"""By the key that names one in `[[algorithms]]`. Each takes that key's value, the config's folder,
+and the objects that Python passed. If an entry has several of these keys, the first one counts."""

@@ -1,0 +1,134 @@
+"""The door to `faga`: a built-in algorithm, or a user's, on a problem."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from operator import attrgetter
+from pathlib import Path
+from typing import cast
+
+import faga
+from faga import solver
+from faga.algorithms import BUILTINS
+from faga.common.interface import Builtin, is_own_operator
+from faga.common.user_operator import UserOperator
+from faga.knapsack.repair.search import ALLOWED
+from faga.user.algorithm import UserAlgorithm
+from problems import catalogue
+from problems.base import BaseProblem
+from problems.errors import InputError
+from problems.user_code.loading import UserCode
+from problems.user_code.ownership import users_traceback
+from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Target, Value, Work
+from sweep.targets.live import LiveObjects
+
+STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
+"""A value of the right type for each parameter that has a column in every sweep."""
+SOLVE_KEYWORDS = frozenset(inspect.signature(faga.solve).parameters)
+solve = faga.solve
+_observed = attrgetter(*Observation._fields)
+
+
+class Optimiser(Target):
+    def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
+        self._written, self._folder = str(written), folder
+        self._live: LiveObjects | None = live
+        self._operators: dict[str, UserOperator] = {}
+        self._algorithm = solver.find_algorithm(live.find(self._written) or self._written, folder)
+        self.name, self.summary = self._algorithm.name, self._algorithm.summary
+        self.counts = self._algorithm.counts
+        self.is_builtin = isinstance(self._algorithm, Builtin)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_live": None}  # only the plan needs the other live objects
+
+    @property
+    def revision(self) -> str:
+        return self._algorithm.revision
+
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        own = [self._algorithm] if isinstance(self._algorithm, UserAlgorithm) else []
+        return [*own, *self._operators.values()]
+
+    @property
+    def attachments(self) -> Mapping[str, UserCode]:
+        return self._operators
+
+    def check(self, parameter: str, value: object) -> Value:
+        """Return the value as it is stored. If it names a user's operator, also load that."""
+        checked = self._algorithm.check(parameter, value)
+        if parameter in self._algorithm.operators and is_own_operator(checked):
+            if checked not in self._operators:
+                function = self._live and self._live.find(checked)
+                self._operators[checked] = UserOperator.find(function or checked, self._folder)
+            self._operators[checked].check(parameter)
+        return checked
+
+    def as_written(self, home: Path | None) -> dict[str, object]:
+        if self.is_builtin:
+            return {"name": self.name}
+        return {"name": catalogue.rebased(self._written, self._folder, home)}
+
+    def value_as_written(self, value: Value, home: Path | None) -> object:
+        if value in self._operators:
+            return catalogue.rebased(str(value), self._folder, home)
+        return value
+
+    def accept(self, instance: Instance, budget: Budget) -> None:
+        try:
+            _checked(budget)
+        except InputError as error:
+            raise InputError(f"budget: {error}") from None
+
+    def spelling(self, parameter: str) -> str:
+        return self._algorithm.spelling(parameter)
+
+    def is_real(self, parameter: str) -> bool:
+        return isinstance(self._algorithm, UserAlgorithm) and parameter in self._algorithm.reals
+
+    def defaults(self, instance: Instance) -> Mapping[str, Value]:
+        return self._algorithm.defaults(_problem(instance))
+
+    def starting_values(self, instance: Instance) -> Mapping[str, Value]:
+        return self._algorithm.starting_values(_problem(instance))
+
+    def fitted(self, instance: Instance) -> Mapping[str, Value]:
+        return self._algorithm.fitted(_problem(instance))
+
+    def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
+        return self._algorithm.resolve(_problem(instance), overrides)
+
+    def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
+        solver.warm_up(self._algorithm, _problem(instance))
+        if self.is_builtin:  # it needs values for its inactive parameters too
+            parameters = self.resolve(instance, parameters)
+        operators = parameters.keys() & self._algorithm.operators.keys()
+        own = {key: self._operators.get(str(parameters[key])) for key in operators}
+        return {key: own.get(key) or value for key, value in parameters.items()}
+
+    def run(
+        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
+    ) -> Observation:
+        problem = cast(BaseProblem, instance)
+        try:
+            result = solver.run(self._algorithm, problem, _checked(budget), seed, parameters)
+        except solver.UnrepeatableError as error:
+            raise RunError(users_traceback(error)) from None
+        return Observation._make(_observed(result))
+
+
+def describe_builtin(name: str) -> tuple[str, Work] | None:
+    """Return a built-in algorithm's summary and what it counts, which older formats lack."""
+    algorithm = BUILTINS.get(name)
+    return (algorithm.summary, algorithm.counts) if algorithm else None
+
+
+def _problem(instance: Instance) -> BaseProblem:
+    assert isinstance(instance, BaseProblem)
+    return instance
+
+
+@lru_cache(maxsize=1024)
+def _checked(budget: Budget) -> faga.Budget:
+    return faga.Budget(*budget)

@@ -1,0 +1,42 @@
+"""A new kind of run needs nothing but its own class."""
+
+import pytest
+
+import sweep
+from sweep.boundary import Observation, Target
+from sweep.targets import KINDS
+from tests.support import config, run_inline
+
+
+class Parabola(Target):
+    """Gives a value and a time, and no counts, solution or trace."""
+
+    name, summary = "parabola", "the optimum, less a square"
+
+    def __init__(self, written, folder, live):
+        self._peak = written
+
+    @property
+    def revision(self):
+        return str(self._peak)
+
+    def check(self, parameter, value):
+        return float(value)
+
+    def as_written(self, home):
+        return {"peak": self._peak}
+
+    def run(self, instance, parameters, seed, budget):
+        return Observation(instance.optimum - round(50 * (parameters["x"] - self._peak) ** 2), 0.01)
+
+
+@pytest.mark.slow
+def test_a_new_kind_is_swept_searched_and_reported_beside_ours(tmp_path, monkeypatch):
+    monkeypatch.setitem(KINDS, "peak", Parabola)
+    entries = [{"peak": 0.3, "x": {"low": 0, "high": 1}}, {"name": "ga"}]
+    results = run_inline(config(algorithms=entries, search={"trials": 25}), tmp_path)
+    own = results.runs.query("label == 'parabola'")
+    assert own["hit"].all() and (own["gap"] == 0).all() and own["evaluations"].isna().all()
+    assert "the optimum, less a square" in (tmp_path / "report.html").read_text()
+    assert results.write_report(export=True) and len(results.run_times())
+    assert sweep.check(tmp_path / "best.toml").settings == 2
