@@ -287,6 +287,6 @@ def test_a_tiny_optimum_does_not_make_a_rare_hit_outweigh_a_wild_miss():
     stick = scores.reference_for(problems.load("gear-train"), faga.Budget(1000), first_trial)
     steady, erratic = (
         np.mean([scores.losses("gap", ran(value), stick) for value in values])
-        for values in ([2e-9, 2e-9], [stick.reference, 1e-5])
+        for values in ([2e-9, 2e-9], [stick.value, 1e-5])
     )
     assert steady < erratic
