@@ -1,5 +1,6 @@
 """One run: an algorithm on a problem with a seed and a budget, its answer verified."""
 
+import logging
 import math
 import statistics
 import time
@@ -24,10 +25,12 @@ from faga.user.run_context import run_context
 from problems.base import BaseProblem, once_per_problem
 from problems.errors import InputError, located
 from problems.user_code import loading
+from problems.user_code.escaping import Boundary
 
 DEFAULT_EVALUATIONS = 100_000
 FRESH_EVALUATIONS = 30
 MAX_SEED = 2**63 - 1
+log = logging.getLogger(__name__)
 
 
 class UnrepeatableError(ArithmeticError):
@@ -75,11 +78,19 @@ def solve(
         problem = problems.load(problem)
     if algorithm is None:
         algorithm = "faga-repair" if isinstance(problem, problems.Knapsack) else "faga"
-    if all(limit is None for limit in (evaluations, iterations, seconds, stagnation)):
+    limits = {"evaluations": evaluations, "iterations": iterations}
+    limits |= {"seconds": seconds, "stagnation": stagnation}  # type: ignore[dict-item]
+    if not (limited := {key for key, limit in limits.items() if limit is not None}):
         evaluations = DEFAULT_EVALUATIONS
     if not (isinstance(seed, Integral) and 0 <= seed <= MAX_SEED):
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
     chosen = find_algorithm(algorithm, Path())
+    for key in sorted(limited & set(chosen.declared if isinstance(chosen, UserAlgorithm) else ())):
+        log.warning(
+            "solve(%s=) sets the budget, and not the parameter of %s with that name; "
+            "set that with functools.partial, or rename it",
+            *(key, chosen.name),
+        )
     for key, value in parameters.items():
         with located(key):
             parameters[key] = chosen.check(key, value)
@@ -111,7 +122,7 @@ def run(
     """Do one run, as `solve` does, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
     operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
-    with _run_context(problem, [algorithm, *operators.values()], seed):
+    with _run_context(problem, [algorithm, *operators.values()], seed), Boundary():
         started = time.perf_counter()
         outcome = algorithm.run(problem, budget, seed, parameters)
         seconds = time.perf_counter() - started + outcome.shared_seconds
@@ -171,15 +182,17 @@ def _run_context(
 
 
 def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:
-    """Return the mean of fresh evaluations of the solution.
+    """Return the mean of fresh evaluations of the solution, or None if most find it infeasible.
 
     The best of many noisy values is a lucky one, and so is every point of its trace.
     """
     if not (tally := outcome.tally)["trace_length"]:
         return None
-    value = statistics.fmean(
-        problem.evaluate(outcome.solution)[0] for _ in range(FRESH_EVALUATIONS)
-    )
+    fresh = [problem.evaluate(outcome.solution) for _ in range(FRESH_EVALUATIONS)]
+    if violation := statistics.median_high(violation for _, violation in fresh):
+        tally["violation"], tally["trace_length"], tally["evaluations_to_best"] = violation, 0, 0
+        return None
+    value = statistics.fmean(value for value, _ in fresh)
     tally["trace_length"], tally["trace_merits"][0] = 1, value * outcome.scale
     tally["trace_evaluations"][0] = tally["evaluations_to_best"]
     return value

@@ -29,6 +29,7 @@ class BaseProblem(ABC):
     absolute_tolerance: float | None = None
     """If given, it counts in place of that: the largest shortfall, in the objective's units."""
     noisy = False
+    depends_on: tuple[str, ...] = ()
 
     @property
     @abstractmethod

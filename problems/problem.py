@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from numpy.typing import ArrayLike
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 from problems.errors import InputError
-from problems.user_code.identity import Identity, identify
+from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
 
 MAX_VARIABLES = 100_000
+LARGEST_INTEGER = 2**52  # past it a float has no halves, so rounding to whole numbers goes astray
 log = logging.getLogger(__name__)
 
 Function = Callable[[Floats], Any]
@@ -56,7 +58,7 @@ class Integer(Real):
         high: The highest value, which is included.
 
     Raises:
-        InputError: A bound is not a whole number, or `low` is above `high`.
+        InputError: A bound is not a whole number within ±2^52, or `low` is above `high`.
 
     Example:
         >>> problems.Integer(1, 6)
@@ -67,6 +69,11 @@ class Integer(Real):
         super().__post_init__()
         if self.low % 1 or self.high % 1:
             raise InputError(f"{self}: the bounds must be whole numbers")
+        if max(-self.low, self.high) > LARGEST_INTEGER:
+            raise InputError(
+                f"{self}: x holds floats, which count exactly only up to 2^52; "
+                "let the variable be an offset, and add the rest in the objective"
+            )
 
 
 class Binary(Integer):
@@ -97,18 +104,22 @@ class Choice:
 
     def __init__(self, values: Iterable[float]) -> None:
         try:
+            values = list(values)
             self.values = tuple(sorted({float(value) for value in values}))
         except (TypeError, ValueError):
             self.values = ()
         if not self.values or not all(map(math.isfinite, self.values)):
             raise InputError("Choice needs a list of one or more finite numbers")
+        for value in values:
+            if isinstance(value, int | np.integer) and int(value) != int(float(value)):
+                raise InputError(f"Choice: x holds floats, and no float is exactly {value}")
         self.low, self.high = self.values[0], self.values[-1]
 
     def __repr__(self) -> str:
         return f"Choice({list(self.values)})"
 
 
-class Problem(BaseProblem):
+class Problem(BaseProblem, Described):
     """Minimise or maximise a function of real, integer, listed or binary variables.
 
     If all the functions are compiled with Numba, a run never enters Python.
@@ -127,6 +138,8 @@ class Problem(BaseProblem):
         absolute_tolerance: The same in the objective's units. If given, it counts in its place.
         equality_tolerance: How far from 0 an equality may be.
         noisy: Whether the same x may give another value each time.
+        depends_on: Files, folders, globs or `$VARIABLES` that the functions read unseen by Python.
+            A change in one outdates the problem's stored runs.
 
     Raises:
         InputError: A function, a variable or a tolerance is not what it should be.
@@ -153,6 +166,7 @@ class Problem(BaseProblem):
         absolute_tolerance: float | None = None,
         equality_tolerance: float = 1e-4,
         noisy: bool = False,
+        depends_on: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     ) -> None:
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
@@ -172,7 +186,11 @@ class Problem(BaseProblem):
             0 <= t < math.inf for t in (tolerance, absolute_tolerance or 0, equality_tolerance)
         ):
             raise InputError("a tolerance must be finite, and 0 or more")
+        listed = [depends_on] if isinstance(depends_on, str | PathLike) else depends_on
+        self.depends_on = tuple(map(str, listed))
         self.builtin_name = ""
+        self.shares_stream = False
+        """With all problems of the same variables, as in a folder of format 2."""
         self.source: Source | None = None
         self._is_warned = False
 
@@ -196,7 +214,7 @@ class Problem(BaseProblem):
     def identity(self) -> Identity:
         return identify(self, self.source.workspace if self.source else None)
 
-    def dependencies(self) -> list[Any]:
+    def dependencies(self) -> list[object]:
         """Return all that decides a value, for the problem's hash.
 
         Returns:
@@ -213,7 +231,15 @@ class Problem(BaseProblem):
 
     @property
     def stream_key(self) -> str:
-        return digest_of(self.builtin_name, self.shape_digest)
+        if self.builtin_name or self.shares_stream:
+            return digest_of(self.builtin_name, self.shape_digest)
+        return digest_of("", self.telling_name, self.shape_digest)
+
+    @property
+    def telling_name(self) -> str:
+        """Its name, or its objective's if it was given none."""
+        name = getattr(getattr(self.objective, "func", self.objective), "__name__", "<lambda>")
+        return self.name if self.name != "problem" or name == "<lambda>" else name
 
     @cached_property
     def shape_digest(self) -> str:
@@ -282,6 +308,8 @@ class Problem(BaseProblem):
 
     def _terms(self, constraint: Function, x: Floats) -> list[float]:
         terms = np.asarray(constraint(x.copy()))
+        if terms.dtype.kind == "c":
+            terms = _real(terms, f"the constraint {getattr(constraint, '__name__', '')}")
         if terms.dtype == bool and not self._is_warned:
             self._is_warned = True
             log.warning(
@@ -329,11 +357,22 @@ def _finite(value: float | None, what: str) -> float | None:
 
 def _number(value: Any) -> float:
     """Return the objective's answer as a float. An array or a tuple of one is that number."""
+    if type(value) is not int and np.iscomplexobj(value):
+        value = _real(np.asarray(value), "the objective")
     if not isinstance(value, tuple | list | np.ndarray):
         return float(value)
     if np.size(value) != 1:
         raise TypeError(f"the objective returned {np.size(value)} numbers; it must return one")
     return float(np.ravel(value)[0])
+
+
+def _real(numbers: np.ndarray, source: str) -> Floats:
+    if numbers.imag.any():
+        raise TypeError(
+            f"{source} returned a complex number, {numbers.tolist()}. A negative number to a "
+            "fractional power is one"
+        )
+    return numbers.real
 
 
 def _not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:

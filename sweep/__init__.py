@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from sweep.errors import SweepError
     from sweep.plan.planning import check
     from sweep.plan.shipped import init
+    from sweep.repeats.verification import verify
     from sweep.results import Results, load
 
-__all__ = ["Results", "SweepError", "check", "init", "load", "run"]
+__all__ = ["Results", "SweepError", "check", "init", "load", "run", "verify"]
 
 _HOMES = {
     "Results": "results",
@@ -19,6 +20,7 @@ _HOMES = {
     "init": "plan.shipped",
     "load": "results",
     "run": "driver",
+    "verify": "repeats.verification",
 }
 
 

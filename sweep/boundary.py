@@ -16,6 +16,9 @@ Value = bool | int | float | str
 """What a parameter's column can hold."""
 Parameters = Mapping[str, Value | None]
 """None marks a parameter as inactive."""
+Column = Literal["problem", "label"]
+Key = tuple[Column, str]
+"""A problem or a label: the two things that stored runs are made from."""
 Work = Literal["evaluations", "repairs", "packings", "steps"]
 """What a target's `evaluations` count. Repairs and packings cost more than plain evaluations,
 packings come in bulk, and steps of an exact method are no evaluations at all."""
@@ -46,6 +49,7 @@ class Instance(Protocol):
     best_known: float | None
     tolerance: float
     absolute_tolerance: float | None
+    depends_on: tuple[str, ...]
 
     @property
     def digest(self) -> str:
@@ -132,6 +136,10 @@ class Target(ABC):
 
     def accept(self, instance: Instance, budget: Budget) -> None:  # noqa: B027
         """Raise an InputError unless it can run on this instance within such a budget."""
+
+    def declares(self, parameter: str) -> bool:
+        """Return whether it has a parameter of this name, which then is no key of the config."""
+        return False
 
     def spelling(self, parameter: str) -> str:
         """Return the name under which a parameter is stored."""

@@ -5,16 +5,19 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from problems.errors import InputError
 from sweep.analysis.summary import summary_table
 from sweep.engine.backlog import Request
 from sweep.engine.scheduler import Job, Scheduler
+from sweep.formats import some
 from sweep.plan.best_config import best_config
-from sweep.plan.planning import ConfigSource, Plan, make_plan
+from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
 from sweep.progress import Progress
+from sweep.repeats.self_check import SelfCheck
 from sweep.results import Results
 from sweep.store import schema
 from sweep.store.folder import Folder
@@ -26,6 +29,7 @@ from sweep.store.records import Role
 from sweep.store.writer import Store
 
 MAX_WORKERS = 100_000
+MOST_CAUTIONS = 5
 log = logging.getLogger(__name__)
 
 
@@ -95,22 +99,23 @@ def run(
             folder.path,
         )
     read_manifest(folder)  # a newer format is refused before anything is written
-    with locked(folder) as guard, Progress(progress) as display:
-        sweep = _Sweep(plan, Store(folder, plan, guard, retry_failed, outdated), display)
+    # The caller's np.seterr is for the runs, and not for our own arithmetic.
+    usual = np.errstate(all="warn", under="ignore")
+    with locked(folder) as guard, Progress(progress) as display, usual:
+        check = SelfCheck(folder, plan)
+        store = Store(folder, plan, guard, retry_failed, outdated, check.before_adding)
+        sweep = _Sweep(plan, store, display)
         sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
+        sweep.check(check)
         sweep.finish()
     return Results(folder)
-
-
-def default_folder(config: ConfigSource) -> Path:
-    return Path("results", "sweep" if isinstance(config, Mapping) else Path(config).stem)
 
 
 class _Sweep:
     def __init__(self, plan: Plan, store: Store, display: Progress) -> None:
         self._plan, self._store, self._display = plan, store, display
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
-        self._requested = 0
+        self._requested, self._self_seeding = 0, set[str]()
         self._studies = None
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
@@ -139,8 +144,22 @@ class _Sweep:
         jobs += self._studies.jobs() if self._studies else []
         scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
         scheduler.complete(jobs, workers, address, inline)
-        done = self._display.done
+        self._self_seeding, done = scheduler.self_seeding, self._display.done
         self._display.say(f"{done:,} runs done" if done else "Every planned run is already stored")
+
+    def check(self, check: SelfCheck) -> None:
+        """Test the new runs of users' code, and warn of all that is wrong with any."""
+        record = self._store.manifest.record
+        if self._display.done:
+            for (_, name), names in self._store.inputs.changed_since_the_start():
+                log.warning(
+                    "%s changed during the sweep; all the runs of %r read the earlier version",
+                    *(some(names), name),
+                )
+            if self._plan.own_code:
+                check.at_the_end(record, self._self_seeding)
+        for text in dict.fromkeys(caution.text for caution in record.cautions[:MOST_CAUTIONS]):
+            log.warning("%s", text)
 
     def _runs_of(self, dataset: str, settings: list[Setting]) -> Job:
         request = Request(dataset, self._store.missing(dataset, settings))

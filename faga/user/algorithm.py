@@ -60,10 +60,7 @@ class UserAlgorithm(Algorithm):
     def check(self, parameter: str, value: object) -> object:
         if parameter not in self.declared and not self._takes_any:
             raise unknown("parameter", parameter, self.declared)
-        value = value.item() if isinstance(value, np.generic) else value
-        if not isinstance(value, _STORABLE):
-            raise InputError(f"must be a number, a string, true or false, not {value!r}")
-        return value
+        return value.item() if isinstance(value, np.generic) else value
 
     def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, object]:
         for key, default in self.declared.items():

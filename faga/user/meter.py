@@ -1,14 +1,16 @@
 """The problem as a user's algorithm sees it: every evaluation counts, and no optimum shows."""
 
+import logging
 import math
 import mmap
 import os
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Integral
-from typing import Any, NoReturn, Self, cast
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +22,14 @@ from faga.user import points
 from problems.base import BaseProblem, Floats
 from problems.knapsack import Knapsack
 from problems.problem import Choice
+from problems.user_code.escaping import Boundary, escape
 
 EVALUATIONS_WITHOUT_KERNEL = 1000
+GRACE_SHARE, GRACE_SECONDS = 0.1, 0.1
+"""How long after a budget in seconds an answer still counts: the sum of these two."""
+PATIENCE_SECONDS = 5.0
+SWALLOWED_AT_MOST = 2
+log = logging.getLogger(__name__)
 _FLOAT = np.dtype(np.float64)
 _ELSEWHERE = (
     "the problem was used in another process, where nothing is counted. Use threads, "
@@ -82,6 +90,9 @@ class MeteredProblem:
         self._spent, self._limit = 0, int(self._tally["max_evaluations"])
         self._merit, self._violation = -math.inf, math.inf
         self._deadline = budget.seconds and time.perf_counter() + budget.seconds
+        self._grace = GRACE_SECONDS + GRACE_SHARE * (budget.seconds or 0)
+        self._needs_iterations = not (budget.evaluations or budget.seconds)
+        self._refusals = 0
         self._best, self._was_charged = np.zeros(problem.size), False
         self._lock, self._thread, self._process = (
             threading.Lock(),
@@ -263,8 +274,10 @@ class MeteredProblem:
         if self._spent >= self._tally["max_evaluations"] and not self._tally["stop"]:
             self._tally["stop"] = tallies.EVALUATIONS
 
-    def _is_late(self) -> bool:
-        is_late = bool(self._deadline and self._spent and time.perf_counter() > self._deadline)
+    def _is_late(self, is_answer: bool = False) -> bool:
+        """Return whether the time is up. The first evaluation, and an answer, may be a bit late."""
+        grace = self._grace if is_answer or not self._spent else 0.0
+        is_late = bool(self._deadline and time.perf_counter() > self._deadline + grace)
         if is_late and not self._tally["stop"]:
             self._tally["stop"] = tallies.SECONDS
         return is_late
@@ -273,24 +286,39 @@ class MeteredProblem:
         if os.getpid() != self._process:
             self._was_forked[0] = 1
             raise RuntimeError(_ELSEWHERE)
-        self._limit = self._spent
-        raise BudgetSpent if threading.get_ident() == self._thread else BudgetSpentInThread
+        self._limit, self._refusals = self._spent, self._refusals + 1
+        spent = BudgetSpent() if threading.get_ident() == self._thread else BudgetSpentInThread()
+        if self._refusals > SWALLOWED_AT_MOST:
+            escape(spent)
+        raise spent
 
-    def _no_point(self, x: ArrayLike, source: str) -> ValueError:
+    def _no_point(self, x: object, source: str) -> ValueError:
         return ValueError(f"{source} {x!r}, which is not a list of {self.size} numbers")
 
-    def _take_returned(self, returned: ArrayLike) -> None:
+    def _point_in(self, returned: object) -> Floats:
+        """Return the solution, which may come alone, beside its value, or as a result's `x`."""
+        candidates = [returned, getattr(returned, "x", None)]
+        if isinstance(returned, Mapping):
+            candidates.append(returned.get("x"))
+        elif isinstance(returned, tuple | list):
+            candidates += returned[:2]
+        for candidate in candidates:
+            with suppress(TypeError, ValueError):
+                point = np.asarray(candidate, np.float64)
+                if point.shape == (self.size,) and not np.isnan(point).any():
+                    return point
+        raise self._no_point(returned, "the algorithm returned")
+
+    def _take_returned(self, returned: object) -> None:
         """Count the solution that the algorithm returned.
 
         It counts by being evaluated: within the budget, unless a charge has paid for that.
         """
-        point = np.asarray(returned, np.float64)
-        if point.shape != (self.size,) or np.isnan(point).any():
-            raise self._no_point(returned, "the algorithm returned")
+        point = self._point_in(returned)
         if ((point < self._box[points.LOW]) | (point > self._box[points.HIGH])).any():
             raise ValueError(f"the algorithm returned {point.tolist()}, which is out of bounds")
         point, has_best = self.nearest(point), self._tally["trace_length"]
-        if has_best and np.array_equal(point, self._best):
+        if self._is_late(is_answer=True) or (has_best and np.array_equal(point, self._best)):
             return
         if self._problem.noisy and has_best:  # its choice is better founded than our luckiest draw
             self._best = self._best if self._problem.evaluate(point)[1] else point
@@ -301,14 +329,32 @@ class MeteredProblem:
             self.evaluate(point)
 
     def _run(self, algorithm: Callable[[Self], object]) -> tallies.Outcome:
+        reminder = (
+            threading.Timer(PATIENCE_SECONDS, self._remind) if self._needs_iterations else None
+        )
         try:
-            returned = algorithm(self)
+            if reminder:
+                reminder.start()
+            # In a generator, whose record of the exception being handled an escape may leave stale.
+            with Boundary():
+                (returned,) = (algorithm(problem) for problem in [self])
         except (BudgetSpent, BudgetSpentInThread):
             returned = None
         except Exception:
             self._raise_own_error()  # a pool's account of it is hard to read
             raise
+        finally:
+            if reminder:
+                reminder.cancel()
         return self._close(returned)
+
+    def _remind(self) -> None:
+        if self._spent and not self._tally["iterations"]:
+            log.warning(
+                "the budget counts iterations, and an algorithm has not called "
+                "problem.end_iteration() in its first %g s. If it never does, its run never ends",
+                PATIENCE_SECONDS,
+            )
 
     def _raise_own_error(self) -> None:
         if self._was_forked[0]:
@@ -319,8 +365,8 @@ class MeteredProblem:
     def _close(self, returned: object) -> tallies.Outcome:
         self._raise_own_error()
         if returned is not None:
-            self._take_returned(cast(ArrayLike, returned))
-        if not self._spent:
+            self._take_returned(returned)
+        if not self._spent and self._tally["stop"] != tallies.SECONDS:
             raise ValueError("the algorithm neither evaluated nor returned a solution")
         with self._lock:
             self._catch_up()

@@ -1,12 +1,15 @@
 """What a user's code finds around it in a run: its modules, and generators that follow the seed."""
 
 import random
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from numba import _helperlib
 
+from problems.user_code import escaping, process_state, watching
 from problems.user_code.loading import Source
 
 
@@ -14,12 +17,18 @@ from problems.user_code.loading import Source
 def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
     """Activate the user's modules, and seed the global generators.
 
-    The caller's generators are put back afterwards.
+    The caller's generators, and the settings of the process, are put back afterwards.
     """
     numbas = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
     with ExitStack() as stack:
-        for workspace in dict.fromkeys(source.workspace for source in sources if source):
+        workspaces = dict.fromkeys(source.workspace for source in sources if source)
+        for workspace in workspaces:
             stack.enter_context(workspace.active())
+        if not workspaces:
+            stack.enter_context(process_state.confined())
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda *_: escaping.escape(KeyboardInterrupt()))
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state(legacy=False))
         random.seed(seed)
@@ -28,3 +37,6 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
             stack.callback(_helperlib.rnd_set_state, state, _helperlib.rnd_get_state(state))
             _helperlib.rnd_seed(state, (seed >> 32 * k) % 2**32)
         yield
+        watching.note_generator(random.getrandbits(64))
+        watching.note_generator(np.random.random())
+        watching.note_generator(tuple(_helperlib.rnd_get_state(numbas[0])[1][:8]))

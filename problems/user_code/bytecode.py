@@ -17,7 +17,9 @@ class Summary(NamedTuple):
     steps: list[Any]
     constants: list[Any]
     inputs: set[str]
-    """The outer variables that it reads, other than logs and counters of its own."""
+    """The outer variables that it reads, other than lists that it only adds to."""
+    assigned: set[str]
+    """The global ones that it sets."""
     names: set[str]
     """Attributes included."""
     imports: set[tuple[int, str]]
@@ -25,9 +27,12 @@ class Summary(NamedTuple):
 
 
 def summarise(code: CodeType) -> Summary:
-    summary, assigned = Summary([], [], set(), set(), set()), set()
+    summary = Summary([], [], set(), set(), set(), set())
     for part in _nested(code):
         steps = [step for step in dis.get_instructions(part) if step.opname not in _PADDING]
+        for k in reversed(range(1, len(steps))):
+            if steps[k].argval == "__firstlineno__":  # where a class notes its line
+                del steps[k - 1]
         offsets = [step.offset for step in steps]
         summary.steps.append(part.co_varnames[: part.co_argcount + part.co_kwonlyargcount])
         summary.names.update(part.co_names)
@@ -41,14 +46,13 @@ def summarise(code: CodeType) -> Summary:
             if step.opname in _LOADS and following.argval not in _RECORDING:
                 summary.inputs.add(step.argval)
             elif step.opname == "STORE_GLOBAL":
-                assigned.add(step.argval)
+                summary.assigned.add(step.argval)
             elif step.opname == "IMPORT_NAME":
                 dots, taken = steps[k - 2].argval, steps[k - 1].argval or ()
                 modules = (step.argval, *(f"{step.argval}.{name}".lstrip(".") for name in taken))
                 summary.imports.update((dots, module) for module in modules)
         handlers = dis.Bytecode(part).exception_entries  # type: ignore[attr-defined]
         summary.steps.extend([bisect_left(offsets, place) for place in h[:3]] for h in handlers)
-    summary.inputs.difference_update(assigned)
     return summary
 
 

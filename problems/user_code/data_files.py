@@ -1,49 +1,77 @@
-"""The files that code may read as it runs: those that its strings and paths name."""
+"""The user's files: which they are, their hashes, and which of them a text names."""
 
+import ast
+import glob
 import hashlib
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from problems.digest import digest_of
 from problems.user_code.ownership import is_own_file
 
-MOST_TEXTS, MOST_IN_A_FOLDER = 2000, 500
+MOST_TEXTS, MOST_IN_A_FOLDER = 20_000, 500
+ABSENT = ""
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/", "/bin/", "/lib/")
+_HIDDEN = os.path.expanduser("~/.")  # noqa: PTH111
 
 
-def named(texts: Iterable[str], home: Path) -> set[Path]:
-    """Return the files that these texts name.
+def is_data(path: str) -> bool:
+    """Return whether a path is the user's: not the system's, a library's or a tool's cache."""
+    is_cache = path.endswith((".pyc", ".nbi", ".nbc")) or "/__pycache__/" in path
+    if is_cache or not is_own_file(path):
+        return False
+    # A project can lie in such a place too, as in a container's /usr/src/app.
+    place = next((place for place in (*_SYSTEM, _HIDDEN) if path.startswith(place)), None)
+    return place is None or (os.getcwd().startswith(place) and path.startswith(os.getcwd()))  # noqa: PTH109
 
-    They may start from the code's folder or the working one, or a folder below those that it also
-    names.
+
+def matching(pattern: str) -> list[Path]:
+    """Return the files that a path, a folder or a glob stands for."""
+    is_literal = os.path.exists(pattern)  # noqa: PTH110
+    places = map(Path, [pattern] if is_literal else glob.glob(pattern, recursive=True))  # noqa: PTH207
+    found = (path for place in places for path in (place.rglob("*") if place.is_dir() else [place]))
+    return sorted({path for path in found if path.is_file() and path.suffix != ".pyc"})
+
+
+def digest(name: str) -> str:
+    """Return a hash of a file, a folder, a glob or a `$VARIABLE`, or ABSENT if there is none."""
+    if name.startswith("$"):
+        return digest_of(os.fsencode(os.environ[name[1:]])) if name[1:] in os.environ else ABSENT
+    files = matching(name)
+    if files == [Path(name)]:
+        return _file_digest(files[0])
+    parts = [part for path in files for part in (os.fsencode(path.name), _file_digest(path))]
+    return digest_of(*parts) if files else ABSENT
+
+
+def _file_digest(path: Path) -> str:
+    """Return a hash of the bytes; of a Python file, one that leaves out its comments."""
+    with suppress(OSError), path.open("rb") as file:
+        if path.suffix == ".py":
+            with suppress(SyntaxError, ValueError, RecursionError):
+                return digest_of(ast.unparse(ast.parse(path.read_bytes())))
+        return hashlib.file_digest(file, "blake2b").hexdigest()[:32]
+    return ABSENT
+
+
+def named(texts: Iterable[str], homes: Iterable[Path]) -> set[Path]:
+    """Return the files that these texts, or their words, name from any of these folders.
+
+    This is a guess at what a node without the files will need, and decides no result.
     """
-    short = sorted(text for text in texts if 0 < len(text) < 300 and text.isprintable())
-    short = sorted(short, key=lambda text: not set(text) & set("./"))[:MOST_TEXTS]
-    bases, found = {home, Path.cwd()}, set()
-    for path in (base / text for base in bases for text in short):
+    short = {text for text in texts if 0 < len(text) < 300 and text.isprintable()}
+    words = sorted(short | {word for text in short for word in text.split()})
+    words = sorted(words, key=lambda word: not set(word) & set("./"))[:MOST_TEXTS]
+    bases, found = set(homes), set()
+    for path in (base / word for base in bases for word in words):
         with suppress(OSError):
             if path.is_file():
                 found.add(path.resolve())
-            elif (
-                path.is_dir()
-                and bases & set((folder := path.resolve()).parents)
-                and folder not in bases
-            ):
+            elif path.is_dir() and (folder := path.resolve()) not in bases:
                 is_output = (folder / "manifest.json").exists() or folder.name == "results"
-                found |= (
-                    set() if is_output else set(islice(sorted(folder.iterdir()), MOST_IN_A_FOLDER))
-                )
-    return set(filter(is_data, found))
-
-
-def is_data(path: Path) -> bool:
-    is_private = path.is_relative_to(Path.home()) and "/." in str(path)
-    is_ordinary = is_own_file(str(path)) and not (str(path).startswith(_SYSTEM) or is_private)
-    return is_ordinary and path.suffix != ".pyc" and path.is_file() and path.stat().st_size > 0
-
-
-def digest(path: Path) -> str:
-    with suppress(OSError), path.open("rb") as file:
-        return hashlib.file_digest(file, "blake2b").hexdigest()
-    return ""
+                if bases & set(folder.parents) and not is_output:
+                    found |= set(islice(sorted(folder.iterdir()), MOST_IN_A_FOLDER))
+    return {path for path in found if is_data(str(path)) and path.is_file()}

@@ -1,7 +1,7 @@
-"""A hash of all that a value depends on: the code that it can reach, and that code's data.
+"""A hash of all that a value depends on: the code that it can reach, and the values there.
 
 It follows objects, not text. So it is the same for a file and for a notebook, and comments, layout
-and unrelated functions are no part of it.
+and unrelated functions are no part of it. Nor is what a run reads as it goes, which is watched.
 """
 
 import ast
@@ -11,7 +11,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePath
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
@@ -29,8 +29,6 @@ _STATELESS = re.compile(
     r"(_?(thread|threading|random|io|abc|queue)|multiprocessing|concurrent|numpy\.random)\b"
 )
 _NOISE = ("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
-_WRITES = re.compile(r"write.*|save.*|to_csv|dump|touch|mkdir|[wa]b?")
-_READS = re.compile(r"read.*|load.*|genfromtxt|fromfile|run|check_output|Popen")
 
 
 class Identity(NamedTuple):
@@ -39,26 +37,40 @@ class Identity(NamedTuple):
     """The user's modules and data files among what it depends on."""
     packages: set[str]
     """The installed ones."""
+    texts: set[str]
+    """Its strings and paths, among which are the names of the files that it will read."""
 
 
-def identify(value: Any, workspace: Workspace | None) -> Identity:
-    walk = _Walk(workspace.home if workspace else Path.cwd())
+class Described:
+    """An object of ours that says what it depends on, since it also holds caches and names."""
+
+    def dependencies(self) -> list[object]:
+        raise NotImplementedError
+
+
+def identify(value: object, workspace: Workspace | None) -> Identity:
+    """Return the identity of a value that was loaded in a workspace, or that is live."""
+    walk = _Walk(workspace)
     with workspace.loading() if workspace else nullcontext():
         parts = [walk.digest(value)]
-    data = data_files.named(walk.texts, walk.home) - walk.modules.keys()
+    data = set(walk.libraries)
     if workspace:
-        trees = {path: ast.parse(path.read_bytes()) for path in walk.modules}
+        trees = {path: _parsed(path.read_bytes()) for path in walk.modules}
         parts += sorted(
             s for path, tree in trees.items() for s in _set_up(tree, walk.modules[path])
         )
         if walk.is_in_doubt:
-            sources = {
-                Path(f) for m in workspace.modules.values() if (f := vars(m).get("__file__"))
-            }
-            parts += sorted(ast.dump(ast.parse(path.read_bytes())) for path in sources)
-            data |= set(filter(data_files.is_data, workspace.reads)) - sources
-    parts += sorted(map(data_files.digest, data))
-    return Identity(digest_of(*parts), {*data, *walk.modules}, walk.packages)
+            files = (vars(module).get("__file__", "") for module in workspace.modules.values())
+            sources = {Path(file) for file in files if file and file.endswith(".py")}
+            parts += sorted(ast.dump(_parsed(path.read_bytes())) for path in sources)
+            data |= workspace.data - sources
+    parts += sorted(data_files.digest(str(path)) for path in data)
+    return Identity(digest_of(*parts), {*data, *walk.modules}, walk.packages, walk.texts)
+
+
+@lru_cache(maxsize=64)
+def _parsed(source: bytes) -> ast.Module:
+    return ast.parse(source)
 
 
 def _set_up(tree: ast.Module, names: Mapping[str, Any]) -> Iterator[str]:
@@ -74,20 +86,21 @@ def _set_up(tree: ast.Module, names: Mapping[str, Any]) -> Iterator[str]:
 
 
 class _Walk:
-    def __init__(self, home: Path) -> None:
-        self.home, self.is_in_doubt = home, False
+    def __init__(self, workspace: Workspace | None) -> None:
+        self.home, self._is_live = workspace.home if workspace else Path.cwd(), not workspace
+        self.is_in_doubt = False
+        self.libraries: set[Path] = set()
+        """The user's own compiled modules."""
         self.texts: set[str] = set()
         self.packages: set[str] = set()
         self.modules: dict[Path, Mapping[str, Any]] = {}
         self._known: dict[int, tuple[Any, str]] = {}
-        self._only_writes = False
 
-    def digest(self, value: Any) -> str:
+    def digest(self, value: object) -> str:
         if type(value) in _ATOMS:
             return hex(value) if type(value) is int else repr(value)
         if type(value) is str or isinstance(value, PurePath):
-            if not self._only_writes:
-                self.texts.add(str(value))
+            self.texts.add(str(value))
             return repr(str(value).replace(str(self.home), "."))  # so that a project can move
         if id(value) not in self._known:
             self._known[id(value)] = value, "itself"
@@ -129,12 +142,14 @@ class _Walk:
             value, staticmethod | classmethod
         ):
             return [type(value), value.__wrapped__, repr(getattr(value, "targetoptions", ""))]
-        if hasattr(type(value), "dependencies"):
+        if isinstance(value, Described):
             return [type(value), value.dependencies()]
         if hasattr(value, "__objclass__") and not hasattr(value, "_value_"):
             return [value.__name__]
         reduced = value.__reduce_ex__(4)
         if isinstance(reduced, str):
+            if module := sys.modules.get(getattr(value, "__module__", None) or ""):
+                self._note_file(vars(module) if is_own_module(module) else {})
             return [reduced]
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
 
@@ -157,11 +172,11 @@ class _Walk:
         self._note_file(outer)
         summary = bytecode.summarise(code)
         words = summary.names | {c for c in summary.constants if isinstance(c, str)}
-        was, writes = self._only_writes, any(map(_WRITES.fullmatch, words))
-        self._only_writes = writes and not any(map(_READS.fullmatch, words))  # its log is no input
         yield repr(summary.steps)
         yield self.digest([summary.constants, function.__defaults__, function.__kwdefaults__])
         names = outer.keys() if {"globals", "eval", "exec"} & summary.inputs else summary.inputs
+        if self._is_live:  # its counters stand wherever earlier calls left them
+            names = names - summary.assigned
         for name in sorted(name for name in names if not name.startswith("__")):
             value = cells[name].cell_contents if name in cells else outer.get(name)
             yield (
@@ -169,7 +184,6 @@ class _Walk:
             )
         for dots, name in sorted(summary.imports):
             yield self._late_import("." * dots + name, outer, words)
-        self._only_writes = was
 
     def _late_import(self, name: str, outer: Mapping[str, Any], words: set[str]) -> str:
         with suppress(Exception):  # the run will fail in its turn, or has a way round
@@ -205,5 +219,8 @@ class _Walk:
         return is_own
 
     def _note_file(self, names: Mapping[str, Any]) -> None:
-        if str(file := names.get("__file__")).endswith(".py") and Path(str(file)).is_file():
-            self.modules[Path(str(file)).absolute()] = names
+        if (path := Path(str(names.get("__file__"))).absolute()).is_file():
+            if path.suffix == ".py":
+                self.modules[path] = names
+            elif path.suffix == ".so":
+                self.libraries.add(path)

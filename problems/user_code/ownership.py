@@ -4,6 +4,7 @@ import site
 import sys
 import sysconfig
 import traceback
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -20,7 +21,13 @@ _INSTALLED = tuple(
 )
 
 
+def is_our_file(file: str) -> bool:
+    return file.startswith(_OURS)
+
+
+@lru_cache(maxsize=10_000)
 def is_own_file(file: str) -> bool:
+    """Return whether a file is the user's: neither ours nor installed."""
     is_packaged = "/site-packages/" in file or "/dist-packages/" in file
     return not (is_packaged or file.startswith((*_INSTALLED, *_OURS, "<frozen")))
 

@@ -1,7 +1,6 @@
 """A folder of the user's modules, loaded afresh and kept apart from the caller's."""
 
 import importlib
-import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,10 +12,11 @@ from types import ModuleType
 from typing import Any
 
 from problems import patching
+from problems.user_code import process_state
 from problems.user_code.ownership import is_own_file, own_modules
+from problems.user_code.watching import Access, watching
 
 _shared: ContextVar[dict[Path, "Workspace"] | None] = ContextVar("workspaces", default=None)
-_reads: ContextVar[set[Path] | None] = ContextVar("reads", default=None)
 
 
 @contextmanager
@@ -40,19 +40,25 @@ class Workspace:
         self.modules: dict[str, ModuleType] = {}
         self.reads: set[Path] = set()
         """The files that its modules opened as they loaded."""
+        self._written: set[Path] = set()
+        self.settings: process_state.State = {}
+        """What they changed of the process as they loaded. It holds for their runs alone."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, (self.home,)
 
     @contextmanager
-    def active(self) -> Iterator[None]:
+    def active(self, is_loading: bool = False) -> Iterator[None]:
         """Let its modules be imported, and pickled for a process pool, as in a script."""
         displaced = {key: sys.modules[key] for key in self.modules if key in sys.modules}
         sys.modules.update(self.modules)
         sys.path.insert(0, str(self.home))
         count = len(sys.modules)
         try:
-            with patching.attribute(sys, "dont_write_bytecode", True):
+            with (
+                patching.attribute(sys, "dont_write_bytecode", True),
+                process_state.confined(self.settings, self.settings if is_loading else None),
+            ):
                 yield
         finally:
             sys.path.remove(str(self.home))
@@ -74,16 +80,28 @@ class Workspace:
         for key in callers:
             del sys.modules[key]
         importlib.invalidate_caches()
-        _watch_reads()
-        token = _reads.set(self.reads)
         try:
             # Code cached by Numba would keep the data that it was first compiled with.
             empty = tempfile.mkdtemp(dir=_scratch().name)
-            with self.active(), patching.attribute(numba.config, "CACHE_DIR", empty):
+            with (
+                self.active(is_loading=True),
+                patching.attribute(numba.config, "CACHE_DIR", empty),
+                watching(self._note),
+            ):
                 yield
         finally:
-            _reads.reset(token)
             sys.modules.update(callers)
+
+    def _note(self, access: Access) -> None:
+        if access.kind in ("read", "update"):
+            self.reads.add(Path(access.name))
+        elif access.kind == "write":
+            self._written.add(Path(access.name))
+
+    @property
+    def data(self) -> set[Path]:
+        """The files that its modules read as they loaded, but for those that they wrote."""
+        return {path for path in self.reads - self._written if path.is_file()}
 
     def _holds(self, module: object) -> bool:
         names = getattr(module, "__dict__", {})
@@ -100,14 +118,3 @@ class Workspace:
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="faga-sweep-")
-
-
-@cache
-def _watch_reads() -> None:
-    def note(event: str, details: tuple[Any, ...]) -> None:
-        if event == "open" and (reads := _reads.get()) is not None:
-            file, _, flags = details
-            if isinstance(file, str | Path) and not flags & os.O_WRONLY and is_own_file(str(file)):
-                reads.add(Path(file).absolute())
-
-    sys.addaudithook(note)

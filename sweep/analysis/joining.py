@@ -7,7 +7,16 @@ from problems.errors import InputError
 from sweep.store.records import Record
 
 _MEANINGS = {"content": "content", "revision": "code", "fitted": "defaults"}
-_NO_MATTER = ("summary", "role", "search_method", "fitted", "hashed_by")
+_NO_MATTER = (
+    "summary",
+    "role",
+    "search_method",
+    "fitted",
+    "hashed_by",
+    "former_hashes",
+    "inputs",
+    "shared_stream",
+)
 
 
 def joined(records: Mapping[str, Record]) -> Record:
@@ -29,6 +38,7 @@ def joined(records: Mapping[str, Record]) -> Record:
         whole.settings |= {k: v for k, v in record.settings.items() if k not in whole.settings}
         whole.parameter_types = record.parameter_types | whole.parameter_types
         whole.vouched += record.vouched
+        whole.cautions += record.cautions
         whole.outdated |= record.outdated
         for key in ("labels", "setting_names", "problem_names", "tuning_problems"):
             names = [*getattr(whole.plan, key), *getattr(record.plan, key)]
@@ -43,6 +53,8 @@ def _conflicts(one: Record, other: Record) -> Iterator[tuple[str, str, str]]:
         for name in filter(theirs.__contains__, ours):
             keys = sorted(ours[name].differences(theirs[name]))
             yield from ((what, name, key) for key in keys if key not in _NO_MATTER)
+            read, other_read = (getattr(each[name], "inputs", {}) for each in (ours, theirs))
+            yield from ((what, name, k) for k in read if other_read.get(k, read[k]) != read[k])
     for name in one.labels.keys() & other.labels.keys():
         pair = one.labels[name], other.labels[name]
         # Format 1 fitted no defaults.

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.errors import InputError
+from problems.suites import builtin
 from sweep.analysis import scoring, summary
 from sweep.analysis.joining import joined
 from sweep.boundary import Work
@@ -129,6 +130,26 @@ class Stored:
             if entry.role == "tuned" and entry.label in plan.labels and name not in planned
         ]
 
+    def problems_that_share_streams(self) -> list[str]:
+        """Return the users' problems whose runs drew the same random numbers as another's.
+
+        Until a sweep has run here again, the manifest does not know their variables. Those with
+        equally many are then named.
+        """
+        groups: dict[object, list[str]] = {}
+        for name, problem in self.manifest.problems.items():
+            is_own = problem.hashed_by == 2 and problem.tolerance > 0 and not builtin.is_name(name)
+            if key := problem.shared_stream or (is_own and self._sizes.get(name)):
+                groups.setdefault(key, []).append(name)
+        return [name for names in groups.values() if len(names) > 1 for name in names]
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        first_seed = pc.field("seed") == int(self.figures["seed"].min() if len(self.figures) else 0)
+        runs = self.read(schema.RUNS, ["setting", "problem", "seed", "solution"], first_seed)
+        solved = runs.dropna(subset="solution")
+        return dict(zip(solved["problem"], solved["solution"].map(len), strict=True))
+
     def current(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the rows without those of the earlier winners."""
         return rows[~rows["setting"].isin(self.earlier_winners)] if self.earlier_winners else rows
@@ -203,7 +224,7 @@ class Stored:
     ) -> Iterator[pa.Table]:
         leaving = superseded.on_their_way(self._manifests[folder])
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
-        wanted = columns and list({*columns, *["label"] * (leaving is not None)})
+        wanted = columns and list({*columns, *["label", "status"] * (leaving is not None)})
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
             rows = rows if leaving is None else rows.filter(~leaving)
             rows = (

@@ -16,12 +16,12 @@ class _Warnings(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._last = ""
+        self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) != self._last:
+        if (message := record.getMessage()) not in self._seen:
             print(f"warning: {message}", file=sys.stderr)
-        self._last = message
+        self._seen.add(message)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

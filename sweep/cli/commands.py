@@ -214,6 +214,23 @@ def check(config: Config, changes: Changes = None) -> None:
     printing.readings(plan)
 
 
+@app.command()
+def verify(
+    config: Config,
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="The results; results/<config name> by default.")
+    ] = None,
+    runs: Annotated[int, Option(help="How many stored runs to repeat.")] = 20,
+    changes: Changes = None,
+) -> None:
+    """Repeat stored runs, and exit with 1 if one differs. Nothing is changed."""
+    with _stdout_to_stderr():
+        repeated = sweep.verify(config, out, runs=runs, overrides=assignments(changes))
+    printing.verification(repeated)
+    if not repeated["same"].all():
+        raise Exit(FAILED)
+
+
 @app.command("problems")
 def list_problems() -> None:
     """List the built-in problems."""

@@ -9,6 +9,8 @@ from problems.suites import builtin
 from sweep.formats import count, number, percent, plural
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sweep.plan.planning import Plan
     from sweep.results import Results
 
@@ -50,6 +52,21 @@ def failures(results: "Results") -> int:
             setting, problem, seed, error = rows.iloc[0][["setting", "problem", "seed", "error"]]
             print(f"\n{len(rows):,} like {setting} on {problem}, seed {seed}:\n{error}")
     return len(failed)
+
+
+def verification(repeated: "pd.DataFrame") -> None:
+    differing = repeated[~repeated["same"]]
+    if differing.empty:
+        print(f"{plural(len(repeated), 'run')} repeated, and gave what is stored.")
+        return
+    rows = [
+        [r.setting, r.problem, str(r.seed), number(r.stored, 15), number(r.repeated, 15)]
+        for r in differing.itertuples()
+    ]
+    table(["setting", "problem", "seed", "stored", "repeated"], rows, text_columns=2)
+    for error in differing["error"].dropna().head(1):
+        print(f"\n{error}")
+    print(f"\n{len(differing):,} of {len(repeated):,} runs differ, in their value or their counts.")
 
 
 def status(results: "Results") -> None:

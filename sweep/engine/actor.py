@@ -1,7 +1,5 @@
 """The Ray actor around a Worker."""
 
-from typing import Any
-
 
 def actor_class() -> type:
     """Return the actor's class.
@@ -15,7 +13,7 @@ def actor_class() -> type:
     class SweepActor:
         def start(
             self, expected: str, options: bytes, shipment: bytes, environment: dict[str, str]
-        ) -> dict[str, Any]:
+        ) -> dict[str, str]:
             import os
             import pickle
             import socket
@@ -41,27 +39,32 @@ def actor_class() -> type:
                 from sweep.version import fingerprint
 
                 if (found := fingerprint()) == expected:
+                    import sweep.targets  # noqa: F401
+                    from sweep.engine.child import ChildWorker
                     from sweep.engine.worker import Worker
             except Exception as error:
                 found = f"none that works ({type(error).__name__}: {error})"
             sys.path[:] = whole_path
             if found == expected:
-                self.worker, self.shipment = Worker(pickle.loads(options)), pickle.loads(shipment)
-                self.worker.supplies.update(self.shipment.open() if self.shipment else {})
+                self.worker: Worker | ChildWorker
+                if shipment:
+                    self.worker = ChildWorker(pickle.loads(options), shipment)
+                else:
+                    self.worker = Worker(pickle.loads(options))
             return {
                 "version": found,
                 "host": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",
                 "node": ray.get_runtime_context().get_node_id(),
             }
 
-        def execute(self, message: bytes) -> Any:
+        def execute(self, message: bytes) -> object:
             import pickle
 
             number, cells, supplies = pickle.loads(message)
-            self.worker.supplies.update({key: pickle.loads(data) for key, data in supplies.items()})
+            self.worker.supply({key: pickle.loads(data) for key, data in supplies.items()})
             return self.worker.execute(number, cells)
 
-        def finished_rows(self, batch_number: int) -> bytes:
-            return self.worker.finished_rows(batch_number)
+        def so_far(self, batch_number: int) -> object:
+            return self.worker.so_far(batch_number)
 
     return SweepActor

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from problems.user_code.escaping import escape
+
 
 class Interrupts:
     def __init__(self, at_once: Callable[[], None]) -> None:
@@ -38,7 +40,7 @@ class Interrupts:
 
     def _raise(self) -> None:
         self._is_held = True  # a second signal must not break off the saving
-        raise KeyboardInterrupt
+        escape(KeyboardInterrupt())  # so the first must get through an inline run's bare except
 
     @contextmanager
     def held(self) -> Iterator[None]:

@@ -26,7 +26,7 @@ class Pool(Protocol):
 
     def answers(self) -> list[tuple[Batch, Reply | Loss]]: ...
 
-    def salvage(self) -> list[tuple[Batch, bytes]]:
+    def salvage(self) -> list[tuple[Batch, Reply]]:
         """Return the finished runs of the batches that have not been answered."""
 
     def close(self) -> None: ...
@@ -37,7 +37,7 @@ class InlinePool:
 
     def __init__(self, options: WorkerOptions, supplies: Supplies) -> None:
         self._worker = Worker(options._replace(time_limit=None))
-        self._worker.supplies.update(supplies)
+        self._worker.supply(supplies)
         self._batch: Batch | None = None
         self._reply: Reply | None = None
 
@@ -52,10 +52,8 @@ class InlinePool:
         batch, reply, self._batch, self._reply = self._batch, self._reply, None, None
         return [(batch, reply)] if batch and reply else []
 
-    def salvage(self) -> list[tuple[Batch, bytes]]:
-        return (
-            [(self._batch, self._worker.finished_rows(self._batch.number))] if self._batch else []
-        )
+    def salvage(self) -> list[tuple[Batch, Reply]]:
+        return [(self._batch, self._worker.so_far(self._batch.number))] if self._batch else []
 
     def close(self) -> None:
         pass

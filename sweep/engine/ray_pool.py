@@ -15,16 +15,18 @@ from dataclasses import dataclass, field
 import ray
 
 from problems.errors import InputError
+from sweep.boundary import Key
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
 from sweep.engine.pool import Loss
 from sweep.engine.shipping import Shipment
-from sweep.engine.worker import Key, Reply, Supplies, WorkerOptions
+from sweep.engine.worker import Reply, Supplies, WorkerOptions
 from sweep.errors import SweepError
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
 SALVAGE_SECONDS = 0.8
+ASK_SECONDS = 8.0
 STARVED_AFTER_SECONDS = 5.0
 # The autoscaler is asked for no core that would have less than this much to do.
 WORK_PER_CORE_SECONDS = 30.0
@@ -42,15 +44,24 @@ class _Actor:
     supplied: set[Key] = field(default_factory=set)
     batch: Batch | None = None
     sent_at: float = 0.0
+    asked_at: float = 0.0
 
 
 class RayPool:
     def __init__(
-        self, options: WorkerOptions, supplies: Supplies, most: int | None, is_local: bool
+        self,
+        options: WorkerOptions,
+        supplies: Supplies,
+        inputs: set[str],
+        most: int | None,
+        is_local: bool,
     ) -> None:
         self._options, self._most, self._is_local = options, most or math.inf, is_local
         own = {key: value for key, value in supplies.items() if value.own_code}
-        self._shipment = ray.put(pickle.dumps(Shipment(own) if own else None))
+        self._shipment = ray.put(
+            pickle.dumps(Shipment(own, None if is_local else inputs)) if own else b""
+        )
+        self._has_own_code, self._warned = bool(own), set[str]()
         self._supplies = {k: ray.cloudpickle.dumps(v) for k, v in supplies.items() if k not in own}
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
@@ -67,6 +78,7 @@ class RayPool:
     def feed(self, backlog: Backlog) -> None:
         if time.monotonic() >= self._resize_at:
             self._resize(backlog)
+            self._ask_long_batches_for_warnings()
         while self._idle and backlog.runs:
             actor = self._idle.pop()
             actor.batch = batch = backlog.take(min(len(self._actors), 2 * self.size))
@@ -75,7 +87,7 @@ class RayPool:
             new = needed - actor.supplied
             supplies = {key: self._supplies[key] for key in new if key in self._supplies}
             actor.supplied |= needed
-            actor.sent_at = time.monotonic()
+            actor.sent_at = actor.asked_at = time.monotonic()
             message = pickle.dumps((batch.number, batch.cells, supplies))
             self._watch(actor, actor.handle.execute.remote(message))
 
@@ -88,9 +100,9 @@ class RayPool:
         done += [self._done.get() for _ in range(self._done.qsize())]
         return [answer for actor, future in done for answer in self._hear(actor, future)]
 
-    def salvage(self) -> list[tuple[Batch, bytes]]:
+    def salvage(self) -> list[tuple[Batch, Reply]]:
         asked = {
-            actor.handle.finished_rows.remote(actor.batch.number).future(): actor.batch
+            actor.handle.so_far.remote(actor.batch.number).future(): actor.batch
             for actor in self._actors
             if actor.batch
         }
@@ -123,7 +135,9 @@ class RayPool:
                 yield batch, loss
         elif batch:
             self._idle.append(actor)
-            yield batch, future.result()
+            if reply := future.result():
+                self._warn(reply)
+            yield batch, reply or Loss(self._cause_of_loss(actor), may_be_the_runs_fault=True)
         else:
             self._admit(actor, future.result())
 
@@ -150,12 +164,32 @@ class RayPool:
         self._failed_starts += not actor.node
         if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
             raise SweepError(f"workers keep dying as they start: {error}")
+        return Loss(self._cause_of_loss(actor), may_be_the_runs_fault=actor.node in _live_nodes())
+
+    def _cause_of_loss(self, actor: _Actor) -> str:
         limit = self._options.time_limit or math.inf
         if time.monotonic() - actor.sent_at >= limit:
-            cause = f"the run passed the time limit of {limit:g} s (failures.time_limit)"
-        else:
-            cause = "the run's process crashed or was killed"
-        return Loss(cause, may_be_the_runs_fault=actor.node in _live_nodes())
+            return f"the run passed the time limit of {limit:g} s (failures.time_limit)"
+        return "the run's process crashed or was killed"
+
+    def _warn(self, reply: Reply) -> None:
+        for message in set(reply.warnings) - self._warned:
+            self._warned.add(message)
+            log.warning("%s", message)
+
+    def _ask_long_batches_for_warnings(self) -> None:
+        """Ask ever more rarely, since a run that never ends may have said why."""
+        now = time.monotonic()
+        for actor in self._actors if self._has_own_code else ():
+            if actor.batch and now - actor.asked_at > ASK_SECONDS + (
+                actor.asked_at - actor.sent_at
+            ):
+                actor.asked_at, asked = now, actor.handle.so_far.remote(actor.batch.number).future()
+                asked.add_done_callback(self._hear_warnings)
+
+    def _hear_warnings(self, asked: Future) -> None:
+        if not asked.exception():
+            self._warn(asked.result())
 
     def _resize(self, backlog: Backlog) -> None:
         self._resize_at = time.monotonic() + RESIZE_SECONDS

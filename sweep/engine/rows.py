@@ -43,9 +43,8 @@ def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budg
     limits = ", ".join(
         key if value is True else f"{key}={value}" for key, value in budget.limits.items()
     )
-    key = digest_of(
-        *(setting.name, target.name, target.revision, json.dumps(parameters, sort_keys=True)),
-        *(problem.name, problem.digest, limits),
+    key = cell_key(
+        setting.name, target.name, target.revision, parameters, problem.name, problem.digest, limits
     )
     columns: dict[str, object] = {
         "label": setting.label,
@@ -61,11 +60,29 @@ def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budg
     return CellFacts(key, problem, parameters, columns)
 
 
+def cell_key(
+    setting: str,
+    target: str,
+    revision: str,
+    parameters: Parameters,
+    problem: str,
+    content: str,
+    limits: str,
+) -> str:
+    """Return the hash that, with a seed, gives a run's id."""
+    listed = json.dumps(parameters, sort_keys=True)
+    return digest_of(setting, target, revision, listed, problem, content, limits)
+
+
+def run_id(key: str, seed: int) -> str:
+    return digest_of(key, str(seed))
+
+
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
     """Return a row for each run."""
     errors = [_storable(run.outcome) if isinstance(run.outcome, str) else None for run in runs]
     own: dict[str, list[object]] = {
-        "run_id": [digest_of(run.facts.key, str(run.seed)) for run in runs],
+        "run_id": [run_id(run.facts.key, run.seed) for run in runs],
         "seed": [run.seed for run in runs],
         "status": ["ok" if error is None else "failed" for error in errors],
         "error": list(errors),

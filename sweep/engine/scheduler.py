@@ -1,16 +1,17 @@
 """The driver's loop: jobs ask for runs, workers do them, the store keeps them."""
 
 from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pyarrow as pa
 
+from problems.errors import InputError
 from sweep.engine import rows
 from sweep.engine.backlog import Ahead, Backlog, Batch, Request
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
-from sweep.engine.worker import Reply, Supplies, WorkerOptions
+from sweep.engine.worker import Reply, WorkerOptions
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
 from sweep.store.writer import Store
@@ -28,7 +29,9 @@ class Scheduler:
         on_tick: Callable[[int], None],
     ) -> None:
         self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
-        self._backlog, self._saver = Backlog(), Saver(store.save)
+        self._backlog, self._saver = Backlog(), Saver(store.save, store.save_inputs)
+        self.self_seeding: set[str] = set()
+        """The labels whose runs made generators of their own, or seeded the global ones."""
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
 
@@ -55,30 +58,26 @@ class Scheduler:
             finally:
                 with interrupts.held():
                     self._saver.save_now()
-                    for batch, data in pool.salvage():
-                        self._keep(batch, rows.unpack(data, self._store.schema))
+                    for batch, reply in pool.salvage():
+                        with suppress(InputError):  # its runs read a file that has changed
+                            self._keep(batch, self._rows_of(reply))
                     self._saver.save_now()
 
     def _open(
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        options = WorkerOptions(
-            self._store.schema, plan.budgets, plan.config.failures.retries, plan.time_limit
-        )
-        supplies: Supplies = {
-            **{("problem", name): problem for name, problem in plan.problems.items()},
-            **{("label", label): target for label, target in plan.targets.items()},
-        }
+        limits = plan.budgets, plan.config.failures.retries, plan.time_limit
+        options = WorkerOptions(self._store.schema, *limits, plan.arithmetic)
         if inline:
-            return InlinePool(options, supplies)
+            return InlinePool(options, plan.owners)
         try:
             is_local = stack.enter_context(ray_session(address, workers))
         except SystemExit:  # a SIGTERM that met Ray's handler
             raise KeyboardInterrupt from None
         from sweep.engine.ray_pool import RayPool
 
-        return RayPool(options, supplies, workers, is_local)
+        return RayPool(options, plan.owners, self._store.inputs.all_names(), workers, is_local)
 
     def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
         with interrupts.held():
@@ -97,7 +96,7 @@ class Scheduler:
 
     def _receive(self, batch: Batch, answer: Reply | Loss) -> None:
         if isinstance(answer, Reply):
-            table = rows.unpack(answer.rows, self._store.schema)
+            table = self._rows_of(answer)
             self._backlog.settle(batch, len(table), answer.seconds_per_run)
             self._saver.note_work(answer.seconds)
             self._keep(batch, table)
@@ -111,6 +110,11 @@ class Scheduler:
         facts = rows.cell_facts(setting, target, plan.problems[problem], plan.budgets[problem])
         failure = rows.Finished(facts, int(seed), answer.cause)
         self._keep(batch, rows.to_table([failure], self._store.schema))
+
+    def _rows_of(self, reply: Reply) -> pa.Table:
+        self._store.inputs.note(reply.inputs)
+        self.self_seeding.update(reply.self_seeding)
+        return rows.unpack(reply.rows, self._store.schema)
 
     def _keep(self, batch: Batch, table: pa.Table) -> None:
         request = batch.request

@@ -10,12 +10,13 @@ import io
 import os
 import pickle
 import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+from cloudpickle import cloudpickle
 
 from problems import patching
 from problems.errors import InputError
@@ -24,64 +25,76 @@ from problems.user_code.loading import Finder, Source, UserCode
 from problems.user_code.ownership import own_modules
 from problems.user_code.workspace import sharing, workspace_at
 from sweep.engine.worker import Supplies
+from sweep.engine.working_folder import WorkingFolder
 
 MAX_FILE_BYTES = 200_000_000
+_SET_BY_THE_DRIVER = ("name", "shares_stream")
+
+
+class UnsendableError(InputError):
+    """The code has no file, and cannot be pickled."""
 
 
 class _Piece(NamedTuple):
     """A problem, an algorithm or an operator, with both ways to make it again."""
 
-    name: str
     digest: str
+    attributes: dict[str, object]
     source: tuple[str, Path, Finder] | None
     pickled: bytes | str
     """Or why it cannot be."""
 
 
 class Shipment:
-    def __init__(self, supplies: Supplies) -> None:
-        self._folder, paths = Path.cwd(), set[Path]()
+    def __init__(self, supplies: Supplies, inputs: Iterable[str] | None = None) -> None:
+        """`inputs` are files and `$VARIABLES` that runs read. With None, workers see ours."""
         own = {id(code): code for each in supplies.values() for code in each.own_code}
-        for value in own.values():
-            paths |= value.identity.files
-            if value.source:
-                workspace = value.source.workspace
-                paths |= set(filter(data_files.is_data, workspace.reads))
-                paths |= {
-                    Path(f) for m in workspace.modules.values() if (f := vars(m).get("__file__"))
-                }
-        self._files = {p: p.read_bytes() for p in paths if p.stat().st_size <= MAX_FILE_BYTES}
-        places = (Path(entry).absolute() for entry in sys.path)
-        self._search_path = [place for place in places if any(place in p.parents for p in paths)]
+        workspaces = {code.source.workspace for code in own.values() if code.source}
+        self._folder, self._homes = Path.cwd(), {workspace.home for workspace in workspaces}
+        paths = {path for code in own.values() for path in code.identity.files}
+        modules = (module for workspace in workspaces for module in workspace.modules.values())
+        paths |= {Path(file) for module in modules if (file := vars(module).get("__file__"))}
+        self._variables: dict[str, str] = {}
+        if inputs is not None:
+            texts = {text for code in own.values() for text in code.identity.texts}
+            names = texts | {name[1:] for name in inputs if name.startswith("$")}
+            self._variables = {name: os.environ[name] for name in names & os.environ.keys()}
+            paths |= data_files.named(texts, {self._folder, *self._homes})
+            paths |= {path for workspace in workspaces for path in workspace.reads}
+            paths |= {path for name in inputs for path in data_files.matching(name)}
+        small = (p for p in paths if p.is_file() and p.stat().st_size <= MAX_FILE_BYTES)
+        self._files = {path: path.read_bytes() for path in small}
+        places = [Path(entry).absolute() for entry in sys.path]
+        folders = {parent for path in paths for parent in path.parents}
+        self._search_path = [place for place in places if place in folders]
         self._pieces = {key: _piece(code) for key, code in own.items()}
 
-        class Pickler(pickle.Pickler):
+        class Pickler(cloudpickle.Pickler):
             def persistent_id(self, value: object) -> int | None:
                 return id(value) if id(value) in own else None
 
         Pickler(buffer := io.BytesIO()).dump(dict(supplies))
         self._supplies = buffer.getvalue()
 
-    def open(self) -> Supplies:
-        """Load the code on a worker.
-
-        Where that cannot see the files as they were, it makes copies.
-        """
-        root = Path("/")
-        if not all(_holds(path, data) for path, data in self._files.items()):
-            self._copies = tempfile.TemporaryDirectory(prefix="faga-sweep-")
-            root = Path(self._copies.name).resolve()
-            for path, data in self._files.items():
-                (copy := _under(root, path)).parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(data)
-                copy.chmod(0o700)  # it may be a program
-            _under(root, self._folder).mkdir(parents=True, exist_ok=True)
-        with suppress(OSError):
-            os.chdir(_under(root, self._folder))
-        sys.path += [str(_under(root, place)) for place in self._search_path]
+    def open(self, folder: WorkingFolder) -> Supplies:
+        """Load the code on a worker, from copies if that cannot see the files as they were."""
+        os.chdir(folder.mirror(self._folder))
+        for name, value in self._variables.items():
+            os.environ.setdefault(name, value)
+        missing = [path for path, data in self._files.items() if not _holds(path, data)]
+        place: Callable[[Path | str], Path] = folder.private if missing else Path
+        for path in self._files if missing else ():
+            folder.own_file(copy := folder.private(path), keep=False)
+            copy.write_bytes(self._files[path])
+            copy.chmod(0o700)  # it may be a program
+            os.utime(copy, (0, 0))  # and no run has made it
+        sys.path += [str(place(entry)) for entry in self._search_path]
         with sharing():
             find = cache(_find)
-            opened = {key: _opened(piece, root, find) for key, piece in self._pieces.items()}
+            opened = {key: _opened(piece, place, find) for key, piece in self._pieces.items()}
+            for workspace in map(workspace_at, map(place, self._homes)):
+                if "folder" in workspace.settings:  # it changed its working folder as it loaded
+                    workspace.settings["folder"] = folder.mirror(Path(workspace.settings["folder"]))
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, key: int) -> UserCode:
@@ -90,42 +103,41 @@ class Shipment:
         return Unpickler(io.BytesIO(self._supplies)).load()
 
 
-def _under(root: Path, path: Path | str) -> Path:
-    return root / Path(path).relative_to("/")
-
-
 def _holds(path: Path, data: bytes) -> bool:
     with suppress(OSError):
         return path.read_bytes() == data
     return False
 
 
-def _find(reference: str, home: Path, finder: Finder) -> dict[str, list[UserCode]]:
-    """Load all that the reference names, and return it by its digest."""
-    found: dict[str, list[UserCode]] = {}
+def _find(reference: str, home: Path, finder: Finder) -> dict[str, dict[str, UserCode]]:
+    """Load all that the reference names, and return it by digest and name."""
+    found: dict[str, dict[str, UserCode]] = {}
     for code in finder(reference, home):
-        found.setdefault(code.identity.digest, []).append(code)
+        found.setdefault(code.identity.digest, {})[code.name] = code
     return found
 
 
 def _opened(
-    piece: _Piece, root: Path, find: Callable[[str, Path, Finder], dict[str, list[UserCode]]]
+    piece: _Piece,
+    place: Callable[[Path | str], Path],
+    find: Callable[[str, Path, Finder], dict[str, dict[str, UserCode]]],
 ) -> UserCode:
-    source, trouble = None, "it comes out otherwise each time"
+    source, name = None, str(piece.attributes["name"])
+    trouble = "it comes out otherwise each time"
     if piece.source:
         reference, home, finder = piece.source
-        reference = str(_under(root, reference)) if reference.startswith("/") else reference
-        source = Source(reference, workspace_at(_under(root, home)), finder)
+        reference = str(place(reference)) if reference.startswith("/") else reference
+        source = Source(reference, workspace_at(place(home)), finder)
         try:
             if alike := find(reference, source.workspace.home, finder).get(piece.digest):
-                code = next((each for each in alike if each.name == piece.name), alike[0])
-                code.name = piece.name
+                code = alike.get(name) or next(iter(alike.values()))
+                vars(code).update(piece.attributes)
                 return code
         except InputError as error:
             trouble = str(error)
     if isinstance(piece.pickled, str):
         raise InputError(
-            f"{piece.name!r} can be neither loaded on a worker ({trouble}) nor sent there "
+            f"{name!r} can be neither loaded on a worker ({trouble}) nor sent there "
             f"({piece.pickled}); --inline needs neither"
         )
     code = pickle.loads(piece.pickled)
@@ -136,26 +148,26 @@ def _opened(
 def _piece(code: UserCode) -> _Piece:
     source, pickled = code.source, _pickled(code)
     if isinstance(pickled, str) and not source:
-        raise InputError(
+        raise UnsendableError(
             f"{code.name!r} cannot be sent to workers ({pickled}); put it in a file, "
             "and name it as file.py:name, or run inline"
         )
+    attributes = {key: getattr(code, key) for key in _SET_BY_THE_DRIVER if hasattr(code, key)}
     origin = source and (source.reference, source.workspace.home, source.find)
-    return _Piece(code.name, code.identity.digest, origin, pickled)
+    return _Piece(code.identity.digest, attributes, origin, pickled)
 
 
-def _pickled(value: UserCode) -> bytes | str:
-    from ray.cloudpickle import cloudpickle
-
+def _pickled(code: UserCode) -> bytes | str:
     # Left alone, cloudpickle drops the globals that a class inside a function uses.
     with_classes = (*cloudpickle.GLOBAL_OPS, dis.opmap["LOAD_NAME"])
+    files = set(map(str, code.identity.files))
     with ExitStack() as stack:
         stack.enter_context(patching.attribute(cloudpickle, "GLOBAL_OPS", with_classes))
         for module in own_modules().values():
-            if Path(vars(module).get("__file__") or "").absolute() in value.identity.files:
+            if os.path.abspath(vars(module).get("__file__") or "") in files:  # noqa: PTH100
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return bytes(cloudpickle.dumps(value))
+            return bytes(cloudpickle.dumps(code))
         except Exception as error:
             return str(error)

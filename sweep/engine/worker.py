@@ -1,27 +1,32 @@
-"""Does the runs of a batch, in an actor or in the driver's own process."""
+"""Does the runs of a batch, in an actor, in a child process or in the driver's own."""
 
-import signal
+import faulthandler
+import math
+import os
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import NamedTuple, cast
 
 import pyarrow as pa
 
+from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Budget, Instance, Observation, RunError, Target
+from sweep.boundary import Budget, Instance, Key, Observation, RunError, Target
+from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
 from sweep.engine.threads import one_thread
+from sweep.engine.working_folder import WorkingFolder
 from sweep.plan.settings import Cell
-from sweep.store.records import Column
+from sweep.store.inputs import Input
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
 # Generators, modules and thread counts belong to the process, so inline sweeps take turns.
 _PROCESS = threading.RLock()
 
-Key = tuple[Column, str]
 Supplies = Mapping[Key, Instance | Target]
 """("problem", name) gives an instance, and ("label", label) a target."""
 
@@ -32,56 +37,92 @@ class WorkerOptions(NamedTuple):
     retries: int
     time_limit: float | None
     """A run that passes it ends the process, which is the only way to stop compiled code."""
+    arithmetic: process_state.State
+    """As the caller had set it."""
 
 
 class Reply(NamedTuple):
     rows: bytes
     """The first runs of the batch. A batch that outlasts its slice leaves the rest undone."""
-    seconds: float
-    seconds_per_run: list[float]
+    seconds: float = 0.0
+    seconds_per_run: Sequence[float] = ()
     """For each cell that was reached."""
+    inputs: Sequence[Input] = ()
+    self_seeding: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 class Worker:
-    def __init__(self, options: WorkerOptions) -> None:
-        self._options = options
-        self.supplies: dict[Key, Instance | Target] = {}
+    def __init__(self, options: WorkerOptions, folder: WorkingFolder | None = None) -> None:
+        self._options, self._watch = options, InputWatch(folder)
+        self._supplies: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
+        self._prepared: set[tuple[str, str]] = set()
+        self._watchdog = _Watchdog(options.time_limit)
+
+    def supply(self, supplies: Supplies) -> None:
+        self._supplies.update(supplies)
 
     def execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
-        with _PROCESS, one_thread():
-            return self._execute(batch_number, cells)
+        """Do the batch's runs in order, until all are done or its slice of time is over."""
+        self._current, self._watch.found = (batch_number, []), []
+        began = time.monotonic()
+        with _PROCESS, one_thread(), process_state.confined(self._options.arithmetic):
+            try:
+                costs = self._execute(cells, began)
+            finally:
+                self._watchdog.cancel()
+        reply = self.so_far(batch_number)
+        return reply._replace(seconds=time.monotonic() - began, seconds_per_run=costs)
 
-    def _execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
-        finished: list[Finished] = []
-        self._current = batch_number, finished
-        began, values, costs = time.monotonic(), 0, []
+    def so_far(self, batch_number: int) -> Reply:
+        """Return what this batch has finished so far. Safe to call from another thread."""
+        number, finished = self._current
+        if number != batch_number:
+            return Reply(b"")
+        rows = pack(to_table(finished[:], self._options.schema))
+        return Reply(rows, inputs=self._watch.found[:], self_seeding=[*self._watch.self_seeding])
+
+    def _execute(self, cells: Sequence[Cell], began: float) -> list[float]:
+        finished, values, costs = self._current[1], 0, []
         for cell in cells:
-            target = cast(Target, self.supplies["label", cell.setting.label])
-            problem = cast(Instance, self.supplies["problem", cell.problem])
+            target = cast(Target, self._supplies["label", cell.setting.label])
+            problem = cast(Instance, self._supplies["problem", cell.problem])
             budget = self._options.budgets[cell.problem]
             facts = cell_facts(cell.setting, target, problem, budget)
             attempt = self._prepare(target, facts, budget)
+            watched = self._watching(cell, target, problem)
             started, count, is_over = time.monotonic(), 0, False
             for seed in cell.seeds.tolist():
-                finished.append(Finished(facts, seed, attempt(seed)))
+                with watched(seed):
+                    outcome = attempt(seed)
+                finished.append(Finished(facts, seed, outcome))
                 count, values = count + 1, values + problem.size
                 if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                     break
             costs.append((time.monotonic() - started) / count)
             if is_over:
                 break
-        return Reply(self.finished_rows(batch_number), time.monotonic() - began, costs)
+        return costs
 
-    def finished_rows(self, batch_number: int) -> bytes:
-        """Return what this batch has finished so far. Safe to call from another thread."""
-        number, finished = self._current
-        return pack(to_table(finished[:], self._options.schema)) if number == batch_number else b""
+    def _watching(
+        self, cell: Cell, target: Target, problem: Instance
+    ) -> Callable[[int], AbstractContextManager[object]]:
+        """Return what watches the cell's run for a seed. Only users' code needs that."""
+        if not (own_code := [*problem.own_code, *target.own_code]):
+            return nullcontext
+        known = {str(path) for code in own_code for path in code.identity.files}
+        instance: Key = ("problem", cell.problem)
+        label: Key = ("label", cell.setting.label) if target.own_code else instance
+        return partial(self._watch.run, instance, label, known=known)
 
     def _prepare(
         self, target: Target, facts: CellFacts, budget: Budget
     ) -> Callable[[int], Observation | str]:
         """Return a function that does the cell's run for a seed, or gives its error."""
+        if (target.name, facts.instance.name) not in self._prepared:
+            self._prepared.add((target.name, facts.instance.name))
+            self._watchdog.cancel()  # it may have to compile
         try:
             parameters = target.prepare(facts.instance, facts.parameters)
         except Exception as error:
@@ -97,17 +138,33 @@ class Worker:
         budget: Budget,
         seed: int,
     ) -> Observation | str:
-        limit = self._options.time_limit
         for _ in range(1 + self._options.retries):
             try:
-                if limit:
-                    signal.setitimer(signal.ITIMER_REAL, limit)
+                self._watchdog.start()
                 return target.run(instance, parameters, seed, budget)
             except RunError as error:
                 return str(error)
             except (Exception, SystemExit) as error:
                 failure = users_traceback(error)
-            finally:
-                if limit:
-                    signal.setitimer(signal.ITIMER_REAL, 0)
         return failure
+
+
+class _Watchdog:
+    """Ends the process when a run passes the limit. It needs neither a signal nor the GIL."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit, self._started_at = limit, -math.inf
+        self._nowhere = os.open(os.devnull, os.O_WRONLY) if limit else -1
+
+    def start(self) -> None:
+        """Allow a run its limit, and up to 1% more, since setting it costs more than a short
+        run.
+        """
+        if self._limit and (now := time.monotonic()) > self._started_at + 0.01 * self._limit:
+            faulthandler.dump_traceback_later(1.01 * self._limit, file=self._nowhere, exit=True)
+            self._started_at = now
+
+    def cancel(self) -> None:
+        if self._started_at > -math.inf:
+            faulthandler.cancel_dump_traceback_later()
+            self._started_at = -math.inf

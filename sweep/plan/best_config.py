@@ -1,5 +1,6 @@
 """best.toml: the sweep's config with each range replaced by its tuned value."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import tomli_w
 from problems import catalogue
 from sweep.boundary import Parameters, Target, Value
 from sweep.plan.config import ProblemTable
+from sweep.plan.dependencies import anchored
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
 
@@ -21,6 +23,9 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
             setting = Setting(entry.label, entry.label, first, entry.per_problem)
             grid = {key: entry.values[key] for key in entry.grid}
             entries.append(_entry(entry.target, setting, grid, home))
+    for written in entries:
+        if names := plan.depends_on.get(("label", str(written["label"]))):
+            written["depends_on"] = _from(home, names)
     head = {
         "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),
@@ -51,4 +56,10 @@ def _problem(table: ProblemTable, folder: Path, home: Path | None) -> object:
     written = table.model_dump(exclude_none=True)
     for key in {"source", "best_known"} & written.keys():
         written[key] = catalogue.rebased(written[key], folder, home)
+    if table.depends_on:
+        written["depends_on"] = _from(home, [anchored(name, folder) for name in table.depends_on])
     return written if len(written) > 1 else written["source"]
+
+
+def _from(home: Path | None, names: Sequence[str]) -> list[str]:
+    return [os.path.relpath(name, home) if home and name[0] != "$" else name for name in names]

@@ -47,6 +47,7 @@ def _seeds(value: object) -> int | list[int]:
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=10**15)]
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
 Seeds = Annotated[int | list[int], BeforeValidator(_seeds)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
@@ -84,6 +85,7 @@ class ProblemTable(Table):
     profit: object = None
     ignore: object = None
     totals: Annotated[str | None, Lower] = None
+    depends_on: Names | None = None
 
 
 ProblemSource = Annotated[

@@ -1,6 +1,7 @@
 """A config made concrete: its problems read, its settings listed, its size known."""
 
 import itertools
+import json
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -13,12 +14,15 @@ import numpy as np
 
 from problems import catalogue
 from problems.base import BaseProblem
+from problems.digest import digest_of
 from problems.errors import InputError, located
 from problems.problem import Problem
 from problems.readers.options import FileOptions
+from problems.user_code import process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
-from sweep.boundary import Budget, Instance, Target, Value
+from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
+from sweep.plan import dependencies
 from sweep.plan.columns import column_types
 from sweep.plan.config import (
     Config,
@@ -52,6 +56,12 @@ class Search(NamedTuple):
     base: Setting
     ranges: dict[str, Range]
 
+    def trial_setting(self, study: str, drawn: Parameters) -> Setting:
+        """Return the setting of a study's trial, which is named by a hash of its parameters."""
+        base, parameters = self.base, {**self.base.parameters, **drawn}
+        identity = digest_of(json.dumps([study, parameters, base.per_problem], sort_keys=True))
+        return Setting(f"{base.label} #{identity[:12]}", base.label, parameters, base.per_problem)
+
 
 class Size(NamedTuple):
     problems: int
@@ -78,6 +88,18 @@ class Plan:
     search_seeds: Seeds
     confirmation_seeds: Seeds
     size: Size
+    depends_on: dict[Key, list[str]]
+    """Absolute paths, globs and `$VARIABLES`."""
+    arithmetic: process_state.State
+    """As the caller had set it. It holds for runs, wherever they are done."""
+
+    @cached_property
+    def owners(self) -> dict[Key, Instance | Target]:
+        """The problems and the labels."""
+        owners: dict[Key, Instance | Target] = {}
+        owners.update({("problem", name): each for name, each in self.problems.items()})
+        owners.update({("label", name): each for name, each in self.targets.items()})
+        return owners
 
     @cached_property
     def targets(self) -> dict[str, Target]:
@@ -87,8 +109,7 @@ class Plan:
     @property
     def own_code(self) -> list[UserCode]:
         """All the user's Python that the sweep runs."""
-        owners: list[Instance | Target] = [*self.problems.values(), *self.targets.values()]
-        return [code for owner in owners for code in owner.own_code]
+        return [code for owner in self.owners.values() for code in owner.own_code]
 
     @property
     def search(self) -> SearchTable:
@@ -132,6 +153,10 @@ def check(config: ConfigSource) -> Size:
     return make_plan(config).size
 
 
+def default_folder(config: ConfigSource) -> Path:
+    return Path("results", "sweep" if isinstance(config, Mapping) else Path(config).stem)
+
+
 def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = None) -> Plan:
     live = LiveObjects()
 
@@ -148,8 +173,9 @@ def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = Non
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
-    problems, budgets = _read_problems(config, folder, live)
-    entries = _read_entries(config, problems, folder, live)
+    depends_on: dict[Key, list[str]] = {}
+    problems, budgets = _read_problems(config, folder, live, depends_on)
+    entries = _read_entries(config, problems, folder, live, depends_on)
     for entry, (name, problem) in itertools.product(entries, problems.items()):
         entry.target.accept(problem, budgets[name])
     for problem in problems.values():
@@ -179,6 +205,8 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         tuning_problems,
         *_search_seeds(search, seeds),
         size,
+        depends_on,
+        process_state.arithmetic(),
     )
     with located("algorithms"):
         column_types(plan.parameter_values())
@@ -186,7 +214,7 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
 
 
 def _read_problems(
-    config: Config, folder: Path, live: LiveObjects
+    config: Config, folder: Path, live: LiveObjects, depends_on: dict[Key, list[str]]
 ) -> tuple[dict[str, Instance], dict[str, Budget]]:
     problems: dict[str, Instance] = {}
     budgets = {}
@@ -196,6 +224,8 @@ def _read_problems(
                 earlier = problems.setdefault(problem.name, problem)
                 if earlier.digest != problem.digest:
                     raise InputError(f"two different problems are both named {problem.name!r}")
+                if names := dependencies.of_problem(problem, table.depends_on or [], folder):
+                    depends_on.setdefault(("problem", problem.name), []).extend(names)
                 # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
                 if problem.best_known is not None:
                     problems[problem.name] = problem
@@ -212,7 +242,7 @@ def _find(table: ProblemTable, folder: Path, live: LiveObjects) -> list[BaseProb
         if not isinstance(problem, BaseProblem):
             raise InputError("this is a function; give problems.Problem(function, variables)")
         return [problem]
-    options = FileOptions(**table.model_dump(exclude={"source", "evaluations"}))
+    options = FileOptions(**table.model_dump(exclude={"source", "evaluations", "depends_on"}))
     return catalogue.find(table.source, folder, options)
 
 
@@ -225,7 +255,11 @@ def _budget(config: Config, problem: Instance, own_evaluations: int | None) -> B
 
 
 def _read_entries(
-    config: Config, problems: dict[str, Instance], folder: Path, live: LiveObjects
+    config: Config,
+    problems: dict[str, Instance],
+    folder: Path,
+    live: LiveObjects,
+    depends_on: dict[Key, list[str]],
 ) -> list[Entry]:
     entries = []
     targets: dict[str, Target] = {}
@@ -239,6 +273,9 @@ def _read_entries(
             target = targets.setdefault(label := table.label or found.name, found)
             if (target.name, target.revision) != (found.name, found.revision):
                 raise InputError(f"label: {label!r} already belongs to another algorithm")
+            if "depends_on" in keys and not target.declares("depends_on"):
+                names = dependencies.checked(keys.pop("depends_on"), folder)
+                depends_on.setdefault(("label", label), []).extend(names)
             entry = read_entry(table, keys, target, problems)
             if entry.ranges and config.search is None:
                 raise InputError(f"{min(entry.ranges)}: a range needs a [search] table")
@@ -277,7 +314,7 @@ def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:
     either.
     """
     listed = search.seeds if isinstance(search.seeds, list) else []
-    if shared := np.intersect1d(listed, final).tolist():
+    if shared := np.intersect1d(np.array(listed, np.int64), final).tolist():
         raise InputError(f"search.seeds: {int(shared[0])} is also a seed of the final runs")
     taken = {*listed, *final[final >= FIRST_SEARCH_SEED].tolist()}
 

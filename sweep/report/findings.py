@@ -10,6 +10,8 @@ from sweep.formats import count, plural, probability, some
 from sweep.report.data import ReportData
 from sweep.report.paper.hybrid import hybrid_verdict
 
+MOST_OF_A_KIND = 5
+
 
 def findings(data: ReportData) -> list[str]:
     """Return the opening's sentences. The first is the headline."""
@@ -109,7 +111,15 @@ def _statistics(test: pd.Series) -> str:
 
 
 def cautions(data: ReportData) -> Iterator[str]:
-    summary = data.summary
+    """Yield what a reader must know before trusting the figures."""
+    summary, manifest = data.summary, data.stored.manifest
+    yield from (caution.text for caution in manifest.cautions[:MOST_OF_A_KIND])
+    if sharing := data.stored.problems_that_share_streams():
+        yield (
+            f"An earlier release gave {some(sharing)} one random stream, so their runs are not "
+            "independent, and tests over problems find differences too easily. --outdated redo "
+            "does them again with a stream each."
+        )
     stored, planned = data.stored.done_and_planned(data.runs)
     if stored < planned:
         yield f"The sweep is unfinished: {stored:,} of {planned:,} final runs are stored."

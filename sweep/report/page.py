@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 
 import jinja2
-import matplotlib
+import matplotlib.style
 
 from sweep.analysis.stored import Stored
 from sweep.formats import plural
@@ -25,7 +25,7 @@ def write_report(stored: Stored, folder: Folder, export: bool, against: str | No
     data = ReportData(stored, against)
     for path, text in iohprofiler.files(stored, data.settings, data.problems) if export else ():
         folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
-    with matplotlib.rc_context(style.SETTINGS):
+    with matplotlib.style.context(["default", style.SETTINGS]):  # whatever users' code has set
         sections = [section for section in _sections(data) if section.blocks]
         blocks = [block for section in sections for block in section.blocks]
         images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}

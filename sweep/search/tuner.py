@@ -5,7 +5,6 @@ which they were made, and each verdict makes the next. So the search depends on 
 runs' results alone, on any number of workers. Resuming replays it: stored runs answer at once.
 """
 
-import json
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -138,9 +137,7 @@ class Tuner:
         return Trial(asked, parameters, setting, point, instances, places)
 
     def _setting(self, parameters: Parameters) -> Setting:
-        base, given = self.search.base, {**self.search.base.parameters, **parameters}
-        identity = digest_of(json.dumps([self.name, given, base.per_problem], sort_keys=True))
-        return Setting(f"{base.label} #{identity[:12]}", base.label, given, base.per_problem)
+        return self.search.trial_setting(self.name, parameters)
 
     def _defaults(self) -> dict[str, Any]:
         target, problems = self._plan.targets[self.search.base.label], self._plan.problems

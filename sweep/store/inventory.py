@@ -1,6 +1,8 @@
 """Which runs a folder holds, without their figures."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -25,10 +27,22 @@ class Inventory:
                 self.keys[name][part], self.schemas[part] = keys, schema
 
     def has(self, status: str, **names: str) -> bool:
-        wanted = pc.field("status") == status
-        for column, name in names.items():
-            wanted &= pc.field(column) == name
-        return any(len(t.filter(wanted)) for parts in self.keys.values() for t in parts.values())
+        """Return whether a row has this status, and this `label` or `problem`, or both."""
+        return (status, names.get("label"), names.get("problem")) in self._combinations
+
+    @cached_property
+    def _combinations(self) -> set[tuple[str, str | None, str | None]]:
+        found: set[tuple[str, str | None, str | None]] = set()
+        for table in (table for parts in self.keys.values() for table in parts.values()):
+            rows = table.group_by(["status", "label", "problem"]).aggregate([]).to_pylist()
+            for status, label, problem in map(dict.values, rows):
+                found.update(product([status], (label, None), (problem, None)))
+        return found
+
+    def labels_of(self, wanted: pc.Expression) -> list[str]:
+        """Return the labels of the rows that pass a filter."""
+        tables = (table.filter(wanted) for parts in self.keys.values() for table in parts.values())
+        return sorted({label for table in tables for label in table["label"].to_pylist()})
 
     def missing(self, dataset: str, settings: Sequence[str]) -> NDArray[np.bool_]:
         """Return which runs are planned and not stored, by setting, problem and seed."""

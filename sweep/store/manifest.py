@@ -11,6 +11,8 @@ from dataclasses import replace
 from pydantic import ValidationError
 
 from problems.errors import InputError
+from problems.problem import Problem
+from sweep.boundary import Instance
 from sweep.plan.columns import column_types
 from sweep.plan.planning import SEARCH_METHOD, Plan
 from sweep.plan.settings import Setting, name_with
@@ -76,6 +78,18 @@ def _mended(folder: Folder) -> bytes | None:
     return copy[4:]
 
 
+def keep_shared_streams(record: Record, plan: Plan) -> None:
+    """Give users' problems the random streams that their stored runs had."""
+    for name, problem in plan.problems.items():
+        if isinstance(problem, Problem) and problem.own_code and name in record.problems:
+            stored = record.problems[name]
+            problem.shares_stream = stored.hashed_by == 2 or bool(stored.shared_stream)
+
+
+def _shared_stream(problem: Instance) -> str | None:
+    return problem.stream_key if isinstance(problem, Problem) and problem.shares_stream else None
+
+
 def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
     """Return what each of the plan's problems stands for."""
     return {
@@ -86,6 +100,8 @@ def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
             best_known=problem.best_known,
             tolerance=problem.tolerance,
             absolute_tolerance=problem.absolute_tolerance,
+            inputs={},
+            shared_stream=_shared_stream(problem),
             hashed_by=FORMAT_VERSION,
         )
         for name, problem in plan.problems.items()
@@ -101,6 +117,7 @@ def label_records(plan: Plan) -> dict[str, LabelRecord]:
             summary=target.summary,
             counts=target.counts,
             fitted={},
+            inputs={},
             operators={text: code.identity.digest for text, code in target.attachments.items()},
             hashed_by=FORMAT_VERSION,
         )
@@ -142,7 +159,11 @@ class Manifest:
             | versions_of({name for code in plan.own_code for name in code.identity.packages})
             | {"python": platform.python_version()}
         )
-        record.hardware = {"platform": platform.platform(), "cpu": _cpu(), "cores": os.cpu_count()}
+        record.hardware = {
+            "platform": platform.platform(),
+            "cpu": cpu_name(),
+            "cores": os.cpu_count(),
+        }
 
     def find(self, setting: Setting, role: Role) -> str | None:
         """Return the name that the setting has in this folder, if it has one."""
@@ -203,7 +224,7 @@ def _entry(setting: Setting, role: Role) -> SettingRecord:
     )
 
 
-def _cpu() -> str:
+def cpu_name() -> str:
     from llvmlite import binding
 
     return f"{platform.machine()} {binding.get_host_cpu_name()}"

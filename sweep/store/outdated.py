@@ -2,16 +2,20 @@
 
 import json
 import logging
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
 
 from problems.digest import digest_of
 from problems.errors import InputError
 from problems.problem import Problem
 from problems.user_code.loading import first_release_digest
+from sweep.boundary import Key
 from sweep.plan.planning import Plan
+from sweep.store.inputs import Inputs, edited
 from sweep.store.inventory import Inventory
 from sweep.store.manifest import Manifest, label_records, problem_records
-from sweep.store.records import Cause, Change, LabelRecord, ProblemRecord, Vouched
+from sweep.store.records import Cause, Change, LabelRecord, ProblemRecord, Record, Vouched
 from sweep.store.schema import DEFAULT_RUNS, RUNS
 
 CHOICES = ("redo", "keep")
@@ -26,40 +30,97 @@ _TERMS = {
 log = logging.getLogger(__name__)
 
 
+class Verdict(NamedTuple):
+    """What repeating stored runs showed."""
+
+    cleared: set[Key]
+    changed: dict[Key, str]
+    """Each with an example."""
+
+
+Experiment = Callable[[Record, Collection[Key], set[Key]], Verdict]
+"""Repeats stored runs: one of each doubted problem and label, and none of those left out."""
+
+
 class Review:
     """Brings the manifest to the plan, and lists the runs that must make way."""
 
-    def __init__(self, manifest: Manifest, plan: Plan, stored: Inventory, place: str) -> None:
+    def __init__(
+        self, manifest: Manifest, plan: Plan, stored: Inventory, inputs: Inputs, place: str
+    ) -> None:
         self._manifest, self._plan, self._stored, self._place = manifest, plan, stored, place
-        self._problems, self._labels = problem_records(plan), label_records(plan)
+        self._inputs, self._labels = inputs, label_records(plan)
+        self._problems = problem_records(plan)
+        self._left: dict[str, str] = {}
+        self._settled: set[Key] = set()
         self.to_redo: list[Change] = []
 
-    def decide(self, choice: str | None) -> None:
-        """Redo, keep, leave or refuse each change, as `--outdated` and its cause say."""
-        left = {}
-        for change in self._changes():
-            if not self._stored.has("ok", **{str(change.column): change.name}):
-                self._redo(change)
-            elif choice == "redo":
-                self._redo(change, "as asked")
-            elif choice == "keep" and change.cause != "terms":
-                self._vouch(change)
-            elif change.cause != "upgrade":
-                raise self._refusal(change)
-            elif self._has_runs_to_add(change.name):
-                self._redo(change, "as it has runs to add")
+    def decide(self, choice: str | None, experiment: Experiment, is_same_cpu: bool) -> None:
+        """Redo, keep, leave or refuse each change, as `--outdated` and its cause say.
+
+        Where hashes cannot tell whether something has changed, repeating its runs does.
+        """
+        doubts: dict[Key, Change] = {}
+        for change, is_certain in self._changes(choice):
+            if is_certain or not self._stored.has("ok", **{str(change.column): change.name}):
+                self._settle(change, choice)
             else:
-                left[change.name] = change.reason
-                log.warning(
-                    "the runs of %r are from %s, and are left as they are; "
-                    "--outdated redo does them again",
-                    *(change.name, change.reason),
-                )
-        self._record_the_plan(left)
+                doubts[change.column, change.name] = change
+        is_adding = any(map(self._has_runs_to_add, self._plan.targets))
+        if self._plan.own_code and self._stored.has("ok") and (doubts or choice or is_adding):
+            # What one problem read, another may have taken from a cache.
+            others = self._plan.owners if self._settled else ()
+            verdict = experiment(self._manifest.record, {*doubts, *others}, self._settled)
+            for (column, name), example in verdict.changed.items():
+                reason = f"something that has changed since ({example})"
+                if not is_same_cpu and (column, name) not in doubts:
+                    log.warning("runs of %r differ on this processor: %s", name, example)
+                    continue
+                doubted = doubts.pop((column, name), None)
+                reason = f"{doubted.reason} ({example})" if doubted else reason
+                self._settle(Change(column=column, name=name, reason=reason, cause="edit"), choice)
+            doubts = {
+                owner: doubt for owner, doubt in doubts.items() if owner not in verdict.cleared
+            }
+        for doubt in doubts.values():
+            self._settle(doubt, choice)
+        self._record_the_plan(self._left)
+
+    def _settle(self, change: Change, choice: str | None) -> None:
+        self._settled.add((change.column, change.name))
+        if not self._stored.has("ok", **{str(change.column): change.name}):
+            self._redo(change)
+        elif choice == "redo":
+            self._redo(change, "as asked")
+        elif choice == "keep" and change.cause != "terms":
+            self._vouch(change)
+        elif change.cause != "upgrade":
+            raise self._refusal(change)
+        elif self._has_runs_to_add(change.name):
+            self._redo(change, "as it has runs to add")
+        else:
+            self._left[change.name] = change.reason
+            log.warning(
+                "the runs of %r are from %s, and are left as they are; "
+                "--outdated redo does them again",
+                *(change.name, change.reason),
+            )
 
     def _record_the_plan(self, left: dict[str, str]) -> None:
         """Note what the names now stand for. The labels that are `left` keep their old meaning."""
         record = self._manifest.record
+        self._problems, redone = (
+            problem_records(self._plan),
+            {(c.column, c.name) for c in self.to_redo},
+        )
+        for owner in self._plan.owners:
+            before, entry = record.entry(owner), self._planned(owner)
+            read = [] if before is None or owner in redone else before.inputs
+            entry.inputs = self._inputs.as_they_are([*read, *self._inputs.declared(owner)])
+            if before and owner not in redone and before.has_older_runs:
+                entry.former_hashes = [
+                    each for each in before.repeatable_hashes if each != entry.hash
+                ]
         record.problems |= self._problems
         for name, now in self._labels.items():
             if name in left:
@@ -73,14 +134,39 @@ class Review:
         unplanned = record.outdated.keys() - self._labels.keys()
         record.outdated = {name: record.outdated[name] for name in unplanned} | left
 
-    def _changes(self) -> Iterator[Change]:
+    def _planned(self, owner: Key) -> ProblemRecord | LabelRecord:
+        return (self._problems if owner[0] == "problem" else self._labels)[owner[1]]
+
+    def _changes(self, choice: str | None) -> Iterator[tuple[Change, bool]]:
+        """Yield each difference from the stored runs, and whether it surely outdates them."""
         record = self._manifest.record
-        for name, problem in self._problems.items():
-            if found := self._of_problem(name, record.problems.get(name, problem), problem):
-                yield Change(column="problem", name=name, reason=found[0], cause=found[1])
-        for name, label in self._labels.items():
-            if found := self._of_label(name, record.labels.get(name, label), label):
-                yield Change(column="label", name=name, reason=found[0], cause=found[1])
+        streams = Counter(problem.shared_stream for problem in self._problems.values())
+        for owner in self._plan.owners:
+            (column, name), before, now = owner, record.entry(owner), self._planned(owner)
+            found: tuple[str, Cause] | None = None
+            if isinstance(before, ProblemRecord) and isinstance(now, ProblemRecord):
+                found = self._of_problem(name, before, now)
+                if choice == "redo" and now.shared_stream and streams[now.shared_stream] > 1:
+                    found = "a random stream that other problems shared", "upgrade"
+            elif isinstance(before, LabelRecord) and isinstance(now, LabelRecord):
+                found = self._of_label(name, before, now)
+            # Format 2 hashed the files that code seemed to read, so its hashes may differ.
+            is_old_hash = before and before.hashed_by == 2 and self._plan.owners[owner].own_code
+            is_certain = bool(found and not (found[1] == "edit" and is_old_hash))
+            if not is_certain and (names := self._inputs.changed(owner)):
+                # A variable may only say where scratch files go, or which job this is.
+                declared = self._inputs.declared(owner)
+                is_certain = any(each[0] != "$" or each in declared for each in names)
+                found = edited(names), "edit"
+            if not is_certain and any(
+                c.owner == owner and c.kind == "changed" for c in record.cautions
+            ):
+                found, is_certain = (
+                    ("something that changed during the sweep", "edit"),
+                    choice == "redo",
+                )
+            if found:
+                yield Change(column=column, name=name, reason=found[0], cause=found[1]), is_certain
 
     def _of_problem(
         self, name: str, before: ProblemRecord, now: ProblemRecord
@@ -138,10 +224,13 @@ class Review:
         record, name = self._manifest.record, change.name
         self.to_redo.append(change)
         record.vouched = [each for each in record.vouched if getattr(each, change.column) != name]
+        record.cautions = [each for each in record.cautions if each.owner != (change.column, name)]
         if change.column == "label":
             record.labels[name] = self._labels[name]
             self._manifest.forget(name)
         else:
+            if isinstance(problem := self._plan.problems[name], Problem):
+                problem.shares_stream = False
             record.searches = {}
         if why:
             log.warning(

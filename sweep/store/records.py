@@ -7,13 +7,12 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, JsonValue, model_serializer
 
 from problems.digest import digest_of
-from sweep.boundary import Value, Work
+from sweep.boundary import Column, Key, Value, Work
 from sweep.store.schema import FORMAT_VERSION
 
-Column = Literal["problem", "label"]
 Role = Literal["fixed", "tuned", "default"]
 """`default` is what a tuned setting is compared with."""
-Cause = Literal["upgrade", "edit", "terms"]
+Cause = Literal["upgrade", "edit", "terms", "retry"]
 """Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms."""
 Json = dict[str, JsonValue]
 
@@ -35,18 +34,44 @@ class _Entry(BaseModel):
         return [name for name in names if getattr(self, name) != getattr(other, name)]
 
 
-class ProblemRecord(_Entry):
+class _Hashed(_Entry):
+    hashed_by: int = FORMAT_VERSION
+    """The format whose way of hashing users' code gave its hash."""
+    former_hashes: list[str] | None = None
+    """If an older format stored runs of it: the hashes in the ids of those that can be repeated."""
+    inputs: dict[str, str] = {}
+    """A hash of each file and variable that its runs read."""
+
+    @property
+    def hash(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def repeatable_hashes(self) -> list[str]:
+        """Format 1 drew other random numbers on users' problems, so its hash is not among them."""
+        return [*(self.former_hashes or ()), *[self.hash] * (self.hashed_by > 1)]
+
+    @property
+    def has_older_runs(self) -> bool:
+        return self.hashed_by < 3 or self.former_hashes is not None
+
+
+class ProblemRecord(_Hashed):
     content: str
     budget: dict[str, bool | int | float]
     optimum: float | None
     best_known: float | None
     tolerance: float
     absolute_tolerance: float | None = None
-    hashed_by: int = FORMAT_VERSION
-    """The format whose way of hashing users' code gave `content`."""
+    shared_stream: str | None = None
+    """In format 2, users' problems with the same variables had one random stream. Its key."""
+
+    @property
+    def hash(self) -> str:
+        return self.content
 
 
-class LabelRecord(_Entry):
+class LabelRecord(_Hashed):
     algorithm: str
     revision: str
     summary: str = "the user's own"
@@ -56,7 +81,10 @@ class LabelRecord(_Entry):
     """By problem: the defaults in use that follow its units."""
     operators: dict[str, str] = {}
     """The hash of each of the user's objects that a parameter stands for."""
-    hashed_by: int = FORMAT_VERSION
+
+    @property
+    def hash(self) -> str:
+        return self.revision
 
 
 class SettingRecord(_Entry):
@@ -115,6 +143,29 @@ class Change(BaseModel):
     cause: Cause
 
 
+class Retry(BaseModel):
+    """The failed runs that a plan will do again."""
+
+    problems: list[str]
+    settings: list[str]
+    seeds: int | list[int]
+    searched: list[str]
+    """The labels whose trials are among them."""
+
+
+class Caution(BaseModel):
+    """What a sweep's check of its own runs found wrong with those of a problem or a label."""
+
+    column: Column
+    name: str
+    kind: Literal["erratic", "changed", "identical"]
+    text: str
+
+    @property
+    def owner(self) -> Key:
+        return self.column, self.name
+
+
 class Vouched(_Entry):
     """Outdated runs that the user chose to keep. It names either a problem or a label."""
 
@@ -144,7 +195,10 @@ class Record(BaseModel):
     vouched: list[Vouched] = []
     superseding: list[Change] = []
     """The rows that are on their way to superseded_runs/."""
+    retrying: Retry | None = None
+    """Likewise."""
     superseded: list[list[Change]] = []
+    cautions: list[Caution] = []
     finished: str | None = None
     """The `stamp` that the folder had when a sweep last ended."""
     derived: dict[str, list[int]] = {}
@@ -154,12 +208,28 @@ class Record(BaseModel):
         """Return it as the file holds it, without the remarks that do not apply."""
         if self.format_version is None:
             return {}
-        remarks = ("vouched", "superseding", "superseded", "finished", "derived")
+        remarks = (
+            "vouched",
+            "superseding",
+            "retrying",
+            "superseded",
+            "cautions",
+            "finished",
+            "derived",
+        )
         return self.model_dump(exclude={name for name in remarks if not getattr(self, name)})
+
+    def entry(self, owner: Key) -> ProblemRecord | LabelRecord | None:
+        return (self.problems if owner[0] == "problem" else self.labels).get(owner[1])
+
+    def caution(self, new: Caution) -> None:
+        """Add a caution, unless its problem or label already has one of its kind."""
+        if not any((each.owner, each.kind) == (new.owner, new.kind) for each in self.cautions):
+            self.cautions.append(new)
 
     def stamp(self, part_sizes: dict[str, int]) -> str:
         """Return a hash of the plan and the rows on disk, to tell stale summaries from fresh."""
-        names = ("outdated", "vouched", "superseding")
+        names = ("outdated", "vouched", "superseding", "retrying", "cautions")
         whole = self.model_dump(include={"config", *names})
         remarks = [whole[name] for name in names if whole[name]]
         return digest_of(json.dumps([whole["config"], part_sizes, *remarks], sort_keys=True))

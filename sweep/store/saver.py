@@ -12,7 +12,9 @@ LONG_WORK_SECONDS = 3.0
 class Saver:
     """Saves in a thread, so that encoding and a slow disk or bucket keep no worker waiting."""
 
-    def __init__(self, save: Callable[[], None]) -> None:
+    def __init__(self, save: Callable[[], None], first: Callable[[], None] = lambda: None) -> None:
+        """`first` is called before each save, in the caller's own thread."""
+        self._first = first
         self._save, self._thread = save, ThreadPoolExecutor(1, "saver")
         self._saving: Future[None] | None = None
         self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
@@ -29,6 +31,7 @@ class Saver:
         """
         if time.monotonic() - self._started_at >= self._interval:
             self.wait()
+            self._first()
             self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
             self._saving = self._thread.submit(self._save)
 
@@ -44,6 +47,7 @@ class Saver:
         A failed save leaves its rows unsaved, so this one covers them or fails in its turn.
         """
         self._saving = None
+        self._first()
         self._thread.submit(self._save).result()
 
     def close(self) -> None:

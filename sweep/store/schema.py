@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
 SUPERSEDED_RUNS = "superseded_runs"

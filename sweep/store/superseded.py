@@ -13,14 +13,38 @@ import pyarrow.compute as pc
 
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset, conformed, to_parquet
-from sweep.store.records import Record
+from sweep.store.records import Record, Retry
 from sweep.store.schema import DATASETS, SUPERSEDED_RUNS, superseded_schema
 
 
 def on_their_way(record: Record) -> pc.Expression | None:
-    if not (changes := record.superseding):
+    """Return a filter for the rows that count as superseded, though they have not all moved."""
+    if record.retrying:
+        return to_retry(record.retrying, record)
+    if not record.superseding:
         return None
-    return reduce(operator.or_, (pc.field(c.column) == c.name for c in changes))
+    return reduce(operator.or_, (_among(column, names) for column, names in _names(record).items()))
+
+
+def _names(record: Record) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for change in record.superseding:
+        names.setdefault(change.column, []).append(change.name)
+    return names
+
+
+def to_retry(retry: Retry, record: Record) -> pc.Expression:
+    """Return a filter for the failed runs that will be done again."""
+    seed, seeds = pc.field("seed"), retry.seeds
+    has_seed = seed < seeds if isinstance(seeds, int) else seed.isin(seeds)
+    is_final = _among("setting", retry.settings) & has_seed
+    is_trial = _among("label", retry.searched) & ~_among("setting", list(record.settings))
+    is_planned = _among("problem", retry.problems) & (is_final | is_trial)
+    return is_planned & (pc.field("status") == "failed")
+
+
+def _among(column: str, names: list[str]) -> pc.Expression:
+    return pc.field(column).isin(pa.array(names, pa.string()))
 
 
 def finish_move(folder: Folder, record: Record) -> None:

@@ -13,12 +13,20 @@ from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
 from sweep.store import checksum, superseded
 from sweep.store.folder import Folder
+from sweep.store.inputs import Inputs
 from sweep.store.inventory import Inventory
 from sweep.store.lock import Guard
-from sweep.store.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from sweep.store.outdated import Review
+from sweep.store.manifest import (
+    MANIFEST,
+    Manifest,
+    cpu_name,
+    keep_shared_streams,
+    read_manifest,
+    write_manifest,
+)
+from sweep.store.outdated import Experiment, Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
-from sweep.store.records import Change
+from sweep.store.records import Change, Retry
 from sweep.store.schema import DATASETS, SEARCH_RUNS, SUPERSEDED_RUNS, TRIALS, run_schema
 
 log = logging.getLogger(__name__)
@@ -26,7 +34,13 @@ log = logging.getLogger(__name__)
 
 class Store:
     def __init__(
-        self, folder: Folder, plan: Plan, guard: Guard, retry_failed: bool, outdated: str | None
+        self,
+        folder: Folder,
+        plan: Plan,
+        guard: Guard,
+        retry_failed: bool,
+        outdated: str | None,
+        experiment: Experiment,
     ) -> None:
         self.folder, self._plan, self._guard = folder, plan, guard
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
@@ -34,49 +48,67 @@ class Store:
         if record is None and self.part_sizes():
             raise InputError(f"{folder}: holds runs but no {MANIFEST}; use another --out")
         self.manifest = Manifest(record)
+        self.inputs = Inputs(self.manifest.record, plan)
         self._finish_move()
         search_parts = len(self.datasets[SEARCH_RUNS].sizes())
         self._stored = Inventory(self.datasets, plan, retry_failed)
         if len(self._stored.keys[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
             self.manifest.record.searches = {}  # only searching again can mend that
+        is_same_cpu = self.manifest.record.hardware.get("cpu") == cpu_name()
+        keep_shared_streams(self.manifest.record, plan)
         self.manifest.adopt(plan)
         self.schema = run_schema(self.manifest.record.parameter_types)
-        review = Review(self.manifest, plan, self._stored, str(folder))
-        review.decide(outdated)
+        review = Review(self.manifest, plan, self._stored, self.inputs, str(folder))
+        review.decide(outdated, experiment, is_same_cpu)
         if review.to_redo:
+            self.manifest.record.superseding = review.to_redo
             self._supersede(review.to_redo)
-            self._stored = Inventory(self.datasets, plan, retry_failed)
         if retry_failed:
-            self._drop_failed()
+            self._supersede_failed()
 
     def _supersede(self, changes: list[Change]) -> None:
+        """Move the rows that the manifest names to superseded_runs/, for these reasons."""
         record = self.manifest.record
-        record.superseding = changes
         record.superseded.append(changes)
         for name in (MANIFEST, TRIALS):  # Parquet readers skip names that start with _
             if data := self.folder.read(name):
                 self.write(f"{SUPERSEDED_RUNS}/_{len(record.superseded):03}-{name}", data)
         self.save_manifest()
         self._finish_move()
+        self._stored = Inventory(self.datasets, self._plan, self._stored.retries_failed)
 
     def _finish_move(self) -> None:
         record = self.manifest.record
-        if changes := record.superseding:
+        if (changes := record.superseding) or record.retrying:
             self._guard()
             superseded.finish_move(self.folder, record)
             if trials := read_table(self.folder, TRIALS):
                 labels = pa.array([c.name for c in changes if c.column == "label"], "string")
                 self.write(TRIALS, to_parquet(trials.filter(~pc.field("label").isin(labels))))
-            record.superseding = []
+            record.superseding, record.retrying = [], None
             self.save_manifest()
 
-    def _drop_failed(self) -> None:
-        is_ok = pc.field("status") != "failed"
-        for name, parts in self._stored.keys.items():
-            for part, keys in parts.items():
-                if len(staying := keys.filter(is_ok)) < len(keys):
-                    self.datasets[name].rewrite(part, lambda rows: rows.filter(is_ok))
-                    parts[part] = staying
+    def _supersede_failed(self) -> None:
+        """Make way for the failed runs that the plan will do again, and for no others."""
+        plan, manifest = self._plan, self.manifest
+        labels = list(dict.fromkeys(search.base.label for search in plan.searches))
+        names = [manifest.find(setting, "fixed") for setting in plan.settings]
+        for label in labels:
+            names += [setting.name for setting in manifest.search_outcome(label, "tuned")]
+            own = manifest.record.settings.items()
+            names += [name for name, s in own if (s.label, s.role) == (label, "default")]
+        retry = Retry(
+            problems=list(plan.problems),
+            settings=list(filter(None, names)),
+            seeds=plan.config.seeds,
+            searched=[label for label in labels if not self.is_settled(label)],
+        )
+        if found := self._stored.labels_of(superseded.to_retry(retry, manifest.record)):
+            manifest.record.retrying = retry
+            changes = [
+                Change(column="label", name=k, reason="failed", cause="retry") for k in found
+            ]
+            self._supersede(changes)
 
     def is_settled(self, label: str) -> bool:
         """Return whether the label's searches stand as they ended, though a replay would differ."""
@@ -108,6 +140,12 @@ class Store:
     def save_manifest(self) -> None:
         self._guard()
         write_manifest(self.folder, self.manifest.to_json())
+        self.inputs.are_unsaved = False
+
+    def save_inputs(self) -> None:
+        """Save what runs have read, before their rows."""
+        if self.inputs.are_unsaved:
+            self.save_manifest()
 
     def note_derived(self, names: Iterable[str]) -> None:
         files = {name: self.folder.read(name) or b"" for name in names}

@@ -20,7 +20,7 @@ from problems.errors import InputError
 from problems.user_code.loading import UserCode
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Target, Value, Work
-from sweep.targets.live import LiveObjects
+from sweep.targets.live import Argument, LiveObjects, with_arguments
 
 STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
 """A value of the right type for each parameter that has a column in every sweep."""
@@ -34,6 +34,7 @@ class Optimiser(Target):
         self._written, self._folder = str(written), folder
         self._live: LiveObjects | None = live
         self._operators: dict[str, UserOperator] = {}
+        self._arguments: dict[str, Argument] = {}
         self._algorithm = solver.find_algorithm(live.find(self._written) or self._written, folder)
         self.name, self.summary = self._algorithm.name, self._algorithm.summary
         self.counts = self._algorithm.counts
@@ -49,20 +50,24 @@ class Optimiser(Target):
     @property
     def own_code(self) -> Sequence[UserCode]:
         own = [self._algorithm] if isinstance(self._algorithm, UserAlgorithm) else []
-        return [*own, *self._operators.values()]
+        return [*own, *self.attachments.values()]
 
     @property
     def attachments(self) -> Mapping[str, UserCode]:
-        return self._operators
+        return {**self._operators, **self._arguments}
 
     def check(self, parameter: str, value: object) -> Value:
-        """Return the value as it is stored. If it names a user's operator, also load that."""
+        """Return the value as it is stored. If it stands for a user's object, also keep that."""
         checked = self._algorithm.check(parameter, value)
         if parameter in self._algorithm.operators and is_own_operator(checked):
             if checked not in self._operators:
                 function = self._live and self._live.find(checked)
                 self._operators[checked] = UserOperator.find(function or checked, self._folder)
             self._operators[checked].check(parameter)
+        elif self._live and checked in self._live:
+            self._arguments.setdefault(checked, Argument(checked, self._live.find(checked)))
+        elif not isinstance(checked, Value):
+            raise InputError(f"must be a number, a string, true or false, not {checked!r}")
         return checked
 
     def as_written(self, home: Path | None) -> dict[str, object]:
@@ -71,6 +76,8 @@ class Optimiser(Target):
         return {"name": catalogue.rebased(self._written, self._folder, home)}
 
     def value_as_written(self, value: Value, home: Path | None) -> object:
+        if isinstance(value, str) and value in self._arguments:
+            return self._arguments[value].as_written()
         if value in self._operators:
             return catalogue.rebased(str(value), self._folder, home)
         return value
@@ -80,6 +87,9 @@ class Optimiser(Target):
             _checked(budget)
         except InputError as error:
             raise InputError(f"budget: {error}") from None
+
+    def declares(self, parameter: str) -> bool:
+        return isinstance(self._algorithm, UserAlgorithm) and parameter in self._algorithm.declared
 
     def spelling(self, parameter: str) -> str:
         return self._algorithm.spelling(parameter)
@@ -111,6 +121,8 @@ class Optimiser(Target):
         self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
     ) -> Observation:
         problem = cast(BaseProblem, instance)
+        if self._arguments:
+            parameters = with_arguments(parameters, self._arguments)
         try:
             result = solver.run(self._algorithm, problem, _checked(budget), seed, parameters)
         except solver.UnrepeatableError as error:

@@ -1,8 +1,11 @@
 import contextlib
 import re
+import sys
+import time
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeResult
 
 import faga
 import problems
@@ -71,3 +74,68 @@ def test_the_manuals_problem_and_algorithm_run():
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), names)
     result = faga.solve(names["box"], names["random_search"], evaluations=3000, step=0.3)
     assert result.best_value == pytest.approx(6 * 6 * 2.5, rel=0.02)
+
+
+def test_no_nest_of_bare_excepts_keeps_a_run_alive_and_its_finally_still_runs():
+    tidied = []
+
+    def stubborn(problem, budget, rng):
+        try:
+            while True:
+                with contextlib.suppress(BaseException):
+                    while True:
+                        try:
+                            problem.cost(rng.uniform(*problem.bounds))
+                        except:  # noqa: E722
+                            continue
+        finally:
+            tidied.append(True)
+
+    assert faga.solve("sphere", stubborn, evaluations=20).evaluations == 20
+    assert tidied == [True] and sys.gettrace() is None
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [lambda x: (x, 5.0), lambda x: [5.0, x], lambda x: {"x": x}, lambda x: OptimizeResult(x=x)],
+)
+def test_a_solution_may_be_returned_beside_its_value(wrap):
+    result = faga.solve("sphere(dimensions=2)", lambda problem, budget, rng: wrap([3, 4]))
+    assert result.best_value == 25
+
+
+@pytest.mark.parametrize("answer", [lambda problem: [0, 0], lambda problem: problem.cost([0, 0])])
+def test_an_answer_long_after_the_time_is_up_does_not_count(answer):
+    def late(problem, budget, rng):
+        time.sleep(0.3)
+        return answer(problem)
+
+    result = faga.solve("sphere(dimensions=2)", late, seconds=0.01)
+    assert (result.feasible, result.hit, result.stop_reason) == (False, False, "seconds")
+
+
+def test_fresh_evaluations_judge_a_noisy_constraint():
+    def at(place):
+        def stay(problem, budget, rng):
+            problem.cost(np.full((500, 1), place))
+
+        limit = [lambda x: np.random.normal() - x[0]]
+        return faga.solve(Problem(sum, [Real(-5, 5)], inequalities=limit, noisy=True), stay)
+
+    assert not at(-2).feasible and at(-2).violation > 1 and at(2).feasible
+
+
+def test_solve_says_when_a_limit_has_the_name_of_a_parameter(caplog):
+    faga.solve("f3", lambda problem, budget, rng, iterations=3: [0] * 4, iterations=50)
+    assert "solve(iterations=) sets the budget" in caplog.text
+
+
+def test_numbers_that_a_float_cannot_hold_are_refused_by_name():
+    root = Problem(sum, [Real(-2, -1)], inequalities=[lambda x: float(x[0]) ** 0.5])
+    for problem in (root, Problem(lambda x: np.sqrt(x[0] + 0j), [Real(-2, -1)])):
+        with pytest.raises(TypeError, match="returned a complex number"):
+            faga.solve(problem, random_search, evaluations=5)
+    with pytest.raises(InputError, match=r"2\^52"):
+        problems.Integer(0, 2**52 + 3)
+    with pytest.raises(InputError, match="no float is exactly"):
+        problems.Choice([1, 2**60 + 1])

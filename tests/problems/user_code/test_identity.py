@@ -16,6 +16,8 @@ LOCK = threading.Lock()
 
 class Shape:
     power = 2
+    def dependencies(self):
+        return []
     def of(self, x):
         return x ** self.power
 
@@ -31,6 +33,8 @@ SCALE = float(TABLE.c[0])
 
 def f(x):
     import helper
+    class Local:
+        pass
     with LOCK:
         return scaled(Shape().of(x[0])) + offset() + helper.ONE
 
@@ -58,7 +62,6 @@ def edited(write, tmp_path, monkeypatch):
         ("p.py", "+ offset()", "- offset()", -1),
         ("helper.py", "ONE = 1", "ONE = 2", 10),
         ("top.csv", "3", "4", 10),
-        ("late.txt", "5", "7", 11),
     ],
 )
 def test_what_the_code_depends_on_is_its_identity_and_is_fresh(edited, file, old, new, lowest):

@@ -185,3 +185,39 @@ def test_a_damaged_kernel_cache_rebuilds_itself(tmp_path):
         path.write_bytes(damaged)
         assert subprocess.check_output([sys.executable, "-c", code], **options) == "35.0\n"
         assert path.read_bytes() != damaged
+
+
+def test_functions_tuples_and_none_on_a_grid_arrive_as_they_are(tmp_path):
+    def place(problem, budget, rng, how=0):
+        return [how(2) if callable(how) else len(how) if type(how) is tuple else int(how is None)]
+
+    def plan(last):
+        entry = {"name": place, "how": [None, (5, 5), lambda k: k + 1, last]}
+        return config(problems=[Problem(sum, [Real(0, 9)])], seeds=1, algorithms=[entry])
+
+    runs = run_inline(plan(lambda k: k + 2), tmp_path).runs
+    assert runs["best_value"].tolist() == [1, 2, 3, 4]
+    assert runs["param_how_text"].tolist()[:2] == ["<None>", "<(5, 5)>"]
+    with pytest.raises(InputError, match="was edited"):
+        run_inline(plan(lambda k: k + 3), tmp_path)
+
+
+def test_each_problem_of_a_dict_has_its_name_and_a_stream_of_its_own(tmp_path):
+    twins = {name: Problem(sum, [Real(0, 9)]) for name in "ab"}
+    seeds = [2**62 + k for k in range(3)]
+    runs = run_inline(config(problems=twins, seeds=seeds, budget={"evaluations": 1}), tmp_path).runs
+    assert runs["problem"].tolist() == list("aaabbb") and runs["seed"].tolist() == seeds * 2
+    assert runs["best_value"].is_unique
+
+
+def test_retrying_keeps_every_failure_and_replaces_only_those_that_run_again(tmp_path):
+    def flaky(problem, budget, rng):
+        assert rng.random() < 0.5
+        return [0] * problem.size
+
+    plan = config(problems="f3", seeds=20, algorithms=[flaky, {"name": "ga"}])
+    failed = run_inline(plan, tmp_path).failures["seed"].tolist()
+    for changes in ({"algorithms": [{"name": "ga"}]}, {"seeds": 10}):
+        results = run_inline(plan | changes, tmp_path, retry_failed=True)
+        assert results.failures["seed"].tolist() == failed
+    assert sorted(results.superseded_runs["seed"]) == [seed for seed in failed if seed < 10] != []

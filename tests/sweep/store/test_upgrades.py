@@ -192,3 +192,18 @@ def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
         run_inline(format_2("unfinished") | changes, "fresh")
         assert_same_results("unfinished", "fresh")
     assert set(before) <= {*rows("unfinished"), *replaced("unfinished")}
+
+
+def test_released_problems_keep_their_shared_stream_until_they_are_redone(format_2):
+    assert "gave bowl, tilted one random stream" in cautions(sweep.load("own-code"))
+    grown = run_inline(format_2("own-code") | {"seeds": 4}, "own-code")
+    assert "one random stream" in cautions(grown)
+    assert sweep.verify("own-code.toml", "own-code")["same"].all()
+    redone = run_inline("own-code.toml", "own-code", outdated="redo")
+    assert "one random stream" not in cautions(redone) and len(redone.superseded_runs) == 16
+
+
+def test_an_edit_made_before_the_upgrade_is_still_noticed(format_2, tmp_path):
+    (tmp_path / "work" / "tilt.txt").write_text("0.5")
+    with pytest.raises(InputError, match="the problem 'tilted' with other content"):
+        run_inline("own-code.toml", "own-code")

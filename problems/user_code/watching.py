@@ -1,0 +1,159 @@
+"""Sees what users' code reads, writes and starts, as far as it does so through Python."""
+
+import importlib.util
+import os
+import random
+import re
+import shlex
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import FrameType
+from typing import Any, Literal, NamedTuple
+
+from numpy.random import bit_generator
+
+from problems.user_code import data_files
+from problems.user_code.ownership import is_our_file, is_own_file
+
+Kind = Literal["read", "write", "update", "start", "variable", "generator"]
+"""To update a file is to open it so that it can be both read and written."""
+_PROBLEM = str(Path(__file__).parents[1] / "problem.py")
+_ENVIRONMENT = type(os.environ)
+
+
+class Access(NamedTuple):
+    kind: Kind
+    name: str
+    """An absolute path, a variable's name after a $, or a generator's state."""
+    by_problem: bool = False
+
+
+_listeners: list[Callable[[Access], None]] = []
+
+
+@contextmanager
+def watching(listener: Callable[[Access], None]) -> Iterator[None]:
+    """Tell the listener of each access by users' code, in any thread, just before it is made."""
+    _install()
+    _listeners.append(listener)
+    os.environ.__class__ = _WatchedEnvironment
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+        if not _listeners:
+            os.environ.__class__ = _ENVIRONMENT
+
+
+def note_generator(state: object) -> None:
+    """Say how a run left a global generator. If runs agree on that, they seed it themselves."""
+    if _listeners:
+        _listeners[-1](Access("generator", str(hash(state))))
+
+
+def _tell(kind: Kind, name: str) -> None:
+    """Pass an access on, if the nearest caller that is no library is the user's."""
+    is_users = by_problem = False
+    frame: FrameType | None = sys._getframe(1)  # noqa: SLF001
+    while frame and not by_problem:
+        if (file := frame.f_code.co_filename) != __file__ and not is_users:
+            if is_our_file(file) or file.endswith("/linecache.py"):  # which quotes source lines
+                return
+            is_users = is_own_file(file)
+        by_problem, frame = file == _PROBLEM, frame.f_back
+    if is_users and _listeners:
+        _listeners[-1](Access(kind, name, by_problem))
+
+
+def _file(kind: Kind, path: object, folder: str = "") -> None:
+    if isinstance(path, str | bytes | os.PathLike):
+        name = os.path.abspath(Path(folder, os.fsdecode(path)))  # noqa: PTH100
+        if name.endswith(".pyc"):
+            with suppress(ValueError):
+                name = importlib.util.source_from_cache(name)
+        if data_files.is_data(name):
+            _tell(kind, name)
+
+
+def _opened(path: object, _: object, flags: int) -> None:
+    is_replaced = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
+    _file("write" if is_replaced else "update" if flags & os.O_RDWR else "read", path)
+
+
+def _started(program: Any, arguments: Any, folder: Any = None, *_: object) -> None:
+    """Note the program, and each file that a word of its command names, a shell's included."""
+    folder = os.fsdecode(folder) if isinstance(folder, str | bytes | os.PathLike) else ""
+    words = [os.fsdecode(word) for word in (program, *arguments)]
+    for word in words[:]:
+        with suppress(ValueError):
+            words += shlex.split(word) if " " in word else []
+    parts = {part for word in words for part in (word, *re.split(r"[=;|&<>()]+", word)) if part}
+    _tell("start", words[0])
+    for part in sorted(parts):
+        if os.path.isfile(path := os.path.join(folder, part)):  # noqa: PTH113, PTH118
+            _file("read", path)
+        elif part[0].isalpha() and " " not in part and (found := _on_path(part)):
+            _file("read", found)
+
+
+@cache
+def _on_path(name: str) -> str | None:
+    return shutil.which(name)
+
+
+_HANDLERS: dict[str, Callable[..., None]] = {
+    "open": _opened,
+    "os.rename": lambda _, target, *__: _file("write", target),
+    "sqlite3.connect": lambda path: _file("update", re.sub(r"^file:|\?.*", "", os.fsdecode(path))),
+    "ctypes.dlopen": lambda path: _file("read", path if "/" in str(path) else None),
+    "subprocess.Popen": _started,
+    "os.posix_spawn": _started,
+    "os.system": lambda command: _started("sh", [command]),
+}
+
+
+@cache
+def _install() -> None:
+    """Add the hooks, which cannot be taken out again, and so do nothing while nobody listens."""
+
+    def hook(event: str, details: tuple[object, ...]) -> None:
+        if _listeners and event in _HANDLERS:
+            _HANDLERS[event](*details)
+
+    def noting(make: Callable[..., object]) -> Callable[..., object]:
+        def make_and_note(*arguments: object, **options: object) -> object:
+            if _listeners:
+                _tell("generator", "new")
+            return make(*arguments, **options)
+
+        return make_and_note
+
+    sys.addaudithook(hook)
+    random.Random.__init__ = noting(random.Random.__init__)  # type: ignore[method-assign, assignment]
+    # Making its lock is the one step of a NumPy generator's birth that can be seen from outside.
+    for name in {"Lock", "RLock"} & vars(bit_generator).keys():
+        setattr(bit_generator, name, noting(getattr(bit_generator, name)))
+
+
+class _WatchedEnvironment(_ENVIRONMENT):  # type: ignore[valid-type, misc]
+    """Notes the variables that the user's code asks for by name, but not those that it copies."""
+
+    _copied: frozenset[str] = frozenset()
+
+    def __iter__(self) -> Iterator[str]:
+        self._copied = frozenset(names := list(super().__iter__()))
+        return iter(names)
+
+    def __getitem__(self, name: str) -> str:
+        frame = sys._getframe(1)  # noqa: SLF001
+        while frame.f_globals.get("__name__") in ("os", "collections.abc") and frame.f_back:
+            frame = frame.f_back
+        if name in self._copied:
+            self._copied -= {name}
+        elif is_own_file(frame.f_code.co_filename):
+            _tell("variable", f"${name}")
+        return super().__getitem__(name)

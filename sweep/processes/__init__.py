@@ -1,0 +1,1 @@
+"""The one way to start, limit, measure and end a child process."""

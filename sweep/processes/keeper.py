@@ -1,0 +1,70 @@
+"""Runs commands through a keeper process, so that none outlives this one, however it dies."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+from sweep.processes import keeper_script
+
+
+class Ending(NamedTuple):
+    code: int
+    """The exit code, or minus the signal."""
+    seconds: float
+    cpu_seconds: float
+    peak_memory: int
+    """In bytes."""
+    cause: str
+    """`time`, `memory` or `stopped` if we ended it, or why it did not start; or else empty."""
+
+
+class Keeper:
+    """Runs one command at a time. All the processes that a command leaves end with it."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="faga-sweep-")).resolve()
+        """For scratch files. The keeper removes it."""
+        self.channel, theirs = socket.socketpair()
+        """Can be read once the command has ended."""
+        with theirs:
+            command = [sys.executable, "-I", "-S", keeper_script.__file__, str(self.folder)]
+            subprocess.run(
+                command,
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+                check=True,
+            )
+        self.close = weakref.finalize(self, self.channel.close)
+
+    def start(
+        self,
+        words: Sequence[str],
+        files: Sequence[int],
+        folder: Path,
+        environment: Mapping[str, str] | None = None,
+        seconds: float | None = None,
+        memory: int | None = None,
+    ) -> None:
+        """Start a command, with `files` as its standard input, output, error, and so on.
+
+        `environment` adds to this process's, and `memory` is a limit in bytes.
+        """
+        added = {os.fsencode(k): os.fsencode(v) for k, v in (environment or {}).items()}
+        request = list(words), str(folder), vars(os.environ)["_data"] | added, seconds, memory
+        keeper_script.send(self.channel, request, list(files))
+
+    def stop(self) -> None:
+        """End the command early. `wait` is still due."""
+        keeper_script.send(self.channel, "stop")
+
+    def wait(self) -> Ending:
+        """Return how the command ended, once it has."""
+        return Ending(*cast(Any, keeper_script.receive(self.channel)[0]))

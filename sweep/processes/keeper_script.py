@@ -1,0 +1,176 @@
+"""A small process that starts commands for its owner, and ends them when the owner is gone.
+
+Nothing that is killed can tidy up after itself, so this stands apart and waits for the owner's
+socket to close. It imports little, since Linux counts its memory into each command's peak.
+"""
+
+import errno
+import marshal
+import os
+import resource
+import select
+import signal
+import socket
+import sys
+import time
+
+SAMPLE_SECONDS = 0.1
+MOST_FILES = 8
+_SET_CHILD_SUBREAPER = 36
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+def main() -> None:
+    owner, folder = socket.socket(fileno=0), sys.argv[1]
+    if os.fork():  # Ray kills the direct children of a worker that ends, and would leave theirs
+        os._exit(0)
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)  # orphans become ours
+    woken, waker = os.pipe()
+    os.set_blocking(waker, False)
+    signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
+    signal.signal(signal.SIGCHLD, lambda *_: None)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the owner decides when to stop
+    try:
+        while True:
+            request, files = receive(owner)
+            if isinstance(request, tuple):  # and not a word to end a command that has ended
+                send(owner, _run(owner, woken, files, *request))
+    except (EOFError, OSError):
+        import shutil
+
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def send(channel: socket.socket, message: object, files: list[int] | None = None) -> None:
+    """Send plain data, and open files with it."""
+    data = marshal.dumps(message)  # type: ignore[arg-type]
+    socket.send_fds(channel, [len(data).to_bytes(4)], files or [])
+    channel.sendall(data)
+
+
+def receive(channel: socket.socket) -> tuple[object, list[int]]:
+    size, files, _, _ = socket.recv_fds(channel, 4, MOST_FILES)
+    data = b""
+    while size and len(data) < int.from_bytes(size):
+        data += (more := channel.recv(int.from_bytes(size) - len(data)))
+        size = size if more else b""
+    if not size:
+        raise EOFError
+    return marshal.loads(data), files
+
+
+def _run(
+    owner: socket.socket,
+    woken: int,
+    files: list[int],
+    words: list[str],
+    folder: str,
+    environment: dict[bytes, bytes],
+    seconds: float | None,
+    memory: int | None,
+) -> tuple[int, float, float, int, str]:
+    """Run a command to its end, and return the fields of an `Ending`."""
+    started = time.monotonic()
+    try:
+        pid = _spawn(words, folder, environment, files)
+    except (OSError, ValueError) as error:
+        return 127, 0.0, 0.0, 0, f"it cannot be started: {error}"
+    cause, peak, sample_at = "", 0, started + SAMPLE_SECONDS
+    try:
+        while not cause and not (ended := os.wait4(pid, os.WNOHANG))[0]:
+            now = time.monotonic()
+            if now >= sample_at:
+                peak = max(peak, sum(_descendants().values()))
+                took = time.monotonic() - now
+                sample_at = now + max(50 * took, SAMPLE_SECONDS * (1 if memory else 10))
+            wake_at = min(sample_at, started + seconds) if seconds else sample_at
+            if memory and peak > memory:
+                cause = "memory"
+            elif seconds and now >= started + seconds:
+                cause = "time"
+            elif owner.fileno() in (ready := _readable([owner.fileno(), woken], wake_at - now)):
+                cause = "stopped"
+            elif ready:
+                os.read(woken, 4096)
+    finally:
+        wall, reaped = time.monotonic() - started, _end_all(pid)
+    reaped += [ended] * bool(ended[0])
+    status = next(status for each, status, _ in reaped if each == pid)
+    cpu = sum(usage.ru_utime + usage.ru_stime for _, _, usage in reaped)
+    peak = max(peak, *(usage.ru_maxrss * _RSS_UNIT for _, _, usage in reaped))
+    cause = cause or ("memory" if memory and peak > memory else "")
+    return os.waitstatus_to_exitcode(status), wall, cpu, peak, cause
+
+
+def _readable(files: list[int], seconds: float) -> list[int]:
+    return select.select(files, [], [], max(0, seconds))[0]
+
+
+def _spawn(words: list[str], folder: str, environment: dict[bytes, bytes], files: list[int]) -> int:
+    """Start the command in a session of its own, with these files as its 0, 1, 2 and so on."""
+    high = [os.dup2(file, 100 + k, inheritable=False) for k, file in enumerate(files)]
+    for file in files:
+        os.close(file)
+
+    def start(command: list[str]) -> int:
+        return os.posix_spawn(
+            command[0],
+            command,
+            environment,
+            file_actions=[(os.POSIX_SPAWN_DUP2, file, k) for k, file in enumerate(high)],
+            setsid=True,
+            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ, signal.SIGTERM, signal.SIGINT),
+        )
+
+    try:
+        os.chdir(folder)
+        return start(words)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+        return start(["/bin/sh", *words])  # a script with no #! line
+    finally:
+        for file in high:
+            os.close(file)
+
+
+def _end_all(group: int) -> list[tuple[int, int, resource.struct_rusage]]:
+    """Kill the group and any process that has left it, and return what `wait4` says of each."""
+    reaped, victims = [], [-group]
+    while True:
+        for victim in victims:
+            try:  # noqa: SIM105
+                os.kill(victim, signal.SIGKILL)
+            except OSError:
+                pass
+        try:
+            while (ended := os.wait4(-1, os.WNOHANG))[0]:
+                reaped.append(ended)
+        except ChildProcessError:
+            return reaped
+        time.sleep(0.001)
+        victims = list(_descendants())
+
+
+def _descendants() -> dict[int, int]:
+    """Return the bytes of memory of each process below this one. It takes Linux's /proc."""
+    children: dict[int, list[tuple[int, int]]] = {}
+    for name in os.listdir("/proc") if sys.platform == "linux" else ():  # noqa: PTH208
+        try:
+            with open(f"/proc/{int(name)}/stat", "rb") as file:  # noqa: PTH123
+                fields = file.read().rpartition(b")")[2].split()
+            size = int(fields[21]) * os.sysconf("SC_PAGE_SIZE")
+            children.setdefault(int(fields[1]), []).append((int(name), size))
+        except (OSError, ValueError, IndexError):
+            continue
+    found = children.get(os.getpid(), [])
+    for pid, _ in found:
+        found += children.get(pid, [])
+    return dict(found)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Tests the claim that a run is a pure function, by repeating stored runs."""

@@ -1,0 +1,196 @@
+"""Chooses the stored runs to repeat."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from problems.problem import Problem
+from sweep.boundary import Budget, Key, Parameters, Value
+from sweep.engine.rows import cell_facts, cell_key, run_id
+from sweep.plan.planning import Plan
+from sweep.plan.ranges import Range
+from sweep.plan.settings import Setting
+from sweep.store.folder import Folder
+from sweep.store.parts import Dataset, open_parquet
+from sweep.store.records import Record
+from sweep.store.schema import DATASETS
+
+_KEYS = [
+    "label",
+    "setting",
+    "problem",
+    "seed",
+    "status",
+    "seconds",
+    "best_value",
+    "evaluations_to_best",
+]
+
+
+class Answer(NamedTuple):
+    """What two runs must share to count as the same."""
+
+    best_value: float | None
+    evaluations: int | None
+    evaluations_to_best: int | None
+    error: str | None
+
+    @classmethod
+    def of(cls, row: pa.Table) -> "Answer":
+        return cls(*(row[name][0].as_py() for name in cls._fields))
+
+    def agrees_with(self, other: "Answer") -> bool:
+        if self.best_value is None or other.best_value is None:
+            return self == other
+        return self[1:] == other[1:] and math.isclose(self[0], other[0], rel_tol=1e-12)  # type: ignore[arg-type]
+
+
+class StoredRun(NamedTuple):
+    table: str
+    setting: Setting
+    problem: str
+    seed: int
+    seconds: float
+    answer: Answer
+
+    @property
+    def owners(self) -> tuple[Key, Key]:
+        return ("problem", self.problem), ("label", self.setting.label)
+
+
+def exemption(owner: Key, plan: Plan, record: Record) -> str | None:
+    """Return why the runs of a problem or a label need not repeat, if they need not."""
+    column, name = owner
+    if any(getattr(kept, column) == name for kept in record.vouched):
+        return "its runs were kept with --outdated keep"
+    if column == "label":
+        stored, target = record.labels.get(name), plan.targets[name]
+        is_upgraded = stored and target.is_builtin and stored.revision != target.revision
+        return "its runs are from an older revision" if is_upgraded else None
+    if name in record.problems and record.problems[name].budget.get("seconds"):
+        return "its budget is in seconds"
+    problem = plan.problems[name]
+    return "it is noisy" if isinstance(problem, Problem) and problem.noisy else None
+
+
+class Sampler:
+    """Knows the stored runs that succeeded, of those problems and labels that `is_wanted` picks."""
+
+    def __init__(
+        self, folder: Folder, plan: Plan, record: Record, is_wanted: Callable[[Key, Key], bool]
+    ) -> None:
+        self._folder, self._plan, self._record = folder, plan, record
+        scans = [(name, Dataset(folder, name).scan(_KEYS)) for name in reversed(DATASETS)]
+        parts = [
+            rows.append_column("place", pa.array(np.arange(len(rows))))
+            .append_column("part", pa.repeat(part, len(rows)))
+            .filter(pc.field("status") == "ok")
+            for _, scan in scans
+            for part, rows, _ in scan
+        ]
+        runs = pa.concat_tables(parts).to_pandas() if parts else None
+        if runs is not None:
+            runs = runs[runs["problem"].isin(plan.problems) & runs["label"].isin(plan.targets)]
+            pairs = runs.groupby(["problem", "label"], sort=False).indices
+            chosen = [k for (p, a), k in pairs.items() if is_wanted(("problem", p), ("label", a))]
+            runs = runs.iloc[np.sort(np.concatenate([np.empty(0, int), *chosen]))]
+        self.runs = runs
+
+    def sample(
+        self, most: int, seconds: float = math.inf, required: Collection[Key] = ()
+    ) -> list[StoredRun]:
+        """Return a run of each `required` owner, then up to `most` that fit in the time.
+
+        The last run comes first: state that builds up in a process shows most there.
+        """
+        if self.runs is None or self.runs.empty:
+            return []
+        runs = self.runs.reset_index(drop=True)
+        chosen: list[int] = []
+        for column in ("problem", "label"):
+            own = runs[runs[column].isin([name for kind, name in required if kind == column])]
+            chosen += own.drop_duplicates(column, keep="last").index.tolist()
+        chosen, costs, count = list(dict.fromkeys(chosen)), runs["seconds"].to_numpy(), 0
+        for place in _spread(runs[runs["seconds"] <= seconds], most):
+            if count < most and place not in chosen and costs[place] <= seconds:
+                chosen.append(place)
+                seconds, count = seconds - costs[place], count + 1
+        found = self._read(runs.loc[chosen])
+        return [found[place] for place in chosen if place in found]
+
+    def _read(self, keys: pd.DataFrame) -> dict[int, StoredRun]:
+        found = {}
+        for part, own in keys.groupby("part"):
+            table = open_parquet(self._folder.read(part) or b"").read()
+            for index, place in own["place"].items():
+                rows = table.slice(place, 1)
+                (row,) = rows.drop_columns(["solution"]).to_pylist()
+                if (setting := self._setting(row)) and self._can_repeat(row, setting):
+                    where = part.partition("/")[0], setting, row["problem"], row["seed"]
+                    found[index] = StoredRun(*where, row["seconds"], Answer.of(rows))
+        return found
+
+    def _can_repeat(self, row: dict[str, Value], setting: Setting) -> bool:
+        """Return False for a run that format 1 made on a user's problem. Its id gives it away."""
+        problem, target = (
+            self._plan.problems[str(row["problem"])],
+            self._plan.targets[setting.label],
+        )
+        stored, label = self._record.problems[problem.name], self._record.labels[setting.label]
+        if not (problem.own_code and stored.has_older_runs):
+            return True
+        parameters = cell_facts(setting, target, problem, Budget()).parameters
+        keys = (
+            cell_key(
+                setting.name,
+                target.name,
+                revision,
+                parameters,
+                problem.name,
+                content,
+                str(row["budget"]),
+            )
+            for revision in (label.revision, *label.repeatable_hashes)
+            for content in stored.repeatable_hashes
+        )
+        return any(run_id(key, int(row["seed"])) == row["run_id"] for key in keys)
+
+    def _setting(self, row: dict[str, Value]) -> Setting | None:
+        """Return the row's setting: as the manifest has it, or a trial's from its columns."""
+        name, label = str(row["setting"]), str(row["label"])
+        if entry := self._record.settings.get(name):
+            return Setting(name, label, entry.parameters, entry.per_problem)
+        for search in self._plan.searches:
+            if search.base.label == label:
+                parameters = {**search.base.parameters, **_drawn(row, search.ranges)}
+                for tuner in (search.base.name, f"{search.base.name} on {row['problem']}"):
+                    if (setting := search.trial_setting(tuner, parameters)).name == name:
+                        return setting
+        return None
+
+
+def _drawn(row: dict[str, Value], ranges: dict[str, Range]) -> Parameters:
+    """Return what a trial drew, in the types that it had before it was stored."""
+    drawn: dict[str, Value | None] = {}
+    for name, span in ranges.items():
+        columns = (f"param_{name}{suffix}" for suffix in ("", "_number", "_flag", "_text"))
+        value = next((row[column] for column in columns if row.get(column) is not None), None)
+        if span.choices:
+            drawn[name] = next((choice for choice in span.choices if choice == value), None)
+        else:
+            drawn[name] = int(value) if span.is_whole and value is not None else value
+    return drawn
+
+
+def _spread(runs: pd.DataFrame, most: int) -> Iterator[int]:
+    """Yield the last and the first run, then one of each label and problem, then any."""
+    yield from (*runs.index[-1:], *runs.index[:1])
+    shuffled = runs.sample(frac=1, random_state=len(runs))
+    for column in ("label", "problem"):
+        yield from shuffled.drop_duplicates(column).index[:most]
+    yield from shuffled.index[: 2 * most]

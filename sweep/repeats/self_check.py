@@ -1,0 +1,147 @@
+"""A sweep's test of its own runs of users' code: before it adds to them, and when it ends."""
+
+import logging
+import math
+import time
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sweep.boundary import Key
+from sweep.engine.cores import usable_cores
+from sweep.formats import number
+from sweep.plan.planning import Plan
+from sweep.repeats.repeating import repeat
+from sweep.repeats.sampling import Answer, Sampler, StoredRun, exemption
+from sweep.store.folder import Folder
+from sweep.store.outdated import Verdict
+from sweep.store.records import Caution, Record
+
+SHARE_OF_TIME, LEAST_SECONDS = 0.05, 3.0
+START_SECONDS = 1.0
+"""What a fresh process takes before its first run."""
+MOST_RUNS = 12
+log = logging.getLogger(__name__)
+
+
+class _Findings(NamedTuple):
+    repeated: set[Key]
+    changed: dict[Key, str]
+    """Their runs give another result, and the same one each time. Each has an example."""
+    erratic: dict[Key, str]
+
+
+class SelfCheck:
+    def __init__(self, folder: Folder, plan: Plan) -> None:
+        self._folder, self._plan = folder, plan
+        self._began, self._spent = time.monotonic(), 0.0
+
+    def before_adding(
+        self, record: Record, doubted: Collection[Key], left_out: set[Key]
+    ) -> Verdict:
+        """Repeat a few runs, and one of each doubted owner whatever that costs."""
+        began = time.monotonic()
+        sampler = self._sampler(record, left_out)
+        to_come = 0.0
+        if sampler.runs is not None and len(sampler.runs):
+            size = self._plan.size
+            left = size.runs + size.search_runs + size.default_runs - len(sampler.runs)
+            to_come = left * sampler.runs["seconds"].mean() / usable_cores()
+        seconds = max(LEAST_SECONDS, SHARE_OF_TIME * to_come) / 2
+        findings = self._test(sampler, record, seconds, doubted)
+        self._note_erratic(record, findings)
+        self._spent = time.monotonic() - began
+        return Verdict(findings.repeated | findings.erratic.keys(), findings.changed)
+
+    def at_the_end(self, record: Record, self_seeding: set[str]) -> None:
+        """Repeat a few runs, and note in the manifest what is wrong with them."""
+        seconds = max(LEAST_SECONDS, SHARE_OF_TIME * (time.monotonic() - self._began))
+        seconds = max(seconds - self._spent, LEAST_SECONDS / 2)
+        findings = self._test(self._sampler(record, set()), record, seconds, ())
+        self._note_erratic(record, findings)
+        for owner, example in findings.changed.items():
+            text = (
+                f"Stored runs of {owner[1]} now give other results: {example}. Something that they "
+                "depend on has changed during the sweep, so do them again with --outdated redo."
+            )
+            record.caution(Caution(column=owner[0], name=owner[1], kind="changed", text=text))
+        if self_seeding:
+            self._note_identical_seeds(record, self_seeding)
+
+    def _sampler(self, record: Record, left_out: set[Key]) -> Sampler:
+        plan = self._plan
+        left_out = left_out | {each.owner for each in record.cautions if each.kind == "erratic"}
+        left_out |= {owner for owner in plan.owners if exemption(owner, plan, record)}
+
+        def is_wanted(*owners: Key) -> bool:
+            return left_out.isdisjoint(owners) and any(plan.owners[k].own_code for k in owners)
+
+        return Sampler(self._folder, plan, record, is_wanted)
+
+    def _test(
+        self, sampler: Sampler, record: Record, seconds: float, doubted: Collection[Key]
+    ) -> _Findings:
+        runs = sampler.sample(MOST_RUNS, seconds - START_SECONDS, doubted)
+        limit = math.inf if doubted else max(seconds, LEAST_SECONDS - START_SECONDS)
+        tried = list(zip(runs, repeat(runs, self._plan, record, limit), strict=False))
+        if all(run.answer.agrees_with(answer) for run, answer in tried):
+            return _Findings({owner for run, _ in tried for owner in run.owners}, {}, {})
+        # Something is wrong, so it is worth a run of every problem and label to say what.
+        runs = sampler.sample(0, required=self._plan.owners)
+        tried += zip(runs, repeat(runs, self._plan, record), strict=True)
+        return self._diagnose(tried, record, doubted)
+
+    def _diagnose(
+        self, tried: list[tuple[StoredRun, Answer]], record: Record, doubted: Collection[Key]
+    ) -> _Findings:
+        """Do the runs that differed twice more, in yet another process and order."""
+        differing = [(run, answer) for run, answer in tried if not run.answer.agrees_with(answer)]
+        cleared = {o for run, answer in tried if run.answer.agrees_with(answer) for o in run.owners}
+        again = [run for run, _ in differing]
+        answers = list(repeat(again[::-1] + again, self._plan, record))
+        others = zip(answers[: len(again)][::-1], answers[len(again) :], strict=True)
+        findings = _Findings(cleared, {}, {})
+        for (run, first), later in zip(differing, others, strict=True):
+            own = [owner for owner in run.owners if self._plan.owners[owner].own_code]
+            suspects = [owner for owner in own if owner not in cleared] or own
+            suspects = [owner for owner in suspects if owner in doubted] or suspects
+            is_steady = all(first.agrees_with(answer) for answer in later)
+            for owner in suspects:
+                (findings.changed if is_steady else findings.erratic).setdefault(
+                    owner, _example(run, first)
+                )
+        if findings.erratic:  # then a steady difference may be no more than its state, settled
+            for owner in {o for run, _ in differing for o in run.owners} & findings.changed.keys():
+                pairs = (run.owners for run, _ in differing if owner in run.owners)
+                if any(not findings.erratic.keys().isdisjoint(pair) for pair in pairs):
+                    del findings.changed[owner]
+        return findings
+
+    def _note_erratic(self, record: Record, findings: _Findings) -> None:
+        for (column, name), example in findings.erratic.items():
+            text = (
+                f"Runs of {name} do not repeat: {example}. Likely causes are state kept between "
+                "runs, a generator of the code's own, or a seed from the clock. Draw from `rng`, "
+                "and keep nothing from one run to the next."
+            )
+            record.caution(Caution(column=column, name=name, kind="erratic", text=text))
+
+    def _note_identical_seeds(self, record: Record, labels: set[str]) -> None:
+        runs = Sampler(self._folder, self._plan, record, lambda _, label: label[1] in labels).runs
+        for label, own in runs.groupby("label") if runs is not None else ():
+            cells = own.groupby(["setting", "problem"])[["best_value", "evaluations_to_best"]]
+            is_identical = (cells.nunique() == 1).all(axis=1)[cells.size() > 1]
+            if len(is_identical) and is_identical.mean() > 0.5:
+                text = (
+                    f"Different seeds give identical runs of {label}, so they are not independent. "
+                    "It seeds a generator of its own; draw from `rng` instead."
+                )
+                record.caution(Caution(column="label", name=label, kind="identical", text=text))
+
+
+def _example(run: StoredRun, answer: Answer) -> str:
+    stored, now = (number(each.best_value, 15) for each in (run.answer, answer))
+    if answer.error:
+        now = f"an error ({answer.error.splitlines()[-1]})"
+    elif stored == now:
+        now = "the same after other evaluations"
+    return f"{run.setting.name} on {run.problem} with seed {run.seed} gave {stored}, and then {now}"

@@ -1,0 +1,115 @@
+"""A sweep tests that its runs repeat, and accuses no honest code."""
+
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+import sweep
+from problems import InputError
+from sweep.report import findings
+from sweep.report.data import ReportData
+from tests.support import cli, config, run_inline
+
+pytestmark = pytest.mark.slow
+ERRATIC = {
+    "state": "seen = []\ndef guess(problem, budget, rng):\n"
+    "    seen.append(1); problem.cost(rng.uniform(*problem.bounds) / len(seen))",
+    "generator": "G = random.Random(3)\ndef guess(problem, budget, rng):\n"
+    "    problem.cost([G.random(), G.random()])",
+    "clock": "def guess(problem, budget, rng):\n"
+    "    problem.cost(np.random.default_rng(time.time_ns()).random(2))",
+    "process": "def guess(problem, budget, rng):\n"
+    "    problem.cost(rng.random(2) / (1 + os.getpid()))",
+}
+# The shell's `cat` reads a file that no word of the command names.
+UNSEEN = """p = Problem(lambda x: norm(x) + float(os.popen("cat fee.*").read()), SQUARE)"""
+
+
+def first_screen(results):
+    return " ".join(findings.cautions(ReportData(results.stored)))
+
+
+@pytest.mark.parametrize("cause", ERRATIC)
+def test_code_that_does_not_repeat_runs_and_resumes_with_a_warning(own, caplog, cause):
+    make = own(ERRATIC[cause])
+    for seeds in (3, 5):
+        caplog.clear()
+        results = run_inline(make(seeds), "out")
+        assert len(results.runs) == seeds
+        for text in (caplog.text, first_screen(results)):
+            assert "do not repeat" in text and "state kept between runs" in text
+
+
+@pytest.mark.parametrize(
+    "generator", ["np.random.default_rng(1)", "np.random.seed(1) or np.random"]
+)
+def test_a_fixed_seed_of_the_codes_own_draws_a_warning(own, caplog, generator):
+    make = own(f"def guess(problem, budget, rng):\n    problem.cost(({generator}).random(2))")
+    assert "identical runs" in first_screen(run_inline(make(), "out"))
+    assert "identical runs" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("code", "budget"),
+    [
+        ("def guess(problem, budget, rng):\n    return [1, 1]", {"evaluations": 4}),
+        (
+            "def guess(problem, budget, rng):\n    return np.random.default_rng(rng).random(2)",
+            {"evaluations": 4},
+        ),
+        ("", {"seconds": 0.01}),
+        ("p = Problem(lambda x: time.time_ns() % 97, SQUARE, noisy=True)", {"evaluations": 4}),
+    ],
+)
+def test_honest_code_draws_no_warning(own, caplog, code, budget):
+    make = own(code)
+    for seeds in (3, 4):
+        results = run_inline(make(seeds, budget=budget), "out")
+    assert not caplog.text and "cautions" not in results.manifest
+
+
+def test_an_edit_that_nothing_can_see_is_found_by_experiment(own, caplog):
+    make = own(UNSEEN, fee_txt="1")
+    run_inline(make(2), "out")
+    Path("fee.txt").write_text("30")
+    with pytest.raises(InputError, match=r"has changed since \(own.py:guess on p with seed 1 gave"):
+        run_inline(make(3), "out")
+    assert len(run_inline(make(3), "out", outdated="keep").runs) == 3
+    caplog.clear()
+    assert len(run_inline(make(4), "out").runs) == 4 and not caplog.text
+
+
+def test_only_the_problem_that_changed_is_redone(own):
+    make = own(f"q = p\n{UNSEEN}\nboth = dict(p=p, q=q)", fee_txt="1")
+    run_inline(make(problems="own.py:both"), "out")
+    Path("fee.txt").write_text("30")
+    results = run_inline(make(problems="own.py:both"), "out", outdated="redo")
+    assert results.superseded_runs["problem"].tolist() == ["p"] * 3
+
+
+def test_verify_changes_nothing_and_exits_with_1_if_a_run_differs(own):
+    Path("c.toml").write_text(tomli_w.dumps(own(UNSEEN, fee_txt="1")()))
+    run_inline("c.toml", "out")
+    before = {path: path.read_bytes() for path in Path("out").rglob("*.*") if path.is_file()}
+    done = cli("verify", "c.toml", "--out", "out", "--runs", 2)
+    assert (done.returncode, done.stdout) == (0, "2 runs repeated, and gave what is stored.\n")
+    Path("fee.txt").write_text("30")
+    done = cli("verify", "c.toml", "--out", "out")
+    assert done.returncode == 1 and "3 of 3 runs differ" in done.stdout
+    assert before == {
+        path: path.read_bytes() for path in Path("out").rglob("*.*") if path.is_file()
+    }
+
+
+def test_verify_repeats_built_in_runs_and_those_of_trials(tmp_path, no_report):
+    entry = {
+        "name": "ga",
+        "population": {"low": 4, "high": 30},
+        "selection": {"choices": ["rank", "roulette"]},
+    }
+    source = config(problems=["f10", "spring"], search={"trials": 5}, algorithms=[entry])
+    run_inline(source, tmp_path)
+    repeated = sweep.verify(source, tmp_path, runs=30)
+    assert len(repeated) == 30 and repeated["same"].all()
+    assert set(repeated["table"]) == {"runs", "search_runs", "default_runs"}
