@@ -76,15 +76,13 @@ def solve(
     """
     if not isinstance(problem, BaseProblem):
         problem = problems.load(problem)
-    if algorithm is None:
-        algorithm = "faga-repair" if isinstance(problem, problems.Knapsack) else "faga"
     limits = {"evaluations": evaluations, "iterations": iterations}
     limits |= {"seconds": seconds, "stagnation": stagnation}  # type: ignore[dict-item]
     if not (limited := {key for key, limit in limits.items() if limit is not None}):
         evaluations = DEFAULT_EVALUATIONS
     if not (isinstance(seed, Integral) and 0 <= seed <= MAX_SEED):
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
-    chosen = find_algorithm(algorithm, Path())
+    chosen = find_algorithm(default_algorithm(problem) if algorithm is None else algorithm, Path())
     for key in sorted(limited & set(chosen.declared if isinstance(chosen, UserAlgorithm) else ())):
         log.warning(
             "solve(%s=) sets the budget, and not the parameter of %s with that name; "
@@ -104,6 +102,10 @@ def solve(
     if result.bound is None and isinstance(problem, problems.Knapsack):
         return replace(result, bound=relaxation(problem).bound / problem.whole.profit_scale)
     return result
+
+
+def default_algorithm(problem: BaseProblem) -> str:
+    return "faga-repair" if isinstance(problem, problems.Knapsack) else "faga"
 
 
 def find_algorithm(algorithm: object, folder: Path) -> Algorithm:

@@ -165,6 +165,10 @@ class Target(ABC):
         """Return every parameter that acts on this instance, with its value."""
         return {**self.defaults(instance), **overrides}
 
+    def is_compiled(self, instance: Instance) -> bool:
+        """Return False if the first run on this instance will have to compile for long."""
+        return True
+
     def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
         """Do what no run's clock should count, and return the parameters as `run` takes them."""
         return parameters

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from problems.errors import InputError
 from sweep.analysis.summary import summary_table
 from sweep.engine.backlog import Request
 from sweep.engine.scheduler import Job, Scheduler
-from sweep.formats import some
+from sweep.formats import COMPILING, some
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
@@ -116,7 +117,7 @@ class _Sweep:
         self._plan, self._store, self._display = plan, store, display
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested, self._self_seeding = 0, set[str]()
-        self._studies = None
+        self._studies, self._has_started = None, False
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
 
@@ -174,7 +175,13 @@ class _Sweep:
             self._requested -= len(rows)
 
     def _show_progress(self, workers: int) -> None:
+        if not self._has_started:
+            self._has_started, plan = True, self._plan
+            pairs = product(plan.targets.values(), islice(plan.problems.values(), 100))
+            if not all(target.is_compiled(problem) for target, problem in pairs):
+                self._display.say(COMPILING)
         if self._display.is_due:
+            self._store.note_workers(workers)
             studies = self._studies
             left = self._requested + (studies.runs_to_come if studies else 0)
             self._display.show(left, workers, studies.headline if studies else "")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 MISSING = "–"
+COMPILING = "Compiling the algorithms for this machine. That happens once, and can take a minute."
 
 
 def is_missing(value: object) -> bool:
@@ -23,6 +24,11 @@ def number(value: float | None, digits: int = 7) -> str:
 
 def short(value: float | None) -> str:
     return number(value, 3)
+
+
+def scientific(value: float) -> str:
+    """Write three digits and an exponent, as papers do; and 0 as it is."""
+    return f"{value:.2e}" if value and math.isfinite(value) else number(value)
 
 
 def probability(value: float) -> str:

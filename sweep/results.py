@@ -5,13 +5,13 @@ from functools import cached_property
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow.compute as pc
 
 from problems.errors import InputError
-from sweep.analysis import summary
+from sweep.analysis import status, summary
 from sweep.analysis.stored import Stored
 from sweep.report.outcome import outcome
 from sweep.store import schema
@@ -19,6 +19,11 @@ from sweep.store.folder import Folder
 from sweep.store.lock import is_locked
 from sweep.store.manifest import MANIFEST
 from sweep.store.parts import Dataset
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sweep.analysis.comparison import Comparison
 
 
 def load(out: str | Path | Sequence[str | Path]) -> "Results":
@@ -63,6 +68,7 @@ class Results:
 
     def __init__(self, *folders: Folder) -> None:
         self.stored = Stored(*folders)
+        self._comparisons: dict[str | None, Comparison] = {}
         self.location = ", ".join(map(str, folders))
         self.manifest: dict[str, Any] = self.stored.manifest.as_dict()
 
@@ -108,14 +114,15 @@ class Results:
         """Per setting, for each suite and for `all` problems."""
         return summary.aggregate(self.summary)
 
-    def ranking(self, metric: str = "gap") -> pd.DataFrame:
+    def ranking(self, metric: str | None = None) -> pd.DataFrame:
         """Rank the settings from best to worst, by their mean rank over the problems.
 
         Args:
-            metric: `gap`, `shortfall`, `rank` or `evaluations`.
+            metric: `gap`, `shortfall`, `rank` or `evaluations`. The default is the report's: `gap`,
+                unless some problem has an optimum of 0 or an absolute tolerance.
 
         Returns:
-            A row for each setting, with its `mean_rank` and `mean_score`.
+            A row for each setting, with its `mean_rank` and `mean_score`, and the `metric`.
 
         Raises:
             InputError: The metric is unknown.
@@ -124,9 +131,9 @@ class Results:
             >>> results.ranking()["setting"].iloc[0]
             'faga-repair'
         """
-        return _compare().ranking(self._scores(metric))
+        return self._by(metric).ranking.copy()
 
-    def friedman(self, metric: str = "gap") -> pd.DataFrame:
+    def friedman(self, metric: str | None = None) -> pd.DataFrame:
         """Test whether all the settings rank alike, by Friedman's test.
 
         Args:
@@ -139,9 +146,9 @@ class Results:
             >>> results.friedman()["settings"].tolist()
             [3]
         """
-        return _compare().friedman(self._scores(metric))
+        return self._by(metric).friedman.copy()
 
-    def pairwise(self, metric: str = "gap") -> pd.DataFrame:
+    def pairwise(self, metric: str | None = None) -> pd.DataFrame:
         """Test each pair of settings, by Wilcoxon's signed-rank test with Holm's correction.
 
         Args:
@@ -149,12 +156,13 @@ class Results:
 
         Returns:
             A row for each pair, with `effect_size`, `p_value`, `p_holm` and `significant`.
+            Past 40 settings, only the pairs with the leader are there.
 
         Example:
             >>> results.pairwise()["significant"].tolist()
             [False, False, False]
         """
-        return _compare().pairwise(self._scores(metric))
+        return self._by(metric).pairwise.copy()
 
     def per_problem(self, against: str | None = None) -> pd.DataFrame:
         """Compare each setting with one of them, on each problem.
@@ -172,9 +180,62 @@ class Results:
             >>> set(results.per_problem(against="ga")["mark"].dropna())
             {'='}
         """
-        from sweep.analysis import per_problem
+        return self._by(None).marks(against)
 
-        return per_problem.marks(self._final, against or self.ranking()["setting"].iloc[0])
+    def table(self, against: str | None = None) -> pd.DataFrame:
+        """Give the table that papers print, as texts: the mean error ± its deviation, and a mark.
+
+        The error is the shortfall of the feasible runs. Instances of one function are pooled.
+
+        Args:
+            against: As for `per_problem`.
+
+        Returns:
+            A row for each function, then wins, ties and losses, then mean ranks. There is a column
+            for each of the best 25 settings.
+
+        Example:
+            >>> results.table().loc["f10", "faga-repair"]
+            '0 ± 0'
+        """
+        from sweep.analysis.error_table import error_table
+
+        return error_table(self._by(None), against).cells
+
+    def importance(self) -> pd.DataFrame:
+        """Say how much each searched or grid parameter matters, over its whole range.
+
+        Returns:
+            A row for each `label` and `parameter`. A label's `importance` adds up to 1. Where the
+            data cannot tell it is NaN, and `note` says why.
+
+        Example:
+            >>> list(results.importance())
+            ['label', 'parameter', 'importance', 'note']
+        """
+        from sweep.analysis import importance
+
+        return importance.as_table(list(importance.importances(self._by(None))))
+
+    def plot(self, name: str) -> "Figure":
+        """Return one of the report's figures, to show in a notebook or to save.
+
+        Args:
+            name: Its name among the exports, such as `convergence`, `critical-difference`,
+                `heat-map` or `importance`.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InputError: This report has no such figure. The message lists those that it has.
+
+        Example:
+            >>> results.plot("convergence").savefig("convergence.png")
+        """
+        from sweep.report.page import figure_named  # Matplotlib is slow to import
+
+        return figure_named(self.stored, name)
 
     def win_tie_loss(self, against: str | None = None) -> pd.DataFrame:
         """Count the marks of `per_problem`.
@@ -235,7 +296,8 @@ class Results:
         """Say how far the sweep has come. It may be running meanwhile.
 
         Returns:
-            The `state` (running, finished or stopped), and counts of planned, stored and failed
+            The `state` (running, finished or stopped), `seconds_left`, the `leader` so far, and
+            counts of planned, stored and failed
             work.
 
         Example:
@@ -246,7 +308,12 @@ class Results:
         state = "finished" if self.stored.is_finished else "stopped"
         keys = self.stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
         stored, planned = self.stored.done_and_planned(keys)
+        is_ranked = len(keys) and len(self.ranking())
         return {
+            "seconds_left": 0.0 if state == "finished" else status.seconds_left(self.stored),
+            "leader": self._by(None).settings[0]
+            if is_ranked
+            else status.leading_trial(self.stored),
             "state": "running" if any(map(is_locked, self.stored.folders)) else state,
             "runs": stored,
             "planned_runs": planned,
@@ -287,11 +354,9 @@ class Results:
     def _final(self) -> pd.DataFrame:
         return self.stored.current(self.stored.figures)
 
-    def _scores(self, metric: str) -> pd.DataFrame:
-        return _compare().paired_scores(self._final, metric)
+    def _by(self, metric: str | None) -> "Comparison":
+        from sweep.analysis.comparison import Comparison  # SciPy is slow to import
 
-
-def _compare() -> Any:
-    from sweep.analysis import compare  # SciPy is slow to import
-
-    return compare
+        if metric not in self._comparisons:
+            self._comparisons[metric] = Comparison(self.stored, metric)
+        return self._comparisons[metric]

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from faga.common.budget import Budget
 from faga.common.tally import Outcome
+from faga.compiled import jit
 from problems.base import BaseProblem
 from problems.digest import digest_of
 from problems.errors import InputError, unknown
@@ -56,6 +57,10 @@ class Algorithm(ABC):
 
     def spelling(self, parameter: str) -> str:
         return parameter
+
+    def is_compiled(self, problem: BaseProblem) -> bool:
+        """Return whether this machine has the kernels that `warm_up` needs."""
+        return True
 
     def fitted(self, problem: BaseProblem) -> Parameters:
         """Return those defaults that follow the problem's units."""
@@ -190,6 +195,10 @@ class Builtin(Algorithm):
     def warm_up(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)
         self.run(stand_in, Budget(evaluations=200), 0, self.defaults(stand_in))
+        jit.note_cached(f"{self.name}-{problem.kind}")
+
+    def is_compiled(self, problem: BaseProblem) -> bool:
+        return jit.is_cached(f"{self.name}-{problem.kind}")
 
 
 def _stand_in(problem: BaseProblem) -> BaseProblem:

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from faga.common.budget import Budget
-from faga.compiled.jit import kernel
+from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import dtype_of
 from problems.base import BaseProblem, Counts, Floats
 
-TRACE_LENGTH = 128
+WHOLE_TRACE, TRACE_LENGTH = 128, 256
+"""A trace holds every improvement up to the first number, and never more than the second."""
+MOMENTS, FARTHEST_MOMENT = 155, 10**12
 UNLIMITED = 2**62
 NOMINAL_EVALUATIONS = 100_000  # the length of a schedule when only stagnation ends the run
 SLICE_SECONDS = 0.01
@@ -46,7 +48,11 @@ class Tally(Protocol):
     stop_at_optimum: int
     improvements: int
     trace_length: int
-    trace_stride: int
+    checkpoint: int
+    reference: float
+    """The optimum's merit, or infinity."""
+    unit: float
+    """Of the shortfalls that are targets of the run-time curves."""
     best: float
     target: float
     violation: float
@@ -74,18 +80,22 @@ class Outcome(NamedTuple):
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
-    return np.frombuffer(bytearray(_blank(budget, _target(problem, scale))), _FIELDS)[0]
+    reference = math.inf if problem.optimum is None else problem.optimum * scale
+    is_absolute = problem.absolute_tolerance is not None or not problem.optimum
+    unit = abs(scale if is_absolute else reference)
+    blank = _blank(budget, _target(problem, scale), reference, unit, problem.checkpoint)
+    return np.frombuffer(bytearray(blank), _FIELDS)[0]
 
 
 @lru_cache(maxsize=1024)
-def _blank(budget: Budget, target: float) -> bytes:
+def _blank(budget: Budget, target: float, reference: float, unit: float, checkpoint: int) -> bytes:
     tally = np.zeros(1, _FIELDS)[0]
     tally["max_evaluations"] = budget.evaluations or UNLIMITED
     tally["max_iterations"] = budget.iterations or UNLIMITED
     tally["stagnation"] = budget.stagnation or UNLIMITED
     tally["stop_at_optimum"] = budget.stop_at_optimum
-    tally["best"], tally["violation"], tally["trace_stride"] = -math.inf, math.inf, 1
-    tally["target"] = target
+    tally["best"], tally["violation"], tally["checkpoint"] = -math.inf, math.inf, checkpoint
+    tally["target"], tally["reference"], tally["unit"] = target, reference, unit
     if budget.evaluations or not (budget.iterations or budget.seconds):
         tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
     return tally.tobytes()
@@ -141,18 +151,53 @@ def count_from_python(tally: Tally, merit: float, violation: float) -> bool:
 
 @kernel
 def _extend_trace(tally: Tally) -> None:
-    """Keep every `stride`-th improvement and the latest. A full trace halves its resolution."""
-    slot = -(-tally.improvements // tally.trace_stride)
-    if slot == TRACE_LENGTH:
-        slot //= 2
-        tally.trace_stride *= 2
-        for k in range(slot):
-            tally.trace_evaluations[k] = tally.trace_evaluations[2 * k]
-            tally.trace_merits[k] = tally.trace_merits[2 * k]
+    """Add the latest improvement. A long trace keeps only the points that are needed."""
+    slot = tally.trace_length
     tally.trace_evaluations[slot] = tally.evaluations
     tally.trace_merits[slot] = tally.best
     tally.trace_length = slot + 1
     tally.improvements += 1
+    if tally.improvements > WHOLE_TRACE:
+        _thin_trace(tally, 1 if tally.improvements == WHOLE_TRACE + 1 else max(1, slot - 1))
+
+
+@subroutine
+def _thin_trace(tally: Tally, start: int) -> None:
+    """Drop the points from `start` on that no figure reads. The first and the last always stay.
+
+    Run-time curves read the first point to reach each target. The anytime score and the curves of
+    convergence read the last point before each moment, and moments are even on a log scale.
+    """
+    when, merits, kept, last = (
+        tally.trace_evaluations,
+        tally.trace_merits,
+        start,
+        tally.trace_length - 1,
+    )
+    for k in range(start, last + 1):
+        if (
+            k == last
+            or _moment(tally, when[k]) != _moment(tally, when[k + 1])
+            or when[k] <= tally.checkpoint < when[k + 1]
+            or merits[kept - 1] < tally.target <= merits[k]
+            or _level(tally, merits[k]) != _level(tally, merits[kept - 1])
+        ):
+            when[kept], merits[kept] = when[k], merits[k]
+            kept += 1
+    tally.trace_length = kept
+
+
+@kernel
+def _moment(tally: Tally, evaluations: int) -> int:
+    horizon = min(max(tally.max_evaluations, 2), FARTHEST_MOMENT)
+    return math.ceil(MOMENTS * math.log(min(evaluations, horizon)) / math.log(horizon) - 1e-9)
+
+
+@kernel
+def _level(tally: Tally, merit: float) -> int:
+    """Return which of COCO's targets, five to a decade from 100 to 10^-8, the merit has reached."""
+    shortfall = min(max((tally.reference - merit) / tally.unit, 1e-8), 101.0)
+    return math.ceil(5 * math.log10(shortfall) - 1e-9)
 
 
 @kernel

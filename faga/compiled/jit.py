@@ -63,6 +63,17 @@ def entry_point(function: F) -> F:
     return cast(F, compiled)
 
 
+def is_cached(name: str) -> bool:
+    """Return whether `note_cached` was called with this name, for today's kernels."""
+    return Path(_CACHE_FOLDER, f"{name}.compiled").exists()
+
+
+def note_cached(name: str) -> None:
+    if _CACHE_FOLDER and not is_cached(name):
+        with suppress(OSError):
+            Path(_CACHE_FOLDER, f"{name}.compiled").touch()
+
+
 class _CheckedFiles:
     """In place of Numba's index, which trusts a damaged file and lets writers race."""
 

@@ -9,7 +9,7 @@ from typing import Any
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.suites import bbob, generators, knapsacks
+from problems.suites import generators, ioh_suites, knapsacks, published
 
 SUITES = {
     "skp": tuple(f"f{number}" for number in range(1, 21)),
@@ -40,7 +40,7 @@ _BUILDERS: dict[str, Callable[..., BaseProblem]] = {
     "chu-beasley": generators.chu_beasley,
     "pisinger": generators.pisinger,
 }
-NAMES = (*SUITES, *_BUILDERS, "bbob")
+NAMES = (*SUITES, *_BUILDERS, *ioh_suites.SUITES)
 _CALL = re.compile(r"([a-z0-9-]+)\s*(?:\((.*)\))?")
 
 
@@ -55,8 +55,8 @@ def build(text: str) -> list[BaseProblem] | None:
         return None
     with located(text):
         found: list[BaseProblem]
-        if call[1] == "bbob":
-            found = [*bbob.suite(**_arguments(bbob.suite, call[2] or "")[0])]
+        if suite := ioh_suites.SUITES.get(call[1]):
+            found = [*suite(**_arguments(suite, call[2] or "")[0])]
         else:
             found = [_build_one(name, call[2] or "") for name in SUITES.get(call[1], (call[1],))]
     for problem in found:
@@ -77,6 +77,7 @@ def _build_one(name: str, argument_text: str) -> BaseProblem:
     problem = _BUILDERS[name](**given)
     changed = [f"{k}={given[k]}" for k in defaults if given.get(k, defaults[k]) != defaults[k]]
     problem.name = f"{name}({','.join(changed)})" if changed else name
+    problem.checkpoint = int(published.faga_figures("evaluations").get(problem.name, 0))
     return problem
 
 

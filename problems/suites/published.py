@@ -1,5 +1,6 @@
 """The paper's tables, with every figure as printed."""
 
+from functools import cache
 from typing import NamedTuple
 
 from problems.suites.knapsacks import package_data
@@ -20,6 +21,7 @@ def table(number: int) -> PublishedTable:
     return PublishedTable(number, entry["title"], rows, doubts)
 
 
+@cache
 def faga_figures(column: str) -> dict[str, float]:
     """Return the paper's `best`, `mean` or `evaluations` for FAGA, on each problem where it gives
     one.

@@ -12,6 +12,8 @@ from sweep import signed_rank
 
 SIGNIFICANCE = 0.05
 METRICS = ("gap", "shortfall", "rank", "evaluations")
+MOST_IN_ALL_PAIRS = 40
+"""With more settings, only the leader is tested against the others."""
 PERMUTED_UP_TO, PERMUTATIONS = 2000, 9999
 
 
@@ -26,6 +28,12 @@ def references(runs: pd.DataFrame) -> pd.Series:
     return runs["optimum"].fillna(runs["best_known"]).fillna(found)
 
 
+def shortfalls(runs: pd.DataFrame) -> pd.Series:
+    """Return how far each feasible run is from its reference, in the objective's units."""
+    sign = np.where(runs["maximize"].astype(bool), 1, -1)
+    return (references(runs) - runs["best_value"]) * sign + 0.0
+
+
 def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
     """Return each run's loss.
 
@@ -37,9 +45,8 @@ def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
         spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"])
         losses = spent.where(runs["best_value"].notna())
     else:
-        reference, sign = references(runs), np.where(runs["maximize"].astype(bool), 1, -1)
-        losses = ((reference - runs["best_value"]) * sign).mask(runs["is_within_tolerance"], 0.0)
-        losses = losses / reference.abs().replace(0, 1) if metric == "gap" else losses
+        losses = shortfalls(runs).mask(runs["is_within_tolerance"], 0.0)
+        losses = losses / references(runs).abs().replace(0, 1) if metric == "gap" else losses
     problems = losses.groupby(runs["problem"], observed=True)
     if metric == "rank":
         return (problems.rank(na_option="bottom") - 0.5) / problems.transform("size")
@@ -84,13 +91,20 @@ def friedman(scores: pd.DataFrame) -> pd.DataFrame:
     if settings >= 3 and blocks >= 2:
         values = settled(scores.to_numpy(), np.abs(scores.to_numpy()))
         all_tied = (values == values[:, :1]).all()
-        statistic, p_value = (0.0, 1.0) if all_tied else stats.friedmanchisquare(*values.T)
+        statistic = 0.0 if all_tied else _friedmans_statistic(stats.rankdata(values, axis=1))
+        p_value = stats.chi2.sf(statistic, settings - 1)
         ranks = stats.rankdata(values[(values != values[:, :1]).any(axis=1)], axis=1)
         has_ties = any(len(set(row)) < settings for row in values.tolist())
         if has_ties and 0 < ranks.size <= PERMUTED_UP_TO:
             p_value = _permuted(ranks)
         rows.append((settings, blocks, statistic, p_value, statistic / (blocks * (settings - 1))))
     return pd.DataFrame(rows, columns=["settings", "pairs", "statistic", "p_value", "kendall_w"])
+
+
+def _friedmans_statistic(ranks: Floats) -> float:
+    """Return it with the correction for ties, as SciPy does but for thousands of settings too."""
+    centred = ranks - ranks.mean()
+    return float((ranks.shape[1] - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum())
 
 
 def _permuted(ranks: Floats) -> float:
@@ -111,13 +125,17 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
     """
     names = ranking(scores)["setting"].to_numpy()
     values = scores[names].to_numpy().T
-    first, second = np.triu_indices(len(names), k=1)
+    if len(names) <= MOST_IN_ALL_PAIRS:
+        first, second = np.triu_indices(len(names), k=1)
+    else:
+        first, second = np.zeros(len(names) - 1, int), np.arange(1, len(names))
     size = np.maximum(np.abs(values[first]), np.abs(values[second]))
     leads = settled(values[second] - values[first], size)
     zeros = (leads == 0).sum(axis=1, keepdims=True)
     ranks = np.where(leads == 0, 0.0, stats.rankdata(np.abs(leads), axis=1) - zeros)
     p_values = np.array([signed_rank.two_sided(row) for row in leads])
-    p_holm = holm(p_values)
+    # The leader was picked by these very scores, so all pairs count, though not all are tested.
+    p_holm = holm(p_values, pairs_among(len(names)))
     return pd.DataFrame(
         {
             "setting": names[first],
@@ -135,15 +153,22 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def pairs_among(settings: int) -> int:
+    return settings * (settings - 1) // 2
+
+
 def fewest_to_differ(tests: int) -> int:
     """Return how many unequal pairs it takes for the best of so many tests to be significant."""
     return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
 
 
-def holm(p_values: Floats) -> Floats:
+def holm(p_values: Floats, tests: int | None = None) -> Floats:
+    """Return Holm's corrected p-values, as the smallest of so many tests."""
     order = np.argsort(p_values, kind="stable")
     adjusted = np.empty_like(p_values)
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    adjusted[order] = np.maximum.accumulate(
+        p_values[order] * ((tests or len(order)) - np.arange(len(order)))
+    )
     return np.minimum(adjusted, 1)
 
 

@@ -13,6 +13,7 @@ _NO_MATTER = (
     "search_method",
     "fitted",
     "hashed_by",
+    "fixed_ends",
     "former_hashes",
     "inputs",
     "shared_stream",

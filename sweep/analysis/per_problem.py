@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from problems.base import Floats
-from problems.errors import unknown
 from sweep import signed_rank
 from sweep.analysis import compare
 from sweep.analysis.summary import ALL_PROBLEMS
 
 BETTER, EQUAL, WORSE = "+", "=", "−"
-RESAMPLES, MOST_DRAWS = 1000, 30_000_000
+RESAMPLES, MOST_DRAWS = 1000, 6_000_000
 # COCO's 51, five to a decade. As fractions of the optimum, only those up to 100% are used.
 TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)
 MOMENTS = 120
@@ -20,9 +19,6 @@ MOMENTS = 120
 
 def marks(runs: pd.DataFrame, against: str) -> pd.DataFrame:
     """Return the values' quartiles, and a signed-rank test over seeds, corrected over problems."""
-    if against not in (names := runs["setting"].astype(str).unique()):
-        raise unknown("setting", against, names)
-    runs = runs.assign(loss=compare.run_losses(runs, "shortfall"))
     keys = ["setting", "problem"]
     values = runs.groupby(keys, observed=True)["best_value"].quantile(np.linspace(0, 1, 5))
     table = values.unstack().set_axis(["lowest", "q1", "median", "q3", "highest"], axis=1)
@@ -37,15 +33,17 @@ def marks(runs: pd.DataFrame, against: str) -> pd.DataFrame:
 
 
 def _tests(runs: pd.DataFrame, against: str) -> Iterator[tuple[str, str, float, bool]]:
-    for problem, own in runs.groupby("problem", observed=True):
-        losses = own.astype({"setting": str}).pivot(index="seed", columns="setting", values="loss")
-        for setting in losses.columns.drop(against) if against in losses else ():
-            theirs, ours = losses[against].to_numpy(), losses[setting].to_numpy()
-            size = np.fmax(np.abs(theirs), np.abs(ours))
-            is_paired = ~np.isnan(theirs - ours)
-            leads = compare.settled((theirs - ours)[is_paired], size[is_paired])
-            ahead, behind = signed_rank.one_sided(leads), signed_rank.one_sided(-leads)
-            yield setting, problem, min(1.0, 2 * min(ahead, behind)), ahead < behind
+    keys = ["problem", "seed"]
+    is_theirs = runs["setting"] == against
+    theirs = runs.loc[is_theirs, [*keys, "loss"]].rename(columns={"loss": "theirs"})
+    paired = runs.loc[~is_theirs, ["setting", *keys, "loss"]].merge(theirs, on=keys)
+    size = np.fmax(paired["theirs"].abs(), paired["loss"].abs()).to_numpy()
+    leads = compare.settled((paired["theirs"] - paired["loss"]).to_numpy(), size)
+    for (setting, problem), places in paired.groupby(
+        ["setting", "problem"], observed=True
+    ).indices.items():
+        ahead, behind = signed_rank.one_sided(leads[places]), signed_rank.one_sided(-leads[places])
+        yield setting, problem, min(1.0, 2 * min(ahead, behind)), ahead < behind
 
 
 def win_tie_loss(marked: pd.DataFrame) -> pd.DataFrame:
@@ -59,20 +57,23 @@ def win_tie_loss(marked: pd.DataFrame) -> pd.DataFrame:
 
 def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     """Return 95% percentile intervals, from resampling each problem's seeds with a fixed seed."""
-    resamples, rows = int(np.clip(MOST_DRAWS // max(len(runs), 1), 200, RESAMPLES)), []
+    rows = []
     spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"]).fillna(0)
     runs = runs.assign(
         spent=spent.where(runs["optimum"].notna()), hit=runs["hit"].eq(True).fillna(False)
     )
     for setting, own in runs.groupby("setting", observed=True):
         rng, gaps = np.random.default_rng(0), []
-        for problem, cell in own.groupby("problem", observed=True):
+        resamples = int(np.clip(MOST_DRAWS // len(own), 200, RESAMPLES))
+        columns = {key: own[key].to_numpy(float) for key in ("gap", "spent", "hit")}
+        cells = own.groupby("problem", observed=True).indices
+        for problem, cell in sorted(cells.items(), key=lambda pair: pair[1][0]):
             draws = rng.integers(len(cell), size=(1 + resamples, len(cell)), dtype=np.int32)
             draws[0] = np.arange(len(cell))
-            gap = cell["gap"].to_numpy(float)
+            gap = columns["gap"][cell]
             with np.errstate(all="ignore"):
                 gaps.append(np.nan_to_num(gap)[draws].sum(axis=1) / (gap == gap)[draws].sum(axis=1))
-                sums = [cell[key].to_numpy(float)[draws].sum(axis=1) for key in ("spent", "hit")]
+                sums = [columns[key][cell][draws].sum(axis=1) for key in ("spent", "hit")]
                 rows.append((setting, problem, *_interval(gaps[-1]), *_interval(sums[0] / sums[1])))
         overall = pd.DataFrame(gaps).mean().to_numpy()
         rows.append((setting, ALL_PROBLEMS, *_interval(overall), np.nan, np.nan, np.nan))
@@ -112,7 +113,7 @@ def _hitting_times(run: pd.Series) -> Floats:
         return np.full(len(targets), np.inf)
     leads = (run.trace_values - run.optimum) * (1 if run.maximize else -1)
     times = np.append(run.trace_evaluations, np.inf)[np.searchsorted(leads, -targets)]
-    # A long trace is thinned, but the moment of the hit is kept exactly.
+    # Older formats thinned a long trace evenly, but the moment of the hit is kept exactly.
     return np.fmin(
         times, np.where(targets >= run.slack * (1 - 1e-9), run.evaluations_to_optimum, np.nan)
     )

@@ -13,8 +13,9 @@ from problems.errors import InputError
 from problems.suites import builtin
 from sweep.analysis import scoring, summary
 from sweep.analysis.joining import joined
-from sweep.boundary import Work
+from sweep.boundary import Parameters, Work
 from sweep.formats import some
+from sweep.plan.ranges import Range, as_configured
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest
@@ -169,10 +170,38 @@ class Stored:
         )
         return int(is_planned.sum()), plan.runs
 
-    def parameter_columns(self) -> list[str]:
+    def ranges(self, label: str) -> dict[str, Range]:
+        """Return what the config searches for a label, by the parameters' names in lower case."""
+        entries = self.manifest.config.entries_of(label)
+        pairs = [(key.lower(), value) for entry in entries for key, value in entry.items()]
+        return as_configured({key: value for key, value in pairs if isinstance(value, dict)})
+
+    def grids(self) -> dict[str, pd.DataFrame]:
+        """Return, for each label whose fixed settings differ, their values of what differs."""
+        by_label: dict[str, dict[str, Parameters]] = {}
+        for name, setting in self.manifest.settings.items():
+            if setting.role == "fixed":
+                by_label.setdefault(setting.label, {})[name] = setting.parameters
+        grids = {}
+        for label, settings in by_label.items():
+            table = pd.DataFrame.from_dict(settings, orient="index").dropna(axis=1)
+            if len(varying := table.columns[table.nunique() > 1]):
+                mixed = {key: str for key in varying if table[key].dtype == object}
+                grids[label] = table[varying].astype(mixed)
+        return grids
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """By setting: the value of each parameter, or `varies` if that differs by problem."""
         scans = (Dataset(folder, schema.RUNS).scan([]) for folder in self.folders)
         names = {name for scan in scans for _, _, full in scan for name in full.names}
-        return sorted(name for name in names if name.startswith("param_"))
+        columns = sorted(name for name in names if name.startswith("param_"))
+        first_seeds = self.figures.drop_duplicates("setting")["seed"].unique()
+        wanted = pc.field("seed").isin(pa.array(first_seeds, pa.int64()))
+        rows = self.read(schema.RUNS, ["setting", "problem", "seed", *columns], wanted)
+        groups = rows.drop(columns=["problem", "seed"]).groupby("setting")
+        table = groups.first().astype(object).mask(groups.nunique() > 1, "varies")
+        return table.dropna(axis=1, how="all").rename(columns=lambda name: name[len("param_") :])
 
     def read(
         self,

@@ -1,6 +1,7 @@
 """What the commands print about sweeps."""
 
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +80,10 @@ def status(results: "Results") -> None:
         planned = f" of {facts['planned_trials']:,}" * (facts["state"] != "finished")
         print(f"  trials  {facts['trials']:,}{planned}")
     print(f"  failed  {facts['failed']:,}")
+    if facts["state"] != "finished" and facts["seconds_left"] is not None:
+        print(f"  left    about {timedelta(seconds=round(facts['seconds_left']))}")
+    if facts["leader"]:
+        print(f"  leader  {facts['leader']}")
 
 
 def size(config: Path, whole: "Plan") -> None:
@@ -126,6 +131,7 @@ def builtin_problems() -> None:
         "\nOther sizes, shifts and generated knapsacks are named like this:\n"
         "  rastrigin(dimensions=10, shift=1)\n"
         "  bbob(dimensions=10, functions=1-24, instances=[1, 2])\n"
+        "  cec2022(dimensions=10), pbo(dimensions=100)\n"
         "  chu-beasley(items=250, constraints=10, tightness=0.25, seed=1)\n"
         "  pisinger(items=1000, correlation=strong, tightness=0.5, seed=1)"
     )

@@ -1,6 +1,7 @@
 """The options and the output of `faga-sweep solve`."""
 
 import math
+import sys
 import textwrap
 from typing import Any
 
@@ -10,7 +11,7 @@ from problems import InputError, Knapsack
 from problems.base import BaseProblem, gap_to
 from problems.user_code.ownership import users_traceback
 from sweep.cli.assignments import assignments
-from sweep.formats import count, number, percent, plural, short
+from sweep.formats import COMPILING, count, number, percent, plural, short
 from sweep.targets import optimiser
 
 WORK = {"highs": "node", "dp": "step"}
@@ -50,6 +51,8 @@ def attempt(
 ) -> dict[str, Any]:
     """Return the run, under the names of a stored run's columns."""
     head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
+    if optimiser.will_compile(algorithm, problem):
+        print(COMPILING, file=sys.stderr)
     try:
         result = optimiser.solve(
             problem, algorithm, seed=seed, evaluations=evaluations, seconds=seconds, **given

@@ -50,6 +50,17 @@ class Entry(NamedTuple):
                 found[name] = used
         return found
 
+    def fixed_ends(self) -> Iterator[str]:
+        """Yield the ends of ranges, such as `population.low`, that cannot be moved outward."""
+        for key, span in self.ranges.items():
+            for end, way in (("low", -1), ("high", 1)) if not span.choices else ():
+                value = getattr(span, end)
+                beyond = value + way if span.is_whole else math.nextafter(value, way * math.inf)
+                try:
+                    self.target.check(key, beyond)
+                except InputError:
+                    yield f"{key}.{end}"
+
     def example_values(self, problems: Mapping[str, Instance]) -> Iterator[tuple[str, Value]]:
         """Yield enough of each parameter's values to settle the type of its column."""
         tables = [*self.per_problem.values(), *map(self.target.defaults, problems.values())]

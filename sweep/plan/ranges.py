@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, cast
 
@@ -60,6 +61,19 @@ def read_range(target: Target, key: str, table: Mapping[str, object]) -> Range:
     if not choices or len(set(choices)) < len(choices):
         raise InputError("choices needs one or more values, each listed once")
     return span.model_copy(update={"when": when, "choices": choices})
+
+
+def as_configured(tables: Mapping[str, Mapping[str, object]]) -> dict[str, Range]:
+    """Return the ranges among a stored config's tables, each after those that it depends on."""
+    ranges = {}
+    for key, table in tables.items():
+        with suppress(InputError):
+            span = validated(Range, table)
+            when = {k: v if isinstance(v, list) else [v] for k, v in span.when.items()}
+            if span.choices or span.low is not None:
+                ranges[key] = span.model_copy(update={"when": when})
+    order = TopologicalSorter({key: map(str.lower, span.when) for key, span in ranges.items()})
+    return {key: ranges[key] for key in order.static_order() if key in ranges}
 
 
 def _numbers(target: Target, key: str, span: Range) -> dict[str, float | None]:

@@ -110,7 +110,7 @@ def _readable(files: list[int], seconds: float) -> list[int]:
 
 
 def _spawn(words: list[str], folder: str, environment: dict[bytes, bytes], files: list[int]) -> int:
-    """Start the command in a session of its own, with these files as its 0, 1, 2 and so on."""
+    """Start the command in a group of its own, with these files as its 0, 1, 2 and so on."""
     high = [os.dup2(file, 100 + k, inheritable=False) for k, file in enumerate(files)]
     for file in files:
         os.close(file)
@@ -121,7 +121,7 @@ def _spawn(words: list[str], folder: str, environment: dict[bytes, bytes], files
             command,
             environment,
             file_actions=[(os.POSIX_SPAWN_DUP2, file, k) for k, file in enumerate(high)],
-            setsid=True,
+            setpgroup=0,
             setsigdef=(signal.SIGPIPE, signal.SIGXFSZ, signal.SIGTERM, signal.SIGINT),
         )
 

@@ -1,7 +1,10 @@
 """What a report is made of."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TYPE_CHECKING
+
+from sweep.formats import MISSING
 
 if TYPE_CHECKING:  # Matplotlib is slow to import
     from matplotlib.figure import Figure
@@ -18,6 +21,21 @@ class Table:
     """So many columns at the left hold names; the others hold figures."""
     notes: list[str] = field(default_factory=list)
     is_folded: bool = False
+    bold: set[tuple[int, int]] = field(default_factory=set)
+    """Cells, by row and column."""
+    footer_rows: int = 0
+    all_rows: int = 0
+    """How many rows there are, if only the first are here."""
+
+    def __post_init__(self) -> None:
+        """Drop the columns that hold nothing but dashes. In a table with totals, those do tell."""
+        if self.rows and not self.footer_rows:
+            filled = [
+                any(cell != MISSING for cell in cells) for cells in zip(*self.rows, strict=True)
+            ]
+            self.columns = list(compress(self.columns, filled))
+            self.rows = [list(compress(row, filled)) for row in self.rows]
+        self.all_rows = max(self.all_rows, len(self.rows))
 
 
 @dataclass
@@ -32,4 +50,3 @@ class Chart:
 class Section:
     title: str
     blocks: list[Table | Chart]
-    introduction: str = ""

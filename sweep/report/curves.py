@@ -31,13 +31,28 @@ def _plotted(data: ReportData) -> list[str]:
     return [name for name in data.leaders if name in counted and data.counts(name) != "steps"]
 
 
-def _shown_problems(data: ReportData, settings: list[str]) -> list[str]:
-    solved = set(data.summary.query("feasible > 0 and setting in @settings")["problem"])
+def _shown_problems(data: ReportData, settings: list[str], share: float = 0.0) -> list[str]:
+    """Return a spread of the problems on which some setting has over this share of feasible
+    runs.
+    """
+    rows = data.summary[data.summary["setting"].isin(settings)]
+    solved = set(rows.loc[rows["feasible"] > share * rows["runs"], "problem"])
     usable = [name for name in data.problems if name in solved]
     spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
     return (
         list(PLOTTED_PROBLEMS) if set(PLOTTED_PROBLEMS) <= solved else [usable[k] for k in spread]
     )
+
+
+def _only(problems: list[str], settings: list[str], data: ReportData) -> str:
+    """Return a sentence that says so, if a plot shows only some of the problems or settings."""
+    pairs = ("problems", problems, data.problems), ("settings", settings, data.settings)
+    parts = [
+        f"{len(shown):,} of {len(every):,} {what}"
+        for what, shown, every in pairs
+        if len(shown) < len(every)
+    ]
+    return f" Shown are {' and '.join(parts)}." if parts else ""
 
 
 def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
@@ -50,7 +65,7 @@ def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
 
 def convergence(data: ReportData) -> Iterator[Chart]:
     settings = _plotted(data)
-    if not (shown := _shown_problems(data, settings)):
+    if not (shown := _shown_problems(data, settings, share=0.5)):
         return
     traces = data.traced[data.traced["status"] == "ok"]
     facts = data.runs.assign(reference=compare.references(data.runs))
@@ -70,8 +85,7 @@ def convergence(data: ReportData) -> Iterator[Chart]:
         figure,
         "The best feasible solution so far: the median over seeds, with a band from the first to "
         "the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts once "
-        f"most runs are feasible. {len(shown)} of {len(data.problems)} problems shown."
-        + data.evaluations_note,
+        f"most runs are feasible.{_only(shown, settings, data)}" + data.evaluations_note,
     )
 
 
@@ -79,7 +93,7 @@ def box_plots(data: ReportData) -> Iterator[Chart]:
     if not (shown := _shown_problems(data, settings := data.leaders)):
         return
     figure, axes = _panels(shown)
-    rows = data.marks.dropna(subset="median").query("setting in @settings")
+    rows = data.quartiles.dropna(subset="median").query("setting in @settings")
     for panel, problem in zip(axes, shown, strict=True):
         for row in rows[rows["problem"] == problem].itertuples():
             place = settings.index(row.setting)
@@ -94,7 +108,7 @@ def box_plots(data: ReportData) -> Iterator[Chart]:
     caption = (
         "The median, the quartiles and the extremes of the feasible runs, in the legend's order."
     )
-    yield Chart("box-plots", "Box plots", figure, caption)
+    yield Chart("box-plots", "Box plots", figure, caption + _only(shown, settings, data))
 
 
 def _draw_convergence(
@@ -147,7 +161,7 @@ def _draw_convergence(
 def share_solved(data: ReportData) -> Iterator[Chart]:
     settings = _plotted(data)
     runs = data.runs[data.runs["optimum"].notna() & data.runs["setting"].isin(settings)]
-    if not runs["evaluations"].notna().any():
+    if not runs["evaluations_to_optimum"].notna().any():
         return
     figure, axes = style.panels(2, 2, 3.0, sharey=True)
     # A run that went on after its hit is taken to have spent its time evenly.
@@ -171,14 +185,14 @@ def share_solved(data: ReportData) -> Iterator[Chart]:
         figure,
         "Over all seeds and every problem with a proven optimum. Failed runs count as unsolved."
         f"{data.evaluations_note} Seconds include all of a run's work; in a run that went on "
-        "after its hit, they are prorated.",
+        f"after its hit, they are prorated.{_only(list(runs['problem'].unique()), settings, data)}",
     )
 
 
 def run_times(data: ReportData) -> Iterator[Chart | Table]:
     settings = _plotted(data)
     table = per_problem.run_times(data.traced.query("setting in @settings"))
-    if table.empty:
+    if not table["share"].any():
         return
     figure, (panel,) = style.panels(1, 1, 3.2)
     for setting, own in table.groupby("setting"):
@@ -191,6 +205,7 @@ def run_times(data: ReportData) -> Iterator[Chart | Table]:
     caption = (
         "Over all runs and targets, five to a decade: shortfalls from 100 to 1e-8, as in COCO, "
         "where the optimum is 0 or the tolerance absolute, and otherwise gaps from 100% to 1e-6%."
+        + _only(list(data.traced.dropna(subset="optimum")["problem"].unique()), settings, data)
     )
     yield Chart("run-times", "Run times over many targets", figure, caption + data.evaluations_note)
     shares = table.pivot(index="evaluations", columns="setting", values="share")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sweep.analysis import compare
+from sweep.analysis import compare, tuning
 from sweep.analysis.summary import doubts, records_beaten
 from sweep.formats import count, plural, probability, some
 from sweep.report.data import ReportData
@@ -39,18 +39,18 @@ def findings(data: ReportData) -> list[str]:
 
 
 def _tuning(data: ReportData) -> Iterator[str]:
-    tests = data.tuning_gains.query("group == 'all'")
-    if tests.empty:
-        return
-    gains = tests["is_gain"] & (compare.holm(tests["p_value"].to_numpy()) < compare.SIGNIFICANCE)
-    if gains.any():
-        others = ", and not for the others" * (not gains.all())
-        gainers = some(tests["setting"][gains])
+    overall = [gain for gain in data.tuning_gains if gain.group == "all"]
+    tests = [gain for gain in overall if not gain.flaw]
+    if gains := tuning.significant(tests):
+        others = ", and not for the others" * (len(gains) < len(tests))
+        gainers = some(gain.setting for gain in gains)
         yield f"Tuning gained significantly on the defaults for {gainers}{others}."
-    elif len(data.scores) < compare.fewest_to_differ(len(tests)):
+    elif tests and len(data.scores) < compare.fewest_to_differ(len(tests)):
         yield f"There are too few {data.unit}s to tell whether tuning gained on the defaults."
-    else:
+    elif tests:
         yield "Tuning gained nothing significant on the defaults."
+    for gain in [gain for gain in overall if gain.flaw][:MOST_OF_A_KIND]:
+        yield f"No gain from tuning can be claimed for {gain.setting}, since {gain.flaw}."
 
 
 def algorithms(data: ReportData) -> dict[str, str]:
@@ -67,8 +67,11 @@ def _winner(data: ReportData) -> Iterator[str]:
         yield f"{both} tie, with the same {data.noun} on all {units}."
         yield from _effort(data, [first["setting"], second["setting"]])
         return
-    is_real = test["significant"] and test["effect_size"] > 0
-    verdict = "and its lead is significant" if is_real else "but its lead is not significant"
+    own = data.pairwise[data.pairwise["setting"] == first["setting"]]
+    unbeaten = own.loc[~(own["significant"] & (own["effect_size"] > 0)), "other"].tolist()
+    verdict = "but its lead is not significant" if unbeaten else "and its lead is significant"
+    if unbeaten and unbeaten[0] != second["setting"]:
+        verdict = f"but its lead over {some(unbeaten, 2)} is not significant"
     if data.is_too_small:
         verb = "is" if len(data.scores) == 1 else "are"
         verdict = f"but {units} {verb} too few for any p to reach 5%"
@@ -84,8 +87,7 @@ def _winner(data: ReportData) -> Iterator[str]:
         f"({_statistics(test)})."
     )
     if len(data.settings) > 2 and not data.is_too_small:
-        own = data.pairwise[data.pairwise["setting"] == first["setting"]]
-        beaten = (own["significant"] & (own["effect_size"] > 0)).sum()
+        beaten = len(own) - len(unbeaten)
         share = "all" if beaten == len(own) else f"{beaten:,} of the"
         yield f"It is significantly better than {share} {len(own):,} other settings."
 
@@ -127,9 +129,10 @@ def cautions(data: ReportData) -> Iterator[str]:
     infeasible = summary["runs"].sum() - summary["feasible"].sum() - failed
     if failed or infeasible:
         yield (
-            f"{plural(failed, 'run')} failed and {infeasible:,} found nothing feasible. In ranks, "
-            "tests and the gaps above, each counts as a gap of 100%, or twice the problem's worst "
-            "if that is more. Best, mean and worst values describe the feasible runs only."
+            f"{plural(failed, 'run')} failed and {infeasible:,} found nothing feasible. "
+            "Ranks, tests and scores count each as worse than any other run on its problem"
+            + ": as a gap of 100%, or twice the worst if that is more" * (data.metric == "gap")
+            + ". Mean gaps, errors and values describe the feasible runs only."
         )
     if data.unit == "problem" and 0 < len(data.scores) < len(data.problems):
         yield (
@@ -137,9 +140,11 @@ def cautions(data: ReportData) -> Iterator[str]:
             "every setting has run."
         )
     if len(data.pairwise) and data.is_too_small:
-        needed = compare.fewest_to_differ(len(data.pairwise))
+        needed = data.fewest_to_differ
         yield f"Among these settings, it takes {needed} {data.unit}s for a p to reach 5%."
     yield from doubts(data.runs)
+    if on_bounds := list(tuning.choices_on_bounds(data.stored)):
+        yield " ".join(on_bounds[:MOST_OF_A_KIND])
     if data.metric == "rank":
         yield (
             "Gaps on these problems share no unit, so runs are compared by their percentile among "
@@ -148,7 +153,7 @@ def cautions(data: ReportData) -> Iterator[str]:
     if len(summary) and summary["runs"].max() == 1:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
-        yield "Where no optimum is known, ranks and plots use the gap to this sweep's best value."
+        yield "Where no optimum is known, this sweep's best value stands in for it."
     if proven := len(data.stored.proven):
         yield f"A run of this sweep proved the optimum of {plural(proven, 'problem')}."
     if records := records_beaten(summary):

@@ -4,9 +4,9 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from sweep.analysis.stored import Stored
@@ -14,6 +14,7 @@ from sweep.store.schema import RUNS
 
 _BBOB = re.compile(r"bbob\(dimensions=\d+,functions=(\d+),instances=(\d+)\)")
 FIRST_OTHER_ID = 1001
+RUNS_AT_A_TIME = 20_000
 
 
 def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[tuple[str, str]]:
@@ -21,18 +22,13 @@ def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[
 
     A setting has a folder, and BBOB's instances share a function.
     """
-    for number, setting in enumerate(settings, 1):
-        wanted = (pc.field("setting") == setting) & pc.field("trace_values").is_valid()
-        runs = stored.scored(RUNS, ["solution", "trace_evaluations", "trace_values"], wanted)
-        functions: dict[int, dict[int, list[tuple[int, Any]]]] = {}
+    ids = {problem: FIRST_OTHER_ID + place for place, problem in enumerate(problems)}
+    for number, setting, runs in _by_setting(stored, settings):
+        functions: dict[int, dict[int, list[tuple[int, pd.Series]]]] = {}
         sizes = runs.dropna(subset="solution").groupby("problem")["solution"].first().map(len)
         for run in runs.itertuples():
             bbob = _BBOB.fullmatch(run.problem)
-            function, instance = (
-                map(int, bbob.groups())
-                if bbob
-                else (FIRST_OTHER_ID + problems.index(run.problem), 1)
-            )
+            function, instance = map(int, bbob.groups()) if bbob else (ids[run.problem], 1)
             size = int(sizes.get(run.problem, 1))
             functions.setdefault(function, {}).setdefault(size, []).append((instance, run))
         folder = f"{number:03}-{re.sub(r'[^A-Za-z0-9.=-]+', '_', setting)[:60]}"
@@ -40,7 +36,19 @@ def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[
             yield from ((f"{folder}/{path}", text) for path, text in _function(function, sized))
 
 
-def _function(function: int, sized: dict[int, list[tuple[int, Any]]]) -> Iterator[tuple[str, str]]:
+def _by_setting(stored: Stored, settings: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:
+    """Yield each setting's number, name and traced runs, reading as many at a time as is light."""
+    step = max(1, RUNS_AT_A_TIME * len(settings) // max(1, len(stored.figures)))
+    for start in range(0, len(settings), step):
+        numbers = {name: k for k, name in enumerate(settings[start : start + step], start + 1)}
+        wanted = pc.field("setting").isin(list(numbers)) & pc.field("trace_values").is_valid()
+        runs = stored.scored(RUNS, ["solution", "trace_evaluations", "trace_values"], wanted)
+        yield from ((numbers[name], name, own) for name, own in runs.groupby("setting"))
+
+
+def _function(
+    function: int, sized: dict[int, list[tuple[int, pd.Series]]]
+) -> Iterator[tuple[str, str]]:
     scenarios = []
     for size, runs in sized.items():
         path, traces = (
@@ -68,7 +76,7 @@ def _function(function: int, sized: dict[int, list[tuple[int, Any]]]) -> Iterato
     yield f"IOHprofiler_f{function}.json", json.dumps(record)
 
 
-def _trace(run: Any) -> dict[int, float]:
+def _trace(run: pd.Series) -> dict[int, float]:
     """Return a run's trace, from the first evaluation to the last.
 
     As in IOH, a minimised value is less its optimum.
@@ -78,14 +86,14 @@ def _trace(run: Any) -> dict[int, float]:
     points = {1: nothing} | dict(
         zip(run.trace_evaluations.tolist(), (run.trace_values - offset).tolist(), strict=True)
     )
-    if run.hit is True:  # a long trace is thinned, so the hit itself may be missing from it
+    if run.hit is True:  # older formats' long traces may lack the hit itself
         edge = run.optimum - offset + (-run.slack if run.maximize else run.slack)
         points.setdefault(int(run.evaluations_to_optimum), float(edge))
     points = dict(sorted(points.items()))
     return points | {int(run.evaluations): points[max(points)]}
 
 
-def _run(instance: int, run: Any, trace: dict[int, float]) -> dict[str, Any]:
+def _run(instance: int, run: pd.Series, trace: dict[int, float]) -> dict[str, object]:
     is_feasible = run.solution is not None
     best = {
         "evals": int(run.evaluations_to_best) if is_feasible else 1,

@@ -1,7 +1,7 @@
 """The table that a sweep ends with: our figures beside the paper's."""
 
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -27,11 +27,14 @@ class Outcome(NamedTuple):
 
 
 def outcome(stored: Stored) -> Outcome:
+    from sweep.analysis.tuning import choices_on_bounds  # SciPy is slow to import
+
     summary, notes = stored.current(stored.summary), []
     best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
     equal = at_papers_budget(stored, best.index.tolist())
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
-    if summary["mean_gap"].notna().any() and summary["maximize"].all():
+    has_gaps = summary["mean_gap"].notna().any() and not stored.figures["is_absolute"].any()
+    if has_gaps and summary["maximize"].all():
         columns = ["suite", "setting", "solved", "hit rate", "mean gap"]
         rows = list(_by_suite(summary, equal))
     else:
@@ -45,7 +48,7 @@ def outcome(stored: Stored) -> Outcome:
         notes.append(BUDGETS_NOTE)
     if note := stored.evaluations_note(summary["algorithm"].unique()):
         notes.append(note)
-    notes += doubts(stored.figures)
+    notes += [*doubts(stored.figures), *islice(choices_on_bounds(stored), SETTINGS_SHOWN)]
     if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):

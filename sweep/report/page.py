@@ -1,35 +1,63 @@
 """Puts the report together."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.resources import files
 
 import jinja2
-import matplotlib.style
+from matplotlib.figure import Figure
 
+from problems.errors import unknown
 from sweep.analysis.stored import Stored
 from sweep.formats import plural
-from sweep.report import curves, exports, findings, iohprofiler, rank_charts, style, tables
+from sweep.report import (
+    curves,
+    exports,
+    findings,
+    iohprofiler,
+    parameter_charts,
+    rank_charts,
+    style,
+    tables,
+)
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.data import ReportData
-from sweep.report.paper.tables import beside_the_paper
-from sweep.report.search_charts import search_charts
+from sweep.report.paper import tables as paper
+from sweep.report.search_charts import search_history
 from sweep.store.folder import Folder
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
 EXPORT = "export"
+Maker = Callable[[ReportData], Iterable[Table | Chart]]
+_SECTIONS: dict[str, list[Maker]] = {
+    "Ranking": [tables.ranking],
+    "Errors": [tables.errors],
+    "Tests": [tables.by_suite, tables.tests],
+    "Progress": [curves.share_solved, curves.convergence, curves.run_times],
+    "Problems": [tables.marks, rank_charts.problem_heat_maps, curves.box_plots, tables.per_problem],
+    paper.TITLE: [paper.paper_tables],
+    "Parameters": [
+        tables.parameters,
+        parameter_charts.importance,
+        parameter_charts.effects,
+        parameter_charts.grid_heat_maps,
+    ],
+    "Search": [tables.tuned_against_default, search_history],
+}
+_WITHOUT_FINAL_RUNS = (parameter_charts.importance, parameter_charts.effects, search_history)
 
 
 def write_report(stored: Stored, folder: Folder, export: bool, against: str | None) -> None:
-    data = ReportData(stored, against)
+    data = ReportData(stored, against, None if export else ROWS_ON_PAGE)
     for path, text in iohprofiler.files(stored, data.settings, data.problems) if export else ():
         folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
-    with matplotlib.style.context(["default", style.SETTINGS]):  # whatever users' code has set
-        sections = [section for section in _sections(data) if section.blocks]
-        blocks = [block for section in sections for block in section.blocks]
+    with style.context():
+        sections = [Section(title, list(_blocks(data, each))) for title, each in _SECTIONS.items()]
+        verdict = _verdict(data, sections)
+        blocks = [*filter(None, [verdict]), *(b for section in sections for b in section.blocks)]
         images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}
-        folder.write(REPORT, _render(data, sections, images).encode())
+        folder.write(REPORT, _render(data, verdict, sections, images).encode())
         for block in blocks if export else ():
             if isinstance(block, Table):
                 for suffix, write in exports.TABLE_FORMATS.items():
@@ -39,23 +67,40 @@ def write_report(stored: Stored, folder: Folder, export: bool, against: str | No
                 folder.write(f"{EXPORT}/{block.slug}.pdf", exports.to_image(block.figure, "pdf"))
 
 
-def _sections(data: ReportData) -> Iterator[Section]:
-    has_runs = not data.runs.empty
-    if has_runs:
-        tests = [tables.tests(data)] if len(data.pairwise) else []
-        overall, *by_suite = tables.aggregates(data)
-        yield Section("Ranking", [overall])
-        yield Section("Tests", [*rank_charts.critical_difference(data), *by_suite, *tests])
-        progress = curves.share_solved, curves.convergence, curves.run_times
-        yield Section("Progress", [block for draw in progress for block in draw(data)])
-        charts = [*rank_charts.problem_heat_maps(data), *curves.box_plots(data)]
-        yield Section("Problems", [tables.marks(data), *charts, *tables.per_problem(data)])
-        yield beside_the_paper(data)
-        yield Section("Parameters", [tables.parameters(data), *rank_charts.grid_heat_maps(data)])
-    yield Section("Search", [*tables.tuned_against_default(data), *search_charts(data)])
+def figure_named(stored: Stored, name: str) -> Figure:
+    data, seen = ReportData(stored, most_rows=0), []
+    makers = [rank_charts.critical_difference, *(m for each in _SECTIONS.values() for m in each)]
+    with style.context():
+        for block in _blocks(data, makers):
+            if isinstance(block, Chart):
+                if block.slug == name:
+                    style.lay_out(block.figure)
+                    return block.figure
+                seen.append(block.slug)
+    raise unknown("figure", name, seen)
 
 
-def _render(data: ReportData, sections: list[Section], images: dict[str, bytes]) -> str:
+def _blocks(data: ReportData, makers: list[Maker]) -> Iterator[Table | Chart]:
+    for make in makers:
+        if len(data.runs) or make in _WITHOUT_FINAL_RUNS:
+            yield from make(data)
+
+
+def _verdict(data: ReportData, sections: list[Section]) -> Chart | None:
+    """Return the picture for the first screen. With nothing to rank, a section gives up its own."""
+    for chart in _blocks(data, [rank_charts.critical_difference]):
+        return chart if isinstance(chart, Chart) else None
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Chart) and block.slug in ("convergence", "box-plots"):
+                section.blocks.remove(block)
+                return block
+    return None
+
+
+def _render(
+    data: ReportData, verdict: Chart | None, sections: list[Section], images: dict[str, bytes]
+) -> str:
     source = (files("sweep.report") / "report.html.jinja").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     scope = [
@@ -67,11 +112,14 @@ def _render(data: ReportData, sections: list[Section], images: dict[str, bytes])
     return template.render(
         findings=findings.findings(data),
         cautions=list(findings.cautions(data)),
+        verdict=verdict,
         algorithms=findings.algorithms(data),
         scope=scope,
-        budgets=list(data.summary["budget"].unique()),
-        sections=sections,
+        budgets=list(filter(None, data.summary["budget"].unique())),
+        sections=[section for section in sections if section.blocks],
+        introductions={paper.TITLE: paper.INTRODUCTION},
         images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
         most_rows=ROWS_ON_PAGE,
-        manifest=data.stored.manifest.as_dict(),
+        versions=data.stored.manifest.versions,
+        hardware=data.stored.manifest.hardware,
     )

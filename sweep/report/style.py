@@ -1,9 +1,12 @@
 """The look that all figures share."""
 
+import io
 import math
 import re
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -31,10 +34,55 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
+class ReportFigure(Figure):
+    def _repr_svg_(self) -> str:
+        """Let a notebook show it, though pyplot has never seen it."""
+        with context():
+            self.savefig(out := io.StringIO(), format="svg")
+        return out.getvalue()
+
+
+def context() -> AbstractContextManager[None]:
+    """Return our look, in place of whatever users' code has set."""
+    return matplotlib.style.context(["default", SETTINGS])
+
+
+def lay_out(figure: Figure) -> None:
+    """Place the panels for good, which saves a drawing, and thin the tick labels that collide."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    for panel in figure.axes:
+        _thin_ticks(panel)
+
+
+def _thin_ticks(panel: Axes) -> None:
+    """Keep only the labels along the foot that have room, going by their length."""
+    axis, (low, high) = panel.xaxis, sorted(panel.get_xlim())
+    places = [place for place in axis.get_majorticklocs() if low <= place <= high]
+    if len(places) < 2 or (first := axis.majorTicks[0].label1).get_rotation() == 90:
+        return
+    labels = [axis.get_major_formatter()(place, k) for k, place in enumerate(places)]
+    points = (
+        panel.transData.transform([(place, 1) for place in places])[:, 0] * 72 / panel.figure.dpi
+    )
+    kept, edge = [], -math.inf
+    for place, label, point in zip(places, labels, points, strict=True):
+        half = float(first.get_fontsize()) * (
+            1.2 if first.get_rotation() else 0.32 * len(label) + 0.2
+        )
+        if point - half >= edge:
+            kept.append((place, label))
+            edge = point + half
+    if len(kept) < len(places):
+        axis.set_ticks(*zip(*kept, strict=True))
+
+
 def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure((WIDTH if columns > 1 else 7.0, rows * height + 0.6), layout="constrained")
+    width = options.pop("width", WIDTH if columns > 1 else 7.0)
+    figure = ReportFigure((width, rows * height + 0.6), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:
         spare.remove()

@@ -1,14 +1,15 @@
 """The report's tables of our own statistics."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import pandas as pd
 
 from sweep.analysis import compare
 from sweep.analysis.compare import fewest_to_differ
+from sweep.analysis.error_table import RECORD, error_table
 from sweep.analysis.per_problem import win_tie_loss
-from sweep.analysis.summary import ALL_PROBLEMS, aggregate
+from sweep.analysis.summary import ALL_PROBLEMS
+from sweep.analysis.tuning import Gain
 from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
 from sweep.report.blocks import Table
 from sweep.report.data import ReportData
@@ -33,71 +34,108 @@ def _in_rank_order(rows: pd.DataFrame, data: ReportData) -> pd.DataFrame:
     return rows.sort_values("setting", key=lambda names: names.map(places), kind="stable")
 
 
-def aggregates(data: ReportData) -> Iterator[Table]:
-    table = _in_rank_order(aggregate(data.summary), data)
-    ranks = dict(zip(data.ranking["setting"], data.ranking["mean_rank"], strict=True))
-    columns = [
-        f"Mean {data.noun}",
-        "Hit rate",
-        "95% interval",
-        "Solved",
-        "Evaluations",
-        "Seconds",
+def _aggregate_columns(rows: pd.DataFrame, data: ReportData) -> dict[str, list[str]]:
+    """Return the figures of `Results.aggregates`, by heading."""
+    records = list(rows.itertuples())
+    columns = {
+        "Mean gap": [MISSING if data.absolute else percent(r.mean_gap) for r in records],
+        "Hit rate": [percent(r.hit_rate) for r in records],
+        "95% interval": [_interval(r) for r in records],
+        "Solved": [
+            MISSING if is_missing(r.solved) else f"{r.solved:.0f} of {r.problems}" for r in records
+        ],
+        "Evaluations": [count(r.mean_evaluations) for r in records],
+        "Seconds": [short(r.total_seconds) for r in records],
+    }
+    if (data.summary["feasible"] < data.summary["runs"]).any():
+        columns["Failed"] = [count(r.failed) for r in records]
+        columns["Infeasible"] = [count(r.runs - r.feasible - r.failed) for r in records]
+    return columns
+
+
+def _rows_of(columns: dict[str, list[str]]) -> list[list[str]]:
+    return [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def ranking(data: ReportData) -> Iterator[Table]:
+    whole = _in_rank_order(data.aggregates[data.aggregates["suite"] == ALL_PROBLEMS], data)
+    names = data.head(whole)["setting"].tolist()
+    ranked, figures = data.ranking.set_index("setting"), _aggregate_columns(data.head(whole), data)
+    columns = {"Setting": names, "Mean rank": [short(ranked["mean_rank"].get(k)) for k in names]}
+    if data.noun != "gap":
+        columns[f"Mean {data.noun}"] = [data.shown(ranked["mean_score"].get(k)) for k in names]
+    columns["Mean gap"] = figures.pop("Mean gap")
+    columns["Bootstrap interval"] = [
+        _range(data.intervals.loc[name, ALL_PROBLEMS], "mean_gap", percent)
+        if not data.absolute and (name, ALL_PROBLEMS) in data.intervals.index
+        else MISSING
+        for name in names
     ]
-    columns += ["Failed", "Infeasible"]
-
-    def figures(row: pd.Series) -> list[str]:
-        return [
-            data.shown(row.mean_gap),
-            percent(row.hit_rate),
-            _interval(row),
-            MISSING if is_missing(row.solved) else f"{row.solved:.0f} of {row.problems}",
-            count(row.mean_evaluations),
-            short(row.total_seconds),
-            count(row.failed),
-            count(row.runs - row.feasible - row.failed),
-        ]
-
-    overall, gap = table["suite"] == ALL_PROBLEMS, "that of feasible runs"
-    note = data.evaluations_note
-    if is_own := data.metric != "gap" or table["mean_gap"].isna().all():
-        table["mean_gap"] = table["setting"].map(data.scores.mean()).where(overall)
-        gap = "as the tests count it"
-
-    def spread(setting: str) -> str:
-        if is_own or (setting, ALL_PROBLEMS) not in data.intervals.index:
-            return MISSING
-        return _range(data.intervals.loc[setting, ALL_PROBLEMS], "mean_gap", percent)
-
-    rows = [
-        [r.setting, short(ranks.get(r.setting)), figures(r)[0], spread(r.setting), *figures(r)[1:]]
-        for r in table[overall].itertuples()
-    ]
-    yield Table(
-        "ranking",
-        "Over all problems",
-        ["Setting", "Mean rank", columns[0], "Bootstrap interval", *columns[1:]],
-        rows,
-        f"The {data.noun} is {gap}. Solved counts the problems on which some run reached the "
-        f"optimum. Evaluations are the mean per run, and seconds the total.{note}",
+    caption = (
+        f"Ranked by the metric {data.metric!r}. A mean gap is that of the feasible runs. "
+        + f"A score is the {data.metric} as the tests count it. " * (data.noun == "score")
+        + "Solved counts the problems on which some run reached the optimum. Evaluations are the "
+        f"mean per run, and seconds the total.{data.evaluations_note}"
     )
-    suites = table[~overall].sort_values("suite", kind="stable")
-    if suites["suite"].nunique() > 1:
-        rows = [[r.suite, r.setting, *figures(r)] for r in suites.itertuples()]
+    columns |= figures
+    yield Table(
+        "ranking", "Over all problems", [*columns], _rows_of(columns), caption, all_rows=len(whole)
+    )
+
+
+def by_suite(data: ReportData) -> Iterator[Table]:
+    whole = _in_rank_order(data.aggregates[data.aggregates["suite"] != ALL_PROBLEMS], data)
+    if whole["suite"].nunique() > 1:
+        rows = data.head(whole.sort_values("suite", kind="stable"))
+        columns = {"Suite": rows["suite"].tolist(), "Setting": rows["setting"].tolist()}
+        columns |= _aggregate_columns(rows, data)
+        note = data.evaluations_note
         yield Table(
-            "suites", "By suite", ["Suite", "Setting", *columns], rows, note, 2, is_folded=True
+            "suites", "By suite", [*columns], _rows_of(columns), note, 2, all_rows=len(whole)
         )
 
 
-def tests(data: ReportData) -> Table:
+def errors(data: ReportData) -> Iterator[Table]:
+    """Yield the table that papers print."""
+    cells, best, against, is_pooled = error_table(data, data.marked_against)
+    has_totals = cells.shape[1] > 1
+    caption = "The mean and the deviation of the feasible runs' shortfall."
+    caption += " Instances of one function are pooled." * is_pooled
+    if has_totals:
+        caption += (
+            f" The lowest mean is in bold. + is better than {against}, − is worse, and = is not "
+            "told apart, by a signed-rank test at 5% with Holm's correction over the rows. "
+            f"Mean ranks are the ranking's, by the metric {data.metric!r}."
+        )
+    if cells.shape[1] < len(data.settings):
+        caption += f" Shown are the best {cells.shape[1]} of {len(data.settings):,} settings."
+    rows = [[name, *row] for name, *row in cells.itertuples()]
+    is_starred = any(" *" in cell for row in rows for cell in row[1:])
+    yield Table(
+        "errors",
+        "Mean error ± deviation",
+        ["Problem", *cells.columns],
+        rows,
+        caption,
+        notes=["* Some runs failed or found nothing feasible."] * is_starred,
+        bold={(row, column + 1) for row, column in best},
+        footer_rows=2 * has_totals,
+    )
+
+
+def tests(data: ReportData) -> Iterator[Table]:
+    if data.pairwise.empty:
+        return
     caption = "Friedman's test needs three settings and two problems, so it is not made."
-    for test in compare.friedman(data.scores).itertuples():
+    for test in data.friedman.itertuples():
         caption = (
             f"Friedman's test that all {test.settings} settings rank alike: statistic "
             f"{short(test.statistic)}, p = {probability(test.p_value)}, Kendall's W = "
             f"{test.kendall_w:.2f}."
         )
-    return Table(
+    if data.scores.shape[1] > compare.MOST_IN_ALL_PAIRS:
+        caption += " With so many settings only the leader is tested, corrected for all pairs."
+    yield Table(
         "pairwise",
         "Pairwise tests",
         ["Setting", "Against", *_RECORD, "Effect size", "p", "Holm's p", "Significant"],
@@ -107,19 +145,21 @@ def tests(data: ReportData) -> Table:
                 *(f"{t.effect_size:.2f}", probability(t.p_value), probability(t.p_holm)),
                 "yes" if t.significant else "no",
             ]
-            for t in data.pairwise.itertuples()
+            for t in data.head(data.pairwise).itertuples()
         ],
         f"{caption} Below, two-sided Wilcoxon signed-rank tests on mean {data.noun}s, paired "
         f"by {data.unit}, at the 5% level. The effect size is the rank-biserial correlation.",
+        all_rows=len(data.pairwise),
         text_columns=2,
         is_folded=True,
     )
 
 
-def marks(data: ReportData) -> Table:
-    table = data.marks.set_index(["setting", "problem"])
+def marks(data: ReportData) -> Iterator[Table]:
+    table = data.quartiles.set_index(["setting", "problem"])
     against = table["against"].iloc[0]
-    settings = list(dict.fromkeys([against, *(s for s in data.settings if s in table.index)]))
+    marked = set(data.quartiles["setting"])
+    settings = list(dict.fromkeys([against, *(s for s in data.settings if s in marked)]))
     cells = {
         row.Index: f"{number(row.median)} ({number(row.q1)} to {number(row.q3)})"
         + (f"\xa0{row.mark}" if isinstance(row.mark, str) else "")
@@ -128,24 +168,26 @@ def marks(data: ReportData) -> Table:
     rows = [[p, *(cells.get((s, p), MISSING) for s in settings)] for p in data.problems]
     totals = {
         r.setting: f"{r.wins} / {r.ties} / {r.losses}"
-        for r in win_tie_loss(data.marks).itertuples()
+        for r in win_tie_loss(data.quartiles).itertuples()
     }
     needed = fewest_to_differ(len(data.problems))
     is_short = data.runs["seed"].nunique() < needed
-    return Table(
+    yield Table(
         "marks",
         "Medians and quartiles",
         ["Problem", *settings],
-        [*rows, ["Win / tie / loss", *(totals.get(name, "") for name in settings)]],
+        [*rows, [RECORD, *(totals.get(name, "") for name in settings)]],
         f"Of the feasible runs' values. + is better than {against}, − is worse, and = is not told "
         "apart, by a signed-rank test over seeds at 5%, with Holm's correction over problems."
         + f" The seeds are too few for any mark but =; it takes {needed}."
         * is_short,
+        is_folded=True,
+        footer_rows=1,
     )
 
 
 def per_problem(data: ReportData) -> Iterator[Table]:
-    rows = list(_in_rank_order(data.summary, data).itertuples())
+    rows = list(data.head(_in_rank_order(data.summary, data)).itertuples())
     yield Table(
         "per-problem",
         "Every setting on every problem",
@@ -165,10 +207,11 @@ def per_problem(data: ReportData) -> Iterator[Table]:
         ],
         text_columns=2,
         is_folded=True,
+        all_rows=len(data.summary),
     )
     ends = data.intervals.to_dict("index")
 
-    def spread(row: Any, figure: str, write: Callable[[float], str]) -> str:
+    def spread(row: pd.Series, figure: str, write: Callable[[float], str]) -> str:
         own = ends.get((row.setting, row.problem))
         is_meaningless = figure == "mean_gap" and row.problem in data.absolute
         return MISSING if own is None or is_meaningless else _range(own, figure, write)
@@ -192,13 +235,16 @@ def per_problem(data: ReportData) -> Iterator[Table]:
         "Expected evaluations are all those spent before reaching the optimum or stopping, divided "
         "by the number of runs that reached it. Intervals are at 95%: Wilson's for hit rates, and "
         f"otherwise from a bootstrap over the seeds.{data.evaluations_note}",
+        all_rows=len(data.summary),
         text_columns=2,
         is_folded=True,
     )
 
 
-def parameters(data: ReportData) -> Table:
-    table = data.parameters.drop(columns="label", errors="ignore")
+def parameters(data: ReportData) -> Iterator[Table]:
+    table = data.head(data.stored.parameters.reindex(data.settings))
+    if table.empty:
+        return
     rows = [
         [name, *(str(v) if isinstance(v, str | bool) else number(v, 15) for v in values)]
         for name, *values in table.itertuples()
@@ -206,7 +252,14 @@ def parameters(data: ReportData) -> Table:
     varies = any("varies" in row[1:] for row in rows)
     caption = "Where one varies by problem, the stored runs have each value." if varies else ""
     columns = ["Setting", *table.columns]
-    return Table("parameters", "The settings' parameters", columns, rows, caption)
+    yield Table(
+        "parameters",
+        "The settings' parameters",
+        columns,
+        rows,
+        caption,
+        all_rows=len(data.settings),
+    )
 
 
 def tuned_against_default(data: ReportData) -> Iterator[Table]:
@@ -216,7 +269,8 @@ def tuned_against_default(data: ReportData) -> Iterator[Table]:
             *(r.setting, r.group, count(r.problems), shown(r.tuned), shown(r.default)),
             *(*map(count, r.record), probability(r.p_value)),
         ]
-        for r in data.tuning_gains.query("group != 'all'").itertuples()
+        for r in data.tuning_gains
+        if r.group != "all"
     ]
     seen_before = defaults_note(data.summary)
     if rows:
@@ -227,5 +281,13 @@ def tuned_against_default(data: ReportData) -> Iterator[Table]:
             rows,
             "Both ran on the final seeds, which no search saw. Problems that are held out took no "
             f"part in this sweep's search.{seen_before} The p-values are Wilcoxon's, uncorrected.",
+            notes=list(dict.fromkeys(_flaw(gain) for gain in data.tuning_gains if gain.flaw)),
             text_columns=2,
         )
+
+
+def _flaw(gain: Gain) -> str:
+    stand_in = " The middle of a range, or the first choice, stands in." * (
+        "no default" in gain.flaw
+    )
+    return f"{gain.setting}: {gain.flaw}.{stand_in}"

@@ -43,13 +43,21 @@ class Model:
         self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
         self._logarithms, self._fitted_at = self._prior, 0
 
-    def learn(self, points: Floats, scores: Floats, runs: Floats) -> None:
+    def learn(
+        self, points: Floats, heights: Floats, runs: Floats, is_thorough: bool = False
+    ) -> None:
+        """Fit the model to the trials' heights, which have a mean near 0 and a deviation near 1."""
         count, kept = len(points), np.argsort(-runs, kind="stable")[:MOST_TRIALS]
-        self._points, self._runs, self._heights = points[kept], runs[kept], _heights(scores[kept])
+        self._points, self._runs, self._heights = points[kept], runs[kept], heights[kept]
         if count >= 1.3 * self._fitted_at:
             distances = np.stack([*self._distances(self._points)], axis=-1)
-            bounds = list(zip(self._prior - 4, self._prior + 4, strict=True))
-            options = {"bounds": bounds, "jac": True, "options": {"maxiter": 25}}
+            reach = 8 if is_thorough else 4
+            bounds = list(zip(self._prior - reach, self._prior + reach, strict=True))
+            options = {
+                "bounds": bounds,
+                "jac": True,
+                "options": {"maxiter": 80 if is_thorough else 25},
+            }
             pairs = distances**2, _curve(distances)
             found = optimize.minimize(self._misfit, self._logarithms, pairs, "L-BFGS-B", **options)
             # Rounded, to be the same on any machine.
@@ -67,6 +75,19 @@ class Model:
         )
         variance = self._shape.surface + self._shape.curves.sum() - (explained**2).sum(axis=0)
         return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
+
+    def mean(self, points: Floats) -> Floats:
+        return self._signal(points) @ self._weights
+
+    def covariance(self, points: Floats) -> Floats:
+        """Return the doubt that is left about the heights at these points, taken together."""
+        explained = linalg.solve_triangular(self._factor[0], self._signal(points).T, lower=True)
+        return self._signal(points, points) - explained.T @ explained
+
+    def explained(self) -> float:
+        """Return the share of the heights' variance that predicting each from the rest explains."""
+        precisions = np.diag(linalg.cho_solve(self._factor, np.eye(len(self._points))))
+        return float(1 - np.mean((self._weights / precisions) ** 2) / (self._heights.var() or 1))
 
     def propose(self, rng: np.random.Generator) -> Floats:
         """Return a point that is likely to be good, by a random mix of its mean and its doubt."""
@@ -89,16 +110,18 @@ class Model:
             points[:, axis] = known[(points[:, axis] * len(known)).astype(int)]
         return points
 
-    def _distances(self, points: Floats) -> Iterator[Floats]:
-        """Yield, for each axis, the distance from each of these points to each trial."""
+    def _distances(self, points: Floats, others: Floats | None = None) -> Iterator[Floats]:
+        """Yield, for each axis, the distance from each of these points to each trial, or other."""
+        others = self._points if others is None else others
         for axis, is_choice in enumerate(self._is_choice):
-            distances = np.abs(points[:, [axis]] - self._points[:, axis])
+            distances = np.abs(points[:, [axis]] - others[:, axis])
             yield np.where(distances, CHOICES_APART, 0.0) if is_choice else distances
 
-    def _signal(self, points: Floats) -> Floats:
-        """Return the covariance of each of these points with each trial."""
-        shape, (curves, squares) = self._shape, np.zeros((2, len(points), len(self._points)))
-        for axis, distances in enumerate(self._distances(points)):
+    def _signal(self, points: Floats, others: Floats | None = None) -> Floats:
+        """Return the covariance of each of these points with each trial, or each other point."""
+        shape, count = self._shape, len(self._points if others is None else others)
+        curves, squares = np.zeros((2, len(points), count))
+        for axis, distances in enumerate(self._distances(points, others)):
             curves += shape.curves[axis] * _curve(distances)
             squares += (distances / shape.lengths[axis]) ** 2
         return curves + shape.surface * _surface(squares)[0]
@@ -129,7 +152,7 @@ class Model:
         return value, np.hstack(gradient) + strain / self._prior_width
 
 
-def _heights(scores: Floats) -> Floats:
+def ranked(scores: Floats) -> Floats:
     """Return the scores' ranks, so that no scale matters.
 
     The worst quarter tie: a cliff would rule the fit.

@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from problems.base import gap_to
+from problems.base import Floats
 from sweep.boundary import Budget, Instance
 from sweep.search.run_cache import RunSummary
 
@@ -17,6 +18,8 @@ INFEASIBLE, FAILED = 3.0, 4.0
 TIE_BREAK = 1e-9
 NEGLIGIBLE_GAP = 1e-8
 ANYTIME_POINTS = 32
+FROM_THE_BEST = ("gap", "rank", "anytime")
+"""The scores whose reference follows the best run. For the others it is a target to reach."""
 
 
 class Reference(NamedTuple):
@@ -25,11 +28,24 @@ class Reference(NamedTuple):
     value: float
     maximize: bool
     horizon: int
-    unit: float = 1.0
-    """Of gaps: a shortfall that is typical, where a fraction of the reference would say nothing."""
+    unit: float | None = None
+    """The shortfall that counts as a gap of 1. By default it is the size of the value."""
     slack: float = 0.0
     ladder: tuple[float, ...] = (0.0,)
     """The shortfalls that a run is ranked among, in order."""
+    is_optimum: bool = True
+
+    def moved_to(self, value: float | None) -> "Reference | None":
+        """Return the same with a better value in place of one that is no optimum, or else None."""
+        if self.is_optimum or value is None:
+            return None
+        if (lead := value - self.value if self.maximize else self.value - value) <= 0:
+            return None
+        return self._replace(value=value, ladder=tuple(rung + lead for rung in self.ladder))
+
+    def gaps(self, values: ArrayLike) -> Floats:
+        shortfalls = np.subtract(self.value, values) * (1 if self.maximize else -1)
+        return shortfalls / (self.unit or abs(self.value))
 
 
 def reference_for(
@@ -65,9 +81,10 @@ def reference_for(
         value,
         problem.maximize,
         horizon=budget.evaluations or max(run.evaluations or 1 for run in first_trial),
-        unit=typical_shortfall / size,
+        unit=typical_shortfall,
         slack=problem.absolute_tolerance or 0.0,
         ladder=tuple(np.sort(all_shortfalls)),
+        is_optimum=problem.optimum is not None,
     )
 
 
@@ -79,7 +96,7 @@ def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
     if run.best_value is None:
         closeness = 1 / (1 + math.log1p(min(run.violation or 0.0, 1e300)))
         return [FAILED - closeness] * len(objectives)
-    gap = float(gap_to(reference.value, run.best_value, reference.maximize)) / reference.unit
+    gap = float(reference.gaps(run.best_value))
     gap = 0.0 if abs(reference.value - run.best_value) <= reference.slack else gap
     return [objective(run, gap, reference) for objective in objectives]
 
@@ -96,27 +113,39 @@ def _log_effort(evaluations: int | None) -> float:
     return math.log10(evaluations or 1) / 15
 
 
-def _gap(run: RunSummary, gap: float, _: Reference) -> float:
-    head_start = TIE_BREAK * (1 - _log_effort(run.evaluations_to_best)) if gap <= 0 else 0.0
+def _gap(run: RunSummary, gap: float, reference: Reference) -> float:
+    """Return the gap.
+
+    Of runs with none, the sooner is better; but only an optimum is worth a gap.
+    """
+    weight = TIE_BREAK if reference.is_optimum else 1e-300
+    head_start = weight * (1 - _log_effort(run.evaluations_to_best)) if gap <= 0 else 0.0
     return _bounded(gap) - head_start
 
 
-def _reached_after(run: RunSummary, gap: float) -> int | None:
-    return run.evaluations_to_optimum or (run.evaluations_to_best if gap <= 0 else None)
+def _reached_after(run: RunSummary, gap: float, reference: Reference) -> int | None:
+    """Return the evaluations after which the run first was as good as the reference."""
+    if run.evaluations_to_optimum or gap > 0:
+        return run.evaluations_to_optimum
+    reached = np.flatnonzero(reference.gaps(run.trace_values or []) <= 0)
+    if run.trace_evaluations and len(reached):
+        return run.trace_evaluations[reached[0]]
+    return run.evaluations_to_best
 
 
-def _effort(run: RunSummary, gap: float, _: Reference) -> float:
-    reached = _reached_after(run, gap)
-    return _log_effort(reached) if reached else 1 + _bounded(gap)
+def _effort(run: RunSummary, gap: float, reference: Reference) -> float:
+    if reached := _reached_after(run, gap, reference):
+        return _log_effort(reached) + TIE_BREAK * _bounded(gap) * (not reference.is_optimum)
+    return 1 + _bounded(gap)
 
 
-def _spending(run: RunSummary, gap: float, _: Reference) -> float:
-    return _log_effort(_reached_after(run, gap) or run.evaluations)
+def _spending(run: RunSummary, gap: float, reference: Reference) -> float:
+    return _log_effort(_reached_after(run, gap, reference) or run.evaluations)
 
 
 def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
     """Return the mean height of the convergence curve, with both axes logarithmic."""
-    gaps = gap_to(reference.value, np.array(run.trace_values), reference.maximize) / reference.unit
+    gaps = reference.gaps(run.trace_values or [])
     levels = (
         np.sign(gaps) * np.log1p(np.abs(gaps) / NEGLIGIBLE_GAP) / math.log1p(1 / NEGLIGIBLE_GAP)
     )
@@ -128,7 +157,7 @@ def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
 
 def _rank(run: RunSummary, gap: float, reference: Reference) -> float:
     """Return the run's percentile among the first trials' runs, smoothly between and past them."""
-    unit = reference.unit * (abs(reference.value) or 1.0)
+    unit = reference.unit or abs(reference.value)
     shortfall = gap * unit
     rungs, counts = np.unique([0.0, *reference.ladder], return_counts=True)
     heights = (counts.cumsum() - counts / 2 - counts[0] / 2) / counts.sum()

@@ -44,9 +44,10 @@ class Space:
                 return next(
                     (choice for choice in span.choices if choice == default), span.choices[0]
                 )
-            return _within(
-                span, default if type(default) in (int, float) else (span.low + span.high) / 2
-            )
+            if type(default) in (int, float):
+                return _within(span, default)
+            middle = (_scaled(span, span.low) + _scaled(span, span.high)) / 2
+            return _printable(span, math.exp(middle)) if span.log else _within(span, middle)
 
         return self._each(value_of)
 

@@ -43,7 +43,11 @@ class Studies:
         runs_of: Callable[[str, list[Setting]], Job],
     ) -> None:
         self._plan, self._store, self._runs_of = plan, store, runs_of
-        self.run_cache = RunCache(with_traces=plan.search.score == "anytime")
+        lacks_optima = any(problem.optimum is None for problem in plan.problems.values())
+        needs_traces = plan.search.score == "anytime" or (
+            "effort" in plan.search.score and lacks_optima
+        )
+        self.run_cache = RunCache(needs_traces)
         for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.run_cache.columns):
             self.run_cache.add(rows)
         self._tunings = [self._prepare(search) for search in searches]

@@ -28,6 +28,8 @@ class Trial:
     losses: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """A row for each instance that it has run, and a column for each objective."""
     score: Floats = field(default_factory=lambda: np.empty(0))
+    earlier_scores: dict[int, Floats] = field(default_factory=dict)
+    """By the number of runs that each rests on. The last is `score`."""
     state: str = "running"
     evaluations: int = 0
     confirmed_score: float | None = None
@@ -61,8 +63,18 @@ class Difficulty:
             cap = np.quantile(latest, 0.9, axis=0, method="lower")
             self._latest[k], self._typical[k] = latest, np.minimum(latest, cap).mean(axis=0)
 
-    def score(self, trial: Trial) -> Floats:
-        own, mean = trial.problems[: len(trial.losses)], trial.losses.mean(axis=0)
+    def learn_again(self, problems: set[int], trials: Sequence[Trial]) -> None:
+        """Forget these problems' losses, and learn them from the trials as they now stand."""
+        for k in problems:
+            self._latest[k] = self._latest[k][:0]
+            for trial in trials[-LATEST_RUNS:]:
+                is_own = (own := trial.problems[: len(trial.losses)]) == k
+                self.add(own[is_own], trial.losses[is_own])
+
+    def score(self, trial: Trial, runs: int | None = None) -> Floats:
+        """Return the mean loss of its runs, or of the first so many, as if on all problems."""
+        losses = trial.losses[:runs]
+        own, mean = trial.problems[: len(losses)], losses.mean(axis=0)
         if np.ptp(np.bincount(own, minlength=len(self._latest))) == 0 or (mean >= INFEASIBLE).any():
             return mean
         return mean - self._typical[own].mean(axis=0) + self._typical.mean(axis=0)

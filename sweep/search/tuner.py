@@ -19,7 +19,7 @@ from sweep.engine.threads import one_thread
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
 from sweep.search import race, scores
-from sweep.search.model import Model
+from sweep.search.model import Model, ranked
 from sweep.search.run_cache import ProblemSeed, RunCache
 from sweep.search.space import Parameters, Space, new_study
 from sweep.search.trials import Difficulty, Trial, instance_order
@@ -151,7 +151,7 @@ class Tuner:
         known = list(self._furthest.values())
         means = np.array([self._difficulty.score(trial)[0] for trial in known])
         runs = np.array([len(trial.losses) for trial in known], float)
-        self._model.learn(np.array([trial.point for trial in known]), means, runs)
+        self._model.learn(np.array([trial.point for trial in known]), ranked(means), runs)
         self._modelled = self._judged
         return known
 
@@ -176,6 +176,7 @@ class Tuner:
     def _judge(self, step: _Step) -> Job:
         trial, stage, stages = step.trial, step.stage, self._effort.stages
         done, count = len(trial.losses), stages[stage]
+        self._move_references(trial, trial.instances[done:count])
         new = self._losses(trial, trial.instances[done:count])
         trial.losses = np.vstack([trial.losses, new]) if done else new
         runs = (self._run_cache.get(trial.setting, each) for each in trial.instances[done:count])
@@ -183,6 +184,7 @@ class Tuner:
         if stage or not self._judged:  # the good trials, which are the ones to tell apart
             self._difficulty.add(trial.problems[done:count], new)
         trial.score, self._judged = self._difficulty.score(trial), self._judged + 1
+        trial.earlier_scores[count] = trial.score
         if count >= len(self._furthest.setdefault(trial.setting.name, trial).losses):
             self._furthest[trial.setting.name] = trial
         has_failed = (trial.losses == scores.FAILED).all()
@@ -195,6 +197,29 @@ class Tuner:
             self._tell(
                 trial, "failed" if has_failed else "pruned" if count < stages[-1] else "complete"
             )
+
+    def _move_references(self, trial: Trial, instances: Sequence[ProblemSeed]) -> None:
+        """Where no optimum is known, measure all runs from the best value that any has found.
+
+        Measured from a poorer one, values such as 10^-13 and 10^-29 would round to the same loss.
+        """
+        moved = set()
+        for instance in instances if self._options.score in scores.FROM_THE_BEST else ():
+            name, value = instance[0], self._run_cache.get(trial.setting, instance).best_value
+            if (reference := self._references[name].moved_to(value)) is not None:
+                self._references[name] = reference
+                moved.add(self.problems.index(name))
+        judged = [each for each in self.trials if len(each.losses)] if moved else []
+        for each in judged:
+            places = np.flatnonzero(np.isin(each.problems[: len(each.losses)], list(moved)))
+            if len(places):
+                each.losses[places] = self._losses(each, [each.instances[k] for k in places])
+        if moved:
+            far = [each for each in judged if len(each.losses) > self._effort.stages[0]]
+            self._difficulty.learn_again(moved, far or judged[:1])
+        for each in judged:
+            for count, score in each.earlier_scores.items():
+                score[:] = self._difficulty.score(each, count)  # the gates hold these arrays
 
     def _tell(self, trial: Trial, state: str) -> None:
         trial.state, best = state, self.incumbent
@@ -235,6 +260,8 @@ class Tuner:
         seeds = self._plan.confirmation_seeds[: self._effort.confirmation_seeds].tolist()
         if len(finalists) > 1 and seeds:
             yield self._request(finalists, fresh := [(p, s) for p in self.problems for s in seeds])
+            for trial in finalists:
+                self._move_references(trial, fresh)
             losses = [self._losses(trial, fresh) for trial in finalists]
             for trial, table in zip(finalists, losses, strict=True):
                 trial.confirmed_score = float(table[:, 0].mean())

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import platform
+import sys
 import zlib
 from contextlib import suppress
 from dataclasses import replace
@@ -127,6 +128,7 @@ def label_records(plan: Plan) -> dict[str, LabelRecord]:
         labels[entry.label].fitted.update(entry.fitted(plan.problems))
         if entry.ranges:
             labels[entry.label].search_method = SEARCH_METHOD
+            labels[entry.label].fixed_ends = list(entry.fixed_ends())
     return labels
 
 
@@ -157,6 +159,7 @@ class Manifest:
         record.versions = (
             {name: installed_version(name) for name in _PACKAGES}
             | versions_of({name for code in plan.own_code for name in code.identity.packages})
+            | versions_of({"ioh"} & sys.modules.keys())
             | {"python": platform.python_version()}
         )
         record.hardware = {

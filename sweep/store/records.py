@@ -79,6 +79,8 @@ class LabelRecord(_Hashed):
     search_method: int | None = None
     fitted: dict[str, dict[str, Value]] = {}
     """By problem: the defaults in use that follow its units."""
+    fixed_ends: list[str] = []
+    """The ends of ranges, such as `population.low`, that the algorithm allows no value beyond."""
     operators: dict[str, str] = {}
     """The hash of each of the user's objects that a parameter stands for."""
 
@@ -190,6 +192,7 @@ class Record(BaseModel):
     plan: PlanRecord = PlanRecord()
     versions: dict[str, str] = {}
     hardware: Json = {}
+    workers: int | None = None
     outdated: dict[str, str] = {}
     """The labels whose runs an upgrade has outdated, each with the reason."""
     vouched: list[Vouched] = []

@@ -142,6 +142,12 @@ class Store:
         write_manifest(self.folder, self.manifest.to_json())
         self.inputs.are_unsaved = False
 
+    def note_workers(self, workers: int) -> None:
+        """Let `status` know how many there are, once that has changed by more than a fifth."""
+        if workers and abs(workers - (self.manifest.record.workers or 1)) > workers / 5:
+            self.manifest.record.workers = workers
+            self.save_manifest()
+
     def save_inputs(self) -> None:
         """Save what runs have read, before their rows."""
         if self.inputs.are_unsaved:

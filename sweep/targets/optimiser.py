@@ -109,6 +109,9 @@ class Optimiser(Target):
     def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
         return self._algorithm.resolve(_problem(instance), overrides)
 
+    def is_compiled(self, instance: Instance) -> bool:
+        return self._algorithm.is_compiled(_problem(instance))
+
     def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
         solver.warm_up(self._algorithm, _problem(instance))
         if self.is_builtin:  # it needs values for its inactive parameters too
@@ -128,6 +131,14 @@ class Optimiser(Target):
         except solver.UnrepeatableError as error:
             raise RunError(users_traceback(error)) from None
         return Observation._make(_observed(result))
+
+
+def will_compile(name: str | None, problem: BaseProblem) -> bool:
+    """Return whether `solve` must first compile the built-in algorithm of this name."""
+    algorithm = BUILTINS.get((name or solver.default_algorithm(problem)).lower())
+    return bool(
+        algorithm and problem.kind in algorithm.tuned and not algorithm.is_compiled(problem)
+    )
 
 
 def describe_builtin(name: str) -> tuple[str, Work] | None:

@@ -30,7 +30,9 @@ def with_published(summary: pd.DataFrame) -> pd.DataFrame:
     suites = {name: suite for suite, names in builtin.SUITES.items() for name in names}
     rows = summary[summary["problem"].map(suites) == summary["suite"]]
     figures = {f"paper_{k}": published.faga_figures(k) for k in ("best", "mean", "evaluations")}
-    return rows.assign(**{name: rows["problem"].map(values) for name, values in figures.items()})
+    return rows.assign(
+        **{name: rows["problem"].map(values).astype(float) for name, values in figures.items()}
+    )
 
 
 def at_least_as_good(rows: pd.DataFrame) -> pd.Series:

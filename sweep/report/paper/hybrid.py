@@ -12,6 +12,9 @@ def hybrid_verdict(data: ReportData) -> Iterator[str]:
     parts = [name for name in map(data.best_of, ("fa", "ga")) if name]
     if not hybrid or not parts or data.is_too_small:
         return
+    tested = data.pairwise[["setting", "other"]]
+    if not all(tested.isin([hybrid, part]).all(axis=1).any() for part in parts):
+        return  # there are so many settings that only the leader was tested
     verdicts, beats_all = [], True
     for part in parts:
         both = [hybrid, part]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from problems.suites import published
 from problems.suites.published import PublishedTable
 from sweep.formats import MISSING, count, number, short
-from sweep.report.blocks import Section, Table
+from sweep.report.blocks import Table
 from sweep.report.data import ReportData
 from sweep.report.paper.figures import at_papers_budget, with_published
 from sweep.store.schema import RUNS
@@ -24,6 +24,10 @@ _FIGURES: dict[str, tuple[str, str, Callable[[float], str]]] = {
     "total_seconds": ("Total s", "total_seconds", short),
     "mean_seconds": ("Mean s", "mean_seconds", short),
 }
+TITLE = "Beside the paper"
+INTRODUCTION = (
+    "Published figures are from Malanthara and Kale, as printed; † marks one that cannot be right."
+)
 _PAPER_BUDGET = (
     "The paper made 30 runs a problem and states no budget; where it reports evaluations, they "
     "are the mean that it spent, and its seconds are from its own machine. So the budgets are not "
@@ -170,14 +174,8 @@ class _Builder:
         return runs.groupby(["setting", "problem"])["solution"].first()
 
 
-def beside_the_paper(data: ReportData) -> Section:
-    """Return the paper's tables for the problems that the sweep ran."""
-    ours = with_published(data.summary)
-    numbers = (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15)
-    builders = (_Builder(published.table(number), ours, data) for number in numbers)
-    return Section(
-        "Beside the paper",
-        [table for builder in builders for table in builder.build()],
-        "Published figures are from Malanthara and Kale, as printed; † marks one "
-        "that cannot be right.",
-    )
+def paper_tables(data: ReportData) -> Iterator[Table]:
+    """Yield the paper's tables for the problems that the sweep ran."""
+    ours = with_published(data.summary[data.summary["setting"].isin(data.leaders)])
+    for table in (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15):
+        yield from _Builder(published.table(table), ours, data).build()

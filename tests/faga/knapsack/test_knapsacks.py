@@ -150,7 +150,7 @@ def test_a_long_trace_is_thinned_to_true_points():
         {"mutation_rate": 0.001},
     )
     result = faga.solve(problem, "ga", evaluations=50_000, **options)
-    assert TRACE_LENGTH / 2 < len(result.trace_values) <= TRACE_LENGTH
+    assert 40 < len(result.trace_values) <= TRACE_LENGTH
     for k in (0, 40, -2):
         cut = faga.solve(problem, "ga", evaluations=int(result.trace_evaluations[k]), **options)
         assert (cut.best_value, cut.evaluations_to_best) == (

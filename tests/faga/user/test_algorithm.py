@@ -57,7 +57,9 @@ def test_parameters_are_checked_against_the_signature():
         faga.solve("f3", lambda problem, budget, rng, step: None)
 
 
-@pytest.mark.parametrize("name", ["differential_evolution", "particle_swarm"])
+@pytest.mark.parametrize(
+    "name", ["differential_evolution", "particle_swarm", "cma_es", "genetic_algorithm"]
+)
 def test_the_shipped_rivals_solve_a_design_repeatably(name):
     rival = f"{ROOT}/configs/rivals.py:{name}"
     first, again = (

@@ -116,7 +116,9 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tm
     ("number", "mode"),
     [(signal.SIGINT, "--workers=1"), (signal.SIGTERM, "--workers=1"), (signal.SIGTERM, "--inline")],
 )
-def test_an_interrupt_saves_even_the_runs_inside_an_unfinished_batch(tmp_path, write, number, mode):
+def test_an_interrupt_saves_even_the_runs_inside_an_unfinished_batch(
+    tmp_path, write, monkeypatch, number, mode
+):
     source = config(
         problems="f20", seeds=100, algorithms=[{"name": f"{write('own.py', STALLS)}:act"}]
     )
@@ -135,6 +137,7 @@ def test_an_interrupt_saves_even_the_runs_inside_an_unfinished_batch(tmp_path, w
     assert f"faga-sweep run {path} --out '{out}'" in err
     assert "Traceback" not in err
     wait_until(lambda: not any(map(is_alive, ray_processes)), seconds=10)
+    monkeypatch.setattr("sweep.repeats.self_check.MOST_RUNS", 0)  # it would add to the count
     assert run_inline(path, out).runs["seed"].tolist() == list(range(100))
     assert log.stat().st_size == 101
 

@@ -66,8 +66,9 @@ WAITS = """
 import os, time
 def act(problem, budget, rng):
     if rng.random() < 0.2:
-        open("started", "w").write("x")
-        while not os.path.exists("resumed"):
+        here = os.path.dirname(__file__)
+        open(f"{here}/started", "w").write("x")
+        while not os.path.exists(f"{here}/resumed"):
             time.sleep(0.1)
     return rng.random(problem.size) < 0.1
 """

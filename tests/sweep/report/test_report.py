@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import sweep
+from problems import InputError
 from sweep.report import findings
 from sweep.report.data import ReportData
 from tests.support import ROOT, config, require_tool, run_inline
@@ -49,8 +50,12 @@ def test_the_report_has_every_part(out):
     expected = {
         *("ranking", "suites", "pairwise", "per-problem", "tuned-against-default", "convergence"),
         *("share-solved", "critical-difference", "heat-map", "grids", "search-history"),
-        *("marks", "box-plots", "run-times", "effort"),
-        *("importance", "search-1-parameters", *(f"table-{n}" for n in (5, 6, 16, 17, 18, 19, 20))),
+        *("errors", "grid-1-parameters", "marks", "box-plots", "run-times", "effort"),
+        *(
+            "importance-shares",
+            "search-1-parameters",
+            *(f"table-{n}" for n in (5, 6, 16, 17, 18, 19, 20)),
+        ),
     }
     assert expected <= set(re.findall(r'id="([^"]+)"', page))
     assert not re.search(r"\b(nan|inf|None)\b", words(out))
@@ -88,7 +93,16 @@ def test_every_latex_table_compiles(out, tmp_path):
     text = subprocess.check_output(
         [require_tool("pdftotext"), tmp_path / "all.pdf", "-"], text=True
     )
-    assert re.search(r"<b>a.1&%</b>", text)
+    assert re.search(r"<b>a.1&%</b>", text) and "Mean error ± deviation (2 of" in text
+    overflows = re.findall(r"Overfull .hbox \((\d+)", (tmp_path / "all.log").read_text("latin-1"))
+    assert max(map(int, overflows), default=0) < 20
+
+
+def test_any_figure_can_be_had_for_a_notebook(out):
+    results = sweep.load(out)
+    assert "Mean rank" in results.plot("critical-difference")._repr_svg_()
+    with pytest.raises(InputError, match="did you mean 'heat-map'"):
+        results.plot("heatmap")
 
 
 def test_a_browser_shows_it_offline_wide_and_narrow(out):
@@ -110,8 +124,12 @@ def test_a_browser_shows_it_offline_wide_and_narrow(out):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
-            page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 10
+            page.evaluate("[...document.images].filter(image => image.naturalWidth).length")
+            == page.locator("figure").count()
+            >= 10
         )
+        verdict = page.locator("header img").bounding_box()
+        assert verdict["x"] + verdict["width"] <= 360
         assert MARKUP in page.inner_text("#ranking")
         assert page.locator("b").count() == 0
         assert [url for url in requests if not url.startswith(("data:", "file:"))] == []

@@ -13,7 +13,7 @@ import faga
 import problems
 import sweep
 from sweep.search import race, scores
-from sweep.search.model import Model
+from sweep.search.model import Model, ranked
 from sweep.search.run_cache import RunSummary
 from sweep.search.trials import Difficulty
 from tests.support import (
@@ -78,7 +78,7 @@ def test_the_model_finds_a_slope_beside_a_cliff_in_another_parameter():
     points = rng.random((80, 5))
     noisy = np.where(points[:, 0] < 0.2, 1000, points[:, 0] + points[:, 1]) + rng.normal(0, 0.1, 80)
     model = Model(is_choice=np.zeros(5, bool))
-    model.learn(points, noisy, np.ones(80))
+    model.learn(points, ranked(noisy), np.ones(80))
     good, over_the_cliff, up_the_slope = model.predict(
         np.array([[a, b, 0.5, 0.5, 0.5] for a, b in [(0.3, 0.1), (0.1, 0.1), (0.3, 0.6)]])
     )[0]

@@ -1,0 +1,92 @@
+"""A folder's settings, compared by one metric. The API, the page and the exports all read this."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from problems.errors import unknown
+from sweep.analysis import compare, per_problem, summary
+from sweep.analysis.stored import Stored
+
+MOST_MARKED = 25
+
+
+class Comparison:
+    def __init__(self, stored: Stored, metric: str | None = None) -> None:
+        self.stored, self.runs = stored, stored.current(stored.figures)
+        self.absolute = set(self.runs.loc[self.runs["is_absolute"], "problem"].unique())
+        """The problems on which a fraction of the optimum means nothing."""
+        is_single = self.runs["problem"].nunique() == 1
+        usual = ("shortfall" if is_single else "rank") if self.absolute else "gap"
+        self.metric = metric or usual
+        self.scores = compare.paired_scores(self.runs, self.metric)
+        self.unit = str(self.scores.index.name)
+        """What the tests pair by: `problem` or `seed`."""
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.stored.current(self.stored.summary)
+
+    @cached_property
+    def aggregates(self) -> pd.DataFrame:
+        return summary.aggregate(self.summary)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return compare.ranking(self.scores).assign(metric=self.metric)
+
+    @cached_property
+    def friedman(self) -> pd.DataFrame:
+        return compare.friedman(self.scores).assign(metric=self.metric)
+
+    @cached_property
+    def pairwise(self) -> pd.DataFrame:
+        return compare.pairwise(self.scores).assign(metric=self.metric)
+
+    @cached_property
+    def settings(self) -> list[str]:
+        """From best to worst."""
+        return list(dict.fromkeys([*self.ranking["setting"], *self.summary["setting"]]))
+
+    @cached_property
+    def problems(self) -> list[str]:
+        return list(self.runs["problem"].drop_duplicates().sort_values())
+
+    @property
+    def is_too_small(self) -> bool:
+        """Whether there are too few problems, or seeds, for any pairwise test to be significant."""
+        return len(self.scores) < self.fewest_to_differ
+
+    @property
+    def fewest_to_differ(self) -> int:
+        return compare.fewest_to_differ(max(1, compare.pairs_among(self.scores.shape[1])))
+
+    @cached_property
+    def noun(self) -> str:
+        """What a mean of `scores` is called.
+
+        A mean gap or shortfall is always that of the feasible runs, against a stated value. If the
+        tests count anything else into theirs, it is a mean score.
+        """
+        if self.metric not in ("gap", "shortfall"):
+            return {"rank": "percentile"}.get(self.metric, self.metric)
+        losses, plain = compare.run_losses(self.runs, self.metric), self.runs[self.metric]
+        is_whole = len(self.scores) == self.runs[self.unit].nunique()
+        return self.metric if is_whole and (losses == plain).all() else "score"
+
+    def against(self, setting: str | None) -> str:
+        """Return the setting that marks compare with: this one, or else the best."""
+        if not self.settings or setting not in (None, *self.settings):
+            raise unknown("setting", str(setting), self.settings)
+        return setting or self.settings[0]
+
+    def runs_to_mark(self, settings: list[str] | None = None) -> pd.DataFrame:
+        """Return these settings' runs, with the `loss` and the `error` that they have among all."""
+        runs = self.runs.assign(
+            loss=compare.run_losses(self.runs, "shortfall"), error=compare.shortfalls(self.runs)
+        )
+        return runs if settings is None else runs[runs["setting"].isin(settings)]
+
+    def marks(self, against: str | None = None, settings: list[str] | None = None) -> pd.DataFrame:
+        against = self.against(against)
+        return per_problem.marks(self.runs_to_mark(settings and [against, *settings]), against)

@@ -1,0 +1,31 @@
+"""How far a sweep has come."""
+
+import pandas as pd
+
+from sweep.analysis.stored import Stored
+from sweep.store import schema
+
+
+def seconds_left(stored: Stored) -> float | None:
+    """Estimate the time to finish, from the stored runs and the workers that the sweep last had."""
+    columns, plan = ["label", "setting", "problem", "seed", "seconds"], stored.manifest.plan
+    tables = {name: stored.read(name, columns, lean=True) for name in schema.DATASETS}
+    timed = pd.concat([table.astype({"label": str, "problem": str}) for table in tables.values()])
+    if not timed["seconds"].notna().any():
+        return None
+    done, planned = stored.done_and_planned(tables[schema.RUNS])
+    runs = planned - done + max(0, plan.default_runs - len(tables[schema.DEFAULT_RUNS]))
+    trials, tried = len(stored.trials), len(tables[schema.SEARCH_RUNS])
+    if plan.trials > trials and len(plan.setting_names) < plan.settings:
+        likely = tried * (plan.trials - trials) / trials if trials else plan.search_runs
+        runs += int(min(likely, max(0, plan.search_runs - tried)))
+    typical = timed.groupby(["label", "problem"])["seconds"].mean().mean()
+    return float(runs * typical / (stored.manifest.workers or 1))
+
+
+def leading_trial(stored: Stored) -> str | None:
+    """Return the best trial that ran in full, if any has."""
+    complete = stored.trials[stored.trials["state"] == "complete"]
+    for trial in complete.nsmallest(1, "score").itertuples():
+        return f"{trial.search} (trial {trial.trial})"
+    return None

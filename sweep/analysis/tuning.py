@@ -1,0 +1,106 @@
+"""What the searches gained on the defaults, and which of their choices lie on a range's end."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis import compare
+from sweep.analysis.comparison import Comparison
+from sweep.analysis.stored import Stored
+from sweep.formats import number, plural, some
+from sweep.store import schema
+
+
+class Gain(NamedTuple):
+    """A tuned setting against its defaults, on a group of problems."""
+
+    setting: str
+    group: str
+    problems: int
+    tuned: float
+    default: float
+    record: list[int]
+    """The wins, ties and losses."""
+    p_value: float
+    is_ahead: bool
+    flaw: str
+    """Why the defaults are nothing to claim a gain on, if they are not."""
+
+
+def gains(comparison: Comparison) -> Iterator[Gain]:
+    """Yield a test on `all` problems, on those `tuned on` and on those `held out`."""
+    stored, names = comparison.stored, ["final_setting", "default_setting"]
+    if (pairs := stored.trials[names].dropna().drop_duplicates()).empty:
+        return
+    defaults, seen = stored.scored(schema.DEFAULT_RUNS), _tuning_problems(stored)
+    for tuned, default in pairs.itertuples(index=False):
+        own = comparison.runs[comparison.runs["setting"] == tuned]
+        theirs = defaults[defaults["setting"] == default]
+        both = pd.concat([own.astype({"setting": str, "problem": str}), theirs], ignore_index=True)
+        was_seen, flaw = both["problem"].isin(seen), _flaw(stored, default, theirs)
+        groups = {"all": both, "tuned on": both[was_seen], "held out": both[~was_seen]}
+        for group, runs in groups.items():
+            scores = compare.paired_scores(runs, comparison.metric)
+            if scores.shape[1] == 2 and len(scores):
+                (test,) = compare.pairwise(scores).itertuples()
+                sign = 1 if test.setting == tuned else -1
+                yield Gain(
+                    *(tuned, group, runs["problem"].nunique()),
+                    *(scores[tuned].mean(), scores[default].mean()),
+                    record=[test.wins, test.ties, test.losses][::sign],
+                    p_value=test.p_value,
+                    is_ahead=sign * test.effect_size > 0,
+                    flaw=flaw,
+                )
+
+
+def significant(tests: list[Gain]) -> list[Gain]:
+    """Return those in which tuning gained, after Holm's correction."""
+    p_holm = compare.holm(np.array([test.p_value for test in tests]))
+    pairs = zip(tests, p_holm, strict=True)
+    return [test for test, p in pairs if test.is_ahead and p < compare.SIGNIFICANCE]
+
+
+def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
+    if entry := stored.manifest.settings.get(default):
+        searched = stored.ranges(entry.label)
+        if invented := [name for name in entry.parameters if name.lower() in searched]:
+            return f"it has no default for {some(invented)}"
+    if 2 * (failed := (runs["status"] == "failed").sum()) > len(runs):
+        return f"its defaults failed in {failed:,} of {len(runs):,} runs"
+    return ""
+
+
+def _tuning_problems(stored: Stored) -> set[str]:
+    if stored.manifest.plan.tuning_problems:
+        return set(stored.manifest.plan.tuning_problems)
+    runs = stored.read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
+    return set(runs.loc[runs["setting"].isin(stored.trials["setting"]), "problem"])
+
+
+def choices_on_bounds(stored: Stored) -> Iterator[str]:
+    """Yield a sentence for each tuned setting that lies on an end of a range that could be
+    wider.
+    """
+    for name in stored.manifest.plan.setting_names:
+        setting = stored.manifest.settings[name]
+        if setting.role != "tuned":
+            continue
+        ranges, fixed = (
+            stored.ranges(setting.label),
+            stored.manifest.labels[setting.label].fixed_ends,
+        )
+        ends = {
+            f"{key}.{end}": f"{key} {way} {number(value)}"
+            for key, value in setting.parameters.items()
+            if (span := ranges.get(key.lower()))
+            and span.low != span.high
+            and isinstance(value, int | float)
+            for end, way in (("low", "below"), ("high", "above"))
+            if value == getattr(span, end)
+        }
+        if advice := [text for end, text in ends.items() if end not in fixed]:
+            bounds = plural(len(ends), "bound")
+            yield f"{name} lies on {bounds} of its ranges; widen them to try {', '.join(advice)}."
