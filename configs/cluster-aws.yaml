@@ -44,9 +44,9 @@ head_setup_commands: []
 
 head_start_ray_commands:
   - >-
-    ulimit -n 65536; (echo > /dev/tcp/127.0.0.1/6379) 2> /dev/null ||
+    ulimit -n "$(ulimit -Hn)"; (echo > /dev/tcp/127.0.0.1/6379) 2> /dev/null ||
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - >-
-    ulimit -n 65536; pgrep -u "$USER" -x raylet > /dev/null ||
+    ulimit -n "$(ulimit -Hn)"; pgrep -u "$USER" -x raylet > /dev/null ||
     ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -24,9 +24,12 @@ setup_commands:
   - grep -qs faga-sweep-venv ~/.bashrc || echo 'export PATH=~/faga-sweep-venv/bin:$PATH' >> ~/.bashrc
 
 # Ray's own commands begin by stopping every Ray on the host, other people's too. These do not.
+# They raise the limit on open files, since the head needs about two for each worker.
 head_start_ray_commands:
   - >-
-    (echo > /dev/tcp/127.0.0.1/6379) 2> /dev/null ||
+    ulimit -n "$(ulimit -Hn)"; (echo > /dev/tcp/127.0.0.1/6379) 2> /dev/null ||
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - pgrep -u "$USER" -x raylet > /dev/null || ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - >-
+    ulimit -n "$(ulimit -Hn)"; pgrep -u "$USER" -x raylet > /dev/null ||
+    ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -136,7 +136,7 @@ def own_copy(problem: BaseProblem, name: str, source: Source | None = None) -> B
 
 def _matching_files(text: str, folder: Path) -> list[Path]:
     path = folder / Path(text).expanduser()
-    if path.is_file():
+    if os.path.isfile(path):  # noqa: PTH113, since Path raises for a name that is too long
         return [path]
     # Path.glob takes no absolute pattern.
     matches = glob.glob(str(Path(text).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207

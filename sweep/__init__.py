@@ -1,5 +1,6 @@
 """At scale: configs, Ray actors, Optuna searches, Parquet results, statistics and reports."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -28,4 +29,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that a worker or a quick command loads only what it needs."""
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+    if sys.platform == "win32" and name != "SweepError":
+        from sweep.errors import WINDOWS, SweepError
+
+        raise SweepError(WINDOWS)
     return getattr(import_module(f"sweep.{_HOMES[name]}"), name)

@@ -102,9 +102,9 @@ def run(
     read_manifest(folder)  # a newer format is refused before anything is written
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
-    with locked(folder) as guard, Progress(progress) as display, usual:
+    with locked(folder), Progress(progress) as display, usual:
         check = SelfCheck(folder, plan)
-        store = Store(folder, plan, guard, retry_failed, outdated, check.before_adding)
+        store = Store(folder, plan, retry_failed, outdated, check.before_adding)
         sweep = _Sweep(plan, store, display)
         sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
         sweep.check(check)

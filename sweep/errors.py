@@ -1,6 +1,7 @@
 """The error for trouble that is not the input's fault, and the command's exit codes."""
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+WINDOWS = "faga-sweep runs on Linux and macOS. On Windows, install it in WSL: wsl --install"
 
 
 class SweepError(RuntimeError):

@@ -4,6 +4,7 @@ import logging
 import math
 import mmap
 import os
+import sys
 import threading
 import time
 import weakref
@@ -389,4 +390,6 @@ def _close_in_child() -> None:
         vars(meter).update(_limit=-1, _lock=threading.Lock())
 
 
+if sys.platform == "win32":
+    raise ImportError("faga runs on Linux and macOS. On Windows, install it in WSL")
 os.register_at_fork(after_in_child=_close_in_child)

@@ -12,7 +12,7 @@ _PROFIT = re.compile(
     r"[pv]|val|(value|profit|price|benefit|gain|worth|reward|revenue|score|utilit|wert|nutzen"
     r"|gewinn|valeur|valor|waarde|wartość).{0,3}"
 )
-_WEIGHT = re.compile(r"w|wt|kg|(weight|size|mass|volume|gewicht|poids|peso|waga).{0,2}")
+WEIGHT = re.compile(r"w|wt|kg|(weight|size|mass|volume|gewicht|poids|peso|waga).{0,2}")
 _WORD = re.compile(r"[^\W\d_]+")
 _FILLERS = {"i", "j", "item", "items", "id", "index", "no", "columns", "format", "each", "line"}
 
@@ -54,7 +54,7 @@ class ColumnHints:
             return place == 0, ", as asked"
         verdicts = {}
         for remark in remarks:
-            profit, weight = (_place(kind, remark.words) for kind in (_PROFIT, _WEIGHT))
+            profit, weight = (_place(kind, remark.words) for kind in (_PROFIT, WEIGHT))
             if profit is not None and weight is not None:
                 if profit > weight and len(remark.words) > 2 and not _lists(remark, weight, profit):
                     raise _unclear(remark)

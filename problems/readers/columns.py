@@ -1,8 +1,9 @@
 """One column of a table, as amounts in one unit."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -15,12 +16,21 @@ _SAMPLE = 500
 _BLANKS = ("", "-", "–", "—")
 
 
-def holds_numbers(cells: Cells) -> bool:
-    """Return whether some cells are plain numbers, or most are numbers with units."""
+def share_of_numbers(cells: Cells) -> float | None:
+    """Return the share that are numbers, or None if all are blank. Units count if most have one."""
     sample = [cell for _, cell in cells.sample() if cell not in _BLANKS]
     sample = sample[:: 1 + len(sample) // _SAMPLE]
     with_units = sum(numbers.is_number(cell, with_unit=True) for cell in sample)
-    return 2 * with_units > len(sample) or any(map(numbers.is_number, sample))
+    count = with_units if 2 * with_units > len(sample) else sum(map(numbers.is_number, sample))
+    return count / len(sample) if sample else None
+
+
+def unit_in(label: str) -> str:
+    """Return the unit in a label such as `weight (kg)`, `max_kg` or `kg`."""
+    found = re.search(
+        r"[(\[](?:in )?(\S+)[)\]]|(?:^|[ _])(?!max|bag|cap|wt|w$|c$)([a-z]{1,3})$", label.lower()
+    )
+    return found[1] or found[2] if found else ""
 
 
 def decimal_mark(grid: Grid, columns: Sequence[int]) -> str:
@@ -30,7 +40,7 @@ def decimal_mark(grid: Grid, columns: Sequence[int]) -> str:
 
 
 class Amounts:
-    """NaN where a cell is blank."""
+    """The numbers of a column, with NaN where a cell is blank."""
 
     def __init__(self, grid: Grid, column: int, mark: str) -> None:
         self._grid, self._cells, self.heading = grid, grid.columns[column], grid.headings[column]
@@ -55,26 +65,56 @@ class Amounts:
             values[text], self._units[text] = numbers.parse(number, mark), unit
         return np.fromiter(map(values.__getitem__, cells), float, count)
 
-    def unit(self, items: Counts, capacity_row: int | None) -> str:
-        """Return the one unit of these rows. A capacity or an amount of money may go without it."""
-        if not any(self._units.values()):
-            return ""
-        rows = items.tolist() + ([] if capacity_row is None else [capacity_row])
+    def unit(self, items: Counts) -> str:
+        """Return the one unit of these rows, none of which may be blank.
+
+        Money may go without it.
+        """
+        for row in items[np.isnan(self.values[items])][:1]:
+            raise self.complaint(row)
         first: dict[str, int] = {}
-        units = list(map(self._units.__getitem__, self._cells))
-        for row in rows:
-            unit = units[row]
-            if unit or (row != capacity_row and self.values[row]):
+        units = list(map(self._units.get, self._cells)) if any(self._units.values()) else []
+        for row in items.tolist() if units else ():
+            if (unit := units[row] or "") or self.values[row]:
                 first.setdefault(unit if len(unit) < 2 or unit[0] in "mM" else unit.lower(), row)
         if all(unit in numbers.CURRENCIES for unit in first):
             first.pop("", None)
-        if len(first) > 1:
-            one, other = list(first.values())[:2]
+        for one, other in list(pairwise(first.values()))[:1]:
             raise InputError(
                 f"{self._place(other)}: {self._cells[other]!r} is in another unit than "
                 f"{self._cells[one]!r} on line {self._grid.lines[one]}; use one unit throughout"
             )
         return next(iter(first), "")
+
+    def only_row(self) -> int | None:
+        """Return the first row with a number, if all the numbers are the same."""
+        rows = np.flatnonzero(~np.isnan(self.values))
+        return int(rows[0]) if len(rows) and np.ptp(self.values[rows]) == 0 else None
+
+    def amount(self, row: int, unit: str) -> tuple[float, str, str]:
+        """Return a cell's value, its own unit or else this one, and its place."""
+        return float(self.values[row]), self._units.get(self._cells[row]) or unit, self._place(row)
+
+    def check_capacity(
+        self, items: Counts, usual: str, value: float, unit: str, place: str
+    ) -> None:
+        """Refuse another unit than the weights'.
+
+        If only one side has a unit, the sizes must fit.
+        """
+        own, weights = self.unit(items), self.values[items]
+        ours, theirs = (
+            re.sub(r"[$€£¥]|\b(usd|eur|gbp)\b|s$", "", u.lower()).strip()
+            for u in (own or usual, unit)
+        )
+        is_in_doubt = ours != theirs and (own or unit) and place != "--capacity"
+        if is_in_doubt and ((ours and theirs) or not weights.min() <= value <= 3 * weights.sum()):
+            capacity = f"{value:.15g} {unit}".strip()
+            weight = self._cells[items[0]].lstrip(numbers.STORED)
+            raise InputError(
+                f"{place}: the capacity {capacity} seems to be in another unit than the weights, "
+                f"such as {weight!r}; write one unit with both"
+            )
 
     def complaint(self, row: int) -> InputError:
         cause = numbers.complaint(self._cells[row], self.values[row], "a number")

@@ -141,7 +141,9 @@ class Cursor:
     def rows(self, count: int, width: int, what: str) -> tuple[Floats, Counts]:
         """Return `count` lines of exactly `width` numbers, and which lines they are."""
         values, lines = self._take(count * width, f"numbers ({what})")
-        if self._aligned and len(lines):
+        # Wrapped lines that break after `count` numbers may as well be a row for each column.
+        may_be_columns = len(lines) > count > 1 and lines[count - 1] < lines[count]
+        if len(lines) and (self._aligned or (may_be_columns and lines[0] == lines[1])):
             found, widths = np.unique(lines, return_counts=True)
             widths[-1] += not self._at_line_start()
             if len(odd := np.flatnonzero(widths != width)):

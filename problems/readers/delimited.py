@@ -15,14 +15,18 @@ _START = 200_000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
+class _MalformedError(InputError):
+    """With this separator, at least."""
+
+
 def from_csv(text: str, profit: str | int | None) -> Grid | None:
     """Return the table, or None if no separator gives a header with a profit column."""
     widths: dict[str, tuple[bool, int]] = {}
     for separator in _SEPARATORS:
-        with suppress(InputError):
+        with suppress(_MalformedError):
             found = find_header(_rows(text[:_START], separator), profit)
             if found and (separator != " " or not widths):
-                (_, header), (_, rows) = found[0], next(found[1])
+                (_, header), (_, rows) = found[0][-1], next(found[1])
                 if separator != " " or set(map(len, rows[:1])) == {len(header)}:
                     widths[separator] = header[0] != "column 1", len(header)
     if not widths:
@@ -45,4 +49,4 @@ def _rows(text: str, separator: str) -> Iterator[Batch]:
             yield [done + end for end in ends], rows
             done = reader.line_num
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
+        raise _MalformedError(f"line {reader.line_num}: {error}") from None

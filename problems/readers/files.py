@@ -36,12 +36,13 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
     if options.format not in (None, *FORMATS):
         raise unknown("format", str(options.format), FORMATS)
     stems, named = Counter(path.stem for path in paths), []
+    folders = Counter(path.parent for path in paths)
     for path in paths:
         with located(path):
             layout, found = _read(path, options)
             # Some sets give each problem a folder, and every file the same name.
             is_generic = path.stem == "test" and layout == "jooken"
-            is_shared = stems[path.stem] > 1 and sum(p.parent == path.parent for p in paths) == 1
+            is_shared = stems[path.stem] > 1 and folders[path.parent] == 1
             stem = path.absolute().parent.name if is_generic or is_shared else path.stem
             own = _named(found, stem, layout)
             named += own if options.pick is None else [_pick(own, str(options.pick).lower())]
@@ -81,21 +82,22 @@ def _read_text(text: str, options: FileOptions, path: Path) -> tuple[str, dict[s
         return _fixed("sac94", collections.read_sac94(text, options), options)
     lines = [line for line in COMMENT.sub("", text[:_START]).split("\n") if line.strip()]
     has_words = sum(bool(re.search(r"[^\W\d_eE]", line)) for line in lines) > 1
+    is_bare_table = options.capacities is not None and bool(set(text[:_START]) & set(",;\t"))
+    if format == "csv" or (is_bare_table and not format and options.profit is not None):
+        return _table(from_csv(text, options.profit), options, path)
     try:
-        if format != "csv":
-            layout, found = read_layout(text, options)
-            return _fixed(layout, {str(k): each for k, each in enumerate(found, 1)}, options)
+        layout, found = read_layout(text, options)
     except InputError:
         starts_with_words = bool(lines) and re.search(r"[^\W\d_eE]", lines[0])
-        is_bare_table = options.capacities is not None and options.profit is not None
-        if format or not (starts_with_words or has_words or is_bare_table):
+        if format or not (starts_with_words or has_words or options.capacities is not None):
             raise
-        if grid := from_csv(text, options.profit):
-            return _table(grid, options, path)
-        if not (starts_with_words and all(set(line) & set(",;\t") for line in lines[-3:-1])):
+        is_delimited = starts_with_words and all(set(line) & set(",;\t") for line in lines[-3:-1])
+        if not ((grid := from_csv(text, options.profit)) or is_delimited or is_bare_table):
             raise
-        return _table(None, options, path)
-    return _table(from_csv(text, options.profit), options, path)
+        return _table(grid, options, path)
+    if is_bare_table and (grid := from_csv(text, options.profit)):
+        return _table(grid, options, path)
+    return _fixed(layout, {str(k): each for k, each in enumerate(found, 1)}, options)
 
 
 def _fixed(
@@ -103,7 +105,7 @@ def _fixed(
 ) -> tuple[str, dict[str, Knapsack]]:
     if options.capacities is not None or options.ignored:
         raise InputError(
-            "this file states its own capacities and columns; only item tables take them"
+            f"in the {layout} layout, it states its own capacities; for a table, give --format csv"
         )
     return layout, found
 

@@ -4,7 +4,7 @@ import re
 from array import array
 from bisect import bisect
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +55,12 @@ class Cells:
             cells = enumerate(self._batches[k].split("\0"), self._starts[k])
             yield from ((row, cell) for row, cell in cells if cell)
 
-    def drop_first(self) -> None:
-        self._batches[0] = self._batches[0].partition("\0")[2]
+    def take_first(self) -> str:
+        first, _, self._batches[0] = self._batches[0].partition("\0")
         self._starts[1:] = [start - 1 for start in self._starts[1:]]
         if not self._starts[1]:
             del self._batches[0], self._starts[0]
+        return first
 
 
 class Grid(NamedTuple):
@@ -70,6 +71,13 @@ class Grid(NamedTuple):
     """Of every later row that is not empty."""
     usual_mark: str | None
     source: str
+    notes: dict[str, bool]
+    """What was left out or is odd, and whether that deserves a warning."""
+
+    def texts(self, column: int, rows: Counts) -> list[str]:
+        """Return these rows' cells, with the line in place of a blank."""
+        cells = list(islice(self.columns[column], int(rows.max(initial=0)) + 1))
+        return [cells[k].lstrip(STORED) or f"line {self.lines[k]}" for k in rows.tolist()]
 
 
 def is_profit(heading: str) -> bool:
@@ -78,8 +86,8 @@ def is_profit(heading: str) -> bool:
 
 def find_header(
     batches: Iterator[Batch], profit: str | int | None
-) -> tuple[Row, Iterator[Batch]] | None:
-    """Return the header and the rows below it, if there is a profit column."""
+) -> tuple[list[Row], Iterator[Batch]] | None:
+    """Return the rows down to the header, and those below it, if there is a profit column."""
     seen: list[Row] = []
     for lines, rows in batches:
         seen += [row for row in zip(lines, rows, strict=True) if "".join(row[1]).strip()]
@@ -103,21 +111,31 @@ def find_header(
         # A title or a group heading can say "values" too; the real header is the last in a run.
         below = start[k + 1][1] if k + 1 < len(start) else []
         if names_it(cells) and not (names_it(below) and not amounts(below)):
-            return start[k], starting_at(k + 1)
+            if (
+                amounts(cells)
+                == sum(map(bool, cells)) - 1
+                == amounts(below)
+                < sum(map(bool, below))
+            ):
+                raise InputError(
+                    f"line {start[k][0]}: the table seems transposed; give it one item per row"
+                )
+            return start[: k + 1], starting_at(k + 1)
     first = next((k for k, (_, cells) in enumerate(start) if amounts(cells) > 1), None)
     if profit is None or first is None:
         return None
     width = sum(map(bool, start[first][1]))
     above = [k for k in range(max(0, first - 2), first) if sum(map(bool, start[k][1])) >= width]
     if above:
-        return start[above[0]], starting_at(above[0] + 1)
+        return start[: above[0] + 1], starting_at(above[0] + 1)
     unnamed = [f"column {k + 1}" for k in range(len(start[first][1]))]
-    return (start[first][0], unnamed), starting_at(first)
+    return [*start[:first], (start[first][0], unnamed)], starting_at(first)
 
 
-def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, source: str) -> Grid:
+def to_grid(head: list[Row], batches: Iterator[Batch], usual_mark: str | None, source: str) -> Grid:
     """Gather the rows below the header. Stops reading on reaching a limit."""
-    header_line, headings = header
+    *above, (header_line, headings) = head
+    notes = {f"left out line {n}, above the header": any(map(is_number, c)) for n, c in above}
     width = max(k for k, cell in enumerate(headings) if cell) + 1
     if width > MAX_CONSTRAINTS + SPARE_COLUMNS:
         raise InputError(
@@ -139,7 +157,7 @@ def to_grid(header: Row, batches: Iterator[Batch], usual_mark: str | None, sourc
                 f"{MAX_ITEMS:,} items and {MAX_WEIGHTS:,} weights"
             )
     headings = [heading.lstrip(STORED) for heading in headings[:width]]
-    return Grid(header_line, headings, np.array(lines, int), columns, usual_mark, source)
+    return Grid(header_line, headings, np.array(lines, int), columns, usual_mark, source, notes)
 
 
 def _evened(line: int, cells: list[str], width: int) -> list[str]:

@@ -1,269 +1,307 @@
-"""A user's table of items: a name, a profit, and a weight for each constraint."""
+"""A user's table of items: a name, a profit, and a weight for each constraint.
+
+Every row and column is used, or named as left out. One gets another role only if its label and its
+numbers agree on that, and nothing speaks against it. Otherwise the table is refused.
+"""
 
 import logging
 import re
 from collections.abc import Mapping
+from itertools import groupby
 
 import numpy as np
 
-from problems.base import Counts
+from problems.base import Counts, Floats
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
 from problems.readers import numbers, totals
-from problems.readers.columns import Amounts, decimal_mark, holds_numbers
+from problems.readers.column_hints import WEIGHT
+from problems.readers.columns import Amounts, decimal_mark, share_of_numbers, unit_in
 from problems.readers.grid import Grid, is_profit
 from problems.readers.options import FileOptions, find_column
 
 _NAME = re.compile(r"(item[ _]?)?name|item|label")
-_ID = re.compile(r"(.*[ _-]|item)?(id|no\.?|nr\.?|#|index|sku|code)|(item|row|line)[ _]number")
+_ID = re.compile(r"(.*[ _-]|item)?(id|no\.?|nr\.?|#|index|sku|code)|(item|row|line)[ _]number|")
 _QUANTITY = re.compile(r"(.*[ _])?(qty\.?|quantity|quantities|count|copies|stock|pieces|pcs|units)")
-_LIMIT = r"capacit(?:y|ies)|budget|limits?|max(?:imum|\.)?|available"
-_LIMIT_LABEL = re.compile(rf"(\w+ )?({_LIMIT})( \w+)?( *\(.*\))?:?", re.IGNORECASE)
-_LIMIT_HEADING = re.compile(rf"(?<![a-z])({_LIMIT})(?![a-z])")
+_CAPACITY = re.compile(r"[ck]apa[cksz]\w+|pojemność|budget|presupuesto|knapsack|(ruck|back)\w*ack")
+_LIMIT = re.compile(r"limite?s?|max(imum)?|available|allowed|allowance|bag|total|[wc]")
+_NO_CAPACITY = re.compile(r"min\w*|lower|(un)?used|remaining|spare|left|required|needed|per|each")
 log = logging.getLogger(__name__)
 
 
 def read_item_table(grid: Grid, options: FileOptions, place: object) -> Knapsack:
-    table = _Table(grid, options)
-    problem = table.problem()
-    for note in table.surprises:
-        log.warning("%s: left out %s", place, note)
+    problem = (table := _Table(grid, options)).problem()
+    for note in [note for note, is_surprise in table.notes.items() if is_surprise][:8]:
+        log.warning("%s: %s", place, note)
     return problem
 
 
-class _Table:
-    """Gives each column its role, and then each row."""
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"[(\[].*[)\]]", "", text.lower()))
 
+
+def _counts(values: Floats) -> bool:
+    return len(values) > 1 and bool((np.diff(values) == 1).all())
+
+
+class _Table:
     def __init__(self, grid: Grid, options: FileOptions) -> None:
-        self._options, self._headings = options, [heading.lower() for heading in grid.headings]
-        self._left_out: list[str] = []
-        self.surprises: list[str] = []
-        named = list(filter(None, self._headings))
-        if len(set(named)) < len(named):
-            raise InputError(f"line {grid.header_line}: two columns have the same heading")
+        self._grid, self._options, self.notes = grid, options, dict(grid.notes)
+        self._headings, self._at = [h.lower() for h in grid.headings], f"line {grid.header_line}"
         ignored = {find_column(column, grid.headings) for column in options.ignored}
-        self._left_out += [f"the column {grid.headings[k]!r}, as asked" for k in sorted(ignored)]
+        for k in sorted(ignored):
+            self.notes[f"left out the column {grid.headings[k]!r}, as asked"] = False
         columns = [k for k in range(len(grid.headings)) if k not in ignored]
-        self._grid = grid
-        self._profit = self._profit_column(columns)
-        columns = [k for k in columns if k != self._profit]
-        self._drop_row_of_units(columns)
+        if len(set(named := [self._headings[k] for k in columns if grid.headings[k]])) < len(named):
+            raise InputError(
+                f"{self._at}: two columns have the same heading; --ignore one by position"
+            )
+        found = [k for k in columns if is_profit(grid.headings[k])]
+        if options.profit is None and len(found) != 1:
+            both = " and ".join(repr(grid.headings[k]) for k in found[:2])
+            cause = f"both {both} could be the profit" if found else "no column is the profit"
+            raise InputError(f"{self._at}: {cause}; name it with --profit")
+        self._profit = (
+            found[0] if options.profit is None else find_column(options.profit, grid.headings)
+        )
+        self._units = self._take_row_of_units(columns := [k for k in columns if k != self._profit])
         if not len(self._grid.lines):
-            raise InputError(f"line {grid.header_line}: expected items below the header")
-        self._numeric, self._name = self._sort_columns(columns)
+            raise InputError(f"{self._at}: expected items below the header")
+        self._numeric, self._texts = self._sort_columns(columns)
         mark = options.decimal or decimal_mark(self._grid, [self._profit, *self._numeric])
         self._amounts = {k: Amounts(self._grid, k, mark) for k in (self._profit, *self._numeric)}
 
-    def _profit_column(self, columns: list[int]) -> int:
-        grid = self._grid
-        if self._options.profit is not None:
-            return find_column(self._options.profit, grid.headings)
-        found = [k for k in columns if is_profit(grid.headings[k])]
-        if len(found) != 1:
-            both = " and ".join(repr(grid.headings[k]) for k in found[:2])
-            cause = f"both {both} could be the profit" if found else "no column is the profit"
-            raise InputError(f"line {grid.header_line}: {cause}; name it with --profit")
-        return found[0]
-
-    def _drop_row_of_units(self, columns: list[int]) -> None:
-        """Right below the header, with no number and no item's name."""
-        grid = self._grid
+    def _take_row_of_units(self, columns: list[int]) -> list[str]:
+        """Return each column's unit, from its heading or from a first row of only units."""
+        grid, units = self._grid, list(map(unit_in, self._grid.headings))
         if len(grid.lines) < 2 or any(numbers.is_number(c[0], True) for c in grid.columns):
-            return
+            return units
         below = (grid.columns[k] for k in columns)
         names = (cells[0] for cells in below if not numbers.is_number(cells[1], with_unit=True))
-        if all(re.fullmatch(r"\W*(units?|text|name)?\W*", name.lower()) for name in names):
-            self._left_out.append(f"line {grid.lines[0]}, a row of units")
-            self._grid = grid._replace(lines=grid.lines[1:])
-            for cells in grid.columns:
-                cells.drop_first()
+        if not all(re.fullmatch(r"\W*(units?|text|name)?\W*", name.lower()) for name in names):
+            return units
+        self.notes[f"left out line {grid.lines[0]}, a row of units"] = False
+        self._grid = grid._replace(lines=grid.lines[1:])
+        return [
+            cells.take_first().strip("()[]") or unit
+            for cells, unit in zip(grid.columns, units, strict=True)
+        ]
 
-    def _sort_columns(self, columns: list[int]) -> tuple[list[int], int | None]:
-        """Return the columns that may be weights or capacities, and the one that names the
-        items.
-        """
-        given, headings = self._options.capacities, self._headings
-        chosen = {key.lower() for key in given} if isinstance(given, Mapping) else set()
-        numeric, names = [], []
+    def _sort_columns(self, columns: list[int]) -> tuple[list[int], list[int]]:
+        """Return the columns of numbers, and those of text with the items' names first."""
+        numeric, texts = list[int](), list[int]()
         for k in columns:
-            cells, heading = self._grid.columns[k], headings[k]
-            is_name = _NAME.fullmatch(heading) or _ID.fullmatch(heading) or not (heading or k)
-            if heading in chosen or (not is_name and holds_numbers(cells)):
-                numeric.append(k)
-            elif any(cells.sample()):
-                names.append(k)
-        names.sort(
-            key=lambda k: (not _NAME.fullmatch(headings[k]), holds_numbers(self._grid.columns[k]))
-        )
-        self._text_columns = names
-        for k in names[1:]:
-            is_id = _ID.fullmatch(headings[k]) or not headings[k]
+            share, heading = share_of_numbers(self._grid.columns[k]), self._headings[k]
+            is_name = _NAME.fullmatch(heading) or (share != 1 and _ID.fullmatch(heading))
+            if share is None and heading:
+                if any("formula" in note for note in self.notes):
+                    raise InputError(
+                        f"{self._at}: the formulas in {self._grid.headings[k]!r} have no stored "
+                        "values; save the file from a spreadsheet program, or use --ignore"
+                    )
+                self._leave_column(k, "it is empty", is_surprise=False)
+            elif share is not None:
+                is_text = is_name or not share or (share <= 0.5 and not texts)
+                (texts if is_text else numeric).append(k)
+        texts.sort(key=lambda k: not _NAME.fullmatch(self._headings[k]))
+        for k in texts[1:]:
+            is_id = _ID.fullmatch(self._headings[k])
             self._leave_column(k, "ids" if is_id else "text", is_surprise=not is_id)
-        return numeric, names[0] if names else None
+        return numeric, texts
 
     def _leave_column(self, column: int, why: str, is_surprise: bool = True) -> None:
-        self._leave(
-            f"the column {self._grid.headings[column] or column + 1!r} ({why})", is_surprise
-        )
-
-    def _leave(self, note: str, is_surprise: bool = True) -> None:
-        self._left_out.append(note)
-        self.surprises += [note] * is_surprise
+        name = self._grid.headings[column] or column + 1
+        self.notes[f"left out the column {name!r} ({why})"] = is_surprise
 
     def _label(self, row: int) -> str | None:
-        texts = [self._grid.columns[k][row] for k in self._text_columns]
+        texts = [self._grid.columns[k][row] for k in self._texts]
         words = (text for text in texts if text and not numbers.is_number(text))
         return next(words, next(filter(None, texts), "")) if texts else None
 
+    def _is_limit(self, text: str) -> bool:
+        """Return whether a label or a heading names a capacity, and says nothing that it is not."""
+        others = (self._headings[k] for k in self._numeric if self._headings[k] != text)
+        words, columns = _words(text), {word for other in others for word in _words(other)}
+        is_plain = all(_LIMIT.fullmatch(w) or WEIGHT.fullmatch(w) or w in columns for w in words)
+        is_limit = is_plain and any(_LIMIT.fullmatch(w) and w != "total" for w in words)
+        is_denied = any(map(_NO_CAPACITY.fullmatch, words))
+        return (is_limit or any(map(_CAPACITY.fullmatch, words))) and not is_denied
+
     def problem(self) -> Knapsack:
-        grid = self._grid
-        limits = self._capacity_columns()
-        capacity_row = self._capacity_row(bool(limits))
-        rows = np.delete(np.arange(len(grid.lines)), [] if capacity_row is None else capacity_row)
-        capacities = self._capacities(limits, capacity_row)
+        grid, row = self._grid, self._capacity_row()
+        has_numbers = ~np.all([np.isnan(each.values) for each in self._amounts.values()], axis=0)
+        rows = np.arange(np.flatnonzero(has_numbers).max(initial=-1) + 1)
+        self.notes |= {
+            f"left out line {n} (it has no number)": True for n in grid.lines[len(rows) :]
+        }
+        self._refuse_several_problems(rows := rows[rows != row])
+        capacities = self._capacities(rows, row)
         columns = [self._amounts[k] for k in (self._profit, *capacities)]
         table = np.column_stack([column.values for column in columns])
-        items = self._without_summaries(rows, table[rows])
-        if not len(items):
-            raise InputError(f"line {grid.header_line}: expected items below the header")
-        for column in columns:
-            for row in items[np.isnan(column.values[items])][:1]:
-                raise column.complaint(row)
-        units = [column.unit(items, capacity_row) for column in columns]
+        if not len(items := self._without_summaries(rows, table[rows])):
+            raise InputError(f"{self._at}: expected items below the header")
+        units = [column.unit(items) for column in columns]
+        if "%" in units[0] + columns[0].heading:
+            self.notes[
+                f"the profits in {columns[0].heading!r} are percentages, and are added up"
+            ] = True
+        for k, (value, unit, place) in capacities.items():
+            self._amounts[k].check_capacity(items, self._units[k], value, unit, place)
+        names = (
+            self._texts[:1]
+            or [k for k in self._numeric if self._is_id(k, rows) and k not in capacities][:1]
+        )
         problem = Knapsack(
             table[items, 0],
             table[items, 1:].T,
-            list(capacities.values()),
-            item_names=self._names(items),
+            [value for value, _, _ in capacities.values()],
+            item_names=grid.texts(names[0], items) if names else None,
             constraint_names=[
                 column.heading + f" ({unit})" * (unit.lower() not in column.heading.lower())
                 for column, unit in zip(columns[1:], units[1:], strict=True)
             ],
         )
-        names = "" if self._name is None else f", names in {grid.headings[self._name]!r}"
-        problem.reading = f"profit in {grid.headings[self._profit]!r}{names}"
-        if notes := self._left_out:
-            more = f"; and {len(notes) - 8:,} more" * (len(notes) > 8)
-            problem.reading += f"\nleft out: {'; '.join(notes[:8])}{more}"
+        problem.reading = f"profit in {columns[0].heading!r}"
+        problem.reading += "".join(f", names in {grid.headings[k]!r}" for k in names)
+        more = f"; and {len(self.notes) - 8:,} more" * (len(self.notes) > 8)
+        problem.reading += f"\n{'; '.join(list(self.notes)[:8])}{more}"
         return problem
 
-    def _names(self, items: Counts) -> list[str] | None:
-        if self._name is None:
-            return None
-        cells, lines = self._grid.columns[self._name], self._grid.lines
-        names = list(cells)
-        if numbers.STORED not in cells and all(kept := np.array(names, object)[items].tolist()):
-            return kept
-        return [names[k].lstrip(numbers.STORED) or f"line {lines[k]}" for k in items.tolist()]
-
-    def _capacity_columns(self) -> dict[int, float]:
-        """Return a column that is named as a limit, and holds one value."""
-        limits = {}
-        for k in self._numeric:
-            values = self._amounts[k].values
-            values = values[~np.isnan(values)]
-            is_limit = _LIMIT_HEADING.search(self._headings[k]) and len(self._numeric) > 1
-            if is_limit and len(values) and (values == values[0]).all():
-                limits[k] = float(values[0])
-        self._numeric = [k for k in self._numeric if k not in limits]
-        found = {}
-        for k, value in limits.items():
-            words = set(re.findall(r"[^\W_]+", self._headings[k]))
-            owners = [w for w in self._numeric if self._headings[w] in words]
-            owners = (
-                owners or [w for w in self._numeric if not self._is_counter(w)] or self._numeric
-            )
-            if len(owners) != 1 or owners[0] in found:
-                raise InputError(
-                    f"line {self._grid.header_line}: which weight does {self._grid.headings[k]!r} "
-                    "limit? Put that column's name in its heading, or use --ignore and --capacity"
-                )
-            found[owners[0]] = value
-        return found
-
-    def _capacity_row(self, has_column: bool) -> int | None:
-        """Return the row that is labelled as the capacity, or else an end row that cannot be an
-        item.
-        """
+    def _capacity_row(self) -> int | None:
         profits, count = self._amounts[self._profit].values, len(self._grid.lines)
-        rows = sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()})
-        rows = [
-            row
-            for row in rows
-            if (found := _LIMIT_LABEL.fullmatch(self._label(row) or ""))
-            and (
-                not profits[row] > 0
-                or (found[2].lower().startswith("capac") and not found[1] and not found[3])
-            )
-            and (np.isnan(profits[row]) or not found[3])
+        weights, found = [self._amounts[k].values for k in self._numeric], list[int]()
+        for row in sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()}):
+            label, has_profit = self._label(row) or "", profits[row] > 0
+            others = [np.delete(w, row) for w in weights if not np.isnan(w[row])]
+            own = [w[row] for w in weights if not np.isnan(w[row])]
+            is_largest = all(a > np.nanmax(b, initial=0) for a, b in zip(own, others, strict=True))
+            is_total = np.allclose(own, [np.nansum(each) for each in others])
+            if not own or (has_profit and not re.fullmatch(r"(?i)capacit(y|ies):?", label)):
+                continue
+            if self._is_limit(label):  # "Max" may be a name or a statistic too
+                is_capacity = is_largest or not _LIMIT.fullmatch(label.lower())
+                is_capacity &= np.isnan(profits[row]) or len(_words(label)) < 3
+            else:
+                is_bare = not label and np.isnan(profits[row]) and row in (0, count - 1)
+                is_capacity = is_bare and is_largest and not is_total
+                is_capacity &= self._options.capacities is None
+            if is_capacity:
+                found.append(row)
+        if len(found) > 1:
+            raise InputError(f"line {self._grid.lines[found[1]]}: a second capacity row")
+        return next(iter(found), None)
+
+    def _refuse_several_problems(self, rows: Counts) -> None:
+        """Refuse a column that runs in blocks, if it is a leading id or the items start over."""
+        keys = [
+            k
+            for k in (*self._texts, *self._numeric)
+            if k in self._texts or _ID.fullmatch(self._headings[k])
         ]
-        if len(rows) > 1:
-            raise InputError(f"line {self._grid.lines[rows[1]]}: a second capacity row")
-        if rows or has_column or self._options.capacities is not None or count < 2:
-            return next(iter(rows), None)
-        for row in (count - 1, 0):
-            weights = [self._amounts[k].values for k in self._numeric]
-            is_largest = all(not w[row] < np.nanmax(w, initial=0) for w in weights)
-            is_total = all(np.isclose(2 * w[row], np.nansum(w)) for w in weights)
-            if np.isnan(profits[row]) and is_largest and not is_total:
-                return row
-        return None
+        cells = {k: self._grid.texts(k, rows[:5000]) for k in keys}
+        for k, column in cells.items():
+            blocks = [len(list(block)) for _, block in groupby(column)]
+            if 1 < len(blocks) == len(set(column)) and min(blocks) > 1:
+                pairs = [
+                    (len(set(c)), len(set(zip(c, column, strict=True)))) for c in cells.values()
+                ]
+                is_leading = k == 0 and self._headings[k] and _ID.fullmatch(self._headings[k])
+                if is_leading or any(alone < paired == len(column) for alone, paired in pairs):
+                    raise InputError(
+                        f"line {self._grid.lines[rows[blocks[0]]]}: {self._grid.headings[k]!r} "
+                        "seems to start another of several problems; give each a file, or "
+                        "--ignore it"
+                    )
 
-    def _is_counter(self, column: int) -> bool:
-        values = self._amounts[column].values
-        values = values[~np.isnan(values)]
-        return column == 0 and len(values) > 1 and bool((np.diff(values) == 1).all())
+    def _is_id(self, column: int, rows: Counts) -> bool:
+        """Return whether it is whole and headed as an id, or is first and counts the rows."""
+        values = self._amounts[column].values[rows]
+        values, heading = values[~np.isnan(values)], self._headings[column]
+        is_headed = bool(_ID.fullmatch(heading) and (heading or not column))
+        return (column == 0 and _counts(values)) or (is_headed and not (values % 1).any())
 
-    def _capacities(self, stated: dict[int, float], row: int | None) -> dict[int, float]:
-        """Return the capacities by weight column. An option overrides the file."""
-        grid, given, columns = self._grid, self._options.capacities, list(self._numeric)
-        if row is not None:
-            in_row = {k: self._amounts[k].values[row] for k in columns}
-            stated = stated | {k: value for k, value in in_row.items() if not np.isnan(value)}
+    def _capacities(self, rows: Counts, row: int | None) -> dict[int, tuple[float, str, str]]:
+        """Return each weight column's capacity, with its unit and place. An option overrides."""
+        grid, given, stated = self._grid, self._options.capacities, {}
+        limits = {
+            k: r
+            for k in self._numeric
+            if self._is_limit(self._headings[k])
+            and (r := self._amounts[k].only_row()) is not None
+            and len(self._numeric) > 1
+        }
+        columns = [k for k in self._numeric if k not in limits]
+        weights = [k for k in columns if not self._is_id(k, rows)] or columns
+        for k, at in limits.items():
+            words = set(_words(self._headings[k]))
+            owners = [w for w in columns if words & set(_words(self._headings[w]))] or weights
+            if len(owners) != 1 or owners[0] in stated:
+                raise InputError(
+                    f"{self._at}: which weight does {grid.headings[k]!r} limit? "
+                    "Put that column's name in its heading, or use --ignore and --capacity"
+                )
+            stated[owners[0]] = self._amounts[k].amount(at, self._units[k])
+        for k in columns:
+            values = self._amounts[k].values
+            if row is None or np.isnan(values[row]) or (k not in weights and _counts(values)):
+                continue
+            unit = unit_in(self._label(row) or "") if len(weights) == 1 else ""
+            found = self._amounts[k].amount(row, unit)
+            if stated.setdefault(k, found)[0] != found[0]:
+                raise InputError(f"{found[2]}: a second capacity; --ignore the other's column")
         if isinstance(given, Mapping):
             places = {self._headings[k]: k for k in columns}
-            for key, value in given.items():
-                if key.lower() not in places:
-                    raise unknown("weight column", key, (grid.headings[k] for k in columns))
-                stated[places[key.lower()]] = value
+            for key in (key for key in given if key.lower() not in places):
+                raise unknown("weight column", key, (grid.headings[k] for k in columns))
+            stated |= {
+                places[key.lower()]: (value, "", "--capacity") for key, value in given.items()
+            }
         elif given is not None:
-            values = np.atleast_1d(given).tolist()
-            weights = columns[len(columns) > len(values) and self._is_counter(columns[0]) :]
-            if len(values) != len(weights):
+            amounts = np.atleast_1d(given).tolist()
+            weights = columns if len(amounts) == len(columns) else weights
+            if len(amounts) != len(weights):
                 self._refuse_quantities(weights)
+                texts = "".join(f"; {grid.headings[k]!r} holds text" for k in self._texts[1:])
+                listed = ", ".join(grid.headings[k] for k in weights) or "(none)"
                 raise InputError(
-                    f"{len(values)} capacities for the weight columns "
-                    f"{', '.join(grid.headings[k] for k in weights)}; --ignore leaves one out"
+                    f"{len(amounts)} capacities for the weight columns {listed}; "
+                    f"--ignore leaves one out{texts}"
                 )
-            stated = dict(zip(weights, values, strict=True))
+            stated |= {
+                k: (value, "", "--capacity") for k, value in zip(weights, amounts, strict=True)
+            }
         for k in (k for k in columns if k not in stated):
-            if stated and self._is_counter(k):
-                self._leave_column(k, "it counts the rows")
-                continue
-            self._refuse_quantities([k])
-            if isinstance(given, Mapping):
-                self._leave_column(k, "it has no capacity")
-            elif row is not None:
-                raise self._amounts[k].complaint(row)
-            else:
-                raise InputError(
-                    f"no capacity for {grid.headings[k]!r}; add a row named 'capacity', give "
-                    "--capacity, or leave the column out with --ignore"
-                )
+            self._leave_without_capacity(k, bool(stated) and k not in weights, rows, row)
         if not stated:
-            raise InputError(f"line {grid.header_line}: expected at least one column of weights")
+            raise InputError(f"{self._at}: expected at least one column of weights")
         return dict(sorted(stated.items()))
 
+    def _leave_without_capacity(self, k: int, is_id: bool, rows: Counts, row: int | None) -> None:
+        if is_id:
+            is_named = _ID.fullmatch(self._headings[k])
+            is_plain = is_named and len(np.unique(self._amounts[k].values[rows])) == len(rows)
+            return self._leave_column(k, "ids" if is_named else "it counts the rows", not is_plain)
+        self._refuse_quantities([k])
+        if isinstance(self._options.capacities, Mapping):
+            return self._leave_column(k, "it has no capacity")
+        if row is not None:
+            raise self._amounts[k].complaint(row)
+        odd = rows[np.isnan(self._amounts[self._profit].values[rows])][:1]
+        raise InputError(
+            f"no capacity for {self._grid.headings[k]!r}; add a row named 'capacity', give "
+            "--capacity, or leave the column out with --ignore"
+            + "".join(f". Line {n} is not labelled as one" for n in self._grid.lines[odd])
+        )
+
     def _refuse_quantities(self, columns: list[int]) -> None:
-        is_chosen = isinstance(self._options.capacities, Mapping)
+        advice = "each row is one item, so repeat a row for each copy"
         for k in (k for k in columns if _QUANTITY.fullmatch(self._headings[k])):
-            advice = "each row is one item, so repeat a row for each copy"
-            if not is_chosen:
+            if not isinstance(self._options.capacities, Mapping):
                 raise InputError(
-                    f"line {self._grid.header_line}: {self._grid.headings[k]!r} looks like a "
-                    f"quantity, but {advice}; then leave the column out with --ignore"
+                    f"{self._at}: {self._grid.headings[k]!r} looks like a quantity, but {advice}; "
+                    "then leave the column out with --ignore"
                 )
-            self.surprises.append(f"the quantities: {advice}")
+            self.notes[f"left out the quantities: {advice}"] = True
 
     def _without_summaries(self, rows: Counts, table: np.ndarray) -> Counts:
         if (choice := self._options.totals) == "keep":
@@ -272,12 +310,9 @@ class _Table:
         for place, what, is_certain in found:
             line = self._grid.lines[rows[place]]
             if not is_certain and choice != "skip":
-                doubt = "this looks like a row of totals, but its numbers are not"
-                if what:
-                    doubt = f"its numbers are the {what} of other rows, but it could be an item"
                 raise InputError(
-                    f"line {line}: {doubt}; "
+                    f"line {line}: this could be an item, or a row of {what}s of other rows; "
                     "give --totals skip to leave such rows out, or --totals keep"
                 )
-            self._leave(f"line {line} ({what or 'total'})", is_surprise=len(self.surprises) < 8)
+            self.notes[f"left out line {line} ({what})"] = True
         return np.delete(rows, [summary.row for summary in found])

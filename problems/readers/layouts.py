@@ -75,6 +75,11 @@ def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     return [problem]
 
 
+def _capacity_first(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
+    capacity, (items, _) = cursor.take(1, "header numbers (the capacity)"), _size(cursor, "items")
+    return [_one_constraint(*cursor.rows(items, 2, "an item's profit and weight"), capacity, hints)]
+
+
 def _capacity_last(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     rows, lines = cursor.rows(_size(cursor, "items")[0], 2, "an item's profit and weight")
     return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), hints)]
@@ -94,6 +99,7 @@ def check_ids(ids: Floats, lines: Counts) -> None:
 
 LAYOUTS = {
     "pisinger": Layout(_pisinger, (1, 2)),
+    "capacity-first": Layout(_capacity_first, (2,)),
     "capacity-last": Layout(_capacity_last, (1,)),
     "jooken": Layout(_jooken, (1,)),
     "or-library": Layout(_or_library, (1,)),

@@ -25,7 +25,8 @@ def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[s
             )
         readings, failure = _readings([named], source, hints, aligned=False)
     if not readings:
-        failure = failure or f"line 1: expected a header of 1 to 3 numbers, found {widths[0]}"
+        line = Cursor(source, aligned=True).line
+        failure = failure or f"line {line}: expected a header of 1 to 3 numbers, found {widths[0]}"
         raise InputError(failure if named else failure + _hint(source, hints))
     name = named or _sensible(readings)
     if options.profit is not None and not readings[name][0].reading:

@@ -3,10 +3,12 @@
 import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from itertools import islice
-from typing import IO, Any
+from typing import Any
+from xml.etree.ElementTree import XML
 from xml.parsers import expat
 
 from problems.errors import InputError, unknown
@@ -17,6 +19,12 @@ from problems.readers.numbers import STORED
 MAX_UNPACKED_BYTES = 512_000_000
 MAX_CELLS = 10_000_000
 _CELL = re.compile(rb'c r="([A-Z]+)(\d+)"')
+_HIDDEN = "the sheet has hidden rows or columns, which were read like the others"
+_UNCOMPUTED = "the sheet has formulas with no stored value, which were read as blank"
+_ODDITIES = {
+    _HIDDEN: re.compile(rb' hidden="(1|true)"'),
+    _UNCOMPUTED: re.compile(rb'(?<!t="str")><f\b[^<]*(</f>)?(<v ?/>|<v></v>)?</c>'),
+}
 _FAR_CELL = re.compile(rb'c r="([A-Z]{2,3})\d+"[^>/]*>')
 
 
@@ -25,11 +33,10 @@ def is_workbook(data: bytes) -> bool:
 
 
 def from_workbook(data: bytes, sheet: str | None, profit: str | int | None) -> Grid | None:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
-        if data.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(data)))
+        oddities = _survey(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [n for n in book.sheet_names if sheet is None or n.lower() == sheet.lower()]
         if not names:
@@ -43,7 +50,14 @@ def from_workbook(data: bytes, sheet: str | None, profit: str | int | None) -> G
     if len(tables) > 1:
         raise InputError(f"several sheets hold an item table ({', '.join(tables)}); name the sheet")
     for name, (header, rows) in tables.items():
-        return to_grid(header, rows, None, f"the sheet {name!r}")
+        grid = to_grid(header, rows, None, f"the sheet {name!r}")
+        for each in book.sheets_metadata:
+            kind = "sheet" if each.visible == SheetVisibleEnum.Visible else "hidden sheet"
+            if each.name != name or kind != "sheet":
+                verb = "read" if each.name == name else "left out"
+                grid.notes[f"{verb} the {kind} {each.name!r}"] = kind != "sheet"
+        grid.notes.update(dict.fromkeys(sorted(oddities.get(name, ())), True))
+        return grid
     return None
 
 
@@ -63,52 +77,62 @@ def _text(value: object) -> str:
     return str(int(value)) if value % 1 == 0 else f"{STORED}{value:.15g}"
 
 
-def _check_size(archive: zipfile.ZipFile) -> None:
-    """Refuse a workbook that is too large.
-
-    The parser fills the whole rectangle up to a sheet's farthest cell, so measure that first.
-    """
+def _survey(archive: zipfile.ZipFile) -> dict[str, set[str]]:
+    """Return what the parser will not tell of each sheet, and refuse one that would swamp it."""
     if (unpacked := sum(entry.file_size for entry in archive.infolist())) > MAX_UNPACKED_BYTES:
         raise InputError(f"it unpacks to {unpacked:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
-    for name in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml|content\.xml", name):
-            measure = _ods_extents if name == "content.xml" else _xlsx_extents
-            for rows, columns in measure(archive.open(name)):
-                if rows > MAX_ITEMS + SPARE_ROWS or rows * columns > MAX_CELLS:
-                    raise InputError(
-                        f"a sheet reaches row {rows:,} and column {columns:,}; the limit is "
-                        f"{MAX_ITEMS:,} items and {MAX_CELLS:,} cells. Is a cell astray?"
-                    )
-
-
-def _xlsx_extents(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
-    rows, columns, tail = 0, 1, b""
-    while chunk := stream.read(4_000_000):
-        chunk, letters = tail + chunk, set()
-        start = chunk.rfind(b'c r="', 0, max(chunk.rfind(b"</c>"), chunk.rfind(b":c>"), 0))
-        if start >= 0 and (last := _CELL.match(chunk, start)):
-            rows, letters = max(rows, int(last[2])), {last[1]}
-        for column in letters | set(_FAR_CELL.findall(chunk)):
-            columns = max(
-                columns, reduce(lambda total, letter: 26 * total + letter - 64, column, 0)
+    found: dict[str, set[str]] = defaultdict(set)
+    is_ods = "content.xml" in archive.namelist()
+    for rows, columns in (_ods_extents if is_ods else _xlsx_extents)(archive, found):
+        if rows > MAX_ITEMS + SPARE_ROWS or rows * columns > MAX_CELLS:
+            raise InputError(
+                f"a sheet reaches row {rows:,} and column {columns:,}; the limit is "
+                f"{MAX_ITEMS:,} items and {MAX_CELLS:,} cells. Is a cell astray?"
             )
-        tail = chunk[-200:]
-        yield rows, columns
+    return found
 
 
-def _ods_extents(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
+def _xlsx_extents(
+    archive: zipfile.ZipFile, found: dict[str, set[str]]
+) -> Iterator[tuple[int, int]]:
+    links = {
+        e.get("Id"): e.get("Target", "") for e in XML(archive.read("xl/_rels/workbook.xml.rels"))
+    }
+    for sheet in XML(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next(links[value] for key, value in sheet.items() if key.endswith("}id"))
+        stream, rows, columns, tail = archive.open(f"xl/{link.rpartition('xl/')[2]}"), 0, 1, b""
+        while chunk := stream.read(4_000_000):
+            chunk, letters = tail + chunk, set()
+            start = chunk.rfind(b'c r="', 0, max(chunk.rfind(b"</c>"), chunk.rfind(b":c>"), 0))
+            if start >= 0 and (last := _CELL.match(chunk, start)):
+                rows, letters = max(rows, int(last[2])), {last[1]}
+            for name in letters | set(_FAR_CELL.findall(chunk)):
+                columns = max(columns, reduce(lambda total, k: 26 * total + k - 64, name, 0))
+            yield rows, columns
+            found[sheet.get("name", "")] |= {
+                k for k, sign in _ODDITIES.items() if sign.search(chunk)
+            }
+            tail = chunk[-200:]
+
+
+def _ods_extents(archive: zipfile.ZipFile, found: dict[str, set[str]]) -> Iterator[tuple[int, int]]:
     row = column = rows = columns = 0
+    stream, notes = archive.open("content.xml"), set[str]()
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, rows, columns
+        nonlocal row, column, rows, columns, notes
+        if attributes.get("table:visibility", "visible") != "visible":
+            notes.add(_HIDDEN)
         if tag == "table:table":
-            row = 0
+            row, notes = 0, found[attributes.get("table:name", "")]
         elif tag == "table:table-row":
             row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
         elif tag.endswith("table-cell"):
             column += int(attributes.get("table:number-columns-repeated", 1))
             if "office:value-type" in attributes:
                 rows, columns = max(rows, row), max(columns, column)
+            elif "table:formula" in attributes:
+                notes.add(_UNCOMPUTED)
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = enter

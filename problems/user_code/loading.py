@@ -1,6 +1,7 @@
 """Loads an object named as `file.py:name` or `module:name`."""
 
 import importlib.util
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -55,7 +56,7 @@ def is_reference(text: str) -> bool:
 def anchored(reference: str, folder: Path) -> str:
     source, _, name = reference.rpartition(":")
     path = folder / (source if source.endswith(".py") else f"{source}.py")
-    return f"{path.resolve()}:{name}" if path.is_file() else reference
+    return f"{path.resolve()}:{name}" if os.path.isfile(path) else reference  # noqa: PTH113
 
 
 def load(reference: str, folder: Path, find: Finder) -> tuple[object, Source]:
@@ -124,6 +125,6 @@ def _find(place: str) -> ModuleSpec:
             spec = importlib.util.find_spec(place)
         except Exception as error:
             raise InputError(f"cannot import {place}: {error}") from None
-    if spec is None or not Path(spec.origin or "").is_file():
+    if spec is None or not os.path.isfile(spec.origin or ""):  # noqa: PTH113
         raise InputError(f"no file or module named {place}")
     return spec

@@ -19,8 +19,8 @@ State = dict[str, Any]
 """By setting. An environment variable is one too, named with a $, and is None where it is unset."""
 ARITHMETIC = ("floating-point errors", "decimal context", "recursion limit")
 """The settings that change results, and mean the same in another process."""
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_OTHER_SIGNALS = (signal.SIGALRM, signal.SIGCHLD, signal.SIGPIPE, signal.SIGUSR1, signal.SIGUSR2)
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
+_OTHER_SIGNALS = ("SIGALRM", "SIGCHLD", "SIGPIPE", "SIGUSR1", "SIGUSR2")
 
 
 def _decimal_context() -> tuple[object, ...]:
@@ -53,7 +53,8 @@ _SETTINGS: dict[str, tuple[Callable[[], object], Callable[[Any], object]]] = {
     "error output": (lambda: sys.stderr, partial(setattr, sys, "stderr")),
     **{
         number.name: (partial(signal.getsignal, number), partial(_set_handler, number))
-        for number in (*_STOP_SIGNALS, *_OTHER_SIGNALS)
+        for number in signal.Signals
+        if number.name in (*_STOP_SIGNALS, *_OTHER_SIGNALS)
     },
 }
 
@@ -85,7 +86,7 @@ def confined(
                 before[name] = None if was is None else os.fsdecode(was)
         _apply({name: before[name] for name in changed})
         if made is not None:
-            made |= {k: v for k, v in changed.items() if k not in (s.name for s in _STOP_SIGNALS)}
+            made |= {k: v for k, v in changed.items() if k not in _STOP_SIGNALS}
 
 
 def _environment() -> dict[bytes, bytes]:

@@ -7,8 +7,7 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from problems.errors import InputError
-from sweep.errors import BAD_INPUT, FAILED, SweepError
+from sweep.errors import BAD_INPUT, FAILED, WINDOWS, SweepError
 
 
 class _Warnings(logging.Handler):
@@ -25,7 +24,10 @@ class _Warnings(logging.Handler):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if sys.platform == "win32":
+        sys.exit(f"error: {WINDOWS}")
     gc.set_threshold(50_000)  # imports make many objects and no garbage
+    from problems.errors import InputError
     from sweep.cli.commands import app
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters

@@ -27,7 +27,7 @@ from sweep.version import fingerprint
 RESIZE_SECONDS = 1.0
 SALVAGE_SECONDS = 0.8
 ASK_SECONDS = 8.0
-STARVED_AFTER_SECONDS = 5.0
+STARVED_AFTER_SECONDS, SHORT_AFTER_SECONDS = 5.0, 30.0
 # The autoscaler is asked for no core that would have less than this much to do.
 WORK_PER_CORE_SECONDS = 30.0
 # It is asked by actors that wait for a core, since those end with the driver, however that ends.
@@ -73,6 +73,7 @@ class RayPool:
         self._done: queue.SimpleQueue[tuple[_Actor, Future]] = queue.SimpleQueue()
         self._first_done: list[tuple[_Actor, Future]] = []
         self.size = self._failed_starts = 0
+        self._short_since = time.monotonic(), 0
         self._resize_at, self._complain_at = 0.0, time.monotonic() + STARVED_AFTER_SECONDS
 
     def feed(self, backlog: Backlog) -> None:
@@ -212,6 +213,20 @@ class RayPool:
             ray.kill(actor.handle)
         if not self._is_local:
             self._complain_if_starved()
+        self._complain_if_short(min(len(self._actors), cores))
+
+    def _complain_if_short(self, expected: int) -> None:
+        """Say so if the pool has long stayed smaller than its cores and its work allow."""
+        now = time.monotonic()
+        if self.size >= expected or self.size != self._short_since[1]:
+            self._short_since = now, self.size
+        elif self.size and now - self._short_since[0] > SHORT_AFTER_SECONDS:
+            self._short_since = math.inf, self.size
+            log.warning(
+                "only %d of %d workers have started. Other jobs may hold the rest of the cores, or "
+                "the limit on open files (ulimit -n) may have been too low where Ray was started",
+                *(self.size, expected),
+            )
 
     def _start_actor(self) -> None:
         actor = _Actor(self._class.remote())

@@ -158,7 +158,9 @@ class Config(Table):
 def read_toml(path: Path) -> dict[str, object]:
     try:
         return tomllib.loads(read_text(path, limit=MAX_CONFIG_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}") from None
 
 

@@ -32,7 +32,8 @@ def main() -> None:
     os.set_blocking(waker, False)
     signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
     signal.signal(signal.SIGCHLD, lambda *_: None)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the owner decides when to stop
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, lambda *_: None)  # the owner decides when to stop
     try:
         while True:
             request, files = receive(owner)
@@ -122,7 +123,7 @@ def _spawn(words: list[str], folder: str, environment: dict[bytes, bytes], files
             environment,
             file_actions=[(os.POSIX_SPAWN_DUP2, file, k) for k, file in enumerate(high)],
             setpgroup=0,
-            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ, signal.SIGTERM, signal.SIGINT),
+            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT),
         )
 
     try:

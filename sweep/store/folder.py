@@ -2,10 +2,10 @@
 
 import errno
 import os
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from pyarrow import fs
 
 from problems.errors import InputError
 from sweep.errors import SweepError
-from sweep.store.remote import Requests, T
+from sweep.store.remote import ChangedError, Requests, T
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 
@@ -35,6 +35,8 @@ class Folder:
             self._files, self.path = fs.LocalFileSystem(), str(path)
         self.is_local = isinstance(self._files, fs.LocalFileSystem)
         self._requests = Requests(str(self))
+        self.guard: Callable[[], None] = lambda: None
+        """Raises if this process may no longer write. It is asked before each try at a write."""
 
     def __str__(self) -> str:
         return self.location.partition("?")[0] if "://" in self.location else self.location
@@ -60,7 +62,7 @@ class Folder:
                 data = stream.read()
             # An object is read up to the size that it had when it was opened.
             if not self.is_local and self._files.get_file_info(self._full(name)).size != len(data):
-                raise OSError("it changed while it was read")
+                raise ChangedError("it changed while it was read")
             return data
 
         with suppress(*_ABSENT):
@@ -68,15 +70,33 @@ class Folder:
         return None
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
-        def upload() -> None:
+        def attempt() -> None:
+            self.guard()
+            self.write_once(name, data)
+
+        self._do("write", name, attempt)
+
+    def write_once(self, name: str, data: bytes | pa.Buffer) -> None:
+        """Write with no guard and no second try. A failure is an OSError."""
+        if not self.is_local:
             with self._files.open_output_stream(self._full(name), compression=None) as stream:
                 stream.write(data)
+            return
+        (path := Path(self._full(name))).parent.mkdir(parents=True, exist_ok=True)
+        # The draft lies outside the datasets' folders, where some readers would take it for a part.
+        draft = Path(self.path, f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
-        self._do(
-            "write",
-            name,
-            partial(_replace, Path(self._full(name)), data) if self.is_local else upload,
-        )
+    def request(self, action: str, name: str, request: Callable[[], T]) -> T:
+        """Make a request of the caller's own, with the usual retries and errors."""
+        return self._do(action, name, request)
 
     def set_aside(self, name: str) -> None:
         """Move a file to damaged/, since nothing is ever deleted unseen."""
@@ -84,6 +104,7 @@ class Folder:
         self.delete(name)
 
     def delete(self, name: str) -> None:
+        self.guard()
         with suppress(*_ABSENT):
             self._do("delete", name, lambda: self._files.delete_file(self._full(name)), _ABSENT)
 
@@ -114,16 +135,3 @@ def _with_region(uri: str) -> str:
     if not uri.startswith("s3://") or not region or "region=" in uri:
         return uri
     return f"{uri}{'&' if '?' in uri else '?'}region={region}"
-
-
-def _replace(path: Path, data: bytes | pa.Buffer) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")  # Parquet readers skip dot files
-    try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

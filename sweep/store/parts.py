@@ -133,10 +133,7 @@ class Dataset:
         self._folder.write(part, to_parquet(change(table)))
 
     def prepare(self, schema: pa.Schema) -> None:
-        """Clear away a killed driver's drafts, and make an empty folder readable."""
-        for file in self._folder.sizes(self.name):
-            if file.startswith(".") and file.endswith(".tmp"):
-                self._folder.delete(f"{self.name}/{file}")
+        """Make an empty folder readable."""
         if not self.sizes():
             self.append(schema.empty_table())
             self.save()

@@ -10,14 +10,19 @@ from typing import TypeVar
 
 PATIENCE_SECONDS = 360.0
 LONGEST_PAUSE_SECONDS = 2.0
-_PASSING = re.compile(
-    r"(?i)slow_?down|service_?unavailable|internal_?(failure|error)|throttl|timeout|timed out"
-    r"|(status|code:?) (5\d\d|429|416)|invalid_?range|changed while"
+# PyArrow has one class for all errors. It names the kind after the path, which is the user's text.
+_KIND = re.compile(
+    r"(?s).*\bAWS Error (?P<name>[A-Z_]+)(?: \(HTTP status (?P<status>\d+)\))? during "
 )
-_UNREACHABLE = re.compile(r"NETWORK_CONNECTION|curlCode|[Cc]onnection")
+_PASSING = {"SLOW_DOWN", "THROTTLING", "SERVICE_UNAVAILABLE", "INTERNAL_FAILURE", "REQUEST_TIMEOUT"}
+_PASSING_STATUSES = (408, 416, 429, *range(500, 600))
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+
+class ChangedError(OSError):
+    """An object was replaced while it was read."""
 
 
 class Requests:
@@ -40,6 +45,13 @@ class Requests:
             self.given_up.set()
             raise
 
+    def _may_pass(self, error: OSError) -> bool:
+        if isinstance(error, FileNotFoundError) or not (kind := _KIND.match(str(error))):
+            return isinstance(error, ChangedError)
+        if kind["name"] == "NETWORK_CONNECTION":
+            return self._has_answered  # if it never has, the address is more likely wrong
+        return kind["name"] in _PASSING or int(kind["status"] or 0) in _PASSING_STATUSES
+
     def _persist(self, request: Callable[[], T]) -> T:
         started, pause = time.monotonic(), 0.02
         while True:
@@ -47,11 +59,7 @@ class Requests:
                 answer, self._has_answered = request(), True
                 return answer
             except OSError as error:
-                # A store that has never answered is more likely a wrong address than an outage.
-                may_pass = _PASSING.search(str(error)) or (
-                    self._has_answered and _UNREACHABLE.search(str(error))
-                )
-                now = time.monotonic()
+                may_pass, now = self._may_pass(error), time.monotonic()
                 if not may_pass or now - started > PATIENCE_SECONDS or self.given_up.wait(pause):
                     raise
                 pause = min(2 * pause, LONGEST_PAUSE_SECONDS)

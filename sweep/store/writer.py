@@ -15,7 +15,7 @@ from sweep.store import checksum, superseded
 from sweep.store.folder import Folder
 from sweep.store.inputs import Inputs
 from sweep.store.inventory import Inventory
-from sweep.store.lock import Guard
+from sweep.store.lock import LOCK
 from sweep.store.manifest import (
     MANIFEST,
     Manifest,
@@ -37,12 +37,11 @@ class Store:
         self,
         folder: Folder,
         plan: Plan,
-        guard: Guard,
         retry_failed: bool,
         outdated: str | None,
         experiment: Experiment,
     ) -> None:
-        self.folder, self._plan, self._guard = folder, plan, guard
+        self.folder, self._plan = folder, plan
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         record = read_manifest(folder)
         if record is None and self.part_sizes():
@@ -80,7 +79,6 @@ class Store:
     def _finish_move(self) -> None:
         record = self.manifest.record
         if (changes := record.superseding) or record.retrying:
-            self._guard()
             superseded.finish_move(self.folder, record)
             if trials := read_table(self.folder, TRIALS):
                 labels = pa.array([c.name for c in changes if c.column == "label"], "string")
@@ -125,6 +123,14 @@ class Store:
         The manifest goes first: no row is ever stored without the record of what made it.
         """
         self.save_manifest()
+        for place in ("", *(f"{name}/" for name in DATASETS)):
+            for file in self.folder.sizes(place):  # a killed driver's drafts
+                if (
+                    file.startswith(".")
+                    and file.endswith(".tmp")
+                    and not file.startswith(f".{LOCK}")
+                ):
+                    self.folder.delete(place + file)
         for dataset in self.datasets.values():
             dataset.prepare(self.schema)
 
@@ -138,7 +144,6 @@ class Store:
                     self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
 
     def save_manifest(self) -> None:
-        self._guard()
         write_manifest(self.folder, self.manifest.to_json())
         self.inputs.are_unsaved = False
 
@@ -173,7 +178,6 @@ class Store:
         return True
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
-        self._guard()
         self.folder.write(name, data)
 
     def part_sizes(self) -> dict[str, int]:
@@ -191,5 +195,4 @@ class Store:
     def save(self) -> None:
         for dataset in self.datasets.values():
             if dataset.has_unsaved_rows:
-                self._guard()
                 dataset.save()

@@ -2,11 +2,12 @@
 
 import re
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import problems
@@ -36,6 +37,14 @@ def with_column(heading, *cells, first=False):
         ("4 10\n# masa ganancia\n" + SWAPPED, {"profit": "ganancia"}, "column 2"),
         ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {}, "capacity-last"),
         ("4 1\n10 40 30 12\n3 5 4 6\n10\n", {}, "glover-kochenberger"),
+        ("10 4\n10 3\n40 5\n30 4\n12 6\n", {}, "capacity-first"),
+        (ITEMS.replace("name", "film").replace("b,", "1917,"), TEN, "names in 'film'"),
+        (with_column("kg", 1, 2, 4, 8), TEN | {"ignore": 4}, "'kg', as asked"),
+        (ITEMS.replace("kg", "risk index") + "Budget,,10\n", {}, "risk index <= 10"),
+        (ITEMS + "Limit,,10\nFrom our survey\n", {}, r"line 7 \(it has no number"),
+        ("Year,2024\n" + ITEMS, TEN, "line 1, above the header"),
+        (ITEMS.replace("value", "Profit (%)"), TEN, "percentages"),
+        (ITEMS.replace("d,", "Total Recall,"), TEN, "4 items"),
         ("1 4\n10 40 30 12\n10\n3 5 4 6\n", {}, "sac94"),
         (ITEMS.replace("value", "NPV"), TEN | {"profit": "npv"}, "profit in 'NPV'"),
         (ITEMS.replace("value", "NPV"), TEN | {"profit": 2}, "kg <= 10"),
@@ -52,7 +61,11 @@ def with_column(heading, *cells, first=False):
         (ITEMS.replace("kg\n", "kg\n,EUR,kg\n"), TEN, "line 2, a row of units"),
         ("value,mass\n10,3 kg\n40,5kg\n30,4 KG\n12,6 kg\n", TEN, r"mass \(kg\) <= 10"),
         (ITEMS + ",92,18\n", TEN, r"line 6 \(total"),
-        (ITEMS + "Average,23,4.5\nMax,40,6\n", TEN, r"line 6 \(average\); line 7 \(maximum"),
+        (
+            ITEMS + "Average,23,4.5\nMax,40,6\n",
+            TEN,
+            r"line 6 \(average\); left out line 7 \(maximum",
+        ),
         (ITEMS + "Razem,92,18\n", TEN | {"totals": "skip"}, "line 6"),
         (ITEMS.replace("kg\n", "kg\nTotal,92,18\n"), TEN, "line 2"),
         (
@@ -74,6 +87,19 @@ def test_what_was_meant_is_read_and_shown(write, text, options, said):
         ("4 10\n# weights and values from 1 to 50\n" + SWAPPED, {}, "line 2: .*--profit"),
         ("4 10\nmasa ganancia\n" + SWAPPED, {}, "line 2: .*--profit"),
         ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {"format": "pisinger"}, "do fit capacity-last"),
+        ("10 4\n10 3\n40 5\n30 4\n12 6\n", TEN | {"profit": 1}, "own capacities.*--format csv"),
+        ("4 10\n10 40 30 12\n3 5 4 6\n", {"format": "pisinger"}, "line 2"),
+        ("\n\n1 2 3 4 5\n", {}, "line 3"),
+        (SWAPPED.replace(" ", ",") + "9,9\n9,8\n", TEN, "--profit"),
+        ("what,a,b\nvalue,10,40\nkg,3,5\n", TEN, "line 2: .*transposed"),
+        (
+            "set,item,value,kg\nx,a,1,2\nx,b,3,4\ny,a,5,7\ny,b,7,9\n",
+            TEN,
+            "line 4: .*several problems",
+        ),
+        ("song,value,time\na,1,3:10\nb,4,2:50\n", TEN, "'time' holds text"),
+        (ITEMS + "At least,,10\n", {}, "Line 6 is not labelled"),
+        (ITEMS + "Chosen,52,11\n", TEN, "line 6: .*--totals"),
         ("2 2\n5 6\n4 4\n3 3\n4 4\n", {}, "both as sac94 and as glover"),
         (ITEMS + "Razem,92,18\n", TEN, "line 6: .*total.*--totals"),
         (ITEMS + "Schnitt,23,4.5\n", TEN, "line 6: .*average.*--totals"),
@@ -196,3 +222,88 @@ def test_a_written_table_is_read_back_equal_or_refused(
         assert "--totals" in str(error) or "--decimal" in str(error)
     else:
         assert list(zip(problem.profits, problem.weights[0], strict=True)) == items
+
+
+def test_what_a_workbook_hides_or_has_not_computed_is_never_passed_over(tmp_path, caplog):
+    book, path = openpyxl.Workbook(), tmp_path / "k.xlsx"
+    book.create_sheet("old", 0).sheet_state = "hidden"
+    sheet = book["Sheet"]
+    for row in [("name", "value", "kg", "l"), ("a", 10, 3, "=C2"), ("b", 41, 5, "=C3")]:
+        sheet.append(row)
+    sheet.row_dimensions[3].hidden = True
+    book.save(path)
+    with pytest.raises(InputError, match=r"formulas in 'l' have no stored values.*--ignore"):
+        problems.load(path, **TEN)
+    assert problems.load(path, ignore="l", **TEN).size == 2
+    for text in ("hidden rows", "the hidden sheet 'old'", "no stored value"):
+        assert text in caplog.text
+
+
+WORDS = st.sampled_from(
+    [
+        "total",
+        "sum",
+        "subtotal",
+        "selected",
+        "minimum",
+        "required",
+        "used",
+        "max",
+        "average",
+        "mean",
+        "limit",
+        "target",
+        "left",
+        "index",
+        "id",
+        "code",
+        "copies",
+        "per item",
+        "lower",
+        "remaining",
+        "at least",
+        "score",
+    ]
+)
+PHRASES = st.lists(WORDS, min_size=1, max_size=2).map(" ".join)
+
+
+@settings(max_examples=600)
+@given(st.lists(st.tuples(*[st.integers(2, 99)] * 2), min_size=3, max_size=7), PHRASES, st.data())
+def test_a_table_with_one_distraction_is_read_equal_or_refused(
+    tmp_path_factory, items, phrase, data
+):
+    """A row or a column that is no item or constraint, a constraint in disguise, or a unit."""
+    profits, weights = np.transpose(items)
+    meant, capacity = [[weights], [weights.sum() - 1]], weights.sum() - 1
+    head, foot = ["name", "value", "mass"], ["Capacity", "", capacity]
+    rows = [[f"i{k}", *item] for k, item in enumerate(items)]
+    kind = data.draw(st.sampled_from(["sum", "bound", "column", "constraint", "unit"]))
+    if kind == "sum":
+        chosen = data.draw(st.sets(st.sampled_from(range(len(items))), min_size=2))
+        rows.append([f"Total {phrase}", *np.sum([items[k] for k in chosen], axis=0)])
+    elif kind == "bound":
+        rows.append([phrase, "", data.draw(st.integers(1, 500))])
+    elif kind == "unit":
+        scale, unit, other = data.draw(
+            st.sampled_from([(1000, "g", "kg"), (0.001, "k", ""), (1000, "", "k")])
+        )
+        if data.draw(st.booleans()):
+            rows = [[name, profit, f"{weight}{unit}"] for name, profit, weight in rows]
+            foot[2] = f"{capacity / scale}{other}"
+        else:
+            head[2], foot[0], foot[2] = (
+                f"mass ({unit or 'l'})",
+                f"Capacity ({other or 'm'})",
+                capacity / scale,
+            )
+    else:
+        extra = data.draw(st.lists(st.integers(1, 3), min_size=len(rows), max_size=len(rows)))
+        rows = [[*row, value] for row, value in zip(rows, extra, strict=True)]
+        head, foot = [*head, phrase], [*foot, 5 if kind == "constraint" else ""]
+        if kind == "constraint":
+            meant = [[weights, extra], [capacity, 5]]
+    path = tmp_path_factory.getbasetemp() / "distracted.csv"
+    path.write_text("\n".join(",".join(map(str, row)) for row in [head, *rows, foot]))
+    with suppress(InputError):
+        assert problems.load(path).digest == Knapsack(profits, *meant).digest

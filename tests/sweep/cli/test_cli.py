@@ -133,3 +133,9 @@ def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
     assert cli("run", "configs/grid.toml", "--inline", **options).returncode == 0
     assert (tmp_path / "results" / "grid" / "report.html").exists()
     assert list(tmp_path.glob("site/faga/__pycache__/kernels-*"))
+
+
+def test_windows_gets_a_message_that_names_wsl(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    with pytest.raises(SystemExit, match="WSL"):
+        main(["problems"])

@@ -228,3 +228,32 @@ def test_ray_up_submit_and_rsync_down_over_ssh(short_folder):
     )
     run_inline(config(), short_folder / "local")
     assert_same_results(laptop / "results" / "a", short_folder / "local")
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
+def test_the_cluster_files_raise_the_limit_on_open_files(name):
+    file = yaml.safe_load((ROOT / "configs" / name).read_text())
+    stubs = "ulimit -Sn 300; ray() { ulimit -Sn; }; pgrep() { false; }; "
+    for command in file["head_start_ray_commands"] + file["worker_start_ray_commands"]:
+        soft, hard = subprocess.check_output(
+            ["bash", "-c", f"{stubs}{command}; ulimit -Hn"]
+        ).split()
+        assert soft == hard
+
+
+def test_a_pool_that_stays_below_its_cores_says_so(tmp_path):
+    script = """
+import sweep, time
+from sweep.engine import ray_pool, ray_session
+ray_pool.SHORT_AFTER_SECONDS = 1
+with ray_session.ray_session(None, 2):
+    import ray
+    hog = ray.remote(num_cpus=1)(type("Hog", (), {})).remote()
+    ray.get(hog.__ray_ready__.remote())
+    plan = dict(problems="f1", seeds=2, budget={"seconds": 2}, algorithms={"name": "ga"})
+    sweep.run(plan, "out")
+"""
+    done = subprocess.run(
+        [BIN / "python", "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "only 1 of 2 workers have started" in done.stderr and "ulimit -n" in done.stderr

@@ -32,7 +32,6 @@ SlurmctldLogFile={home}/ctld.log
 SlurmdLogFile={home}/%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
-TaskProlog={home}/take-turns
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
@@ -48,14 +47,17 @@ ip link set lo up && ip address add 127.0.0.9/32 dev lo label lo:1 && hostname l
 head -c 128 /dev/urandom >munge.key && chmod 600 munge.key
 munged --force --key-file munge.key --socket $PWD/munge.socket --pid-file munge.pid \\
   --log-file munge.log --seed-file munge.seed
-# These nodes share a /tmp, where two Rays that start at once can pick one name for their sockets.
-printf '#!/bin/sh\\nsleep $((4 * SLURM_NODEID))\\n' >take-turns && chmod +x take-turns
-slurmctld && slurmd -N n1 && slurmd -N n2
+ulimit -Sn 300 && slurmctld
+for node in n1 n2; do
+  mkdir -m 1777 tmp-$node && unshare --mount sh -c "mount --bind tmp-$node /tmp && slurmd -N $node"
+done
 until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
-job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log {script} a.toml --out out)
+job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log \\
+  --export=PATH,SLURM_CONF {script} a.toml --out out)
 sbatch --wait --nodes=1 --output=cores.log --wrap \\
   "python -c 'from sweep.engine.cores import usable_cores; print(usable_cores())'"
 until grep -qs "2 workers" job.log && [ -s started ]; do squeue -h | grep -q .; sleep 0.3; done
+for pid in $(pgrep -x 'raylet|gcs_server'); do grep 'open files' /proc/$pid/limits; done >limits
 scancel --batch --signal=USR1 $job
 until grep -qs Interrupted job.log; do sleep 0.3; done
 touch resumed
@@ -79,7 +81,7 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
     require_namespaces()
     for tool in ("slurmctld", "slurmd", "sbatch", "munged", "ip"):
         require_tool(tool)
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         monkeypatch.chdir(home := Path(folder))
         (home / "slurm.conf").write_text(SLURM.format(home=home))
         (home / "own.py").write_text(WAITS)
@@ -107,6 +109,9 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
             for log in home.glob("[jn]*.log"):
                 print(log.name, log.read_text()[-2500:])
         assert (home / "cores.log").read_text() == "1\n"
+        assert list(home.glob("tmp-*/faga-*")) == []
+        limits = [line.split()[3:5] for line in (home / "limits").read_text().splitlines()]
+        assert len(limits) == 4 and all(soft == hard for soft, hard in limits)
         assert sweep.load("out").status()["state"] == "finished"
         run_inline("a.toml", "calm")
         assert_same_results("out", "calm")

@@ -104,3 +104,21 @@ def test_runs_are_counted():
 )
 def test_every_shipped_config_is_valid(path):
     assert sweep.check(path).runs > 0
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f'problems = "{"y" * 400}"',
+        f'problems = "{"y" * 400}.py:p"',
+        "seeds = " + "7" * 4400,
+        "a." * 2000 + "b = 1",
+    ],
+    ids=len,
+)
+def test_outsized_names_numbers_and_keys_are_input_errors(write, line):
+    rest = 'budget.evaluations = 9\nalgorithms.name = "ga"\n' + 'problems = "f1"' * (
+        "problems" not in line
+    )
+    with pytest.raises(InputError, match=r"c\.toml"):
+        sweep.check(write("c.toml", f"{line}\n{rest}"))

@@ -18,7 +18,7 @@ class Proxy(ThreadingHTTPServer):
     delay, failing_until, port = 0.03, 0.0, 0
 
     def on_request(self, method, path):
-        pass
+        """Returning True fails the request."""
 
     def handle_error(self, *_):  # a client was killed
         pass
@@ -44,10 +44,10 @@ class _Forward(BaseHTTPRequestHandler):
 
     def forward(self):
         body = self.body()
-        self.server.on_request(self.command, self.path)
+        is_failed = self.server.on_request(self.command, self.path) is True
         time.sleep(self.server.delay)
         status, headers, data = 503, {"Content-Length": len(BUSY)}, BUSY
-        if time.monotonic() >= self.server.failing_until:
+        if time.monotonic() >= self.server.failing_until and not is_failed:
             connection = http.client.HTTPConnection("127.0.0.1", self.server.port)
             ours = ("expect", "transfer-encoding", "content-length")
             sent = {key: value for key, value in self.headers.items() if key.lower() not in ours}

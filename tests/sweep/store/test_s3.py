@@ -4,6 +4,7 @@ import json
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -95,3 +96,41 @@ def test_the_lease_of_a_driver_that_died_elsewhere_runs_out(monkeypatch):
 def test_a_missing_bucket_is_a_clear_error():
     with pytest.raises(sweep.SweepError, match="cannot write s3://absent/a"):
         run_inline(config(), "s3://absent/a")
+
+
+def test_words_in_a_path_are_not_taken_for_the_kind_of_an_error(monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda _: pytest.fail("it waited to try again"))
+    name = "timeout-throttling-connection-status-503"
+    (folder := Folder(f"s3://bucket/{name}")).write("there", b"1")
+    monkeypatch.setattr(folder._requests.given_up, "wait", time.sleep)
+    assert folder.read("absent") is None
+    (absent := Folder(f"s3://absent/{name}"))._requests = folder._requests
+    with pytest.raises(sweep.SweepError, match="cannot write"):
+        absent.write("file", b"1")
+
+
+def test_a_write_that_is_being_retried_does_not_land_once_the_lease_has_passed_on(
+    proxy, monkeypatch
+):
+    (
+        monkeypatch.setattr(lock, "LEASE_SECONDS", 1.5),
+        monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.25),
+    )
+    first, second, is_cut_off = Folder("s3://bucket/f"), Folder("s3://bucket/f"), threading.Event()
+    write = first.write_once
+
+    def unreliable(name, data):
+        if is_cut_off.is_set():
+            raise OSError("AWS Error SLOW_DOWN during PutObject operation")
+        write(name, data)
+
+    monkeypatch.setattr(first, "write_once", unreliable)
+    with lock.locked(first), ThreadPoolExecutor() as thread:
+        is_cut_off.set()
+        late = thread.submit(first.write, "runs/part-000001.parquet", b"rows")
+        with lock.locked(second):
+            is_cut_off.clear()
+            with pytest.raises(sweep.SweepError, match="has taken this folder over"):
+                late.result()
+            second.write("other", b"")
+    assert second.read("runs/part-000001.parquet") is None

@@ -206,3 +206,23 @@ def test_results_of_every_format_version_open_whole(tmp_path, fixture, monkeypat
     assert results.summary["runs"].sum() == len(results.runs)
     results.write_report()
     assert "<h1>" in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_a_second_driver_is_refused_where_flock_binds_one_machine_only(tmp_path, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    with locked(Folder(tmp_path)):
+        monkeypatch.setattr("socket.gethostname", lambda: "another")
+        with pytest.raises(InputError, match="another sweep is writing"):
+            run_inline(config(), tmp_path)
+
+
+def test_polars_opens_a_dataset_while_a_part_is_being_written(tmp_path, monkeypatch):
+    import polars
+
+    run_inline(config(), tmp_path)
+    counts = []
+    monkeypatch.setattr(
+        "os.fsync", lambda _: counts.append(len(polars.read_parquet(tmp_path / "runs")))
+    )
+    run_inline(config(seeds=4), tmp_path)
+    assert set(counts) >= {6, 8}
