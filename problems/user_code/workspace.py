@@ -1,12 +1,14 @@
 """A folder of the user's modules, loaded afresh and kept apart from the caller's."""
 
+import atexit
 import importlib
+import shutil
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -82,7 +84,7 @@ class Workspace:
         importlib.invalidate_caches()
         try:
             # Code cached by Numba would keep the data that it was first compiled with.
-            empty = tempfile.mkdtemp(dir=_scratch().name)
+            empty = _unused_folder()
             with (
                 self.active(is_loading=True),
                 patching.attribute(numba.config, "CACHE_DIR", empty),
@@ -115,6 +117,8 @@ class Workspace:
         )
 
 
-@cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="faga-sweep-")
+def _unused_folder() -> str:
+    """Return a name for a temporary folder. It is not made, or a killed worker would leave it."""
+    name = str(Path(tempfile.gettempdir(), f"faga-sweep-{uuid.uuid4().hex}"))
+    atexit.register(shutil.rmtree, name, ignore_errors=True)
+    return name

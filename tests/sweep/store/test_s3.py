@@ -99,10 +99,9 @@ def test_a_missing_bucket_is_a_clear_error():
 
 
 def test_words_in_a_path_are_not_taken_for_the_kind_of_an_error(monkeypatch):
-    monkeypatch.setattr("time.sleep", lambda _: pytest.fail("it waited to try again"))
     name = "timeout-throttling-connection-status-503"
     (folder := Folder(f"s3://bucket/{name}")).write("there", b"1")
-    monkeypatch.setattr(folder._requests.given_up, "wait", time.sleep)
+    monkeypatch.setattr(folder._requests.given_up, "wait", lambda _: pytest.fail("it waited"))
     assert folder.read("absent") is None
     (absent := Folder(f"s3://absent/{name}"))._requests = folder._requests
     with pytest.raises(sweep.SweepError, match="cannot write"):
@@ -112,10 +111,8 @@ def test_words_in_a_path_are_not_taken_for_the_kind_of_an_error(monkeypatch):
 def test_a_write_that_is_being_retried_does_not_land_once_the_lease_has_passed_on(
     proxy, monkeypatch
 ):
-    (
-        monkeypatch.setattr(lock, "LEASE_SECONDS", 1.5),
-        monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.25),
-    )
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 1.5)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.25)
     first, second, is_cut_off = Folder("s3://bucket/f"), Folder("s3://bucket/f"), threading.Event()
     write = first.write_once
 
