@@ -21,7 +21,8 @@ import problems
 import sweep
 from benchmarks.common import CONFIGS, chosen_parts, note, on_each_core
 from sweep.plan.planning import Plan, make_plan
-from sweep.search.space import Space
+from sweep.plan.space import Space
+from sweep.search.samplers import suggest
 
 TUNER_SEEDS = range(100, 112)
 SEARCH_SEEDS, FIRST_SEED = 10, 10**9
@@ -151,7 +152,7 @@ def wilcoxon_pruner(case: Scenario, plan: Plan, seed: int) -> dict[str, Any]:
     sampler, pruner = optuna.samplers.TPESampler(seed=seed), optuna.pruners.WilcoxonPruner()
     study = optuna.create_study(sampler=sampler, pruner=pruner)
     while left:
-        parameters, gaps = space.suggest(trial := study.ask()), []
+        parameters, gaps = suggest(space, trial := study.ask()) or {}, []
         for k in rng.permutation(len(instances))[:left].tolist():
             gaps.append(gap(case, instances[k][0], instances[k][1], parameters))
             trial.report(gaps[-1], k)
@@ -186,7 +187,7 @@ def irace(case: Scenario, plan: Plan, seed: int) -> dict[str, Any]:
     for name, r in ranges.items():
         kind = "c" if r.choices else ("i" if r.is_whole else "r") + ",log" * r.log
         values = r.choices or (r.low - r.origin, r.high - r.origin)
-        when = "".join(f' | {key} == "{listed[0]}"' for key, listed in r.when.items())
+        when = f" | {r.when}".replace("in [", "%in% c(").replace("]", ")") if r.when else ""
         lines.append(f'{name} "" {kind} ({", ".join(map(str, values))}){when}')
 
     def read(words: list[str]) -> dict[str, Any]:

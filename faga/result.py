@@ -36,6 +36,7 @@ class Result:
         solution: The best feasible solution, or None.
         trace_evaluations: The evaluations at which the best value improved.
         trace_values: The best value from each of those on.
+        metrics: What a user's algorithm gave to `problem.record`, by name.
 
     Example:
         >>> result = faga.solve("f3")
@@ -65,3 +66,4 @@ class Result:
     solution: Floats | None = field(repr=False)
     trace_evaluations: NDArray[np.int64] = field(repr=False)
     trace_values: Floats = field(repr=False)
+    metrics: dict[str, float] = field(default_factory=dict, repr=False)

@@ -157,6 +157,7 @@ def run(
         solution=None if value is None else outcome.solution,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,
+        metrics=outcome.metrics or {},
     )
 
 

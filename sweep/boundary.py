@@ -4,14 +4,17 @@ The plan, the store, the engine, the search, the analysis and the report know a 
 alone. Each kind of run implements them in one file of `sweep/targets/`.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, Self
 
 from problems.base import Counts, Floats
 from problems.user_code.loading import UserCode
+from sweep.processes.site import Files, Site
 
+MOST_METRICS = 200
 Value = bool | int | float | str
 """What a parameter's column can hold."""
 Parameters = Mapping[str, Value | None]
@@ -40,7 +43,7 @@ class Budget(NamedTuple):
 
 
 class Instance(Protocol):
-    """What a run is on. Every problem is one."""
+    """What a run is on: a problem, or a file or a text for a program."""
 
     name: str
     suite: str | None
@@ -85,10 +88,17 @@ class Observation(NamedTuple):
     solution: Floats | None = None
     trace_evaluations: Counts | None = None
     trace_values: Floats | None = None
+    metrics: Mapping[str, float] | None = None
+    cpu_seconds: float | None = None
+    peak_memory: int | None = None
 
 
 class RunError(Exception):
-    """A run has failed for good, so it is not tried again. The message is stored as it is."""
+    """A run has failed. The message is stored as it is, and a final one is not tried again."""
+
+    def __init__(self, message: str, is_final: bool = True) -> None:
+        super().__init__(message)
+        self.is_final = is_final
 
 
 class Target(ABC):
@@ -100,6 +110,14 @@ class Target(ABC):
     counts: Work = "evaluations"
     is_builtin = False
     """Whether a new revision of it comes from an upgrade, and not from the user's edit."""
+    is_outside = False
+    """Whether it reports its own values, which we cannot work out again."""
+    keeps_limits = False
+    """Whether it ends its own runs at the site's limits, so that the worker need not."""
+    cores = 1
+    """How many a run reserves."""
+    site: Site
+    """Only on a worker."""
 
     @property
     @abstractmethod
@@ -137,9 +155,32 @@ class Target(ABC):
     def accept(self, instance: Instance, budget: Budget) -> None:  # noqa: B027
         """Raise an InputError unless it can run on this instance within such a budget."""
 
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:  # noqa: B027
+        """Raise an InputError unless these parameters and such a budget are all that it needs."""
+
     def declares(self, parameter: str) -> bool:
         """Return whether it has a parameter of this name, which then is no key of the config."""
         return False
+
+    def takes_any(self) -> bool:
+        """Return whether a released config could give it a parameter of any name."""
+        return False
+
+    def files(self, instance: Instance) -> Files:
+        """Return the files that a run on this instance needs, wherever it is done."""
+        return {}
+
+    def at(self, site: Site) -> Self:
+        """Return a copy that runs on one worker."""
+        bound = copy.copy(self)
+        bound.site = site
+        return bound
+
+    def command_line(
+        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
+    ) -> str | None:
+        """Return what a shell would run, if anything. With no instance, places stay open."""
+        return None
 
     def spelling(self, parameter: str) -> str:
         """Return the name under which a parameter is stored."""

@@ -12,6 +12,7 @@ import pyarrow as pa
 from problems.errors import InputError
 from sweep.analysis.summary import summary_table
 from sweep.engine.backlog import Request
+from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
 from sweep.formats import COMPILING, some
 from sweep.plan.best_config import best_config
@@ -118,6 +119,8 @@ class _Sweep:
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested, self._self_seeding = 0, set[str]()
         self._studies, self._has_started = None, False
+        outside = [label for label, target in plan.targets.items() if target.is_outside]
+        self._first = FirstFailures(plan, [k for k in outside if not store.has_good_runs(k)])
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
 
@@ -163,18 +166,20 @@ class _Sweep:
             log.warning("%s", text)
 
     def _runs_of(self, dataset: str, settings: list[Setting]) -> Job:
-        request = Request(dataset, self._store.missing(dataset, settings))
+        request = Request(dataset, self._first.varied_first(self._store.missing(dataset, settings)))
         self._requested += request.unfinished
         yield request
 
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)
+        self._first.note(rows)
         if self._studies and dataset == schema.SEARCH_RUNS:
             self._studies.run_cache.add(rows)
         else:
             self._requested -= len(rows)
 
     def _show_progress(self, workers: int) -> None:
+        self._first.raise_if_hopeless()
         if not self._has_started:
             self._has_started, plan = True, self._plan
             pairs = product(plan.targets.values(), islice(plan.problems.values(), 100))
@@ -198,6 +203,13 @@ class _Sweep:
         tuned = self._tuned + (self._studies.tuned if self._studies else [])
         home = Path(store.folder.path) if store.folder.is_local else None
         store.write(schema.BEST, best_config(self._plan, tuned, home).encode())
+        budget = next(iter(self._plan.budgets.values()))
+        lines = {
+            s.name: self._plan.targets[s.label].command_line(s.parameters, budget)
+            for s in tuned
+            if not s.per_problem
+        }
+        record.commands = {name: line for name, line in lines.items() if line}
         if self._studies:
             self._studies.save_study()
         results = Results(store.folder)

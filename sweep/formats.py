@@ -1,9 +1,12 @@
 """How numbers are written, in the terminal and in the report."""
 
 import math
+import re
 from collections.abc import Iterable
 
 MISSING = "–"
+COMMAND_MARK = "\n$ "
+"""In a program's error, it stands between the cause and the command line."""
 COMPILING = "Compiling the algorithms for this machine. That happens once, and can take a minute."
 
 
@@ -53,3 +56,8 @@ def plural(amount: int, noun: str) -> str:
 def some(names: Iterable[str], most: int = 8) -> str:
     listed = list(names)
     return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+
+
+def error_kind(error: str) -> str:
+    """Return what errors share if they differ only in numbers, quoted names or a command line."""
+    return re.sub(r"[-\d.e+]*\d|'[^'\n]*'", "", error.partition(COMMAND_MARK)[0])

@@ -25,6 +25,17 @@ def write(tmp_path):
 
 
 @pytest.fixture
+def script(write):
+    """Write an executable shell script."""
+
+    def _script(name, body):
+        (path := write(name, f"#!/bin/sh\n{body}\n")).chmod(0o755)
+        return path
+
+    return _script
+
+
+@pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than a tiny sweep, so tests of other things leave it out."""
     monkeypatch.setattr("sweep.Results.write_report", lambda self: None)

@@ -91,7 +91,8 @@ def stored(out, table="runs"):
 
 def comparable(frame):
     """In a fixed order, without timings, and with lists that compare by value."""
-    frame = frame.drop(columns="seconds").sort_values("run_id").reset_index(drop=True)
+    frame = frame.drop(columns=["seconds", "cpu_seconds", "peak_memory"], errors="ignore")
+    frame = frame.sort_values("run_id").reset_index(drop=True)
     for name in ("solution", "trace_evaluations", "trace_values"):
         frame[name] = frame[name].map(lambda value: None if value is None else tuple(value))
     return frame

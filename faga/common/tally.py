@@ -77,6 +77,7 @@ class Outcome(NamedTuple):
     bound: float | None = None
     shared_seconds: float = 0.0
     """Preparation that was done once for the problem, and is charged to every run."""
+    metrics: dict[str, float] | None = None
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:

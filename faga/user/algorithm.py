@@ -22,19 +22,23 @@ _STORABLE = bool | int | float | str
 
 
 class UserAlgorithm(Algorithm):
+    leading: tuple[str, ...] = ("problem", "budget", "rng")
+    """The arguments that come before the parameters."""
+
     def __init__(self, function: object, name: str, source: Source | None = None) -> None:
+        refusal = InputError(f"expected a function of ({', '.join(self.leading)}, ...)")
         if not callable(function):
-            raise InputError("expected a function of (problem, budget, rng, ...)")
-        self.name, self._function, self.source = name, function, source
+            raise refusal
+        self.name, self.function, self.source = name, function, source
         described = inspect.getdoc(function) if inspect.isfunction(function) else None
         self.summary = (described or "the user's own").splitlines()[0]
         try:
             signature = inspect.signature(function)
-            taken = signature.bind_partial(None, None, None).arguments
+            taken = signature.bind_partial(*self.leading).arguments
         except (TypeError, ValueError):
-            raise InputError("expected a function of (problem, budget, rng, ...)") from None
+            raise refusal from None
         rest = [p for p in signature.parameters.values() if p.name not in taken]
-        self._takes_any = any(p.kind is p.VAR_KEYWORD for p in rest)
+        self.takes_any = any(p.kind is p.VAR_KEYWORD for p in rest)
         self.declared = {
             p.name: p.default for p in rest if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
         }
@@ -48,21 +52,21 @@ class UserAlgorithm(Algorithm):
 
     @cached_property
     def identity(self) -> Identity:
-        return identify(self._function, self.source.workspace if self.source else None)
+        return identify(self.function, self.source.workspace if self.source else None)
 
     @property
     def revision(self) -> str:
         return self.identity.digest
 
-    def defaults(self, problem: BaseProblem) -> Parameters:
+    def defaults(self, problem: object) -> Parameters:
         return {key: value for key, value in self.declared.items() if isinstance(value, _STORABLE)}
 
     def check(self, parameter: str, value: object) -> object:
-        if parameter not in self.declared and not self._takes_any:
+        if parameter not in self.declared and not self.takes_any:
             raise unknown("parameter", parameter, self.declared)
         return value.item() if isinstance(value, np.generic) else value
 
-    def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, object]:
+    def resolve(self, problem: object, overrides: Parameters) -> dict[str, object]:
         for key, default in self.declared.items():
             if default is inspect.Parameter.empty and key not in overrides:
                 raise InputError(f"{self.name} needs a value for {key!r}")
@@ -73,7 +77,7 @@ class UserAlgorithm(Algorithm):
     ) -> Outcome:
         rng = np.random.default_rng(int(stream_for(problem, seed)[0]))
         return run_metered(
-            lambda metered: self._function(metered, budget, rng, **parameters), problem, budget
+            lambda metered: self.function(metered, budget, rng, **parameters), problem, budget
         )
 
     def warm_up(self, problem: BaseProblem) -> None:

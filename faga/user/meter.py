@@ -10,7 +10,7 @@ import time
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -93,7 +93,7 @@ class MeteredProblem:
         self._deadline = budget.seconds and time.perf_counter() + budget.seconds
         self._grace = GRACE_SECONDS + GRACE_SHARE * (budget.seconds or 0)
         self._needs_iterations = not (budget.evaluations or budget.seconds)
-        self._refusals = 0
+        self._refusals, self._metrics = 0, dict[str, float]()
         self._best, self._was_charged = np.zeros(problem.size), False
         self._lock, self._thread, self._process = (
             threading.Lock(),
@@ -206,6 +206,27 @@ class MeteredProblem:
             tallies.iterate_from_python(self._tally)
             if self._tally["stop"]:
                 self._refuse()
+
+    def record(self, name: str, value: float) -> None:
+        """Note a number of the algorithm's own. A sweep stores the last as `metric_<name>`.
+
+        Args:
+            name: What it measures.
+            value: The number.
+
+        Raises:
+            ValueError: The name is no text, or the value is no number.
+
+        Example:
+            >>> def darts(problem, budget, rng):
+            ...     problem.record("restarts", 3)
+            ...     return [1, 1, 0, 1]
+            >>> faga.solve("f3", darts).metrics
+            {'restarts': 3.0}
+        """
+        if not (name and isinstance(name, str) and isinstance(value, Real | np.bool_)):
+            raise ValueError(f"record takes a name and a number, not {name!r} and {value!r}")
+        self._metrics[name] = float(value)
 
     def __reduce__(self) -> NoReturn:
         self._error = RuntimeError(_ELSEWHERE)
@@ -372,7 +393,9 @@ class MeteredProblem:
         with self._lock:
             self._catch_up()
             self._limit, self._tally["stop"] = 0, self._tally["stop"] or tallies.FINISHED
-        return tallies.Outcome(self._tally, self._sign, self._best, None, -self._off_the_clock)
+        return tallies.Outcome(
+            self._tally, self._sign, self._best, None, -self._off_the_clock, self._metrics
+        )
 
 
 def run_metered(

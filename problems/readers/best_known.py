@@ -17,7 +17,7 @@ from problems.readers.text import read_text
 
 MAX_BYTES = 10_000_000
 UNKNOWN = -1
-_ENTRY = re.compile(r'\s*(?:"?([^\s;,"]+)"?[\s;,]+)?"?([-+]?\.?\d[\d.,eE+-]*?)"?[\s;,]*')
+_ENTRY = re.compile(r'\s*(?:"?([^\s;,"]+?)"?[\s;,:]+(?:=\s*)?)?"?([-+]?\.?\d[\d.,eE+-]*?)"?[\s;,]*')
 log = logging.getLogger(__name__)
 
 
@@ -31,7 +31,7 @@ class Named(NamedTuple):
 
 def attach(path: Path, wanted: Sequence[Named]) -> None:
     with located(path):
-        listed = _read(path)
+        listed = read_values(path)
         if len(wanted) > 1:
             listed.pop("", None)
         sizes = Counter(found[1] for name in listed if (found := re.fullmatch(r"(.*?)\d+", name)))
@@ -81,7 +81,7 @@ def _is_whole(value: float) -> bool:
     return math.isclose(value, round(value), rel_tol=1e-12)
 
 
-def _read(path: Path) -> dict[str, set[float]]:
+def read_values(path: Path) -> dict[str, set[float]]:
     """Read lines of a name and a value, or one bare value, which gets the empty name."""
     lines = read_text(path, limit=MAX_BYTES).split("\n")
     headings = [k for k, line in enumerate(lines, 1) if line.strip() and not _ENTRY.fullmatch(line)]

@@ -6,6 +6,7 @@ covers its ranges evenly by itself, and its seeds say how much is noise.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,10 +18,10 @@ from problems.base import Floats
 from sweep.analysis import compare
 from sweep.analysis.comparison import Comparison
 from sweep.boundary import Value
-from sweep.engine.threads import one_thread
+from sweep.engine.threads import threads
 from sweep.plan.ranges import Range
+from sweep.plan.space import Drawn, Space
 from sweep.search.model import Model
-from sweep.search.space import Space
 
 FEWEST_TRIALS, MOST_SEARCHES = 10, 6
 FIRST_TRIALS = 12
@@ -89,7 +90,7 @@ def of_search(trials: pd.DataFrame, configured: Mapping[str, Range]) -> Importan
         return _unknown(ranges, "all the trials scored alike")
     last = ~trials.sort_values("runs").duplicated("setting", keep="last").sort_index().to_numpy()
     points = np.array([space.to_cube(record) for record in records])
-    with one_thread():
+    with threads():
         model = Model(space.is_choice)
         heights = (scores - scores.mean()) / spread
         model.learn(
@@ -121,20 +122,29 @@ def _ranges(
             continue
         values, span = table[name].dropna(), configured.get(name.lower(), Range())
         if span.choices or values.dtype.kind not in "if":
-            span = Range(choices=sorted(set(values.tolist())), when=span.when)
-        elif span.low is None or values.min() < span.low or values.max() > span.high:
-            span = Range(low=values.min().item(), high=values.max().item())
+            seen, order_ = set(values.tolist()), span.choices if span.ordered else None
+            is_ordered = bool(order_) and seen <= set(order_ or ())
+            choices = (
+                [each for each in order_ or () if each in seen] if is_ordered else sorted(seen)
+            )
+            span = Range(choices=choices, ordered=is_ordered, when=span.when)
+        elif None in (span.low, span.high) or values.min() < span.low or values.max() > span.high:
+            span = Range(values.min().item(), values.max().item(), values.dtype.kind == "i")
         elif (values % 1).any():
-            span = span.model_copy(update={"low": float(span.low)})
-        if any(span.is_active(record) != (record[name] is not None) for record in records):
-            span = span.model_copy(update={"when": {}})
+            span = replace(span, is_whole=False)
+        if any((span.given(record) is None) != (record[name] is None) for record in records):
+            span = replace(span, when=None)
         ranges[name] = span
     return ranges
 
 
+def _setting(space: Space, point: Floats) -> Drawn:
+    return space.from_cube(point) or {}
+
+
 def _settled(space: Space, points: Floats) -> Floats:
     """Return the points as settings would have them: on their choices, and where active."""
-    return np.array([space.to_cube(space.from_cube(point)) for point in points])
+    return np.array([space.to_cube(_setting(space, point)) for point in points])
 
 
 def _total_effects(model: Model, space: Space) -> Floats:
@@ -153,11 +163,11 @@ def _effect(model: Model, space: Space, name: str, middle: float, spread: float)
     count = len(span.choices) if span.choices else LEVELS
     levels = (np.arange(count) + 0.5) / count if span.choices else np.linspace(0, 1, count)
     candidates = stats.qmc.Halton(len(space.ranges), seed=1).random(10 * BACKGROUND)
-    active = (point for point in candidates if space.from_cube(point)[name] is not None)
+    active = (point for point in candidates if _setting(space, point)[name] is not None)
     background = np.array([*islice(active, max(2, BACKGROUND * LEVELS // count))] or candidates[:2])
     points = np.tile(background, (count, 1))
     points[:, axis] = np.repeat(levels, len(background))
-    values = [space.from_cube(point)[name] for point in points[:: len(background)]]
+    values = [_setting(space, point)[name] for point in points[:: len(background)]]
     points = _settled(space, points)
     averaging = np.kron(np.eye(count), np.full(len(background), 1 / len(background)))
     centred = averaging - averaging.mean(axis=0)

@@ -38,6 +38,7 @@ def joined(records: Mapping[str, Record]) -> Record:
         whole.labels |= {k: v for k, v in record.labels.items() if k not in whole.labels}
         whole.settings |= {k: v for k, v in record.settings.items() if k not in whole.settings}
         whole.parameter_types = record.parameter_types | whole.parameter_types
+        whole.metrics = sorted({*whole.metrics, *record.metrics})
         whole.vouched += record.vouched
         whole.cautions += record.cautions
         whole.outdated |= record.outdated

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from graphlib import TopologicalSorter
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,10 @@ class Stored:
 
     @cached_property
     def _final(self) -> tuple[pd.DataFrame, pd.Series]:
-        runs = self.read(schema.RUNS, summary.NEEDED, lean=True)
+        more = [schema.METRIC + name for name in self.manifest.metrics]
+        if any(label.is_outside for label in self.manifest.labels.values()):
+            more = [*summary.OF_PROCESSES, *more, "violation"]
+        runs = self.read(schema.RUNS, [*summary.NEEDED, *more], lean=True)
         budgets = runs.groupby("problem", observed=True)["budget"].nunique()
         for problem in budgets.index[budgets > 1]:
             raise InputError(f"{self.folder}: it mixes runs on {problem!r} with different budgets")
@@ -109,7 +113,7 @@ class Stored:
         saved = (
             len(self.folders) == 1 and self.is_finished and read_table(self.folder, schema.SUMMARY)
         )
-        if saved and saved.schema.names == summary.SCHEMA.names:
+        if saved and set(saved.schema.names) >= set(summary.SCHEMA.names):
             return saved.to_pandas()
         return summary.summarise(self.figures)
 
@@ -174,7 +178,21 @@ class Stored:
         """Return what the config searches for a label, by the parameters' names in lower case."""
         entries = self.manifest.config.entries_of(label)
         pairs = [(key.lower(), value) for entry in entries for key, value in entry.items()]
-        return as_configured({key: value for key, value in pairs if isinstance(value, dict)})
+        tables = {key: as_configured(value) for key, value in pairs if isinstance(value, dict)}
+        ranges = {key: span for key, span in tables.items() if span}
+        order = TopologicalSorter(
+            {k: {*map(str.lower, r.parents)} - {k} for k, r in ranges.items()}
+        )
+        return {key: ranges[key] for key in order.static_order() if key in ranges}
+
+    def unchecked(self) -> list[str]:
+        """Return the labels with final values that nothing but their own word stands for."""
+        labels = [name for name, label in self.manifest.labels.items() if label.is_outside]
+        runs = self.figures
+        if not labels or runs.empty:
+            return []
+        found = set(runs.loc[runs["best_value"].notna() & runs["violation"].isna(), "label"])
+        return [label for label in labels if label in found]
 
     def grids(self) -> dict[str, pd.DataFrame]:
         """Return, for each label whose fixed settings differ, their values of what differs."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sweep.formats import some
+from sweep.store.schema import METRIC
 
 ALL_PROBLEMS = "all"
 NEARLY_ALL = 0.9
@@ -16,6 +17,7 @@ NEEDED = (
     "evaluations",
     *("evaluations_to_best", "evaluations_to_optimum", "bound", "seconds"),
 )
+OF_PROCESSES = ("cpu_seconds", "peak_memory")
 _NAMES = ("label", "setting", "algorithm", "problem", "suite", "budget")
 _COUNTS = ("runs", "failed", "feasible", "hits")
 _FIGURES = (
@@ -55,6 +57,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         )
         .groupby(["setting", "problem"], observed=True, sort=False)
         .agg(
+            **{name: (name, "mean") for name in measures_in(runs)},
             **{name: (name, "first") for name in facts},
             runs=("seed", "size"),
             failed=("failed", "sum"),
@@ -87,12 +90,18 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     return summary_table(table).to_pandas()
 
 
+def measures_in(table: pd.DataFrame) -> list[str]:
+    """Return the columns that only some sweeps have. A summary gives their means."""
+    return [name for name in table if name in OF_PROCESSES or name.startswith(METRIC)]
+
+
 def summary_table(summary: pd.DataFrame) -> pa.Table:
+    schema = pa.schema([*SCHEMA, *((name, pa.float64()) for name in measures_in(summary))])
     columns = [
         pa.array(summary[field.name].astype(object), field.type, from_pandas=True)
-        for field in SCHEMA
+        for field in schema
     ]
-    return pa.table(columns, schema=SCHEMA)
+    return pa.table(columns, schema=schema)
 
 
 def aggregate(summary: pd.DataFrame) -> pd.DataFrame:

@@ -66,7 +66,16 @@ def significant(tests: list[Gain]) -> list[Gain]:
 def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
     if entry := stored.manifest.settings.get(default):
         searched = stored.ranges(entry.label)
-        if invented := [name for name in entry.parameters if name.lower() in searched]:
+        initial = [e.get("initial") for e in stored.manifest.config.entries_of(entry.label)]
+        given = [each for listed in initial if isinstance(listed, list) for each in listed]
+        invented = [
+            name
+            for name, value in entry.parameters.items()
+            if (span := searched.get(name.lower()))
+            and value not in (None, span.default)
+            and not any(isinstance(each, dict) and each.get(name) == value for each in given)
+        ]
+        if invented:
             return f"it has no default for {some(invented)}"
     if 2 * (failed := (runs["status"] == "failed").sum()) > len(runs):
         return f"its defaults failed in {failed:,} of {len(runs):,} runs"

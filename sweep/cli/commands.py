@@ -26,7 +26,9 @@ app = Typer(
     rich_markup_mode=None,
 )
 
-Config = Annotated[Path, Argument(metavar="CONFIG", help="A sweep's TOML file.")]
+Config = Annotated[
+    Path, Argument(metavar="CONFIG", help="A sweep's TOML file, or an irace scenario.")
+]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, such as budget.evaluations."),
@@ -211,7 +213,16 @@ def check(config: Config, changes: Changes = None) -> None:
         plan = make_plan(config, assignments(changes))
     printing.size(config, plan)
     printing.ranges(plan)
+    printing.command_lines(plan)
     printing.readings(plan)
+
+
+@app.command()
+def convert(scenario: Annotated[Path, Argument(help="An irace scenario's file.")]) -> None:
+    """Print the TOML that says what an irace scenario says."""
+    from sweep.plan.config import convert
+
+    print(convert(scenario), end="")
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import problems
 from problems.suites import builtin
-from sweep.formats import count, number, percent, plural
+from sweep.formats import count, error_kind, number, percent, plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +47,7 @@ def failures(results: "Results") -> int:
     failed = results.failures
     if len(failed):
         print(f"\n{plural(len(failed), 'run')} failed; `run --retry-failed` does them again.")
-        # Messages that differ only in their numbers are one error.
-        kinds = failed.groupby(failed["error"].str.replace(r"[-\d.e+]*\d", "", regex=True))
+        kinds = failed.groupby(failed["error"].map(error_kind))
         for _, rows in sorted(kinds, key=lambda kind: -len(kind[1]))[:ERRORS_SHOWN]:
             setting, problem, seed, error = rows.iloc[0][["setting", "problem", "seed", "error"]]
             print(f"\n{len(rows):,} like {setting} on {problem}, seed {seed}:\n{error}")
@@ -105,6 +104,17 @@ def ranges(plan: "Plan") -> None:
     for entry in plan.entries:
         for name, span in entry.ranges.items():
             print(f"  {entry.label} searches {name}: {span}")
+        for rule in entry.forbidden:
+            print(f"  {entry.label} never runs with {rule}")
+
+
+def command_lines(plan: "Plan") -> None:
+    """Print a run of each program as it would start."""
+    settings = [*map(plan.defaults_of, plan.searches), *plan.settings]
+    name, problem = next(iter(plan.problems.items()))
+    for label, setting in {each.label: each for each in reversed(settings)}.items():
+        if line := plan.targets[label].command_line(setting.on(name), plan.budgets[name], problem):
+            print(f"  {label} runs, for example:\n    {line}")
 
 
 def readings(plan: "Plan") -> None:

@@ -60,9 +60,9 @@ def actor_class() -> type:
         def execute(self, message: bytes) -> object:
             import pickle
 
-            number, cells, supplies = pickle.loads(message)
+            number, cells, supplies, copies = pickle.loads(message)
             self.worker.supply({key: pickle.loads(data) for key, data in supplies.items()})
-            return self.worker.execute(number, cells)
+            return self.worker.execute(number, cells, copies)
 
         def so_far(self, batch_number: int) -> object:
             return self.worker.so_far(batch_number)

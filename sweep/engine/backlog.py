@@ -1,10 +1,10 @@
 """The runs that wait, and how they are cut into batches."""
 
-import itertools
 import math
+import secrets
 from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from sweep.plan.settings import Cell
@@ -36,7 +36,8 @@ class Batch:
     cells: list[Cell]
     losses: int = 0
     """How often this very run, sent alone, has ended its process."""
-    number: int = field(default_factory=itertools.count().__next__)
+    number: int = 0
+    """Of its first run. The others follow on, and no two runs that are sent out share one."""
 
     @property
     def size(self) -> int:
@@ -68,14 +69,17 @@ def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
 
 
 class Backlog:
-    def __init__(self) -> None:
-        self.runs = 0
+    def __init__(self, cores: Mapping[str, int] | None = None) -> None:
+        """`cores` are those that a run of each label reserves."""
+        self.runs, self._cores = 0, cores or {}
         self._serves_a_search = False
         self._urgent: deque[Request] = deque()
         self._other: deque[Request] = deque()
         self._suspects: deque[Batch] = deque()
         self._seconds_per_run: dict[tuple[str, str], float] = {}
         self._typical_seconds = math.inf
+        # Programs may name files by it, and two sweeps may share a folder.
+        self._next_number = 1 + secrets.randbelow(10**9)
 
     def add(self, request: Request) -> None:
         if request.is_queued or not request.unfinished:
@@ -95,7 +99,8 @@ class Backlog:
         share.
         """
         batch = self._suspects.popleft() if self._suspects else self._cut(workers)
-        self.runs -= batch.size
+        batch.number = self._next_number
+        self.runs, self._next_number = self.runs - batch.size, self._next_number + batch.size
         return batch
 
     def _cut(self, workers: int) -> Batch:
@@ -111,7 +116,7 @@ class Backlog:
             cost = self._seconds_per_run.get((cell.setting.label, cell.problem), aim)
             fair = max(share - runs, int((SHORTEST_BATCH_SECONDS - seconds) / cost))
             room = min(int((aim - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
-            if cells and room <= 0:
+            if cells and (room <= 0 or self._differ_in_cores(cell, cells[0])):
                 break
             count = min(max(room, 1), len(cell.seeds))
             cells += _take_runs(request.waiting, count)
@@ -119,6 +124,9 @@ class Backlog:
         if not request.waiting:
             queue.popleft()
         return Batch(request, cells)
+
+    def _differ_in_cores(self, *cells: Cell) -> bool:
+        return len({self._cores.get(cell.setting.label, 1) for cell in cells}) > 1
 
     def settle(self, batch: Batch, finished: int, seconds_per_run: Sequence[float]) -> None:
         """Learn from a batch's timings, and take back the runs that it did not reach."""

@@ -7,7 +7,7 @@ import queue
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
@@ -17,9 +17,9 @@ import cloudpickle
 from problems.errors import InputError
 from sweep.engine.shipping import Shipment
 from sweep.engine.worker import Reply, Supplies, Worker, WorkerOptions
-from sweep.engine.working_folder import WorkingFolder
 from sweep.plan.settings import Cell
 from sweep.processes.keeper import Keeper
+from sweep.processes.working_folder import WorkingFolder
 
 _REQUESTS, _QUESTIONS = 3, 4
 # Our packages come first for the import alone, or a user's sweep.py would hide them.
@@ -61,13 +61,17 @@ class ChildWorker:
             ours[0].recv()
 
     def execute(
-        self, batch_number: int, cells: Sequence[Cell], seconds: float | None = None
+        self,
+        batch_number: int,
+        cells: Sequence[Cell],
+        copies: Mapping[str, bytes] | None = None,
+        seconds: float | None = None,
     ) -> Reply | None:
         """Return the batch's reply, or None if the process ends or takes over `seconds`."""
         self.start()
         requests, answer = self._channels[0], None
         with suppress(OSError, EOFError):
-            requests.send((batch_number, cells, self._supplies[self._sent :]))
+            requests.send((batch_number, cells, self._supplies[self._sent :], copies))
             self._sent = len(self._supplies)
             answer = requests.recv() if requests.poll(seconds) else None
         if not isinstance(answer, Reply):
@@ -133,10 +137,10 @@ def serve() -> None:
         requests.recv()
         requests.send(error)
     while True:
-        number, cells, supplies = requests.recv()
+        number, cells, supplies, copies = requests.recv()
         for data in supplies:
             worker.supply(pickle.loads(data))
-        reply = worker.execute(number, cells)
+        reply = worker.execute(number, cells, copies)
         sys.stdout.flush()
         requests.send(warnings.added_to(reply))
 

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from stat import S_ISREG
@@ -12,7 +12,8 @@ from stat import S_ISREG
 from problems.user_code import data_files
 from problems.user_code.watching import Access, watching
 from sweep.boundary import Key
-from sweep.engine.working_folder import WorkingFolder
+from sweep.processes.site import Site
+from sweep.processes.working_folder import WorkingFolder
 from sweep.store.inputs import Input
 
 # Linux stamps files by a clock that lags the exact one by some milliseconds.
@@ -22,8 +23,8 @@ log = logging.getLogger(__name__)
 
 
 class InputWatch:
-    def __init__(self, folder: WorkingFolder | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: WorkingFolder | None, site: Site) -> None:
+        self._folder, self._public = folder, site.public
         self.found: list[Input] = []
         """What the driver has not been told yet."""
         self.self_seeding: set[str] = set()
@@ -67,6 +68,16 @@ class InputWatch:
                 self.self_seeding.add(label[1])
             self._generators[label] = seed, generators
 
+    @contextmanager
+    def program(self, label: Key, names: Sequence[str], _seed: int) -> Iterator[None]:
+        """Watch a program's run. We cannot see what it opens, but only whether these change."""
+        started = time.clock_gettime_ns(_FILE_CLOCK)
+        before = [_signature(name) for name in names]
+        yield
+        for name, signature in zip(names, before, strict=True):
+            if signature:
+                self._judge((label, name), {"update"}, signature, started)
+
     def _judge(
         self, key: tuple[Key, str], kinds: set[str], before: Signature, started: int
     ) -> None:
@@ -89,9 +100,6 @@ class InputWatch:
 
     def _is_private(self, name: str) -> bool:
         return self._public(name) != name
-
-    def _public(self, name: str) -> str:
-        return self._folder.public(name) if self._folder else name
 
     def _own(self, name: str) -> None:
         if self._folder and Path(name).parent.is_dir():

@@ -36,7 +36,7 @@ class InlinePool:
     size = 1
 
     def __init__(self, options: WorkerOptions, supplies: Supplies) -> None:
-        self._worker = Worker(options._replace(time_limit=None))
+        self._worker = Worker(options, is_inline=True)
         self._worker.supply(supplies)
         self._batch: Batch | None = None
         self._reply: Reply | None = None
@@ -46,7 +46,7 @@ class InlinePool:
 
     def wait(self) -> None:
         if self._batch:
-            self._reply = self._worker.execute(self._batch.number, self._batch.cells)
+            self._reply = self._worker.execute_here(self._batch.number, self._batch.cells)
 
     def answers(self) -> list[tuple[Batch, Reply | Loss]]:
         batch, reply, self._batch, self._reply = self._batch, self._reply, None, None
@@ -56,4 +56,4 @@ class InlinePool:
         return [(self._batch, self._worker.so_far(self._batch.number))] if self._batch else []
 
     def close(self) -> None:
-        pass
+        self._worker.close()

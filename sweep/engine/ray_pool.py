@@ -7,21 +7,25 @@ import os
 import pickle
 import queue
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 
 import ray
 
 from problems.errors import InputError
-from sweep.boundary import Key
+from sweep.boundary import Key, Target
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
+from sweep.engine.cores import usable_cores
 from sweep.engine.pool import Loss
 from sweep.engine.shipping import Shipment
 from sweep.engine.worker import Reply, Supplies, WorkerOptions
 from sweep.errors import SweepError
+from sweep.processes.site import copies_of
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
@@ -45,6 +49,8 @@ class _Actor:
     batch: Batch | None = None
     sent_at: float = 0.0
     asked_at: float = 0.0
+    helpers: list["_Actor"] = field(default_factory=list)
+    """They idle on its node, so that its runs have their cores."""
 
 
 class RayPool:
@@ -62,7 +68,11 @@ class RayPool:
             pickle.dumps(Shipment(own, None if is_local else inputs)) if own else b""
         )
         self._has_own_code, self._warned = bool(own), set[str]()
-        self._supplies = {k: ray.cloudpickle.dumps(v) for k, v in supplies.items() if k not in own}
+        self._unsent = {key: value for key, value in supplies.items() if key not in own}
+        self._pickled = cache(lambda key: ray.cloudpickle.dumps(self._unsent[key]))
+        self._cores = {k[1]: v.cores for k, v in supplies.items() if isinstance(v, Target)}
+        self._held: Batch | None = None
+        """It waits for enough idle actors on one node."""
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
         self._actors: set[_Actor] = set()
@@ -80,17 +90,43 @@ class RayPool:
         if time.monotonic() >= self._resize_at:
             self._resize(backlog)
             self._ask_long_batches_for_warnings()
-        while self._idle and backlog.runs:
-            actor = self._idle.pop()
-            actor.batch = batch = backlog.take(min(len(self._actors), 2 * self.size))
-            needed: set[Key] = {("problem", cell.problem) for cell in batch.cells}
-            needed |= {("label", cell.setting.label) for cell in batch.cells}
-            new = needed - actor.supplied
-            supplies = {key: self._supplies[key] for key in new if key in self._supplies}
-            actor.supplied |= needed
-            actor.sent_at = actor.asked_at = time.monotonic()
-            message = pickle.dumps((batch.number, batch.cells, supplies))
-            self._watch(actor, actor.handle.execute.remote(message))
+        while self._idle and (self._held or backlog.runs):
+            batch = self._held or backlog.take(min(len(self._actors), 2 * self.size))
+            team = self._team(self._cores[batch.cells[0].setting.label])
+            self._held = None if team else batch
+            if not team:
+                break
+            actor, *actor.helpers = team
+            actor.batch = batch
+            self._send(actor, batch, {})
+
+    def _team(self, cores: int) -> list[_Actor]:
+        """Take an idle actor for each core from one node, or none if they must be waited for."""
+        if cores == 1:
+            return [self._idle.pop()]
+        node, count = Counter(actor.node for actor in self._idle).most_common(1)[0]
+        if count < cores:
+            if len(self._idle) < len(self._actors):
+                return []
+            sizes = [each["Resources"].get("CPU", 0) for each in ray.nodes() if each["Alive"]]
+            if (most := int(max(*sizes, usable_cores() * self._is_local))) < cores:
+                raise InputError(f"cores: a run reserves {cores}, and no node has more than {most}")
+            if len(self._actors) < min(self._most, sum(sizes)):
+                return []
+        team = [actor for actor in self._idle if actor.node == node][:cores]
+        self._idle = [actor for actor in self._idle if actor not in team]
+        return team
+
+    def _send(self, actor: _Actor, batch: Batch, copies: dict[str, bytes]) -> None:
+        needed: set[Key] = {("problem", cell.problem) for cell in batch.cells}
+        needed |= {("label", cell.setting.label) for cell in batch.cells}
+        supplies = {
+            key: self._pickled(key) for key in needed - actor.supplied if key in self._unsent
+        }
+        actor.supplied |= needed
+        actor.sent_at = actor.asked_at = time.monotonic()
+        message = pickle.dumps((batch.number, batch.cells, supplies, copies))
+        self._watch(actor, actor.handle.execute.remote(message))
 
     def wait(self) -> None:
         with suppress(queue.Empty):
@@ -124,8 +160,13 @@ class RayPool:
     def _hear(self, actor: _Actor, future: Future) -> Iterator[tuple[Batch, Reply | Loss]]:
         if actor not in self._actors:  # it was withdrawn
             return
-        batch, actor.batch = actor.batch, None
         error = future.exception()
+        if actor.batch and not error and (reply := future.result()) and reply.lacking:
+            self._send(actor, actor.batch, copies_of(reply.lacking))
+            return
+        batch, actor.batch = actor.batch, None
+        self._idle += actor.helpers
+        actor.helpers = []
         if isinstance(error, ray.exceptions.RayTaskError):
             if isinstance(error.cause, InputError):
                 raise InputError(str(error.cause))
@@ -168,7 +209,7 @@ class RayPool:
         return Loss(self._cause_of_loss(actor), may_be_the_runs_fault=actor.node in _live_nodes())
 
     def _cause_of_loss(self, actor: _Actor) -> str:
-        limit = self._options.time_limit or math.inf
+        limit = self._options.limits.seconds or math.inf
         if time.monotonic() - actor.sent_at >= limit:
             return f"the run passed the time limit of {limit:g} s (failures.time_limit)"
         return "the run's process crashed or was killed"
@@ -201,7 +242,9 @@ class RayPool:
         if self._refused and cores <= 0:
             raise InputError(f"no usable worker; {self._refusal}")
         busy = self.size - len(self._idle)
-        useful = min(self._most, busy + backlog.runs)
+        waiting_runs = backlog.runs + bool(self._held)
+        useful = min(self._most, busy + waiting_runs * max(self._cores.values()))
+        useful = min(self._most, cores) if self._held else useful  # a team may form on any node
         is_timed = backlog.seconds < math.inf and not self._is_local
         worthwhile = backlog.seconds / WORK_PER_CORE_SECONDS if is_timed else 0
         wanted = max(cores, 1, int(min(worthwhile, 2 * cores + FIRST_REQUEST)))

@@ -1,7 +1,7 @@
 """Turns finished runs into Arrow rows."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ from problems.digest import digest_of
 from sweep.boundary import Budget, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
-from sweep.store.schema import parameter_types
+from sweep.store.schema import METRIC, parameter_types
 
 MAX_ERROR_LENGTH = 8000
+_OBSERVED = [name for name in Observation._fields if name != "metrics"]
 _SCORES = ("feasible", "gap", "shortfall", "hit")
 
 
@@ -87,9 +88,7 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
         "status": ["ok" if error is None else "failed" for error in errors],
         "error": list(errors),
     }
-    own |= {
-        name: [getattr(run.outcome, name, None) for run in runs] for name in Observation._fields
-    }
+    own |= {name: [getattr(run.outcome, name, None) for run in runs] for name in _OBSERVED}
     scores = [_score(run) for run in runs]
     own |= {name: [score[k] for score in scores] for k, name in enumerate(_SCORES)}
     cells = [list(group) for _, group in groupby((run.facts for run in runs), key=id)]
@@ -103,6 +102,16 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
         for field in schema
     ]
     return pa.table(columns, schema=schema)
+
+
+def with_metrics(
+    table: pa.Table, metrics: Mapping[int, Mapping[str, float]], schema: pa.Schema
+) -> pa.Table:
+    """Add the columns that the schema ends with. `metrics` is by row, and NaN counts as absent."""
+    for name in schema.names[table.num_columns :]:
+        values = [metrics.get(row, {}).get(name.removeprefix(METRIC)) for row in range(len(table))]
+        table = table.append_column(name, pa.array(values, pa.float64(), from_pandas=True))
+    return table
 
 
 def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:

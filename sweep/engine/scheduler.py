@@ -29,7 +29,8 @@ class Scheduler:
         on_tick: Callable[[int], None],
     ) -> None:
         self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
-        self._backlog, self._saver = Backlog(), Saver(store.save, store.save_inputs)
+        self._backlog = Backlog({label: target.cores for label, target in plan.targets.items()})
+        self._saver, self._plain_schema = Saver(store.save, store.save_inputs), store.plain_schema
         self.self_seeding: set[str] = set()
         """The labels whose runs made generators of their own, or seeded the global ones."""
         self._jobs: dict[Request, Job] = {}
@@ -67,8 +68,7 @@ class Scheduler:
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        limits = plan.budgets, plan.config.failures.retries, plan.time_limit
-        options = WorkerOptions(self._store.schema, *limits, plan.arithmetic)
+        options = WorkerOptions.of(plan, self._plain_schema)
         if inline:
             return InlinePool(options, plan.owners)
         try:
@@ -114,7 +114,12 @@ class Scheduler:
     def _rows_of(self, reply: Reply) -> pa.Table:
         self._store.inputs.note(reply.inputs)
         self.self_seeding.update(reply.self_seeding)
-        return rows.unpack(reply.rows, self._store.schema)
+        names = {name for metrics in reply.metrics.values() for name in metrics}
+        if self._store.lacks_metrics(names):
+            self._saver.wait()
+            self._store.add_metrics(names)
+        table = rows.unpack(reply.rows, self._plain_schema)
+        return rows.with_metrics(table, reply.metrics, self._store.schema)
 
     def _keep(self, batch: Batch, table: pa.Table) -> None:
         request = batch.request

@@ -25,7 +25,7 @@ from problems.user_code.loading import Finder, Source, UserCode
 from problems.user_code.ownership import own_modules
 from problems.user_code.workspace import sharing, workspace_at
 from sweep.engine.worker import Supplies
-from sweep.engine.working_folder import WorkingFolder
+from sweep.processes.working_folder import WorkingFolder
 
 MAX_FILE_BYTES = 200_000_000
 _SET_BY_THE_DRIVER = ("name", "shares_stream")
@@ -84,10 +84,7 @@ class Shipment:
         missing = [path for path, data in self._files.items() if not _holds(path, data)]
         place: Callable[[Path | str], Path] = folder.private if missing else Path
         for path in self._files if missing else ():
-            folder.own_file(copy := folder.private(path), keep=False)
-            copy.write_bytes(self._files[path])
-            copy.chmod(0o700)  # it may be a program
-            os.utime(copy, (0, 0))  # and no run has made it
+            folder.put(path, self._files[path])
         sys.path += [str(place(entry)) for entry in self._search_path]
         with sharing():
             find = cache(_find)

@@ -1,4 +1,4 @@
-"""One thread to a run, inline as on Ray: with more, a library adds up in another order."""
+"""A thread for each of a run's cores, inline as on Ray: their number changes a sum's order."""
 
 import sys
 from collections.abc import Iterator
@@ -11,18 +11,18 @@ from threadpoolctl import ThreadpoolController
 from problems import patching
 
 # For libraries that load during the run, and for programs that it starts.
-_SETTINGS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
+def threads(count: int = 1) -> Iterator[None]:
     with ExitStack() as stack:
-        stack.enter_context(patching.environment(_SETTINGS))
-        stack.enter_context(_libraries(len(sys.modules)).limit(limits=1))
+        stack.enter_context(patching.environment(dict.fromkeys(_VARIABLES, str(count))))
+        stack.enter_context(_libraries(len(sys.modules)).limit(limits=count))
         with suppress(ValueError):  # no parallel function has been compiled
             numba.threading_layer()
             stack.callback(numba.set_num_threads, numba.get_num_threads())
-            numba.set_num_threads(1)
+            numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
         yield
 
 

@@ -17,9 +17,11 @@ from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Instance, Key, Observation, RunError, Target
 from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
-from sweep.engine.threads import one_thread
-from sweep.engine.working_folder import WorkingFolder
+from sweep.engine.threads import threads
+from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell
+from sweep.processes.site import Files, Limits, Site, copies_of
+from sweep.processes.working_folder import WorkingFolder
 from sweep.store.inputs import Input
 
 SLICE_SECONDS = 4.1
@@ -35,10 +37,15 @@ class WorkerOptions(NamedTuple):
     schema: pa.Schema
     budgets: Mapping[str, Budget]
     retries: int
-    time_limit: float | None
-    """A run that passes it ends the process, which is the only way to stop compiled code."""
+    limits: Limits
     arithmetic: process_state.State
     """As the caller had set it."""
+    declared_files: Mapping[Key, Sequence[str]]
+
+    @classmethod
+    def of(cls, plan: Plan, schema: pa.Schema) -> "WorkerOptions":
+        retries, files = plan.config.failures.retries, plan.declared_files()
+        return cls(schema, plan.budgets, retries, plan.limits, plan.arithmetic, files)
 
 
 class Reply(NamedTuple):
@@ -50,38 +57,67 @@ class Reply(NamedTuple):
     inputs: Sequence[Input] = ()
     self_seeding: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    metrics: Mapping[int, Mapping[str, float]] = {}
+    """By row. They are apart since the schema may not have their columns yet."""
+    lacking: Files = {}
+    """What the worker must be sent before it can do the first run."""
 
 
 class Worker:
-    def __init__(self, options: WorkerOptions, folder: WorkingFolder | None = None) -> None:
-        self._options, self._watch = options, InputWatch(folder)
+    def __init__(
+        self, options: WorkerOptions, folder: WorkingFolder | None = None, is_inline: bool = False
+    ) -> None:
+        self._options, self._site = options, Site(options.limits, folder, is_shared=not is_inline)
+        self._watch, self._lacking = InputWatch(folder, self._site), dict[str, str]()
         self._supplies: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
         self._prepared: set[tuple[str, str]] = set()
-        self._watchdog = _Watchdog(options.time_limit)
+        self._watchdog = _Watchdog(None if is_inline else options.limits.seconds)
 
     def supply(self, supplies: Supplies) -> None:
-        self._supplies.update(supplies)
+        for key, each in supplies.items():
+            self._supplies[key] = each.at(self._site) if isinstance(each, Target) else each
 
-    def execute(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
+    def close(self) -> None:
+        self._site.close()
+
+    def execute_here(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
+        """Do what `execute` does, in the process that has the original files."""
+        while (reply := self.execute(batch_number, cells)).lacking:
+            copies_of(reply.lacking)
+        return reply
+
+    def execute(
+        self, batch_number: int, cells: Sequence[Cell], copies: Mapping[str, bytes] | None = None
+    ) -> Reply:
         """Do the batch's runs in order, until all are done or its slice of time is over."""
-        self._current, self._watch.found = (batch_number, []), []
+        self._current, self._watch.found, self._lacking = (batch_number, []), [], {}
+        self._site.receive(copies or {})
         began = time.monotonic()
-        with _PROCESS, one_thread(), process_state.confined(self._options.arithmetic):
+        with _PROCESS, threads(), process_state.confined(self._options.arithmetic):
             try:
                 costs = self._execute(cells, began)
             finally:
                 self._watchdog.cancel()
         reply = self.so_far(batch_number)
-        return reply._replace(seconds=time.monotonic() - began, seconds_per_run=costs)
+        lacking = {} if reply.rows else self._lacking
+        return reply._replace(
+            seconds=time.monotonic() - began, seconds_per_run=costs, lacking=lacking
+        )
 
     def so_far(self, batch_number: int) -> Reply:
         """Return what this batch has finished so far. Safe to call from another thread."""
         number, finished = self._current
         if number != batch_number:
             return Reply(b"")
-        rows = pack(to_table(finished[:], self._options.schema))
-        return Reply(rows, inputs=self._watch.found[:], self_seeding=[*self._watch.self_seeding])
+        finished, watch = finished[:], self._watch
+        outcomes = enumerate(run.outcome for run in finished)
+        return Reply(
+            pack(to_table(finished, self._options.schema)),
+            inputs=watch.found[:],
+            self_seeding=[*watch.self_seeding],
+            metrics={k: o.metrics for k, o in outcomes if isinstance(o, Observation) and o.metrics},
+        )
 
     def _execute(self, cells: Sequence[Cell], began: float) -> list[float]:
         finished, values, costs = self._current[1], 0, []
@@ -91,27 +127,50 @@ class Worker:
             budget = self._options.budgets[cell.problem]
             facts = cell_facts(cell.setting, target, problem, budget)
             attempt = self._prepare(target, facts, budget)
-            watched = self._watching(cell, target, problem)
+            files = self._files(cell, target, problem)
+            watched = self._watching(cell, target, problem, files)
             started, count, is_over = time.monotonic(), 0, False
-            for seed in cell.seeds.tolist():
-                with watched(seed):
-                    outcome = attempt(seed)
-                finished.append(Finished(facts, seed, outcome))
-                count, values = count + 1, values + problem.size
-                if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
-                    break
-            costs.append((time.monotonic() - started) / count)
+            with threads(target.cores) if target.cores > 1 else nullcontext():
+                for seed in cell.seeds.tolist():
+                    self._lacking = self._site.lacking(files) if files else {}
+                    if is_over := bool(self._lacking):
+                        break
+                    self._site.run_number = self._current[0] + len(finished)
+                    with watched(seed):
+                        outcome = attempt(seed)
+                    finished.append(Finished(facts, seed, outcome))
+                    count, values = count + 1, values + problem.size
+                    if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
+                        break
+            costs += [(time.monotonic() - started) / count] if count else []
             if is_over:
                 break
         return costs
 
+    def _files(self, cell: Cell, target: Target, problem: Instance) -> Files:
+        if not target.is_outside:
+            return {}
+        owners: list[Key] = [("problem", cell.problem), ("label", cell.setting.label)]
+        declared = (path for key in owners for path in self._options.declared_files.get(key, ()))
+        return {**dict.fromkeys(declared, ""), **target.files(problem)}
+
     def _watching(
-        self, cell: Cell, target: Target, problem: Instance
+        self, cell: Cell, target: Target, problem: Instance, files: Files
     ) -> Callable[[int], AbstractContextManager[object]]:
         """Return what watches the cell's run for a seed. Only users' code needs that."""
         if not (own_code := [*problem.own_code, *target.own_code]):
-            return nullcontext
+            named = [
+                self._site.local(path)
+                for path, digest in target.files(problem).items()
+                if not digest
+            ]
+            return (
+                partial(self._watch.program, ("label", cell.setting.label), named)
+                if named
+                else nullcontext
+            )
         known = {str(path) for code in own_code for path in code.identity.files}
+        known |= {*files, *map(self._site.local, files), *self._site.written}
         instance: Key = ("problem", cell.problem)
         label: Key = ("label", cell.setting.label) if target.own_code else instance
         return partial(self._watch.run, instance, label, known=known)
@@ -140,17 +199,22 @@ class Worker:
     ) -> Observation | str:
         for _ in range(1 + self._options.retries):
             try:
-                self._watchdog.start()
+                (self._watchdog.cancel if target.keeps_limits else self._watchdog.start)()
                 return target.run(instance, parameters, seed, budget)
             except RunError as error:
-                return str(error)
+                failure = str(error)
+                if error.is_final:
+                    break
             except (Exception, SystemExit) as error:
                 failure = users_traceback(error)
         return failure
 
 
 class _Watchdog:
-    """Ends the process when a run passes the limit. It needs neither a signal nor the GIL."""
+    """Ends the process when a run passes the limit, which is the only way to stop compiled code.
+
+    It needs neither a signal nor the GIL.
+    """
 
     def __init__(self, limit: float | None) -> None:
         self._limit, self._started_at = limit, -math.inf

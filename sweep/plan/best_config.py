@@ -4,14 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import tomli_w
-
 from problems import catalogue
 from sweep.boundary import Parameters, Target, Value
 from sweep.plan.config import ProblemTable
 from sweep.plan.dependencies import anchored
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
+from sweep.plan.toml_text import as_toml
+from sweep.targets.instances import rebased
 
 
 def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
@@ -19,10 +19,11 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
     entries = [_entry(plan.targets[s.label], s, {}, home) for s in tuned]
     for entry in plan.entries:
         if not entry.ranges:
-            first = {key: values[0] for key, values in entry.values.items()}
-            setting = Setting(entry.label, entry.label, first, entry.per_problem)
-            grid = {key: entry.values[key] for key in entry.grid}
-            entries.append(_entry(entry.target, setting, grid, home))
+            # A grid with rules is written out, a setting at a time.
+            grid = {key: entry.values[key] for key in entry.grid if entry.has_plain_grid}
+            for parameters in entry.combinations[: 1 if entry.has_plain_grid else None]:
+                setting = Setting(entry.label, entry.label, parameters, entry.per_problem)
+                entries.append(_entry(entry.target, setting, grid, home))
     for written in entries:
         if names := plan.depends_on.get(("label", str(written["label"]))):
             written["depends_on"] = _from(home, names)
@@ -31,10 +32,7 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         **plan.config.model_dump(include={"seeds"}),
         **plan.config.model_dump(include={"budget", "failures"}, exclude_defaults=True),
     }
-    # One table at a time, since tomli-w would squeeze short entries onto single lines.
-    tables = (tomli_w.dumps({"algorithms": entry}) for entry in entries)
-    listed = (table.replace("[algorithms]", "[[algorithms]]", 1) for table in tables)
-    return "\n".join([tomli_w.dumps(head), *listed])
+    return as_toml(head | {"algorithms": entries})
 
 
 def _entry(
@@ -45,6 +43,8 @@ def _entry(
         return {key: target.value_as_written(value, home) for key, value in active.items()}
 
     entry = target.as_written(home) | {"label": setting.label} | written(setting.parameters)
+    if target.cores > 1:
+        entry["cores"] = target.cores
     for key, values in grid.items():
         entry[key] = [target.value_as_written(value, home) for value in values]
     if setting.per_problem:
@@ -56,9 +56,11 @@ def _problem(table: ProblemTable, folder: Path, home: Path | None) -> object:
     written = table.model_dump(exclude_none=True)
     for key in {"source", "best_known"} & written.keys():
         written[key] = catalogue.rebased(written[key], folder, home)
+    if table.instances:
+        written["instances"] = rebased(table.instances, folder, home)
     if table.depends_on:
         written["depends_on"] = _from(home, [anchored(name, folder) for name in table.depends_on])
-    return written if len(written) > 1 else written["source"]
+    return written["source"] if written.keys() == {"source"} else written
 
 
 def _from(home: Path | None, names: Sequence[str]) -> list[str]:

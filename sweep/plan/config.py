@@ -1,23 +1,25 @@
 """The shape of a config, and how a file or a dict becomes one. See docs/configs.md."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
-from pydantic_core import ErrorDetails
 
-from problems.errors import InputError, unknown
+from problems.errors import InputError, located
 from problems.readers.text import read_text
+from sweep.irace.conversion import as_config
+from sweep.irace.scenario import is_scenario
+from sweep.plan.toml_text import as_toml
+from sweep.tables import Table
 
 MAX_SEEDS = 10_000_000
 DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
@@ -44,6 +46,28 @@ def _seeds(value: object) -> int | list[int]:
     return value
 
 
+def _instances(value: object) -> object:
+    def word(each: object) -> str:
+        if not isinstance(each, str | int | float) or isinstance(each, bool):
+            raise InputError("must be a file, a folder or a glob, or a list of texts")
+        return str(each)
+
+    if not isinstance(value, list):
+        return word(value)
+    if not value:
+        raise InputError("this list is empty")
+    return [[*map(word, each)] if isinstance(each, list) else word(each) for each in value]
+
+
+def _megabytes(value: object) -> object:
+    """Read a size such as `2 GB` or `512 MiB`. A bare number is in megabytes."""
+    if not isinstance(value, str):
+        return value
+    if not (found := re.fullmatch(r"(\d+\.?\d*) *([kmgt])(i?)b?", value.strip().lower())):
+        raise InputError(f'must be a size such as "500 MB" or "2 GB", not {value!r}')
+    return float(found[1]) * (1024 if found[3] else 1000) ** (1 + "kmgt".index(found[2])) / 1e6
+
+
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=10**15)]
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
 Seeds = Annotated[int | list[int], BeforeValidator(_seeds)]
@@ -51,29 +75,13 @@ Names = Annotated[list[str], BeforeValidator(_listed)]
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, table: object) -> object:
-        if not isinstance(table, Mapping):
-            raise InputError(f"must be a table, not {table!r}")
-        keys: dict[str, object] = {}
-        for written, value in table.items():
-            key = str(written).lower() if str(written).lower() in cls.model_fields else str(written)
-            if key not in cls.model_fields and cls.model_config.get("extra") != "allow":
-                raise unknown("key", key, cls.model_fields)
-            if key in keys:
-                raise InputError(f"{key} is given twice")
-            keys[key] = value
-        return keys
-
-
 class ProblemTable(Table):
     """A problem source with options. A plain string is short for `{ source = "..." }`."""
 
-    source: str
+    source: str | None = None
+    instances: Annotated[Any, BeforeValidator(_instances)] = None
+    maximize: bool | None = None
+    suite: str | None = Field(default=None, min_length=1)
     evaluations: Count | None = None
     format: str | None = None
     pick: object = None
@@ -86,6 +94,23 @@ class ProblemTable(Table):
     ignore: object = None
     totals: Annotated[str | None, Lower] = None
     depends_on: Names | None = None
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if (self.source is None) == (self.instances is None):
+            raise InputError("give source, or else instances for a program or a function")
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        own = {"instances", "maximize", "suite"}
+        wrong = (
+            given & own
+            if self.source
+            else given - own - {"evaluations", "best_known", "depends_on"}
+        )
+        if wrong:
+            raise InputError(
+                f"{min(wrong)} cannot go with {'source' if self.source else 'instances'}"
+            )
+        return self
 
 
 ProblemSource = Annotated[
@@ -105,6 +130,7 @@ class BudgetTable(Table):
 class SearchTable(Table):
     trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
     runs: Count | None = None
+    seconds: Annotated[float, Field(gt=0, le=1e12)] | None = None
     seeds: Seeds = 3
     problems: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
     per_problem: bool = False
@@ -122,6 +148,8 @@ class SearchTable(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.seconds:
+            raise InputError("seconds (irace's maxTime) is not supported")
         if not (self.trials or self.runs):
             object.__setattr__(self, "trials", DEFAULT_TRIALS)
         if self.sampler == "cmaes" and self.score == "gap-effort":
@@ -134,6 +162,7 @@ class SearchTable(Table):
 class FailuresTable(Table):
     retries: int = Field(default=2, ge=0, le=100)
     time_limit: Seconds | None = None
+    memory_limit: Annotated[float, BeforeValidator(_megabytes), Field(ge=20, le=1e9)] | None = None
 
 
 class AlgorithmTable(Table):
@@ -149,39 +178,29 @@ class AlgorithmTable(Table):
 class Config(Table):
     problems: Annotated[list[ProblemSource], BeforeValidator(_listed), Field(min_length=1)]
     seeds: Seeds = 30
-    budget: BudgetTable
+    budget: BudgetTable = BudgetTable()
     search: SearchTable | None = None
     failures: FailuresTable = FailuresTable()
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
 
 
-def read_toml(path: Path) -> dict[str, object]:
+def read_config(path: Path) -> dict[str, object]:
+    """Return what a TOML file says, or an irace scenario."""
+    text, table = read_text(path, limit=MAX_CONFIG_BYTES), {}
+    may_be_iraces = path.suffix.lower() != ".toml" and is_scenario(text)
     try:
-        return tomllib.loads(read_text(path, limit=MAX_CONFIG_BYTES))
-    except InputError:
-        raise
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}") from None
+        if not may_be_iraces:
+            raise InputError(f"this is not valid TOML: {error}") from None
+    if may_be_iraces and "algorithms" not in map(str.lower, table):
+        return as_config(text, path.parent)
+    return table
 
 
-T = TypeVar("T", bound=Table)
-
-
-def validated(shape: type[T], table: Mapping[str, object]) -> T:
-    try:
-        return shape.model_validate(table)
-    except ValidationError as error:
-        raise InputError("\n".join(map(_explain, error.errors()[:10]))) from None
-
-
-def _explain(error: ErrorDetails) -> str:
-    steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in error["loc"])
-    if error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        cause = "this is required" + (
-            "; give evaluations, iterations, seconds or stagnation" * (error["loc"] == ("budget",))
-        )
-    else:
-        cause = error["msg"].replace("Input should", "must") + f", not {error['input']!r:.60}"
-    return f"{''.join(steps).lstrip('.')}: {cause}".removeprefix(": ")
+def convert(path: Path) -> str:
+    """Return the TOML that says what an irace scenario says."""
+    with located(path):
+        if not is_scenario(text := read_text(path, limit=MAX_CONFIG_BYTES)):
+            raise InputError("this sets none of irace's options")
+        return as_toml(as_config(text, path.parent))

@@ -1,18 +1,28 @@
-"""Expands the `[[algorithms]]` of a config into settings, and ranges to search."""
+"""Expands the `[[algorithms]]` of a config into settings, and spaces to search."""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from problems.errors import InputError, located, unknown
-from sweep.boundary import Instance, Target, Value
+from sweep.boundary import Instance, Parameters, Target, Value
+from sweep.expressions import Expression
+from sweep.plan import rules
 from sweep.plan.config import AlgorithmTable
-from sweep.plan.ranges import Range, in_order, read_range
+from sweep.plan.ranges import Range, read_range
 from sweep.plan.settings import Setting, name_with
+from sweep.plan.space import Space, in_order
+
+MOST_COMBINATIONS = 300_000
+"""Of a grid with rules, before they are applied."""
+log = logging.getLogger(__name__)
 
 
-class Entry(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Entry:
     label: str
     target: Target
     values: dict[str, list[Value]]
@@ -20,10 +30,53 @@ class Entry(NamedTuple):
     grid: tuple[str, ...]
     ranges: dict[str, Range]
     per_problem: dict[str, dict[str, Value]]
+    grid_ranges: dict[str, Range] = field(default_factory=dict)
+    """The grid parameters that were written as tables, which may have conditions and defaults."""
+    forbidden: Sequence[Expression] = ()
+    initial: Sequence[Parameters] = ()
+
+    @property
+    def has_plain_grid(self) -> bool:
+        """Whether every combination of its `values` runs, and no other."""
+        return not (self.grid_ranges or self.forbidden or (self.initial and not self.ranges))
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, self.values.values()))
+        product = math.prod(map(len, self.values.values()))
+        return product if self.has_plain_grid else len(self.combinations)
+
+    @cached_property
+    def combinations(self) -> list[Parameters]:
+        """The grid's settings: without the forbidden ones, and with the initial ones."""
+        if self.has_plain_grid:
+            return list(self._product())
+        if math.prod(map(len, self.values.values())) > MOST_COMBINATIONS:
+            raise InputError(f"a grid with rules has at most {MOST_COMBINATIONS:,} combinations")
+        usual = {key: values[0] for key, values in self.values.items()}
+        usual |= {k: r.default for k, r in self.grid_ranges.items() if r.default is not None}
+        extra: list[Parameters] = (
+            [] if self.ranges else [{**usual, **each} for each in self.initial]
+        )
+        # A rule about a searched parameter is for the search to keep.
+        own = [rule for rule in self.forbidden if self.ranges.keys().isdisjoint(rule.names)]
+        space, found = Space({}, {}, own, self.per_problem), {}
+        for parameters in itertools.chain(extra, self._product()):
+            active: dict[str, Value | None] = dict(parameters)
+            for key, span in self.grid_ranges.items():
+                active[key] = active[key] if span.given(active) else None
+            if not space.broken_rule(active):
+                found[tuple(active.values())] = active
+        if not found:
+            raise InputError("forbidden: every setting is forbidden")
+        return list(found.values())
+
+    def _product(self) -> Iterator[dict[str, Value]]:
+        for values in itertools.product(*self.values.values()):
+            yield dict(zip(self.values, values, strict=True))
+
+    def space(self, fixed: Parameters) -> Space:
+        """Return what is searched at one point of the grid."""
+        return Space(self.ranges, fixed, self.forbidden, self.per_problem)
 
     def settings(self, entries: Sequence["Entry"]) -> Iterator[Setting]:
         """Yield the settings.
@@ -34,12 +87,13 @@ class Entry(NamedTuple):
         telling = [
             key
             for key, values in self.values.items()
-            if key in self.grid or any(twin.values.get(key) != values for twin in twins)
+            if key in self.grid
+            or any(twin.values.get(key) != values for twin in twins)
+            or any(each[key] not in (None, *values) for each in self.combinations)
         ]
-        for values in itertools.product(*self.values.values()):
-            parameters = dict(zip(self.values, values, strict=True))
-            name = name_with(self.label, {key: parameters[key] for key in telling})
-            yield Setting(name, self.label, parameters, self.per_problem)
+        for parameters in self.combinations:
+            shown = {key: parameters[key] for key in telling if parameters[key] is not None}
+            yield Setting(name_with(self.label, shown), self.label, parameters, self.per_problem)
 
     def fitted(self, problems: Mapping[str, Instance]) -> dict[str, dict[str, Value]]:
         """Return, by problem, the defaults in use that follow its units."""
@@ -53,8 +107,9 @@ class Entry(NamedTuple):
     def fixed_ends(self) -> Iterator[str]:
         """Yield the ends of ranges, such as `population.low`, that cannot be moved outward."""
         for key, span in self.ranges.items():
-            for end, way in (("low", -1), ("high", 1)) if not span.choices else ():
-                value = getattr(span, end)
+            for end, way in (("low", -1), ("high", 1)):
+                if not isinstance(value := getattr(span, end), int | float):
+                    continue
                 beyond = value + way if span.is_whole else math.nextafter(value, way * math.inf)
                 try:
                     self.target.check(key, beyond)
@@ -63,12 +118,15 @@ class Entry(NamedTuple):
 
     def example_values(self, problems: Mapping[str, Instance]) -> Iterator[tuple[str, Value]]:
         """Yield enough of each parameter's values to settle the type of its column."""
-        tables = [*self.per_problem.values(), *map(self.target.defaults, problems.values())]
-        yield from ((key, value) for table in tables for key, value in table.items())
-        yield from ((key, value) for key, values in self.values.items() for value in values)
+        defaults = map(self.target.defaults, problems.values())
+        tables = [*self.per_problem.values(), *self.initial, *defaults]
         yield from (
-            (key, end) for key, r in self.ranges.items() for end in r.choices or (r.low, r.high)
+            (k, value) for table in tables for k, value in table.items() if value is not None
         )
+        yield from ((key, value) for key, values in self.values.items() for value in values)
+        for key, span in self.ranges.items():
+            ends = [0 if span.is_whole else 0.0] if span.formulas else [span.low, span.high]
+            yield from ((key, value) for value in span.choices or ends)
 
 
 def read_entry(
@@ -76,21 +134,27 @@ def read_entry(
     parameters: Mapping[str, object],
     target: Target,
     problems: Mapping[str, Instance],
+    is_searched: bool,
 ) -> Entry:
     """Sort an entry's parameters into fixed ones, grids and ranges, and check them all."""
-    values, ranges, grid = {}, {}, []
+    values, ranges, grid, grid_ranges = {}, {}, [], {}
     for written, value in parameters.items():
         key = target.spelling(written)
         with located(written):
             if key in values or key in ranges:
                 raise InputError("this is given twice")
-            if isinstance(value, Mapping):
-                ranges[key] = read_range(target, key, value)
-            elif isinstance(value, list):
+            if isinstance(value, list):
                 values[key] = _read_grid(target, key, value)
                 grid.append(key)
-            else:
+            elif not isinstance(value, Mapping):
                 values[key] = [target.check(key, value)]
+            elif (span := read_range(target, key, value)).choices and not is_searched:
+                values[key], grid_ranges[key] = list(span.choices or ()), span
+                grid.append(key)
+            elif is_searched:
+                ranges[key] = span
+            else:
+                raise InputError("a range needs a [search] table")
     per_problem = {
         name: _read_overrides(target, name, overrides, problems)
         for name, overrides in table.per_problem.items()
@@ -98,9 +162,31 @@ def read_entry(
     for overrides in per_problem.values():
         if clash := overrides.keys() & {*ranges, *grid}:
             raise InputError(f"per_problem: {min(clash)} is also a grid or a range")
-    ranges = in_order(target, ranges, values)
-    entry = Entry(table.label or target.name, target, values, tuple(grid), ranges, per_problem)
+    for key, span in (tables := ranges | grid_ranges).items():
+        for rule in filter(None, (span.when, *span.formulas)):
+            with located(f"{key}: when" if rule is span.when else key):
+                rules.check_names(rule, tables, values)
+    label, ranges, grid_ranges = table.label or target.name, in_order(ranges), in_order(grid_ranges)
+    entry = Entry(label, target, values, tuple(grid), ranges, per_problem, grid_ranges)
     _check_on_problems(entry, problems)
+    return entry
+
+
+def with_rules(entry: Entry, forbidden: object, initial: object) -> Entry:
+    """Return the entry with its `forbidden` and `initial`, as a config writes them."""
+    with located("forbidden"):
+        entry = replace(entry, forbidden=rules.read_forbidden(forbidden))
+        for rule in entry.forbidden:
+            rules.check_names(rule, entry.ranges | entry.grid_ranges, entry.values)
+    first = {key: values[0] for key, values in entry.values.items()}
+    entry = replace(entry, initial=rules.read_initial(initial, entry.space(first), entry.target))
+    if entry.ranges and entry.size <= MOST_COMBINATIONS:
+        spaces = [entry.space(fixed) for fixed in entry.combinations]
+        for space in spaces[:: 1 + len(spaces) // 20]:
+            rules.try_out(space, entry.target)
+        for position, wanted in enumerate(entry.initial, 1):
+            if not any(space.exactly(wanted) for space in spaces):
+                log.warning("initial[%d] is forbidden or out of bounds, and is left out", position)
     return entry
 
 
@@ -108,7 +194,8 @@ def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
     """Refuse a parameter that is missing or has no effect, and a word that a problem lacks."""
     target, names = entry.target, [*entry.values, *entry.ranges]
     # Without the conditional ones, since a user's function must have a default for those.
-    always = [key for key in names if key in entry.values or not entry.ranges[key].when]
+    tables = entry.ranges | entry.grid_ranges
+    always = [key for key in names if key not in tables or not tables[key].when]
     words = {pair for pair in entry.example_values({}) if isinstance(pair[1], str)}
     acting: set[str] = set()
     for name, problem in problems.items():
@@ -116,7 +203,7 @@ def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
         if not acting:
             target.resolve(problem, dict.fromkeys(always) | own)
         acting.update(target.resolve(problem, dict.fromkeys(names) | own))
-        for key, word in sorted(words):
+        for key, word in sorted(words) if target.is_builtin else ():
             if key in names:
                 target.resolve(problem, dict.fromkeys(names) | {key: word} | own)
     if idle := set(names) - acting:

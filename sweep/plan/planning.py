@@ -2,43 +2,38 @@
 
 import itertools
 import json
-import math
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from problems import catalogue
-from problems.base import BaseProblem
 from problems.digest import digest_of
 from problems.errors import InputError, located
 from problems.problem import Problem
-from problems.readers.options import FileOptions
-from problems.user_code import process_state
+from problems.user_code import data_files, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
 from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
-from sweep.plan import dependencies
+from sweep.plan.algorithm_list import find_targets, read_entries
 from sweep.plan.columns import column_types
-from sweep.plan.config import (
-    Config,
-    ProblemTable,
-    SearchTable,
-    read_toml,
-    validated,
-)
+from sweep.plan.config import Config, SearchTable, read_config
 from sweep.plan.effort import Effort, effort
-from sweep.plan.entries import Entry, read_entry
+from sweep.plan.entries import Entry
 from sweep.plan.overrides import override, plain_table
+from sweep.plan.problem_list import Finder, find_tuning_problems, read_problems
 from sweep.plan.ranges import Range
 from sweep.plan.settings import Seeds, Setting
-from sweep.targets import KINDS
+from sweep.plan.space import Drawn, Space
+from sweep.processes.site import Limits
+from sweep.tables import validated
+from sweep.targets.instances import Argument
 from sweep.targets.live import LiveObjects
 from sweep.targets.optimiser import STANDARD_PARAMETERS
+from sweep.targets.program import Program
 
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
@@ -54,7 +49,22 @@ class Search(NamedTuple):
     """A setting that still has ranges in it."""
 
     base: Setting
-    ranges: dict[str, Range]
+    space: Space
+    initial: Sequence[Parameters] = ()
+
+    @property
+    def ranges(self) -> Mapping[str, Range]:
+        return self.space.ranges
+
+    def first_settings(self, defaults: Parameters) -> list[Drawn]:
+        """Return the setting to beat, and then the other initial ones.
+
+        That is the defaults; or, if there are none, the first initial setting.
+        """
+        initial = [drawn for wanted in self.initial if (drawn := self.space.exactly(wanted))]
+        has_defaults = any(k in defaults or r.default is not None for k, r in self.ranges.items())
+        first = [self.space.start(defaults)] if has_defaults or not initial else []
+        return list({tuple(each.values()): each for each in [*first, *initial]}.values())
 
     def trial_setting(self, study: str, drawn: Parameters) -> Setting:
         """Return the setting of a study's trial, which is named by a hash of its parameters."""
@@ -127,6 +137,45 @@ class Plan:
             10 * seconds + 60 if seconds else DEFAULT_TIME_LIMIT
         )
 
+    @property
+    def limits(self) -> Limits:
+        memory = self.config.failures.memory_limit
+        return Limits(self.time_limit, int(memory * 1e6) if memory else None)
+
+    def starting_values(self, search: Search, problems: Sequence[str]) -> Parameters:
+        """Return the target's own defaults on these problems. The first that has one counts."""
+        target = self.targets[search.base.label]
+        tables = [target.starting_values(self.problems[name]) for name in reversed(problems)]
+        return {key: value for table in tables for key, value in table.items()}
+
+    def defaults_of(self, search: Search) -> Setting:
+        """Return what a tuned setting is compared with.
+
+        The target's own defaults stay unsaid, since they may differ by problem or lie outside the
+        ranges; unless that would be forbidden.
+        """
+        own, base = self.starting_values(search, list(self.problems)), search.base
+        first = search.first_settings(own)[0]
+        said = {
+            key: value
+            for key, value in first.items()
+            if (key not in own and value is not None) or search.ranges[key].default is not None
+        }
+        target = self.targets[base.label]
+        if search.space.forbidden and any(
+            search.space.broken_rule({**target.starting_values(problem), **said})
+            for problem in self.problems.values()
+        ):
+            said = first
+        return replace(base, name=f"{base.name} (defaults)", parameters={**base.parameters, **said})
+
+    def declared_files(self) -> dict[Key, list[str]]:
+        """Return the files that `depends_on` lists, which programs need on every node."""
+        return {
+            owner: [str(path) for name in names for path in data_files.matching(name)]
+            for owner, names in self.depends_on.items()
+        }
+
     def parameter_values(self) -> list[tuple[str, Value]]:
         """Return example values of every parameter that needs a column."""
         examples = [pair for entry in self.entries for pair in entry.example_values(self.problems)]
@@ -169,23 +218,30 @@ def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = Non
     if isinstance(source, Mapping):
         return plan(source, Path())
     with located(source):
-        return plan(read_toml(Path(source)), Path(source).parent)
+        return plan(read_config(Path(source)), Path(source).parent)
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     depends_on: dict[Key, list[str]] = {}
-    problems, budgets = _read_problems(config, folder, live, depends_on)
-    entries = _read_entries(config, problems, folder, live, depends_on)
-    for entry, (name, problem) in itertools.product(entries, problems.items()):
-        entry.target.accept(problem, budgets[name])
+    targets = find_targets(config, folder, live)
+    homes = [folder.resolve(), *(each.folder for each, _ in targets if isinstance(each, Program))]
+    problems, budgets = read_problems(
+        config, finder := Finder(folder, live, homes[::-1]), depends_on
+    )
+    entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
+    if config.failures.memory_limit and not any(e.target.keeps_limits for e in entries):
+        raise InputError("failures.memory_limit: this is for programs, and there is none")
     for problem in problems.values():
         if isinstance(problem, Problem) and problem.own_code:
             problem.try_constraints()
     search = config.search or SearchTable()
     with located("search.problems"):
-        tuning_problems = _tuning_problems(search, problems, config, folder, live)
+        tuning_problems = find_tuning_problems(search, problems, config, finder)
+    for name in problems.keys() - tuning_problems:
+        if isinstance(held_out := problems[name], Argument):
+            held_out.position += "t"
     size = _measure(config, entries, len(problems), len(tuning_problems))
-    expanded = [(setting, e.ranges) for e in entries for setting in e.settings(entries)]
+    expanded = [(setting, e) for e in entries for setting in e.settings(entries)]
     name, count = Counter(setting.name for setting, _ in expanded).most_common(1)[0]
     if count > 1:
         raise InputError(f"algorithms: {name!r} is listed twice; give each its own label")
@@ -199,8 +255,8 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         problems,
         budgets,
         entries,
-        [setting for setting, ranges in expanded if not ranges],
-        [Search(setting, ranges) for setting, ranges in expanded if ranges],
+        [setting for setting, e in expanded if not e.ranges],
+        [Search(s, e.space(s.parameters), e.initial) for s, e in expanded if e.ranges],
         seeds,
         tuning_problems,
         *_search_seeds(search, seeds),
@@ -211,102 +267,6 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     with located("algorithms"):
         column_types(plan.parameter_values())
     return plan
-
-
-def _read_problems(
-    config: Config, folder: Path, live: LiveObjects, depends_on: dict[Key, list[str]]
-) -> tuple[dict[str, Instance], dict[str, Budget]]:
-    problems: dict[str, Instance] = {}
-    budgets = {}
-    for position, table in enumerate(config.problems, 1):
-        with located(f"problems[{position}]"):
-            for problem in _find(table, folder, live):
-                earlier = problems.setdefault(problem.name, problem)
-                if earlier.digest != problem.digest:
-                    raise InputError(f"two different problems are both named {problem.name!r}")
-                if names := dependencies.of_problem(problem, table.depends_on or [], folder):
-                    depends_on.setdefault(("problem", problem.name), []).extend(names)
-                # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
-                if problem.best_known is not None:
-                    problems[problem.name] = problem
-                if table.evaluations or problem.name not in budgets:
-                    budgets[problem.name] = table.evaluations
-    with located("budget"):
-        return problems, {
-            name: _budget(config, problems[name], own) for name, own in budgets.items()
-        }
-
-
-def _find(table: ProblemTable, folder: Path, live: LiveObjects) -> list[BaseProblem]:
-    if (problem := live.find(table.source)) is not None:
-        if not isinstance(problem, BaseProblem):
-            raise InputError("this is a function; give problems.Problem(function, variables)")
-        return [problem]
-    options = FileOptions(**table.model_dump(exclude={"source", "evaluations", "depends_on"}))
-    return catalogue.find(table.source, folder, options)
-
-
-def _budget(config: Config, problem: Instance, own_evaluations: int | None) -> Budget:
-    limits = config.budget.model_dump()
-    if per_variable := limits.pop("evaluations_per_variable"):
-        limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
-    limits["evaluations"] = own_evaluations or limits["evaluations"]
-    return Budget(**limits)
-
-
-def _read_entries(
-    config: Config,
-    problems: dict[str, Instance],
-    folder: Path,
-    live: LiveObjects,
-    depends_on: dict[Key, list[str]],
-) -> list[Entry]:
-    entries = []
-    targets: dict[str, Target] = {}
-    for position, table in enumerate(config.algorithms, 1):
-        with located(f"algorithms[{position}]"):
-            keys = ({"name": table.name} if table.name else {}) | (table.model_extra or {})
-            if not (kind := next((key for key in KINDS if key in keys), None)):
-                raise InputError(f"{' or '.join(KINDS)}: this is required")
-            with located(kind):
-                found = KINDS[kind](keys.pop(kind), folder, live)
-            target = targets.setdefault(label := table.label or found.name, found)
-            if (target.name, target.revision) != (found.name, found.revision):
-                raise InputError(f"label: {label!r} already belongs to another algorithm")
-            if "depends_on" in keys and not target.declares("depends_on"):
-                names = dependencies.checked(keys.pop("depends_on"), folder)
-                depends_on.setdefault(("label", label), []).extend(names)
-            entry = read_entry(table, keys, target, problems)
-            if entry.ranges and config.search is None:
-                raise InputError(f"{min(entry.ranges)}: a range needs a [search] table")
-        entries.append(entry)
-    return entries
-
-
-def _tuning_problems(
-    search: SearchTable,
-    problems: dict[str, Instance],
-    config: Config,
-    folder: Path,
-    live: LiveObjects,
-) -> list[str]:
-    """Return the names of the problems to tune on.
-
-    Each is a problem's name, a suite, or a source as in the top-level list.
-    """
-    chosen: set[str] = set()
-    for text in search.problems or problems:
-        names = {text} & problems.keys()
-        names = names or {name for name, problem in problems.items() if problem.suite == text}
-        if not names:
-            table = next(
-                (t for t in config.problems if t.source == text), ProblemTable(source=text)
-            )
-            names = {problem.name for problem in _find(table, folder, live)}
-        if missing := names - problems.keys():
-            raise InputError(f"{min(missing)} is not among this sweep's problems")
-        chosen |= names
-    return sorted(chosen)
 
 
 def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:

@@ -1,148 +1,260 @@
-"""What a search may draw for a parameter, and when the parameter is active."""
+"""What a search may draw for one parameter, and when the parameter is active."""
 
+import json
 import logging
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from graphlib import CycleError, TopologicalSorter
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from pydantic import Field
 
-from problems.errors import InputError, located, unknown
+from problems.errors import InputError, located
 from sweep.boundary import Parameters, Target, Value
-from sweep.plan.config import Table, validated
+from sweep.expressions import Expression, quoted
+from sweep.tables import Table, validated
 
+SIGNIFICANT_DIGITS = 4
 log = logging.getLogger(__name__)
 
 
-class Range(Table):
+class _RangeTable(Table):
     low: Any = None
     high: Any = None
     log: bool = False
     origin: float = 0.0
     step: Any = None
+    digits: int | None = Field(default=None, ge=0, le=15)
     choices: list[Any] | None = None
-    when: dict[str, Any] = Field(default_factory=dict)
-    """It is active only if each of these parameters has one of its listed values."""
+    ordered: bool = False
+    default: Any = None
+    when: Any = None
+
+
+class Listing(Expression):
+    """A condition that was written as a table of values."""
+
+
+@dataclass(frozen=True)
+class Range:
+    low: Any = None
+    """A number, or an expression of other parameters. So is `high`."""
+    high: Any = None
+    is_whole: bool = False
+    log: bool = False
+    origin: float = 0.0
+    step: Any = None
+    digits: int | None = None
+    choices: list[Any] | None = None
+    ordered: bool = False
+    default: Value | None = None
+    when: Expression | None = None
 
     def __str__(self) -> str:
         if self.choices:
-            text = f"one of {', '.join(map(str, self.choices))}"
+            text = f"one of {', '.join(map(str, self.choices))}" + ", in order" * self.ordered
         else:
-            text = (
-                f"{'whole' if self.is_whole else 'real'} numbers from {self.low:g} to {self.high:g}"
-            )
-            text += ", on a log scale" * self.log + (
-                f", in steps of {self.step:g}" if self.step else ""
-            )
-        conditions = (f"{k} is {' or '.join(map(str, values))}" for k, values in self.when.items())
-        return text + f", when {' and '.join(conditions)}" * bool(self.when)
+            low, high = (f"{e:g}" if isinstance(e, float) else e for e in (self.low, self.high))
+            text = f"{'whole' if self.is_whole else 'real'} numbers from {low} to {high}"
+            text += ", on a log scale" * self.log
+            text += f", in steps of {self.step:g}" if self.step else ""
+        return text + f", when {self.when}" * bool(self.when)
 
     @property
-    def is_whole(self) -> bool:
-        return isinstance(self.low, int)
+    def formulas(self) -> list[Expression]:
+        """Those of its ends that depend on other parameters."""
+        return [end for end in (self.low, self.high) if isinstance(end, Expression)]
 
-    def is_active(self, parameters: Parameters) -> bool:
-        return all(parameters.get(name) in values for name, values in self.when.items())
+    @property
+    def parents(self) -> list[str]:
+        """The parameters that its condition and its ends read."""
+        return [name for each in (self.when, *self.formulas) if each for name in each.names]
+
+    def given(self, parameters: Parameters) -> "Range | None":
+        """Return it with numbers for its ends, or None if the parameter is inactive.
+
+        It is inactive too where an end depends on a parameter that is.
+        """
+        if self.when and not self.when.holds(parameters):
+            return None
+        if not self.formulas:
+            return self
+        ends = [e.value(parameters) if e in self.formulas else e for e in (self.low, self.high)]
+        if None in ends:
+            return None
+        if not all(isinstance(end, int | float) and math.isfinite(end) for end in ends):
+            raise InputError(f"{self.formulas[0].text!r}: an end must be a finite number")
+        low, high = (int(end) if self.is_whole else float(end) for end in ends)
+        if self.step and low <= high:
+            high = _last_step(low, high, self.step)
+        return replace(self, low=low, high=high)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether other parameters have left it no value."""
+        return not self.choices and (self.low > self.high or (self.log and self.low <= self.origin))
+
+    def holds(self, value: Any) -> bool:
+        if self.choices:
+            return value in self.choices
+        return type(value) in (int, float) and not self.is_empty and self.low <= value <= self.high
+
+    def share_of(self, value: Any) -> float:
+        """Return where a value lies, from 0 to 1. A choice lies in the middle of its share."""
+        if self.choices:
+            return (self.choices.index(value) + 0.5) / len(self.choices)
+        low, high = self._edges()
+        return (self._scaled(value) - low) / ((high - low) or 1)
+
+    def at(self, share: float) -> Any:
+        """Return the value that lies there, rounded so that what is printed is what was run."""
+        if self.choices:
+            return self.choices[min(int(share * len(self.choices)), len(self.choices) - 1)]
+        low, high = self._edges()
+        value = low + share * (high - low)
+        return self.rounded(math.exp(value) if self.log else value)
+
+    def rounded(self, distance: float) -> Any:
+        """Return the printable value at about this distance from the origin."""
+        if self.digits is not None:
+            return self.nearest(round(self.origin + distance, self.digits))
+        if self.is_whole or self.step:
+            return self.nearest(distance)
+        narrowness = int(abs(distance) / ((self.high - self.low) or 1))
+        digits = SIGNIFICANT_DIGITS + (len(str(narrowness)) if narrowness > 1 else 0)
+        return self.nearest(float(f"{self.origin + float(f'{distance:.{digits}g}'):.15g}"))
+
+    def nearest(self, value: Any) -> Any:
+        """Return the nearest value that it holds; of choices, the same one or else the first."""
+        if self.choices:
+            return next((choice for choice in self.choices if choice == value), self.choices[0])
+        value = min(max(value, self.low), self.high)
+        if step := self.step or self.is_whole:
+            value = self.low + step * round((value - self.low) / step)
+            return int(value) if self.is_whole else float(f"{value:.12g}")
+        return float(value)
+
+    def _edges(self) -> tuple[float, float]:
+        return self._scaled(self.low), self._scaled(self.high)
+
+    def _scaled(self, value: float) -> float:
+        return math.log(value - self.origin) if self.log else value
 
 
-def read_range(target: Target, key: str, table: Mapping[str, object]) -> Range:
-    span = validated(Range, table)
-    when = {
-        target.spelling(name): values if isinstance(values, list) else [values]
-        for name, values in span.when.items()
-    }
-    if span.choices is None:
-        return span.model_copy(update={"when": when, **_numbers(target, key, span)})
-    if extra := span.model_fields_set - {"choices", "when"}:
+def read_range(target: Target, key: str, written: Mapping[str, object]) -> Range:
+    table = validated(_RangeTable, written)
+    with located("when"):
+        when = _condition(target, table.when)
+    if table.choices is None:
+        span = _numbers(target, key, table)
+    elif extra := table.model_fields_set - {"choices", "ordered", "default", "when"}:
         raise InputError(f"choices cannot go with {min(extra)}")
-    choices = [target.check(key, choice) for choice in span.choices]
-    if not choices or len(set(choices)) < len(choices):
-        raise InputError("choices needs one or more values, each listed once")
-    return span.model_copy(update={"when": when, "choices": choices})
+    else:
+        choices = [target.check(key, choice) for choice in table.choices]
+        if not choices or len(set(choices)) < len(choices):
+            raise InputError("choices needs one or more values, each listed once")
+        span = Range(choices=choices, ordered=table.ordered)
+    if table.default is None:
+        return replace(span, when=when)
+    with located("default"):
+        return replace(span, when=when, default=checked(target, key, span, table.default))
 
 
-def as_configured(tables: Mapping[str, Mapping[str, object]]) -> dict[str, Range]:
-    """Return the ranges among a stored config's tables, each after those that it depends on."""
-    ranges = {}
-    for key, table in tables.items():
-        with suppress(InputError):
-            span = validated(Range, table)
-            when = {k: v if isinstance(v, list) else [v] for k, v in span.when.items()}
-            if span.choices or span.low is not None:
-                ranges[key] = span.model_copy(update={"when": when})
-    order = TopologicalSorter({key: map(str.lower, span.when) for key, span in ranges.items()})
-    return {key: ranges[key] for key in order.static_order() if key in ranges}
+def checked(target: Target, key: str, span: Range, written: object) -> Value:
+    """Return a value in the range's own type, or refuse it if it lies outside."""
+    value: Any = target.check(key, written)
+    if span.formulas and type(value) in (int, float) and not (span.is_whole and value % 1):
+        return int(value) if span.is_whole else float(value)
+    if span.formulas or not span.holds(value) or span.nearest(value) != value:
+        raise InputError(f"{value!r} is not among its values, which are {replace(span, when=None)}")
+    return span.nearest(value)
 
 
-def _numbers(target: Target, key: str, span: Range) -> dict[str, float | None]:
-    if span.low is None or span.high is None:
+def as_configured(written: Mapping[str, object]) -> Range | None:
+    """Return what a stored config's table says of a range, without ends that depend on others."""
+    with suppress(InputError):
+        table = validated(_RangeTable, written)
+        low, high = (None if isinstance(end, str) else end for end in (table.low, table.high))
+        is_whole = table.digits == 0 or (
+            table.digits is None and float not in map(type, (low, high))
+        )
+        fields = table.model_dump(exclude={"low", "high", "when"})
+        if table.choices or table.low is not None:
+            return Range(low, high, is_whole, when=_condition(None, table.when), **fields)
+    return None
+
+
+def _condition(target: Target | None, written: object) -> Expression | None:
+    """Read an expression, or a table that lists the values that each parameter must have."""
+    if isinstance(written, str):
+        return Expression(written)
+    if not isinstance(written, Mapping | None):
+        raise InputError(f"must be an expression or a table, not {written!r}")
+    tests = []
+    for name, values in (written or {}).items():
+        if not (values := values if isinstance(values, list) else [values]):
+            raise InputError(f"{name} needs one or more values")
+        if target:
+            name = target.spelling(name)
+            values = [target.check(name, value) for value in values]
+        tests.append(f"{quoted(name)} in {json.dumps(values, ensure_ascii=False)}")
+    return Listing(" and ".join(tests)) if tests else None
+
+
+def _last_step(low: float, high: float, step: float) -> float:
+    last = low + step * math.floor((high - low) / step + 1e-9)
+    return last if isinstance(low, int) else float(f"{last:.12g}")
+
+
+def _numbers(target: Target, key: str, table: _RangeTable) -> Range:
+    if table.low is None or table.high is None:
         raise InputError("a range needs low and high, or choices")
-    ends = target.check(key, span.low), target.check(key, span.high), span.step
-    low, high, step = cast(tuple[float, float, float | None], ends)
-    if not all(type(v) in (int, float) and math.isfinite(v) for v in (low, high, step or 1)):
+    if table.ordered:
+        raise InputError("ordered goes only with choices")
+    ends: list[Any] = [_end(target, key, end) for end in (table.low, table.high)]
+    step, numbers = table.step, [end for end in ends if not isinstance(end, Expression)]
+    if not all(type(v) in (int, float) and math.isfinite(v) for v in (*numbers, step or 1)):
         raise InputError("low, high and step must be finite numbers")
-    if float in map(type, (low, high, step)) or target.is_real(key):
-        low, high = float(low), float(high)
+    if table.digits is not None and (step or any(round(v, table.digits) != v for v in numbers)):
+        raise InputError("digits cannot go with step, nor be too few for low and high")
+    if table.digits is None and not numbers and step is None:
+        raise InputError("with two expressions for ends, give digits; 0 means whole numbers")
+    is_real = float in map(type, (*numbers, step)) or target.is_real(key)
+    is_whole = not is_real if table.digits is None else table.digits == 0
+    kind = int if is_whole else float
+    low, high = (end if isinstance(end, Expression) else kind(end) for end in ends)
+    span = Range(low, high, is_whole, table.log, table.origin, step and kind(step), table.digits)
+    if table.origin and (not table.log or is_whole):
+        raise InputError("origin goes only with log = true, and not with whole numbers")
+    if step is not None and (step <= 0 or table.log):
+        raise InputError("step must be above 0, and cannot go with log = true")
+    return span if span.formulas else _with_checked_ends(target, key, span)
+
+
+def _end(target: Target, key: str, written: object) -> Value | Expression:
+    if not isinstance(written, str):
+        return target.check(key, written)
+    if not (formula := Expression(written)).names:
+        raise InputError(f"low, high and step must be finite numbers, not the text {written!r}")
+    return formula
+
+
+def _with_checked_ends(target: Target, key: str, span: Range) -> Range:
+    low, high = span.low, span.high
     if low > high:
         raise InputError(f"low ({low}) is above high ({high})")
-    if span.origin and (not span.log or isinstance(low, int)):
-        raise InputError("origin goes only with log = true, and not with whole numbers")
     if span.log and low <= span.origin:
         raise InputError(f"on a log scale, low must be above {span.origin:g}")
-    if step is not None:
-        if step <= 0 or span.log:
-            raise InputError("step must be above 0, and cannot go with log = true")
-        last = low + step * math.floor((high - low) / step + 1e-9)
-        high = last if isinstance(low, int) else float(f"{last:.12g}")
+    if span.step:
+        high = _last_step(low, high, span.step)
         with located("step"):
-            target.check(key, min(low + step, high))
-        low, high = (cast(float, target.check(key, end)) for end in (low, high))
-        step = type(low)(step)
-    elif (low, high) == (0, 1) and isinstance(low, int):
+            target.check(key, min(low + span.step, high))
+        return replace(span, high=cast(float, target.check(key, high)))
+    if (low, high) == (0, 1) and span.is_whole and span.digits is None:
         log.warning(
             "%s is searched over whole numbers, so only 0 and 1 are tried; "
             "write low = 0.0, or annotate it as a float, for the numbers between",
             key,
         )
-    return {"low": low, "high": high, "step": step}
-
-
-def in_order(
-    target: Target, ranges: dict[str, Range], values: Mapping[str, list[Value]]
-) -> dict[str, Range]:
-    """Return the ranges, each after those that it depends on.
-
-    `values` are the fixed and grid parameters'.
-    """
-    for key, span in ranges.items():
-        with located(f"{key}: when"):
-            for name, listed in span.when.items():
-                if name not in ranges and name not in values:
-                    raise unknown("parameter of this entry", name, [*ranges, *values])
-                span.when[name] = listed = [target.check(name, value) for value in listed]
-                _check_condition(name, listed, ranges.get(name))
-    try:
-        order = list(TopologicalSorter({k: r.when for k, r in ranges.items()}).static_order())
-    except CycleError as error:
-        raise InputError(
-            f"when: these depend on each other: {', '.join(error.args[1][1:])}"
-        ) from None
-    return {key: ranges[key] for key in order if key in ranges}
-
-
-def _check_condition(name: str, listed: list[Any], parent: Range | None) -> None:
-    if not listed:
-        raise InputError(f"{name} needs one or more values")
-    if parent and not (parent.choices or parent.is_whole or parent.step):
-        raise InputError(f"{name} is a range of real numbers, so it would never have a given value")
-    for value in listed if parent else ():
-        assert parent
-        is_number = type(value) in (int, float)
-        if not (
-            value in parent.choices
-            if parent.choices
-            else is_number and parent.low <= value <= parent.high
-        ):
-            raise InputError(f"{name} is never {value!r}; it is {parent}")
+    return span

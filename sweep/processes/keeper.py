@@ -27,8 +27,8 @@ class Ending(NamedTuple):
 class Keeper:
     """Runs one command at a time. All the processes that a command leaves end with it."""
 
-    def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="faga-sweep-")).resolve()
+    def __init__(self, within: Path | None = None) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="faga-sweep-", dir=within)).resolve()
         """For scratch files. The keeper removes it."""
         self.channel, theirs = socket.socketpair()
         """Can be read once the command has ended."""

@@ -1,7 +1,7 @@
 """Chooses the stored runs to repeat."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -174,7 +174,7 @@ class Sampler:
         return None
 
 
-def _drawn(row: dict[str, Value], ranges: dict[str, Range]) -> Parameters:
+def _drawn(row: dict[str, Value], ranges: Mapping[str, Range]) -> Parameters:
     """Return what a trial drew, in the types that it had before it was stored."""
     drawn: dict[str, Value | None] = {}
     for name, span in ranges.items():

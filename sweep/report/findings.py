@@ -143,6 +143,8 @@ def cautions(data: ReportData) -> Iterator[str]:
         needed = data.fewest_to_differ
         yield f"Among these settings, it takes {needed} {data.unit}s for a p to reach 5%."
     yield from doubts(data.runs)
+    if unchecked := data.stored.unchecked():
+        yield f"The values of {some(unchecked)} are its own word: no solution was checked."
     if on_bounds := list(tuning.choices_on_bounds(data.stored)):
         yield " ".join(on_bounds[:MOST_OF_A_KIND])
     if data.metric == "rank":

@@ -17,7 +17,7 @@ from sweep.report.paper.figures import (
     with_published,
 )
 
-SETTINGS_SHOWN, SUITES_SHOWN = 10, 4
+SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN = 10, 4, 8
 
 
 class Outcome(NamedTuple):
@@ -34,7 +34,11 @@ def outcome(stored: Stored) -> Outcome:
     equal = at_papers_budget(stored, best.index.tolist())
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
     has_gaps = summary["mean_gap"].notna().any() and not stored.figures["is_absolute"].any()
-    if has_gaps and summary["maximize"].all():
+    is_outside = all(label.is_outside for label in stored.manifest.labels.values())
+    is_long = is_outside and summary["problem"].nunique() > PROBLEMS_SHOWN
+    if is_long and not (has_gaps and summary["mean_gap"].notna().all()):
+        columns, rows = ["problem", "setting", "best", "mean"], list(_overall(summary))
+    elif has_gaps and (summary["maximize"].all() or is_long):
         columns = ["suite", "setting", "solved", "hit rate", "mean gap"]
         rows = list(_by_suite(summary, equal))
     else:
@@ -42,7 +46,10 @@ def outcome(stored: Stored) -> Outcome:
     columns += ["evaluations", "failed", "infeasible", "at its budget"]
     has_paper = any(row[1] == PAPER for row in rows)
     is_unusable = bool((summary["feasible"] < summary["runs"]).any())
-    shown = [*[True] * (len(columns) - 3), is_unusable, is_unusable, has_paper]
+    is_counted = bool(summary["mean_evaluations"].notna().any())
+    has_optima = columns[0] == "problem" or bool(summary["optimum"].notna().any()) or is_counted
+    shown = [True, True, has_optima, has_optima, *[True] * (len(columns) - 8)]
+    shown += [is_counted, is_unusable, is_unusable, has_paper]
     columns, *rows = (list(compress(row, shown)) for row in (columns, *rows))
     if has_paper:
         notes.append(BUDGETS_NOTE)
@@ -53,7 +60,21 @@ def outcome(stored: Stored) -> Outcome:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):
         notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
+    for name, line in islice(stored.manifest.commands.items(), SETTINGS_SHOWN):
+        notes.append(f"\nThe command line of {name}:\n  {line}")
     return Outcome(columns, rows, notes)
+
+
+def _overall(summary: pd.DataFrame) -> Iterator[list[str]]:
+    """Yield the means over each suite's problems, of the best and of the mean run."""
+    figures = summary.assign(suite=summary["suite"].fillna(ALL_PROBLEMS))
+    for (suite, maximize), own in figures.groupby(["suite", "maximize"], sort=False):
+        groups = own.groupby("setting", sort=False)
+        means = groups[["best", "mean", "mean_evaluations"]].agg(lambda v: v.mean(skipna=False))
+        table = means.join(groups[["runs", "feasible", "failed"]].sum()).reset_index()
+        for r in _best(table.assign(loss=table["mean"] * (-1 if maximize else 1)), ["loss"]):
+            title = f"{suite} (mean of {own['problem'].nunique():,})"
+            yield [title, r.setting, number(r.best), number(r.mean), *_counts(r), MISSING]
 
 
 def _by_suite(summary: pd.DataFrame, equal: pd.DataFrame) -> Iterator[list[str]]:

@@ -66,18 +66,8 @@ class Studies:
         tuners = [
             Tuner(title, search, group, plan, self.run_cache) for title, group in groups.items()
         ]
-        # A user's algorithm may have no default for a searched parameter.
-        target = plan.targets[search.base.label]
-        has_default = {key for p in plan.problems.values() for key in target.starting_values(p)}
-        middles = {
-            k: v
-            for k, v in tuners[0].space.start({}).items()
-            if k not in has_default and v is not None
-        }
-        default = replace(
-            search.base, name=f"{name} (defaults)", parameters={**search.base.parameters, **middles}
-        )
-        return _Tuning(search, tuners, self._store.manifest.register(default, "default"))
+        default = self._store.manifest.register(plan.defaults_of(search), "default")
+        return _Tuning(search, tuners, default)
 
     def jobs(self) -> Iterator[Job]:
         for tuning in self._tunings:
@@ -98,7 +88,7 @@ class Studies:
             tuned = replace(base, name=f"{base.name} (tuned per problem)", per_problem=per_problem)
         else:
             trial = chosen[tuner]
-            tuned = replace(trial.setting, name=f"{base.name} (trial {trial.asked.number})")
+            tuned = replace(trial.setting, name=f"{base.name} (trial {trial.number})")
         tuning.tuned = self._store.manifest.register(tuned, "tuned")
         own = [each for each in self._tunings if each.default.label == base.label]
         self.save_trials()
@@ -126,7 +116,7 @@ class Studies:
         if not leaders:
             return text
         tuner, trial = min(leaders, key=lambda leader: leader[1].score[0])
-        return f"{text}, best: {tuner.name} trial {trial.asked.number} ({trial.score[0]:.3g})"
+        return f"{text}, best: {tuner.name} trial {trial.number} ({trial.score[0]:.3g})"
 
     def _save_trials_when_due(self) -> None:
         if (started := time.monotonic()) >= self._save_at:
@@ -148,7 +138,7 @@ class Studies:
                     yield {
                         "search": tuner.name,
                         "label": trial.setting.label,
-                        "trial": trial.asked.number,
+                        "trial": trial.number,
                         "setting": trial.setting.name,
                         **as_columns(trial.setting.parameters, types),
                         "state": trial.state,

@@ -8,17 +8,18 @@ import optuna
 
 from problems.base import Counts, Floats
 from sweep.plan.settings import Setting
+from sweep.plan.space import Drawn
 from sweep.search.run_cache import ProblemSeed
 from sweep.search.scores import INFEASIBLE
-from sweep.search.space import Parameters
 
 LATEST_RUNS = 30
 
 
 @dataclass(eq=False)
 class Trial:
+    number: int
     asked: optuna.Trial
-    parameters: Parameters
+    parameters: Drawn
     setting: Setting
     point: Floats
     instances: list[ProblemSeed]

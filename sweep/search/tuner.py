@@ -7,21 +7,23 @@ runs' results alone, on any number of workers. Resuming replays it: stored runs 
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from optuna.trial import TrialState
 
 from problems.base import Floats
 from problems.digest import digest_of
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
-from sweep.engine.threads import one_thread
+from sweep.engine.threads import threads
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
+from sweep.plan.space import Drawn
 from sweep.search import race, scores
 from sweep.search.model import Model, ranked
 from sweep.search.run_cache import ProblemSeed, RunCache
-from sweep.search.space import Parameters, Space, new_study
+from sweep.search.samplers import for_optuna, new_study, suggest
 from sweep.search.trials import Difficulty, Trial, instance_order
 from sweep.store.schema import SEARCH_RUNS
 
@@ -58,7 +60,8 @@ class Tuner:
             plan.effort,
             run_cache,
         )
-        self.space = Space(search.ranges, search.base.parameters)
+        self.space = search.space
+        self._first_settings = search.first_settings(plan.starting_values(search, problems))
         self.study = new_study(name, self._options, self.space)
         self.trials: list[Trial] = []
         """In the order of their numbers."""
@@ -121,28 +124,28 @@ class Tuner:
 
     def _ask(self) -> Trial:
         number, exactly = len(self.trials), None
-        if number == 0:
-            exactly = self.space.start(self._defaults())
+        if number < len(self._first_settings):
+            exactly = self._first_settings[number]
         elif self._options.sampler == "tpe" and number % TPE_EVERY and self._is_modelled():
             exactly = self._proposal(np.random.default_rng([self._options.seed, number]))
-        if exactly:
-            self.study.enqueue_trial(self.space.for_optuna(exactly))
-        drawn = self.space.suggest(asked := self.study.ask())
-        setting = self._setting(parameters := exactly or drawn)
+        while True:
+            if exactly:
+                self.study.enqueue_trial(for_optuna(self.space, exactly))
+            drawn = suggest(self.space, asked := self.study.ask())
+            if parameters := exactly or drawn:
+                break
+            self.study.tell(asked, state=TrialState.FAIL)
+            exactly = self.space.random(np.random.default_rng([self._options.seed, number]))
+        setting = self._setting(parameters)
         seeds = self._plan.search_seeds[: self._effort.stages[-1] // len(self.problems)].tolist()
         key = int(digest_of(setting.name, str(self._options.seed))[:8], 16)
         places, seeds = instance_order(len(self.problems), seeds, key)
         instances = [(self.problems[p], seed) for p, seed in zip(places, seeds, strict=True)]
         point = self.space.to_cube(parameters)
-        return Trial(asked, parameters, setting, point, instances, places)
+        return Trial(number, asked, parameters, setting, point, instances, places)
 
-    def _setting(self, parameters: Parameters) -> Setting:
+    def _setting(self, parameters: Drawn) -> Setting:
         return self.search.trial_setting(self.name, parameters)
-
-    def _defaults(self) -> dict[str, Any]:
-        target, problems = self._plan.targets[self.search.base.label], self._plan.problems
-        tables = [target.starting_values(problems[name]) for name in reversed(self.problems)]
-        return {key: value for table in tables for key, value in table.items()}
 
     def _is_modelled(self) -> bool:
         return len(self._furthest) >= FEWEST_TO_MODEL and len(self.study.directions) == 1
@@ -155,12 +158,14 @@ class Tuner:
         self._modelled = self._judged
         return known
 
-    def _proposal(self, rng: np.random.Generator) -> Parameters | None:
-        with one_thread():
+    def _proposal(self, rng: np.random.Generator) -> Drawn | None:
+        with threads():
             if self._judged >= self._modelled + 1 + self._judged // 40:
                 self._learn()
             parameters = self.space.from_cube(self._model.propose(rng))
-        return None if self._setting(parameters).name in self._spent else parameters
+        return (
+            None if not parameters or self._setting(parameters).name in self._spent else parameters
+        )
 
     def _measure_problems(self, first_steps: list[_Step]) -> None:
         runs: dict[str, list[list[scores.RunSummary]]] = {name: [[], []] for name in self.problems}
@@ -237,7 +242,7 @@ class Tuner:
         """
         count, known = self._options.finalists, list(self._furthest.values())
         if self._is_modelled() and self._options.racing:
-            with one_thread():
+            with threads():
                 mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
             order = np.argsort(np.round(mean + CAUTION * deviation, 6), kind="stable")
             best = [known[k] for k in order if known[k].state != "failed"][:count] or known[:1]

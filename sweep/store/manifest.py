@@ -96,6 +96,7 @@ def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
     return {
         name: ProblemRecord(
             content=problem.digest,
+            maximize=problem.maximize,
             budget=plan.budgets[name].limits,
             optimum=problem.optimum,
             best_known=problem.best_known,
@@ -117,6 +118,7 @@ def label_records(plan: Plan) -> dict[str, LabelRecord]:
             revision=target.revision,
             summary=target.summary,
             counts=target.counts,
+            is_outside=target.is_outside,
             fitted={},
             inputs={},
             operators={text: code.identity.digest for text, code in target.attachments.items()},
@@ -148,6 +150,8 @@ class Manifest:
         for written, entry in zip(config["algorithms"], plan.entries, strict=True):
             if "name" not in written:  # from which the label would follow
                 written["label"] = entry.label
+            if entry.initial:
+                written["initial"] = list(entry.initial)
         record.format_version, record.config = FORMAT_VERSION, ConfigRecord(**config)
         record.parameter_types = column_types(plan.parameter_values(), record.parameter_types)
         record.plan = PlanRecord(

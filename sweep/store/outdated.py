@@ -22,6 +22,7 @@ CHOICES = ("redo", "keep")
 _TERMS = {
     "algorithm": "another algorithm",
     "budget": "another budget",
+    "maximize": "another value of maximize",
     "optimum": "another optimum",
     "best_known": "another best-known value",
     "tolerance": "another tolerance",

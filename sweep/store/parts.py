@@ -132,6 +132,13 @@ class Dataset:
         table = open_parquet(self._folder.read(part) or b"").read()
         self._folder.write(part, to_parquet(change(table)))
 
+    def widen(self, schema: pa.Schema) -> None:
+        """Give all its rows these columns. No save may be under way."""
+        self._saved = [conformed(rows, schema) for rows in self._saved]
+        self._unsaved = [conformed(rows, schema) for rows in self._unsaved]
+        for part in self.sizes():
+            self.rewrite(part, lambda rows: conformed(rows, schema))
+
     def prepare(self, schema: pa.Schema) -> None:
         """Make an empty folder readable."""
         if not self.sizes():

@@ -58,6 +58,7 @@ class _Hashed(_Entry):
 
 class ProblemRecord(_Hashed):
     content: str
+    maximize: bool | None = None
     budget: dict[str, bool | int | float]
     optimum: float | None
     best_known: float | None
@@ -76,6 +77,8 @@ class LabelRecord(_Hashed):
     revision: str
     summary: str = "the user's own"
     counts: Work = "evaluations"
+    is_outside: bool = False
+    """Whether it reports its own values."""
     search_method: int | None = None
     fitted: dict[str, dict[str, Value]] = {}
     """By problem: the defaults in use that follow its units."""
@@ -187,7 +190,10 @@ class Record(BaseModel):
     labels: dict[str, LabelRecord] = {}
     settings: dict[str, SettingRecord] = {}
     parameter_types: dict[str, str] = {}
+    metrics: list[str] = []
     searches: dict[str, SearchRecord] = {}
+    commands: dict[str, str] = {}
+    """The command line of each tuned setting of a program."""
     config: ConfigRecord = ConfigRecord()
     plan: PlanRecord = PlanRecord()
     versions: dict[str, str] = {}
@@ -212,6 +218,8 @@ class Record(BaseModel):
         if self.format_version is None:
             return {}
         remarks = (
+            "metrics",
+            "commands",
             "vouched",
             "superseding",
             "retrying",

@@ -1,6 +1,6 @@
 """The columns of the stored tables. docs/results.md defines each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +12,7 @@ VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
 SUPERSEDED_RUNS = "superseded_runs"
 TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
+METRIC = "metric_"
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -33,6 +34,8 @@ RESULT_COLUMNS = {
     "evaluations_to_optimum": _COUNT,
     "iterations": _COUNT,
     "seconds": _NUMBER,
+    "cpu_seconds": _NUMBER,
+    "peak_memory": _COUNT,
     "stop_reason": _TEXT,
     "solution": pa.list_(_NUMBER),
     "trace_evaluations": pa.list_(_COUNT),
@@ -60,14 +63,14 @@ _TRIAL_FACTS = {
 }
 
 
-def run_schema(parameters: Mapping[str, str]) -> pa.Schema:
-    return _schema(_RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS)
+def run_schema(parameters: Mapping[str, str], metrics: Iterable[str] = ()) -> pa.Schema:
+    own = {METRIC + name: _NUMBER for name in sorted(metrics)}
+    return _schema(_RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS | own)
 
 
-def superseded_schema(parameters: Mapping[str, str]) -> pa.Schema:
-    return _schema(
-        _RUN_KEYS, parameters, _RUN_FACTS | RESULT_COLUMNS | {"table": _TEXT, "replacement": _COUNT}
-    )
+def superseded_schema(parameters: Mapping[str, str], metrics: Iterable[str] = ()) -> pa.Schema:
+    runs = run_schema(parameters, metrics)
+    return runs.append(pa.field("table", _TEXT)).append(pa.field("replacement", _COUNT))
 
 
 def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:

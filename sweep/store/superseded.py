@@ -48,7 +48,10 @@ def _among(column: str, names: list[str]) -> pc.Expression:
 
 
 def finish_move(folder: Folder, record: Record) -> None:
-    archive, schema = Dataset(folder, SUPERSEDED_RUNS), superseded_schema(record.parameter_types)
+    archive, schema = (
+        Dataset(folder, SUPERSEDED_RUNS),
+        superseded_schema(record.parameter_types, record.metrics),
+    )
     for part, rows, _ in archive.scan():
         if rows.schema != schema:
             folder.write(part, to_parquet(conformed(rows, schema)))
@@ -69,7 +72,10 @@ def _moves(folder: Folder, record: Record) -> Iterator[tuple[str, pa.Table, str,
     """
     if (wanted := on_their_way(record)) is None:
         return
-    number, schema = len(record.superseded), superseded_schema(record.parameter_types)
+    number, schema = (
+        len(record.superseded),
+        superseded_schema(record.parameter_types, record.metrics),
+    )
     for dataset in DATASETS:
         for part, rows, _ in Dataset(folder, dataset).scan():
             if count := len(leaving := rows.filter(wanted)):

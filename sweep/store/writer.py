@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.errors import InputError
+from sweep.boundary import MOST_METRICS
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
 from sweep.store import checksum, superseded
@@ -56,7 +57,9 @@ class Store:
         is_same_cpu = self.manifest.record.hardware.get("cpu") == cpu_name()
         keep_shared_streams(self.manifest.record, plan)
         self.manifest.adopt(plan)
-        self.schema = run_schema(self.manifest.record.parameter_types)
+        self.plain_schema = run_schema(types := self.manifest.record.parameter_types)
+        """Without the metrics, which only runs make known."""
+        self.schema = run_schema(types, self.manifest.record.metrics)
         review = Review(self.manifest, plan, self._stored, self.inputs, str(folder))
         review.decide(outdated, experiment, is_same_cpu)
         if review.to_redo:
@@ -142,6 +145,26 @@ class Store:
             for part in parts:
                 if self._stored.schemas[part] != self.schema:
                     self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
+
+    def lacks_metrics(self, names: set[str]) -> bool:
+        """Return whether some of these have no column, and there is room for more."""
+        known = self.manifest.record.metrics
+        if not (is_lacking := not names.issubset(known)) or len(known) < MOST_METRICS:
+            return is_lacking
+        log.warning("only the first %d metrics are stored", MOST_METRICS)
+        return False
+
+    def add_metrics(self, names: set[str]) -> None:
+        record = self.manifest.record
+        record.metrics = [*record.metrics, *sorted(names.difference(record.metrics))][:MOST_METRICS]
+        record.metrics.sort()
+        self.schema = run_schema(record.parameter_types, record.metrics)
+        self.save_manifest()
+        for dataset in self.datasets.values():
+            dataset.widen(self.schema)
+
+    def has_good_runs(self, label: str) -> bool:
+        return self._stored.has("ok", label=label)
 
     def save_manifest(self) -> None:
         write_manifest(self.folder, self.manifest.to_json())

@@ -4,9 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sweep.boundary import Target
+from sweep.targets.function import Function
 from sweep.targets.live import LiveObjects
 from sweep.targets.optimiser import Optimiser
+from sweep.targets.program import Program
 
-KINDS: dict[str, Callable[[object, Path, LiveObjects], Target]] = {"name": Optimiser}
+KINDS: dict[str, Callable[[object, Path, LiveObjects], Target]] = {
+    "name": Optimiser,
+    "program": Program,
+    "function": Function,
+}
 """By the key that names one in `[[algorithms]]`. Each takes that key's value, the config's folder,
 and the objects that Python passed. If an entry has several of these keys, the first one counts."""
+ENTRY_KEYS = (*KINDS, "label", "per_problem", "depends_on", "cores", "forbidden", "initial")
+"""The keys of an entry that are no parameters."""

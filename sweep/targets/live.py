@@ -38,6 +38,11 @@ class LiveObjects:
             )
         return self._objects.get(text)
 
+    def restored(self, value: object) -> object:
+        """Return a list with its objects in place of their texts, and any other value as it is."""
+        is_list = isinstance(value, list)
+        return [self._objects[v] if v in self else v for v in value] if is_list else value  # type: ignore[attr-defined]
+
     def text_for(self, value: object, name: str | None = None) -> str:
         """Return the text that stands for the object, making one if it is new."""
         if literal := _literal(value):

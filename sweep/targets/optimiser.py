@@ -10,7 +10,7 @@ from typing import cast
 import faga
 from faga import solver
 from faga.algorithms import BUILTINS
-from faga.common.interface import Builtin, is_own_operator
+from faga.common.interface import Algorithm, Builtin, is_own_operator
 from faga.common.user_operator import UserOperator
 from faga.knapsack.repair.search import ALLOWED
 from faga.user.algorithm import UserAlgorithm
@@ -26,19 +26,24 @@ STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALL
 """A value of the right type for each parameter that has a column in every sweep."""
 SOLVE_KEYWORDS = frozenset(inspect.signature(faga.solve).parameters)
 solve = faga.solve
-_observed = attrgetter(*Observation._fields)
+_observed = attrgetter(*Observation._fields[: Observation._fields.index("cpu_seconds")])
 
 
 class Optimiser(Target):
+    key = "name"
+
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
         self._written, self._folder = str(written), folder
         self._live: LiveObjects | None = live
         self._operators: dict[str, UserOperator] = {}
         self._arguments: dict[str, Argument] = {}
-        self._algorithm = solver.find_algorithm(live.find(self._written) or self._written, folder)
+        self._algorithm = self._find(live.find(self._written) or self._written, folder)
         self.name, self.summary = self._algorithm.name, self._algorithm.summary
         self.counts = self._algorithm.counts
         self.is_builtin = isinstance(self._algorithm, Builtin)
+
+    def _find(self, given: object, folder: Path) -> Algorithm:
+        return solver.find_algorithm(given, folder)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_live": None}  # only the plan needs the other live objects
@@ -73,7 +78,7 @@ class Optimiser(Target):
     def as_written(self, home: Path | None) -> dict[str, object]:
         if self.is_builtin:
             return {"name": self.name}
-        return {"name": catalogue.rebased(self._written, self._folder, home)}
+        return {self.key: catalogue.rebased(self._written, self._folder, home)}
 
     def value_as_written(self, value: Value, home: Path | None) -> object:
         if isinstance(value, str) and value in self._arguments:
@@ -83,6 +88,11 @@ class Optimiser(Target):
         return value
 
     def accept(self, instance: Instance, budget: Budget) -> None:
+        if not isinstance(instance, BaseProblem):
+            raise InputError(
+                f"{self.name} cannot run on {instance.name}: `instances` are for a program or a "
+                "function, and a problem's file goes under `source`"
+            )
         try:
             _checked(budget)
         except InputError as error:
@@ -90,6 +100,10 @@ class Optimiser(Target):
 
     def declares(self, parameter: str) -> bool:
         return isinstance(self._algorithm, UserAlgorithm) and parameter in self._algorithm.declared
+
+    def takes_any(self) -> bool:
+        is_own = isinstance(self._algorithm, UserAlgorithm) and self._algorithm.takes_any
+        return is_own and not self.is_outside
 
     def spelling(self, parameter: str) -> str:
         return self._algorithm.spelling(parameter)
@@ -130,7 +144,7 @@ class Optimiser(Target):
             result = solver.run(self._algorithm, problem, _checked(budget), seed, parameters)
         except solver.UnrepeatableError as error:
             raise RunError(users_traceback(error)) from None
-        return Observation._make(_observed(result))
+        return Observation(*_observed(result))
 
 
 def will_compile(name: str | None, problem: BaseProblem) -> bool:
@@ -148,8 +162,7 @@ def describe_builtin(name: str) -> tuple[str, Work] | None:
 
 
 def _problem(instance: Instance) -> BaseProblem:
-    assert isinstance(instance, BaseProblem)
-    return instance
+    return cast(BaseProblem, instance)
 
 
 @lru_cache(maxsize=1024)

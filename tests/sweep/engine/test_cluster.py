@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tomli_w
 import yaml
@@ -157,6 +158,40 @@ def test_a_job_sends_files_and_code_to_a_node_that_cannot_see_them(cluster, tmp_
     assert done.returncode == 0, done.stdout + done.stderr
     run_inline(path, tmp_path / "local")
     assert_same_results(tmp_path / "out", tmp_path / "local")
+
+
+@shares_the_cluster
+def test_programs_and_their_instances_reach_a_node_that_cannot_see_them(cluster, tmp_path, write):
+    require_namespaces()
+    shutil.copy(require_tool("minisat"), tmp_path)
+    (tmp_path / "cnf").mkdir()
+    for seed in range(3):
+        write(f"cnf/{seed}.cnf", random_formula(seed))
+    write("wrap.sh", 'exec ./minisat "$@"')
+    write("size.py", "def size(instance, seed):\n    return len(open(instance).read())")
+    command, value = "{instance} -rnd-seed={seed} -rnd-freq={noise}", r"conflicts\s*: (\d+)"
+    entries = [
+        {"program": {"command": f"./minisat {command}", "value": value}, "noise": [0.0, 0.2]},
+        {"program": {"command": f"sh wrap.sh {command}", "value": value}, "noise": 0.2},
+        {"function": "size.py:size"},
+    ]
+    source = {"problems": [{"instances": "cnf"}], "seeds": 2, "algorithms": entries}
+    path = write("a.toml", tomli_w.dumps(source))
+    hide = f'mount -t tmpfs tmpfs {tmp_path} && exec "$@"'
+    cluster.add_node(wrapper=["unshare", "--mount", "sh", "-c", hide, "sh"])
+    done = cli(
+        "run", path, "--address", cluster.address, "--out", tmp_path / "out", env=cluster.env
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    runs = run_inline(path, tmp_path / "local").runs
+    assert_same_results(tmp_path / "out", tmp_path / "local")
+    assert runs.query("label == 'minisat'")["best_value"].nunique() > 5
+
+
+def random_formula(seed, variables=90):
+    rng = np.random.default_rng(seed)
+    clauses = rng.integers(1, variables + 1, (384, 3)) * rng.choice([-1, 1], (384, 3))
+    return f"p cnf {variables} 384\n" + "".join(f"{a} {b} {c} 0\n" for a, b, c in clauses)
 
 
 def test_an_address_where_nothing_listens_is_refused(write, tmp_path):

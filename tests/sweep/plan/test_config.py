@@ -81,7 +81,7 @@ def test_a_config_reads_alike_however_it_was_saved(write, content):
 def test_errors_name_the_file(write):
     with pytest.raises(InputError, match=r"a\.toml: this is not valid TOML.*line 2"):
         sweep.check(write("a.toml", "seeds = 1\nseeds 2"))
-    with pytest.raises(InputError, match=r"a\.toml: budget: this is required"):
+    with pytest.raises(InputError, match=r"a\.toml: budget: no limit is set"):
         sweep.check(write("a.toml", TEXT.replace("[budget]\nevaluations = 1e3\n", "")))
 
 

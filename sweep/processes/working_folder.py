@@ -52,6 +52,13 @@ class WorkingFolder:
             if keep and original.is_file():
                 shutil.copy2(original, path)
 
+    def put(self, path: Path, data: bytes) -> None:
+        """Keep a copy of a file that this node lacks."""
+        self.own_file(copy := self.private(path), keep=False)
+        copy.write_bytes(data)
+        copy.chmod(0o700)  # it may be a program
+        os.utime(copy, (0, 0))  # and no run has made it
+
     def _is_worth_entering(self, path: Path) -> bool:
         """Return whether it is a folder, and not a hidden one, an environment or results."""
         if not path.is_dir() or path.name.startswith((".", "__")) or path.resolve() == self.root:

@@ -1,0 +1,87 @@
+"""A config's `[[algorithms]]`, read: what each runs, and which of its keys are parameters."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from problems.errors import InputError, located
+from sweep.boundary import Budget, Instance, Key, Target
+from sweep.plan import dependencies
+from sweep.plan.config import Config
+from sweep.plan.entries import Entry, read_entry, with_rules
+from sweep.plan.rules import are_rules
+from sweep.targets import ENTRY_KEYS, KINDS
+from sweep.targets.live import LiveObjects
+
+MOST_CORES = 4096
+Found = tuple[Target, dict[str, object]]
+"""What an entry runs, and its other keys."""
+
+
+def find_targets(config: Config, folder: Path, live: LiveObjects) -> list[Found]:
+    found = []
+    for position, table in enumerate(config.algorithms, 1):
+        with located(f"algorithms[{position}]"):
+            keys = ({"name": table.name} if table.name else {}) | (table.model_extra or {})
+            written = {key.lower(): key for key in keys}
+            if not (kind := next((key for key in KINDS if key in written), None)):
+                raise InputError(f"{' or '.join(KINDS)}: this is required")
+            with located(kind):
+                found.append((KINDS[kind](keys.pop(written[kind]), folder, live), keys))
+    return found
+
+
+def read_entries(
+    config: Config,
+    found: list[Found],
+    problems: dict[str, Instance],
+    budgets: Mapping[str, Budget],
+    folder: Path,
+    live: LiveObjects,
+    depends_on: dict[Key, list[str]],
+) -> list[Entry]:
+    entries = []
+    targets: dict[str, Target] = {}
+    for position, (table, (new, keys)) in enumerate(zip(config.algorithms, found, strict=True), 1):
+        for name, problem in problems.items():
+            new.accept(problem, budgets[name])
+        with located(f"algorithms[{position}]"):
+            own = _take_own_keys(keys, new, live)
+            new.cores = _cores(own.get("cores", 1))
+            target = targets.setdefault(label := table.label or new.name, new)
+            if (target.name, target.revision, target.cores) != (new.name, new.revision, new.cores):
+                raise InputError(f"label: {label!r} already belongs to another algorithm")
+            if "depends_on" in own:
+                names = dependencies.checked(own["depends_on"], folder)
+                depends_on.setdefault(("label", label), []).extend(names)
+            entry = read_entry(table, keys, target, problems, config.search is not None)
+            for name, budget in budgets.items() if target.is_outside else ():
+                target.complete({*keys, *entry.per_problem.get(name, ())}, budget)
+            entries.append(with_rules(entry, own.get("forbidden", []), own.get("initial", [])))
+    return entries
+
+
+def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -> dict[str, object]:
+    """Remove and return the keys that are no parameters.
+
+    A function keeps those that it declares. One that takes any keyword also keeps those that could
+    be meant for it, as they were before the config had such keys.
+    """
+    own = {}
+    for written in [key for key in keys if key.lower() in ENTRY_KEYS and key.lower() not in KINDS]:
+        key, value = written.lower(), live.restored(keys[written])
+        is_plainly_ours = {
+            "depends_on": written == key,
+            "forbidden": are_rules(value, list(keys)),
+            "initial": isinstance(value, list)
+            and all(isinstance(each, dict) and each.keys() <= keys.keys() for each in value),
+        }.get(key, False)
+        if not target.declares(written) and (is_plainly_ours or not target.takes_any()):
+            own[key] = value
+            del keys[written]
+    return own
+
+
+def _cores(written: object) -> int:
+    if type(written) is not int or not 1 <= written <= MOST_CORES:
+        raise InputError(f"cores: must be a whole number from 1 to {MOST_CORES}, not {written!r}")
+    return written

@@ -1,0 +1,124 @@
+"""What programs and functions share: an instance goes out as words, and a value comes back."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from problems.digest import digest_of
+from problems.errors import InputError
+from problems.knapsack import Knapsack
+from sweep.boundary import MOST_METRICS, Instance, Observation, RunError
+from sweep.processes.site import Files, Site
+from sweep.targets.instances import Argument
+
+_PRIME = 2**31 - 1
+_STRIDE = 1_103_515_245
+PRINTED_PRECISION = 1e-5
+"""C prints six digits unless it is told otherwise."""
+
+
+def accept(instance: Instance) -> None:
+    if not isinstance(instance, Argument | Knapsack):
+        raise InputError(
+            f"{instance.name} cannot be written to a file, so only `name` can run on it; "
+            "a program or a function takes `instances` and knapsacks"
+        )
+
+
+def files_of(instance: Instance) -> Files:
+    return instance.files if isinstance(instance, Argument) else {}
+
+
+def seed_for(instance: Instance, seed: int) -> int:
+    """Return a seed from 1 to 2^31 - 1. It differs between instances, and between seeds."""
+    start = int(digest_of(instance.name, str(seed // _PRIME))[:12], 16)
+    return 1 + (start + _STRIDE * seed) % _PRIME
+
+
+def words_of(instance: Instance, site: Site) -> list[str]:
+    """Return the instance as arguments. A knapsack is written to a file first."""
+    if isinstance(instance, Argument):
+        return [site.local(word) if word in instance.files else word for word in instance.words]
+    assert isinstance(instance, Knapsack)
+    if (path := str(site.keeper.folder / f"{instance.digest}.txt")) not in site.written:
+        Path(path).write_text(_or_library(instance))
+        site.written.add(path)
+    return [path]
+
+
+def _or_library(knapsack: Knapsack) -> str:
+    """Return a file of one problem. It gives the optimum as 0, which means unknown."""
+    head = [[1], [knapsack.size, len(knapsack.capacities), 0]]
+    rows = [
+        *head,
+        knapsack.profits.tolist(),
+        *knapsack.weights.tolist(),
+        knapsack.capacities.tolist(),
+    ]
+    return "".join(" ".join(map(as_word, row)) + "\n" for row in rows)
+
+
+def as_word(value: object) -> str:
+    """Write a value for a program. A number has no exponent and no needless zeros."""
+    if isinstance(value, float):
+        return np.format_float_positional(value + 0.0, trim="-")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+@contextmanager
+def scratch_folder(site: Site) -> Iterator[str]:
+    with tempfile.TemporaryDirectory(dir=site.keeper.folder, ignore_cleanup_errors=True) as name:
+        yield name
+
+
+def observation(answer: object, instance: Instance, seconds: float) -> Observation:
+    """Return what a number, or a dict with `value`, says. Its other numbers are metrics."""
+    fields = answer if isinstance(answer, Mapping) else {"value": answer}
+    value = _number(written := fields.get("value"))
+    if value is None or isinstance(written, bool) or not math.isfinite(value):
+        found = f"the value {written!r:.60}" if "value" in fields else 'no "value"'
+        raise RunError(f"it gave {found}, where a finite number was expected")
+    others = {str(key): _number(each) for key, each in fields.items() if key != "value"}
+    metrics = {key: each for key, each in others.items() if each is not None and key != "solution"}
+    if len(metrics) > MOST_METRICS:
+        raise RunError(f"it gave {len(metrics):,} metrics; the limit is {MOST_METRICS}")
+    run = Observation(value, seconds, metrics=metrics)
+    if isinstance(instance, Knapsack):
+        return _on_knapsack(run, value, fields.get("solution"), instance)
+    return run
+
+
+def _number(value: object) -> float | None:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    with suppress(OverflowError):
+        return float(value) if isinstance(value, Real) else None
+    return math.inf
+
+
+def _on_knapsack(
+    found: Observation, claim: float, given: object, knapsack: Knapsack
+) -> Observation:
+    """Check the solution, if there is one, and take the value from that."""
+    if given is None:
+        if knapsack.optimum is not None and claim > knapsack.optimum and not knapsack.hits(claim):
+            raise RunError(f"it gave {claim:.15g}, though the optimum is {knapsack.optimum:.15g}")
+        return found
+    try:
+        solution = np.array(given, np.float64)
+    except (TypeError, ValueError):
+        solution = np.empty(0)
+    if solution.shape != (knapsack.size,) or not np.isin(solution, (0, 1)).all():
+        raise RunError(f"its solution is not a 0 or a 1 for each of the {knapsack.size} items")
+    value, violation = knapsack.evaluate(solution)
+    if violation:
+        return found._replace(best_value=None, violation=violation)
+    are_whole = claim.is_integer() and value.is_integer() and value < 1e6
+    if not math.isclose(value, claim, rel_tol=0 if are_whole else PRINTED_PRECISION):
+        raise RunError(f"it gave the value {claim:.15g}, but its solution is worth {value:.15g}")
+    return found._replace(best_value=value, violation=0.0, solution=solution)

@@ -1,0 +1,269 @@
+"""A user's program: any executable that takes an instance and prints a value."""
+
+import json
+import logging
+import os
+import re
+import select
+import shutil
+import signal
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from faga.algorithms import BUILTINS
+from problems.digest import digest_of
+from problems.errors import InputError, located, unknown
+from problems.user_code import data_files
+from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Target, Value
+from sweep.formats import COMMAND_MARK
+from sweep.processes.keeper import Ending
+from sweep.processes.site import Files, file_digest
+from sweep.tables import Table, validated
+from sweep.targets import outside
+from sweep.targets.command import (
+    OF_THE_BUDGET,
+    OF_THE_RUN,
+    Command,
+    literal,
+    places_in,
+    shown,
+    split,
+)
+from sweep.targets.instances import Argument, named_paths
+from sweep.targets.live import LiveObjects
+from sweep.targets.output import Output, Tail
+
+LONGEST_SCRIPT, LONGEST_SHOWN_COMMAND = 200_000, 4000
+log = logging.getLogger(__name__)
+
+
+class ProgramTable(Table):
+    command: str | list[str]
+    value: str | None = None
+    folder: str = "."
+    in_place: bool = False
+    switches: dict[str, str] = {}
+    exit_codes: list[int] = [0, 10, 20]  # SAT solvers answer with the last two
+    stderr: bool = False
+
+
+def program_table(written: object) -> ProgramTable:
+    is_command = isinstance(written, str | list)
+    return validated(ProgramTable, {"command": written} if is_command else written)
+
+
+class Program(Target):
+    is_outside, keeps_limits = True, True
+
+    def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
+        self._table = table = program_table(written)
+        self.folder = Path(os.path.normpath(folder.resolve() / Path(table.folder).expanduser()))
+        if not self.folder.is_dir():
+            raise InputError(f"folder: there is no folder {self.folder}")
+        with located("command"):
+            self._command = Command(table.command, table.switches)
+            self._path = _executable(self._command.filled({}, {})[0], self.folder)
+        with located("value"):
+            self._pattern = None if table.value is None else _compiled(table.value)
+        self._digest = file_digest(self._path)
+        words = [word for word in self._command.words[1:] if not places_in(word)]
+        named = [path for word in words for path in named_paths(word, [self.folder])]
+        scripts = [self._path, *named]
+        named += [path for script in scripts for path in _named_in(script, self.folder)]
+        self._named = sorted(
+            {str(p) for p in named if data_files.is_data(str(p))} - {str(self._path)}
+        )
+        self._order: dict[str, None] = {}
+        self.name = self._path.name if "/" in self._command.words[0] else self._command.words[0]
+        if "/" not in self._command.words[0] and words and named_paths(words[0], [self.folder]):
+            self.name = Path(words[0]).name  # an interpreter's script
+        self.name += " (program)" * (self.name.lower() in BUILTINS)
+        self.summary = f"the program {shown(self._command.words)}"
+
+    @property
+    def revision(self) -> str:
+        words = [
+            os.path.relpath(word, self.folder) if word in self._named else word
+            for word in self._command.words[1:]
+        ]
+        rest = self._table.model_dump(exclude={"command", "folder", "in_place"})
+        return digest_of(self._digest, json.dumps([words, rest, self.cores]))
+
+    def check(self, parameter: str, value: object) -> Value:
+        if not isinstance(value, Value) or "\0" in str(value):
+            raise InputError(f"must be a number, a string, true or false, not {value!r}")
+        if isinstance(value, str) and parameter in self._table.switches:
+            split(self._table.switches[parameter] + value)
+        places = self._command.places
+        if "flags" not in places and (parameter in OF_THE_RUN or parameter not in places):
+            raise InputError("the program would not get this; its command needs {flags}")
+        self._order[parameter] = None
+        return value
+
+    def accept(self, instance: Instance, budget: Budget) -> None:
+        outside.accept(instance)
+
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+        for name in self._command.places:
+            if name in OF_THE_BUDGET and name not in (*parameters, *budget.limits):
+                raise InputError(f"program: its command has {{{name}}}, so [budget] needs {name}")
+            if name not in (known := (*parameters, *OF_THE_RUN, *OF_THE_BUDGET)):
+                error = unknown("parameter", name, known)
+                raise InputError(
+                    f"program: {error} (a literal {{{name}}} is {literal(f'{{{name}}}')})"
+                )
+        if "seconds" in budget.limits and "seconds" not in self._command.places:
+            log.warning(
+                "the command of %s has no {seconds}, so it is not told the budget; "
+                "failures.time_limit is what ends a run",
+                self.name,
+            )
+
+    def as_written(self, home: Path | None) -> dict[str, object]:
+        folder = os.path.relpath(self.folder, home.resolve()) if home else str(self.folder)
+        return {"program": self._table.model_dump(exclude_defaults=True) | {"folder": folder}}
+
+    def files(self, instance: Instance) -> Files:
+        own = dict.fromkeys(self._named, "") | {str(self._path): self._digest}
+        return own | dict(outside.files_of(instance))
+
+    def command_line(
+        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
+    ) -> str:
+        own = {name: [f"{{{name}}}"] for name in OF_THE_RUN}
+        if instance:
+            own |= {"seed": [str(outside.seed_for(instance, 0))], "id": ["1"], "instance_id": ["1"]}
+            is_argument = isinstance(instance, Argument)
+            own["instance"] = (
+                getattr(instance, "words", []) if is_argument else [f"{instance.name}.txt"]
+            )
+        active = {key: value for key, value in parameters.items() if value is not None}
+        return shown(self._words(active, budget, own))
+
+    def _words(
+        self, parameters: Mapping[str, object], budget: Budget, own: Mapping[str, list[str]]
+    ) -> list[str]:
+        limits = {k: [outside.as_word(v)] for k, v in budget.limits.items() if k not in self._order}
+        in_order = {key: parameters[key] for key in self._order if key in parameters}
+        return self._command.filled(in_order, {**limits, **own, "cores": [str(self.cores)]})
+
+    def run(
+        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
+    ) -> Observation:
+        site = self.site
+        with outside.scratch_folder(site) as scratch:
+            own = {
+                "instance": outside.words_of(instance, site),
+                "seed": [str(outside.seed_for(instance, seed))],
+                "scratch": [scratch],
+                "id": [str(site.run_number)],
+                "instance_id": [getattr(instance, "position", "1")],
+            }
+            words = self._words(parameters, budget, own)
+            ending, output, errors = self._execute(words, scratch)
+        if trouble := self._trouble(ending):
+            is_final = ending.cause in ("time", "memory")
+        else:
+            try:
+                found = outside.observation(output.answer(), instance, ending.seconds)
+                return found._replace(
+                    cpu_seconds=ending.cpu_seconds, peak_memory=ending.peak_memory
+                )
+            except RunError as error:
+                trouble, is_final = str(error), False
+        ends = {"The end of its output:": str(output), "The end of its errors:": str(errors)}
+        lines = [f"{title}\n{text}" for title, text in ends.items() if text] or [
+            "It printed nothing."
+        ]
+        line = shown(words)[:LONGEST_SHOWN_COMMAND]
+        raise RunError(
+            "\n".join([f"{self.name} failed: {trouble}{COMMAND_MARK}{line}", *lines]), is_final
+        )
+
+    def _execute(self, words: list[str], scratch: str) -> tuple[Ending, Output, Tail]:
+        site, output, errors = self.site, Output(self._pattern), Tail()
+        words = [str(self._path), *words[1:]]
+        words = [site.local(w) if w == words[0] or w in self._named else w for w in words]
+        folder = site.working_folder(self.folder, self._table.in_place)
+        environment = {"TMPDIR": scratch, "PWD": str(folder)}
+        (out, their_out), (err, their_err) = os.pipe(), os.pipe()
+        theirs = [os.open(os.devnull, os.O_RDONLY), their_out, their_err]
+        files = [*theirs[:2], their_out] if self._table.stderr else theirs
+        try:
+            try:
+                site.keeper.start(words, files, folder, environment, *site.limits)
+            finally:
+                for file in theirs:
+                    os.close(file)
+            return self._listen({out: output, err: errors}), output, errors
+        finally:
+            os.close(out)
+            os.close(err)
+
+    def _listen(self, streams: dict[int, Tail]) -> Ending:
+        """Read the program's streams until it has ended and they are empty."""
+        keeper, poller = self.site.keeper, select.poll()
+        for file in (*streams, keeper.channel.fileno()):
+            poller.register(file, select.POLLIN)
+        try:
+            while ready := [file for file, _ in poller.poll() if file in streams]:
+                for file in ready:
+                    if data := os.read(file, 1 << 20):
+                        streams[file].feed(data)
+                    else:
+                        poller.unregister(file)
+        except BaseException:  # Ctrl-C, in a sweep that runs inline
+            keeper.stop()
+            keeper.wait()
+            raise
+        return keeper.wait()
+
+    def _trouble(self, ending: Ending) -> str:
+        limits = self.site.limits
+        if ending.cause == "time":
+            return f"it passed the time limit of {limits.seconds:g} s (failures.time_limit)"
+        if ending.cause == "memory":
+            limit = (limits.memory or 0) / 1e6
+            return f"it passed the memory limit of {limit:,.0f} MB (failures.memory_limit)"
+        if ending.cause or ending.code in self._table.exit_codes:
+            return ending.cause
+        if ending.code > 0:
+            return f"its exit code was {ending.code}"
+        return f"it was ended by signal {-ending.code} ({signal.strsignal(-ending.code)})"
+
+
+def _compiled(pattern: str) -> re.Pattern[bytes]:
+    try:
+        return re.compile(pattern.encode(), re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"this is not a valid regular expression: {error}") from None
+
+
+def _executable(word: str, folder: Path) -> Path:
+    """Return the program's file, or say why it cannot be started."""
+    path = Path(os.path.normpath(folder / Path(word).expanduser()))
+    if "/" not in word and (found := shutil.which(word)):
+        path = Path(found).absolute()
+    if not path.is_file():
+        raise InputError(f"there is no program {path}" + ", nor one on PATH" * ("/" not in word))
+    if not os.access(path, os.X_OK | os.R_OK):
+        raise InputError(f"{path} is not executable; run chmod +x on it")
+    with path.open("rb") as file:
+        first = file.readline(500)
+    if first.startswith(b"#!") and first.endswith(b"\r\n"):
+        raise InputError(f"{path} has Windows line endings, so its #! line names no program")
+    words = os.fsdecode(first[2:]).split() if first.startswith(b"#!") else []
+    if words and not shutil.which(words[0]):
+        raise InputError(f"{path} needs {words[0]}, which is missing")
+    return path
+
+
+def _named_in(script: Path, folder: Path) -> list[Path]:
+    """Return the files that a script names outside its comments, such as a solver it wraps."""
+    with suppress(OSError):
+        if script.stat().st_size <= LONGEST_SCRIPT and b"\0" not in (data := script.read_bytes()):
+            code = re.sub(r"(?m)(^|\s)#.*", "", os.fsdecode(data))
+            words = {*re.findall(r"[\w./+-]+", code), *re.findall(r"(?<=[)}\"]/)[\w./+-]+", code)}
+            return [path for word in words for path in named_paths(word, [folder, script.parent])]
+    return []
