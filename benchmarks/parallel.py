@@ -52,18 +52,19 @@ def search(out: str, seconds: float, **options: Any) -> sweep.Results:
 class SimulatedPool(InlinePool):
     """Does each batch at once, and hands it in when so many workers would have."""
 
-    workers, now = 1, 0.0
+    workers, unit, now, work = 1, 1.0, 0.0, 0.0
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._busy: list[tuple[float, int, Batch, Reply]] = []
-        self._rng, SimulatedPool.now = np.random.default_rng(0), 0.0
+        self._rng, SimulatedPool.now, SimulatedPool.work = np.random.default_rng(0), 0.0, 0.0
 
     def feed(self, backlog: Backlog) -> None:
         while backlog.runs and len(self._busy) < self.workers:
             batch = backlog.take(self.workers)
             reply = self._worker.execute(batch.number, batch.cells)
-            seconds = self._rng.uniform(0.5, 1.5, batch.size).sum()
+            seconds = self.unit * self._rng.uniform(0.5, 1.5, batch.size).sum()
+            SimulatedPool.work += seconds
             reply = reply._replace(seconds_per_run=[seconds / batch.size] * len(batch.cells))
             heapq.heappush(self._busy, (self.now + seconds, batch.number, batch, reply))
 

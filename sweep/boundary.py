@@ -15,6 +15,8 @@ from problems.user_code.loading import UserCode
 from sweep.processes.site import Files, Site
 
 MOST_METRICS = 200
+TIME_OUT_PENALTY = 10
+"""Where time is the score, an unfinished run counts as so many times the limit: PAR10."""
 Value = bool | int | float | str
 """What a parameter's column can hold."""
 Parameters = Mapping[str, Value | None]
@@ -96,9 +98,17 @@ class Observation(NamedTuple):
 class RunError(Exception):
     """A run has failed. The message is stored as it is, and a final one is not tried again."""
 
-    def __init__(self, message: str, is_final: bool = True) -> None:
+    def __init__(self, message: str, is_final: bool = True, seconds: float | None = None) -> None:
         super().__init__(message)
-        self.is_final = is_final
+        self.is_final, self.seconds = is_final, seconds
+
+
+class Failure(NamedTuple):
+    """What is stored of a run that gave no result."""
+
+    error: str | None
+    """None if a search stopped the run, since it could no longer win."""
+    seconds: float | None = None
 
 
 class Target(ABC):
@@ -133,6 +143,19 @@ class Target(ABC):
         self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
     ) -> Observation:
         """Do one run, with the parameters that `prepare` returned."""
+
+    def run_capped(
+        self,
+        instance: Instance,
+        parameters: Mapping[str, object],
+        seed: int,
+        budget: Budget,
+        cap: float,
+    ) -> Observation | Failure:
+        """Do a run, but give up after `cap` seconds."""
+        found = self.run(instance, parameters, seed, budget._replace(seconds=cap))
+        was_cut = found.seconds >= cap or found.stop_reason == "seconds"
+        return Failure(None, found.seconds) if was_cut else found
 
     @abstractmethod
     def as_written(self, home: Path | None) -> dict[str, object]:

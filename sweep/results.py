@@ -118,7 +118,8 @@ class Results:
         """Rank the settings from best to worst, by their mean rank over the problems.
 
         Args:
-            metric: `gap`, `shortfall`, `rank` or `evaluations`. The default is the report's: `gap`,
+            metric: `gap`, `shortfall`, `rank`, `evaluations` or `seconds`. The default is the
+                report's: `gap`,
                 unless some problem has an optimum of 0 or an absolute tolerance.
 
         Returns:

@@ -9,9 +9,10 @@ from scipy import stats
 from problems.base import Floats
 from problems.errors import unknown
 from sweep import signed_rank
+from sweep.boundary import TIME_OUT_PENALTY
 
 SIGNIFICANCE = 0.05
-METRICS = ("gap", "shortfall", "rank", "evaluations")
+METRICS = ("gap", "shortfall", "rank", "evaluations", "seconds")
 MOST_IN_ALL_PAIRS = 40
 """With more settings, only the leader is tested against the others."""
 PERMUTED_UP_TO, PERMUTATIONS = 2000, 9999
@@ -41,6 +42,10 @@ def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
     """
     if metric not in METRICS:
         raise unknown("metric", metric, METRICS)
+    if metric == "seconds":
+        longest = runs["seconds"].groupby(runs["problem"], observed=True).transform("max")
+        penalty = TIME_OUT_PENALTY * runs["time_out"].fillna(longest).fillna(1)
+        return runs["seconds"].where(runs["is_solved"], penalty)
     if metric == "evaluations":
         spent = runs["evaluations_to_optimum"].fillna(runs["evaluations"])
         losses = spent.where(runs["best_value"].notna())

@@ -18,7 +18,7 @@ class Comparison:
         """The problems on which a fraction of the optimum means nothing."""
         is_single = self.runs["problem"].nunique() == 1
         usual = ("shortfall" if is_single else "rank") if self.absolute else "gap"
-        self.metric = metric or usual
+        self.metric = metric or ("seconds" if stored.is_timed else usual)
         self.scores = compare.paired_scores(self.runs, self.metric)
         self.unit = str(self.scores.index.name)
         """What the tests pair by: `problem` or `seed`."""
@@ -69,7 +69,7 @@ class Comparison:
         tests count anything else into theirs, it is a mean score.
         """
         if self.metric not in ("gap", "shortfall"):
-            return {"rank": "percentile"}.get(self.metric, self.metric)
+            return {"rank": "percentile", "seconds": "penalised time"}.get(self.metric, self.metric)
         losses, plain = compare.run_losses(self.runs, self.metric), self.runs[self.metric]
         is_whole = len(self.scores) == self.runs[self.unit].nunique()
         return self.metric if is_whole and (losses == plain).all() else "score"
@@ -82,8 +82,10 @@ class Comparison:
 
     def runs_to_mark(self, settings: list[str] | None = None) -> pd.DataFrame:
         """Return these settings' runs, with the `loss` and the `error` that they have among all."""
+        is_timed = self.metric == "seconds"
+        losses = compare.run_losses(self.runs, self.metric if is_timed else "shortfall")
         runs = self.runs.assign(
-            loss=compare.run_losses(self.runs, "shortfall"), error=compare.shortfalls(self.runs)
+            loss=losses, error=losses if is_timed else compare.shortfalls(self.runs)
         )
         return runs if settings is None else runs[runs["setting"].isin(settings)]
 

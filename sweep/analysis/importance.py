@@ -21,7 +21,7 @@ from sweep.boundary import Value
 from sweep.engine.threads import threads
 from sweep.plan.ranges import Range
 from sweep.plan.space import Drawn, Space
-from sweep.search.model import Model
+from sweep.search.model import MOST_TRIALS, Model
 
 FEWEST_TRIALS, MOST_SEARCHES = 10, 6
 FIRST_TRIALS = 12
@@ -91,11 +91,11 @@ def of_search(trials: pd.DataFrame, configured: Mapping[str, Range]) -> Importan
     last = ~trials.sort_values("runs").duplicated("setting", keep="last").sort_index().to_numpy()
     points = np.array([space.to_cube(record) for record in records])
     with threads():
-        model = Model(space.is_choice)
+        model = Model(space.choice_counts)
         heights = (scores - scores.mean()) / spread
-        model.learn(
-            points[last], heights[last], trials["runs"].to_numpy(float)[last], is_thorough=True
-        )
+        runs = trials["runs"].to_numpy(float)
+        kept = np.flatnonzero(last)[np.argsort(-runs[last], kind="stable")[:MOST_TRIALS]]
+        model.learn(points[kept], heights[kept], np.diag(1 / runs[kept]), is_thorough=True)
         if last.sum() >= FEWEST_TRIALS and model.explained() < LEAST_EXPLAINED:
             return _unknown(ranges, "the scores' differences are mostly noise")
         totals = _total_effects(model, space)

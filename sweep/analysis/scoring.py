@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from problems.base import ROUNDING
-from sweep.store.records import ProblemRecord
+from sweep.store.records import Record
 
 
 def proven_optima(runs: pd.DataFrame) -> pd.Series:
@@ -20,10 +20,9 @@ def proven_optima(runs: pd.DataFrame) -> pd.Series:
     return best[best == bound].rename(index=str)
 
 
-def scored(
-    runs: pd.DataFrame, proven: pd.Series, facts: Mapping[str, ProblemRecord]
-) -> pd.DataFrame:
-    """Return the runs with the columns that figures need. `facts` is by problem."""
+def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFrame:
+    """Return the runs with the columns that figures need."""
+    facts, limit = manifest.problems, manifest.config.failures.get("time_limit")
 
     def each(values: Mapping[str, float | None]) -> pd.Series:
         return runs["problem"].map(values).astype(float)
@@ -38,7 +37,12 @@ def scored(
     # Format 1 stored a run that beat the optimum as a hit.
     beats = lead > slack + ROUNDING * size * (slack > 0)
     hit = runs["hit"].mask(beats, False)
+    time_out = each({k: fact.budget.get("seconds", limit) for k, fact in facts.items()})
+    must_hit = each({k: fact.budget.get("stop_at_optimum") for k, fact in facts.items()}) == 1
+    has_missed = must_hit & hit.eq(False).fillna(False).astype(bool)
     return runs.assign(
+        time_out=time_out,
+        is_solved=runs["best_value"].notna() & ~(runs["seconds"] >= time_out) & ~has_missed,
         hit=hit,
         evaluations_to_optimum=runs["evaluations_to_optimum"].mask(beats),
         slack=slack,

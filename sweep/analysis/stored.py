@@ -57,7 +57,7 @@ class Stored:
         for problem in budgets.index[budgets > 1]:
             raise InputError(f"{self.folder}: it mixes runs on {problem!r} with different budgets")
         proven = scoring.proven_optima(runs)
-        return scoring.scored(runs, proven, self.manifest.problems), proven
+        return scoring.scored(runs, proven, self.manifest), proven
 
     @property
     def figures(self) -> pd.DataFrame:
@@ -73,7 +73,7 @@ class Stored:
         self, dataset: str, more: Sequence[str] = (), keep: pc.Expression | None = None
     ) -> pd.DataFrame:
         runs = self.read(dataset, [*summary.NEEDED, *more], keep)
-        return scoring.scored(runs, self.proven, self.manifest.problems)
+        return scoring.scored(runs, self.proven, self.manifest)
 
     def traced(
         self, settings: Sequence[str], problems: Sequence[str] | None = None
@@ -94,6 +94,11 @@ class Stored:
         )
         runs = self.scored(schema.RUNS, ["trace_evaluations", "trace_values"], wanted)
         return runs[runs["setting"].isin(runs.loc[runs["trace_values"].notna(), "setting"])]
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its searches sought the fastest setting."""
+        return self.manifest.config.search.get("score") == "seconds"
 
     def counts(self, algorithm: str) -> Work:
         """Return what an algorithm's `evaluations` count."""

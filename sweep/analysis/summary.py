@@ -53,6 +53,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
             scaled=runs["best_value"] / unit,
             failed=runs["status"] == "failed",
             hit=hit,
+            seconds=runs["seconds"].where(runs["status"] == "ok"),
             spent=runs["evaluations_to_optimum"].fillna(runs["evaluations"]),
         )
         .groupby(["setting", "problem"], observed=True, sort=False)

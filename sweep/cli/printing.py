@@ -94,9 +94,11 @@ def size(config: Path, whole: "Plan") -> None:
     )
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
     if plan.trials:
-        likely = plan.search_runs * each.likely_runs // each.most_runs
         trials = "about " * (each.likely_trials < each.most_trials) + plural(plan.trials, "trial")
-        print(f"  at most {plural(plan.search_runs, 'search run')} for {trials}; likely {likely:,}")
+        if plan.search_runs:
+            print(f"  at most {plural(plan.search_runs, 'search run')} for {trials}")
+        if seconds := whole.search.seconds:
+            print(f"  about {number(seconds)} s of runs for each search")
         print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
 
 

@@ -41,7 +41,14 @@ class FirstFailures:
         for row in rows.select(columns).to_pylist() if self._failures else ():
             if (earlier := self._failures.get(row["label"])) is not None:
                 earlier.append(row)
-                if not row["error"] or error_kind(row["error"]) != error_kind(earlier[0]["error"]):
+                is_time_out = self._plan.search.score == "seconds" and "time limit" in str(
+                    row["error"]
+                )
+                if (
+                    is_time_out
+                    or not row["error"]
+                    or error_kind(row["error"]) != error_kind(earlier[0]["error"])
+                ):
                     del self._failures[row["label"]]
 
     def raise_if_hopeless(self) -> None:

@@ -11,6 +11,8 @@ class Loss(NamedTuple):
 
     cause: str
     may_be_the_runs_fault: bool
+    seconds: float | None = None
+    """The time limit, if that was the cause."""
 
 
 class Pool(Protocol):

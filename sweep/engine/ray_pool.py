@@ -179,7 +179,7 @@ class RayPool:
             self._idle.append(actor)
             if reply := future.result():
                 self._warn(reply)
-            yield batch, reply or Loss(self._cause_of_loss(actor), may_be_the_runs_fault=True)
+            yield batch, reply or self._loss(actor, may_be_the_runs_fault=True)
         else:
             self._admit(actor, future.result())
 
@@ -206,13 +206,14 @@ class RayPool:
         self._failed_starts += not actor.node
         if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
             raise SweepError(f"workers keep dying as they start: {error}")
-        return Loss(self._cause_of_loss(actor), may_be_the_runs_fault=actor.node in _live_nodes())
+        return self._loss(actor, may_be_the_runs_fault=actor.node in _live_nodes())
 
-    def _cause_of_loss(self, actor: _Actor) -> str:
+    def _loss(self, actor: _Actor, may_be_the_runs_fault: bool) -> Loss:
         limit = self._options.limits.seconds or math.inf
-        if time.monotonic() - actor.sent_at >= limit:
-            return f"the run passed the time limit of {limit:g} s (failures.time_limit)"
-        return "the run's process crashed or was killed"
+        if time.monotonic() - actor.sent_at < limit:
+            return Loss("the run's process crashed or was killed", may_be_the_runs_fault)
+        cause = f"the run passed the time limit of {limit:g} s (failures.time_limit)"
+        return Loss(cause, may_be_the_runs_fault, limit)
 
     def _warn(self, reply: Reply) -> None:
         for message in set(reply.warnings) - self._warned:

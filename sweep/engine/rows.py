@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
-from sweep.boundary import Budget, Instance, Observation, Parameters, Target
+from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
 from sweep.store.schema import METRIC, parameter_types
@@ -32,8 +32,7 @@ class CellFacts(NamedTuple):
 class Finished(NamedTuple):
     facts: CellFacts
     seed: int
-    outcome: Observation | str
-    """What it observed, or the error."""
+    outcome: Observation | Failure
 
 
 def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budget) -> CellFacts:
@@ -81,12 +80,11 @@ def run_id(key: str, seed: int) -> str:
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
     """Return a row for each run."""
-    errors = [_storable(run.outcome) if isinstance(run.outcome, str) else None for run in runs]
     own: dict[str, list[object]] = {
         "run_id": [run_id(run.facts.key, run.seed) for run in runs],
         "seed": [run.seed for run in runs],
-        "status": ["ok" if error is None else "failed" for error in errors],
-        "error": list(errors),
+        "status": [_status(run.outcome) for run in runs],
+        "error": [_storable(getattr(run.outcome, "error", None)) for run in runs],
     }
     own |= {name: [getattr(run.outcome, name, None) for run in runs] for name in _OBSERVED}
     scores = [_score(run) for run in runs]
@@ -118,7 +116,7 @@ def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None
     """Return the columns in `_SCORES`: how the run stands to the optimum, or else the record."""
     instance, outcome = run.facts.instance, run.outcome
     miss = None if instance.optimum is None else False
-    if isinstance(outcome, str) or (value := outcome.best_value) is None:
+    if isinstance(outcome, Failure) or (value := outcome.best_value) is None:
         return False, None, None, miss
     if (reference := instance.best_known if miss is None else instance.optimum) is None:
         return True, None, None, None
@@ -127,8 +125,14 @@ def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None
     return True, shortfall / (abs(reference) or 1.0), shortfall, hit
 
 
-def _storable(error: str) -> str:
-    return error[-MAX_ERROR_LENGTH:].encode(errors="replace").decode()
+def _status(outcome: Observation | Failure) -> str:
+    if isinstance(outcome, Observation):
+        return "ok"
+    return "stopped" if outcome.error is None else "failed"
+
+
+def _storable(error: str | None) -> str | None:
+    return error and error[-MAX_ERROR_LENGTH:].encode(errors="replace").decode()
 
 
 def pack(table: pa.Table) -> bytes:

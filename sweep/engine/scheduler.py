@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, suppress
 import pyarrow as pa
 
 from problems.errors import InputError
+from sweep.boundary import Failure
 from sweep.engine import rows
 from sweep.engine.backlog import Ahead, Backlog, Batch, Request
 from sweep.engine.interrupts import Interrupts
@@ -105,10 +106,10 @@ class Scheduler:
         if losses <= self._plan.config.failures.retries:
             self._backlog.retry(batch, losses)
             return
-        plan, ((setting, problem, (seed,)),) = self._plan, batch.cells
+        plan, ((setting, problem, (seed,), _),) = self._plan, batch.cells
         target = plan.targets[setting.label]
         facts = rows.cell_facts(setting, target, plan.problems[problem], plan.budgets[problem])
-        failure = rows.Finished(facts, int(seed), answer.cause)
+        failure = rows.Finished(facts, int(seed), Failure(answer.cause, answer.seconds))
         self._keep(batch, rows.to_table([failure], self._store.schema))
 
     def _rows_of(self, reply: Reply) -> pa.Table:

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Budget, Instance, Key, Observation, RunError, Target
+from sweep.boundary import Budget, Failure, Instance, Key, Observation, RunError, Target
 from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
 from sweep.engine.threads import threads
@@ -126,7 +126,7 @@ class Worker:
             problem = cast(Instance, self._supplies["problem", cell.problem])
             budget = self._options.budgets[cell.problem]
             facts = cell_facts(cell.setting, target, problem, budget)
-            attempt = self._prepare(target, facts, budget)
+            attempt = self._prepare(target, facts, budget, cell.cap)
             files = self._files(cell, target, problem)
             watched = self._watching(cell, target, problem, files)
             started, count, is_over = time.monotonic(), 0, False
@@ -176,37 +176,36 @@ class Worker:
         return partial(self._watch.run, instance, label, known=known)
 
     def _prepare(
-        self, target: Target, facts: CellFacts, budget: Budget
-    ) -> Callable[[int], Observation | str]:
-        """Return a function that does the cell's run for a seed, or gives its error."""
+        self, target: Target, facts: CellFacts, budget: Budget, cap: float | None
+    ) -> Callable[[int], Observation | Failure]:
+        """Return a function that does the cell's run for a seed."""
         if (target.name, facts.instance.name) not in self._prepared:
             self._prepared.add((target.name, facts.instance.name))
             self._watchdog.cancel()  # it may have to compile
         try:
             parameters = target.prepare(facts.instance, facts.parameters)
         except Exception as error:
-            failure = users_traceback(error)
+            failure = Failure(users_traceback(error))
             return lambda _: failure
-        return partial(self._attempt, target, facts.instance, parameters, budget)
+        is_capped = cap and cap < (budget.seconds or self._options.limits.seconds or math.inf)
+        run = partial(target.run_capped, cap=cap or 0.0) if is_capped else target.run
+        return partial(
+            self._attempt, target, partial(run, facts.instance, parameters, budget=budget)
+        )
 
     def _attempt(
-        self,
-        target: Target,
-        instance: Instance,
-        parameters: Mapping[str, object],
-        budget: Budget,
-        seed: int,
-    ) -> Observation | str:
+        self, target: Target, run: Callable[[int], Observation | Failure], seed: int
+    ) -> Observation | Failure:
         for _ in range(1 + self._options.retries):
             try:
                 (self._watchdog.cancel if target.keeps_limits else self._watchdog.start)()
-                return target.run(instance, parameters, seed, budget)
+                return run(seed)
             except RunError as error:
-                failure = str(error)
+                failure = Failure(str(error), error.seconds)
                 if error.is_final:
                     break
             except (Exception, SystemExit) as error:
-                failure = users_traceback(error)
+                failure = Failure(users_traceback(error))
         return failure
 
 

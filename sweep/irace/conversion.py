@@ -83,7 +83,16 @@ class _Scenario:
         runs = options.get("maxExperiments") or options.get("minExperiments")
         if bool(runs) == bool(options.get("maxTime")):
             raise InputError("it needs one budget: maxExperiments, or else maxTime")
-        return search | ({"runs": int(runs)} if runs else {"seconds": options["maxTime"]})
+        search |= {"runs": int(runs)} if runs else {"seconds": options["maxTime"]}
+        return search | ({"score": "seconds"} if self._caps() else {})
+
+    def _caps(self) -> bool:
+        """Return whether irace would cap runs, which makes their cost a time."""
+        options = self._options
+        is_usual = options.get("maxTime") and options.get("boundMax") and options.get("elitist", 1)
+        if options.get("capping") and not options.get("boundMax"):
+            raise InputError("capping needs boundMax")
+        return bool(options.get("capping", is_usual and not self._is_version_3()))
 
     def instances(self, suite: str) -> Config | None:
         folder, file = self._path(f"{suite}InstancesDir"), self._file(f"{suite}InstancesFile")
@@ -116,6 +125,8 @@ class _Scenario:
         program: Config = {"command": self._command(), "value": OUTPUT, "stderr": True}
         program |= {"exit_codes": [0], "folder": str(self._path("execDir") or self._folder)}
         program["in_place"] = True
+        if self._caps() or self._options.get("maxTime"):
+            program["clock"] = "value" if self._caps() else "time"
         program["switches"] = {names[k]: each.switch for k, each in found.parameters.items()}
         entry: Config = {"label": self._runner().stem, "program": program}
         for name, parameter in found.parameters.items():

@@ -16,7 +16,7 @@ MAPPED = {
     ),
     **dict.fromkeys(
         (
-            *("maxExperiments", "minExperiments", "maxTime", "boundMax", "boundPar", "capping"),
+            *("maxExperiments", "minExperiments", "maxTime", "boundMax", "capping"),
             *("digits", "seed", "deterministic", "targetRunnerRetries", "targetRunnerTimeout"),
         ),
         float,
@@ -30,7 +30,7 @@ OF_ITS_METHOD = (
     *("softRestart", "softRestartThreshold", "elitist", "elitistNewInstances", "elitistLimit"),
     *("cappingAfterFirstTest", "cappingType", "boundType", "boundDigits", "boundAsTimeout"),
     *("postselection", "nbIterations", "nbExperimentsPerIteration", "minNbSurvival"),
-    *("nbConfigurations", "confidence"),
+    *("nbConfigurations", "confidence", "boundPar"),
 )
 """These steer how irace searches, and say nothing of what is tuned."""
 LACKING = (

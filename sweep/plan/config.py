@@ -135,7 +135,9 @@ class SearchTable(Table):
     problems: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
     per_problem: bool = False
     sampler: Annotated[Literal["tpe", "random", "qmc", "cmaes"], Lower] = "tpe"
-    score: Annotated[Literal["gap", "effort", "anytime", "gap-effort", "rank"], Lower] = "gap"
+    score: Annotated[
+        Literal["gap", "effort", "anytime", "gap-effort", "rank", "seconds"], Lower
+    ] = "gap"
     racing: bool = True
     finalists: int = Field(default=3, ge=1, le=100)
     parallel: int | None = Field(default=None, ge=1, le=10_000)
@@ -148,9 +150,7 @@ class SearchTable(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.seconds:
-            raise InputError("seconds (irace's maxTime) is not supported")
-        if not (self.trials or self.runs):
+        if not (self.trials or self.runs or self.seconds):
             object.__setattr__(self, "trials", DEFAULT_TRIALS)
         if self.sampler == "cmaes" and self.score == "gap-effort":
             raise InputError("the sampler 'cmaes' takes one objective, and 'gap-effort' has two")

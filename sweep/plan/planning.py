@@ -39,7 +39,7 @@ MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
 FIRST_SEARCH_SEED = 1_000_000_000
 # Raise it with any change in sweep/search/ that alters a config's trials.
-SEARCH_METHOD = 3
+SEARCH_METHOD = 4
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
 ConfigSource = str | Path | Mapping[str, object]
@@ -56,14 +56,17 @@ class Search(NamedTuple):
     def ranges(self) -> Mapping[str, Range]:
         return self.space.ranges
 
+    def has_defaults(self, own: Parameters) -> bool:
+        """Return whether a searched parameter has a default, among the target's `own` or stated."""
+        return any(key in own or span.default is not None for key, span in self.ranges.items())
+
     def first_settings(self, defaults: Parameters) -> list[Drawn]:
         """Return the setting to beat, and then the other initial ones.
 
         That is the defaults; or, if there are none, the first initial setting.
         """
         initial = [drawn for wanted in self.initial if (drawn := self.space.exactly(wanted))]
-        has_defaults = any(k in defaults or r.default is not None for k, r in self.ranges.items())
-        first = [self.space.start(defaults)] if has_defaults or not initial else []
+        first = [self.space.start(defaults)] if self.has_defaults(defaults) or not initial else []
         return list({tuple(each.values()): each for each in [*first, *initial]}.values())
 
     def trial_setting(self, study: str, drawn: Parameters) -> Setting:
@@ -136,6 +139,10 @@ class Plan:
         return self.config.failures.time_limit or (
             10 * seconds + 60 if seconds else DEFAULT_TIME_LIMIT
         )
+
+    def time_out(self, problem: str) -> float:
+        """Return the time at which a run counts as unfinished."""
+        return self.budgets[problem].seconds or self.time_limit
 
     @property
     def limits(self) -> Limits:
@@ -249,6 +256,8 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     limit, seconds = config.failures.time_limit, config.budget.seconds
     if limit and seconds and limit <= seconds:
         raise InputError("failures.time_limit: must be above budget.seconds, or every run fails")
+    if search.score == "seconds" and not (limit or seconds):
+        raise InputError("search.score: 'seconds' needs budget.seconds or failures.time_limit")
     plan = Plan(
         config,
         folder,
@@ -259,7 +268,9 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         [Search(s, e.space(s.parameters), e.initial) for s, e in expanded if e.ranges],
         seeds,
         tuning_problems,
-        *_search_seeds(search, seeds),
+        *_search_seeds(
+            search, seeds, effort(search, 1 if search.per_problem else len(tuning_problems)).seeds
+        ),
         size,
         depends_on,
         process_state.arithmetic(),
@@ -269,7 +280,7 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     return plan
 
 
-def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:
+def _search_seeds(search: SearchTable, final: Seeds, count: int) -> tuple[Seeds, Seeds]:
     """Return the seeds that score trials and those that confirm finalists; no final run uses
     either.
     """
@@ -280,9 +291,11 @@ def _search_seeds(search: SearchTable, final: Seeds) -> tuple[Seeds, Seeds]:
 
     def fresh(start: int) -> list[int]:
         unused = (seed for seed in itertools.count(start, 2) if seed not in taken)
-        return list(itertools.islice(unused, _count(search.seeds)))
+        return list(itertools.islice(unused, count))
 
-    return np.array(listed or fresh(FIRST_SEARCH_SEED)), np.array(fresh(FIRST_SEARCH_SEED + 1))
+    return np.array(listed[:count] or fresh(FIRST_SEARCH_SEED)), np.array(
+        fresh(FIRST_SEARCH_SEED + 1)
+    )
 
 
 def _count(seeds: int | list[int]) -> int:
@@ -306,6 +319,8 @@ def _measure(config: Config, entries: list[Entry], problems: int, tuning_problem
     )
     if settings > MAX_SETTINGS:
         raise InputError(f"algorithms: {settings:,} settings; the limit is {MAX_SETTINGS:,}")
+    if search.seconds and not (search.runs or search.trials):  # then nothing can be foretold
+        size = size._replace(trials=studies, search_runs=0)
     if (total := size.runs + size.search_runs + size.default_runs) > MAX_RUNS:
         raise InputError(
             f"the plan has {total:,} runs; the limit is {MAX_RUNS:,}. "

@@ -28,6 +28,8 @@ class Cell(NamedTuple):
     setting: Setting
     problem: str
     seeds: Seeds
+    cap: float | None = None
+    """The seconds after which a search no longer cares for these runs."""
 
 
 def name_with(label: str, parameters: Parameters) -> str:

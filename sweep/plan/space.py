@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.base import Floats
+from problems.base import Counts, Floats
 from problems.errors import InputError
 from sweep.boundary import Parameters
 from sweep.expressions import Expression
@@ -29,9 +29,9 @@ class Space:
     per_problem: Mapping[str, Parameters] = field(default_factory=dict)
 
     @property
-    def is_choice(self) -> np.ndarray:
-        """For each axis, whether its values have no order."""
-        return np.array([bool(span.choices) and not span.ordered for span in self.ranges.values()])
+    def choice_counts(self) -> Counts:
+        """For each axis, the count of its values if they have no order, and else 0."""
+        return np.array([0 if r.ordered else len(r.choices or ()) for r in self.ranges.values()])
 
     def draw(self, value_of: Callable[[str, Range], Any]) -> Drawn | None:
         """Return the setting that has these values, or None if it is forbidden.

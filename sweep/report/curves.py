@@ -13,8 +13,9 @@ from sweep.analysis import compare, per_problem
 from sweep.formats import count, percent
 from sweep.report import style
 from sweep.report.blocks import Chart, Table
-from sweep.report.data import ReportData
+from sweep.report.data import CURVE_SETTINGS, ReportData
 from sweep.report.paper.figures import PLOTTED_PROBLEMS
+from sweep.store.schema import DEFAULT_RUNS
 
 PANELS = 8
 POINTS = 120
@@ -218,6 +219,30 @@ def run_times(data: ReportData) -> Iterator[Chart | Table]:
         text_columns=0,
         is_folded=True,
     )
+
+
+def solved_against_time(data: ReportData) -> Iterator[Chart]:
+    """Yield the share of runs that finish within each time, where time is the score."""
+    if data.metric != "seconds":
+        return
+    both = [data.runs[data.runs["setting"].isin(data.leaders)], data.stored.scored(DEFAULT_RUNS)]
+    runs = pd.concat([each.astype({"setting": str}) for each in both])
+    if not (times := runs.loc[runs["is_solved"], "seconds"].clip(lower=1e-6)).size:
+        return
+    figure, (panel,) = style.panels(1, 1, 3.2)
+    settings = list(dict.fromkeys([*data.leaders, *runs["setting"]]))[: CURVE_SETTINGS + 1]
+    ends = times.min() / 1.5, np.nanmax([runs["time_out"].max(), 1.5 * times.max()])
+    for place, setting in enumerate(settings):
+        own = runs[runs["setting"] == setting]
+        solved = np.sort(own.loc[own["is_solved"], "seconds"].clip(lower=1e-6))
+        shares = 100 * np.r_[np.arange(len(solved) + 1), len(solved)] / len(own)
+        line = style.line_style(place)
+        panel.step(np.r_[ends[0], solved, ends[1]], shares, where="post", **line)
+    _as_shares(panel, "Seconds")
+    panel.set_ylabel("Runs solved")
+    style.add_legend(figure, settings)
+    caption = "The share of the final runs, over all instances and seeds, that finish in that time."
+    yield Chart("solved-against-time", "Instances solved against time", figure, caption)
 
 
 def _as_shares(panel: Axes, across: str) -> None:

@@ -21,7 +21,7 @@ class ReportData(Comparison):
     ) -> None:
         super().__init__(stored)
         self.trials, self.marked_against, self.most_rows = stored.trials, against, most_rows
-        self.shown = short if self.metric == "shortfall" else percent
+        self.shown = short if self.metric in ("shortfall", "seconds") else percent
         self.algorithm_of = dict(
             zip(self.summary["setting"], self.summary["algorithm"], strict=True)
         )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sweep.analysis import compare, tuning
 from sweep.analysis.summary import doubts, records_beaten
+from sweep.boundary import TIME_OUT_PENALTY
 from sweep.formats import count, plural, probability, some
 from sweep.report.data import ReportData
 from sweep.report.paper.hybrid import hybrid_verdict
@@ -147,6 +148,11 @@ def cautions(data: ReportData) -> Iterator[str]:
         yield f"The values of {some(unchecked)} are its own word: no solution was checked."
     if on_bounds := list(tuning.choices_on_bounds(data.stored)):
         yield " ".join(on_bounds[:MOST_OF_A_KIND])
+    if data.metric == "seconds":
+        yield (
+            f"Settings are compared by their seconds. The {(~data.runs['is_solved']).sum():,} runs "
+            f"that did not finish count as {TIME_OUT_PENALTY} times the limit."
+        )
     if data.metric == "rank":
         yield (
             "Gaps on these problems share no unit, so runs are compared by their percentile among "

@@ -8,7 +8,8 @@ import pandas as pd
 
 from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
-from sweep.formats import MISSING, count, is_missing, number, percent, plural
+from sweep.boundary import TIME_OUT_PENALTY
+from sweep.formats import MISSING, count, is_missing, number, percent, plural, short
 from sweep.report.paper.figures import (
     BUDGETS_NOTE,
     PAPER,
@@ -16,6 +17,7 @@ from sweep.report.paper.figures import (
     paper_aggregates,
     with_published,
 )
+from sweep.store.schema import DEFAULT_RUNS
 
 SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN = 10, 4, 8
 
@@ -30,6 +32,10 @@ def outcome(stored: Stored) -> Outcome:
     from sweep.analysis.tuning import choices_on_bounds  # SciPy is slow to import
 
     summary, notes = stored.current(stored.summary), []
+    if stored.is_timed:
+        columns = ["setting", "finished", "mean seconds", f"PAR{TIME_OUT_PENALTY}"]
+        notes = [*islice(choices_on_bounds(stored), SETTINGS_SHOWN), *_command_lines(stored)]
+        return Outcome(columns, list(_by_time(stored)), notes)
     best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
     equal = at_papers_budget(stored, best.index.tolist())
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
@@ -60,9 +66,31 @@ def outcome(stored: Stored) -> Outcome:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):
         notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
+    return Outcome(columns, rows, [*notes, *_command_lines(stored)])
+
+
+def _command_lines(stored: Stored) -> Iterator[str]:
     for name, line in islice(stored.manifest.commands.items(), SETTINGS_SHOWN):
-        notes.append(f"\nThe command line of {name}:\n  {line}")
-    return Outcome(columns, rows, notes)
+        yield f"\nThe command line of {name}:\n  {line}"
+
+
+def _by_time(stored: Stored) -> Iterator[list[str]]:
+    from sweep.analysis.compare import run_losses
+
+    both = [stored.current(stored.figures), stored.scored(DEFAULT_RUNS)]
+    runs = pd.concat(
+        [each.astype({"setting": str, "problem": str}) for each in both], ignore_index=True
+    )
+    runs = runs.assign(loss=run_losses(runs, "seconds"))
+    groups = sorted(runs.groupby("setting"), key=lambda pair: pair[1]["loss"].mean())
+    for setting, own in groups[:SETTINGS_SHOWN]:
+        solved = own.loc[own["is_solved"], "seconds"]
+        yield [
+            setting,
+            f"{len(solved):,}/{len(own):,}",
+            short(solved.mean()),
+            short(own["loss"].mean()),
+        ]
 
 
 def _overall(summary: pd.DataFrame) -> Iterator[list[str]]:

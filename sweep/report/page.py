@@ -34,7 +34,12 @@ _SECTIONS: dict[str, list[Maker]] = {
     "Ranking": [tables.ranking],
     "Errors": [tables.errors],
     "Tests": [tables.by_suite, tables.tests],
-    "Progress": [curves.share_solved, curves.convergence, curves.run_times],
+    "Progress": [
+        curves.solved_against_time,
+        curves.share_solved,
+        curves.convergence,
+        curves.run_times,
+    ],
     "Problems": [tables.marks, rank_charts.problem_heat_maps, curves.box_plots, tables.per_problem],
     paper.TITLE: [paper.paper_tables],
     "Parameters": [
@@ -92,7 +97,11 @@ def _verdict(data: ReportData, sections: list[Section]) -> Chart | None:
         return chart if isinstance(chart, Chart) else None
     for section in sections:
         for block in section.blocks:
-            if isinstance(block, Chart) and block.slug in ("convergence", "box-plots"):
+            if isinstance(block, Chart) and block.slug in (
+                "solved-against-time",
+                "convergence",
+                "box-plots",
+            ):
                 section.blocks.remove(block)
                 return block
     return None

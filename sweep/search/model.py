@@ -1,23 +1,24 @@
-"""A Gaussian process over a study's trials. It proposes the next trials and names the finalists.
+"""A Gaussian process over a study's trials. It proposes the next trials and names the best.
 
-TPE keeps to wherever a few trials were lucky, and a race's scores are noisy. This pools them all,
-and weighs each trial by its runs. A score is the sum of one curve for each parameter and a surface
-over all of them, so a cliff in one parameter does not hide what is known of the others.
+TPE keeps to wherever a few trials were lucky, and a race's scores are noisy. This pools them all.
+A height is the sum of one curve for each parameter and a surface over all of them, so a cliff in
+one parameter does not hide what is known of the others.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
-from problems.base import Floats
+from problems.base import Counts, Floats
 
 MOST_TRIALS = 300
-CANDIDATES = 400
-EXPLORATION = 1.5
-CURVE_LENGTH, CHOICES_APART = 0.3, 0.7
-"""In the unit cube."""
+KNOTS, CURVE_LENGTH, CHOICES_APART = 9, 0.3, 0.7
+"""A curve is straight between its knots. The other two are distances in the unit cube."""
+REFIT_GROWTH = 1.5
+CANDIDATES, PARENTS, REACHES, EXPLORATION = 50, 8, (0.3, 0.15, 0.07), 1.0
+_PLACES = np.linspace(0, 1, KNOTS)
+_WIGGLES = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / CURVE_LENGTH))
 
 
 class _Shape(NamedTuple):
@@ -35,139 +36,167 @@ class _Shape(NamedTuple):
         return cls(curves, lengths, *np.exp(logarithms[-3:]))
 
 
+class _Features(NamedTuple):
+    """Of some points. With these, every covariance is a product of matrices."""
+
+    wiggles: Floats
+    places: Floats
+
+
 class Model:
-    def __init__(self, is_choice: np.ndarray) -> None:
-        self._is_choice, axes = is_choice, np.ones(len(is_choice))
-        prior = _Shape(-1.5 * axes, 0 * axes, surface=-1, run_noise=0, trial_noise=-4)
+    def __init__(self, choices: Counts) -> None:
+        """`choices` gives, for each axis, the count of its unordered values, or else 0."""
+        self._choices, axes = choices, np.ones(len(choices))
+        self._wiggle_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
+        self._place_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, 1))
+        crowding = np.log(max(1, len(axes) / 6))  # of many parameters, each matters less
+        prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, -1, 0, -4)
         width = _Shape(1.5 * axes, axes, surface=1, run_noise=1, trial_noise=1)
         self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
         self._logarithms, self._fitted_at = self._prior, 0
 
     def learn(
-        self, points: Floats, heights: Floats, runs: Floats, is_thorough: bool = False
+        self, points: Floats, heights: Floats, noise: Floats, is_thorough: bool = False
     ) -> None:
-        """Fit the model to the trials' heights, which have a mean near 0 and a deviation near 1."""
-        count, kept = len(points), np.argsort(-runs, kind="stable")[:MOST_TRIALS]
-        self._points, self._runs, self._heights = points[kept], runs[kept], heights[kept]
-        if count >= 1.3 * self._fitted_at:
-            distances = np.stack([*self._distances(self._points)], axis=-1)
-            reach = 8 if is_thorough else 4
+        """Fit the model to heights whose mean is near 0 and whose deviation is near 1.
+
+        `noise` is their covariance, in units of the variance of one run.
+        """
+        self._points, self._heights, self._unit_noise = points, heights, noise
+        self._known = self._features(points)
+        if len(points) >= REFIT_GROWTH * self._fitted_at:
+            reach, rounds = (8, 80) if is_thorough else (4, 15)
             bounds = list(zip(self._prior - reach, self._prior + reach, strict=True))
-            options = {
-                "bounds": bounds,
-                "jac": True,
-                "options": {"maxiter": 80 if is_thorough else 25},
-            }
-            pairs = distances**2, _curve(distances)
-            found = optimize.minimize(self._misfit, self._logarithms, pairs, "L-BFGS-B", **options)
+            options = {"bounds": bounds, "jac": True, "options": {"maxiter": rounds}}
+            found = optimize.minimize(self._misfit, self._logarithms, (), "L-BFGS-B", **options)
             # Rounded, to be the same on any machine.
-            self._logarithms, self._fitted_at = np.round(found.x, 1), count
+            self._logarithms, self._fitted_at = np.round(found.x, 1), len(points)
         self._shape = _Shape.of(self._logarithms)
-        covariance = self._signal(self._points) + self._noise(self._shape)
-        self._factor = linalg.cho_factor(covariance, lower=True)
-        self._weights = linalg.cho_solve(self._factor, self._heights)
+        signal = self._signal(self._known, self._known)
+        self._factor = linalg.cholesky(signal + self._noise(self._shape), lower=True)
+        self._weights = linalg.cho_solve((self._factor, True), heights)
+
+    def of_trials(self) -> tuple[Floats, Floats]:
+        """Return the mean and the deviation of each trial's own height. Lower is better."""
+        signal = self._signal(self._known, self._known)
+        signal += self._shape.trial_noise * np.eye(len(signal))
+        variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
+        return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the deviation. Lower is better."""
-        cross = self._signal(points)
-        explained = linalg.solve_triangular(
-            self._factor[0], cross.T, lower=True, check_finite=False
-        )
-        variance = self._shape.surface + self._shape.curves.sum() - (explained**2).sum(axis=0)
+        """Return the mean and the deviation."""
+        cross = self._signal(new := self._features(points), self._known)
+        prior = self._shape.surface + new.wiggles**2 @ self._shape.curves[self._wiggle_axes]
+        variance = prior - (self._explained(cross) ** 2).sum(axis=0)
         return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def mean(self, points: Floats) -> Floats:
-        return self._signal(points) @ self._weights
+        return self._signal(self._features(points), self._known) @ self._weights
 
     def covariance(self, points: Floats) -> Floats:
         """Return the doubt that is left about the heights at these points, taken together."""
-        explained = linalg.solve_triangular(self._factor[0], self._signal(points).T, lower=True)
-        return self._signal(points, points) - explained.T @ explained
+        explained = self._explained(self._signal(new := self._features(points), self._known))
+        return self._signal(new, new) - explained.T @ explained
 
     def explained(self) -> float:
         """Return the share of the heights' variance that predicting each from the rest explains."""
-        precisions = np.diag(linalg.cho_solve(self._factor, np.eye(len(self._points))))
+        precisions = np.diag(_inverse(self._factor))
         return float(1 - np.mean((self._weights / precisions) ** 2) / (self._heights.var() or 1))
 
-    def propose(self, rng: np.random.Generator) -> Floats:
-        """Return a point that is likely to be good, by a random mix of its mean and its doubt."""
-        boldness = EXPLORATION * rng.exponential()
-        means = self._heights - self._noise(self._shape) @ self._weights  # at the trials
-        best = self._points[np.argsort(np.round(means, 6), kind="stable")[:8]]
-        for reach in (0.25, 0.1):
-            points = best[rng.integers(len(best), size=CANDIDATES // 2)]
-            is_moved = rng.random(points.shape) < max(0.4, 1.5 / points.shape[1])
-            steps = points + reach * rng.normal(size=points.shape)
-            moved = np.where(self._is_choice, rng.random(points.shape), steps.clip(0, 1))
-            points = np.where(is_moved, self._onto_choices(moved), points)
-            mean, deviation = self.predict(points)
-            best = points[np.argsort(np.round(mean - boldness * deviation, 6), kind="stable")[:4]]
-        return best[0]
+    def propose(self, count: int, is_active: np.ndarray, rng: np.random.Generator) -> Floats:
+        """Return points that are likely to be good, each the best by a curve drawn for itself.
 
-    def _onto_choices(self, points: Floats) -> Floats:
-        for axis in np.flatnonzero(self._is_choice):
-            known = np.unique(self._points[:, axis])
-            points[:, axis] = known[(points[:, axis] * len(known)).astype(int)]
-        return points
+        That is Thompson sampling, among variations on the best trials. `is_active` is by trial and
+        axis.
+        """
+        best = np.argsort(np.round(self.of_trials()[0], 6), kind="stable")[:PARENTS]
+        scales = np.sqrt(self._shape.curves[self._wiggle_axes])
+        # A draw from the prior, less what the data would have made of it, is one from the
+        # posterior.
+        draws = scales[:, None] * rng.normal(size=(len(scales), count))
+        errors = linalg.cholesky(self._noise(self._shape), lower=True) @ rng.normal(
+            size=(len(self._points), count)
+        )
+        taken = linalg.cho_solve((self._factor, True), self._known.wiggles @ draws + errors)
+        boldness = EXPLORATION * np.linspace(0, 1, count + 1)[1:]
+        doubts = boldness * (draws - scales[:, None] ** 2 * (self._known.wiggles.T @ taken))
+        parents = rng.choice(best, (count, CANDIDATES))
+        points, may_move = self._points[parents], is_active[parents]
+        for reach in REACHES:
+            is_moved = may_move & (rng.random(points.shape) < max(reach, 1 / points.shape[-1]))
+            steps = (points + reach * rng.normal(size=points.shape)).clip(0, 1)
+            moved = np.where(self._choices, self._on_choices(rng.random(points.shape)), steps)
+            points = np.where(is_moved, moved, points)
+            new = self._features(points.reshape(count * CANDIDATES, -1))
+            heights = (self._signal(new, self._known) @ self._weights).reshape(count, -1)
+            heights += np.einsum("ijk,ki->ij", new.wiggles.reshape(count, CANDIDATES, -1), doubts)
+            kept = np.argsort(np.round(heights, 6), kind="stable")[
+                :, np.arange(CANDIDATES) % 3, None
+            ]
+            points, may_move = (np.take_along_axis(each, kept, 1) for each in (points, may_move))
+        return points[:, 0]
 
-    def _distances(self, points: Floats, others: Floats | None = None) -> Iterator[Floats]:
-        """Yield, for each axis, the distance from each of these points to each trial, or other."""
-        others = self._points if others is None else others
-        for axis, is_choice in enumerate(self._is_choice):
-            distances = np.abs(points[:, [axis]] - others[:, axis])
-            yield np.where(distances, CHOICES_APART, 0.0) if is_choice else distances
+    def _on_choices(self, points: Floats) -> Floats:
+        counts = np.maximum(self._choices, 1)
+        return (np.floor(points * counts) + 0.5) / counts
 
-    def _signal(self, points: Floats, others: Floats | None = None) -> Floats:
-        """Return the covariance of each of these points with each trial, or each other point."""
-        shape, count = self._shape, len(self._points if others is None else others)
-        curves, squares = np.zeros((2, len(points), count))
-        for axis, distances in enumerate(self._distances(points, others)):
-            curves += shape.curves[axis] * _curve(distances)
-            squares += (distances / shape.lengths[axis]) ** 2
-        return curves + shape.surface * _surface(squares)[0]
+    def _features(self, points: Floats) -> _Features:
+        wiggles, places = [], []
+        for shares, count in zip(points.T, self._choices.tolist(), strict=True):
+            if count:
+                wiggles.append(np.abs(shares[:, None] * count - 0.5 - np.arange(count)) < 0.25)
+                places.append(wiggles[-1] * (CHOICES_APART / np.sqrt(2)))
+            else:
+                hats = 1 - np.abs(shares[:, None] - _PLACES) * (KNOTS - 1)
+                wiggles.append(np.maximum(hats, 0) @ _WIGGLES)
+                places.append(shares[:, None])
+        return _Features(np.hstack(wiggles).astype(float), np.hstack(places))
+
+    def _parts(self, shape: _Shape, one: _Features, other: _Features) -> tuple[Floats, Floats]:
+        """Return the curves' covariance, and the squared distances that the surface's follows."""
+        here, there = (each.places / shape.lengths[self._place_axes] for each in (one, other))
+        squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
+        curves = one.wiggles * shape.curves[self._wiggle_axes] @ other.wiggles.T
+        return curves, np.maximum(squares, 0)
+
+    def _signal(self, one: _Features, other: _Features) -> Floats:
+        curves, squares = self._parts(self._shape, one, other)
+        return curves + self._shape.surface * _matern(np.sqrt(5 * squares))
 
     def _noise(self, shape: _Shape) -> Floats:
-        return np.diag(shape.run_noise / self._runs + shape.trial_noise)
+        return shape.run_noise * self._unit_noise + shape.trial_noise * np.eye(len(self._points))
 
-    def _misfit(self, logarithms: Floats, squares: Floats, curves: Floats) -> tuple[float, Floats]:
-        """Return the negative log of the posterior, and its gradient.
+    def _explained(self, cross: Floats) -> Floats:
+        return linalg.solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
 
-        The arrays are by pair and axis.
-        """
+    def _misfit(self, logarithms: Floats) -> tuple[float, Floats]:
+        """Return the negative log of the posterior, and its gradient."""
         shape, strain = _Shape.of(logarithms), (logarithms - self._prior) / self._prior_width
-        surface, slope = _surface(squares @ shape.lengths**-2)
-        covariance = curves @ shape.curves + shape.surface * surface + self._noise(shape)
-        factor = linalg.cho_factor(covariance, lower=True)
-        inverse = linalg.cho_solve(factor, np.eye(len(covariance)))
-        weights = inverse @ self._heights
-        value = (self._heights @ weights + strain @ strain) / 2 + np.log(np.diag(factor[0])).sum()
+        (wiggles, places), known = self._known, self._known
+        curves, squares = self._parts(shape, known, known)
+        surface = shape.surface * _matern(distances := np.sqrt(5 * squares))
+        factor = linalg.cholesky(curves + surface + self._noise(shape), lower=True)
+        weights = (inverse := _inverse(factor)) @ self._heights
+        value = (self._heights @ weights + strain @ strain) / 2 + np.log(np.diag(factor)).sum()
         excess = (inverse - np.outer(weights, weights)) / 2
+        pull = excess * shape.surface * 5 / 3 * (1 + distances) * np.exp(-distances)
+        by_place = 2 * (pull.sum(axis=0) @ places**2 - (pull @ places * places).sum(axis=0))
         gradient = _Shape(
-            shape.curves * np.tensordot(excess, curves),
-            shape.surface * np.tensordot(excess * slope, squares) / shape.lengths**2,
-            shape.surface * (excess * surface).sum(),
-            shape.run_noise * (np.diag(excess) / self._runs).sum(),
+            shape.curves * np.bincount(self._wiggle_axes, (excess @ wiggles * wiggles).sum(axis=0)),
+            np.bincount(self._place_axes, by_place) / shape.lengths**2,
+            (excess * surface).sum(),
+            shape.run_noise * (excess * self._unit_noise).sum(),
             shape.trial_noise * np.trace(excess),
         )
         return value, np.hstack(gradient) + strain / self._prior_width
 
 
-def ranked(scores: Floats) -> Floats:
-    """Return the scores' ranks, so that no scale matters.
-
-    The worst quarter tie: a cliff would rule the fit.
-    """
-    heights = np.searchsorted(np.sort(scores), scores).clip(0, 0.75 * len(scores))
-    return np.round((heights - heights.mean()) / (heights.std() or 1), 3)
+def _matern(distances: Floats) -> Floats:
+    """Return Matérn's 5/2 covariance."""
+    return (1 + distances + distances**2 / 3) * np.exp(-distances)
 
 
-def _curve(distances: Floats) -> Floats:
-    """Return the exponential covariance, which allows kinks."""
-    return np.exp(-distances / CURVE_LENGTH)
-
-
-def _surface(squares: Floats) -> tuple[Floats, Floats]:
-    """Return Matérn's 5/2 covariance, and its slope by a log length per unit of scaled square."""
-    distance = np.sqrt(5 * squares)
-    decay = np.exp(-distance)
-    return (1 + distance + distance**2 / 3) * decay, 5 / 3 * (1 + distance) * decay
+def _inverse(factor: Floats) -> Floats:
+    """Return a matrix's inverse, given its lower Cholesky factor."""
+    lower = linalg.lapack.dpotri(factor, lower=True)[0]
+    return lower + lower.T - np.diag(np.diag(lower))

@@ -1,55 +1,38 @@
-"""The decisions of a search: which trials go on, which are finalists, and which is chosen."""
+"""The last decisions of a search: which settings are best, and which of them is chosen."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from problems.base import Floats
 from sweep import signed_rank
-from sweep.plan import effort
 
 SIGNIFICANCE = 0.1
-RIVALS = 24
-
-
-class Gate:
-    """Lets the best trials of a stage through, and no more than their share."""
-
-    def __init__(self) -> None:
-        self._scores: list[Floats] = []
-        self._passed = 0
-
-    def admits(self, score: Floats) -> bool:
-        """Return whether a trial goes on.
-
-        It may lead in any objective, and meets the latest trials, since a search gets better.
-        """
-        rivals = np.reshape(self._scores[-RIVALS:], (-1, len(score)))
-        self._scores.append(score)
-        ahead = (rivals < score).sum(axis=0) + (rivals == score).sum(axis=0) / 2
-        is_good = len(rivals) >= 2 and (ahead < (len(rivals) + 1) / effort.ONE_IN).any()
-        is_admitted = bool(is_good and self._passed < 1 + len(self._scores) / effort.ONE_IN)
-        self._passed += is_admitted
-        return is_admitted
 
 
 def is_worse(losses: Floats, rival: Floats) -> bool:
-    """Return whether the losses are worse on average, and significantly so by a signed-rank
-    test.
-    """
+    """Return whether the losses are worse on average, and significantly so by signed ranks."""
     return (losses - rival).mean() > 0 and signed_rank.one_sided(losses - rival) <= SIGNIFICANCE
 
 
-def shortlist(scores: Sequence[Floats], count: int) -> list[int]:
-    """Return the positions of the best few. With two objectives, only from the Pareto front."""
+def is_better_on_average(losses: Floats, rival: Floats) -> bool:
+    """Return whether a paired t-test finds their mean to be the lower. One pair is believed."""
+    lead, count = (rival - losses).mean(), len(losses)
+    if lead <= 0 or count == 1:
+        return bool(lead > 0)
+    error = ((rival - losses) / lead).std(ddof=1) / np.sqrt(count)
+    return bool(error * special.stdtrit(count - 1, 1 - SIGNIFICANCE) <= 1)
+
+
+def by_fronts(scores: Floats) -> list[int]:
+    """Return positions from best to worst: the Pareto front, and then the rest."""
     order = sorted(range(len(scores)), key=lambda k: tuple(scores[k]))
-    if len(scores[0]) == 1:
-        return order[:count]
     front = order[:1]
     for k in order:
-        if scores[k][1] < scores[front[-1]][1]:
+        if scores[k][-1] < scores[front[-1]][-1]:
             front.append(k)
-    return front[:count]
+    return list(dict.fromkeys([*front, *order]))
 
 
 def choose(losses: Sequence[Floats]) -> int:

@@ -21,21 +21,20 @@ class RunSummary(NamedTuple):
     evaluations_to_optimum: int | None
     trace_evaluations: list[int] | None = None
     trace_values: list[float] | None = None
+    seconds: float | None = None
 
 
 class RunCache:
     def __init__(self, with_traces: bool) -> None:
-        self.columns = [
-            "setting",
-            "problem",
-            "seed",
-            *RunSummary._fields[: None if with_traces else -2],
-        ]
+        wanted = (name for name in RunSummary._fields if with_traces or "trace" not in name)
+        self.columns = ["setting", "problem", "seed", *wanted]
         self._runs: dict[tuple[str, str, int], RunSummary] = {}
         self._claimed: set[tuple[str, str, int]] = set()
 
     def add(self, rows: pa.Table) -> None:
-        columns = [rows[name].to_pylist() for name in self.columns]
+        absent = [None] * len(rows)
+        names = (*self.columns[:3], *RunSummary._fields)
+        columns = [rows[name].to_pylist() if name in self.columns else absent for name in names]
         for setting, problem, seed, *measure in zip(*columns, strict=True):
             self._runs[setting, problem, seed] = RunSummary(*measure)
             self._claimed.discard((setting, problem, seed))
@@ -43,7 +42,7 @@ class RunCache:
     def get(self, setting: Setting, instance: ProblemSeed) -> RunSummary:
         return self._runs[(setting.name, *instance)]
 
-    def claim(self, wanted: Iterable[tuple[Setting, ProblemSeed]]) -> list[Cell]:
+    def claim(self, wanted: Iterable[tuple[Setting, ProblemSeed]], cap: float | None) -> list[Cell]:
         """Return the runs that are neither stored nor claimed: two trials can draw one setting."""
         cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
         for setting, (problem, seed) in wanted:
@@ -53,6 +52,6 @@ class RunCache:
                 self._claimed.add(key)
                 cells.setdefault((setting.name, problem), (setting, set()))[1].add(seed)
         return [
-            Cell(setting, problem, np.array(sorted(seeds)))
+            Cell(setting, problem, np.array(sorted(seeds)), cap)
             for (_, problem), (setting, seeds) in cells.items()
         ]

@@ -1,15 +1,26 @@
 """A space as Optuna sees it, and the samplers that draw from it."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import count, islice
 from typing import Any
 
+import numpy as np
 import optuna
 from optuna import samplers
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial, TrialState
 
 from sweep.plan.config import SearchTable
 from sweep.plan.ranges import Range
 from sweep.plan.space import Drawn, Space
+
+TPE_EVERY = 24
+"""With the default sampler, TPE draws one trial in so many, and any that the model cannot fill."""
+MOST_REFUSALS = 3
+"""After so many forbidden settings from a sampler, an allowed one is drawn at random."""
+Distributions = dict[str, BaseDistribution]
+Proposer = Callable[[np.random.Generator], Iterator[Drawn]]
 
 
 def _axis(name: str, span: Range) -> str:
@@ -56,8 +67,78 @@ def for_optuna(space: Space, parameters: Drawn) -> dict[str, Any]:
     return drawn
 
 
-def new_study(name: str, search: SearchTable, space: Space) -> optuna.Study:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
+class ModelSampler(samplers.BaseSampler):
+    """Answers with a whole setting if it has been given one, and else asks another sampler.
+
+    The settings are the initial ones, and those that our model proposes for a heat.
+    """
+
+    def __init__(self, other: samplers.BaseSampler, space: Space, search: SearchTable) -> None:
+        self._other, self._space, self._search = other, space, search
+        self._proposals: Iterator[Drawn] = iter(())
+        self._values: dict[str, Any] | None = None
+        self.rng = np.random.default_rng(search.seed)
+
+    def prepare(self, first: int, count: int, propose: Proposer | None) -> None:
+        """Have the model propose the settings of the next `count` trials, if that is its job."""
+        self.rng, self._proposals = np.random.default_rng([self._search.seed, first]), iter(())
+        if self._search.sampler == "tpe" and self._search.score != "gap-effort":
+            is_tpes_turn = (first + count) // TPE_EVERY > first // TPE_EVERY
+            at_random = (self._space.random(self.rng) for _ in range(count))
+            self._proposals = (
+                islice(propose(self.rng), count - is_tpes_turn) if propose else at_random
+            )
+
+    def next_setting(self, wanted: Drawn | None) -> Drawn | None:
+        """Settle the next trial's setting, and return it; or None if the other sampler draws it."""
+        wanted = wanted or next(self._proposals, None)
+        self._values = for_optuna(self._space, wanted) if wanted else None
+        return wanted
+
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
+        return {} if self._values else self._other.infer_relative_search_space(study, trial)
+
+    def sample_relative(
+        self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions
+    ) -> dict[str, Any]:
+        return {} if self._values else self._other.sample_relative(study, trial, search_space)
+
+    def sample_independent(
+        self, study: optuna.Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        if self._values and name in self._values:
+            return self._values[name]
+        return self._other.sample_independent(study, trial, name, distribution)
+
+    def before_trial(self, study: optuna.Study, trial: FrozenTrial) -> None:
+        self._other.before_trial(study, trial)
+
+
+class Asker:
+    """A study whose trials begin with the given settings, and are never forbidden."""
+
+    def __init__(self, name: str, search: SearchTable, space: Space, first: list[Drawn]) -> None:
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self._space, self._first = space, iter(first)
+        self.sampler = ModelSampler(_optunas_own(search, space), space, search)
+        directions: list[Any] = ["minimize"] * len(search.score.split("-"))
+        self.study = optuna.create_study(
+            study_name=name, sampler=self.sampler, directions=directions
+        )
+
+    def ask(self) -> tuple[optuna.Trial, Drawn]:
+        wanted = next(self._first, None)
+        for refusals in count(1):
+            exactly = self.sampler.next_setting(wanted)
+            drawn = suggest(self._space, trial := self.study.ask())
+            if parameters := exactly or drawn:
+                break
+            self.study.tell(trial, state=TrialState.FAIL)
+            wanted = self._space.random(self.sampler.rng) if refusals >= MOST_REFUSALS else None
+        return trial, parameters or {}
+
+
+def _optunas_own(search: SearchTable, space: Space) -> samplers.BaseSampler:
     seed, quiet = search.seed, dict[str, Any](warn_independent_sampling=False)
     has_conditions = any(span.parents for span in space.ranges.values())
     makers: dict[str, Callable[[], samplers.BaseSampler]] = {
@@ -66,7 +147,5 @@ def new_study(name: str, search: SearchTable, space: Space) -> optuna.Study:
         "qmc": lambda: samplers.QMCSampler(seed=seed, scramble=True, **quiet),
         "cmaes": lambda: samplers.CmaEsSampler(seed=seed, **quiet),
     }
-    directions: list[Any] = ["minimize"] * len(search.score.split("-"))
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        sampler = makers[search.sampler]()
-        return optuna.create_study(study_name=name, sampler=sampler, directions=directions)
+        return makers[search.sampler]()

@@ -1,6 +1,7 @@
 """A run's loss, lower being better. docs/search.md gives the reasoning.
 
-Whatever the score, feasible runs lose less than 3, infeasible ones from 3 to 4, and failed ones 4.
+With `seconds`, a loss is a time. With any other score, feasible runs lose less than 3, infeasible
+ones from 3 to 4, and failed ones 4.
 """
 
 import math
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.base import Floats
-from sweep.boundary import Budget, Instance
+from sweep.boundary import TIME_OUT_PENALTY, Budget, Instance
 from sweep.search.run_cache import RunSummary
 
 INFEASIBLE, FAILED = 3.0, 4.0
 TIE_BREAK = 1e-9
+STOPPED = 2.0
+"""A run that was stopped early counts as taking so many times as long."""
 NEGLIGIBLE_GAP = 1e-8
 ANYTIME_POINTS = 32
 FROM_THE_BEST = ("gap", "rank", "anytime")
@@ -34,6 +37,9 @@ class Reference(NamedTuple):
     ladder: tuple[float, ...] = (0.0,)
     """The shortfalls that a run is ranked among, in order."""
     is_optimum: bool = True
+    time_out: float = math.inf
+    must_hit: bool = False
+    """Whether a run has finished only once it has the optimum."""
 
     def moved_to(self, value: float | None) -> "Reference | None":
         """Return the same with a better value in place of one that is no optimum, or else None."""
@@ -70,7 +76,10 @@ def reference_for(
     all_shortfalls = sign * np.subtract(value, all_values or [value])
 
     size = abs(value) or 1.0
-    if is_alone or problem.absolute_tolerance is not None:  # then no unit of the problem's matters
+    if problem.optimum is None and problem.best_known is None:  # so any shift or scale is as good
+        behind = all_shortfalls - all_shortfalls.min()
+        typical_shortfall = 3 * float(np.median(behind[behind > 0])) if behind.any() else size
+    elif is_alone or problem.absolute_tolerance is not None:  # no unit of the problem's matters
         own = np.abs(own_shortfalls)
         candidates = np.median(own), own.max(), np.abs(all_shortfalls).mean(), size
         typical_shortfall = float(next(each for each in candidates if each > 0))
@@ -85,11 +94,14 @@ def reference_for(
         slack=problem.absolute_tolerance or 0.0,
         ladder=tuple(np.sort(all_shortfalls)),
         is_optimum=problem.optimum is not None,
+        must_hit=budget.stop_at_optimum and problem.optimum is not None,
     )
 
 
 def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
     """Return one loss per objective."""
+    if score == "seconds":
+        return [_penalised_time(run, reference)]
     objectives = _OBJECTIVES[score]
     if run.status != "ok":
         return [FAILED] * len(objectives)
@@ -99,6 +111,17 @@ def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
     gap = float(reference.gaps(run.best_value))
     gap = 0.0 if abs(reference.value - run.best_value) <= reference.slack else gap
     return [objective(run, gap, reference) for objective in objectives]
+
+
+def _penalised_time(run: RunSummary, reference: Reference) -> float:
+    seconds, penalty = max(run.seconds or 0.0, 1e-6), TIME_OUT_PENALTY * reference.time_out
+    if run.status == "stopped":
+        return min(STOPPED * seconds, penalty)
+    has_missed = (
+        reference.must_hit and reference.value != run.best_value and not run.evaluations_to_optimum
+    )
+    is_solved = run.best_value is not None and seconds < reference.time_out and not has_missed
+    return seconds if is_solved else penalty
 
 
 def _bounded(gap: float) -> float:

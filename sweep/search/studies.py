@@ -110,13 +110,15 @@ class Studies:
 
     @property
     def headline(self) -> str:
-        told = sum(trial.state != "running" for tuner in self._tuners for trial in tuner.trials)
+        told = sum(trial.is_judged for tuner in self._tuners for trial in tuner.trials)
         text = f"trial {told}/{max(told, self._plan.size.trials)}"
-        leaders = [(tuner, tuner.incumbent) for tuner in self._tuners if tuner.incumbent]
+        leaders = [(tuner, tuner.ranking[0]) for tuner in self._tuners if tuner.ranking]
         if not leaders:
             return text
-        tuner, trial = min(leaders, key=lambda leader: leader[1].score[0])
-        return f"{text}, best: {tuner.name} trial {trial.number} ({trial.score[0]:.3g})"
+        score, name, number = min(
+            (t.scores[best.entrant, 0], t.name, best.number) for t, best in leaders
+        )
+        return f"{text}, best: {name} trial {number} ({score:.3g})"
 
     def _save_trials_when_due(self) -> None:
         if (started := time.monotonic()) >= self._save_at:
@@ -133,18 +135,19 @@ class Studies:
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
-                for trial in (trial for trial in tuner.trials if trial.state != "running"):
-                    is_chosen = trial is tuner.chosen
+                for trial in (trial for trial in tuner.trials if trial.is_judged):
+                    is_chosen, runs = trial is tuner.chosen, tuner.board.runs_of(trial.entrant)
+                    scores = tuner.scores[trial.entrant].tolist()
                     yield {
                         "search": tuner.name,
                         "label": trial.setting.label,
                         "trial": trial.number,
                         "setting": trial.setting.name,
                         **as_columns(trial.setting.parameters, types),
-                        "state": trial.state,
-                        **dict(zip(("score", "effort"), trial.score.tolist(), strict=False)),
-                        "runs": len(trial.losses),
-                        "evaluations": trial.evaluations,
+                        "state": tuner.state(trial),
+                        **dict(zip(("score", "effort"), scores, strict=False)),
+                        "runs": len(runs),
+                        "evaluations": sum(run.evaluations or 0 for run in runs),
                         "confirmed_score": trial.confirmed_score,
                         "chosen": is_chosen,
                         "final_setting": tuning.tuned.name if is_chosen and tuning.tuned else None,
@@ -157,8 +160,14 @@ class Studies:
             path = Path(scratch) / STUDY
             storage = JournalStorage(JournalFileBackend(str(path)))
             for tuner in self._tuners:
+                study = tuner.asker.study
                 copy = optuna.create_study(
-                    storage=storage, study_name=tuner.name, directions=tuner.study.directions
+                    storage=storage, study_name=tuner.name, directions=study.directions
                 )
-                copy.add_trials(tuner.study.get_trials(deepcopy=False))
+                told = study.get_trials(deepcopy=False)
+                for trial in tuner.trials:  # with the scores as they ended
+                    frozen = told[trial.asked.number]
+                    frozen.values = tuner.scores[trial.entrant].tolist()
+                    frozen.user_attrs = {"race": tuner.state(trial)}
+                    copy.add_trial(frozen)
             self._store.write(STUDY, path.read_bytes())

@@ -1,18 +1,16 @@
-"""A study's trials, and their scores on unequal sets of instances."""
+"""A study's trials, the instances that they meet on, and what the study may still spend."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import optuna
 
-from problems.base import Counts, Floats
 from sweep.plan.settings import Setting
 from sweep.plan.space import Drawn
 from sweep.search.run_cache import ProblemSeed
-from sweep.search.scores import INFEASIBLE
-
-LATEST_RUNS = 30
 
 
 @dataclass(eq=False)
@@ -21,61 +19,52 @@ class Trial:
     asked: optuna.Trial
     parameters: Drawn
     setting: Setting
-    point: Floats
-    instances: list[ProblemSeed]
-    """In the order that this trial runs them."""
-    problems: Counts
-    """Of those, by position."""
-    losses: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    """A row for each instance that it has run, and a column for each objective."""
-    score: Floats = field(default_factory=lambda: np.empty(0))
-    earlier_scores: dict[int, Floats] = field(default_factory=dict)
-    """By the number of runs that each rests on. The last is `score`."""
-    state: str = "running"
-    evaluations: int = 0
+    entrant: int
+    """The number of its setting, which it shares with any trial that drew the same."""
+    is_judged: bool = False
     confirmed_score: float | None = None
 
 
-def instance_order(problems: int, seeds: Sequence[int], key: int) -> tuple[Counts, list[int]]:
-    """Return rounds of all the problems.
+class Stream:
+    """Instances in rounds. Each round has every problem, in a new order, with the next seed."""
 
-    They are shuffled anew for each setting, or it would fit the first few.
-    """
-    shuffler = np.random.RandomState(key)
-    rounds = np.argsort(shuffler.random_sample((len(seeds), problems)), axis=1)
-    turns = np.argsort(shuffler.random_sample((len(seeds), problems)), axis=0)
-    return rounds.ravel(), np.take(seeds, np.take_along_axis(turns, rounds, 1)).ravel().tolist()
+    def __init__(self, problems: Sequence[str], seeds: Sequence[int], key: tuple[int, int]) -> None:
+        self._problems, self._seeds, self._key, self._next = problems, seeds, key, 0
+        self.size = len(problems) * len(seeds)
+
+    def take(self, count: int) -> list[ProblemSeed]:
+        """Return the next so many. After the last, it begins again."""
+        first, self._next = self._next, self._next + count
+        turns = (divmod(place, len(self._problems)) for place in range(first, self._next))
+        return list(dict.fromkeys(self._at(*turn) for turn in turns))
+
+    def _at(self, turn: int, place: int) -> ProblemSeed:
+        order = _shuffled(len(self._problems), (*self._key, turn % len(self._seeds)))
+        return self._problems[order[place]], int(self._seeds[turn % len(self._seeds)])
 
 
-class Difficulty:
-    """How hard each problem is, so that a score on some of them stands for a score on all."""
+@lru_cache(maxsize=16)
+def _shuffled(count: int, key: tuple[int, ...]) -> list[int]:
+    return np.random.RandomState(key).permutation(count).tolist()
 
-    def __init__(self, problems: int, objectives: int) -> None:
-        self._latest = [np.empty((0, objectives))] * problems
-        self._typical = np.zeros((problems, objectives))
 
-    def add(self, problems: Counts, losses: Floats) -> None:
-        """Learn from a trial's losses.
+class Allowance:
+    """A study's budget in runs and in seconds. Runs under way count at the recent mean time."""
 
-        The worst tenth are capped, or one infeasible run would skew every later score.
-        """
-        for k in np.unique(problems):
-            latest = np.vstack([self._latest[k], losses[problems == k]])[-LATEST_RUNS:]
-            cap = np.quantile(latest, 0.9, axis=0, method="lower")
-            self._latest[k], self._typical[k] = latest, np.minimum(latest, cap).mean(axis=0)
+    def __init__(self, runs: int | None, seconds: float | None) -> None:
+        self._most_runs, self._most_seconds = runs or math.inf, seconds or math.inf
+        self.runs, self._timed, self.seconds = 0, 0, 0.0
+        self._pace: float | None = None
 
-    def learn_again(self, problems: set[int], trials: Sequence[Trial]) -> None:
-        """Forget these problems' losses, and learn them from the trials as they now stand."""
-        for k in problems:
-            self._latest[k] = self._latest[k][:0]
-            for trial in trials[-LATEST_RUNS:]:
-                is_own = (own := trial.problems[: len(trial.losses)]) == k
-                self.add(own[is_own], trial.losses[is_own])
+    def note_times(self, seconds: Sequence[float]) -> None:
+        if seconds:
+            self._timed, self.seconds = self._timed + len(seconds), self.seconds + sum(seconds)
+            mean = max(sum(seconds) / len(seconds), 1e-6)
+            self._pace = (mean + (self._pace or mean)) / 2
 
-    def score(self, trial: Trial, runs: int | None = None) -> Floats:
-        """Return the mean loss of its runs, or of the first so many, as if on all problems."""
-        losses = trial.losses[:runs]
-        own, mean = trial.problems[: len(losses)], losses.mean(axis=0)
-        if np.ptp(np.bincount(own, minlength=len(self._latest))) == 0 or (mean >= INFEASIBLE).any():
-            return mean
-        return mean - self._typical[own].mean(axis=0) + self._typical.mean(axis=0)
+    def runs_left(self, share: float = 1.0) -> float:
+        """Return how many more runs fit into that share of the budget."""
+        by_time = math.inf
+        if self._pace:
+            by_time = (share * self._most_seconds - self.seconds) / self._pace
+        return min(share * self._most_runs - self.runs, by_time - (self.runs - self._timed))

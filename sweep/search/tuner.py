@@ -1,52 +1,48 @@
 """One Optuna study, from its first trial to its chosen setting.
 
-A step is one stage of one trial. Many are under way at once, but they are judged in the order in
-which they were made, and each verdict makes the next. So the search depends on the config and the
-runs' results alone, on any number of workers. Resuming replays it: stored runs answer at once.
+In a heat, some new trials and the best so far run on the same few instances. Several heats are
+under way at once, but they are judged in the order in which they began, and each verdict begins the
+next. So the search depends on the config and the runs' results alone, on any number of workers.
+Resuming replays it: stored runs answer at once.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from optuna.trial import TrialState
 
 from problems.base import Floats
-from problems.digest import digest_of
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
 from sweep.engine.threads import threads
+from sweep.plan import effort
 from sweep.plan.planning import Plan, Search
-from sweep.plan.settings import Setting
 from sweep.plan.space import Drawn
 from sweep.search import race, scores
-from sweep.search.model import Model, ranked
-from sweep.search.run_cache import ProblemSeed, RunCache
-from sweep.search.samplers import for_optuna, new_study, suggest
-from sweep.search.trials import Difficulty, Trial, instance_order
+from sweep.search.model import MOST_TRIALS, Model
+from sweep.search.run_cache import ProblemSeed, RunCache, RunSummary
+from sweep.search.samplers import Asker
+from sweep.search.scoreboard import Scoreboard
+from sweep.search.trials import Allowance, Stream, Trial
 from sweep.store.schema import SEARCH_RUNS
 
-FEWEST_TO_MODEL = 12
-CAUTION = 1.0
-TPE_EVERY = 3
-"""With the default sampler, TPE draws one trial in so many, and the model proposes the others."""
+FEWEST_TO_MODEL = 8
+CAUTION = 0.5
+"""A setting is ranked by its height plus so many deviations."""
 MOST_REPEATS = 50
-"""So many trials in a row that are not new end a search that only `runs` bounds."""
+"""So many trials in a row that are not new end a search that only a budget bounds."""
+CAP_SLACK = 1.0
 
 
-class _Step(NamedTuple):
-    trial: Trial
-    stage: int
+class _Heat(NamedTuple):
+    newcomers: list[Trial]
+    elites: list[Trial]
+    instances: list[ProblemSeed]
     request: Request
-
-
-def _usual_parallel(trials: int) -> int:
-    """Return how many trials to have under way.
-
-    A trial learns nothing from those under way, so they are few beside those that are known.
-    """
-    return FEWEST_TO_MODEL if trials < FEWEST_TO_MODEL else min(16, 4 + trials // 24)
+    is_complete: bool
+    """Where runs are stopped early, the elites go first, and their times set the others' limit."""
 
 
 class Tuner:
@@ -54,231 +50,234 @@ class Tuner:
         self, name: str, search: Search, problems: Sequence[str], plan: Plan, run_cache: RunCache
     ) -> None:
         self.name, self.search, self.problems = name, search, problems
-        self._plan, self._options, self._effort, self._run_cache = (
-            plan,
-            plan.search,
-            plan.effort,
-            run_cache,
-        )
-        self.space = search.space
-        self._first_settings = search.first_settings(plan.starting_values(search, problems))
-        self.study = new_study(name, self._options, self.space)
+        self._plan, self._run_cache = plan, run_cache
+        self._options, self._effort = plan.search, plan.effort
+        defaults = plan.starting_values(search, problems)
+        self._has_defaults = search.has_defaults(defaults) or bool(search.initial)
+        self.asker = Asker(name, plan.search, search.space, search.first_settings(defaults))
         self.trials: list[Trial] = []
         """In the order of their numbers."""
-        self.incumbent: Trial | None = None
+        self.ranking: list[Trial] = []
+        """The first trial of each judged setting, from best to worst."""
         self.chosen: Trial | None = None
-        self._steps: deque[_Step] = deque()
-        self._references: dict[str, scores.Reference] = {}
-        self._difficulty = Difficulty(len(problems), len(self.study.directions))
-        self._gates = [race.Gate() for _ in self._effort.stages]
-        self._model, self._modelled = Model(self.space.is_choice), 0
-        self._furthest: dict[str, Trial] = {}
-        self._spent: dict[str, int] = {}
-        """The runs asked for, by setting."""
-        self._total = self._judged = self._repeats = 0
+        self.scores = np.empty((0, 0))
+        """By entrant."""
+        self.board = Scoreboard(plan.search.score, self._reference)
+        self._entrants: dict[str, Trial] = {}
+        self._points: list[Floats] = []
+        self._model, self._modelled = Model(search.space.choice_counts), list[Trial]()
+        self._heats: deque[_Heat] = deque()
+        self._stream = Stream(problems, plan.search_seeds.tolist(), (plan.search.seed, 0))
+        self._allowance = Allowance(plan.search.runs, plan.search.seconds)
+        self._asked: set[tuple[int, ProblemSeed]] = set()
+        self._stops_runs = plan.search.score == "seconds" and plan.search.racing
+        self._repeats = 0
 
     @property
     def runs_to_come(self) -> int:
         """An estimate."""
         if self.chosen:
             return 0
-        effort, under_way = self._effort, sum(step.request.unfinished for step in self._steps)
-        later = (effort.most_trials - len(self.trials)) * effort.runs_per_trial
-        left = min(later + effort.confirmation_runs, effort.most_runs - self._total)
-        return int(under_way + left)
+        effort, under_way = self._effort, sum(heat.request.unfinished for heat in self._heats)
+        later = (effort.most_trials - len(self.trials)) * effort.runs_per_trial + effort.final_runs
+        is_unknown = self._options.seconds and not self.ranking
+        return int(
+            under_way + (0 if is_unknown else max(0, min(later, self._allowance.runs_left())))
+        )
+
+    def state(self, trial: Trial) -> str:
+        runs = self.board.runs_of(trial.entrant)
+        if all(run.status == "failed" for run in runs):
+            return "failed"
+        is_whole = len(runs) >= self._stream.size or trial.confirmed_score is not None
+        return "complete" if is_whole or trial is self.chosen else "pruned"
 
     def steps(self, on_step: Callable[[], None]) -> Job:
         yield from self._fill()
-        for step in list(self._steps)[:FEWEST_TO_MODEL]:
-            yield step.request
-        self._measure_problems(list(self._steps)[:FEWEST_TO_MODEL])
-        while self._steps:
-            yield self._steps[0].request
-            yield from self._judge(self._steps.popleft())
+        while self._heats:
+            yield (heat := self._heats[0]).request
+            self._heats.popleft()
+            if heat.is_complete:
+                self._judge(heat.newcomers, heat.elites, heat.instances)
+            else:
+                request = self._request(heat.newcomers, heat.instances, self._cap(heat))
+                self._heats.append(heat._replace(request=request, is_complete=True))
+                yield Ahead(request)
             yield from self._fill()
             on_step()
-        yield from self._confirm()
+        yield from self._final_race()
 
-    def _fill(self) -> Job:
-        effort = self._effort
-        while (
-            len(self._steps) < (self._options.parallel or _usual_parallel(len(self.trials)))
-            and len(self.trials) < effort.most_trials
-            and (not self.trials or self._can_afford(effort.stages[0]))
-            and (self._options.trials or self._repeats < MOST_REPEATS)
-        ):
-            self.trials.append(trial := self._ask())
-            self._repeats = self._repeats + 1 if trial.setting.name in self._spent else 0
-            # The first trial runs in full: it is the reference, and the setting to beat.
-            yield self._begin(trial, 0 if len(self.trials) > 1 else len(effort.stages) - 1)
+    def _fill(self) -> Iterator[Ahead]:
+        """Begin heats, while there is room for them and a budget."""
+        while len(self._heats) < self._width() and (count := self._affordable_newcomers()):
+            instances, elites = self._stream.take(self._effort.heat), self._elites()
+            proposals = partial(self._proposals, count) if self._modelled else None
+            self.asker.sampler.prepare(len(self.trials), count, proposals)
+            newcomers = [self._ask() for _ in range(count)]
+            for trial in (*elites, *newcomers):
+                new = {(trial.entrant, instance) for instance in instances} - self._asked
+                self._allowance.runs += len(new)
+                self._asked |= new
+            is_whole = not (self._stops_runs and elites)
+            request = self._request(elites + newcomers * is_whole, instances)
+            self._heats.append(_Heat(newcomers, elites, instances, request, is_whole))
+            yield Ahead(request)
 
-    def _can_afford(self, runs: int) -> bool:
-        return self._total + runs + self._effort.confirmation_runs <= self._effort.most_runs
+    def _width(self) -> int:
+        """Return how many heats to have under way. One learns nothing from the others."""
+        if (self._stops_runs or self._options.seconds) and not self.ranking:
+            return 1  # until something has been timed
+        if self._options.parallel:
+            return max(1, round(self._options.parallel / self._effort.newcomers))
+        return 2 + (len(self.trials) >= 100)
 
-    def _begin(self, trial: Trial, stage: int) -> Ahead:
-        name, count = trial.setting.name, self._effort.stages[stage]
-        self._total += max(0, count - self._spent.get(name, 0))
-        self._spent[name] = max(count, self._spent.get(name, 0))
-        self._steps.append(_Step(trial, stage, self._request([trial], trial.instances[:count])))
-        return Ahead(self._steps[-1].request)
+    def _elites(self) -> list[Trial]:
+        return self.ranking[: max(self._effort.elites, self._stops_runs)]
+
+    def _affordable_newcomers(self) -> int:
+        options, own = self._options, self._effort
+        if not self.trials and (self._stops_runs or options.seconds):
+            return 1
+        if not options.trials and self._repeats >= MOST_REPEATS:
+            return 0
+        share = 1 - effort.FINAL_SHARE * (options.finalists > 1)
+        share = 1 - own.final_runs / options.runs if options.runs and not options.seconds else share
+        room = min(self._allowance.runs_left(share) + 1e-6, 1e18) // own.heat - len(self._elites())
+        return int(max(0, min(own.newcomers, own.most_trials - len(self.trials), room)))
 
     def _ask(self) -> Trial:
-        number, exactly = len(self.trials), None
-        if number < len(self._first_settings):
-            exactly = self._first_settings[number]
-        elif self._options.sampler == "tpe" and number % TPE_EVERY and self._is_modelled():
-            exactly = self._proposal(np.random.default_rng([self._options.seed, number]))
-        while True:
-            if exactly:
-                self.study.enqueue_trial(for_optuna(self.space, exactly))
-            drawn = suggest(self.space, asked := self.study.ask())
-            if parameters := exactly or drawn:
-                break
-            self.study.tell(asked, state=TrialState.FAIL)
-            exactly = self.space.random(np.random.default_rng([self._options.seed, number]))
-        setting = self._setting(parameters)
-        seeds = self._plan.search_seeds[: self._effort.stages[-1] // len(self.problems)].tolist()
-        key = int(digest_of(setting.name, str(self._options.seed))[:8], 16)
-        places, seeds = instance_order(len(self.problems), seeds, key)
-        instances = [(self.problems[p], seed) for p, seed in zip(places, seeds, strict=True)]
-        point = self.space.to_cube(parameters)
-        return Trial(number, asked, parameters, setting, point, instances, places)
+        asked, parameters = self.asker.ask()
+        setting = self.search.trial_setting(self.name, parameters)
+        twin = self._entrants.get(setting.name)
+        entrant = twin.entrant if twin else len(self._entrants)
+        self.trials.append(trial := Trial(len(self.trials), asked, parameters, setting, entrant))
+        self._repeats = self._repeats + 1 if twin else 0
+        if not twin:
+            self._entrants[setting.name] = trial
+            self._points.append(self.search.space.to_cube(parameters))
+        return trial
 
-    def _setting(self, parameters: Drawn) -> Setting:
-        return self.search.trial_setting(self.name, parameters)
-
-    def _is_modelled(self) -> bool:
-        return len(self._furthest) >= FEWEST_TO_MODEL and len(self.study.directions) == 1
-
-    def _learn(self) -> list[Trial]:
-        known = list(self._furthest.values())
-        means = np.array([self._difficulty.score(trial)[0] for trial in known])
-        runs = np.array([len(trial.losses) for trial in known], float)
-        self._model.learn(np.array([trial.point for trial in known]), ranked(means), runs)
-        self._modelled = self._judged
-        return known
-
-    def _proposal(self, rng: np.random.Generator) -> Drawn | None:
+    def _proposals(self, count: int, rng: np.random.Generator) -> Iterator[Drawn]:
+        """Yield what the model proposes, as far as that is allowed and new."""
+        is_active = [[value is not None for value in t.parameters.values()] for t in self._modelled]
         with threads():
-            if self._judged >= self._modelled + 1 + self._judged // 40:
-                self._learn()
-            parameters = self.space.from_cube(self._model.propose(rng))
-        return (
-            None if not parameters or self._setting(parameters).name in self._spent else parameters
+            points = self._model.propose(count, np.array(is_active), rng)
+        for drawn in filter(None, map(self.search.space.from_cube, points)):
+            if self.search.trial_setting(self.name, drawn).name not in self._entrants:
+                yield drawn
+
+    def _cap(self, heat: _Heat) -> float:
+        """Return the time past which one run loses the heat, whatever its setting's others do."""
+        totals = [sum(self._seconds(t, each) for each in heat.instances) for t in heat.elites]
+        return CAP_SLACK * min(totals)
+
+    def _seconds(self, trial: Trial, instance: ProblemSeed) -> float:
+        run = self._run_cache.get(trial.setting, instance)
+        return run.seconds if run.seconds is not None else self._plan.time_out(instance[0])
+
+    def _request(
+        self, trials: Sequence[Trial], instances: Sequence[ProblemSeed], cap: float | None = None
+    ) -> Request:
+        runs = ((trial.setting, instance) for trial in trials for instance in instances)
+        return Request(SEARCH_RUNS, self._run_cache.claim(runs, cap), urgent=True)
+
+    def _reference(
+        self, problem: str, first: Sequence[RunSummary], others: Sequence[RunSummary]
+    ) -> scores.Reference:
+        plan, is_alone = self._plan, len(self.problems) == 1
+        found = scores.reference_for(
+            plan.problems[problem], plan.budgets[problem], first, others, is_alone
         )
+        return found._replace(time_out=plan.time_out(problem))
 
-    def _measure_problems(self, first_steps: list[_Step]) -> None:
-        runs: dict[str, list[list[scores.RunSummary]]] = {name: [[], []] for name in self.problems}
-        for number, (trial, stage, _) in enumerate(first_steps):
-            for instance in trial.instances[: self._effort.stages[stage]]:
-                runs[instance[0]][number > 0].append(self._run_cache.get(trial.setting, instance))
-        for name, (first, others) in runs.items():
-            problem, budget = self._plan.problems[name], self._plan.budgets[name]
-            self._references[name] = scores.reference_for(
-                problem, budget, first, first + others, len(runs) == 1
+    def _judge(
+        self, newcomers: Sequence[Trial], others: Sequence[Trial], instances: Sequence[ProblemSeed]
+    ) -> None:
+        runs = {
+            (trial.entrant, each): self._run_cache.get(trial.setting, each)
+            for trial in (*others, *newcomers)
+            for each in instances
+            if each not in self.board.of_setting.get(trial.entrant, ())
+        }
+        self._allowance.note_times([run.seconds or 0.0 for run in runs.values()])
+        self.board.add([(*key, run) for key, run in runs.items()])
+        self.scores = self.board.scores()
+        for trial in newcomers:
+            trial.is_judged = True
+            self.asker.study.tell(trial.asked, self.scores[trial.entrant].tolist())
+        self.ranking = self._ranked()
+
+    def _ranked(self) -> list[Trial]:
+        """Return the judged settings from best to worst: by the model, if there can be one."""
+        known = [trial for trial in self._entrants.values() if trial.is_judged]
+        if len(known) < FEWEST_TO_MODEL or self.scores.shape[1] > 1:
+            return [known[k] for k in race.by_fronts(self.scores[[t.entrant for t in known]])]
+        if len(known) > MOST_TRIALS:  # the best so far, the latest, and the first
+            kept = {known[0], *self.ranking[: MOST_TRIALS // 3]}
+            latest = [trial for trial in reversed(known) if trial not in kept]
+            kept.update(latest[: MOST_TRIALS - len(kept)])
+            known = [trial for trial in known if trial in kept]
+        self._modelled, numbers = known, np.array([trial.entrant for trial in known])
+        with threads():
+            self._model.learn(
+                np.array([self._points[k] for k in numbers]), *self.board.evidence(numbers)
             )
+            mean, deviation = self._model.of_trials()
+        has_failed = self.scores[numbers, 0] == scores.FAILED
+        return [known[k] for k in np.lexsort([np.round(mean + CAUTION * deviation, 6), has_failed])]
 
-    def _judge(self, step: _Step) -> Job:
-        trial, stage, stages = step.trial, step.stage, self._effort.stages
-        done, count = len(trial.losses), stages[stage]
-        self._move_references(trial, trial.instances[done:count])
-        new = self._losses(trial, trial.instances[done:count])
-        trial.losses = np.vstack([trial.losses, new]) if done else new
-        runs = (self._run_cache.get(trial.setting, each) for each in trial.instances[done:count])
-        trial.evaluations += sum(run.evaluations or 0 for run in runs)
-        if stage or not self._judged:  # the good trials, which are the ones to tell apart
-            self._difficulty.add(trial.problems[done:count], new)
-        trial.score, self._judged = self._difficulty.score(trial), self._judged + 1
-        trial.earlier_scores[count] = trial.score
-        if count >= len(self._furthest.setdefault(trial.setting.name, trial).losses):
-            self._furthest[trial.setting.name] = trial
-        has_failed = (trial.losses == scores.FAILED).all()
-        is_promising = (
-            count < stages[-1] and self._gates[stage].admits(trial.score) and not has_failed
-        )
-        if is_promising and self._can_afford(stages[stage + 1] - count):
-            yield self._begin(trial, stage + 1)
-        else:
-            self._tell(
-                trial, "failed" if has_failed else "pruned" if count < stages[-1] else "complete"
-            )
-
-    def _move_references(self, trial: Trial, instances: Sequence[ProblemSeed]) -> None:
-        """Where no optimum is known, measure all runs from the best value that any has found.
-
-        Measured from a poorer one, values such as 10^-13 and 10^-29 would round to the same loss.
-        """
-        moved = set()
-        for instance in instances if self._options.score in scores.FROM_THE_BEST else ():
-            name, value = instance[0], self._run_cache.get(trial.setting, instance).best_value
-            if (reference := self._references[name].moved_to(value)) is not None:
-                self._references[name] = reference
-                moved.add(self.problems.index(name))
-        judged = [each for each in self.trials if len(each.losses)] if moved else []
-        for each in judged:
-            places = np.flatnonzero(np.isin(each.problems[: len(each.losses)], list(moved)))
-            if len(places):
-                each.losses[places] = self._losses(each, [each.instances[k] for k in places])
-        if moved:
-            far = [each for each in judged if len(each.losses) > self._effort.stages[0]]
-            self._difficulty.learn_again(moved, far or judged[:1])
-        for each in judged:
-            for count, score in each.earlier_scores.items():
-                score[:] = self._difficulty.score(each, count)  # the gates hold these arrays
-
-    def _tell(self, trial: Trial, state: str) -> None:
-        trial.state, best = state, self.incumbent
-        trial.asked.set_user_attr("race", state)
-        self.study.tell(trial.asked, trial.score.tolist())
-        if best is None or (
-            len(trial.losses) > self._effort.stages[0] - (state == "complete")
-            and tuple(trial.score) < tuple(best.score)
-        ):
-            self.incumbent = trial
-
-    def _finalists(self) -> list[Trial]:
-        """Return the best trials by the model; without one, by score among those that got
-        furthest.
-        """
-        count, known = self._options.finalists, list(self._furthest.values())
-        if self._is_modelled() and self._options.racing:
-            with threads():
-                mean, deviation = self._model.predict(np.array([t.point for t in self._learn()]))
-            order = np.argsort(np.round(mean + CAUTION * deviation, 6), kind="stable")
-            best = [known[k] for k in order if known[k].state != "failed"][:count] or known[:1]
-            # The model smooths over a cliff, so the best score as it stands gets a place too.
-            names, leader = {trial.setting.name for trial in best}, self.incumbent
-            if count > 1 and leader and leader.setting.name not in names:
-                best[count - 1 :] = [leader]
-            return best
-        for stage in reversed(self._effort.stages):
-            if len(far := [trial for trial in known if len(trial.losses) >= stage]) > count:
-                break
-        return [far[k] for k in race.shortlist([trial.score for trial in far], count)]
-
-    def _confirm(self) -> Job:
+    def _final_race(self) -> Job:
         """Choose the winner.
 
-        The best score of many is partly luck, so the best few meet again on new seeds.
+        The best of many is partly lucky, so the best few meet again on new seeds, in rounds that
+        each leave fewer. The first trial runs in all of them, since it is the one to beat.
         """
-        finalists, winner = self._finalists(), 0
-        seeds = self._plan.confirmation_seeds[: self._effort.confirmation_seeds].tolist()
-        if len(finalists) > 1 and seeds:
-            yield self._request(finalists, fresh := [(p, s) for p in self.problems for s in seeds])
-            for trial in finalists:
-                self._move_references(trial, fresh)
-            losses = [self._losses(trial, fresh) for trial in finalists]
-            for trial, table in zip(finalists, losses, strict=True):
-                trial.confirmed_score = float(table[:, 0].mean())
-            winner = race.choose(losses)
-        self.chosen = finalists[winner]
-
-    def _request(self, trials: Sequence[Trial], instances: Sequence[ProblemSeed]) -> Request:
-        runs = ((trial.setting, instance) for trial in trials for instance in instances)
-        return Request(SEARCH_RUNS, self._run_cache.claim(runs), urgent=True)
-
-    def _losses(self, trial: Trial, instances: Sequence[ProblemSeed]) -> Floats:
-        runs = ((self._run_cache.get(trial.setting, each), each[0]) for each in instances)
-        return np.array(
-            [scores.losses(self._options.score, run, self._references[p]) for run, p in runs]
+        first, finalists = self.trials[0], self._options.finalists
+        stream = Stream(
+            self.problems, self._plan.confirmation_seeds.tolist(), (self._options.seed, 1)
         )
+        sizes = np.geomspace(effort.ENTRANTS_PER_FINALIST * finalists, finalists, effort.ROUNDS)
+        field, met, start = self.ranking, list[ProblemSeed](), self._allowance.runs
+        for done, size in enumerate(sizes.round().astype(int).tolist() if finalists > 1 else ()):
+            best = [trial for trial in self.ranking if trial in field][:size]
+            best += [first] * (first not in best and self._must_be_beaten(first, best[0], met))
+            left = min(
+                self._effort.final_runs - self._allowance.runs + start, self._allowance.runs_left()
+            )
+            count = min(int(left / (effort.ROUNDS - done) / len(best)), stream.size - len(met))
+            if len(best) > 1 and count > 0:
+                field, instances = best, stream.take(count)
+                self._allowance.runs += count * len(field)
+                yield self._request(field, instances)
+                self._judge([], field, instances)
+                met += instances
+        self.chosen = self._winner(field, met) if met else self.ranking[0]
+
+    def _must_be_beaten(self, first: Trial, leader: Trial, met: list[ProblemSeed]) -> bool:
+        """Return whether the defaults are still in the race."""
+        if not self._has_defaults or any(
+            each not in self.board.of_setting[first.entrant] for each in met
+        ):
+            return False
+        own = self.board.of_setting
+        shared = [each for each in own[first.entrant] if each in own[leader.entrant]]
+        losses = (self.board.losses_of(trial.entrant, shared)[:, 0] for trial in (leader, first))
+        return len(shared) < 5 or not race.is_better_on_average(*losses)
+
+    def _winner(self, field: list[Trial], met: list[ProblemSeed]) -> Trial:
+        losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
+        for trial, table in losses.items():
+            trial.confirmed_score = float(table[:, 0].mean())
+        best, first = field[race.choose(list(losses.values()))], self.trials[0]
+        if BY_MODEL and self._modelled:
+            best = next(trial for trial in self.ranking if trial in field)
+        if self._has_defaults and first in field and self.scores.shape[1] == 1:
+            return (
+                best
+                if race.is_better_on_average(losses[best][:, 0], losses[first][:, 0])
+                else first
+            )
+        return best
+
+
+BY_MODEL = False

@@ -119,6 +119,7 @@ class ConfigRecord(_Entry):
     seeds: int | list[int] = 0
     algorithms: list[Json] = []
     search: Json = {}
+    failures: dict[str, int | float] = {}
 
     def entries_of(self, label: str) -> list[Json]:
         """Return the `[[algorithms]]` that have this label."""

@@ -2,10 +2,12 @@
 
 import re
 import resource
+import signal
 import sys
+import threading
 import time
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
@@ -15,13 +17,14 @@ from faga.user.run_context import run_context
 from problems.errors import InputError, located
 from problems.user_code import loading
 from problems.user_code.escaping import Boundary
-from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Value
+from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, RunError, Value
 from sweep.processes.site import Files
 from sweep.targets import outside
 from sweep.targets.command import OF_THE_BUDGET
 from sweep.targets.live import with_arguments
 from sweep.targets.optimiser import Optimiser
 
+SETTING_UP_SECONDS = 0.02
 _ON_REQUEST = ("scratch", *OF_THE_BUDGET)
 """What a function is given if it has a parameter of that name, and the config sets none."""
 
@@ -97,6 +100,43 @@ class Function(Optimiser):
         except RunError as error:
             raise RunError(f"{self.name} failed: {error}") from None
         return found._replace(cpu_seconds=cpu, peak_memory=_peak_memory())
+
+    def run_capped(
+        self,
+        instance: Instance,
+        parameters: Mapping[str, object],
+        seed: int,
+        budget: Budget,
+        cap: float,
+    ) -> Observation | Failure:
+        try:
+            with _alarm(cap):
+                return super().run_capped(instance, parameters, seed, budget, cap)
+        except _Alarm:
+            return Failure(None, cap)
+
+
+class _Alarm(BaseException):
+    """Not an Exception, so that an `except Exception` lets it pass."""
+
+
+@contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    """Interrupt Python code after so long. Only the main thread can."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def ring(*_: object) -> None:
+        raise _Alarm
+
+    former = signal.signal(signal.SIGALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds + SETTING_UP_SECONDS)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, former)
 
 
 def _cpu_seconds() -> float:

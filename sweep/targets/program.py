@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import re
 import select
@@ -15,10 +16,19 @@ from faga.algorithms import BUILTINS
 from problems.digest import digest_of
 from problems.errors import InputError, located, unknown
 from problems.user_code import data_files
-from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Target, Value
+from sweep.boundary import (
+    Budget,
+    Failure,
+    Instance,
+    Observation,
+    Parameters,
+    RunError,
+    Target,
+    Value,
+)
 from sweep.formats import COMMAND_MARK
 from sweep.processes.keeper import Ending
-from sweep.processes.site import Files, file_digest
+from sweep.processes.site import Files, Limits, file_digest
 from sweep.tables import Table, validated
 from sweep.targets import outside
 from sweep.targets.command import (
@@ -35,6 +45,8 @@ from sweep.targets.live import LiveObjects
 from sweep.targets.output import Output, Tail
 
 LONGEST_SCRIPT, LONGEST_SHOWN_COMMAND = 200_000, 4000
+SHORTEST_REPORTED = 0.01
+"""As in irace. With times of 0, a budget in seconds would never be spent."""
 log = logging.getLogger(__name__)
 
 
@@ -46,6 +58,7 @@ class ProgramTable(Table):
     switches: dict[str, str] = {}
     exit_codes: list[int] = [0, 10, 20]  # SAT solvers answer with the last two
     stderr: bool = False
+    clock: str | None = None
 
 
 def program_table(written: object) -> ProgramTable:
@@ -151,37 +164,78 @@ class Program(Target):
     def run(
         self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
     ) -> Observation:
-        site = self.site
-        with outside.scratch_folder(site) as scratch:
+        return self._run(instance, parameters, seed, budget, self.site.limits)
+
+    def run_capped(
+        self,
+        instance: Instance,
+        parameters: Mapping[str, object],
+        seed: int,
+        budget: Budget,
+        cap: float,
+    ) -> Observation | Failure:
+        limits, clock = self.site.limits, self._table.clock
+        if clock:  # it keeps its own time, and runners that do often take only whole seconds
+            cap = min(math.ceil(cap), budget.seconds or math.inf)
+        limits = limits if clock else limits._replace(seconds=cap)
+        try:
+            found = self._run(instance, parameters, seed, budget._replace(seconds=cap), limits)
+        except RunError as error:
+            if (error.seconds or 0) < cap:
+                raise
+            return Failure(None, error.seconds)
+        is_cut = cap <= found.seconds and cap != budget.seconds
+        return Failure(None, found.seconds) if is_cut else found
+
+    def _run(
+        self,
+        instance: Instance,
+        parameters: Mapping[str, object],
+        seed: int,
+        budget: Budget,
+        limits: Limits,
+    ) -> Observation:
+        with outside.scratch_folder(self.site) as scratch:
             own = {
-                "instance": outside.words_of(instance, site),
+                "instance": outside.words_of(instance, self.site),
                 "seed": [str(outside.seed_for(instance, seed))],
                 "scratch": [scratch],
-                "id": [str(site.run_number)],
+                "id": [str(self.site.run_number)],
                 "instance_id": [getattr(instance, "position", "1")],
             }
             words = self._words(parameters, budget, own)
-            ending, output, errors = self._execute(words, scratch)
-        if trouble := self._trouble(ending):
-            is_final = ending.cause in ("time", "memory")
-        else:
+            ending, output, errors = self._execute(words, scratch, limits)
+        if not (trouble := self._trouble(ending)):
             try:
-                found = outside.observation(output.answer(), instance, ending.seconds)
+                found = self._clocked(
+                    outside.observation(output.answer(), instance, ending.seconds), budget
+                )
                 return found._replace(
                     cpu_seconds=ending.cpu_seconds, peak_memory=ending.peak_memory
                 )
             except RunError as error:
-                trouble, is_final = str(error), False
+                trouble = str(error)
         ends = {"The end of its output:": str(output), "The end of its errors:": str(errors)}
         lines = [f"{title}\n{text}" for title, text in ends.items() if text] or [
             "It printed nothing."
         ]
         line = shown(words)[:LONGEST_SHOWN_COMMAND]
-        raise RunError(
-            "\n".join([f"{self.name} failed: {trouble}{COMMAND_MARK}{line}", *lines]), is_final
-        )
+        message = "\n".join([f"{self.name} failed: {trouble}{COMMAND_MARK}{line}", *lines])
+        raise RunError(message, ending.cause in ("time", "memory"), ending.seconds)
 
-    def _execute(self, words: list[str], scratch: str) -> tuple[Ending, Output, Tail]:
+    def _clocked(self, found: Observation, budget: Budget) -> Observation:
+        """Take the time that the program reports in place of ours, if the config says so."""
+        if not (name := self._table.clock):
+            return found
+        seconds = found.best_value if name == "value" else (found.metrics or {}).get(name)
+        if seconds is None or not 0 <= seconds < math.inf:
+            raise RunError(f"it gave no {name} of 0 or more, which is its clock")
+        most = (budget.seconds or math.inf) if name == "value" else math.inf  # less any penalty
+        return found._replace(seconds=max(SHORTEST_REPORTED, min(seconds, most)))
+
+    def _execute(
+        self, words: list[str], scratch: str, limits: Limits
+    ) -> tuple[Ending, Output, Tail]:
         site, output, errors = self.site, Output(self._pattern), Tail()
         words = [str(self._path), *words[1:]]
         words = [site.local(w) if w == words[0] or w in self._named else w for w in words]
@@ -192,7 +246,7 @@ class Program(Target):
         files = [*theirs[:2], their_out] if self._table.stderr else theirs
         try:
             try:
-                site.keeper.start(words, files, folder, environment, *site.limits)
+                site.keeper.start(words, files, folder, environment, *limits)
             finally:
                 for file in theirs:
                     os.close(file)

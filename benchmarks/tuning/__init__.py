@@ -1,0 +1,1 @@
+"""Our search against irace and Optuna, on real solvers. docs/benchmarks.md has the method."""

@@ -1,0 +1,135 @@
+"""The runs that a study has judged, and what they say of its settings.
+
+Settings meet on different instances, so an instance's own level is estimated along with theirs.
+That pairs any two which met, and links the rest through those that met both.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from problems.base import Counts, Floats
+from sweep.search import scores
+from sweep.search.run_cache import ProblemSeed, RunSummary
+
+FIRST_RUNS, LATEST_RUNS = 12, 100
+HIGHEST = 3.0
+"""Of a height: about twenty times the usual shortfall."""
+PROBLEM_PRIOR, SEED_PRIOR = 0.1, 3.0
+"""How firmly the level of a problem, and that of one of its seeds, is held at 0; in runs."""
+ReferenceMaker = Callable[[str, Sequence[RunSummary], Sequence[RunSummary]], scores.Reference]
+
+
+class Scoreboard:
+    """It knows each setting by a number, which counts from 0."""
+
+    def __init__(self, score: str, reference_for: ReferenceMaker) -> None:
+        self._score, self._reference_for = score, reference_for
+        self._runs: list[RunSummary] = []
+        self._keys: list[tuple[int, int, int]] = []
+        """Each run's setting, problem and instance, by number."""
+        self._losses: list[list[float]] = []
+        self._problems: dict[str, int] = {}
+        self._instances: dict[ProblemSeed, int] = {}
+        self._on_problem: dict[str, list[int]] = defaultdict(list)
+        self._references: dict[str, scores.Reference] = {}
+        self.of_setting: dict[int, dict[ProblemSeed, int]] = defaultdict(dict)
+        """The place of each of a setting's runs."""
+
+    def add(self, runs: Sequence[tuple[int, ProblemSeed, RunSummary]]) -> None:
+        new = defaultdict(list)
+        for setting, instance, run in runs:
+            if instance not in self.of_setting[setting]:
+                self.of_setting[setting][instance] = place = len(self._runs)
+                problem = self._problems.setdefault(instance[0], len(self._problems))
+                number = self._instances.setdefault(instance, len(self._instances))
+                self._keys.append((setting, problem, number))
+                self._runs.append(run)
+                self._losses.append([])
+                new[instance[0]].append(place)
+        for name, places in new.items():
+            self._score_runs(name, places)
+        self._table, self.losses = np.array(self._keys), np.array(self._losses)
+
+    def _score_runs(self, problem: str, places: list[int]) -> None:
+        """Give the new runs their losses; and the earlier ones too, if the reference has moved."""
+        own, before = self._on_problem[problem], self._references.get(problem)
+        is_young = len(own) < FIRST_RUNS
+        own += places
+        now = before
+        if now is None or is_young:
+            runs = [self._runs[k] for k in own]
+            now = self._reference_for(problem, runs[:1], runs)
+        for place in (own if is_young else places) if self._score in scores.FROM_THE_BEST else ():
+            now = now.moved_to(self._runs[place].best_value) or now
+        self._references[problem] = now
+        for place in places if now is before else own:
+            self._losses[place] = scores.losses(self._score, self._runs[place], now)
+
+    def runs_of(self, setting: int) -> list[RunSummary]:
+        return [self._runs[place] for place in self.of_setting[setting].values()]
+
+    def losses_of(self, setting: int, instances: Sequence[ProblemSeed]) -> Floats:
+        """Return a row for each instance, and a column for each objective."""
+        return self.losses[[self.of_setting[setting][each] for each in instances]]
+
+    def scores(self) -> Floats:
+        """Return each setting's mean loss, as if it had run on all the problems met so far."""
+        settings, problems, _ = self._table.T
+        counts, columns = np.bincount(settings), []
+        for losses in self.losses.T:
+            # Capped, or one failure would make its problem look hard for all.
+            is_sound = (losses < scores.INFEASIBLE) | (self._score == "seconds")
+            sound = np.bincount(problems, is_sound)
+            usual = np.bincount(problems, losses * is_sound) / np.maximum(sound, 1)
+            ease = np.where(
+                is_sound, usual[sound > 0].sum() / max(1, (sound > 0).sum()) - usual[problems], 0
+            )
+            shifts = np.bincount(settings, ease) / counts
+            means = np.bincount(settings, losses) / counts
+            columns.append(means + np.where(np.abs(shifts) > 1e-9 * np.abs(usual).max(), shifts, 0))
+        return np.column_stack(columns)
+
+    def _heights(self) -> Floats:
+        """Return the runs' losses, bent so that a wild run or a failure cannot rule the model.
+
+        They count in proportion up to the usual shortfall of the latest runs, and by their
+        logarithm beyond it.
+        """
+        losses, problems = self.losses[:, 0], self._table[:, 1]
+        if self._score == "seconds":
+            return np.log(losses)
+        lowest = np.full(len(self._problems), np.inf)
+        np.minimum.at(lowest, problems, losses)
+        behind, is_sound = losses - lowest[problems], losses < scores.INFEASIBLE
+        latest = behind[is_sound][-LATEST_RUNS:]
+        usual = max(np.median(latest), latest.mean() / 2) if latest.any() else 1.0
+        heights = np.minimum(np.log1p(behind / max(usual, 1e-305)), HIGHEST)
+        return np.where(is_sound, heights, HIGHEST + losses - scores.INFEASIBLE)
+
+    def evidence(self, settings: Counts) -> tuple[Floats, Floats]:
+        """Return these settings' heights, and their covariance in units of one run's variance.
+
+        They are the generalised least squares of runs that share a level by problem and by seed.
+        """
+        place = np.full(self._table[:, 0].max() + 1, -1)
+        place[settings] = np.arange(len(settings))
+        is_kept = place[self._table[:, 0]] >= 0
+        heights, (own, problems, instances) = self._heights()[is_kept], self._table[is_kept].T
+        heights = np.round((heights - heights.mean()) / (heights.std() or 1), 6)
+        levels = [
+            _indicators(np.unique(each, return_inverse=True)[1]) for each in (problems, instances)
+        ]
+        priors = np.repeat([PROBLEM_PRIOR, SEED_PRIOR], [each.shape[1] for each in levels])
+        shared, trials = sparse.hstack(levels).tocsr(), _indicators(place[own])
+        factor = linalg.cho_factor((shared.T @ shared).toarray() + np.diag(priors))
+        meetings = (shared.T @ trials).toarray()
+        taken = linalg.cho_solve(factor, meetings).T
+        covariance = linalg.inv(np.diag(np.bincount(place[own])) - taken @ meetings)
+        return covariance @ (trials.T @ heights - taken @ (shared.T @ heights)), covariance
+
+
+def _indicators(numbers: Counts) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)))
