@@ -22,11 +22,11 @@ def seconds_of(command: list[str], runs: int) -> float:
     with TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "parameters.txt").write_text(parameter_file("pyvrp"))
-        (folder / "instances.txt").write_text("".join(f"{k}\n" for k in range(20)))
+        (folder / "list.txt").write_text("".join(f"{k}\n" for k in range(20)))
         (folder / "target-runner").write_text("#!/bin/sh\necho $(( ($1 * 7919 + $3) % 1009 ))\n")
         (folder / "target-runner").chmod(0o755)
         (folder / "scenario.txt").write_text(
-            f'maxExperiments = {runs}\ntrainInstancesDir = ""\ntrainInstancesFile = "instances.txt"\n'
+            f'maxExperiments = {runs}\ntrainInstancesDir = ""\ntrainInstancesFile = "list.txt"\n'
         )
         started = time.perf_counter()
         subprocess.run(command, cwd=folder, capture_output=True, check=True)
@@ -34,7 +34,8 @@ def seconds_of(command: list[str], runs: int) -> float:
 
 
 def main() -> None:
-    loop = 'for k in $(seq $(sed -n "s/maxExperiments = //p" scenario.txt)); do ./target-runner 1 1 1; done'
+    count = '$(sed -n "s/maxExperiments = //p" scenario.txt)'
+    loop = f"for k in $(seq {count}); do ./target-runner 1 1 1; done"
     commands = {
         "the program alone": ["sh", "-c", loop],
         "faga-sweep": [*COMMAND, "run", "scenario.txt", "--workers=1"],
@@ -48,7 +49,7 @@ def main() -> None:
             note(f"{name}: {few:.1f} s and {many:.1f} s")
     alone, ours, theirs = map(median, costs.values())
     note(
-        f"A run takes {alone:.2f} ms. We add {ours - alone:.2f} ms, and irace {theirs - alone:.2f}: "
+        f"A run takes {alone:.2f} ms. We add {ours - alone:.2f}, and irace {theirs - alone:.2f}: "
         f"a ratio of {(ours - alone) / (theirs - alone):.2f}"
     )
 

@@ -36,6 +36,7 @@ class Result:
         solution: The best feasible solution, or None.
         trace_evaluations: The evaluations at which the best value improved.
         trace_values: The best value from each of those on.
+        failed_evaluations: Under `on_failure="worst"`, how many were ranked last.
         metrics: What a user's algorithm gave to `problem.record`, by name.
 
     Example:
@@ -66,4 +67,5 @@ class Result:
     solution: Floats | None = field(repr=False)
     trace_evaluations: NDArray[np.int64] = field(repr=False)
     trace_values: Floats = field(repr=False)
+    failed_evaluations: int | None = None
     metrics: dict[str, float] = field(default_factory=dict, repr=False)

@@ -157,6 +157,9 @@ def run(
         solution=None if value is None else outcome.solution,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,
+        failed_evaluations=int(tally["failures"])
+        if getattr(problem, "on_failure", "") == "worst"
+        else None,
         metrics=outcome.metrics or {},
     )
 

@@ -3,10 +3,11 @@
 from problems.catalogue import load, load_all
 from problems.errors import InputError
 from problems.knapsack import Knapsack
-from problems.problem import Binary, Choice, Integer, Problem, Real
+from problems.problem import Binary, Category, Choice, Integer, Problem, Real
 
 __all__ = [
     "Binary",
+    "Category",
     "Choice",
     "InputError",
     "Integer",

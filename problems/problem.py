@@ -1,28 +1,25 @@
 """A problem given by functions of real, integer, listed or binary variables (Eq. 5.1 to 5.3)."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from problems import measuring
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 from problems.errors import InputError
+from problems.measuring import Function, Measurement
 from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
 
 MAX_VARIABLES = 100_000
 LARGEST_INTEGER = 2**52  # past it a float has no halves, so rounding to whole numbers goes astray
-log = logging.getLogger(__name__)
-
-Function = Callable[[Floats], Any]
 
 
 @dataclass(frozen=True)
@@ -88,6 +85,26 @@ class Binary(Integer):
         super().__init__(0, 1)
 
 
+class Category(Integer):
+    """A variable whose values, from 0 to n - 1, have no order, such as a colour or a material.
+
+    Args:
+        n: How many values there are.
+
+    Raises:
+        InputError: n is not a whole number of 1 or more.
+
+    Example:
+        >>> problems.Category(3)
+        Category(low=0, high=2)
+    """
+
+    def __init__(self, n: int) -> None:
+        if not isinstance(n, int | np.integer) or n < 1:
+            raise InputError(f"Category takes a count of 1 or more, not {n!r}")
+        super().__init__(0, int(n) - 1)
+
+
 class Choice:
     """A variable that takes one of a list of numbers. Their order by size guides the search.
 
@@ -126,7 +143,7 @@ class Problem(BaseProblem, Described):
 
     Args:
         objective: Takes x, a float array with an entry for each variable, and returns a number.
-        variables: A `Real`, `Integer`, `Choice` or `Binary` for each entry of x.
+        variables: A `Real`, `Integer`, `Choice`, `Category` or `Binary` for each entry of x.
         inequalities: Functions with g(x) <= 0. Each returns one number or several.
         equalities: Functions with abs(h(x)) <= `equality_tolerance`.
         maximize: Whether a higher value is better.
@@ -140,6 +157,10 @@ class Problem(BaseProblem, Described):
         noisy: Whether the same x may give another value each time.
         depends_on: Files, folders, globs or `$VARIABLES` that the functions read unseen by Python.
             A change in one outdates the problem's stored runs.
+        on_failure: With `raise`, a NaN or an exception fails the run. With `worst`, that point is
+            ranked last, and counted in `failed_evaluations`.
+        vectorized: Whether the functions take a matrix with a point in each row, and return a
+            number or a row for each.
 
     Raises:
         InputError: A function, a variable or a tolerance is not what it should be.
@@ -149,6 +170,10 @@ class Problem(BaseProblem, Described):
         >>> faga.solve(square, evaluations=200).solution.tolist()
         [3.0]
     """
+
+    on_failure, vectorized = "raise", False
+    measured_by: Callable[[Floats], list[Measurement]] | None = None
+    """Stands in for the functions, where they are worked out elsewhere."""
 
     def __init__(
         self,
@@ -167,7 +192,12 @@ class Problem(BaseProblem, Described):
         equality_tolerance: float = 1e-4,
         noisy: bool = False,
         depends_on: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+        on_failure: str = "raise",
+        vectorized: bool = False,
     ) -> None:
+        if on_failure not in ("raise", "worst"):
+            raise InputError(f"on_failure must be 'raise' or 'worst', not {on_failure!r}")
+        self.on_failure, self.vectorized = on_failure, bool(vectorized)
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
         self.objective, self.variables = objective, tuple(variables)
@@ -175,7 +205,9 @@ class Problem(BaseProblem, Described):
         if not all(map(callable, (objective, *inequalities, *equalities))):
             raise InputError("the objective and each constraint must be a function of x")
         if not all(isinstance(variable, Real | Choice) for variable in self.variables):
-            raise InputError("each variable must be a Real, an Integer, a Choice or a Binary")
+            raise InputError(
+                "each variable must be a Real, an Integer, a Choice, a Category or a Binary"
+            )
         check_variables(len(self.variables))
         self.name, self.suite, self.maximize = name or "problem", suite, bool(maximize)
         self.optimum = _finite(optimum, "optimum")
@@ -192,7 +224,7 @@ class Problem(BaseProblem, Described):
         self.shares_stream = False
         """With all problems of the same variables, as in a folder of format 2."""
         self.source: Source | None = None
-        self._is_warned = False
+        self.warned: set[str] = set()
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.size} variables>"
@@ -227,6 +259,8 @@ class Problem(BaseProblem, Described):
         ours = {*vars(Problem), *vars(BaseProblem), *vars(Problem(sum, [Binary()]))}
         added = {key: value for key, value in vars(self).items() if key not in ours}
         functions = self.objective, self.inequalities, self.equalities
+        if self.vectorized or self.on_failure != "raise":
+            added["options"] = self.vectorized, self.on_failure
         return [self.builtin_name or functions, self.shape_digest, self.noisy, added]
 
     @property
@@ -279,45 +313,29 @@ class Problem(BaseProblem, Described):
             >>> problems.Problem(sum, [problems.Real(0, 9)] * 2).measure(np.array([1.0, 2.0]))
             (3.0, 0.0)
         """
-        if self.inequalities or self.equalities:
-            return self._measure_with_constraints(x)
+        is_special = self.measured_by or self.vectorized or self.on_failure != "raise"
+        if self.inequalities or self.equalities or is_special:
+            return self.measure_rows(x[None])[0][:2]
         value = self.objective(x)
-        value = float(value) if isinstance(value, float) else _number(value)
+        value = float(value) if isinstance(value, float) else measuring.as_number(value)
         if value != value:
-            raise _not_a_number(self.objective, x)
+            raise measuring.not_a_number(self.objective, x)
         return value, 0.0
 
-    def _measure_with_constraints(self, x: Floats) -> tuple[float, float]:
-        """Return the value and the violation (Eq. 5.4).
+    def measure_rows(self, xs: Floats) -> list[Measurement]:
+        """Work out the functions at several points.
 
-        At an infeasible point, a NaN is no error.
+        Args:
+            xs: A float matrix with a point in each row.
+
+        Returns:
+            For each point, a named tuple that begins with its `value` and its `violation`.
+
+        Example:
+            >>> problems.load("sphere(dimensions=2)").measure_rows(np.eye(2))[1].value
+            1.0
         """
-        value, violation = _number(self.objective(x.copy())), 0.0
-        undefined = self.objective if math.isnan(value) else None
-        for k, constraint in enumerate((*self.inequalities, *self.equalities)):
-            terms = self._terms(constraint, x)
-            if k < len(self.inequalities):
-                violation += sum(term for term in terms if term > 0)
-            else:
-                violation += sum(abs(t) for t in terms if abs(t) > self.equality_tolerance)
-            if any(map(math.isnan, terms)):
-                undefined = undefined or constraint
-        if undefined and not violation:
-            raise _not_a_number(undefined, x)
-        return (-math.inf if self.maximize else math.inf) if math.isnan(value) else value, violation
-
-    def _terms(self, constraint: Function, x: Floats) -> list[float]:
-        terms = np.asarray(constraint(x.copy()))
-        if terms.dtype.kind == "c":
-            terms = _real(terms, f"the constraint {getattr(constraint, '__name__', '')}")
-        if terms.dtype == bool and not self._is_warned:
-            self._is_warned = True
-            log.warning(
-                "%s: a constraint returns True or False, and True counts as violated. "
-                "Constraints mean g(x) <= 0, so write x[0] >= 2 as 2 - x[0]",
-                self.name,
-            )
-        return terms.astype(np.float64).ravel().tolist()
+        return self.measured_by(xs) if self.measured_by else measuring.measure_rows(self, xs)
 
     def try_constraints(self) -> None:
         """Call each constraint once, and warn if one returns True or False.
@@ -328,7 +346,8 @@ class Problem(BaseProblem, Described):
         low, high = self.bounds
         for constraint in (*self.inequalities, *self.equalities):
             with self.activated(), suppress(Exception), np.errstate(all="ignore"):
-                self._terms(constraint, self.nearest(low + (high - low) / 2))
+                middle = self.nearest(low + (high - low) / 2)
+                measuring.terms_of(self, constraint, middle[None] if self.vectorized else middle)
 
     def activated(self) -> AbstractContextManager[None]:
         """Return a context in which the modules beside the problem's file can be imported.
@@ -353,30 +372,3 @@ def _finite(value: float | None, what: str) -> float | None:
     if value is not None and not math.isfinite(value):
         raise InputError(f"{what} must be finite, not {value}")
     return None if value is None else float(value)
-
-
-def _number(value: Any) -> float:
-    """Return the objective's answer as a float. An array or a tuple of one is that number."""
-    if type(value) is not int and np.iscomplexobj(value):
-        value = _real(np.asarray(value), "the objective")
-    if not isinstance(value, tuple | list | np.ndarray):
-        return float(value)
-    if np.size(value) != 1:
-        raise TypeError(f"the objective returned {np.size(value)} numbers; it must return one")
-    return float(np.ravel(value)[0])
-
-
-def _real(numbers: np.ndarray, source: str) -> Floats:
-    if numbers.imag.any():
-        raise TypeError(
-            f"{source} returned a complex number, {numbers.tolist()}. A negative number to a "
-            "fractional power is one"
-        )
-    return numbers.real
-
-
-def _not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:
-    culprit = getattr(function, "__name__", repr(function))
-    if code := getattr(function, "__code__", None):
-        culprit += f' (File "{code.co_filename}", line {code.co_firstlineno})'
-    return FloatingPointError(f"{culprit} returned NaN at x = {np.asarray(x).tolist()}")

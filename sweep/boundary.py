@@ -90,6 +90,7 @@ class Observation(NamedTuple):
     solution: Floats | None = None
     trace_evaluations: Counts | None = None
     trace_values: Floats | None = None
+    failed_evaluations: int | None = None
     metrics: Mapping[str, float] | None = None
     cpu_seconds: float | None = None
     peak_memory: int | None = None

@@ -26,11 +26,16 @@ def new_memory(is_used: bool) -> Memory:
 
 
 @kernel
-def key_of(whole_numbers: Floats) -> Word:
+def key_of(x: Floats) -> Word:
     key = np.uint64(0)
-    for number in whole_numbers:
-        key = scramble(key + np.uint64(np.int64(number))) + STEP
+    for word in x.view(np.uint64):
+        key = scramble(key + word) + STEP
     return key
+
+
+@kernel
+def is_known(memory: Memory, key: Word) -> bool:
+    return memory.keys[key % np.uint64(SLOTS)] == key
 
 
 @kernel

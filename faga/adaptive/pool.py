@@ -9,10 +9,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.shared import SharedState, assign, cost_of, has_settled, rank
+from faga.adaptive.shared import (
+    LOWER,
+    UNORDERED,
+    WHOLE,
+    WIDTH,
+    SharedState,
+    assign,
+    evaluate,
+    has_settled,
+    rank,
+)
+from faga.common.tally import count_iteration, progress
 from faga.compiled.bits import Words
-from faga.compiled.jit import kernel, subroutine
-from faga.compiled.records import new_record
+from faga.compiled.jit import entry_point, kernel, subroutine
+from faga.compiled.records import Record, new_record
 from faga.compiled.rng import below, normal, uniform
 from problems.base import Counts, Floats
 
@@ -25,7 +36,7 @@ LEAST_SHARE, CREDIT_RATE = 0.1, 0.01
 SCALE, SCALE_SQUARED, RATE, WEIGHT, TRIES = range(5)
 
 
-class State(Protocol):
+class State(Record, Protocol):
     size: int
     generation: int
     gained_in: int
@@ -39,7 +50,11 @@ class Pool(NamedTuple):
     members: Floats
     former: Floats
     """For each member: what it last replaced, which widens the differences."""
-    child: Floats
+    children: Floats
+    """A batch of them."""
+    child_costs: Floats
+    recipes: Floats
+    """For each child: its kind of mutant, its scale and its crossover rate."""
     costs: Floats
     order: Counts
     scales: Floats
@@ -49,59 +64,70 @@ class Pool(NamedTuple):
     """Those four have a row for each kind of mutant."""
 
 
-def new_pool(size: int, n: int) -> Pool:
+def new_pool(size: int, n: int, batch: int) -> Pool:
     members, memories = np.zeros((2, size, n)), np.zeros((2, 2, MEMORY))
     rest = (
-        np.zeros(n),
+        np.zeros((batch, n)),
+        np.zeros(batch),
+        np.zeros((batch, 3)),
         np.zeros(size),
         np.zeros(size, int),
         *memories,
         np.zeros(2),
         np.zeros((2, 5)),
     )
-    return Pool(new_record(State), *members, *rest)
+    (state := new_record(State))["is_over"] = True
+    return Pool(state, *members, *rest)
+
+
+def fill(pool: Pool, members: Floats, costs: Floats, began_at: float) -> None:
+    """Start again with these members. If the run has stopped, some have no cost."""
+    pool.members[:] = pool.former[:] = members
+    pool.costs[: len(costs)], pool.credits[:] = costs, 0.2
+    pool.scales.T[:], pool.rates.T[:] = FIRST_SCALES, FIRST_RATES
+    pool.order[:] = np.argsort(pool.costs, kind="stable")
+    fields = {"size": len(members), "best": pool.costs.min(), "began_at": began_at}
+    for name, value in (fields | {"generation": 0, "gained_in": 0, "is_over": 0}).items():
+        pool.state[name] = value
+
+
+@entry_point
+def advance(pool: Pool, shared: SharedState, until: int) -> None:
+    while shared.tally.evaluations < until and not (shared.tally.stop or pool.state.is_over):
+        _breed(pool, shared, progress(shared.tally))
+        count_iteration(shared.tally)
 
 
 @subroutine
-def fill(pool: Pool, shared: SharedState, began_at: float) -> None:
-    state = pool.state
-    state.size, state.generation, state.gained_in, state.is_over = len(pool.costs), 0, 0, 0
-    for i in range(state.size):
-        for k in range(len(pool.child)):
-            pool.members[i, k] = pool.former[i, k] = uniform(shared.stream)
-        pool.costs[i] = cost_of(shared, pool.members[i])
-    for kind in range(2):
-        pool.credits[kind] = 0.2
-        for slot in range(MEMORY):
-            pool.scales[kind, slot], pool.rates[kind, slot] = FIRST_SCALES[kind], FIRST_RATES[kind]
-    rank(pool.costs, pool.order, state.size)
-    state.best, state.began_at = pool.costs[pool.order[0]], began_at
-
-
-@subroutine
-def breed(pool: Pool, shared: SharedState, progress: float) -> None:
+def _breed(pool: Pool, shared: SharedState, spent: float) -> None:
     state, stream = pool.state, shared.stream
     share = pool.credits[TOWARD_BRIGHTER] / (pool.credits[0] + pool.credits[1] + 1e-12)
-    for place in range(state.size):
-        kind = int(uniform(stream) < LEAST_SHARE + (1 - 2 * LEAST_SHARE) * share)
-        slot, i = below(stream, MEMORY), pool.order[place]
-        scale = _cauchy_above_zero(stream, pool.scales[kind, slot])
-        rate = min(max(pool.rates[kind, slot] + 0.1 * normal(stream), 0.0), 1.0)
-        _make_child(pool, shared, place, kind, scale, rate)
-        cost = cost_of(shared, pool.child)
-        pool.successes[kind, TRIES] += 1
-        if cost < pool.costs[i]:
-            _note_success(pool, place, cost, kind, scale, rate)
-            assign(pool.former[i], pool.members[i])
-        if cost <= pool.costs[i]:
-            assign(pool.members[i], pool.child)
-            pool.costs[i] = cost
+    batch = len(pool.children)
+    for first in range(0, state.size, batch):  # the brightest fill the last batch
+        for j in range(batch):
+            kind = int(uniform(stream) < LEAST_SHARE + (1 - 2 * LEAST_SHARE) * share)
+            slot = below(stream, MEMORY)
+            scale = _cauchy_above_zero(stream, pool.scales[kind, slot])
+            rate = min(max(pool.rates[kind, slot] + 0.1 * normal(stream), 0.0), 1.0)
+            _make_child(pool, shared, (first + j) % state.size, kind, scale, rate, pool.children[j])
+            pool.recipes[j, 0], pool.recipes[j, 1], pool.recipes[j, 2] = kind, scale, rate
+        evaluate(shared, pool.children, pool.child_costs)
+        for j in range(batch):
+            place, kind = (first + j) % state.size, int(pool.recipes[j, 0])
+            i, cost = pool.order[place], pool.child_costs[j]
+            pool.successes[kind, TRIES] += 1
+            if cost < pool.costs[i]:
+                _note_success(pool, place, cost, kind, pool.recipes[j, 1], pool.recipes[j, 2])
+                assign(pool.former[i], pool.members[i])
+            if cost <= pool.costs[i]:
+                assign(pool.members[i], pool.children[j])
+                pool.costs[i] = cost
     _learn(pool)
     rank(pool.costs, pool.order, state.size)
     _watch(pool, shared)
     # The pool shrinks as the budget runs out, by losing its worst.
-    age = (progress - state.began_at) / max(1 - state.began_at, 1e-9)
-    while state.size > max(SMALLEST, len(pool.costs) * (1 - age)):
+    age = (spent - state.began_at) / max(1 - state.began_at, 1e-9)
+    while state.size > max(SMALLEST, batch, len(pool.costs) * (1 - age)):
         state.size -= 1
         worst = pool.order[state.size]
         assign(pool.members[worst], pool.members[state.size])
@@ -119,9 +145,9 @@ def _cauchy_above_zero(stream: Words, middle: float) -> float:
 
 @kernel
 def _make_child(
-    pool: Pool, shared: SharedState, place: int, kind: int, scale: float, rate: float
+    pool: Pool, shared: SharedState, place: int, kind: int, scale: float, rate: float, child: Floats
 ) -> None:
-    stream, size, n, box = shared.stream, pool.state.size, len(pool.child), shared.genes.box
+    stream, size, n = shared.stream, pool.state.size, len(child)
     own, one = pool.members[pool.order[place]], min(below(stream, size), below(stream, size))
     other = pool.order[(one + 1 + below(stream, size - 1)) % size]
     plus = pool.members[pool.order[one]]
@@ -132,17 +158,30 @@ def _make_child(
         guide, pull = below(stream, max(1, min(place, 2 + size // 6))), scale
     toward, certain, is_new = pool.members[pool.order[guide]], below(stream, n), False
     for k in range(n):
-        gene = own[k]
+        gene, low, values = own[k], shared.table[LOWER, k], shared.table[WIDTH, k]
         if k == certain or uniform(stream) < rate:
             gene += pull * (toward[k] - gene) + scale * (plus[k] - minus[k])
-            gene = own[k] / 2 if gene < 0 else (1 + own[k]) / 2 if gene > 1 else gene
-        values = box.high[k] - box.low[k] + 1
-        is_new |= int(gene * values) != int(own[k] * values) if box.whole[k] else gene != own[k]
-        pool.child[k] = gene
+            gene = (
+                (low + own[k]) / 2
+                if gene < low
+                else (low + 1 + own[k]) / 2
+                if gene > low + 1
+                else gene
+            )
+            if shared.table[UNORDERED, k]:
+                gene = toward[k] if uniform(stream) < pull else plus[k]
+        is_new |= (
+            int((gene - low) * values) != int((own[k] - low) * values)
+            if shared.table[WHOLE, k]
+            else gene != own[k]
+        )
+        child[k] = gene
     # Whole variables soon agree throughout the pool, and then no difference would move them.
-    if box.whole[certain] and (not is_new or uniform(stream) < 0.2):
-        step = math.copysign(1 / (box.high[certain] - box.low[certain] + 1), uniform(stream) - 0.5)
-        pool.child[certain] += step if 0 < pool.child[certain] + step < 1 else 0.0
+    if shared.table[WHOLE, certain] and (not is_new or uniform(stream) < 0.2):
+        low, draw = shared.table[LOWER, certain], uniform(stream)
+        moved = child[certain] + math.copysign(1 / shared.table[WIDTH, certain], draw - 0.5)
+        moved = low + draw if shared.table[UNORDERED, certain] else moved
+        child[certain] = moved if low < moved < low + 1 else child[certain]
 
 
 @kernel
@@ -183,6 +222,6 @@ def _watch(pool: Pool, shared: SharedState) -> None:
     state.generation += 1
     if lowest < state.best:
         state.best, state.gained_in = lowest, state.generation
-    is_stalled = state.generation - state.gained_in > STALLED_GENERATIONS + 3 * len(pool.child)
+    is_stalled = state.generation - state.gained_in > STALLED_GENERATIONS + 3 * shared.xs.shape[1]
     spread = pool.costs[pool.order[3 * state.size // 4]] - lowest
     state.is_over = is_stalled or has_settled(shared, lowest, spread)

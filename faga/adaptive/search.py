@@ -1,209 +1,258 @@
-"""faga-adaptive: the swarm and the pool take turns, and the one that leads gets most of them."""
+"""faga-adaptive: a portfolio of four steps, which take turns by their progress."""
 
 import math
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from faga.adaptive import pool as genetic
 from faga.adaptive import swarm as firefly
-from faga.adaptive.leaps import Leaps, begin, leap, new_leaps
-from faga.adaptive.memory import new_memory
-from faga.adaptive.pool import Pool
-from faga.adaptive.shared import BEST, SharedState, assign
-from faga.adaptive.swarm import Swarm
-from faga.common.budget import Budget
-from faga.common.continuous import decode, real_genes
-from faga.common.function_evaluator import function_evaluator
-from faga.common.interface import Allowed, Builtin, OneOf, Parameters
-from faga.common.tally import (
-    FAILED,
-    NOMINAL_EVALUATIONS,
-    Outcome,
-    Pace,
-    count_iteration,
-    open_tally,
-    progress,
+from faga.adaptive import walk
+from faga.adaptive.descent import Descent
+from faga.adaptive.noise import settle_on_an_answer
+from faga.adaptive.probing import Prober
+from faga.adaptive.shared import (
+    LOWER,
+    RECORD,
+    SOLUTION,
+    UNORDERED,
+    WHOLE,
+    WIDTH,
+    free_reals,
+    in_batches,
+    new_shared_state,
 )
-from faga.compiled.jit import entry_point, kernel
-from faga.compiled.records import new_record
-from faga.compiled.rng import stream_for, uniform
+from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, Turns
+from faga.common.budget import Budget
+from faga.common.callbacks import Callback
+from faga.common.interface import Allowed, Builtin, OneOf, Parameters
+from faga.common.tally import FAILED, NOMINAL_EVALUATIONS, Outcome, Pace, progress_of
+from problems.base import Counts, Floats
+from problems.problem import Problem
 
-STEPS = BOTH, FIREFLY, GENETIC = "both", "firefly", "genetic"
+_ALL = {DESCENT, SWARM, WALK, POOL}
+STEPS = {"both": _ALL, SWARM: {SWARM}, POOL: {POOL}} | {f"no-{k}": _ALL - {k} for k in sorted(_ALL)}
 ALLOWED = {
-    "steps": OneOf(STEPS),
+    "steps": OneOf(tuple(STEPS)),
     "sigma": Allowed(float, 1e-9, 1),
     "head_start": Allowed(float, 0, 1),
     "trial_share": Allowed(float, 0, 1),
     "leader_share": Allowed(float, 0.5, 0.99),
     "pool_factor": Allowed(float, 0.01, 100),
+    "batch": Allowed(int, 1, 1000),
 }
-# Chosen on BBOB's instances from 6 up, and on other seeds than the benchmarks'.
+# These and the constants were chosen on other instances and seeds than the benchmarks'.
 DEFAULTS = {
-    "steps": BOTH,
+    "steps": "both",
     "sigma": 0.2,
     "head_start": 0.5,
     "trial_share": 0.05,
     "leader_share": 0.95,
     "pool_factor": 3.0,
+    "batch": 1,
 }
-EVALUATIONS_PER_FIREFLY = 150
-EVALUATIONS_PER_MEMBER = 250
-POLISHING_SIGMA = 0.003
+WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 2.0, POLISH: 0.1}
+"""The pool's is multiplied by `trial_share`, and by how often the budget holds what it needs."""
+POOLS_NEED, MOST_ROOM = 2000, 10
+"""The first is in evaluations for each variable."""
+BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 6.0, POOL: 2.0, POLISH: 0.0}
+"""For the holder of the record. They are multiplied by the odds of `leader_share`."""
+TURN = 0.02
+"""A turn lasts this share of the evaluations so far, and at least a generation."""
+FIRST_FLIGHT_PRICE, CHEAP_DESCENTS = 0.1, 40
+WALKS_CREDIT, DESCENTS_CREDIT, MOST_W = 60, 500, 2
+"""The evaluations that a new basin earns them: for each variable, and for each whole one."""
+EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
+FEW_EVALUATIONS, FEW_VARIABLES = 30, 20
+"""With no more than so many for each variable, the first descent fits a model."""
+POLISHING_SIGMA, SIZE_FACTOR, FIRST_REACH = 0.003, 2, 0.1
+NEIGHBOURLY = 0.75
+NOISY_GENERATIONS, NOISY_SHARE = 150, 0.97
 
 
-class Turns(Protocol):
-    debt: float
-    """In evaluations: what the pool is owed."""
-    pool_spent: int
-    restarts: int
-    swarm_best: float
-    pool_best: float
-
-
-class Run(NamedTuple):
-    shared: SharedState
-    swarm: Swarm
-    pool: Pool
-    leaps: Leaps
-    turns: Turns
-    fixed_share: float
-    """The pool's, or NaN if it is learned."""
-    first_size: int
-    sigma: float
-    head_start: float
-    trial_share: float
-    share_on_trial: float
-    leader_share: float
-
-
-def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
-    n, stream = problem.size, stream_for(problem, seed)
-    evaluator, callback = function_evaluator(problem, 0.0)
-    genes, tally = real_genes(2, problem, stream, {}), open_tally(budget, problem, evaluator.sign)
-    evaluations = budget.evaluations or NOMINAL_EVALUATIONS
-    members = max(parameters["pool_factor"] * n, 10)
-    # Walls and whole numbers mislead the swarm, and need a pool that keeps its variety for longer.
-    is_smooth = not (problem.inequalities or problem.equalities or genes.box.whole.any())
-    members = (
-        members if is_smooth else max(members, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n))
-    )
-    members = min(members, max(10, min(evaluations / 100, firefly.MOST_VALUES / n)), 1000)
-    turns = new_record(Turns)
-    turns["swarm_best"] = turns["pool_best"] = math.inf
-    memory = new_memory(bool(genes.box.whole.all()) and not problem.noisy)
-    state = Run(
-        SharedState(genes, evaluator, stream, np.full(n, 0.5), np.full(1, math.inf), memory, tally),
-        firefly.new_swarm(n),
-        genetic.new_pool(int(members), n),
-        new_leaps(n),
-        turns,
-        {BOTH: math.nan, FIREFLY: 0.0, GENETIC: 1.0}[parameters["steps"]],
-        2 * firefly.usual_size(n),
-        parameters["sigma"],
-        parameters["head_start"] * is_smooth,
-        parameters["trial_share"] * (1 if is_smooth else 12),
-        0.5 if is_smooth else parameters["leader_share"],
-        parameters["leader_share"],
-    )
-    pace, solution = Pace(budget, 20 * n), np.zeros(n)
-    while not tally["stop"]:
-        pace.step(_advance, state, tally)
-    if tally["stop"] == FAILED:
+def run(problem: Problem, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+    callback = Callback(problem, parameters["batch"])
+    portfolio = _Portfolio(problem, budget, seed, parameters, callback)
+    shared = portfolio.shared
+    while not shared.tally["stop"] and not (problem.noisy and portfolio.progress >= NOISY_SHARE):
+        portfolio.take_turn()
+    if problem.noisy and shared.tally["stop"] != FAILED:
+        settle_on_an_answer(portfolio.swarm, shared, portfolio.prober)
+    if shared.tally["stop"] == FAILED:
         callback.raise_failure()
-    decode(genes, BEST, solution)
-    return Outcome(tally, evaluator.sign, solution)
+    return Outcome(shared.tally, shared.sign, shared.table[SOLUTION].copy())
 
 
-@entry_point
-def _advance(run: Run, until: int) -> None:
-    tally, turns = run.shared.tally, run.turns
-    while not tally.stop and tally.evaluations < until:
-        before, share = tally.evaluations, _pools_share(run)
-        if run.leaps.state.rounds_left:
-            _mutate_the_best(run)
-        elif share == 1 or (share > 0 and turns.debt >= 0):
-            _genetic_step(run)
-            turns.pool_spent += tally.evaluations - before
-            turns.debt -= (tally.evaluations - before) * (1 - share)
+class _Portfolio:
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        seed: int,
+        parameters: Parameters,
+        callback: Callback,
+    ) -> None:
+        self.shared = shared = new_shared_state(problem, budget, seed, callback)
+        self._parameters, self._is_noisy = parameters, problem.noisy
+        self._pace, self._rng = (
+            Pace(budget, 20 * problem.size),
+            np.random.default_rng(shared.stream),
+        )
+        self.prober = Prober(problem, shared, self._pace)
+        (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
+
+        self._unit, size = math.lcm(2, batch), SIZE_FACTOR * float(firefly.usual_size(n))
+        if problem.noisy:
+            size = max(size, min(evaluations / NOISY_GENERATIONS, firefly.most_size(n)))
+        self._first_size = self._largest = in_batches(size, self._unit)
+        self.swarm = firefly.new_swarm(
+            n, max(self._first_size, firefly.most_size(n)), problem.noisy
+        )
+        self._flights, self._polished, self._record_at_release = 0, math.inf, math.inf
+
+        members = max(
+            parameters["pool_factor"] * n, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n)
+        )
+        members = max(10, min(members, evaluations / 100, firefly.MOST_VALUES / n, 1000))
+        self._pool = genetic.new_pool(batch * math.ceil(members / batch), n, batch)
+        self._walk, self._failed_descents = walk.new_walk(shared), 0
+        is_short = evaluations <= FEW_EVALUATIONS * n and n <= FEW_VARIABLES
+        self._fits_a_model = is_short and batch == 1 and not self.prober.is_constrained
+        self._turns = self._new_turns(evaluations)
+
+    def _new_turns(self, evaluations: int) -> Turns:
+        given = self._parameters
+        # Under noise a record is mostly luck. The swarm needs none, since it goes by ranks.
+        steps = {SWARM} if self._is_noisy else STEPS[given["steps"]]
+        steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
+        weights = {k: w * ((DESCENT if k == POLISH else k) in steps) for k, w in WEIGHTS.items()}
+        room = np.clip(evaluations / self.shared.xs.shape[1] / POOLS_NEED, 1, MOST_ROOM)
+        weights[POOL] *= given["trial_share"] * room if len(steps) > 1 else 1
+        self._head_start = given["head_start"] * (SWARM in steps)
+        odds = given["leader_share"] / (1 - given["leader_share"])
+        boosts = {step: max(1.0, odds * boost) for step, boost in BOOSTS.items()}
+        whole = self.shared.table[WHOLE]
+        credits = {
+            WALK: WALKS_CREDIT * len(whole),
+            DESCENT: DESCENTS_CREDIT * min(whole.sum(), MOST_W),
+            POLISH: 0,
+        }
+        return Turns(weights, boosts, credits)
+
+    @property
+    def progress(self) -> float:
+        return progress_of(self.shared.tally)
+
+    @property
+    def _record(self) -> float:
+        return float(self.shared.best_cost[0])
+
+    @property
+    def _spent(self) -> int:
+        return int(self.shared.tally["evaluations"])
+
+    def take_turn(self) -> None:
+        before, spent, turns = self._record, self._spent, self._turns
+        is_first_flight = self._flights < 2 and self.progress < self._head_start
+        step, price, leads = turns.next_step(before, pool_waits=is_first_flight), 1.0, True
+        if step == SWARM:
+            self._fly()
+            price = FIRST_FLIGHT_PRICE if is_first_flight and turns.holder != WALK else 1.0
+        elif step == POOL:
+            self._breed()
+        elif step == WALK:
+            self._walk.state["leads"] = 0
+            self._advance(walk.advance, self._walk)
+            leads = bool(self._walk.state["leads"])
         else:
-            _firefly_step(run)
-            turns.debt += (tally.evaluations - before) * share
-        count_iteration(tally)
+            self._descend(from_the_record=step == POLISH)
+            # Descents are slow beside compiled steps, so each that fails costs more than the last.
+            has_failed = self._record >= before - 1e-9 * abs(self._record)
+            self._failed_descents = (self._failed_descents + 1) * has_failed
+            price += (self._failed_descents / CHEAP_DESCENTS) ** 3
+        turns.charge(step, price * (1 + self._spent - spent), before, self._record, leads)
+        has_landed = step == SWARM and self.swarm.state["is_over"]
+        if has_landed and turns.gainer == SWARM and self._record < self._record_at_release:
+            turns.note_new_basin()
 
+    def _advance(self, generations: Callable[[Any, Any, int], None], step: Any) -> None:
+        """Run a compiled step for a turn, in slices between which Python sees the clock."""
+        end, tally = self._spent + 1 + int(TURN * self._spent), self.shared.tally
+        while self._spent < end and not (tally["stop"] or step.state["is_over"]):
+            self._pace.step(
+                lambda own, until: generations(own, self.shared, min(until, end)), step, tally
+            )
 
-@kernel
-def _pools_share(run: Run) -> float:
-    """Return the pool's share of the budget: none during the swarm's first flight, then some for a
-    trial, then by who has done better.
-    """
-    tally, turns, spent = run.shared.tally, run.turns, progress(run.shared.tally)
-    if not math.isnan(run.fixed_share):
-        return run.fixed_share
-    if spent < run.head_start and not turns.restarts:
-        return 0.0
-    if turns.pool_spent * spent < run.trial_share * tally.evaluations:
-        return run.share_on_trial
-    return run.leader_share if turns.pool_best <= turns.swarm_best else 1 - run.leader_share
+    def _breed(self) -> None:
+        if self._pool.state["is_over"]:
+            members = self.shared.table[LOWER] + self._rng.random(self._pool.members.shape)
+            genetic.fill(self._pool, members, self.prober.costs(members), self.progress)
+        self._advance(genetic.advance, self._pool)
 
+    def _fly(self) -> None:
+        if self.swarm.state["is_over"]:
+            firefly.release(self.swarm, *self._next_flight())
+            self._flights, self._record_at_release = self._flights + 1, self._record
+        self._advance(firefly.advance, self.swarm)
 
-@kernel
-def _genetic_step(run: Run) -> None:
-    pool, spent = run.pool, progress(run.shared.tally)
-    if pool.state.is_over or not pool.state.size:
-        genetic.fill(pool, run.shared, spent)
-    else:
-        genetic.breed(pool, run.shared, spent)
-    run.turns.pool_best = min(run.turns.pool_best, pool.state.best)
+    def _next_flight(self) -> tuple[Any, int, float]:
+        """Return its centre, size and step.
 
+        A coin decides between a flight close to the record, and one from anywhere that is twice as
+        large as the last. If another step has set the record, a small swarm first refines that.
+        """
+        shared, sigma, rng = self.shared, self._parameters["sigma"], self._rng
+        anywhere = shared.table[LOWER] + rng.uniform(0.1, 0.9, shared.xs.shape[1])
+        if not self._flights:
+            return anywhere, self._first_size, sigma
+        if self._is_noisy:
+            return self.swarm.centre.copy(), self._first_size, sigma * 10 ** rng.uniform(-2, 0)
+        if self._turns.gainer != SWARM and self._record < self._polished:
+            self._polished = self._record - 1e-9 * abs(self._record)
+            return (
+                shared.table[RECORD],
+                in_batches(self._first_size / 2, self._unit),
+                POLISHING_SIGMA,
+            )
+        affordable = self._spent * (1 / max(self.progress, 1e-9) - 1) / EVALUATIONS_PER_FIREFLY
+        if rng.random() < 0.5:
+            return shared.table[RECORD], self._first_size, sigma * 10 ** rng.uniform(-2, 0)
+        size = min(2 * self._largest, affordable, len(self.swarm.costs))
+        self._largest = max(self._first_size, int(size // self._unit) * self._unit)
+        return anywhere, self._largest, sigma
 
-@kernel
-def _firefly_step(run: Run) -> None:
-    swarm = run.swarm
-    if swarm.state.is_over or not swarm.state.size:
-        _restart(run)
-    firefly.fly(swarm, run.shared)
-    run.turns.swarm_best = min(run.turns.swarm_best, swarm.state.best)
-    is_hybrid = math.isnan(run.fixed_share)
-    if is_hybrid and swarm.state.is_over and swarm.state.best <= run.shared.best_cost[0]:
-        begin(run.leaps, run.shared)
+    def _descend(self, from_the_record: bool) -> None:
+        table, rng, is_first = self.shared.table, self._rng, not self._spent
+        is_far = not from_the_record and (
+            is_first or not table[WHOLE].any() or rng.random() > NEIGHBOURLY
+        )
+        if is_far:
+            reach = FIRST_REACH if is_first else 0.4
+            start = table[LOWER] + 0.5 + rng.uniform(-reach, reach, table.shape[1])
+        else:
+            start = (
+                table[RECORD] if from_the_record else self._neighbour(np.flatnonzero(table[WHOLE]))
+            )
+        descent = Descent(self.shared, self.prober.probe, start, from_the_record, is_far)
+        (descent.by_model if is_first and self._fits_a_model else descent.by_slopes)()
 
-
-@kernel
-def _mutate_the_best(run: Run) -> None:
-    """Spend a round on leaps from the best point.
-
-    After a gain, a small swarm's next flight finds the bottom of the new basin.
-    """
-    if leap(run.leaps, run.shared):
-        assign(run.swarm.centre, run.shared.best_point)
-        firefly.release(run.swarm, run.first_size // 4 * 2, POLISHING_SIGMA)
-
-
-@kernel
-def _restart(run: Run) -> None:
-    """Start the swarm again, twice as large if the budget allows.
-
-    A coin decides whether it starts anywhere, or close to the best so far.
-    """
-    shared, swarm, stream, sigma = run.shared, run.swarm, run.shared.stream, run.sigma
-    run.turns.restarts += swarm.state.is_over
-    spent = max(progress(shared.tally), 1e-9)
-    affordable = shared.tally.evaluations * (1 - spent) / spent / EVALUATIONS_PER_FIREFLY
-    size = int(max(run.first_size, min(2 * swarm.state.size, affordable, len(swarm.costs))))
-    for k in range(len(swarm.centre)):
-        swarm.centre[k] = 0.1 + 0.8 * uniform(stream)
-    if swarm.state.size and uniform(stream) < 0.5:
-        assign(swarm.centre, shared.best_point)
-        sigma *= 10 ** (-2 * uniform(stream))
-    firefly.release(swarm, size // 2 * 2, sigma)
+    def _neighbour(self, whole: Counts) -> Floats:
+        """Return the record with a whole gene or two changed, for the real ones to follow."""
+        table, rng = self.shared.table, self._rng
+        point = table[RECORD].copy()
+        for k in rng.choice(whole, rng.geometric(0.6)):
+            step = rng.choice([-1, 1]) * rng.geometric(0.6) / table[WIDTH, k]
+            step = rng.random() if table[UNORDERED, k] else step
+            point[k] = table[LOWER, k] + (point[k] + step - table[LOWER, k]) % 1
+        return point
 
 
 FAGA_ADAPTIVE = Builtin(
     "faga-adaptive",
-    1,
+    2,
     run,
     ALLOWED,  # type: ignore[arg-type]
     dict.fromkeys(("continuous", "binary"), DEFAULTS),
-    "our FAGA that needs no tuning: a swarm that learns its steps, beside a genetic pool",
+    "our portfolio that needs no tuning: a firefly step, a genetic step, a walk and a descent",
 )

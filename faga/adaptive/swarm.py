@@ -9,9 +9,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.shared import SharedState, cost_of, has_settled, rank
-from faga.compiled.jit import kernel, subroutine
-from faga.compiled.records import new_record
+from faga.adaptive.shared import (
+    LOWER,
+    WIDTH,
+    SharedState,
+    evaluate,
+    has_settled,
+    rank,
+)
+from faga.common.tally import count_iteration
+from faga.compiled.jit import entry_point, kernel, subroutine
+from faga.compiled.records import Record, new_record
 from faga.compiled.rng import normal
 from problems.base import Counts, Floats
 
@@ -19,9 +27,11 @@ MOST_FOR_FULL_SHAPE = 100
 """With more variables only their own scales are learned, so that a step costs O(n)."""
 MOST_FIREFLIES, MOST_VALUES = 400, 2_000_000
 STALLED_GENERATIONS = 3
+AVERAGING = 4.0
+"""The average covers about one in so many of the generations."""
 
 
-class State(Protocol):
+class State(Record, Protocol):
     size: int
     generation: int
     is_over: int
@@ -34,6 +44,7 @@ class State(Protocol):
     rank_many: float
     recent_low: float
     recent_high: float
+    is_noisy: int
 
 
 class Swarm(NamedTuple):
@@ -47,7 +58,10 @@ class Swarm(NamedTuple):
     shape_path: Floats
     draws: Floats
     steps: Floats
-    point: Floats
+    points: Floats
+    move: Floats
+    average: Floats
+    """Of the recent centres. Under noise they scatter round a better point than any of them."""
     costs: Floats
     overshoots: Floats
     order: Counts
@@ -58,11 +72,15 @@ def usual_size(variables: int) -> int:
     return 4 + int(3 * math.log(variables))
 
 
-def new_swarm(n: int) -> Swarm:
-    most = max(2 * usual_size(n), min(MOST_FIREFLIES, MOST_VALUES // n))
-    square = (n, n if n <= MOST_FOR_FULL_SHAPE else 1)
-    shapes = [n, square, square, n, n, (most, n), (most, n), n, most, most]
-    return Swarm(new_record(State), *map(np.zeros, shapes), np.zeros(most, int), np.zeros(most))  # type: ignore[call-arg, arg-type]
+def most_size(variables: int) -> int:
+    return min(MOST_FIREFLIES, MOST_VALUES // variables)
+
+
+def new_swarm(n: int, most: int, is_noisy: bool) -> Swarm:
+    square, state = (n, n if n <= MOST_FOR_FULL_SHAPE else 1), new_record(State)
+    state["is_over"], state["is_noisy"] = True, is_noisy
+    shapes = [n, square, square, n, n, (most, n), (most, n), (most, n), n, n, most, most]
+    return Swarm(state, *map(np.zeros, shapes), np.zeros(most, int), np.zeros(most))  # type: ignore[call-arg, arg-type]
 
 
 @kernel
@@ -73,42 +91,50 @@ def _columns(swarm: Swarm, k: int) -> tuple[int, int]:
     return (0, k + 1) if swarm.shape.shape[1] > 1 else (k, 1)
 
 
-@subroutine
-def release(swarm: Swarm, size: int, sigma: float) -> None:
-    """Start again round the centre."""
-    state, weights, n = swarm.state, swarm.weights, len(swarm.centre)
-    state.size, state.sigma, state.generation, state.is_over = size, sigma, 0, 0
-    state.best = state.best_median = math.inf
-    state.gained_in = 0
-    up = up_squares = down = down_squares = 0.0
-    for i in range(size):
-        weights[i] = weight = math.log((size + 1) / 2) - math.log(i + 1)  # Eq. 49
-        if weight > 0:
-            up, up_squares = up + weight, up_squares + weight**2
-        else:
-            down, down_squares = down - weight, down_squares + weight**2
-    effective = state.effective = up**2 / up_squares
-    haste = 1.0 if swarm.shape.shape[1] > 1 else (n + 2) / 3
-    one = state.rank_one = haste * 2 / ((n + 1.3) ** 2 + effective)  # Eq. 57 and 58
-    many = haste * 2 * (effective - 1.75 + 1 / effective) / ((n + 2) ** 2 + effective)
-    many = state.rank_many = min(1 - one, many)
-    negative = min(1 + one / many, 1 + 2 * down**2 / down_squares / (effective + 2))  # Eq. 50 to 53
-    negative = min(negative, haste * (1 - one - many) / (n * many))
-    for i in range(size):
-        weights[i] *= 1 / up if weights[i] > 0 else negative / down
-    for k in range(n):
-        swarm.size_path[k] = swarm.shape_path[k] = 0.0
-        length = _columns(swarm, k)[1]
-        for j in range(length):
-            swarm.shape[k, j] = swarm.factor[k, j] = j == length - 1
+def release(swarm: Swarm, centre: Floats, size: int, sigma: float) -> None:
+    """Start a flight."""
+    n, is_full = len(centre), swarm.shape.shape[1] > 1
+    weights = np.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
+    up, down = weights[: size // 2], -weights[size // 2 :]
+    effective, haste = up.sum() ** 2 / (up @ up), 1.0 if is_full else (n + 2) / 3
+    one = haste * 2 / ((n + 1.3) ** 2 + effective)  # Eq. 57 and 58
+    many = min(1 - one, haste * 2 * (effective - 1.75 + 1 / effective) / ((n + 2) ** 2 + effective))
+    negative = min(1 + one / many, 1 + 2 * down.sum() ** 2 / (down @ down) / (effective + 2))
+    negative = min(negative, haste * (1 - one - many) / (n * many))  # Eq. 50 to 53
+    swarm.weights[:size] = np.r_[up / up.sum(), -negative * down / down.sum()]
+    swarm.centre[:], swarm.size_path[:], swarm.shape_path[:] = centre, 0.0, 0.0
+    swarm.shape[:] = swarm.factor[:] = np.eye(n) if is_full else 1.0
+    fields = {
+        "size": size,
+        "sigma": sigma,
+        "effective": effective,
+        "rank_one": one,
+        "rank_many": many,
+    }
+    fields |= {
+        "generation": 0,
+        "gained_in": 0,
+        "is_over": 0,
+        "best": math.inf,
+        "best_median": math.inf,
+    }
+    for name, value in fields.items():
+        swarm.state[name] = value
+
+
+@entry_point
+def advance(swarm: Swarm, shared: SharedState, until: int) -> None:
+    while shared.tally.evaluations < until and not (shared.tally.stop or swarm.state.is_over):
+        _fly(swarm, shared)
+        count_iteration(shared.tally)
 
 
 @subroutine
-def fly(swarm: Swarm, shared: SharedState) -> None:
+def _fly(swarm: Swarm, shared: SharedState) -> None:
     state, n = swarm.state, len(swarm.centre)
     for i in range(state.size):
         _sample(swarm, shared, i)
-        swarm.costs[i] = cost_of(shared, swarm.point)
+    evaluate(shared, swarm.points[: state.size], swarm.costs)
     if shared.tally.stop:
         return
     rank(swarm.costs, swarm.order, state.size)
@@ -117,15 +143,20 @@ def fly(swarm: Swarm, shared: SharedState) -> None:
     spread = (
         swarm.costs[swarm.order[3 * state.size // 4]] - swarm.costs[swarm.order[state.size // 4]]
     )
-    extent = 0.0
+    extent = finest = 0.0
     for k in range(n):
+        finest += min(1.0, max(abs(swarm.centre[k]), 1 / shared.table[WIDTH, k])) / n
         extent += swarm.shape[k, _columns(swarm, k)[1] - 1] / n
     for i in range(state.size):
         swarm.costs[i] += 2 * spread * swarm.overshoots[i] / (state.sigma**2 * extent)
     rank(swarm.costs, swarm.order, state.size)
     _follow(swarm)
     _reshape(swarm)
-    if not 1e-12 < state.sigma * math.sqrt(extent) < 1e3:
+    for k in range(n):
+        swarm.average[k] += (swarm.centre[k] - swarm.average[k]) * min(
+            1.0, AVERAGING / state.generation
+        )
+    if not 1e-13 * finest < state.sigma * math.sqrt(extent) < 1e3:
         state.is_over = 1
 
 
@@ -142,8 +173,8 @@ def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
                 step += swarm.factor[k, j] * draws[i, first + j]
             steps[i, k] = step
         position = swarm.centre[k] + swarm.state.sigma * steps[i, k]  # Eq. 40
-        swarm.point[k] = min(max(position, 0.0), 1.0)
-        overshoot += (position - swarm.point[k]) ** 2
+        swarm.points[i, k] = min(max(position, shared.table[LOWER, k]), shared.table[LOWER, k] + 1)
+        overshoot += (position - swarm.points[i, k]) ** 2
     swarm.overshoots[i] = overshoot
 
 
@@ -168,6 +199,8 @@ def _watch(swarm: Swarm, shared: SharedState) -> None:
     state.generation += 1
     if state.generation - state.gained_in > 20 + STALLED_GENERATIONS * window:
         state.is_over = 1
+    if state.is_noisy:  # then its best costs are luck, and say nothing
+        state.is_over = 0
 
 
 @kernel
@@ -190,13 +223,13 @@ def _follow(swarm: Swarm) -> None:
         swarm.size_path[k] += (
             math.sqrt(rate * (2 - rate) * effective) * draw - rate * swarm.size_path[k]
         )
-        swarm.point[k], squares = step, squares + swarm.size_path[k] ** 2
+        swarm.move[k], squares = step, squares + swarm.size_path[k] ** 2
     length = math.sqrt(squares / n) / (1 - 1 / (4 * n) + 1 / (21 * n**2))
     is_steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - rate) ** (2 * state.generation))
     fading = _path_rate(swarm)
     gain = is_steady * math.sqrt(fading * (2 - fading) * effective)
     for k in range(n):
-        swarm.shape_path[k] += gain * swarm.point[k] - fading * swarm.shape_path[k]  # Eq. 45
+        swarm.shape_path[k] += gain * swarm.move[k] - fading * swarm.shape_path[k]  # Eq. 45
     damping = 1 + rate + 2 * max(0.0, math.sqrt((effective - 1) / (n + 1)) - 1)
     state.sigma *= math.exp(min(1.0, rate / damping * (length - 1)))  # Eq. 44
 

@@ -16,7 +16,8 @@ from numba import types
 from numba.extending import intrinsic, is_jitted, overload
 
 from problems.base import Floats, once_per_problem
-from problems.problem import Function, Problem
+from problems.measuring import Function
+from problems.problem import Problem
 
 _ADDRESS = ir.IntType(64)
 
@@ -35,11 +36,13 @@ def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
 
 
 class Callback:
-    def __init__(self, problem: Problem) -> None:
-        self.x, self.answer = np.zeros(problem.size), np.zeros(2)
+    def __init__(self, problem: Problem, batch: int = 1) -> None:
+        """With a batch, the caller first writes the count of its points in place of a violation."""
+        self.xs, self.answers = np.zeros((batch, problem.size)), np.zeros((batch, 2))
+        self.x, self.answer = self.xs[0], self.answers[0]
         self._problem = problem
         self._error: BaseException | None = None
-        self._function = compiled(problem) or self._through_python()
+        self._function = (batch == 1 and compiled(problem)) or self._through_python(batch)
         self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
 
     def raise_failure(self) -> None:
@@ -62,10 +65,14 @@ class Callback:
         self._problem.evaluate(self.x)
         raise RuntimeError(f"the evaluation at x = {self.x.tolist()} failed, but not when repeated")
 
-    def _through_python(self) -> Any:
+    def _through_python(self, batch: int) -> Any:
         def evaluate(_x: int, _answer: int) -> None:
             try:
-                self.answer[:] = self._problem.evaluate(self.x)
+                if batch == 1:
+                    self.answer[:] = self._problem.evaluate(self.x)
+                else:
+                    found = self._problem.measure_rows(self.xs[: int(self.answer[1])])
+                    self.answers[: len(found)] = [each[:2] for each in found]
             except BaseException as error:  # nothing can be raised through C
                 self._error = error
 
@@ -76,6 +83,9 @@ class Callback:
 def compiled(problem: Problem) -> Any:
     """Return the C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
+    if problem.vectorized or problem.measured_by:
+        return None
+    tolerates = problem.on_failure == "worst"
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
     objective, size, worst = problem.objective, problem.size, math.inf * (-1) ** problem.maximize
@@ -84,12 +94,14 @@ def compiled(problem: Problem) -> Any:
 
     def evaluate(x_pointer: Any, answer: Any) -> None:
         x = numba.carray(x_pointer, size)
+        if tolerates:
+            answer[0], answer[1] = worst, math.inf
         try:
             violation, is_undefined = equalities(x, inequalities(x, (0.0, False)))
             terms = _each(objective(x))  # the last to see x, so it needs no copy
         except Exception:
             return
-        if len(terms) == 1 and (violation > 0 or not is_undefined):
+        if len(terms) == 1 and (violation > 0 or not (is_undefined or math.isnan(terms[0]))):
             answer[0] = worst if violation > 0 and math.isnan(terms[0]) else terms[0]
             answer[1] = violation
 

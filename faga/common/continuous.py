@@ -17,7 +17,7 @@ from faga.compiled.bits import Words
 from faga.compiled.jit import kernel
 from faga.compiled.rng import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from problems.base import Floats, once_per_problem
-from problems.problem import Choice, Integer, Problem
+from problems.problem import Category, Choice, Integer, Problem
 
 ALPHA, SIGMA = 0, 1
 
@@ -30,6 +30,9 @@ class Box(NamedTuple):
     list_start: NDArray[np.int64]
     """Where a listed variable's values begin in `listed`; -1 for other variables."""
     listed: Floats
+    is_unordered: NDArray[np.bool_]
+    categories: NDArray[np.int64]
+    """The places of those variables."""
 
 
 class RealGenes(NamedTuple):
@@ -44,6 +47,8 @@ class RealGenes(NamedTuple):
     decays: tuple[float, float]
     steps: Floats
     """ALPHA and SIGMA as they stand now."""
+    picked: Floats
+    """The categories of a row that is being made."""
 
 
 def real_genes(
@@ -55,7 +60,7 @@ def real_genes(
     steps = parameter("alpha"), parameter("sigma")
     return RealGenes(
         np.zeros((rows, problem.size)),
-        _box(problem),
+        box_of(problem),
         stream,
         parameter("beta0"),
         parameter("gamma"),
@@ -63,11 +68,12 @@ def real_genes(
         steps,
         (parameter("alpha_decay"), parameter("sigma_decay")),
         np.array(steps),
+        np.zeros(problem.size),
     )
 
 
 @once_per_problem
-def _box(problem: Problem) -> Box:
+def box_of(problem: Problem) -> Box:
     low, high = (bound.copy() for bound in problem.bounds)
     whole = np.array([isinstance(v, Integer | Choice) for v in problem.variables])
     list_start = np.full(problem.size, -1)
@@ -77,7 +83,9 @@ def _box(problem: Problem) -> Box:
             low[k], high[k], list_start[k] = 0, len(variable.values) - 1, len(listed)
             listed += variable.values
     inverse_span = 1 / np.maximum(high - low, 1e-300)
-    return Box(low, high, inverse_span, whole, list_start, np.array(listed, np.float64))
+    is_unordered = np.array([isinstance(v, Category) for v in problem.variables])
+    lists = list_start, np.array(listed, np.float64)
+    return Box(low, high, inverse_span, whole, *lists, is_unordered, np.flatnonzero(is_unordered))
 
 
 @kernel
@@ -97,6 +105,31 @@ def allowed(box: Box, k: int, gene: float) -> float:
     return np.floor(gene + 0.5) if box.whole[k] else gene
 
 
+@kernel
+def other_category(genes: RealGenes, k: int, own: float) -> float:
+    count = genes.box.high[k] + 1
+    return (own + 1 + np.floor(uniform(genes.stream) * (count - 1))) % count
+
+
+@kernel
+def pick_categories(genes: RealGenes, own: int, other: int, pull: float, noise: float) -> None:
+    """Take each from the other row with the chance `pull`, then change it with the chance `noise`.
+
+    Nothing lies between two categories, so this stands in for a move or a blend.
+    """
+    for k in genes.box.categories:
+        picked = genes.rows[other if uniform(genes.stream) < pull else own, k]
+        genes.picked[k] = (
+            other_category(genes, k, picked) if uniform(genes.stream) < noise else picked
+        )
+
+
+@kernel
+def put_categories(genes: RealGenes, i: int) -> None:
+    for k in genes.box.categories:
+        genes.rows[i, k] = genes.picked[k]
+
+
 @operators.scatter.register
 def _scatter(genes: RealGenes, i: int) -> None:
     box = genes.box
@@ -111,6 +144,9 @@ def attraction(genes: RealGenes, i: int, j: int) -> float:
     rows, squares = genes.rows, 0.0
     for k in range(rows.shape[1]):
         squares += ((rows[j, k] - rows[i, k]) * genes.box.inverse_span[k]) ** 2
+    for k in genes.box.categories:  # any two are a whole range apart
+        apart = (rows[j, k] - rows[i, k]) * genes.box.inverse_span[k]
+        squares += (apart != 0) - apart**2
     return genes.beta0 * math.exp(-genes.gamma * squares / rows.shape[1])
 
 
@@ -118,17 +154,21 @@ def attraction(genes: RealGenes, i: int, j: int) -> float:
 def _move(genes: RealGenes, i: int, j: int) -> None:
     rows, box, beta = genes.rows, genes.box, attraction(genes, i, j)
     alpha, draws = genes.steps[ALPHA], reserve(genes.stream, rows.shape[1])
+    pick_categories(genes, i, j, beta, alpha / 4)
     for k in range(rows.shape[1]):
         noise = alpha * (box.high[k] - box.low[k]) * (reserved_uniform(draws, k) - 0.5)
         rows[i, k] = allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
+    put_categories(genes, i)
 
 
 @operators.cross.register
 def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
     rows, share = genes.rows, uniform(genes.stream)
+    pick_categories(genes, second, first, share, 0.0)
     for k in range(rows.shape[1]):
         blend = rows[second, k] + share * (rows[first, k] - rows[second, k])
         rows[child, k] = allowed(genes.box, k, blend)
+    put_categories(genes, child)
 
 
 @operators.mutate.register
@@ -138,6 +178,8 @@ def _mutate(genes: RealGenes, i: int) -> None:
         step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
         if box.whole[k]:  # a smaller step would be rounded away
             step = math.copysign(max(abs(step), 1.0), step)
+        if box.is_unordered[k]:
+            step = other_category(genes, k, genes.rows[i, k]) - genes.rows[i, k]
         genes.rows[i, k] = allowed(box, k, genes.rows[i, k] + step)
         k += 1 + wait(genes.stream, genes.mean_wait)
 

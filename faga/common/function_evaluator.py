@@ -63,5 +63,6 @@ def _assess(
         tally.stop = FAILED
         return -math.inf, math.inf, 0.0
     violation = evaluator.answer[1]
+    tally.failures += violation == math.inf and evaluator.sign * evaluator.answer[0] == -math.inf
     penalty = evaluator.penalty * violation if evaluator.penalty else 0.0  # 0 times infinity is NaN
     return evaluator.sign * evaluator.answer[0], violation, penalty

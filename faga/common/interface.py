@@ -206,4 +206,6 @@ def _stand_in(problem: BaseProblem) -> BaseProblem:
     if isinstance(problem, Knapsack):
         rows = min(2, len(problem.capacities))
         return Knapsack([6, 4, 3], [[4, 3, 3], [2, 2, 1]][:rows], [6, 3][:rows])
-    return Problem(sum, [Binary() if problem.kind == "binary" else RealVariable(0, 1)])
+    variable = Binary() if problem.kind == "binary" else RealVariable(0, 1)
+    is_constrained = isinstance(problem, Problem) and (problem.inequalities or problem.equalities)
+    return Problem(sum, [variable], inequalities=[sum] * bool(is_constrained), noisy=problem.noisy)

@@ -13,7 +13,7 @@ import numpy as np
 
 from faga.common.budget import Budget
 from faga.compiled.jit import kernel, subroutine
-from faga.compiled.records import dtype_of
+from faga.compiled.records import Record, dtype_of
 from problems.base import BaseProblem, Counts, Floats
 
 WHOLE_TRACE, TRACE_LENGTH = 128, 256
@@ -31,13 +31,12 @@ RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, UNPROV
 FAILED = -1
 
 
-class Tally(Protocol):
-    """A NumPy record. Kernels update its fields in place, and Python reads them by key."""
-
+class Tally(Record, Protocol):
     stop: int
     culprit: int
     """Of a failure: 0 for the problem, or a user's operator from 1."""
     evaluations: int
+    failures: int
     iterations: int
     max_evaluations: int
     max_iterations: int
@@ -60,9 +59,6 @@ class Tally(Protocol):
     share_per_evaluation: float
     trace_evaluations: Counts
     trace_merits: Floats
-
-    def __getitem__(self, field: str) -> Any: ...
-    def __setitem__(self, field: str, value: float) -> None: ...
 
 
 _FIELDS = dtype_of(Tally, {Counts: f"{TRACE_LENGTH}i8", Floats: f"{TRACE_LENGTH}f8"})
@@ -222,6 +218,11 @@ def progress(tally: Tally) -> float:
     return min(1.0, max(spent, tally.iterations / tally.max_iterations, tally.share_of_time))
 
 
+def progress_of(tally: Tally) -> float:
+    """Return the same in Python."""
+    return float(progress(cast(Tally, _ByName(tally))))
+
+
 class Pace:
     """Runs a kernel a few milliseconds at a time, so that Python sees the clock and Ctrl-C."""
 
@@ -234,6 +235,11 @@ class Pace:
     def seconds_left(self) -> float:
         return (self._seconds or math.inf) - (time.perf_counter() - self._started)
 
+    def look_at_the_clock(self, tally: Tally) -> None:
+        if self._seconds and not tally["stop"]:
+            tally["share_of_time"] = (time.perf_counter() - self._started) / self._seconds
+            tally["stop"] = SECONDS if tally["share_of_time"] >= 1 else RUNNING
+
     def step(self, advance: Callable[[Any, int], Any], state: Any, tally: Tally) -> Any:
         """Call `advance(state, until)`, which iterates until that many evaluations are spent."""
         before, spent = time.perf_counter(), int(tally["evaluations"])
@@ -242,10 +248,8 @@ class Pace:
             return answer
         now, aim = time.perf_counter(), SLICE_SECONDS
         if self._seconds:
-            tally["share_of_time"] = (now - self._started) / self._seconds
             aim = min(aim, self._seconds / 200)
-            if tally["share_of_time"] >= 1:
-                tally["stop"] = SECONDS
+            self.look_at_the_clock(tally)
         rate = (int(tally["evaluations"]) - spent) / max(now - before, 1e-9)
         self._slice = max(1, min(int(rate * aim), 8 * self._slice))
         return answer

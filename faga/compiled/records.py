@@ -1,10 +1,17 @@
 """Mutable scalars that kernels and Python share."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 _STORAGE = {int: "i8", float: "f8"}
+
+
+class Record(Protocol):
+    """A NumPy record. Kernels use its fields as attributes, and Python by key."""
+
+    def __getitem__(self, field: str) -> Any: ...
+    def __setitem__(self, field: str, value: float) -> None: ...
 
 
 def dtype_of(fields: type, arrays: dict[Any, str] | None = None) -> np.dtype[np.void]:

@@ -142,7 +142,9 @@ class MeteredProblem:
         except Exception as error:
             self._error = error  # the run fails even if the algorithm swallows this
             raise
-        if violation < self._violation or (self._sign * value > self._merit and not violation):
+        if violation == math.inf and self._sign * value == -math.inf:
+            self._tally["failures"] += 1
+        elif violation < self._violation or (self._sign * value > self._merit and not violation):
             self._book(number, x, value, violation)
         return value, violation
 
@@ -163,7 +165,7 @@ class MeteredProblem:
             -35.0
         """
         value, violation = self.evaluate(x)
-        return -self._sign * value + penalty * violation
+        return -self._sign * value + (penalty * violation if penalty else 0.0)
 
     def charge(self, count: int) -> None:
         """Declare evaluations that were made elsewhere. If they overrun the budget, the run ends

@@ -10,7 +10,7 @@ NEWCOMERS, ELITES = 8, 2
 """A heat has so many new trials, and so many of the best so far."""
 SHORT_HEAT, LONG_HEAT = 3, 10
 """Its instances: under a budget, where a short heat buys more trials, and at most."""
-FINAL_SHARE, ROUNDS, ENTRANTS_PER_FINALIST = 0.2, 3, 3
+FINAL_SHARE, ROUNDS, ENTRANTS_PER_FINALIST = 0.15, 3, 3
 MANY_SEEDS = 1000
 
 

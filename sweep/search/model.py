@@ -16,7 +16,7 @@ MOST_TRIALS = 300
 KNOTS, CURVE_LENGTH, CHOICES_APART = 9, 0.3, 0.7
 """A curve is straight between its knots. The other two are distances in the unit cube."""
 REFIT_GROWTH = 1.5
-CANDIDATES, PARENTS, REACHES, EXPLORATION = 50, 8, (0.3, 0.15, 0.07), 1.0
+CANDIDATES, PARENTS, REACHES, EXPLORATION = 50, 8, (0.4, 0.2, 0.1), 1.4
 _PLACES = np.linspace(0, 1, KNOTS)
 _WIGGLES = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / CURVE_LENGTH))
 
@@ -44,14 +44,17 @@ class _Features(NamedTuple):
 
 
 class Model:
-    def __init__(self, choices: Counts) -> None:
-        """`choices` gives, for each axis, the count of its unordered values, or else 0."""
+    def __init__(self, choices: Counts, noise_doubt: float = 1.0) -> None:
+        """`choices` gives, for each axis, the count of its unordered values, or else 0.
+
+        `noise_doubt` is how far the logarithm of the noise that `learn` is given may be off.
+        """
         self._choices, axes = choices, np.ones(len(choices))
         self._wiggle_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
         self._place_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, 1))
         crowding = np.log(max(1, len(axes) / 6))  # of many parameters, each matters less
         prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, -1, 0, -4)
-        width = _Shape(1.5 * axes, axes, surface=1, run_noise=1, trial_noise=1)
+        width = _Shape(1.5 * axes, axes, surface=1, run_noise=noise_doubt, trial_noise=1)
         self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
         self._logarithms, self._fitted_at = self._prior, 0
 
@@ -60,7 +63,7 @@ class Model:
     ) -> None:
         """Fit the model to heights whose mean is near 0 and whose deviation is near 1.
 
-        `noise` is their covariance, in units of the variance of one run.
+        `noise` is the covariance of their errors.
         """
         self._points, self._heights, self._unit_noise = points, heights, noise
         self._known = self._features(points)
@@ -78,10 +81,20 @@ class Model:
 
     def of_trials(self) -> tuple[Floats, Floats]:
         """Return the mean and the deviation of each trial's own height. Lower is better."""
-        signal = self._signal(self._known, self._known)
-        signal += self._shape.trial_noise * np.eye(len(signal))
+        signal = self._trials_signal()
         variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
         return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
+
+    def lead(self, one: int, other: int) -> float:
+        """Return by how many deviations of their difference one trial's height is the lower."""
+        signal = self._trials_signal()
+        contrast = signal[other] - signal[one]
+        variance = contrast[other] - contrast[one] - (self._explained(contrast) ** 2).sum()
+        return float(contrast @ self._weights / np.sqrt(max(variance, 1e-12)))
+
+    def _trials_signal(self) -> Floats:
+        own = self._shape.trial_noise * np.eye(len(self._points))
+        return self._signal(self._known, self._known) + own
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the deviation."""

@@ -8,7 +8,7 @@ from scipy import special
 from problems.base import Floats
 from sweep import signed_rank
 
-SIGNIFICANCE = 0.1
+SIGNIFICANCE, FEWEST_PAIRS = 0.1, 5
 
 
 def is_worse(losses: Floats, rival: Floats) -> bool:
@@ -16,13 +16,16 @@ def is_worse(losses: Floats, rival: Floats) -> bool:
     return (losses - rival).mean() > 0 and signed_rank.one_sided(losses - rival) <= SIGNIFICANCE
 
 
-def is_better_on_average(losses: Floats, rival: Floats) -> bool:
-    """Return whether a paired t-test finds their mean to be the lower. One pair is believed."""
+def is_better_on_average(losses: Floats, rival: Floats, level: float) -> bool:
+    """Return whether a one-sided paired t-test finds their mean to be the lower, at that level.
+
+    With too few pairs for any test, the means are believed.
+    """
     lead, count = (rival - losses).mean(), len(losses)
-    if lead <= 0 or count == 1:
+    if lead <= 0 or count < FEWEST_PAIRS:
         return bool(lead > 0)
     error = ((rival - losses) / lead).std(ddof=1) / np.sqrt(count)
-    return bool(error * special.stdtrit(count - 1, 1 - SIGNIFICANCE) <= 1)
+    return bool(error * special.stdtrit(count - 1, 1 - level) <= 1)
 
 
 def by_fronts(scores: Floats) -> list[int]:

@@ -15,7 +15,7 @@ from sweep.plan.config import SearchTable
 from sweep.plan.ranges import Range
 from sweep.plan.space import Drawn, Space
 
-TPE_EVERY = 24
+TPE_EVERY = 48
 """With the default sampler, TPE draws one trial in so many, and any that the model cannot fill."""
 MOST_REFUSALS = 3
 """After so many forbidden settings from a sampler, an allowed one is drawn at random."""

@@ -14,7 +14,8 @@ from problems.base import Counts, Floats
 from sweep.search import scores
 from sweep.search.run_cache import ProblemSeed, RunSummary
 
-FIRST_RUNS, LATEST_RUNS = 12, 100
+FIRST_RUNS, LATEST_RUNS, LEVELLING_ROUNDS = 12, 100, 8
+LEAST_NOISE = 1e-3
 HIGHEST = 3.0
 """Of a height: about twenty times the usual shortfall."""
 PROBLEM_PRIOR, SEED_PRIOR = 0.1, 3.0
@@ -77,20 +78,26 @@ class Scoreboard:
 
     def scores(self) -> Floats:
         """Return each setting's mean loss, as if it had run on all the problems met so far."""
+        return np.column_stack([self._levelled(losses) for losses in self.losses.T])
+
+    def _levelled(self, losses: Floats) -> Floats:
+        """A problem's level is taken from the better settings, so that failures do not raise it."""
         settings, problems, _ = self._table.T
-        counts, columns = np.bincount(settings), []
-        for losses in self.losses.T:
-            # Capped, or one failure would make its problem look hard for all.
-            is_sound = (losses < scores.INFEASIBLE) | (self._score == "seconds")
-            sound = np.bincount(problems, is_sound)
-            usual = np.bincount(problems, losses * is_sound) / np.maximum(sound, 1)
-            ease = np.where(
-                is_sound, usual[sound > 0].sum() / max(1, (sound > 0).sum()) - usual[problems], 0
+        counts = np.bincount(settings)
+        levelled = means = np.bincount(settings, losses) / counts
+        is_sound = np.bincount(settings, losses >= scores.INFEASIBLE) == 0
+        counts_in = ((means <= np.median(means)) & (is_sound | (self._score == "seconds")))[
+            settings
+        ]
+        seen = np.bincount(problems, counts_in)
+        for _ in range(LEVELLING_ROUNDS if seen.any() else 0):
+            levels = np.bincount(problems, (losses - levelled[settings]) * counts_in) / np.maximum(
+                seen, 1
             )
-            shifts = np.bincount(settings, ease) / counts
-            means = np.bincount(settings, losses) / counts
-            columns.append(means + np.where(np.abs(shifts) > 1e-9 * np.abs(usual).max(), shifts, 0))
-        return np.column_stack(columns)
+            levels -= levels[seen > 0].mean() * (seen > 0)
+            shifts = np.bincount(settings, levels[problems]) / counts
+            levelled = means - np.where(np.abs(shifts) > 1e-9 * np.abs(levels).max(), shifts, 0)
+        return levelled
 
     def _heights(self) -> Floats:
         """Return the runs' losses, bent so that a wild run or a failure cannot rule the model.
@@ -110,7 +117,7 @@ class Scoreboard:
         return np.where(is_sound, heights, HIGHEST + losses - scores.INFEASIBLE)
 
     def evidence(self, settings: Counts) -> tuple[Floats, Floats]:
-        """Return these settings' heights, and their covariance in units of one run's variance.
+        """Return these settings' heights, and the covariance of their errors.
 
         They are the generalised least squares of runs that share a level by problem and by seed.
         """
@@ -128,7 +135,13 @@ class Scoreboard:
         meetings = (shared.T @ trials).toarray()
         taken = linalg.cho_solve(factor, meetings).T
         covariance = linalg.inv(np.diag(np.bincount(place[own])) - taken @ meetings)
-        return covariance @ (trials.T @ heights - taken @ (shared.T @ heights)), covariance
+        found = covariance @ (trials.T @ heights - taken @ (shared.T @ heights))
+        rest = heights - trials @ found
+        rest -= shared @ linalg.cho_solve(factor, shared.T @ rest)
+        # One made-up run of variance 1 stands in where no setting has run twice.
+        freedom = max(0, len(heights) - len(settings) - levels[0].shape[1])
+        variance = (heights @ rest + 1) / (freedom + 1)
+        return found, min(max(variance, LEAST_NOISE), 1) * covariance
 
 
 def _indicators(numbers: Counts) -> sparse.csr_array:

@@ -28,12 +28,14 @@ from sweep.search.scoreboard import Scoreboard
 from sweep.search.trials import Allowance, Stream, Trial
 from sweep.store.schema import SEARCH_RUNS
 
-FEWEST_TO_MODEL = 8
+FEWEST_TO_MODEL, NOISE_DOUBT = 8, 0.2
 CAUTION = 0.5
 """A setting is ranked by its height plus so many deviations."""
 MOST_REPEATS = 50
 """So many trials in a row that are not new end a search that only a budget bounds."""
-CAP_SLACK = 1.0
+LIKELY_LEAD, CERTAIN_LEAD = 2.0, 4.0
+"""Over the defaults, in the model's deviations."""
+SIGNIFICANCE, WITH_THE_MODEL = 0.1, 0.2
 
 
 class _Heat(NamedTuple):
@@ -65,7 +67,7 @@ class Tuner:
         self.board = Scoreboard(plan.search.score, self._reference)
         self._entrants: dict[str, Trial] = {}
         self._points: list[Floats] = []
-        self._model, self._modelled = Model(search.space.choice_counts), list[Trial]()
+        self._model, self._modelled = Model(search.space.choice_counts, NOISE_DOUBT), list[Trial]()
         self._heats: deque[_Heat] = deque()
         self._stream = Stream(problems, plan.search_seeds.tolist(), (plan.search.seed, 0))
         self._allowance = Allowance(plan.search.runs, plan.search.seconds)
@@ -167,9 +169,12 @@ class Tuner:
                 yield drawn
 
     def _cap(self, heat: _Heat) -> float:
-        """Return the time past which one run loses the heat, whatever its setting's others do."""
-        totals = [sum(self._seconds(t, each) for each in heat.instances) for t in heat.elites]
-        return CAP_SLACK * min(totals)
+        """Return the time past which one run loses the heat for its setting.
+
+        It then does so even if the setting's other runs take half of the best elite's mean time.
+        """
+        total = min(sum(self._seconds(t, each) for each in heat.instances) for t in heat.elites)
+        return total * (1 + 1 / len(heat.instances)) / 2
 
     def _seconds(self, trial: Trial, instance: ProblemSeed) -> float:
         run = self._run_cache.get(trial.setting, instance)
@@ -223,7 +228,7 @@ class Tuner:
                 np.array([self._points[k] for k in numbers]), *self.board.evidence(numbers)
             )
             mean, deviation = self._model.of_trials()
-        has_failed = self.scores[numbers, 0] == scores.FAILED
+        has_failed = (self.scores[numbers, 0] == scores.FAILED) & (self._options.score != "seconds")
         return [known[k] for k in np.lexsort([np.round(mean + CAUTION * deviation, 6), has_failed])]
 
     def _final_race(self) -> Job:
@@ -239,8 +244,9 @@ class Tuner:
         sizes = np.geomspace(effort.ENTRANTS_PER_FINALIST * finalists, finalists, effort.ROUNDS)
         field, met, start = self.ranking, list[ProblemSeed](), self._allowance.runs
         for done, size in enumerate(sizes.round().astype(int).tolist() if finalists > 1 else ()):
-            best = [trial for trial in self.ranking if trial in field][:size]
-            best += [first] * (first not in best and self._must_be_beaten(first, best[0], met))
+            best = self._best_of(field, size, met)
+            if self._has_defaults and first not in best and (first in field or not met):
+                best += [first] * (not (met and self._lead(best[0], first) > CERTAIN_LEAD))
             left = min(
                 self._effort.final_runs - self._allowance.runs + start, self._allowance.runs_left()
             )
@@ -253,31 +259,32 @@ class Tuner:
                 met += instances
         self.chosen = self._winner(field, met) if met else self.ranking[0]
 
-    def _must_be_beaten(self, first: Trial, leader: Trial, met: list[ProblemSeed]) -> bool:
-        """Return whether the defaults are still in the race."""
-        if not self._has_defaults or any(
-            each not in self.board.of_setting[first.entrant] for each in met
-        ):
-            return False
-        own = self.board.of_setting
-        shared = [each for each in own[first.entrant] if each in own[leader.entrant]]
-        losses = (self.board.losses_of(trial.entrant, shared)[:, 0] for trial in (leader, first))
-        return len(shared) < 5 or not race.is_better_on_average(*losses)
+    def _best_of(self, field: list[Trial], count: int, met: list[ProblemSeed]) -> list[Trial]:
+        """Return the best by the model. That smooths over cliffs, so the best score has a place."""
+
+        def score(trial: Trial) -> float:
+            losses = (
+                self.board.losses_of(trial.entrant, met) if met else self.scores[[trial.entrant]]
+            )
+            return float(losses[:, 0].mean())
+
+        ranked = [trial for trial in self.ranking if trial in field]
+        return list(dict.fromkeys([ranked[0], min(ranked, key=score), *ranked]))[:count]
+
+    def _lead(self, trial: Trial, rival: Trial) -> float:
+        known = self._modelled
+        is_known = trial in known and rival in known
+        return self._model.lead(known.index(trial), known.index(rival)) if is_known else 0.0
 
     def _winner(self, field: list[Trial], met: list[ProblemSeed]) -> Trial:
+        """Return the best in the final race. It takes more than luck to beat the defaults."""
         losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())
         best, first = field[race.choose(list(losses.values()))], self.trials[0]
-        if BY_MODEL and self._modelled:
-            best = next(trial for trial in self.ranking if trial in field)
-        if self._has_defaults and first in field and self.scores.shape[1] == 1:
-            return (
-                best
-                if race.is_better_on_average(losses[best][:, 0], losses[first][:, 0])
-                else first
-            )
-        return best
-
-
-BY_MODEL = False
+        if not (self._has_defaults and first in field and self.scores.shape[1] == 1):
+            return best
+        is_likely = self._lead(best, first) > LIKELY_LEAD
+        level = WITH_THE_MODEL if is_likely else SIGNIFICANCE / (len(field) - 1)
+        is_proven = race.is_better_on_average(losses[best][:, 0], losses[first][:, 0], level)
+        return best if is_proven else first

@@ -32,6 +32,7 @@ RESULT_COLUMNS = {
     "evaluations": _COUNT,
     "evaluations_to_best": _COUNT,
     "evaluations_to_optimum": _COUNT,
+    "failed_evaluations": _COUNT,
     "iterations": _COUNT,
     "seconds": _NUMBER,
     "cpu_seconds": _NUMBER,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from faga.common import function_evaluator, operators
+from faga.common import continuous, function_evaluator, operators
 from faga.common.continuous import ALPHA, RealGenes, allowed, attraction
 from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
@@ -63,9 +63,11 @@ def _move(genes: VariedReals, i: int, j: int) -> None:
         return
     rows, box, beta = genes.rows, genes.usual.box, attraction(genes.usual, i, j)
     shared.draw_steps(genes.choices, genes.stream, rows.shape[1])
+    continuous.pick_categories(genes.usual, i, j, beta, genes.usual.steps[ALPHA] / 4)
     for k in range(rows.shape[1]):
         noise = genes.usual.steps[ALPHA] * (box.high[k] - box.low[k]) * genes.choices.output[k]
         rows[i, k] = allowed(box, k, rows[i, k] + beta * (rows[j, k] - rows[i, k]) + noise)
+    continuous.put_categories(genes.usual, i)
 
 
 @operators.cross.register
@@ -76,11 +78,13 @@ def _cross(genes: VariedReals, child: int, first: int, second: int) -> None:
     elif chosen == OWN:
         _by_own(genes, named.CROSSOVER, child, first, second)
     elif chosen == named.SBX:
+        continuous.pick_categories(genes.usual, first, second, 0.5, 0.0)
         for k in range(rows.shape[1]):
             draw, side = uniform(stream), math.copysign(0.5, uniform(stream) - 0.5)
             spread = (2 * draw if draw <= 0.5 else 0.5 / (1 - draw)) ** (1 / (SBX_INDEX + 1))
             middle, apart = (rows[first, k] + rows[second, k]) / 2, rows[first, k] - rows[second, k]
             rows[child, k] = allowed(genes.usual.box, k, middle + side * spread * apart)
+        continuous.put_categories(genes.usual, child)
     else:
         start, end = shared.cut_points(stream, rows.shape[1], chosen - named.SBX)
         for k in range(rows.shape[1]):
@@ -103,5 +107,9 @@ def _mutate(genes: VariedReals, i: int) -> None:
                 box.high[k] - box.low[k]
             )
             step = math.copysign(max(size, 1.0) if box.whole[k] else size, side)
+            if box.is_unordered[k]:
+                step = (
+                    continuous.other_category(genes.usual, k, genes.rows[i, k]) - genes.rows[i, k]
+                )
             genes.rows[i, k] = allowed(box, k, genes.rows[i, k] + step)
             k += 1 + wait(genes.stream, genes.usual.mean_wait)

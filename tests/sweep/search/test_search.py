@@ -1,8 +1,9 @@
 import json
 import subprocess
+import sys
+import time
 import tomllib
 import urllib.request
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ import faga
 import problems
 import sweep
 from sweep.search import race, scores
-from sweep.search.model import Model, ranked
+from sweep.search.model import Model
 from sweep.search.run_cache import RunSummary
-from sweep.search.trials import Difficulty
+from sweep.search.scoreboard import Scoreboard
 from tests.support import (
     BIN,
     assert_same_results,
@@ -61,24 +62,31 @@ def test_every_score_ranks_every_kind_of_run(score):
     assert (np.diff(losses) > 0).all()
 
 
-def test_only_a_share_goes_on_though_every_trial_beats_the_last():
-    gate = race.Gate()
-    assert 45 < sum(gate.admits(np.array([-k])) for k in range(300)) < 55
+def board_of(values):
+    board = Scoreboard("gap", lambda *_: STICK)
+    board.add([(setting, (problem, 0), ran(value)) for (setting, problem), value in values.items()])
+    return board
 
 
 def test_one_infeasible_run_does_not_make_a_problem_hard():
-    difficulty = Difficulty(problems=2, objectives=1)
-    difficulty.add(np.array([0, 0, 0, 1, 1, 1]), np.array([[0.01, 0.01, 3.5, 0.03, 0.03, 0.03]]).T)
-    typical = SimpleNamespace(problems=np.array([0, 1]), losses=np.array([[0.01]]))
-    assert difficulty.score(typical) == pytest.approx([0.02])
+    values = {(0, "a"): 99, (0, "b"): 97, (1, "a"): None, (1, "b"): 97, (2, "a"): 99}
+    assert board_of(values).scores()[2] == pytest.approx([0.02], abs=1e-5)
+
+
+def test_settings_that_never_met_are_linked_through_those_that_met_both():
+    values = {(0, "easy"): 98, (1, "easy"): 99, (1, "hard"): 70, (2, "hard"): 75}
+    heights, covariance = board_of(values).evidence(np.arange(3))
+    assert heights[0] > heights[1] > heights[2]
+    met, unmet = (np.array(c) @ covariance @ c for c in ([1, -1, 0], [1, 0, -1]))
+    assert met < unmet
 
 
 def test_the_model_finds_a_slope_beside_a_cliff_in_another_parameter():
     rng = np.random.default_rng(0)
     points = rng.random((80, 5))
     noisy = np.where(points[:, 0] < 0.2, 1000, points[:, 0] + points[:, 1]) + rng.normal(0, 0.1, 80)
-    model = Model(is_choice=np.zeros(5, bool))
-    model.learn(points, ranked(noisy), np.ones(80))
+    model = Model(np.zeros(5, int))
+    model.learn(points, 2 * np.minimum(noisy, 2) - 2.5, np.eye(80))
     good, over_the_cliff, up_the_slope = model.predict(
         np.array([[a, b, 0.5, 0.5, 0.5] for a, b in [(0.3, 0.1), (0.1, 0.1), (0.3, 0.6)]])
     )[0]
@@ -93,7 +101,7 @@ def test_worse_means_significantly_worse():
 
 
 def test_the_choice_from_a_front_is_the_cheapest_that_is_not_significantly_worse():
-    assert race.shortlist(np.array([[1, 9], [2, 9], [3, 5], [0.5, 20]]), 5) == [3, 0, 2]
+    assert race.by_fronts(np.array([[1, 9], [2, 9], [3, 5], [0.5, 20]])) == [3, 0, 2, 1]
     gaps = np.linspace(1, 2, 12)
     noisy = gaps + np.tile([0.3, -0.2, 0.1, -0.19], 3)
     tables = [
@@ -115,8 +123,8 @@ def test_a_search_starts_from_the_defaults_races_and_confirms(tmp_path):
     assert len(pruned) and (pruned["runs"] < 16).all()
     assert pruned["score"].min() > trials["score"].min()
     (chosen,) = trials[trials["chosen"]].itertuples()
-    assert chosen.confirmed_score == finalists["confirmed_score"].min()
-    assert search_runs.loc[search_runs["setting"] == chosen.setting, "seed"].nunique() == 16
+    assert chosen.trial == 0 or chosen.confirmed_score == finalists["confirmed_score"].min()
+    assert (search_runs.loc[search_runs["setting"] == chosen.setting, "seed"] % 2).any()  # fresh
     assert set(search_runs["problem"]) == {"f20", "weish01"}
     assert set(search_runs["seed"]).isdisjoint(results.runs["seed"])
     assert set(results.runs["param_alpha"]) == {chosen.param_alpha}
@@ -290,3 +298,83 @@ def test_a_tiny_optimum_does_not_make_a_rare_hit_outweigh_a_wild_miss():
         for values in ([2e-9, 2e-9], [stick.value, 1e-5])
     )
     assert steady < erratic
+
+
+def planted(instance, seed, x, y, scale=1.0, offset=0.0):
+    """Each instance has its own level and its own unit, and the best setting is (0.7, 0.2)."""
+    level, unit = np.random.default_rng(int(instance)).normal(size=2)
+    noise = np.random.default_rng([seed, int(1e6 * x), int(1e6 * y)]).normal(0, 0.02)
+    return offset + scale * (100 * level + 10**unit * ((x - 0.7) ** 2 + (y - 0.2) ** 2 + noise))
+
+
+def tuning(function, instances, search, **entry):
+    unit = {"low": 0.0, "high": 1.0}
+    entry = {"function": function, "x": unit, "y": unit} | entry
+    problems = {"instances": list(range(instances))}
+    return {"problems": problems, "seeds": 1, "search": search, "algorithms": entry}
+
+
+@pytest.fixture
+def no_self_check(monkeypatch):
+    monkeypatch.setattr("sweep.repeats.self_check.SelfCheck.at_the_end", lambda *_: None)
+
+
+@pytest.mark.parametrize(
+    ("instances", "scale", "offset"), [(600, 1.0, 0.0), (1, 1e-12, 0.0), (9, 1e9, -1e13)]
+)
+def test_the_best_is_found_among_any_count_of_instances_of_any_scale_and_sign(
+    tmp_path, no_self_check, instances, scale, offset
+):
+    source = tuning(planted, instances, {"runs": 400}, scale=scale, offset=offset)
+    results = run_inline(source, tmp_path)
+    chosen = results.runs[["param_x", "param_y"]].iloc[0]
+    assert len(results.search_runs) <= 400 and np.hypot(*chosen - [0.7, 0.2]) < 0.13
+
+
+def test_defaults_that_nothing_beats_are_nearly_always_kept(tmp_path, no_self_check):
+    def noise(instance, seed, x=0.5, y=0.5):
+        return np.random.default_rng([seed, int(1e6 * x), int(1e6 * y)]).normal()
+
+    sources = [tuning(noise, 5, {"runs": 200, "seed": seed}) for seed in range(10)]
+    trials = [run_inline(each, tmp_path / str(k)).trials for k, each in enumerate(sources)]
+    assert sum(each["chosen"][0] for each in trials) >= 8
+
+
+TIMED = """
+import sys
+x, bound = float(sys.argv[1]), float(sys.argv[2])
+print(min(bound, 1 + 400 * (x - 0.8) ** 2))
+"""
+
+
+@pytest.mark.slow
+def test_tuning_for_time_stops_slow_runs_keeps_its_budget_and_replays(tmp_path, write, monkeypatch):
+    monkeypatch.undo()
+    command = [sys.executable, "-S", str(write("p.py", TIMED)), "{x}", "{seconds}"]
+    entry = {"program": {"command": command, "clock": "value"}, "x": {"low": 0.0, "high": 1.0}}
+    source = tuning(None, 4, {"score": "seconds", "seconds": 900}) | {"algorithms": entry}
+    results = run_inline(source | {"budget": {"seconds": 30}}, tmp_path / "out")
+    runs, stopped = results.search_runs, results.search_runs.query("status == 'stopped'")
+    assert len(stopped) > 3 and stopped["best_value"].isna().all() and results.failures.empty
+    assert runs["seconds"].sum() < 1000 and (results.runs["seconds"] < 1.3).all()
+    assert results.trials["score"][0] > 250  # it times out
+    page = (tmp_path / "out/report.html").read_text()
+    assert "Instances solved against time" in page and "penalised time" in page
+    (tmp_path / "out/trials.parquet").unlink()
+    again = run_inline(source | {"budget": {"seconds": 30}}, tmp_path / "out")
+    assert len(again.search_runs) == len(runs) and again.runs.equals(results.runs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["program", "function"])
+def test_a_run_that_cannot_win_is_ended_by_the_clock(tmp_path, no_self_check, script, kind):
+    def nap(instance, seed, x):
+        return time.sleep(x) or 0
+
+    naps = {"program": f"{script('p', 'sleep $1; echo 0')} {{x}}", "function": nap}
+    entry = {kind: naps[kind], "x": {"choices": [0.03, 20, 21], "default": 0.03}}
+    source = tuning(None, 3, {"score": "seconds", "trials": 8, "finalists": 1})
+    source |= {"algorithms": entry, "failures": {"time_limit": 60}}
+    runs = run_inline(source, tmp_path / "out").search_runs
+    assert ((runs["status"] == "stopped") == (runs["param_x"] > 1)).all()
+    assert runs["param_x"].nunique() > 1 and runs["seconds"].max() < 5

@@ -1,0 +1,179 @@
+"""The descent: SciPy's local methods on the real variables, with slopes from finite differences.
+
+SLSQP sees each constraint's own value, which the other steps do not. L-BFGS-B takes over where
+SLSQP's matrices would be too large. COBYQA fits a quadratic, which pays when evaluations are few.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from faga.adaptive.shared import (
+    LOWER,
+    WIDTH,
+    SharedState,
+    free_reals,
+)
+from faga.common.operators import DIMMEST_FEASIBLE
+from problems.base import Floats
+
+MOST_FOR_SLSQP, MOST_WITH_CONSTRAINTS, MEMORY = 100, 300, 40
+STEP, MODEL_RADIUS = 1.5e-9, 0.2
+"""A difference's step is a share of the variable's size; and the radius, of the cube."""
+BOLDNESS = 1e4
+"""The first move's length, in cubes. BFGS soon learns that a step is too long, but is slow to learn
+that one is too short. With constraints it is 1, since they are taken to be straight."""
+CENTRAL_EVERY = 10
+PATIENCE, WITH_CONSTRAINTS, ONCE_AHEAD = 20, 100, 5
+"""In slopes that set no record."""
+MARGIN = 1e-10
+"""How far inside a constraint to stay, in the cube's units, so that rounding leaves it feasible."""
+Probe = Callable[[Floats], Floats]
+"""Gives a row for each point: its cost and then its constraints, each of which must be <= 0."""
+
+
+class EnoughError(Exception):
+    """Ends SciPy's search: the run has stopped, or the descent no longer pays."""
+
+
+class Descent:
+    def __init__(
+        self, shared: SharedState, probe: Probe, start: Floats, is_careful: bool, is_far: bool
+    ) -> None:
+        """A careful descent corrects its slopes. One that starts far from the record gets longer."""
+        self._is_careful, self._is_far = is_careful, is_far
+        self._shared, self._probe, self._start = shared, probe, start.copy()
+        self._free = free_reals(shared)
+        self._low, self._batch = shared.table[LOWER, self._free], len(shared.xs)
+        self._at, self._row, self._slopes = b"", np.empty(0), np.empty((0, 0))
+        self._curvature: Any = 0.0
+        self._count, self._idle, self._has_led = 0, 0.0, False
+        self._record = float(shared.best_cost[0])
+
+    def by_slopes(self) -> None:
+        self._minimise(self._along_slopes)
+
+    def by_model(self) -> None:
+        self._minimise(self._with_a_model)
+
+    def _minimise(self, method: Callable[[Any, Floats], None]) -> None:
+        from scipy import optimize  # slow to import, and many runs have no real variable
+
+        with suppress(EnoughError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="scipy")
+            method(optimize, self._start[self._free])
+
+    def _along_slopes(self, optimize: Any, start: Floats) -> None:
+        if not np.isfinite(slopes := self._slope(start)).all() or not slopes.any():
+            return
+        lengths = np.hypot.reduce(slopes, axis=1)
+        scales = 1 / np.where(lengths > 0, lengths, 1)
+        scales[0] *= 1 if len(scales) > 1 else BOLDNESS
+        is_constrained, n = len(scales) > 1, len(start)
+        options: dict[str, Any] = {"bounds": optimize.Bounds(self._low, self._low + 1)}
+        options["jac"] = lambda u: scales[0] * self._slope(u)[0]
+        if n > (MOST_WITH_CONSTRAINTS if is_constrained else MOST_FOR_SLSQP):
+            limits = {"maxcor": MEMORY, "ftol": 0, "gtol": 0, "maxiter": 10**6, "maxfun": 10**6}
+            options |= {"method": "L-BFGS-B", "options": limits}
+        else:
+            options |= {"method": "SLSQP", "options": {"ftol": 1e-30, "maxiter": 100 + 10 * n}}
+            if is_constrained:
+                options["constraints"] = {
+                    "type": "ineq",
+                    "fun": lambda u: -scales[1:] * self._value(u)[1:] - MARGIN * (lengths[1:] > 0),
+                    "jac": lambda u: -scales[1:, None] * self._slope(u)[1:],
+                }
+        optimize.minimize(lambda u: scales[0] * self._value(u)[0], start, **options)
+
+    def _with_a_model(self, optimize: Any, start: Floats) -> None:
+        def cost(u: Floats) -> float:
+            return float(self._rows(u[None])[0, 0])
+
+        limits = {"initial_tr_radius": MODEL_RADIUS, "final_tr_radius": 1e-9, "maxfev": 10**6}
+        bounds = optimize.Bounds(self._low, self._low + 1)
+        optimize.minimize(cost, start, method="COBYQA", bounds=bounds, options=limits)
+
+    def _rows(self, places: Floats) -> Floats:
+        if self._shared.tally["stop"] or not np.isfinite(places).all():
+            raise EnoughError
+        points = np.tile(self._start, (len(places), 1))
+        points[:, self._free] = places.clip(self._low, self._low + 1)
+        rows = self._probe(points)
+        if len(rows) < len(places) or (self._row.size and rows.shape[1] != self._row.size):
+            raise EnoughError
+        return rows
+
+    def _value(self, u: Floats) -> Floats:
+        if (at := u.tobytes()) != self._at:
+            self._at, self._slopes = at, np.empty((0, 0))
+            if self._batch > 1:  # the point's slope fills its batch
+                self._slope(u, is_new=True)
+            else:
+                self._row = self._rows(u[None])[0]
+                self._note_progress(1 / (len(u) + 1))
+        # Where it is undefined, a high value sends the line search back.
+        return np.where(np.abs(self._row) < -DIMMEST_FEASIBLE, self._row, 1e30)
+
+    def _note_progress(self, work: float) -> None:
+        record = float(self._shared.best_cost[0])
+        has_gained = record < self._record - 1e-14 * abs(record)
+        self._idle, self._record = 0 if has_gained else self._idle + work, record
+        self._has_led = has_gained or self._has_led
+        patience = (
+            WITH_CONSTRAINTS if self._row.size > 1 else ONCE_AHEAD if self._has_led else PATIENCE
+        )
+        if self._idle > (patience if self._is_far else min(patience, 2 * ONCE_AHEAD)):
+            raise EnoughError
+
+    def _slope(self, u: Floats, is_new: bool = False) -> Floats:
+        """Return a row of slopes for the cost and for each constraint.
+
+        Now and then they are central differences. Those also give the curvature, which is the error
+        of the forward differences in between.
+        """
+        if not is_new:
+            self._value(u)
+        if self._slopes.size:
+            return self._slopes
+        u, n = u.clip(self._low, self._low + 1), len(u)
+        sizes = np.minimum(1, np.maximum(np.abs(u), 10 / self._shared.table[WIDTH, self._free]))
+        steps = np.maximum(STEP * sizes, 1e-13 * np.abs(u))
+        steps = np.where(u + 2 * steps > self._low + 1, -steps, steps)
+        others = np.where(np.abs(u - steps - self._low - 0.5) > 0.5, 2 * steps, -steps)
+        self._count += 1
+        is_central = self._is_careful and self._count % (CENTRAL_EVERY + n // 10) == 1
+        count = is_new + n * (1 + is_central)
+        count += -count % self._batch
+        rows = self._differences(u, np.r_[[0.0] * is_new, steps, others], count, is_new)
+        self._row = rows[0] if is_new else self._row
+        rises = (rows[is_new : is_new + 2 * n] - self._row).T
+        steps, others = (u + steps) - u, (u + others) - u
+        slopes = rises[:, :n] / steps
+        if is_central:
+            self._curvature = (slopes - rises[:, n:] / others) / (steps - others)
+        slopes = slopes - self._curvature * steps
+        self._slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        self._note_progress(1)
+        return self._slopes
+
+    def _differences(self, u: Floats, steps: Floats, count: int, is_new: bool) -> Floats:
+        """Evaluate a step along each axis in turn. Leaps along random axes fill the last batch."""
+        n, needed = len(u), is_new + len(u) * (1 + (count >= is_new + 2 * len(u)))
+        axes, steps = (np.arange(count) - is_new) % n, np.resize(steps, count)
+        if count > needed:
+            rng = np.random.default_rng([self._count, int(self._shared.tally["evaluations"])])
+            axes[needed:] = rng.integers(n, size=count - needed)
+            steps[needed:] = rng.normal(size=count - needed) * 10 ** rng.uniform(
+                -2, -0.5, count - needed
+            )
+        chunk = self._batch * max(1, 200_000 // len(self._start) // self._batch)
+        found = []
+        for first in range(0, count, chunk):
+            own = slice(first, first + chunk)
+            places = np.tile(u, (len(axes[own]), 1))
+            places[np.arange(len(places)), axes[own]] += steps[own]
+            found.append(self._rows(places))
+        return np.vstack(found)

@@ -1,0 +1,40 @@
+"""The answer on a noisy problem. The best value seen is a lucky one, so it is not that."""
+
+import numpy as np
+
+from faga.adaptive.probing import Prober, as_variables
+from faga.adaptive.shared import (
+    RECORD,
+    SOLUTION,
+    SharedState,
+)
+from faga.adaptive.swarm import Swarm
+from faga.common.operators import DIMMEST_FEASIBLE
+
+CLEAR_LEAD = 3.0
+"""In standard errors."""
+
+
+def settle_on_an_answer(swarm: Swarm, shared: SharedState, prober: Prober) -> None:
+    """Spend what is left on the finalists, and answer with the first that no other clearly beats.
+
+    They are the swarm's averaged centre, its centre, its last brightest, and the luckiest point.
+    """
+    if not swarm.points.any():
+        return
+    brightest = swarm.points[swarm.order[0]]
+    finalists = np.array([swarm.average, swarm.centre, brightest, shared.table[RECORD]])
+    batch, costs = len(shared.xs), []
+    points = np.tile(finalists, (batch // np.gcd(batch, len(finalists)), 1))
+    while not shared.tally["stop"]:
+        costs += prober.costs(points).tolist()
+    table = np.reshape(costs[: len(costs) // len(finalists) * len(finalists)], (-1, len(finalists)))
+    if len(table):
+        is_feasible = (table < -DIMMEST_FEASIBLE).mean(axis=0) > 0.5
+        wins = np.sign(table[:, :, None] - table[:, None, :])[:, :, is_feasible]
+        is_beaten = (wins.sum(axis=0) > CLEAR_LEAD * np.sqrt(np.abs(wins).sum(axis=0))).any(axis=1)
+        sound = np.flatnonzero(is_feasible & ~is_beaten)
+    else:
+        sound = np.arange(0 if prober.is_constrained else 1)
+    if len(sound):
+        shared.table[SOLUTION][:] = as_variables(shared, finalists)[sound[0]]
