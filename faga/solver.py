@@ -10,6 +10,8 @@ from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
+
 import problems
 from faga.algorithms import builtin
 from faga.common import callbacks
@@ -167,7 +169,7 @@ def run(
 def warm_up(algorithm: Algorithm, problem: BaseProblem) -> None:
     if algorithm.name not in (warmed := _warmed(problem)):
         algorithm.warm_up(problem)
-        if isinstance(problem, problems.Problem):
+        if isinstance(problem, problems.Problem) and not problem.measured_by:
             with problem.activated():
                 callbacks.compiled(problem)
         warmed.add(algorithm.name)
@@ -182,7 +184,8 @@ def _run_context(
     problem: BaseProblem, others: list[object], seed: int
 ) -> AbstractContextManager[None]:
     own = [each for each in others if isinstance(each, UserAlgorithm | UserOperator)]
-    if not (sources := [each.source for each in (*problem.own_code, *own)]):
+    is_remote = getattr(problem, "measured_by", None)
+    if not (sources := [each.source for each in (*(() if is_remote else problem.own_code), *own)]):
         return nullcontext()
     return run_context(sources, int(stream_for(problem, seed)[0]))
 
@@ -194,7 +197,10 @@ def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:
     """
     if not (tally := outcome.tally)["trace_length"]:
         return None
-    fresh = [problem.evaluate(outcome.solution) for _ in range(FRESH_EVALUATIONS)]
+    assert isinstance(problem, problems.Problem)
+    fresh = [
+        each[:2] for each in problem.measure_rows(np.tile(outcome.solution, (FRESH_EVALUATIONS, 1)))
+    ]
     if violation := statistics.median_high(violation for _, violation in fresh):
         tally["violation"], tally["trace_length"], tally["evaluations_to_best"] = violation, 0, 0
         return None
@@ -209,7 +215,8 @@ def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:
     if not outcome.tally["trace_length"]:
         return None
     claimed = float(outcome.tally["best"] / outcome.scale)
-    value, violation = problem.evaluate(outcome.solution)
+    is_costly = isinstance(problem, problems.Problem) and (problem.expensive or problem.measured_by)
+    value, violation = (claimed, 0.0) if is_costly else problem.evaluate(outcome.solution)
     if math.isinf(value):
         raise FloatingPointError(f"the objective is {value} at x = {outcome.solution.tolist()}")
     if violation or not math.isclose(value, claimed, rel_tol=1e-12):

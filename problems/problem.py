@@ -161,6 +161,8 @@ class Problem(BaseProblem, Described):
             ranked last, and counted in `failed_evaluations`.
         vectorized: Whether the functions take a matrix with a point in each row, and return a
             number or a row for each.
+        expensive: Whether an evaluation takes seconds or more. A sweep then spreads the points of a
+            batch over its workers, and stores each, so that a run survives a kill.
 
     Raises:
         InputError: A function, a variable or a tolerance is not what it should be.
@@ -171,7 +173,7 @@ class Problem(BaseProblem, Described):
         [3.0]
     """
 
-    on_failure, vectorized = "raise", False
+    on_failure, vectorized, expensive = "raise", False, False
     measured_by: Callable[[Floats], list[Measurement]] | None = None
     """Stands in for the functions, where they are worked out elsewhere."""
 
@@ -194,10 +196,15 @@ class Problem(BaseProblem, Described):
         depends_on: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
         on_failure: str = "raise",
         vectorized: bool = False,
+        expensive: bool = False,
     ) -> None:
         if on_failure not in ("raise", "worst"):
             raise InputError(f"on_failure must be 'raise' or 'worst', not {on_failure!r}")
-        self.on_failure, self.vectorized = on_failure, bool(vectorized)
+        self.on_failure, self.vectorized, self.expensive = (
+            on_failure,
+            bool(vectorized),
+            bool(expensive),
+        )
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
         self.objective, self.variables = objective, tuple(variables)
@@ -344,7 +351,7 @@ class Problem(BaseProblem, Described):
             >>> problems.load("spring").try_constraints()
         """
         low, high = self.bounds
-        for constraint in (*self.inequalities, *self.equalities):
+        for constraint in () if self.expensive else (*self.inequalities, *self.equalities):
             with self.activated(), suppress(Exception), np.errstate(all="ignore"):
                 middle = self.nearest(low + (high - low) / 2)
                 measuring.terms_of(self, constraint, middle[None] if self.vectorized else middle)

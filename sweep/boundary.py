@@ -6,11 +6,12 @@ alone. Each kind of run implements them in one file of `sweep/targets/`.
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, Self
 
 from problems.base import Counts, Floats
+from problems.measuring import Measurement
 from problems.user_code.loading import UserCode
 from sweep.processes.site import Files, Site
 
@@ -157,6 +158,16 @@ class Target(ABC):
         found = self.run(instance, parameters, seed, budget._replace(seconds=cap))
         was_cut = found.seconds >= cap or found.stop_reason == "seconds"
         return Failure(None, found.seconds) if was_cut else found
+
+    def steps(
+        self, instance: Instance, parameters: Parameters, seed: int, budget: Budget
+    ) -> Generator[Floats, list[Measurement], Observation]:
+        """Do a run on an expensive problem: yield its points, and be sent what was measured."""
+        raise NotImplementedError
+
+    def measure(self, instance: Instance, x: Floats, seed: int, number: int) -> Measurement:
+        """Do one evaluation of such a run."""
+        raise NotImplementedError
 
     @abstractmethod
     def as_written(self, home: Path | None) -> dict[str, object]:

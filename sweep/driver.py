@@ -147,6 +147,7 @@ class _Sweep:
         ]
         jobs += self._studies.jobs() if self._studies else []
         scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
+        self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)
         self._self_seeding, done = scheduler.self_seeding, self._display.done
         self._display.say(f"{done:,} runs done" if done else "Every planned run is already stored")
@@ -189,7 +190,14 @@ class _Sweep:
             self._store.note_workers(workers)
             studies = self._studies
             left = self._requested + (studies.runs_to_come if studies else 0)
-            self._display.show(left, workers, studies.headline if studies else "")
+            costly = self._expensive
+            if costly.done or costly.left:
+                self._display.show(
+                    costly.done, costly.left, "evaluations", workers, costly.headline
+                )
+            else:
+                headline = studies.headline if studies else ""
+                self._display.show(self._display.done, left, "runs", workers, headline)
 
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""

@@ -43,10 +43,10 @@ class Progress:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due_at
 
-    def show(self, left: int, workers: int, headline: str) -> None:
+    def show(self, done: int, left: int, noun: str, workers: int, headline: str) -> None:
         now = time.monotonic()
-        rate = self._recent_rate(now)
-        facts = [f"{self.done:,}/{self.done + left:,} runs"]
+        rate = self._recent_rate(now, done)
+        facts = [f"{done:,}/{done + left:,} {noun}"]
         if rate:
             facts += [
                 f"{rate:,.{0 if rate >= 10 else 2}f}/s",
@@ -59,26 +59,24 @@ class Progress:
         text = "  ".join(filter(None, facts))
         self._due_at = now + (BAR_SECONDS if self._is_bar or self._in_notebook else LINE_SECONDS)
         if self._in_notebook:
-            self._display(text, self.done / max(self.done + left, 1))
+            self._display(text, done / max(done + left, 1))
         elif self._is_bar:
             row = Table.grid(padding=(0, 1))
-            row.add_row(ProgressBar(self.done + left, self.done, width=16), Text(text))
+            row.add_row(ProgressBar(done + left, done, width=16), Text(text))
             self._live.update(row, refresh=True)
         else:
             self.say(text)
 
-    def _recent_rate(self, now: float) -> float:
-        """Return runs per second over the later half of the time, so starting up is soon
-        forgotten.
-        """
-        if not self.done:
+    def _recent_rate(self, now: float, done: int) -> float:
+        """Return the rate over the later half of the time, so starting up is soon forgotten."""
+        if not done:
             return 0.0
-        self._marks.append((now, self.done))
+        self._marks.append((now, done))
         self._started = min(self._started, now)
         while len(self._marks) > 2 and self._marks[1][0] < (self._started + now) / 2:
             self._marks.popleft()
-        then, done = self._marks[0]
-        return (self.done - done) / max(now - then, 1e-9)
+        then, earlier = self._marks[0]
+        return (done - earlier) / max(now - then, 1e-9)
 
     def say(self, text: str) -> None:
         if self._in_notebook:

@@ -96,6 +96,11 @@ class Results:
         return self.stored.read(schema.DEFAULT_RUNS)
 
     @cached_property
+    def evaluations(self) -> pd.DataFrame:
+        """One row per evaluation of an expensive problem, those of unfinished runs included."""
+        return self.stored.evaluations()
+
+    @cached_property
     def superseded_runs(self) -> pd.DataFrame:
         """Outdated runs that were replaced, with the `table` that each was in."""
         return self.stored.superseded_runs()

@@ -1,4 +1,4 @@
-"""Problems that are no part of the product. `draw` picks one of a kind, so that there are fresh ones."""
+"""Problems that are no part of the product. `draw` picks one of a kind."""
 
 from contextlib import chdir
 from functools import cache, lru_cache

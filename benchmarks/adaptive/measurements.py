@@ -60,9 +60,8 @@ def bbob(trial: Trial, budgets: Iterable[int] = (200, 2000, 20_000)) -> None:
             budget, {"IPOP": peers.ipop}
         )
         for name, algorithm in trial.sides(**peer):
-            note(
-                f"BBOB, {budget:,}, {name}: {score(trial.runs(algorithm, cases.bbob, range(1, 25), budget))}"
-            )
+            runs = trial.runs(algorithm, cases.bbob, range(1, 25), budget)
+            note(f"BBOB, {budget:,}, {name}: {score(runs)}")
 
 
 def batches(trial: Trial) -> None:
@@ -102,9 +101,8 @@ def discrete(trial: Trial) -> None:
             note(f"{kind} {number}, {name}: {np.mean(values):.1f}")
         kinds = ("table", "wide table", "match", "colouring")
         five = trial._replace(draws=range(trial.draws[0], trial.draws[0] + 5))
-        note(
-            f"categories, {name}: {hits(five.runs(algorithm, cases.with_categories, kinds, 10_000))}"
-        )
+        runs = five.runs(algorithm, cases.with_categories, kinds, 10_000)
+        note(f"categories, {name}: {hits(runs)}")
 
 
 def _cec2006(number: int, _: int) -> Any:
@@ -135,9 +133,8 @@ def large(trial: Trial) -> None:
             )
         )
     for key in (("wide", 10), ("corner", 100)):
-        note(
-            f"{key[0]}: at worst {max(r.best_value or 0 for r in trial.runs(NAME, _large, [key], 20_000)):.2g}"
-        )
+        worst = max(run.best_value or 0 for run in trial.runs(NAME, _large, [key], 20_000))
+        note(f"{key[0]}: at worst {worst:.2g}")
 
 
 def _cec2022(function: int, _: int) -> Any:

@@ -31,6 +31,8 @@ PATIENCE, WITH_CONSTRAINTS, ONCE_AHEAD = 20, 100, 5
 """In slopes that set no record."""
 MARGIN = 1e-10
 """How far inside a constraint to stay, in the cube's units, so that rounding leaves it feasible."""
+SHARES = np.array([0.3, 0.1, 0.02, 3e-3, 2e-4, 1e-5])
+"""Of the way to a line search's first point."""
 Probe = Callable[[Floats], Floats]
 """Gives a row for each point: its cost and then its constraints, each of which must be <= 0."""
 
@@ -43,13 +45,17 @@ class Descent:
     def __init__(
         self, shared: SharedState, probe: Probe, start: Floats, is_careful: bool, is_far: bool
     ) -> None:
-        """A careful descent corrects its slopes. One that starts far from the record gets longer."""
+        """A careful one corrects its slopes. One that starts far from the record gets longer."""
         self._is_careful, self._is_far = is_careful, is_far
         self._shared, self._probe, self._start = shared, probe, start.copy()
         self._free = free_reals(shared)
         self._low, self._batch = shared.table[LOWER, self._free], len(shared.xs)
         self._at, self._row, self._slopes = b"", np.empty(0), np.empty((0, 0))
         self._curvature: Any = 0.0
+        self._unit = 10 / shared.table[WIDTH, self._free]
+        self._base: tuple[Floats, Floats, Floats] | None = None
+        """Where the line search began, with the values and the slopes there."""
+        self._ray: _Ray | None = None
         self._count, self._idle, self._has_led = 0, 0.0, False
         self._record = float(shared.best_cost[0])
 
@@ -107,15 +113,31 @@ class Descent:
         return rows
 
     def _value(self, u: Floats) -> Floats:
-        if (at := u.tobytes()) != self._at:
-            self._at, self._slopes = at, np.empty((0, 0))
-            if self._batch > 1:  # the point's slope fills its batch
-                self._slope(u, is_new=True)
-            else:
-                self._row = self._rows(u[None])[0]
-                self._note_progress(1 / (len(u) + 1))
+        row: Floats | None
+        if u.tobytes() == self._at:
+            row = self._row
+        elif (row := self._ray.guess(u) if self._ray else None) is None:
+            row = self._move_to(u)
         # Where it is undefined, a high value sends the line search back.
-        return np.where(np.abs(self._row) < -DIMMEST_FEASIBLE, self._row, 1e30)
+        return np.where(np.abs(row) < -DIMMEST_FEASIBLE, row, 1e30)
+
+    def _move_to(self, u: Floats) -> Floats:
+        self._at, self._slopes = u.tobytes(), np.empty((0, 0))
+        if self._batch > 1:  # the point's slope fills its batch
+            self._differentiate(u, is_new=True)
+        else:
+            self._row = self._rows(u[None])[0]
+            self._note_progress(1 / (len(u) + 1))
+        return self._row
+
+    def _slope(self, u: Floats) -> Floats:
+        """Return a row of slopes for the cost and for each constraint."""
+        if u.tobytes() != self._at:
+            self._move_to(u)
+        if not self._slopes.size:
+            self._differentiate(u, is_new=False)
+        self._base, self._ray = (u.copy(), self._row, self._slopes), None
+        return self._slopes
 
     def _note_progress(self, work: float) -> None:
         record = float(self._shared.best_cost[0])
@@ -128,52 +150,76 @@ class Descent:
         if self._idle > (patience if self._is_far else min(patience, 2 * ONCE_AHEAD)):
             raise EnoughError
 
-    def _slope(self, u: Floats, is_new: bool = False) -> Floats:
-        """Return a row of slopes for the cost and for each constraint.
+    def _differentiate(self, u: Floats, is_new: bool) -> None:
+        """Work out the slopes, and the value too if the point is new.
 
         Now and then they are central differences. Those also give the curvature, which is the error
         of the forward differences in between.
         """
-        if not is_new:
-            self._value(u)
-        if self._slopes.size:
-            return self._slopes
         u, n = u.clip(self._low, self._low + 1), len(u)
-        sizes = np.minimum(1, np.maximum(np.abs(u), 10 / self._shared.table[WIDTH, self._free]))
+        sizes = np.minimum(1, np.maximum(np.abs(u), self._unit))
         steps = np.maximum(STEP * sizes, 1e-13 * np.abs(u))
-        steps = np.where(u + 2 * steps > self._low + 1, -steps, steps)
-        others = np.where(np.abs(u - steps - self._low - 0.5) > 0.5, 2 * steps, -steps)
+        steps = (u + np.where(u + 2 * steps > self._low + 1, -steps, steps)) - u
         self._count += 1
-        is_central = self._is_careful and self._count % (CENTRAL_EVERY + n // 10) == 1
-        count = is_new + n * (1 + is_central)
-        count += -count % self._batch
-        rows = self._differences(u, np.r_[[0.0] * is_new, steps, others], count, is_new)
+        others = np.empty(0)
+        if self._is_careful and self._count % (CENTRAL_EVERY + n // 10) == 1:
+            others = (
+                u + np.where(np.abs(u - steps - self._low - 0.5) > 0.5, 2 * steps, -steps)
+            ) - u
+        needed = np.r_[[0.0] * is_new, steps, others]
+        rows = self._around(u, needed, is_new)
         self._row = rows[0] if is_new else self._row
-        rises = (rows[is_new : is_new + 2 * n] - self._row).T
-        steps, others = (u + steps) - u, (u + others) - u
-        slopes = rises[:, :n] / steps
-        if is_central:
-            self._curvature = (slopes - rises[:, n:] / others) / (steps - others)
-        slopes = slopes - self._curvature * steps
+        with np.errstate(invalid="ignore"):
+            rises = (rows[is_new:] - self._row).T
+            slopes = rises[:, :n] / steps
+            if len(others):
+                self._curvature = (slopes - rises[:, n:] / others) / (steps - others)
+            slopes = slopes - self._curvature * steps
         self._slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         self._note_progress(1)
-        return self._slopes
 
-    def _differences(self, u: Floats, steps: Floats, count: int, is_new: bool) -> Floats:
-        """Evaluate a step along each axis in turn. Leaps along random axes fill the last batch."""
-        n, needed = len(u), is_new + len(u) * (1 + (count >= is_new + 2 * len(u)))
-        axes, steps = (np.arange(count) - is_new) % n, np.resize(steps, count)
-        if count > needed:
-            rng = np.random.default_rng([self._count, int(self._shared.tally["evaluations"])])
-            axes[needed:] = rng.integers(n, size=count - needed)
-            steps[needed:] = rng.normal(size=count - needed) * 10 ** rng.uniform(
-                -2, -0.5, count - needed
-            )
+    def _around(self, u: Floats, steps: Floats, is_new: bool) -> Floats:
+        """Evaluate a step along each axis in turn, and put the rest of the last batch to use."""
+        axes, found = (np.arange(len(steps)) - is_new) % len(u), []
         chunk = self._batch * max(1, 200_000 // len(self._start) // self._batch)
-        found = []
-        for first in range(0, count, chunk):
-            own = slice(first, first + chunk)
-            places = np.tile(u, (len(axes[own]), 1))
-            places[np.arange(len(places)), axes[own]] += steps[own]
-            found.append(self._rows(places))
-        return np.vstack(found)
+        for first in range(0, len(steps), chunk):
+            places = np.tile(u, (count := len(steps[first : first + chunk]), 1))
+            places[np.arange(count), axes[first : first + chunk]] += steps[first : first + chunk]
+            spare = -count % self._batch
+            found.append(
+                self._rows(np.vstack([places, self._spare_places(u, spare)]) if spare else places)
+            )
+        rows = np.vstack(found)
+        if self._base and (on_ray := rows[len(steps) :][: len(SHARES)]).size:
+            self._ray = _Ray(*self._base, u, np.vstack([rows[0], on_ray]))
+        return rows[: len(steps)]
+
+    def _spare_places(self, u: Floats, count: int) -> Floats:
+        """Return points on the way to `u`, for a line search to fall back on; and then leaps."""
+        rng = np.random.default_rng([self._count, int(self._shared.tally["evaluations"])])
+        sizes = 10 ** rng.uniform(-3, -0.5, (count, 1)) * (rng.random((count, len(u))) < 0.3)
+        places = u + (sizes + 1e-6) * rng.normal(size=(count, len(u)))
+        if self._base:
+            shares = SHARES[:count, None]
+            places[: len(shares)] = self._base[0] + shares * (u - self._base[0])
+        return places
+
+
+class _Ray:
+    """Values between two points, so that a line search needs no batch for each step back."""
+
+    def __init__(
+        self, start: Floats, row: Floats, slopes: Floats, end: Floats, rows: Floats
+    ) -> None:
+        self._start, self._row, self._move = start, row, end - start
+        self._shares, self._rises = np.r_[1, SHARES][: len(rows), None], slopes @ self._move
+        with np.errstate(invalid="ignore"):
+            self._bends = (rows - row - self._shares * self._rises) / self._shares**2
+
+    def guess(self, u: Floats) -> Floats | None:
+        share = float((u - self._start) @ self._move / (self._move @ self._move or 1))
+        if not (0 < share < 1 and np.isfinite(self._bends).all()):
+            return None
+        places = -np.log(self._shares[:, 0])
+        bends = np.array([np.interp(-np.log(share), places, each) for each in self._bends.T])
+        return self._row + share * self._rises + share**2 * bends

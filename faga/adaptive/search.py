@@ -52,11 +52,11 @@ DEFAULTS = {
     "pool_factor": 3.0,
     "batch": 1,
 }
-WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 2.0, POLISH: 0.1}
+WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 5.0, POLISH: 0.1}
 """The pool's is multiplied by `trial_share`, and by how often the budget holds what it needs."""
 POOLS_NEED, MOST_ROOM = 2000, 10
 """The first is in evaluations for each variable."""
-BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 6.0, POOL: 2.0, POLISH: 0.0}
+BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 3.0, POOL: 1.0, POLISH: 0.0}
 """For the holder of the record. They are multiplied by the odds of `leader_share`."""
 TURN = 0.02
 """A turn lasts this share of the evaluations so far, and at least a generation."""

@@ -11,7 +11,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from numbers import Integral, Real
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from faga.compiled import lanes
 from faga.user import points
 from problems.base import BaseProblem, Floats
 from problems.knapsack import Knapsack
-from problems.problem import Choice
+from problems.problem import Choice, Problem
 from problems.user_code.escaping import Boundary, escape
 
 EVALUATIONS_WITHOUT_KERNEL = 1000
@@ -277,9 +277,33 @@ class MeteredProblem:
                 done = int(self._tally["evaluations"]) - self._spent
                 self._spent += done
                 self._read_tally()
+        elif getattr(self._problem, "measured_by", None) or getattr(
+            self._problem, "vectorized", False
+        ):
+            done = self._evaluate_at_once(rows, answers)
         for row in range(done, len(rows)):
             answers[:, row] = self.evaluate(rows[row])
         return answers[0], answers[1]
+
+    def _evaluate_at_once(self, rows: Floats, answers: Floats) -> int:
+        """Hand the problem as many rows as the budget allows, and return how many that was."""
+        if np.isnan(rows).any():
+            raise self._no_point(rows[np.isnan(rows).any(axis=1)][0], "evaluate was given")
+        with self._lock:
+            first = self._spent
+            count = 0 if self._is_late() else max(0, min(len(rows), self._limit - first))
+            self._spent += count
+        points = np.array([self.nearest(row) for row in rows[:count]])
+        try:
+            found = cast(Problem, self._problem).measure_rows(points) if count else []
+        except Exception as error:
+            self._error = error
+            raise
+        for row, (value, violation, *_) in enumerate(found):
+            answers[:, row] = value, violation
+            self._tally["failures"] += violation == math.inf and self._sign * value == -math.inf
+            self._book(first + row + 1, rows[row], value, violation)
+        return count
 
     def _book(self, number: int, x: ArrayLike, value: float, violation: float) -> None:
         with self._lock:

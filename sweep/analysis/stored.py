@@ -298,6 +298,12 @@ class Stored:
                 f"{run.problem!r} with seed {run.seed}; were parts copied from another sweep?"
             )
 
+    def evaluations(self) -> pd.DataFrame:
+        scans = (Dataset(folder, schema.EVALUATIONS).scan() for folder in self.folders)
+        parts = [rows for scan in scans for _, rows, _ in scan]
+        frame = _as_frame(parts or [schema.EVALUATION_SCHEMA.empty_table()])
+        return frame.sort_values(["setting", "problem", "seed", "evaluation"], ignore_index=True)
+
     def superseded_runs(self) -> pd.DataFrame:
         parts = [rows for pair in self._manifests.items() for rows in superseded.tables(*pair)]
         return _as_frame(parts or [schema.superseded_schema({}).empty_table()])

@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import re
 import shlex
 import sys
 from collections.abc import Iterator
@@ -33,6 +34,12 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, such as budget.evaluations."),
 ]
+Workers = Annotated[int | None, Option(help="How many Ray actors; one per core by default.")]
+Address = Annotated[str | None, Option(help="A Ray cluster to join: auto, or host:port.")]
+Outdated = Annotated[
+    str | None,
+    Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
+]
 Out = Annotated[str, Argument(metavar="DIR", help="A sweep's output folder, or its s3:// URL.")]
 
 
@@ -58,20 +65,13 @@ def run(
         str | None,
         Option(metavar="DIR", help="A folder or s3:// URL; results/<config name> by default."),
     ] = None,
-    workers: Annotated[
-        int | None, Option(help="How many Ray actors; one per core by default.")
-    ] = None,
-    address: Annotated[
-        str | None, Option(help="A Ray cluster to join: auto, or host:port.")
-    ] = None,
+    workers: Workers = None,
+    address: Address = None,
     inline: Annotated[bool, Option("--inline", help="Run in this process, without Ray.")] = False,
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Do the failed runs again.")
     ] = False,
-    outdated: Annotated[
-        str | None,
-        Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
-    ] = None,
+    outdated: Outdated = None,
     changes: Changes = None,
 ) -> None:
     """Run a sweep, or resume it."""
@@ -92,14 +92,18 @@ def run(
         words = [str(word) for pair in options.items() if pair[1] for word in pair]
         words += [word for change in changes or () for word in ("--set", change)]
         command = shlex.join(["faga-sweep", "run", str(config), *words, *["--inline"] * inline])
-        with suppress(OSError):  # the terminal may be gone
-            print(
-                f"\nInterrupted. Finished runs are saved. To resume:\n  {command}", file=sys.stderr
-            )
-        raise Exit(INTERRUPTED) from None
+        raise _interrupted(command, out or Path("results", config.stem)) from None
     printing.outcome(results)
     if printing.failures(results):
         raise Exit(FAILED)
+
+
+def _interrupted(command: str, out: str | Path) -> Exit:
+    with suppress(OSError, sweep.SweepError):  # the terminal or the bucket may be gone
+        print(f"\nInterrupted. Finished runs are saved. To resume:\n  {command}", file=sys.stderr)
+        if "://" not in str(out) or "solve" in command.split():  # a bucket may be slow to answer
+            printing.best_so_far(out)
+    return Exit(INTERRUPTED)
 
 
 @app.command()
@@ -121,6 +125,16 @@ def solve(
     parameter: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm parameter.")
     ] = None,
+    batch: Annotated[
+        int | None, Option(help="How many points faga-adaptive proposes at once.")
+    ] = None,
+    workers: Workers = None,
+    address: Address = None,
+    out: Annotated[
+        str | None,
+        Option(metavar="DIR", help="Store the run, to resume it. Expensive ones always are."),
+    ] = None,
+    outdated: Outdated = None,
     format: Annotated[
         str | None, Option(help="The file's layout, if it is not recognised.")
     ] = None,
@@ -164,9 +178,20 @@ def solve(
             totals=totals,
         )
     parameters, has_failed = solving.parameters(parameter), False
+    if batch is not None:
+        parameters["batch"], algorithm = batch, algorithm or "faga-adaptive"
+    task, stored = solving.Task(algorithm, seed, evaluations, seconds, parameters), {}
+    if out or workers or address or any(getattr(each, "expensive", False) for each in found):
+        out = out or str(Path("results", re.sub(r"[^\w.-]+", "-", found[0].suite or found[0].name)))
+        try:
+            with _stdout_to_stderr():
+                options = {"workers": workers, "address": address, "outdated": outdated}
+                stored = solving.as_a_sweep(problem, found, task, out, options)
+        except KeyboardInterrupt:
+            raise _interrupted(shlex.join(["faga-sweep", *sys.argv[1:]]), out) from None
     for each in found:
         with _stdout_to_stderr():
-            run = solving.attempt(each, algorithm, seed, evaluations, seconds, parameters)
+            run = stored.get(each.name) or solving.attempt(each, task)
         if as_json and (reading := getattr(each, "reading", "")):
             print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"

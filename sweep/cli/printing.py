@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import problems
+import sweep
 from problems.suites import builtin
 from sweep.formats import count, error_kind, number, percent, plural
 
@@ -52,6 +53,25 @@ def failures(results: "Results") -> int:
             setting, problem, seed, error = rows.iloc[0][["setting", "problem", "seed", "error"]]
             print(f"\n{len(rows):,} like {setting} on {problem}, seed {seed}:\n{error}")
     return len(failed)
+
+
+def best_so_far(out: str | Path) -> None:
+    """Print each expensive problem's best evaluation, if the folder has any."""
+    from sweep.store.folder import Folder
+    from sweep.store.parts import Dataset
+    from sweep.store.schema import EVALUATIONS
+
+    if not Dataset(Folder(out), EVALUATIONS).sizes():
+        return
+    results = sweep.load(out)
+    for name, own in results.evaluations.groupby("problem"):
+        sign = -1 if results.manifest["problems"][name]["maximize"] else 1
+        best = own.assign(loss=sign * own["value"]).sort_values(["violation", "loss"]).iloc[0]
+        found = (
+            f"{best['value']:.15g}" if not best["violation"] else "nothing feasible; the nearest is"
+        )
+        print(f"{name}: the best of {plural(len(own), 'evaluation')} so far: {found}")
+        print(f"  at x = {', '.join(f'{value:.10g}' for value in best['x'])}")
 
 
 def verification(repeated: "pd.DataFrame") -> None:

@@ -3,12 +3,14 @@
 import math
 import sys
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+import sweep
 from problems import InputError, Knapsack
 from problems.base import BaseProblem, gap_to
+from problems.user_code.loading import is_reference
 from problems.user_code.ownership import users_traceback
 from sweep.cli.assignments import assignments
 from sweep.formats import COMPILING, count, number, percent, plural, short
@@ -41,15 +43,48 @@ def parameters(options: list[str] | None) -> dict[str, Any]:
     return given
 
 
-def attempt(
-    problem: BaseProblem,
-    algorithm: str | None,
-    seed: int,
-    evaluations: int | None,
-    seconds: float | None,
-    given: dict[str, Any],
-) -> dict[str, Any]:
+class Task(NamedTuple):
+    algorithm: str | None
+    seed: int
+    evaluations: int | None
+    seconds: float | None
+    parameters: dict[str, Any]
+
+
+def as_a_sweep(
+    source: str, found: list[BaseProblem], task: Task, out: str, options: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Do the runs on Ray and store them, and return what `attempt` would, by problem."""
+    import pyarrow as pa  # plain `solve` starts faster without it
+
+    budget = {"evaluations": task.evaluations, "seconds": task.seconds, "stop_at_optimum": True}
+    if not (task.evaluations or task.seconds):
+        if any(getattr(each, "expensive", False) for each in found):
+            raise InputError("an expensive problem needs --evaluations or --seconds")
+        budget["evaluations"] = optimiser.DEFAULT_EVALUATIONS
+    config = {
+        "problems": source if is_reference(source) else {each.name: each for each in found},
+        "seeds": [task.seed],
+        "budget": budget,
+        "algorithms": {"name": task.algorithm or optimiser.default_algorithm(found[0])}
+        | task.parameters,
+    }
+    results = sweep.run(config, out, retry_failed=True, **options)
+    runs = results.runs[results.runs["setting"].isin(results.manifest["plan"]["setting_names"])]
+    rows = pa.Table.from_pandas(runs[runs["seed"] == task.seed]).to_pylist()
+    print(f"Results: {results.location}", file=sys.stderr)
+    return {row["problem"]: _tidied(row) for row in rows}
+
+
+def _tidied(run: dict[str, Any]) -> dict[str, Any]:
+    """Return it without unused parameters, and with nothing that JSON lacks."""
+    used = {k: v for k, v in run.items() if v is not None or not k.startswith("param_")}
+    return used | ({"violation": None} if run["violation"] == math.inf else {})
+
+
+def attempt(problem: BaseProblem, task: Task) -> dict[str, Any]:
     """Return the run, under the names of a stored run's columns."""
+    algorithm, seed, evaluations, seconds, given = task
     head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
     if optimiser.will_compile(algorithm, problem):
         print(COMPILING, file=sys.stderr)
@@ -63,9 +98,7 @@ def attempt(
         return head | {"status": "failed", "error": users_traceback(error)}
     fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(result).items()}
     fields |= {f"param_{name}": value for name, value in fields.pop("parameters").items()}
-    if math.isinf(fields["violation"]):  # JSON has no infinity
-        fields["violation"] = None
-    return head | {"status": "ok", "error": None} | fields
+    return _tidied(head | {"status": "ok", "error": None} | fields)
 
 
 def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
@@ -87,6 +120,8 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
             lines |= _packing(problem, run)
         else:
             lines["x"] = ", ".join(f"{value:.10g}" for value in run["solution"])
+    if run.get("failed_evaluations"):
+        lines["failed"] = f"{plural(int(run['failed_evaluations']), 'evaluation')}, ranked last"
     if hint := _hint(problem, run):
         lines["hint"] = hint
     body = (
@@ -132,7 +167,7 @@ def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
 
 
 def _packing(problem: Knapsack, run: dict[str, Any]) -> dict[str, str]:
-    value, bound = run["best_value"], run["bound"]
+    value, bound = run["best_value"], math.inf if run["bound"] is None else run["bound"]
     proof = "proven: this solution is optimal"
     if bound > value:
         unaided = ", by this run alone" if problem.optimum is not None else ""

@@ -82,11 +82,11 @@ class Backlog:
         self._next_number = 1 + secrets.randbelow(10**9)
 
     def add(self, request: Request) -> None:
-        if request.is_queued or not request.unfinished:
+        if request.is_queued or not request.waiting:
             return
         request.is_queued = True
         (self._urgent if request.urgent else self._other).append(request)
-        self.runs += request.unfinished
+        self.runs += count_runs(request.waiting)
         self._serves_a_search |= request.urgent
 
     @property
@@ -116,7 +116,7 @@ class Backlog:
             cost = self._seconds_per_run.get((cell.setting.label, cell.problem), aim)
             fair = max(share - runs, int((SHORTEST_BATCH_SECONDS - seconds) / cost))
             room = min(int((aim - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
-            if cells and (room <= 0 or self._differ_in_cores(cell, cells[0])):
+            if cells and (room <= 0 or cell.point or self._differ_in_cores(cell, cells[0])):
                 break
             count = min(max(room, 1), len(cell.seeds))
             cells += _take_runs(request.waiting, count)

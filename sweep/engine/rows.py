@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
+from problems.measuring import Measurement
 from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
-from sweep.plan.settings import Setting
-from sweep.store.schema import METRIC, parameter_types
+from sweep.plan.settings import Cell, Setting
+from sweep.store.schema import EVALUATION_SCHEMA, parameter_types
 
 MAX_ERROR_LENGTH = 8000
 _OBSERVED = [name for name in Observation._fields if name != "metrics"]
@@ -102,14 +103,25 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
     return pa.table(columns, schema=schema)
 
 
-def with_metrics(
-    table: pa.Table, metrics: Mapping[int, Mapping[str, float]], schema: pa.Schema
-) -> pa.Table:
-    """Add the columns that the schema ends with. `metrics` is by row, and NaN counts as absent."""
-    for name in schema.names[table.num_columns :]:
-        values = [metrics.get(row, {}).get(name.removeprefix(METRIC)) for row in range(len(table))]
-        table = table.append_column(name, pa.array(values, pa.float64(), from_pandas=True))
-    return table
+def encoded(
+    runs: Sequence[Finished], schema: pa.Schema
+) -> tuple[pa.Table, dict[int, Mapping[str, float]]]:
+    """Return the rows, and apart from them their metrics, for which the schema has no columns."""
+    outcomes = enumerate(run.outcome for run in runs)
+    metrics = {k: o.metrics for k, o in outcomes if isinstance(o, Observation) and o.metrics}
+    return to_table(runs, schema), metrics
+
+
+def evaluation_row(cell: Cell, found: Measurement | Failure, seconds: float | None) -> pa.Table:
+    assert cell.point
+    row = {"label": cell.setting.label, "setting": cell.setting.name, "problem": cell.problem}
+    own = {"run_id": cell.point.run_id, "seed": int(cell.seeds[0]), "evaluation": cell.point.number}
+    facts = found._asdict() | {
+        "x": cell.point.x,
+        "seconds": seconds,
+        "error": _storable(found.error),
+    }
+    return pa.Table.from_pylist([row | own | facts], EVALUATION_SCHEMA)
 
 
 def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:

@@ -9,12 +9,14 @@ from problems.errors import InputError
 from sweep.boundary import Failure
 from sweep.engine import rows
 from sweep.engine.backlog import Ahead, Backlog, Batch, Request
+from sweep.engine.expensive import ExpensiveRuns
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
 from sweep.engine.worker import Reply, WorkerOptions
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
+from sweep.store.schema import EVALUATION_SCHEMA, EVALUATIONS
 from sweep.store.writer import Store
 
 Job = Generator[Request | Ahead, None, None]
@@ -36,6 +38,8 @@ class Scheduler:
         """The labels whose runs made generators of their own, or seeded the global ones."""
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
+        self.expensive = ExpensiveRuns(plan, store, self._keep)
+        self._pool_size = 0
 
     def complete(
         self, jobs: Iterable[Job], workers: int | None, address: str | None, inline: bool
@@ -48,9 +52,11 @@ class Scheduler:
             ExitStack() as stack,
         ):
             self._resume_jobs()
+            if self._jobs or self._store.has_unsaved_rows:  # a run may have been replayed whole
+                self._store.make_room()
             if not self._jobs:
+                self._saver.save_now()
                 return
-            self._store.make_room()
             with interrupts.held():
                 pool = stack.enter_context(closing(self._open(stack, workers, address, inline)))
                 interrupts.install()  # Ray has put its own SIGTERM handler there
@@ -62,7 +68,7 @@ class Scheduler:
                     self._saver.save_now()
                     for batch, reply in pool.salvage():
                         with suppress(InputError):  # its runs read a file that has changed
-                            self._keep(batch, self._rows_of(reply))
+                            self._keep(batch.request, self._rows_of(batch, reply))
                     self._saver.save_now()
 
     def _open(
@@ -91,49 +97,60 @@ class Scheduler:
         with interrupts.held():
             for batch, answer in pool.answers():
                 self._receive(batch, answer)
-            if self._ready and not isinstance(pool, InlinePool):
-                pool.feed(self._backlog)  # nobody should idle while Optuna thinks
+            has_evaluations = self._store.evaluations.has_unsaved_rows
+            if (self._ready or has_evaluations) and not isinstance(pool, InlinePool):
+                pool.feed(self._backlog)  # nobody should idle while we think or save
+            if has_evaluations:  # each is too dear to wait for the next save
+                self._saver.wait()
+                self._saver.save_now()
+        self._pool_size = pool.size
         self._resume_jobs()
 
     def _receive(self, batch: Batch, answer: Reply | Loss) -> None:
         if isinstance(answer, Reply):
-            table = self._rows_of(answer)
+            table = self._rows_of(batch, answer)
             self._backlog.settle(batch, len(table), answer.seconds_per_run)
             self._saver.note_work(answer.seconds)
-            self._keep(batch, table)
+            self._keep(batch.request, table)
             return
         losses = batch.losses + (answer.may_be_the_runs_fault and batch.size == 1)
         if losses <= self._plan.config.failures.retries:
             self._backlog.retry(batch, losses)
             return
-        plan, ((setting, problem, (seed,), _),) = self._plan, batch.cells
-        target = plan.targets[setting.label]
-        facts = rows.cell_facts(setting, target, plan.problems[problem], plan.budgets[problem])
-        failure = rows.Finished(facts, int(seed), Failure(answer.cause, answer.seconds))
-        self._keep(batch, rows.to_table([failure], self._store.schema))
+        plan, (cell,), failure = self._plan, batch.cells, Failure(answer.cause, answer.seconds)
+        if cell.point:
+            self._keep(batch.request, rows.evaluation_row(cell, failure, answer.seconds))
+            return
+        target, problem = plan.targets[cell.setting.label], plan.problems[cell.problem]
+        facts = rows.cell_facts(cell.setting, target, problem, plan.budgets[cell.problem])
+        finished = rows.Finished(facts, int(cell.seeds[0]), failure)
+        self._keep(batch.request, rows.to_table([finished], self._store.schema))
 
-    def _rows_of(self, reply: Reply) -> pa.Table:
+    def _rows_of(self, batch: Batch, reply: Reply) -> pa.Table:
         self._store.inputs.note(reply.inputs)
         self.self_seeding.update(reply.self_seeding)
-        names = {name for metrics in reply.metrics.values() for name in metrics}
-        if self._store.lacks_metrics(names):
-            self._saver.wait()
-            self._store.add_metrics(names)
-        table = rows.unpack(reply.rows, self._plain_schema)
-        return rows.with_metrics(table, reply.metrics, self._store.schema)
+        if batch.request.dataset == EVALUATIONS:
+            return rows.unpack(reply.rows, EVALUATION_SCHEMA)
+        return self._store.with_metrics(rows.unpack(reply.rows, self._plain_schema), reply.metrics)
 
-    def _keep(self, batch: Batch, table: pa.Table) -> None:
-        request = batch.request
-        self._store.datasets[request.dataset].append(table)
-        self._on_rows(request.dataset, table)
+    def _keep(self, request: Request, table: pa.Table) -> None:
+        if request.dataset == EVALUATIONS:
+            self._store.evaluations.append(self.expensive.receive(table))
+        else:
+            self._store.datasets[request.dataset].append(table)
+            self._on_rows(request.dataset, table)
         request.unfinished -= len(table)
         if not request.unfinished and request in self._jobs:
             self._ready.append(self._jobs.pop(request))
 
     def _resume_jobs(self) -> None:
-        while self._ready:
-            for asked in (job := self._ready.pop(0)):
-                self._backlog.add(asked.request if isinstance(asked, Ahead) else asked)
+        """Resume those that are ready. Begin expensive runs while a worker could do with more."""
+        while self._ready or (self.expensive.can_begin and self._backlog.runs <= self._pool_size):
+            for asked in (job := self._ready.pop(0) if self._ready else self.expensive.begin()):
+                self.expensive.take_from(
+                    request := asked.request if isinstance(asked, Ahead) else asked
+                )
+                self._backlog.add(request)
                 if isinstance(asked, Request) and asked.unfinished:
                     self._jobs[asked] = job
                     break

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
@@ -16,10 +16,17 @@ from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Failure, Instance, Key, Observation, RunError, Target
 from sweep.engine.input_watch import InputWatch
-from sweep.engine.rows import CellFacts, Finished, cell_facts, pack, to_table
+from sweep.engine.rows import (
+    CellFacts,
+    Finished,
+    cell_facts,
+    encoded,
+    evaluation_row,
+    pack,
+)
 from sweep.engine.threads import threads
 from sweep.plan.planning import Plan
-from sweep.plan.settings import Cell
+from sweep.plan.settings import Cell, Point
 from sweep.processes.site import Files, Limits, Site, copies_of
 from sweep.processes.working_folder import WorkingFolder
 from sweep.store.inputs import Input
@@ -29,6 +36,7 @@ SLICE_VALUES = 10_000_000
 # Generators, modules and thread counts belong to the process, so inline sweeps take turns.
 _PROCESS = threading.RLock()
 
+T = TypeVar("T")
 Supplies = Mapping[Key, Instance | Target]
 """("problem", name) gives an instance, and ("label", label) a target."""
 
@@ -96,6 +104,8 @@ class Worker:
         began = time.monotonic()
         with _PROCESS, threads(), process_state.confined(self._options.arithmetic):
             try:
+                if cells[0].point:
+                    return self._evaluate(cells[0], began)
                 costs = self._execute(cells, began)
             finally:
                 self._watchdog.cancel()
@@ -111,12 +121,12 @@ class Worker:
         if number != batch_number:
             return Reply(b"")
         finished, watch = finished[:], self._watch
-        outcomes = enumerate(run.outcome for run in finished)
+        table, metrics = encoded(finished, self._options.schema)
         return Reply(
-            pack(to_table(finished, self._options.schema)),
+            pack(table),
             inputs=watch.found[:],
             self_seeding=[*watch.self_seeding],
-            metrics={k: o.metrics for k, o in outcomes if isinstance(o, Observation) and o.metrics},
+            metrics=metrics,
         )
 
     def _execute(self, cells: Sequence[Cell], began: float) -> list[float]:
@@ -146,6 +156,20 @@ class Worker:
             if is_over:
                 break
         return costs
+
+    def _evaluate(self, cell: Cell, began: float) -> Reply:
+        """Do one evaluation of an expensive problem."""
+        target = cast(Target, self._supplies["label", cell.setting.label])
+        problem, point = (
+            cast(Instance, self._supplies["problem", cell.problem]),
+            cast(Point, cell.point),
+        )
+        measure = partial(target.measure, problem, point.x, number=point.number)
+        with self._watching(cell, target, problem, {})(seed := int(cell.seeds[0])):
+            started, found = time.perf_counter(), self._attempt(target, measure, seed)
+            row = evaluation_row(cell, found, time.perf_counter() - started)
+        seconds = time.monotonic() - began
+        return Reply(pack(row), seconds, [seconds], self._watch.found[:])
 
     def _files(self, cell: Cell, target: Target, problem: Instance) -> Files:
         if not target.is_outside:
@@ -193,9 +217,7 @@ class Worker:
             self._attempt, target, partial(run, facts.instance, parameters, budget=budget)
         )
 
-    def _attempt(
-        self, target: Target, run: Callable[[int], Observation | Failure], seed: int
-    ) -> Observation | Failure:
+    def _attempt(self, target: Target, run: Callable[[int], T], seed: int) -> T | Failure:
         for _ in range(1 + self._options.retries):
             try:
                 (self._watchdog.cancel if target.keeps_limits else self._watchdog.start)()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.base import Floats
 from sweep.boundary import Parameters
 
 Seeds = NDArray[np.int64]
@@ -24,12 +25,22 @@ class Setting:
         return {**self.parameters, **self.per_problem.get(problem, {})}
 
 
+class Point(NamedTuple):
+    """One evaluation of a run on an expensive problem."""
+
+    run_id: str
+    number: int
+    x: Floats
+
+
 class Cell(NamedTuple):
     setting: Setting
     problem: str
     seeds: Seeds
     cap: float | None = None
     """The seconds after which a search no longer cares for these runs."""
+    point: Point | None = None
+    """If it has one, the cell stands for that evaluation alone."""
 
 
 def name_with(label: str, parameters: Parameters) -> str:

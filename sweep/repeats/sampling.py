@@ -75,6 +75,8 @@ def exemption(owner: Key, plan: Plan, record: Record) -> str | None:
     if name in record.problems and record.problems[name].budget.get("seconds"):
         return "its budget is in seconds"
     problem = plan.problems[name]
+    if isinstance(problem, Problem) and problem.expensive:
+        return "it is expensive"
     return "it is noisy" if isinstance(problem, Problem) and problem.noisy else None
 
 

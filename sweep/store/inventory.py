@@ -16,7 +16,15 @@ _NAMES = ("label", "setting", "problem", "status")
 
 
 class Inventory:
-    def __init__(self, datasets: Mapping[str, Dataset], plan: Plan, retries_failed: bool) -> None:
+    def __init__(
+        self,
+        datasets: Mapping[str, Dataset],
+        evaluations: Dataset,
+        plan: Plan,
+        retries_failed: bool,
+    ) -> None:
+        self._evaluations = evaluations
+        list(evaluations.scan([], set_damaged_aside=True))
         self._plan, self.retries_failed = plan, retries_failed
         self.keys: dict[str, dict[str, pa.Table]] = {name: {} for name in datasets}
         """By dataset and part."""
@@ -29,6 +37,13 @@ class Inventory:
     def has(self, status: str, **names: str) -> bool:
         """Return whether a row has this status, and this `label` or `problem`, or both."""
         return (status, names.get("label"), names.get("problem")) in self._combinations
+
+    def has_work(self, column: str, name: str) -> bool:
+        """Return whether a `label` or a `problem` has a good run, or evaluations toward one."""
+        tables = (table for _, table, _ in self._evaluations.scan([column]))
+        return self.has("ok", **{column: name}) or any(
+            name in t[column].to_pylist() for t in tables
+        )
 
     @cached_property
     def _combinations(self) -> set[tuple[str, str | None, str | None]]:

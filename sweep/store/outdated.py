@@ -89,7 +89,7 @@ class Review:
 
     def _settle(self, change: Change, choice: str | None) -> None:
         self._settled.add((change.column, change.name))
-        if not self._stored.has("ok", **{str(change.column): change.name}):
+        if not self._stored.has_work(str(change.column), change.name):
             self._redo(change)
         elif choice == "redo":
             self._redo(change, "as asked")

@@ -82,8 +82,8 @@ class Dataset:
     So saving every second makes few files, and no row is ever in two files or in none.
     """
 
-    def __init__(self, folder: Folder, name: str) -> None:
-        self._folder, self.name = folder, name
+    def __init__(self, folder: Folder, name: str, part_rows: int | None = None) -> None:
+        self._folder, self.name, self._part_rows = folder, name, part_rows
         self._open_part = ""
         self._saved: list[pa.Table] = []
         self._unsaved: list[pa.Table] = []
@@ -161,7 +161,7 @@ class Dataset:
         self._folder.write(self._open_part, to_parquet(table))
         self._saved = [table]
         del self._unsaved[: len(new)]
-        if len(table) >= PART_ROWS or table.nbytes >= PART_BYTES:
+        if len(table) >= (self._part_rows or PART_ROWS) or table.nbytes >= PART_BYTES:
             self._open_part, self._saved = "", []
 
     def _next_name(self) -> str:

@@ -10,7 +10,7 @@ from problems.errors import InputError
 FORMAT_VERSION = 3
 VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
-SUPERSEDED_RUNS = "superseded_runs"
+SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
 TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
 METRIC = "metric_"
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
@@ -62,6 +62,15 @@ _TRIAL_FACTS = {
     "final_setting": _TEXT,
     "default_setting": _TEXT,
 }
+
+
+EVALUATION_SCHEMA = pa.schema(
+    dict.fromkeys(("run_id", "label", "setting", "problem"), _TEXT)
+    | {"seed": _COUNT, "evaluation": _COUNT, "x": pa.list_(_NUMBER)}
+    | {"value": _NUMBER, "violation": _NUMBER, "seconds": _NUMBER, "error": _TEXT}
+    | dict.fromkeys(("inequalities", "equalities"), pa.list_(_NUMBER)),
+    metadata={VERSION_KEY: str(FORMAT_VERSION)},
+)
 
 
 def run_schema(parameters: Mapping[str, str], metrics: Iterable[str] = ()) -> pa.Schema:

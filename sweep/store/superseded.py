@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset, conformed, to_parquet
 from sweep.store.records import Record, Retry
-from sweep.store.schema import DATASETS, SUPERSEDED_RUNS, superseded_schema
+from sweep.store.schema import DATASETS, EVALUATIONS, SUPERSEDED_RUNS, superseded_schema
 
 
 def on_their_way(record: Record) -> pc.Expression | None:
@@ -58,6 +58,12 @@ def finish_move(folder: Folder, record: Record) -> None:
     for part, staying, target, leaving in _moves(folder, record):
         folder.write(target, to_parquet(leaving))
         folder.write(part, to_parquet(staying))
+    if record.superseding and (wanted := on_their_way(record)) is not None:
+        for part, rows, _ in Dataset(folder, EVALUATIONS).scan():
+            if len(leaving := rows.filter(wanted)):  # Parquet readers skip names that start with _
+                name = f"_{len(record.superseded):03}-{part.replace('/', '-')}"
+                folder.write(f"{SUPERSEDED_RUNS}/{name}", to_parquet(leaving))
+                folder.write(part, to_parquet(rows.filter(~wanted)))
 
 
 def tables(folder: Folder, record: Record) -> list[pa.Table]:

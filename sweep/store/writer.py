@@ -1,8 +1,9 @@
 """The driver's side of an output folder: opening it for a plan, and knowing what is left to run."""
 
 import logging
+import threading
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -28,8 +29,18 @@ from sweep.store.manifest import (
 from sweep.store.outdated import Experiment, Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.records import Change, Retry
-from sweep.store.schema import DATASETS, SEARCH_RUNS, SUPERSEDED_RUNS, TRIALS, run_schema
+from sweep.store.schema import (
+    DATASETS,
+    EVALUATIONS,
+    METRIC,
+    SEARCH_RUNS,
+    SUPERSEDED_RUNS,
+    TRIALS,
+    run_schema,
+)
 
+EVALUATIONS_IN_A_PART = 500
+"""Few, since the open part is written again after each."""
 log = logging.getLogger(__name__)
 
 
@@ -42,8 +53,9 @@ class Store:
         outdated: str | None,
         experiment: Experiment,
     ) -> None:
-        self.folder, self._plan = folder, plan
+        self.folder, self._plan, self._saving = folder, plan, threading.Lock()
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
+        self.evaluations = Dataset(folder, EVALUATIONS, EVALUATIONS_IN_A_PART)
         record = read_manifest(folder)
         if record is None and self.part_sizes():
             raise InputError(f"{folder}: holds runs but no {MANIFEST}; use another --out")
@@ -51,7 +63,7 @@ class Store:
         self.inputs = Inputs(self.manifest.record, plan)
         self._finish_move()
         search_parts = len(self.datasets[SEARCH_RUNS].sizes())
-        self._stored = Inventory(self.datasets, plan, retry_failed)
+        self._stored = Inventory(self.datasets, self.evaluations, plan, retry_failed)
         if len(self._stored.keys[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
             self.manifest.record.searches = {}  # only searching again can mend that
         is_same_cpu = self.manifest.record.hardware.get("cpu") == cpu_name()
@@ -77,7 +89,9 @@ class Store:
                 self.write(f"{SUPERSEDED_RUNS}/_{len(record.superseded):03}-{name}", data)
         self.save_manifest()
         self._finish_move()
-        self._stored = Inventory(self.datasets, self._plan, self._stored.retries_failed)
+        self._stored = Inventory(
+            self.datasets, self.evaluations, self._plan, self._stored.retries_failed
+        )
 
     def _finish_move(self) -> None:
         record = self.manifest.record
@@ -146,22 +160,29 @@ class Store:
                 if self._stored.schemas[part] != self.schema:
                     self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
 
-    def lacks_metrics(self, names: set[str]) -> bool:
-        """Return whether some of these have no column, and there is room for more."""
-        known = self.manifest.record.metrics
-        if not (is_lacking := not names.issubset(known)) or len(known) < MOST_METRICS:
-            return is_lacking
-        log.warning("only the first %d metrics are stored", MOST_METRICS)
-        return False
-
-    def add_metrics(self, names: set[str]) -> None:
+    def with_metrics(self, table: pa.Table, metrics: Mapping[int, Mapping[str, float]]) -> pa.Table:
+        """Add the metrics' columns, to all stored rows too if one is new. `metrics` is by row."""
         record = self.manifest.record
-        record.metrics = [*record.metrics, *sorted(names.difference(record.metrics))][:MOST_METRICS]
-        record.metrics.sort()
+        if new := {name for own in metrics.values() for name in own}.difference(record.metrics):
+            if len(record.metrics) + len(new) > MOST_METRICS:
+                log.warning("only the first %d metrics are stored", MOST_METRICS)
+            if len(record.metrics) < MOST_METRICS:
+                self._add_metrics(new)
+        for name in record.metrics:
+            values = [metrics.get(row, {}).get(name) for row in range(len(table))]
+            table = table.append_column(
+                METRIC + name, pa.array(values, pa.float64(), from_pandas=True)
+            )
+        return table
+
+    def _add_metrics(self, new: set[str]) -> None:
+        record = self.manifest.record
+        record.metrics = sorted([*record.metrics, *sorted(new)][:MOST_METRICS])
         self.schema = run_schema(record.parameter_types, record.metrics)
         self.save_manifest()
-        for dataset in self.datasets.values():
-            dataset.widen(self.schema)
+        with self._saving:
+            for dataset in self.datasets.values():
+                dataset.widen(self.schema)
 
     def has_good_runs(self, label: str) -> bool:
         return self._stored.has("ok", label=label)
@@ -215,7 +236,12 @@ class Store:
             for s, p in np.argwhere(to_run.any(axis=2)).tolist()
         ]
 
+    @property
+    def has_unsaved_rows(self) -> bool:
+        return any(dataset.has_unsaved_rows for dataset in self.datasets.values())
+
     def save(self) -> None:
-        for dataset in self.datasets.values():
-            if dataset.has_unsaved_rows:
-                dataset.save()
+        with self._saving:
+            for dataset in (self.evaluations, *self.datasets.values()):
+                if dataset.has_unsaved_rows:
+                    dataset.save()

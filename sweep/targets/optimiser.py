@@ -1,7 +1,7 @@
 """The door to `faga`: a built-in algorithm, or a user's, on a problem."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
@@ -13,10 +13,16 @@ from faga.algorithms import BUILTINS
 from faga.common.interface import Algorithm, Builtin, is_own_operator
 from faga.common.user_operator import UserOperator
 from faga.knapsack.repair.search import ALLOWED
+from faga.stepping import stepwise
 from faga.user.algorithm import UserAlgorithm
+from faga.user.run_context import run_context
 from problems import catalogue
-from problems.base import BaseProblem
+from problems.base import BaseProblem, Floats
+from problems.digest import digest_of
 from problems.errors import InputError
+from problems.measuring import Measurement
+from problems.problem import Problem
+from problems.user_code.escaping import Boundary
 from problems.user_code.loading import UserCode
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Instance, Observation, Parameters, RunError, Target, Value, Work
@@ -25,7 +31,11 @@ from sweep.targets.live import Argument, LiveObjects, with_arguments
 STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
 """A value of the right type for each parameter that has a column in every sweep."""
 SOLVE_KEYWORDS = frozenset(inspect.signature(faga.solve).parameters)
-solve = faga.solve
+solve, default_algorithm, DEFAULT_EVALUATIONS = (
+    faga.solve,
+    solver.default_algorithm,
+    solver.DEFAULT_EVALUATIONS,
+)
 _observed = attrgetter(*Observation._fields[: Observation._fields.index("cpu_seconds")])
 
 
@@ -145,6 +155,21 @@ class Optimiser(Target):
         except solver.UnrepeatableError as error:
             raise RunError(users_traceback(error)) from None
         return Observation(*_observed(result))
+
+    def steps(
+        self, instance: Instance, parameters: Parameters, seed: int, budget: Budget
+    ) -> Generator[Floats, list[Measurement], Observation]:
+        def run(problem: Problem) -> faga.Result:
+            given = with_arguments(self.prepare(problem, parameters), self._arguments)
+            return solver.run(self._algorithm, problem, _checked(budget), seed, given)
+
+        return Observation(*_observed((yield from stepwise(cast(Problem, instance), run))))
+
+    def measure(self, instance: Instance, x: Floats, seed: int, number: int) -> Measurement:
+        problem = cast(Problem, instance)
+        own_seed = int(digest_of(problem.stream_key, str(seed), str(number))[:15], 16)
+        with run_context([problem.source], own_seed), Boundary():
+            return problem.measure_rows(x[None])[0]
 
 
 def will_compile(name: str | None, problem: BaseProblem) -> bool:

@@ -1,5 +1,6 @@
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
 
@@ -78,3 +79,83 @@ def test_each_budget_stops_a_run_on_a_flat_function(limit):
 def test_a_knapsack_is_refused():
     with pytest.raises(InputError, match="solves no knapsacks"):
         faga.solve("f1", NAME)
+
+
+CENTRE = np.random.default_rng(21).uniform(-4, 4, 10)
+
+
+def bowl(x):
+    return float((x[:10] - CENTRE) @ (x[:10] - CENTRE))
+
+
+@pytest.mark.parametrize(
+    ("noise", "error"),
+    [
+        (lambda y: y * (1 + 0.5 * np.random.normal()), 1e-6),
+        (lambda y: y + np.random.normal(), 0.2),
+        (lambda y: y + np.random.standard_cauchy(), 0.5),
+    ],
+)
+def test_luck_does_not_choose_the_answer(noise, error):
+    problem = Problem(lambda x: noise(bowl(x)), [Real(-5, 5)] * 10, noisy=True)
+    assert bowl(faga.solve(problem, NAME, evaluations=20_000).solution) < error
+
+
+@pytest.mark.parametrize(
+    ("more", "options"), [([], {"inequalities": [lambda x: -1.0]}), ([Integer(0, 7)], {})]
+)
+def test_what_a_problem_declares_and_never_uses_costs_little(more, options):
+    stretch = np.logspace(0, 3, 10)[:, None] * np.linalg.qr(np.vander(CENTRE / 4))[0]
+    variables = [Real(-5, 5)] * 10 + more
+    problem = Problem(lambda x: np.sum((stretch @ (x[:10] - CENTRE)) ** 2), variables, **options)
+    assert faga.solve(problem, NAME, evaluations=8000).best_value < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("objective", "variables", "evaluations"),
+    [
+        (bowl, [Real(-5, 5)] * 10, 200),
+        (bowl, [Real(-1e12, 1e12)] * 10, 5000),
+        (lambda x: np.abs(x - CENTRE).sum(), [Real(-1e12, 1e12)] * 10, 30_000),
+        (lambda x: np.logspace(0, 3, 100) @ (5 - x), [Real(-5, 5)] * 100, 5000),
+        (lambda x: np.sum(np.cumsum(x - 1) ** 2), [Real(-5, 5)] * 120, 50_000),
+        (lambda x: 60 - np.cumprod(x).sum(), [Binary()] * 60, 5000),
+        (lambda x: np.sum(x != np.arange(20) % 7), [problems.Category(10)] * 20, 3000),
+    ],
+)
+def test_it_does_not_collapse(objective, variables, evaluations):
+    problem = Problem(objective, variables, optimum=0, absolute_tolerance=1e-8)
+    assert faga.solve(problem, NAME, evaluations=evaluations).hit
+
+
+def test_it_follows_equalities():
+    equalities = [lambda x: [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]]
+    problem = Problem(lambda x: np.exp(x.prod()), [Real(-3, 3)] * 5, equalities=equalities)
+    assert faga.solve(problem, NAME, evaluations=20_000).best_value == pytest.approx(
+        0.05394, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+@pytest.mark.parametrize("algorithm", [NAME, "faga"])
+def test_failures_are_ranked_last_and_counted_on_request(algorithm, is_compiled):
+    def fragile(x):
+        if x[0] > 2:
+            raise ValueError("it broke")
+        return np.nan if x[0] < -2 else (x[0] - 1) ** 2 + abs(x[1])
+
+    objective, box = numba.njit(fragile) if is_compiled else fragile, [Real(-5, 5)] * 2
+    result = faga.solve(Problem(objective, box, on_failure="worst"), algorithm, evaluations=5000)
+    assert result.best_value < 0.01 and 0 < result.failed_evaluations < 2500
+    with pytest.raises((ValueError, FloatingPointError)):
+        faga.solve(Problem(objective, box), algorithm, evaluations=5000)
+
+
+@pytest.mark.parametrize("algorithm", ["fa", "ga", "faga"])
+def test_the_papers_algorithms_favour_no_category_for_its_place(algorithm):
+    seen = []
+    problem = Problem(lambda x: seen.append(x[0]) or float(x[0] != 0), [problems.Category(9)] * 3)
+    for seed in range(20):
+        faga.solve(problem, algorithm, evaluations=2000, seed=seed)
+    counts = np.bincount(np.array(seen, int))
+    assert counts[1:].max() < 2 * counts[1:].min()
