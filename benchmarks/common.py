@@ -40,7 +40,7 @@ def papers_fifty() -> list[BaseProblem]:
 def on_each_core(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """`map`, in fresh processes, one to a core."""
     with (
-        patching.environment({"OPENBLAS_NUM_THREADS": "1"}),
+        patching.environment({"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}),
         ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool,
     ):
         return list(pool.map(function, *arguments))

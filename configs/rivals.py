@@ -5,7 +5,7 @@ None counts anything or returns anything. `problem.cost` counts each evaluation,
 solution, and ends the function when the budget is spent.
 """
 
-from numpy import ndarray
+from numpy import ndarray, where
 from numpy.random import Generator
 
 from faga import Budget, MeteredProblem
@@ -94,6 +94,27 @@ def genetic_algorithm(
     low, high = problem.bounds
     search = GA(population).setup(
         Rows(n_var=problem.size, n_ieq_constr=1, xl=low, xu=high),
+        termination=("n_gen", 10**9),
+        seed=int(rng.integers(2**31)),
+    )
+    while search.has_next():
+        search.next()
+        problem.end_iteration()
+
+
+def nsga2(problem: MeteredProblem, budget: Budget, rng: Generator, population: int = 100) -> None:
+    """pymoo's NSGA-II, for several objectives"""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.problem import Problem
+
+    class Rows(Problem):
+        def _evaluate(self, x: ndarray, out: dict[str, ndarray], *_: object, **__: object) -> None:
+            values, out["G"] = problem.evaluate(x)
+            out["F"] = where(problem.maximize, -values, values)
+
+    low, high = problem.bounds
+    search = NSGA2(population).setup(
+        Rows(n_var=problem.size, n_obj=problem.objectives, n_ieq_constr=1, xl=low, xu=high),
         termination=("n_gen", 10**9),
         seed=int(rng.integers(2**31)),
     )

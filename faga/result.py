@@ -37,6 +37,9 @@ class Result:
         trace_evaluations: The evaluations at which the best value improved.
         trace_values: The best value from each of those on.
         failed_evaluations: Under `on_failure="worst"`, how many were ranked last.
+        front: With several objectives, a row of their values for each point that the run found and
+            no other beats. `best_value` is then its hypervolume.
+        front_solutions: A row for each of those points.
         metrics: What a user's algorithm gave to `problem.record`, by name.
 
     Example:
@@ -68,4 +71,6 @@ class Result:
     trace_evaluations: NDArray[np.int64] = field(repr=False)
     trace_values: Floats = field(repr=False)
     failed_evaluations: int | None = None
+    front: Floats | None = field(default=None, repr=False)
+    front_solutions: Floats | None = field(default=None, repr=False)
     metrics: dict[str, float] = field(default_factory=dict, repr=False)

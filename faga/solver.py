@@ -56,7 +56,7 @@ def solve(
     Args:
         problem: A problem, or anything that `problems.load` takes.
         algorithm: A built-in name, `file.py:name` or a function. The default is `faga-repair` for
-            a knapsack, and `faga` otherwise.
+            a knapsack, `faga-pareto` for several objectives, and `faga` otherwise.
         seed: The same seed gives the same run.
         evaluations: The most evaluations. It is 100,000 if no other limit is given.
         iterations: The most iterations.
@@ -101,12 +101,14 @@ def solve(
         raise InputError(f"{min(idle)}: has no effect on {problem.name}")
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
     result = run(chosen, problem, budget, int(seed), resolved)
-    if result.bound is None and isinstance(problem, problems.Knapsack):
+    if result.bound is None and isinstance(problem, problems.Knapsack) and not problem.aims:
         return replace(result, bound=relaxation(problem).bound / problem.whole.profit_scale)
     return result
 
 
 def default_algorithm(problem: BaseProblem) -> str:
+    if problem.aims:
+        return "faga-pareto"
     return "faga-repair" if isinstance(problem, problems.Knapsack) else "faga"
 
 
@@ -130,7 +132,10 @@ def run(
         started = time.perf_counter()
         outcome = algorithm.run(problem, budget, seed, parameters)
         seconds = time.perf_counter() - started + outcome.shared_seconds
-        value = (_fresh_mean if problem.noisy else _verified_value)(problem, outcome)
+        judge = (
+            _verified_volume if problem.aims else _fresh_mean if problem.noisy else _verified_value
+        )
+        value = judge(problem, outcome)
     tally, hit = outcome.tally, None
     length, to_optimum = tally["trace_length"], int(tally["evaluations_to_optimum"])
     if problem.optimum is not None:
@@ -156,7 +161,9 @@ def run(
         iterations=int(tally["iterations"]),
         seconds=seconds,
         stop_reason=STOP_REASONS[tally["stop"]],
-        solution=None if value is None else outcome.solution,
+        solution=None if value is None or problem.aims else outcome.solution,
+        front=outcome.front,
+        front_solutions=outcome.solution if problem.aims else None,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,
         failed_evaluations=int(tally["failures"])
@@ -226,3 +233,22 @@ def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:
             "unless it is made with Problem(noisy=True)"
         )
     return value
+
+
+def _verified_volume(problem: BaseProblem, outcome: Outcome) -> float | None:
+    """Work out each point of the front again, and return its hypervolume."""
+    assert problem.aims and outcome.front is not None
+    if not len(front := outcome.front):
+        return None
+    values, violations = zip(*map(problem.evaluate, outcome.solution), strict=True)
+    is_same = np.allclose(values, front, rtol=1e-12, atol=0) and not any(violations)
+    if not (is_same and problem.aims.are_undominated(front).all()):
+        raise UnrepeatableError(
+            "a point of the front gave other values when it was checked; "
+            "a problem must give the same answer for the same x"
+        )
+    if not outcome.tally["best"]:
+        log.warning(
+            "%s: no point is better than the reference point in every objective", problem.name
+        )
+    return float(outcome.tally["best"])

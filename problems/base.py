@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from problems.fronts import Aims
 from problems.user_code.loading import UserCode
 
 Floats = NDArray[np.float64]
@@ -32,6 +33,14 @@ class BaseProblem(ABC):
     checkpoint = 0
     """The evaluations after which others have published their results. Traces keep that moment."""
     depends_on: tuple[str, ...] = ()
+    aims: Aims | None = None
+    """Of a problem with several objectives. Its own value is a hypervolume, which is maximised."""
+    known_front: Floats | None = None
+
+    @property
+    def objectives(self) -> int:
+        """The number of objectives."""
+        return len(self.aims.maximize) if self.aims else 1
 
     @property
     @abstractmethod
@@ -81,14 +90,15 @@ class BaseProblem(ABC):
         """
 
     @abstractmethod
-    def evaluate(self, x: ArrayLike) -> tuple[float, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
         """Work out the objective and the constraints at a point.
 
         Args:
             x: An allowed point, such as `nearest` returns.
 
         Returns:
-            The objective's value, and the summed violation, which is 0 when x is feasible.
+            The objective's value, and the summed violation, which is 0 when x is feasible. With
+            several objectives, the value is an array.
 
         Raises:
             FloatingPointError: A function gave NaN at a feasible point.

@@ -51,7 +51,7 @@ def load_all(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    profit: str | int | None = None,
+    profit: str | int | Sequence[str | int] | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     totals: str | None = None,
 ) -> list[BaseProblem]:
@@ -67,7 +67,8 @@ def load_all(
         encoding: Such as `cp1251`.
         decimal: The decimal mark, `.` or `,`.
         sheet: The worksheet that holds the items.
-        profit: The profit's column, by name or by position from 1.
+        profit: The profit's column, by name or by position from 1. A list of them gives several
+            objectives.
         ignore: Columns to leave out, named in the same way.
         totals: `skip` or `keep`, for rows that could be totals or items.
 

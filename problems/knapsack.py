@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 from problems.errors import InputError
+from problems.fronts import aims_of
 from problems.whole_numbers import restate
 
 MAX_ITEMS = 1_000_000
@@ -21,7 +23,7 @@ class Knapsack(BaseProblem):
     """Choose items for the most profit, within every capacity.
 
     Args:
-        profits: One for each item.
+        profits: One for each item; or, for several objectives, a row of those for each.
         weights: A row for each constraint. With one constraint, a flat list will do.
         capacities: One for each constraint, or a single number.
         name: Its name in results.
@@ -30,6 +32,7 @@ class Knapsack(BaseProblem):
         best_known: The best value known, if it is unproven. It only scores a run.
         item_names: For printing a solution.
         constraint_names: Likewise.
+        reference_point: For several objectives: where hypervolume is measured from. It is 0.
 
     Raises:
         InputError: A number is negative or not finite, the shapes disagree, or it is too large.
@@ -55,12 +58,17 @@ class Knapsack(BaseProblem):
         best_known: float | None = None,
         item_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
+        reference_point: ArrayLike | None = None,
     ) -> None:
         self.name, self.suite = name, suite
-        self.profits = _numbers(profits, "profits", dimensions=1)
+        rows = _numbers(profits, "profits", dimensions=2)
+        self.profits = rows if len(rows) > 1 else rows[0]
+        if len(rows) > 1 or reference_point is not None:
+            corner = [0] * len(rows) if reference_point is None else reference_point
+            self.aims = aims_of(len(rows), True, corner)
         self.weights = _numbers(weights, "weights", dimensions=2)
         self.capacities = _numbers(capacities, "capacities", dimensions=1)
-        items, constraints = len(self.profits), len(self.capacities)
+        items, constraints = rows.shape[1], len(self.capacities)
         check_size(items, constraints)
         if self.weights.shape != (constraints, items):
             raise InputError(
@@ -70,9 +78,9 @@ class Knapsack(BaseProblem):
         if item_names is not None:
             self.item_names = _names(item_names, "item", items)
         self.constraint_names = _names(constraint_names, "constraint", constraints)
-        self.whole = restate(self.profits, self.weights, self.capacities)
+        self.whole = restate(rows[0], self.weights, self.capacities)
         # Profits with more digits than a sum can hold leave rounding in the optimum.
-        self.tolerance = 0.0 if self.whole.profit_scale <= 1e9 else 1e-12
+        self.tolerance = 0.0 if self.whole.profit_scale <= 1e9 and not self.aims else 1e-12
         self.optimum = self.attainable(optimum, "optimum")
         self.best_known = self.attainable(best_known, "best-known value")
 
@@ -81,23 +89,35 @@ class Knapsack(BaseProblem):
 
     @cached_property
     def item_names(self) -> tuple[str, ...]:
-        return _names(None, "item", len(self.profits))
+        return _names(None, "item", self.weights.shape[1])
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        return np.zeros(len(self.profits)), np.ones(len(self.profits))
+        return np.zeros(self.weights.shape[1]), np.ones(self.weights.shape[1])
 
     @cached_property
     def digest(self) -> str:
-        arrays = (self.profits, self.weights, self.capacities)
+        arrays = [self.profits, self.weights, self.capacities]
+        arrays += [np.array(self.aims.reference_point)] if self.aims else []
         return digest_of(*(array.astype("<f8").tobytes() for array in arrays))
+
+    @cached_property
+    def whole_profits(self) -> tuple[Floats, Floats]:
+        """A row of whole numbers for each objective, and what each row was multiplied by."""
+        rows = [
+            restate(row, self.weights[:1], self.capacities[:1])
+            for row in np.atleast_2d(self.profits)
+        ]
+        return np.array([row.profits for row in rows]), np.array([row.profit_scale for row in rows])
 
     def nearest(self, x: ArrayLike) -> Floats:
         return (np.asarray(x) >= 0.5).astype(np.float64)  # Eq. 6.2.3
 
-    def evaluate(self, x: ArrayLike) -> tuple[float, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
         whole, chosen = self.whole, np.asarray(x, np.float64)
-        value = float(whole.profits.dot(chosen)) / whole.profit_scale
+        value: Any = float(whole.profits.dot(chosen)) / whole.profit_scale
+        if self.aims:
+            value = self.whole_profits[0].dot(chosen) / self.whole_profits[1]
         excess = whole.weights.dot(chosen) - whole.capacities
         if all(amount <= 0 for amount in excess.tolist()):  # several times faster than NumPy's
             return value, 0.0
@@ -135,8 +155,8 @@ class Knapsack(BaseProblem):
             >>> problems.Knapsack([0.1, 0.2], [1, 1], 2).attainable(0.1 + 0.2, "optimum")
             0.3
         """
-        if value is None:
-            return None
+        if value is None or self.aims:
+            return value
         scale = self.whole.profit_scale
         total = self.whole.profits.sum() / scale
         if not 0 <= value <= total * (1 + 1e-12):
@@ -165,8 +185,9 @@ def _numbers(values: ArrayLike, what: str, dimensions: int) -> Floats:
     if array.ndim != dimensions:
         raise InputError(f"{what} must have {dimensions} dimension(s), not {array.ndim}")
     if len(bad := np.argwhere(~np.isfinite(array) | (array < 0))):
+        place = bad[0].tolist()[what == "profits" and len(array) == 1 :]
         raise InputError(
-            f"{what}{bad[0].tolist()} is {array[tuple(bad[0])]}; it must be finite and 0 or more"
+            f"{what}{place} is {array[tuple(bad[0])]}; it must be finite and 0 or more"
         )
     array += 0.0  # -0.0 would hash as another problem
     array.flags.writeable = False

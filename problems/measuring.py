@@ -9,13 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.base import Floats
+from problems.fronts import Aims
 
 Function = Callable[[Floats], Any]
 log = logging.getLogger(__name__)
 
 
+class CountError(TypeError):
+    """The objective returns another count of numbers than it should, which no setting forgives."""
+
+
 class Measurement(NamedTuple):
-    value: float
+    value: Any
+    """A number, or an array of several objectives."""
     violation: float
     inequalities: Sequence[float] = ()
     """Each constraint's own value."""
@@ -34,6 +40,7 @@ class Functions(Protocol):
     on_failure: str
     vectorized: bool
     warned: set[str]
+    aims: Aims | None
 
 
 def measure_rows(problem: Functions, xs: Floats) -> list[Measurement]:
@@ -52,13 +59,14 @@ def _measure(problem: Functions, x: Floats) -> Measurement:
         if problem.vectorized:
             values, terms = _as_matrix(problem, x[None])
             return _judged(problem, x, values[0], terms[0])
-        value = as_number(problem.objective(x.copy()))
+        answer = problem.objective(x.copy())
+        value = _as_vector(answer, len(problem.aims.names)) if problem.aims else as_number(answer)
         functions = (*problem.inequalities, *problem.equalities)
         return _judged(
             problem, x, value, [terms_of(problem, each, x).ravel().tolist() for each in functions]
         )
     except Exception as error:
-        if problem.on_failure == "raise":
+        if problem.on_failure == "raise" or isinstance(error, CountError):
             raise
         return failure(problem, f"{type(error).__name__}: {error}")
 
@@ -66,28 +74,43 @@ def _measure(problem: Functions, x: Floats) -> Measurement:
 def failure(problem: Functions, error: str) -> Measurement:
     """Return what ranks behind every other point."""
     _warn_once(problem, "%s: an evaluation failed, and is ranked last: %s", error[:300])
-    return Measurement(-math.inf if problem.maximize else math.inf, math.inf, error=error)
+    return Measurement(_worst(problem), math.inf, error=error)
+
+
+def _worst(problem: Functions) -> Any:
+    return math.inf * (problem.aims.signs if problem.aims else -1 if problem.maximize else 1)
+
+
+def _as_vector(answer: Any, count: int) -> Floats:
+    if (values := np.ravel(answer)).size != count:
+        raise CountError(f"the objective returned {values.size} numbers, but objectives={count}")
+    return _real(values, "the objective").astype(np.float64)
 
 
 def _as_matrix(problem: Functions, xs: Floats) -> tuple[list[float], list[list[list[float]]]]:
     """Return each point's value, and each point's terms by constraint."""
     values = np.asarray(problem.objective(xs.copy()))
-    if values.shape not in ((len(xs),), (len(xs), 1)):
-        raise TypeError(
-            f"the objective is vectorized, so for {len(xs)} rows it must return {len(xs)} numbers, "
-            f"not the shape {values.shape}"
+    shape = (len(xs), len(problem.aims.names)) if problem.aims else (len(xs),)
+    if values.shape not in (shape, (*shape, 1)):
+        raise CountError(
+            f"the objective is vectorized, so it must return the shape {shape}, not {values.shape}"
         )
     tables = [terms_of(problem, each, xs) for each in (*problem.inequalities, *problem.equalities)]
     if any(table.shape[:1] != (len(xs),) for table in tables):
         raise TypeError("the constraints are vectorized, so each must return a row for each point")
     terms = [[table[i].ravel().tolist() for table in tables] for i in range(len(xs))]
-    return _real(values, "the objective").astype(float).ravel().tolist(), terms
+    values = _real(values, "the objective").astype(float).reshape(shape)
+    return list(values) if problem.aims else values.tolist(), terms
 
 
-def _judged(problem: Functions, x: Floats, value: float, terms: list[list[float]]) -> Measurement:
+def _judged(problem: Functions, x: Floats, value: Any, terms: list[list[float]]) -> Measurement:
     """Add up the violation (Eq. 5.4). At an infeasible point, a NaN is no error."""
     count, violation = len(problem.inequalities), 0.0
-    undefined = problem.objective if math.isnan(value) else None
+    undefined = (
+        problem.objective
+        if (is_nan := np.isnan(value).any() if problem.aims else math.isnan(value))
+        else None
+    )
     for k, (constraint, own) in enumerate(
         zip((*problem.inequalities, *problem.equalities), terms, strict=True)
     ):
@@ -101,7 +124,7 @@ def _judged(problem: Functions, x: Floats, value: float, terms: list[list[float]
         if problem.on_failure == "raise":
             raise not_a_number(undefined, x)
         return failure(problem, str(not_a_number(undefined, x)))
-    value = (-math.inf if problem.maximize else math.inf) if math.isnan(value) else value
+    value = _worst(problem) if is_nan else value
     flat = ([term for own in group for term in own] for group in (terms[:count], terms[count:]))
     return Measurement(value, violation, *flat)  # type: ignore[arg-type]
 
@@ -132,7 +155,10 @@ def as_number(value: Any) -> float:
     if not isinstance(value, tuple | list | np.ndarray):
         return float(value)
     if np.size(value) != 1:
-        raise TypeError(f"the objective returned {np.size(value)} numbers; it must return one")
+        raise CountError(
+            f"the objective returned {np.size(value)} numbers; it must return one, "
+            "unless the problem is made with objectives= and reference_point="
+        )
     return float(np.ravel(value)[0])
 
 

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from problems import measuring
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 from problems.errors import InputError
+from problems.fronts import aims_of
 from problems.measuring import Function, Measurement
 from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
@@ -146,7 +148,7 @@ class Problem(BaseProblem, Described):
         variables: A `Real`, `Integer`, `Choice`, `Category` or `Binary` for each entry of x.
         inequalities: Functions with g(x) <= 0. Each returns one number or several.
         equalities: Functions with abs(h(x)) <= `equality_tolerance`.
-        maximize: Whether a higher value is better.
+        maximize: Whether a higher value is better. For several objectives it may be a list.
         name: Its name in results.
         suite: The group that statistics pool it with.
         optimum: The proven optimum, if known. It scores a run and may stop it.
@@ -161,6 +163,9 @@ class Problem(BaseProblem, Described):
             ranked last, and counted in `failed_evaluations`.
         vectorized: Whether the functions take a matrix with a point in each row, and return a
             number or a row for each.
+        objectives: How many numbers the objective returns, up to 6. With several, a run's value is
+            the hypervolume of its front, and so are `optimum` and `best_known`.
+        reference_point: For each of several objectives, the worst value that is of any interest.
         expensive: Whether an evaluation takes seconds or more. A sweep then spreads the points of a
             batch over its workers, and stores each, so that a run survives a kill.
 
@@ -184,7 +189,7 @@ class Problem(BaseProblem, Described):
         *,
         inequalities: Sequence[Function] = (),
         equalities: Sequence[Function] = (),
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         name: str | None = None,
         suite: str | None = None,
         optimum: float | None = None,
@@ -197,7 +202,16 @@ class Problem(BaseProblem, Described):
         on_failure: str = "raise",
         vectorized: bool = False,
         expensive: bool = False,
+        objectives: int = 1,
+        reference_point: ArrayLike | None = None,
     ) -> None:
+        self.aims = None
+        if objectives != 1:
+            self.aims, maximize = aims_of(objectives, maximize, reference_point), True
+            if noisy or expensive:
+                raise InputError("a problem with several objectives cannot be noisy or expensive")
+        elif reference_point is not None or np.size(maximize) != 1:
+            raise InputError("a reference_point and a list for maximize need objectives=2 or more")
         if on_failure not in ("raise", "worst"):
             raise InputError(f"on_failure must be 'raise' or 'worst', not {on_failure!r}")
         self.on_failure, self.vectorized, self.expensive = (
@@ -216,7 +230,7 @@ class Problem(BaseProblem, Described):
                 "each variable must be a Real, an Integer, a Choice, a Category or a Binary"
             )
         check_variables(len(self.variables))
-        self.name, self.suite, self.maximize = name or "problem", suite, bool(maximize)
+        self.name, self.suite, self.maximize = name or "problem", suite, bool(np.all(maximize))
         self.optimum = _finite(optimum, "optimum")
         self.best_known = _finite(best_known, "best_known")
         self.tolerance, self.equality_tolerance = tolerance, equality_tolerance
@@ -284,7 +298,9 @@ class Problem(BaseProblem, Described):
 
     @cached_property
     def shape_digest(self) -> str:
-        return digest_of(repr((self.variables, self.maximize, self.equality_tolerance)))
+        return digest_of(
+            repr((self.variables, self.aims or self.maximize, self.equality_tolerance))
+        )
 
     @cached_property
     def kind(self) -> str:
@@ -304,10 +320,10 @@ class Problem(BaseProblem, Described):
                 point[k] = math.floor(point[k] + 0.5)
         return point
 
-    def evaluate(self, x: ArrayLike) -> tuple[float, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
         return self.measure(np.array(x, np.float64))
 
-    def measure(self, x: Floats) -> tuple[float, float]:
+    def measure(self, x: Floats) -> tuple[Any, float]:
         """Do what `evaluate` does, without copying x.
 
         Args:
@@ -320,7 +336,7 @@ class Problem(BaseProblem, Described):
             >>> problems.Problem(sum, [problems.Real(0, 9)] * 2).measure(np.array([1.0, 2.0]))
             (3.0, 0.0)
         """
-        is_special = self.measured_by or self.vectorized or self.on_failure != "raise"
+        is_special = self.measured_by or self.aims or self.vectorized or self.on_failure != "raise"
         if self.inequalities or self.equalities or is_special:
             return self.measure_rows(x[None])[0][:2]
         value = self.objective(x)

@@ -92,6 +92,8 @@ class Observation(NamedTuple):
     trace_evaluations: Counts | None = None
     trace_values: Floats | None = None
     failed_evaluations: int | None = None
+    front: Floats | None = None
+    front_solutions: Floats | None = None
     metrics: Mapping[str, float] | None = None
     cpu_seconds: float | None = None
     peak_memory: int | None = None

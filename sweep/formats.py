@@ -61,3 +61,8 @@ def some(names: Iterable[str], most: int = 8) -> str:
 def error_kind(error: str) -> str:
     """Return what errors share if they differ only in numbers, quoted names or a command line."""
     return re.sub(r"[-\d.e+]*\d|'[^'\n]*'", "", error.partition(COMMAND_MARK)[0])
+
+
+def as_csv_text(text: str) -> str:
+    """Return a text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

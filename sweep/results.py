@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from problems.errors import InputError
-from sweep.analysis import status, summary
+from sweep.analysis import fronts, status, summary
 from sweep.analysis.stored import Stored
 from sweep.report.outcome import outcome
 from sweep.store import schema
@@ -94,6 +94,11 @@ class Results:
     def default_runs(self) -> pd.DataFrame:
         """The untuned counterpart of each tuned setting, on the final problems and seeds."""
         return self.stored.read(schema.DEFAULT_RUNS)
+
+    @cached_property
+    def fronts(self) -> pd.DataFrame:
+        """One row per point of each final run's front, with its objectives and its solution."""
+        return fronts.points(self.stored)
 
     @cached_property
     def evaluations(self) -> pd.DataFrame:

@@ -95,6 +95,10 @@ def comparable(frame):
     frame = frame.sort_values("run_id").reset_index(drop=True)
     for name in ("solution", "trace_evaluations", "trace_values"):
         frame[name] = frame[name].map(lambda value: None if value is None else tuple(value))
+    for name in {"front", "front_solutions"} & set(frame):
+        frame[name] = frame[name].map(
+            lambda rows: None if rows is None else tuple(map(tuple, rows))
+        )
     return frame
 
 

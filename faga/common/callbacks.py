@@ -38,7 +38,8 @@ def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
 class Callback:
     def __init__(self, problem: Problem, batch: int = 1) -> None:
         """With a batch, the caller first writes the count of its points in place of a violation."""
-        self.xs, self.answers = np.zeros((batch, problem.size)), np.zeros((batch, 2))
+        width = 2 + problem.objectives * bool(problem.aims)  # several values follow the violation
+        self.xs, self.answers = np.zeros((batch, problem.size)), np.zeros((batch, width))
         self.x, self.answer = self.xs[0], self.answers[0]
         self._problem = problem
         self._error: BaseException | None = None
@@ -68,7 +69,10 @@ class Callback:
     def _through_python(self, batch: int) -> Any:
         def evaluate(_x: int, _answer: int) -> None:
             try:
-                if batch == 1:
+                if self._problem.aims:
+                    self.answer[2:], self.answer[1] = self._problem.evaluate(self.x)
+                    self.answer[0] = 0.0
+                elif batch == 1:
                     self.answer[:] = self._problem.evaluate(self.x)
                 else:
                     found = self._problem.measure_rows(self.xs[: int(self.answer[1])])
@@ -83,9 +87,13 @@ class Callback:
 def compiled(problem: Problem) -> Any:
     """Return the C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
-    if problem.vectorized or problem.measured_by:
+    if (
+        problem.vectorized
+        or problem.measured_by
+        or (problem.aims and problem.on_failure == "worst")
+    ):
         return None
-    tolerates = problem.on_failure == "worst"
+    tolerates, count = problem.on_failure == "worst", problem.objectives
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
     objective, size, worst = problem.objective, problem.size, math.inf * (-1) ** problem.maximize
@@ -101,7 +109,12 @@ def compiled(problem: Problem) -> Any:
             terms = _each(objective(x))  # the last to see x, so it needs no copy
         except Exception:
             return
-        if len(terms) == 1 and (violation > 0 or not (is_undefined or math.isnan(terms[0]))):
+        if len(terms) == count > 1:
+            for k in range(count):
+                answer[2 + k] = terms[k]
+                is_undefined |= math.isnan(terms[k])
+            answer[0], answer[1] = math.nan if is_undefined and not violation else 0.0, violation
+        elif len(terms) == count and (violation > 0 or not (is_undefined or math.isnan(terms[0]))):
             answer[0] = worst if violation > 0 and math.isnan(terms[0]) else terms[0]
             answer[1] = violation
 

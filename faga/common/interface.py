@@ -134,12 +134,21 @@ class Builtin(Algorithm):
     """Given a problem and the tuned defaults: those that must differ on it. May refuse it."""
     operators: Mapping[str, Operator] = field(default_factory=dict)
     counts: Work = "evaluations"
+    takes_several: bool = False
+    """Objectives."""
 
     @cached_property
     def revision(self) -> str:
         return f"{self.code_revision}-{digest_of(repr(self.tuned))[:8]}"
 
     def defaults(self, problem: BaseProblem) -> Parameters:
+        if problem.aims and not self.takes_several:
+            raise InputError(
+                f"{self.name} takes one objective, and {problem.name} has {problem.objectives}; "
+                "use faga-pareto"
+            )
+        if self.takes_several and not problem.aims:
+            raise InputError(f"{self.name} takes several objectives, and {problem.name} has one")
         if problem.kind not in self.tuned:
             if "knapsack" in self.tuned:
                 raise InputError(
@@ -203,6 +212,10 @@ class Builtin(Algorithm):
 
 def _stand_in(problem: BaseProblem) -> BaseProblem:
     """Return a tiny problem that takes the same compiled path."""
+    if problem.aims and isinstance(problem, Knapsack):
+        return Knapsack([[6, 4, 3], [1, 2, 3]], [4, 3, 3], 6)
+    if problem.aims:
+        return Problem(lambda x: x, [RealVariable(0, 1)] * 2, objectives=2, reference_point=[1, 1])
     if isinstance(problem, Knapsack):
         rows = min(2, len(problem.capacities))
         return Knapsack([6, 4, 3], [[4, 3, 3], [2, 2, 1]][:rows], [6, 3][:rows])

@@ -74,6 +74,8 @@ class Outcome(NamedTuple):
     shared_seconds: float = 0.0
     """Preparation that was done once for the problem, and is charged to every run."""
     metrics: dict[str, float] | None = None
+    front: Floats | None = None
+    """With several objectives: a row of values for each row of `solution`."""
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:

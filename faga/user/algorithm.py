@@ -11,7 +11,8 @@ from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters
 from faga.common.tally import Outcome
 from faga.compiled.rng import stream_for
-from faga.user.meter import run_metered
+from faga.user.front_meter import MeteredFront
+from faga.user.meter import MeteredProblem, run_metered
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.user_code import loading
@@ -76,9 +77,8 @@ class UserAlgorithm(Algorithm):
         self, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
     ) -> Outcome:
         rng = np.random.default_rng(int(stream_for(problem, seed)[0]))
-        return run_metered(
-            lambda metered: self.function(metered, budget, rng, **parameters), problem, budget
-        )
+        meter = (MeteredFront if problem.aims else MeteredProblem)(problem, budget)
+        return run_metered(lambda own: self.function(own, budget, rng, **parameters), meter)
 
     def warm_up(self, problem: BaseProblem) -> None:
         """Do nothing: many runs need no kernel, and the meter keeps compiling off the clock."""

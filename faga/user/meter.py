@@ -56,7 +56,9 @@ class MeteredProblem:
     Attributes:
         name: The problem's name.
         size: The number of variables.
-        maximize: Whether a higher value is better.
+        maximize: Whether a higher value is better. With several objectives, one for each.
+        objectives: Their number. With several, each value and each cost is an array of that many,
+            and the front of all that is evaluated is kept.
         bounds: The lowest and the highest value of each variable, as two arrays.
         nearest: A function that returns the allowed point nearest to x, free of charge.
         profits: Of a knapsack only.
@@ -78,7 +80,7 @@ class MeteredProblem:
     def __init__(self, problem: BaseProblem, budget: Budget) -> None:
         self.name, self.size, self.maximize = problem.name, problem.size, problem.maximize
         self.bounds = problem.bounds[0].copy(), problem.bounds[1].copy()
-        self.nearest = problem.nearest
+        self.nearest, self.objectives = problem.nearest, problem.objectives
         for key in ("profits", "weights", "capacities"):
             if hasattr(problem, key):
                 setattr(self, key, getattr(problem, key))
@@ -425,10 +427,10 @@ class MeteredProblem:
 
 
 def run_metered(
-    algorithm: Callable[[MeteredProblem], object], problem: BaseProblem, budget: Budget
+    algorithm: Callable[[MeteredProblem], object], meter: MeteredProblem
 ) -> tallies.Outcome:
-    """Hand the algorithm a metered problem, and return what it found within the budget."""
-    return MeteredProblem(problem, budget)._run(algorithm)  # noqa: SLF001
+    """Hand the algorithm its problem, and return what it found within the budget."""
+    return meter._run(algorithm)  # noqa: SLF001
 
 
 _METERS: weakref.WeakSet[MeteredProblem] = weakref.WeakSet()

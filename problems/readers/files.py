@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from problems.errors import InputError, located, unknown
+from problems.fronts import MOST_OBJECTIVES
 from problems.knapsack import Knapsack
-from problems.readers import best_known, collections, workbook
+from problems.readers import best_known, collections, workbook, zitzler_thiele
 from problems.readers.best_known import Named
 from problems.readers.cursor import COMMENT
 from problems.readers.delimited import from_csv
@@ -20,7 +23,7 @@ from problems.readers.recognition import read_layout
 from problems.readers.text import decode, read_bytes
 
 TABLES = ("csv", "xlsx", "xls", "ods")
-FORMATS = (*LAYOUTS, "pisinger-csv", *TABLES)
+FORMATS = (*LAYOUTS, "pisinger-csv", "zitzler-thiele", *TABLES)
 CONSTRAINTS_SHOWN = 6
 _START = 10_000
 _FOREIGN = {
@@ -47,12 +50,16 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
             own = _named(found, stem, layout)
             named += own if options.pick is None else [_pick(own, str(options.pick).lower())]
     if options.best_known is not None:
+        if any(each.problem.aims for each in named):
+            raise InputError("best_known is for problems with one objective")
         best_known.attach(Path(options.best_known), named)
     return [each.problem for each in named]
 
 
 def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
     """Return the layout, and the problems by title; without titles, by position from 1."""
+    if isinstance(options.profit, list | tuple):
+        return _with_several_profits(path, options)
     data, format = read_bytes(path), options.format
     if format in TABLES[1:] or workbook.is_workbook(data):
         return _table(workbook.from_workbook(data, options.sheet, options.profit), options, path)
@@ -70,8 +77,43 @@ def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
         raise
 
 
+def _with_several_profits(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
+    """Read a table once for each profit, with the others left out."""
+    columns = list(options.profit)
+    if len(columns) < 2:
+        return _read(path, replace(options, profit=next(iter(columns), None)))
+    if len(columns) > MOST_OBJECTIVES:
+        raise InputError(f"{len(columns)} profits; a problem has 1 to {MOST_OBJECTIVES} objectives")
+    tables = []
+    for place, column in enumerate(columns):
+        others = [*options.ignored, *columns[:place], *columns[place + 1 :]]
+        layout, found = _read(path, replace(options, profit=column, ignore=others))
+        tables.append(found["1"])
+    first, names = (
+        tables[0],
+        [re.findall(r"profit in (.+?)(?:, names in |\n)", t.reading)[0][1:-1] for t in tables],
+    )
+    if len(set(names)) < len(names):
+        raise InputError("--profit names a column twice")
+    if not all(np.array_equal(each.weights, first.weights) for each in tables):
+        raise InputError("a row looks like totals in only some profits; give --totals skip or keep")
+    labels = {"item_names": first.item_names, "constraint_names": first.constraint_names}
+    problem = Knapsack([each.profits for each in tables], first.weights, first.capacities, **labels)  # type: ignore[arg-type]
+    problem.aims = problem.aims and problem.aims._replace(names=tuple(names))
+    problem.reading = first.reading.replace(
+        f"profit in {names[0]!r}", f"profits in {', '.join(map(repr, names))}"
+    )
+    for name in names:
+        problem.reading = re.sub(
+            f"left out the column {re.escape(repr(name))}, as asked(; )?", "", problem.reading
+        )
+    return layout, {"1": problem}
+
+
 def _read_text(text: str, options: FileOptions, path: Path) -> tuple[str, dict[str, Knapsack]]:
     format = options.format
+    if format == "zitzler-thiele" or (not format and zitzler_thiele.HEADER.match(text)):
+        return _fixed("zitzler-thiele", {"1": zitzler_thiele.read_zitzler_thiele(text)}, options)
     if format in (None, "pisinger", "pisinger-csv", "csv") and collections.is_titled(
         text, collections.PISINGER_TITLE
     ):
@@ -144,6 +186,7 @@ def _reading(problem: Knapsack, layout: str) -> str:
     profit, _, left_out = (problem.reading or "profits before weights").partition("\n")
     counts = f"{problem.size:,} item{'s' * (problem.size > 1)}"
     counts += f", {len(limits):,} constraint{'s' * (len(limits) > 1)}"
+    counts += f", {problem.objectives} objectives" * bool(problem.aims)
     return f"{source}: {counts}; {profit}; {shown}\n{left_out}".rstrip()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from problems.base import Counts, Floats
 from problems.errors import InputError, located
+from problems.fronts import MOST_OBJECTIVES
 from problems.knapsack import Knapsack, check_size
 from problems.readers.column_hints import ColumnHints
 from problems.readers.cursor import Cursor
@@ -91,6 +92,26 @@ def _jooken(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     return [_one_constraint(rows, lines, cursor.row(1, "the capacity"), hints)]
 
 
+def _mobkp(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
+    """Read Lopes's layout for several objectives, which may end with the exact front."""
+    items, count = _size(cursor, "items")[0], cursor.count("the number of objectives")
+    if not 2 <= count <= MOST_OBJECTIVES:
+        raise InputError(f"line 1: {count} objectives; this layout has 2 to {MOST_OBJECTIVES}")
+    cursor.block(0, "header numbers")
+    capacity = cursor.row(1, "the capacity")
+    rows, _lines = cursor.rows(items, 1 + count, f"an item's weight and {count} profits")
+    problem, line = Knapsack(rows[:, 1:].T, rows[:, 0], capacity), cursor.line
+    if problem.aims and not cursor.finished:
+        front = cursor.rows(
+            cursor.count("the number of points"), count, f"a point's {count} profits"
+        )[0]
+        if not problem.aims.are_undominated(front).all() or (front > rows[:, 1:].sum(axis=0)).any():
+            raise InputError(f"line {line}: these points are no front of this problem")
+        problem.known_front, problem.optimum = front, problem.aims.hypervolume(front)
+    problem.reading = "each weight before its profits"
+    return [problem]
+
+
 def check_ids(ids: Floats, lines: Counts) -> None:
     expected = min(ids[0], 1) + np.arange(len(ids))
     for k in np.flatnonzero(ids != expected)[:1]:
@@ -104,6 +125,7 @@ LAYOUTS = {
     "jooken": Layout(_jooken, (1,)),
     "or-library": Layout(_or_library, (1,)),
     "or-library-single": Layout(lambda cursor, _: [_profits_first(cursor, True)], (3,)),
+    "mobkp": Layout(_mobkp, (2,)),
     "sac94": Layout(_sac94, (2,)),
     "glover-kochenberger": Layout(lambda cursor, _: [_profits_first(cursor, False)], (2,)),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from problems.errors import InputError, unknown
 
@@ -17,7 +17,8 @@ class FileOptions:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
-    profit: str | int | None = None
+    profit: Any = None
+    """A column, or a list of them for several objectives."""
     ignore: str | int | Sequence[str | int] | None = None
     totals: str | None = None
 
@@ -26,7 +27,8 @@ class FileOptions:
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.totals not in (None, "skip", "keep"):
             raise InputError(f"totals must be 'skip' or 'keep', not {self.totals!r}")
-        if not all(type(column) in (str, int) for column in (self.profit or 0, *self.ignored)):
+        profits = self.profit if isinstance(self.profit, list | tuple) else [self.profit or 0]
+        if not all(type(column) in (str, int) for column in (*profits, *self.ignored)):
             raise InputError("profit and ignore take a column's name, or its position from 1")
 
     @property

@@ -16,10 +16,12 @@ SUITES = {
     "weish": tuple(f"weish{number:02}" for number in range(1, 31)),
     "functions": ("sphere", "ackley", "rosenbrock", "rastrigin"),
     "design": ("spring", "pressure-vessel", "cantilever", "gear-train", "i-beam", "i-beam-area"),
+    "zdt": tuple(f"zdt{number}" for number in (1, 2, 3, 4, 6)),
+    "dtlz": tuple(f"dtlz{number}" for number in range(1, 8)),
 }
 
 
-# These two import late: their modules need Numba, which reading a knapsack does not.
+# These import late: their modules need Numba, which reading a knapsack does not.
 def _function(name: str, dimensions: int = 30, shift: int | None = None) -> Problem:
     from problems.suites import functions
 
@@ -32,11 +34,25 @@ def _design(name: str) -> Problem:
     return design.build(name)
 
 
+def _zdt(name: str, dimensions: int = 0) -> Problem:
+    from problems.suites import several
+
+    return several.zdt(int(name[-1]), dimensions)
+
+
+def _dtlz(name: str, objectives: int = 3, dimensions: int = 0) -> Problem:
+    from problems.suites import several
+
+    return several.dtlz(int(name[-1]), objectives, dimensions)
+
+
 _BUILDERS: dict[str, Callable[..., BaseProblem]] = {
     **{name: partial(knapsacks.skp, name) for name in SUITES["skp"]},
     **{name: partial(knapsacks.weish, name) for name in SUITES["weish"]},
     **{name: partial(_function, name) for name in SUITES["functions"]},
     **{name: partial(_design, name) for name in SUITES["design"]},
+    **{name: partial(_zdt, name) for name in SUITES["zdt"]},
+    **{name: partial(_dtlz, name) for name in SUITES["dtlz"]},
     "chu-beasley": generators.chu_beasley,
     "pisinger": generators.pisinger,
 }

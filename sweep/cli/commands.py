@@ -112,7 +112,8 @@ def solve(
         str, Argument(metavar="PROBLEM_OR_FILE", help="A name, a suite, a file, or file.py:name.")
     ],
     algorithm: Annotated[
-        str | None, Option(help="faga-repair for knapsacks by default, and faga otherwise.")
+        str | None,
+        Option(help="By default faga-repair, faga-pareto or faga, as suits the problem."),
     ] = None,
     seed: int = 0,
     evaluations: Annotated[
@@ -150,8 +151,13 @@ def solve(
     decimal: Annotated[str | None, Option(help="The file's decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, Option(help="The worksheet that holds the items.")] = None,
     profit: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="The profit's column: a name, or a position from 1."),
+        list[str] | None,
+        Option(
+            metavar="COLUMN", help="The profit's column, by name or position; once per objective."
+        ),
+    ] = None,
+    front: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the whole front there, as CSV.")
     ] = None,
     ignore: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A column to leave out; repeatable.")
@@ -161,7 +167,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one problem, or each problem of a suite or file."""
-    from sweep.cli import solving
+    from sweep.cli import front_output, solving
 
     with _stdout_to_stderr():
         found = problems.load_all(
@@ -178,6 +184,8 @@ def solve(
             totals=totals,
         )
     parameters, has_failed = solving.parameters(parameter), False
+    if front and (len(found) > 1 or not found[0].aims):
+        raise problems.InputError("--front takes one problem, which has several objectives")
     if batch is not None:
         parameters["batch"], algorithm = batch, algorithm or "faga-adaptive"
     task, stored = solving.Task(algorithm, seed, evaluations, seconds, parameters), {}
@@ -196,6 +204,8 @@ def solve(
             print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"
         print(json.dumps(run) if as_json else solving.describe(each, run), flush=True)
+        if front and run["status"] == "ok":
+            front_output.write_csv(front, each, run)
     if has_failed:
         raise Exit(FAILED)
 

@@ -154,7 +154,13 @@ def readings(plan: "Plan") -> None:
 
 def builtin_problems() -> None:
     rows = [
-        [suite, p.name, "max" if p.maximize else "min", count(p.size), number(p.optimum, 9)]
+        [
+            suite,
+            p.name,
+            "front" if p.aims else "max" if p.maximize else "min",
+            count(p.size),
+            number(p.optimum, 9),
+        ]
         for suite in builtin.SUITES
         for p in problems.load_all(suite)
     ]
@@ -163,7 +169,7 @@ def builtin_problems() -> None:
         "\nOther sizes, shifts and generated knapsacks are named like this:\n"
         "  rastrigin(dimensions=10, shift=1)\n"
         "  bbob(dimensions=10, functions=1-24, instances=[1, 2])\n"
-        "  cec2022(dimensions=10), pbo(dimensions=100)\n"
+        "  cec2022(dimensions=10), pbo(dimensions=100), dtlz2(objectives=5)\n"
         "  chu-beasley(items=250, constraints=10, tightness=0.25, seed=1)\n"
         "  pisinger(items=1000, correlation=strong, tightness=0.5, seed=1)"
     )

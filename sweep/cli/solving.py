@@ -12,6 +12,7 @@ from problems import InputError, Knapsack
 from problems.base import BaseProblem, gap_to
 from problems.user_code.loading import is_reference
 from problems.user_code.ownership import users_traceback
+from sweep.cli import front_output
 from sweep.cli.assignments import assignments
 from sweep.formats import COMPILING, count, number, percent, plural, short
 from sweep.targets import optimiser
@@ -113,6 +114,9 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
     if not run["feasible"]:
         advice = "faga-repair" if isinstance(problem, Knapsack) else "more evaluations"
         lines["value"] = f"nothing feasible was found; try {advice}, or a higher --set penalty=..."
+    elif problem.aims:
+        own = front_output.lines(problem, run)
+        lines |= {"value": own["value"]} | _references(problem, run) | own
     else:
         lines["value"] = f"{run['best_value']:.15g}"
         lines |= _references(problem, run)
@@ -122,7 +126,7 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
             lines["x"] = ", ".join(f"{value:.10g}" for value in run["solution"])
     if run.get("failed_evaluations"):
         lines["failed"] = f"{plural(int(run['failed_evaluations']), 'evaluation')}, ranked last"
-    if hint := _hint(problem, run):
+    if hint := not problem.aims and _hint(problem, run):
         lines["hint"] = hint
     body = (
         textwrap.fill(

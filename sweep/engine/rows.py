@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from problems.measuring import Measurement
 from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Cell, Setting
-from sweep.store.schema import EVALUATION_SCHEMA, parameter_types
+from sweep.store.schema import EVALUATION_SCHEMA, MATRICES, parameter_types
 
 MAX_ERROR_LENGTH = 8000
 _OBSERVED = [name for name in Observation._fields if name != "metrics"]
@@ -88,6 +88,9 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
         "error": [_storable(getattr(run.outcome, "error", None)) for run in runs],
     }
     own |= {name: [getattr(run.outcome, name, None) for run in runs] for name in _OBSERVED}
+    own |= {
+        name: [m if m is None else list(m) for m in cast(list[Any], own[name])] for name in MATRICES
+    }
     scores = [_score(run) for run in runs]
     own |= {name: [score[k] for score in scores] for k, name in enumerate(_SCORES)}
     cells = [list(group) for _, group in groupby((run.facts for run in runs), key=id)]

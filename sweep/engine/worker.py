@@ -149,7 +149,7 @@ class Worker:
                     with watched(seed):
                         outcome = attempt(seed)
                     finished.append(Finished(facts, seed, outcome))
-                    count, values = count + 1, values + problem.size
+                    count, values = count + 1, values + problem.size * _points_in(outcome)
                     if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                         break
             costs += [(time.monotonic() - started) / count] if count else []
@@ -229,6 +229,10 @@ class Worker:
             except (Exception, SystemExit) as error:
                 failure = Failure(users_traceback(error))
         return failure
+
+
+def _points_in(outcome: Observation | Failure) -> int:
+    return 1 if (front := getattr(outcome, "front", None)) is None else len(front)
 
 
 class _Watchdog:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sweep.analysis import compare, importance, per_problem, tuning
 from sweep.analysis.comparison import MOST_MARKED, Comparison
+from sweep.analysis.fronts import Fronts, by_problem
 from sweep.analysis.stored import Stored
 from sweep.boundary import Work
 from sweep.formats import percent, short
@@ -69,6 +70,10 @@ class ReportData(Comparison):
     @cached_property
     def importances(self) -> list[importance.Importance]:
         return list(importance.importances(self))
+
+    @cached_property
+    def fronts(self) -> list[Fronts]:
+        return by_problem(self.stored)
 
     def counts(self, setting: str) -> Work:
         """Return what a setting's `evaluations` count."""

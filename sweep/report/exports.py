@@ -7,6 +7,7 @@ import warnings
 
 from matplotlib.figure import Figure
 
+from sweep.formats import as_csv_text
 from sweep.report import style
 from sweep.report.blocks import Table
 from sweep.report.latex import to_latex
@@ -18,8 +19,7 @@ def to_csv(table: Table) -> str:
     def cell(text: str, is_figure: bool) -> str:
         if is_figure and _NUMBER.fullmatch(text):
             return text.replace(",", "")
-        # A spreadsheet would run such a cell as a formula.
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+        return as_csv_text(text)
 
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(

@@ -14,6 +14,7 @@ from sweep.report import (
     curves,
     exports,
     findings,
+    front_charts,
     iohprofiler,
     parameter_charts,
     rank_charts,
@@ -32,6 +33,7 @@ EXPORT = "export"
 Maker = Callable[[ReportData], Iterable[Table | Chart]]
 _SECTIONS: dict[str, list[Maker]] = {
     "Ranking": [tables.ranking],
+    "Fronts": [front_charts.indicators, front_charts.fronts, front_charts.attainment],
     "Errors": [tables.errors],
     "Tests": [tables.by_suite, tables.tests],
     "Progress": [

@@ -9,9 +9,12 @@ import zlib
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from pydantic import ValidationError
 
+from problems.base import BaseProblem
 from problems.errors import InputError
+from problems.fronts import thinned
 from problems.problem import Problem
 from sweep.boundary import Instance
 from sweep.plan.columns import column_types
@@ -20,6 +23,7 @@ from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
 from sweep.store.migrations import migrate
 from sweep.store.records import (
+    AimsRecord,
     ConfigRecord,
     LabelRecord,
     PlanRecord,
@@ -33,6 +37,7 @@ from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version, versions_of
 
 MANIFEST, _COPY = "manifest.json", ".manifest.copy"
+MOST_KNOWN_POINTS = 1000
 log = logging.getLogger(__name__)
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
 _SECTIONS = ("problems", "labels", "settings", "parameter_types", "config", "plan")
@@ -91,12 +96,21 @@ def _shared_stream(problem: Instance) -> str | None:
     return problem.stream_key if isinstance(problem, Problem) and problem.shares_stream else None
 
 
+def _aims(problem: Instance) -> AimsRecord | None:
+    if not (isinstance(problem, BaseProblem) and (aims := problem.aims)):
+        return None
+    front = np.empty((0, 0)) if problem.known_front is None else problem.known_front
+    known = front[thinned(front * aims.signs, MOST_KNOWN_POINTS)].tolist() if len(front) else []
+    return AimsRecord.model_validate(aims._asdict() | {"known_front": known})
+
+
 def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
     """Return what each of the plan's problems stands for."""
     return {
         name: ProblemRecord(
             content=problem.digest,
             maximize=problem.maximize,
+            aims=_aims(problem),
             budget=plan.budgets[name].limits,
             optimum=problem.optimum,
             best_known=problem.best_known,

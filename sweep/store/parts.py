@@ -24,9 +24,9 @@ class DamageError(Exception):
 def to_parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     # Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
-    unique = ("run_id", "seconds", "trace_evaluations", "trace_values")
+    unique = ("run_id", "seconds", "trace_evaluations", "trace_values", "front")
     repeating = [
-        f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
+        field.name + ".list.element" * str(field.type).count("list<")
         for field in table.schema
         if field.name not in unique
     ]

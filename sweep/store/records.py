@@ -56,7 +56,16 @@ class _Hashed(_Entry):
         return self.hashed_by < 3 or self.former_hashes is not None
 
 
+class AimsRecord(_Entry):
+    names: list[str]
+    maximize: list[bool]
+    reference_point: list[float]
+    known_front: list[list[float]] = []
+    """Thinned, if it is large."""
+
+
 class ProblemRecord(_Hashed):
+    aims: AimsRecord | None = None
     content: str
     maximize: bool | None = None
     budget: dict[str, bool | int | float]

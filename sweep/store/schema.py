@@ -12,7 +12,7 @@ VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
 SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
 TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
-METRIC = "metric_"
+METRIC, MATRICES = "metric_", ("front", "front_solutions")
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -41,6 +41,7 @@ RESULT_COLUMNS = {
     "solution": pa.list_(_NUMBER),
     "trace_evaluations": pa.list_(_COUNT),
     "trace_values": pa.list_(_NUMBER),
+    **dict.fromkeys(MATRICES, pa.list_(pa.list_(_NUMBER))),
 }
 _RUN_FACTS = {
     "budget": _TEXT,

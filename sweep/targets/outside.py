@@ -23,6 +23,8 @@ PRINTED_PRECISION = 1e-5
 
 
 def accept(instance: Instance) -> None:
+    if getattr(instance, "aims", None):
+        raise InputError(f"{instance.name} has several objectives, and a program gives one value")
     if not isinstance(instance, Argument | Knapsack):
         raise InputError(
             f"{instance.name} cannot be written to a file, so only `name` can run on it; "

@@ -14,6 +14,7 @@ PROBLEMS = {
     "beam": [KNAPSACK],
     "dp": ["pisinger(items=300)"],
     "faga-adaptive": ["gear-train"],
+    "faga-pareto": ["zdt1"],
 }
 # Add a line for a new revision. Never change the line of one that was released.
 RESULTS = {

@@ -1,0 +1,1 @@
+"""faga-pareto: for problems with several objectives."""

@@ -1,0 +1,257 @@
+"""faga-pareto on real and whole variables.
+
+A small population, with a member for each direction as in MOEA/D, finds the front. Later, most
+parents come from the archive, which fills the front in.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from faga.common import callbacks
+from faga.common.archive import Archive, is_full, offer
+from faga.common.callbacks import Callback
+from faga.common.continuous import box_of
+from faga.common.interface import Parameters
+from faga.common.tally import FAILED, Tally, count_iteration, progress
+from faga.compiled.bits import Words
+from faga.compiled.jit import entry_point, subroutine
+from faga.compiled.rng import below, normal, uniform
+from faga.pareto.directions import attractive_row, least_visited, spread_directions
+from problems.base import Counts, Floats
+from problems.problem import Problem
+
+LOW, HIGH, WHOLE, UNORDERED, LIST_START, CHILD, X = range(7)
+"""The rows of the table."""
+SIGNS, IDEAL, SCALES, COSTS, WEIGHTS = range(5)
+"""The rows of the figures."""
+NEIGHBOURS, MOST_REPLACED, FROM_ANYWHERE = 10, 2, 0.3
+SPREAD_INDEX, MUTATION_INDEX = 15.0, 20.0
+
+
+class Population(NamedTuple):
+    table: Floats
+    listed: Floats
+    figures: Floats
+    directions: Floats
+    neighbours: Counts
+    """For each direction, all the others from the nearest on."""
+    members: Floats
+    """As the problem's variables."""
+    costs: Floats
+    """For each member, its objectives and then its violation."""
+    address: int
+    answer: Floats
+    firefly_rate: float
+    mutations: float
+    archive_from: float
+
+
+def new_population(problem: Problem, parameters: Parameters, callback: Callback) -> Population:
+    assert problem.aims
+    box, count = box_of(problem), problem.objectives
+    directions = spread_directions(count, parameters["directions"] * (count - 1))
+    figures, blank = np.ones((5, count)), np.zeros(problem.size)
+    figures[SIGNS], figures[IDEAL] = problem.aims.signs, np.inf
+    distances = ((directions[:, None] - directions) ** 2).sum(axis=2)
+    return Population(
+        np.array([box.low, box.high, box.whole, box.is_unordered, box.list_start, blank, blank]),
+        box.listed,
+        figures,
+        np.maximum(directions, 1e-4),
+        np.argsort(np.round(distances, 9), axis=1, kind="stable"),
+        np.zeros((len(directions), problem.size)),
+        np.full((len(directions), count + 1), np.inf),
+        *(callback.address, callback.answer),
+        *(parameters[name] for name in ("firefly_rate", "mutations", "archive_from")),
+    )
+
+
+@entry_point
+def advance(
+    run: Population, archive: Archive, x: Floats, stream: Words, tally: Tally, until: int
+) -> None:
+    size, child = len(run.members), run.table[CHILD]
+    while tally.evaluations < until and not (tally.stop or is_full(archive)):
+        own, is_first = tally.evaluations % size, tally.evaluations < size
+        if is_first:
+            for k in range(len(child)):
+                margin = 0.5 * run.table[WHOLE, k]
+                span = run.table[HIGH, k] - run.table[LOW, k] + 2 * margin
+                child[k] = run.table[LOW, k] - margin + span * uniform(stream)
+        else:
+            if own == 0:
+                _rescale(run, archive)
+                count_iteration(tally)
+            lateness = (progress(tally) - run.archive_from) / max(1 - run.archive_from, 1e-9)
+            if archive.size[0] > 5 * size and uniform(stream) < min(0.8, 2 * lateness):
+                _from_the_archive(run, archive, stream)
+            else:
+                _from_the_members(run, own, stream)
+        violation = _evaluate(run, archive, x, tally)
+        _replace(run, own, violation, 1 if is_first else size, stream)
+
+
+@subroutine
+def _rescale(run: Population, archive: Archive) -> None:
+    """Measure each objective by its spread among the members."""
+    for k in range(run.figures.shape[1]):
+        highest = -np.inf
+        for i in range(len(run.members)):
+            highest = max(highest, run.costs[i, k]) if run.costs[i, k] < np.inf else highest
+        spread = highest - run.figures[IDEAL, k]
+        run.figures[SCALES, k] = 1 / spread if spread > 1e-300 else run.figures[SCALES, k]
+
+
+@subroutine
+def _dimness(run: Population, direction: int, costs: Floats) -> float:
+    """Return the augmented achievement function: how far along the direction the point lies."""
+    farthest = total = 0.0
+    for k in range(run.figures.shape[1]):
+        behind = (costs[k] - run.figures[IDEAL, k]) * run.figures[SCALES, k]
+        farthest, total = max(farthest, behind / run.directions[direction, k]), total + behind
+    return farthest + 0.05 * total
+
+
+@subroutine
+def _neighbour(run: Population, own: int, stream: Words) -> int:
+    size = len(run.members)
+    reach = size if uniform(stream) < FROM_ANYWHERE else min(size, NEIGHBOURS)
+    return int(run.neighbours[own, 1 + below(stream, reach - 1)])
+
+
+@subroutine
+def _from_the_members(run: Population, own: int, stream: Words) -> None:
+    one, other = _neighbour(run, own, stream), _neighbour(run, own, stream)
+    is_firefly = uniform(stream) < run.firefly_rate
+    if is_firefly and _dimness(run, own, run.costs[other]) < _dimness(run, own, run.costs[one]):
+        one, other = other, one
+    _make_child(
+        run, run.members[own], run.members[one], run.members[other], is_firefly, 1.0, stream
+    )
+
+
+@subroutine
+def _from_the_archive(run: Population, archive: Archive, stream: Words) -> None:
+    own, weights = least_visited(archive, stream, 1), run.figures[WEIGHTS]
+    scales, solutions, slots = run.figures[SCALES], archive.solutions, archive.slots
+    one = attractive_row(archive, own, weights, scales, stream)
+    for _ in range(2):  # the loneliest of three
+        rival = least_visited(archive, stream, 1)
+        near = attractive_row(archive, rival, weights, scales, stream)
+        if _apart(archive, rival, near, scales) > _apart(archive, own, one, scales):
+            own, one = rival, near
+    other, is_firefly = below(stream, archive.size[0]), uniform(stream) < 2 * run.firefly_rate
+    one = one if is_firefly else other
+    parents = (
+        solutions[slots[own]],
+        solutions[slots[one]],
+        solutions[slots[attractive_row(archive, own, weights, scales, stream)]],
+    )
+    _make_child(run, parents[0], parents[1], parents[2], is_firefly, 0.3, stream)
+
+
+@subroutine
+def _apart(archive: Archive, one: int, other: int, scales: Floats) -> float:
+    total = 0.0
+    for k in range(len(scales)):
+        total += ((archive.costs[one, k] - archive.costs[other, k]) * scales[k]) ** 2
+    return total
+
+
+@subroutine
+def _make_child(
+    run: Population,
+    own: Floats,
+    one: Floats,
+    other: Floats,
+    is_firefly: bool,
+    daring: float,
+    stream: Words,
+) -> None:
+    """Fly toward `one`, with a random step as long as the neighbours are apart; or cross with it.
+
+    The crossover is Deb's simulated binary one, and the mutation his polynomial one.
+    """
+    pull, stride, n = uniform(stream), 0.5 * normal(stream), len(own)
+    for k in range(n):
+        low, high = run.table[LOW, k], run.table[HIGH, k]
+        gene, toward = _gene(run, k, own[k]), _gene(run, k, one[k])
+        if run.table[UNORDERED, k]:
+            gene = toward if uniform(stream) < 0.5 else gene
+        elif is_firefly:
+            gene += pull * (toward - gene) + stride * (toward - _gene(run, k, other[k]))
+        elif uniform(stream) < 0.5:
+            draw, side = uniform(stream), math.copysign(0.5, uniform(stream) - 0.5)
+            spread = (2 * draw if draw <= 0.5 else 0.5 / (1 - draw)) ** (1 / (SPREAD_INDEX + 1))
+            gene = (gene + toward) / 2 + side * spread * (gene - toward)
+        if uniform(stream) * n < run.mutations * (daring / 2 if is_firefly else 1):
+            draw = 2 * uniform(stream) - 1
+            step = (1 - (1 - abs(draw)) ** (1 / (MUTATION_INDEX + 1))) * (high - low)
+            step *= 1 if uniform(stream) < 0.8 else 10 ** (-3 * uniform(stream))
+            step = 0.15 * (high - low) * uniform(stream) if uniform(stream) < 0.3 else step
+            gene += math.copysign(max(step, run.table[WHOLE, k]), draw)
+            gene = float(below(stream, int(high) + 1)) if run.table[UNORDERED, k] else gene
+        run.table[CHILD, k] = gene
+
+
+@subroutine
+def _gene(run: Population, k: int, value: float) -> float:
+    """Return a variable's value, or its position in its list."""
+    start, position = int(run.table[LIST_START, k]), 0
+    while start >= 0 and run.listed[start + position] != value:
+        position += 1
+    return value if start < 0 else float(position)
+
+
+@subroutine
+def _evaluate(run: Population, archive: Archive, x: Floats, tally: Tally) -> float:
+    """Evaluate the child and offer it to the archive, and return its violation."""
+    table, costs = run.table, run.figures[COSTS]
+    for k in range(len(x)):
+        gene = min(max(table[CHILD, k], table[LOW, k]), table[HIGH, k])
+        gene = np.floor(gene + 0.5) if table[WHOLE, k] else gene
+        table[X, k] = x[k] = (
+            gene if table[LIST_START, k] < 0 else run.listed[int(table[LIST_START, k] + gene)]
+        )
+    run.answer[0] = math.nan
+    callbacks.call(run.address, x, run.answer)
+    violation = run.answer[1]
+    if math.isnan(run.answer[0]):
+        tally.stop = FAILED
+        return np.inf
+    tally.failures += violation == np.inf
+    for k in range(len(costs)):
+        costs[k] = run.figures[SIGNS, k] * run.answer[2 + k]
+        violation = violation if abs(costs[k]) < np.inf else np.inf
+    slot = offer(archive, costs, violation, tally)
+    for k in range(len(x) if slot >= 0 else 0):
+        archive.solutions[slot, k] = table[X, k]
+    for k in range(len(costs) if violation == 0 else 0):
+        run.figures[IDEAL, k] = min(run.figures[IDEAL, k], costs[k])
+    return float(violation)
+
+
+@subroutine
+def _replace(run: Population, own: int, violation: float, reach: int, stream: Words) -> None:
+    """Let the child replace a few members that it outshines, from the direction that suits it."""
+    costs, replaced, least = run.figures[COSTS], 0, np.inf
+    for direction in range(reach if reach > 1 and violation == 0 else 0):
+        farthest = 0.0
+        for k in range(len(costs)):
+            behind = (costs[k] - run.figures[IDEAL, k]) * run.figures[SCALES, k]
+            farthest = max(farthest, behind / run.directions[direction, k])
+        if farthest < least:
+            own, least = direction, farthest
+    for place in range(min(reach, NEIGHBOURS)):
+        i = run.neighbours[own, place]
+        is_brighter = reach == 1 or violation < run.costs[i, -1]
+        if violation == run.costs[i, -1] == 0:
+            is_brighter = _dimness(run, i, costs) <= _dimness(run, i, run.costs[i])
+        if is_brighter and replaced < MOST_REPLACED:
+            replaced, run.costs[i, -1] = replaced + 1, violation
+            for k in range(len(costs)):
+                run.costs[i, k] = costs[k]
+            for k in range(run.members.shape[1]):
+                run.members[i, k] = run.table[X, k]

@@ -1,0 +1,83 @@
+"""What problems with several objectives share. A run's value is its front's hypervolume."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from problems.errors import InputError
+
+MOST_OBJECTIVES = 6
+Floats = NDArray[np.float64]
+
+
+class Aims(NamedTuple):
+    maximize: tuple[bool, ...]
+    reference_point: tuple[float, ...]
+    """Only what is better than it in every objective has any hypervolume."""
+    names: tuple[str, ...]
+
+    @property
+    def signs(self) -> Floats:
+        """What makes each objective one to minimise."""
+        return np.where(self.maximize, -1.0, 1.0)
+
+    def hypervolume(self, front: ArrayLike) -> float:
+        import moocore
+
+        points = np.reshape(front, (-1, len(self.maximize)))
+        reference = np.array(self.reference_point)
+        return (
+            float(moocore.hypervolume(points * self.signs, ref=reference * self.signs))
+            if len(points)
+            else 0.0
+        )
+
+    def are_undominated(self, front: Floats) -> NDArray[np.bool_]:
+        """Return which points no other beats. Of equal points, only one counts."""
+        import moocore
+
+        return moocore.is_nondominated(front * self.signs)
+
+
+def aims_of(count: int, maximize: bool | Sequence[bool], reference_point: ArrayLike | None) -> Aims:
+    if not isinstance(count, int | np.integer) or not 2 <= count <= MOST_OBJECTIVES:
+        raise InputError(f"{count!r} objectives; a problem has 1 to {MOST_OBJECTIVES}")
+    directions = np.ravel(np.array(maximize)).tolist() * (1 if np.ndim(maximize) else count)
+    if len(directions) != count or not set(directions) <= {True, False}:
+        raise InputError(f"maximize must be True or False, or a list of {count} of those")
+    try:
+        point = np.array([] if reference_point is None else reference_point, np.float64)
+    except (TypeError, ValueError):
+        point = np.empty(0)
+    if point.shape != (count,) or not np.isfinite(point).all():
+        raise InputError(
+            f"reference_point must be {count} finite numbers: for each objective, the worst value "
+            "that is of any interest. Hypervolume is measured from there"
+        )
+    names = tuple(f"objective {k}" for k in range(1, count + 1))
+    return Aims(tuple(map(bool, directions)), tuple(point.tolist()), names)
+
+
+def thinned(costs: Floats, most: int) -> NDArray[np.int64]:
+    """Return the places of at most so many well-spread points of a front that is minimised.
+
+    They are each objective's best, and the best in each cell of the finest grid that allows it.
+    """
+    if len(costs) <= most:
+        return np.arange(len(costs))
+    unit = (costs - costs.min(axis=0)) / np.where(
+        np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1
+    )
+    order, ends = np.argsort(unit.sum(axis=1), kind="stable"), unit.argmin(axis=0)
+    kept, (coarse, fine) = np.unique(ends), (0.0, 12.0)
+    mixers = np.random.RandomState(0).randint(2**62, size=costs.shape[1])
+    for _ in range(12):
+        cells = (unit[order] * np.exp(middle := (coarse + fine) / 2)).astype(np.int64) @ mixers
+        chosen = np.union1d(ends, order[np.unique(cells, return_index=True)[1]])
+        if len(chosen) <= most:
+            kept, coarse = chosen, middle
+        else:
+            fine = middle
+    return kept
