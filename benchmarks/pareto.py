@@ -146,8 +146,11 @@ def function(name: str, size: int = 0) -> tuple[Any, Any, Any]:
         return out["F"]
 
     np.random.seed(0)
-    sampled = {"n_pareto_points": 500, "n_iterations": 20} if name < "wfg4" else {}
-    front = moocore.filter_dominated(theirs.pareto_front(**sampled))
+    if name < "wfg4":
+        front = moocore.filter_dominated(theirs.pareto_front(n_iterations=20))
+    else:  # part of an ellipsoid
+        rays = np.abs(np.random.normal(size=(5000, 3)))
+        front = rays / np.linalg.norm(rays, axis=1, keepdims=True) * theirs.S
     return problems.Problem(values, box, objectives=3, reference_point=limits), theirs, front
 
 
