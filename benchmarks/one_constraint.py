@@ -1,7 +1,11 @@
 """`dp` and `faga-repair` on knapsacks with one constraint, and `dp` against exact solvers."""
 
 import resource
+import signal
 import time
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
 from statistics import mean, median
 
 import faga
@@ -47,11 +51,18 @@ def repair() -> None:
 
 
 def or_tools(problem: Knapsack) -> tuple[bool, float]:
+    """Use its best solver for one constraint. That ignores a time limit, so an alarm ends it."""
+    with ProcessPoolExecutor(1, get_context("fork")) as pool, suppress(BrokenProcessPool):
+        return pool.submit(_divide_and_conquer, problem).result()
+    return False, PEER_SECONDS
+
+
+def _divide_and_conquer(problem: Knapsack) -> tuple[bool, float]:
     from ortools.algorithms.python import knapsack_solver as module
 
-    kind = module.SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER
+    kind = module.SolverType.KNAPSACK_DIVIDE_AND_CONQUER_SOLVER
     solver, started = module.KnapsackSolver(kind, ""), time.perf_counter()
-    solver.set_time_limit(PEER_SECONDS)
+    signal.alarm(PEER_SECONDS)
     numbers = problem.profits, problem.weights, problem.capacities
     solver.init(*(array.astype(int).tolist() for array in numbers))
     solver.solve()
@@ -70,11 +81,11 @@ def peers() -> None:
         ("OR-Tools", on_each_core(or_tools, group)),
         ("HiGHS", on_each_core(ours, group, ["highs"] * len(group))),
     ):
-        ratios = [(b[1] / a[1], b[0]) for a, b in zip(own, theirs, strict=True)]
+        ratios = [b[1] / a[1] for a, b in zip(own, theirs, strict=True) if a[0] and b[0]]
         note(
             f"{name} proves {sum(p for p, _ in theirs)} of {len(group)}, and dp "
-            f"{sum(p for p, _ in own)}. dp is a median {median(r for r, _ in ratios):.0f} times "
-            f"as fast, and {median(r for r, p in ratios if p):.1f} times on those that it proves"
+            f"{sum(p for p, _ in own)}. Where both do, dp is a median {median(ratios):.1f} times "
+            "as fast"
         )
 
 

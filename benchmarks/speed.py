@@ -45,7 +45,10 @@ def niapy(problem: NiaProblem, seed: int) -> int:
 
 def pymoo(seed: int) -> int:
     algorithm = GA(
-        sampling=BinaryRandomSampling(), crossover=TwoPointCrossover(), mutation=BitflipMutation()
+        sampling=BinaryRandomSampling(),
+        crossover=TwoPointCrossover(),
+        mutation=BitflipMutation(),
+        eliminate_duplicates=False,  # `faga` does not, and it takes much of pymoo's time
     )
     problem = MooKnapsack(n_var=90, n_ieq_constr=5, xl=0, xu=1, vtype=bool)
     return minimize(

@@ -7,7 +7,7 @@ from problems.knapsack import Knapsack, check_size
 from problems.readers import numbers
 
 HEADER = re.compile(
-    r"(?i)\A\s*knapsack problem specification\s*\(\s*(\d+) knapsacks?,\s*(\d+) items?\s*\)"
+    r"(?i)\A\s*knapsack\s+problem\s+specification\s*\(\s*(\d+)\s+knapsacks?,\s*(\d+)\s+items?\s*\)"
 )
 
 

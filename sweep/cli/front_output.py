@@ -23,7 +23,7 @@ def lines(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ("  ".join(map(str.rjust, row, widths)).replace(" ", "\xa0") for row in rows)
-    head = f"{plural(len(front), 'point')}; --front FILE writes them all, with their solutions"
+    head = f"{plural(len(front), 'point')}, which --front FILE writes with their solutions"
     corner = ", ".join(f"{value:.10g}" for value in aims.reference_point)
     value = f"{run['best_value']:.15g}, the hypervolume from ({corner})"
     return {"value": value, "front": "\n".join([head, *table])}

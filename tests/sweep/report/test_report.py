@@ -213,7 +213,7 @@ def test_the_pandas_walk_through_runs(out, tmp_path, monkeypatch):
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / "paper").symlink_to(out)
     monkeypatch.chdir(tmp_path)
-    for page in ("README.md", "docs/pandas.md"):
+    for page in ("README.md", "docs/python.md"):
         blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / page).read_text())
         names = {}
         exec("\n".join(blocks), names)
