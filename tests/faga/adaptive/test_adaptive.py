@@ -3,6 +3,7 @@ from functools import partial
 import numba
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import faga
 import problems
@@ -74,6 +75,23 @@ def test_one_variable_and_many(size):
 @pytest.mark.parametrize("limit", [{"iterations": 7}, {"stagnation": 9}, {"seconds": 0.05}])
 def test_each_budget_stops_a_run_on_a_flat_function(limit):
     assert faga.solve(Problem(lambda x: 1.0, [Real(0, 1)] * 3), NAME, **limit).stop_reason in limit
+
+
+def test_the_threads_of_blas_change_no_result_and_the_objective_keeps_them():
+    seen, answers = set(), set()
+
+    def height(x):
+        seen.update(library["num_threads"] for library in threadpool_info())
+        return float(((x - 1) ** 2).sum())
+
+    problem = Problem(height, [Real(-5, 5)] * 3, inequalities=[lambda x: x[0] - 0.5])
+    faga.solve(problem, "faga-adaptive", evaluations=1)  # which loads SciPy's BLAS
+    for count in (1, 2):
+        with threadpool_limits(count):
+            seen.clear()
+            answers.add(tuple(faga.solve(problem, "faga-adaptive", evaluations=60).solution))
+            assert seen == {count}
+    assert len(answers) == 1
 
 
 def test_a_knapsack_is_refused():
