@@ -18,7 +18,7 @@ def without_numbers(line):
 
 
 def follow(page, folder):
-    """Write each block that starts with a file's name, and run the others. Yield what they print."""
+    """Write each block that starts with a file's name. Run the others, and yield their output."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text()):
         if named := re.fullmatch(r"(?s)# (\S+)\n(.*)", code):
@@ -44,7 +44,8 @@ def test_a_guide_runs_and_prints_what_it_shows(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_to_a_page_and_a_heading(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        assert (target := page.parent / name if name else page).exists(), name
+        target = page.parent / name if name else page
+        assert target.exists(), name
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             slugs = {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}

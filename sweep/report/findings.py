@@ -25,7 +25,9 @@ def findings(data: ReportData) -> list[str]:
     if len(data.settings) == 1:
         (only,), mean = data.settings, data.ranking["mean_score"].iloc[0]
         if data.runs["shortfall"].isna().all():  # it would only be measured against itself
-            alone = f"{only} is the only setting, and there is no optimum or record to measure it by."
+            alone = (
+                f"{only} is the only setting, and there is no optimum or record to measure it by."
+            )
             return [*_tuning(data), alone]
         if data.metric == "rank":
             hits, runs = data.summary[["hits", "runs"]].sum()

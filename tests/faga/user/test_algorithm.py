@@ -72,9 +72,9 @@ def test_the_shipped_rivals_solve_a_design_repeatably(name):
 
 def test_the_manuals_problem_and_algorithm_run():
     names = {}
-    page = (ROOT / "docs" / "own-code.md").read_text()
-    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), names)
-    result = faga.solve(names["box"], names["random_search"], evaluations=3000, step=0.3)
+    for page in ("own-code.md", "guides/compare.md"):
+        exec(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / page).read_text())[0], names)
+    result = faga.solve(names["box"], names["climb"], evaluations=3000, step=0.3)
     assert result.best_value == pytest.approx(6 * 6 * 2.5, rel=0.02)
 
 

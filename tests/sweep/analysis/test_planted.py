@@ -259,3 +259,9 @@ def test_status_gives_the_time_left_and_the_leader(tmp_path, no_report, monkeypa
         run_inline(source | {"seeds": 12}, tmp_path)
     status = sweep.load(tmp_path).status()
     assert (status["leader"], status["seconds_left"]) == ("faga-repair", pytest.approx(2 * seconds))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_lone_setting_is_not_measured_against_itself(tmp_path):
+    alone = config(problems=[line()], algorithms=[{"name": "faga"}])
+    assert "no optimum or record to measure it by" in said(run_inline(alone, tmp_path))

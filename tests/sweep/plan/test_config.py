@@ -96,7 +96,7 @@ def test_files_and_globs_are_relative_to_the_config(write):
 def test_runs_are_counted():
     changes = with_faga(population=[5, 9], mutation_rate=RANGE)
     size = sweep.check(config(search={"trials": 10, "seeds": 4, "problems": "f10"}, **changes))
-    assert (size.runs, size.trials, size.search_runs) == (2 * 2 * 3, 20, 2 * (10 + 3) * 4)
+    assert (size.runs, size.trials, size.search_runs) == (2 * 2 * 3, 20, 2 * (10 + 3 + 1) * 4)
 
 
 @pytest.mark.parametrize(

@@ -142,11 +142,11 @@ def test_the_report_is_rebuilt_from_parquet_alone(out, tmp_path):
         ignore=shutil.ignore_patterns("*.json", "*.html", "*.log", "*.toml", "export"),
     )
     sweep.load(tmp_path / "bare").write_report()
-    pattern = r"(?s)<h1>.*?<dl"
-    assert (
-        re.search(pattern, (tmp_path / "bare" / "report.html").read_text())[0]
-        == re.search(pattern, (out / "report.html").read_text())[0]
+    bare, whole = (
+        re.search(r"(?s)<h1>.*?<dl", (each / "report.html").read_text())[0]
+        for each in (tmp_path / "bare", out)
     )
+    assert bare == re.sub(r"\n.*of its ranges; widen.*", "", whole)  # only the manifest has ranges
 
 
 @pytest.mark.usefixtures("no_report")
