@@ -162,11 +162,16 @@ def on_a_function(name: str, side: str, seed: int, size: int = 0, **given: Any) 
 
 
 def functions() -> None:
-    seeds = SEEDS[: int(os.environ.get("SEEDS", len(SEEDS)))]
+    """It takes hours in full. The variables SEEDS and MOEAD_SEEDS give fewer seeds than ten."""
+    most, fewer = (SEEDS[: int(os.environ.get(key, "10"))] for key in ("SEEDS", "MOEAD_SEEDS"))
+    seeds = {"MOEA/D": fewer} | dict.fromkeys((*PEERS[:2], NAME), most)
     for name in FUNCTIONS:
-        jobs = zip(*product([name], (NAME, *PEERS), seeds), strict=True)
-        ours, *others = np.median(np.reshape(on_each_core(on_a_function, *jobs), (4, -1)), axis=1)
-        note(f"{name}: {ours:.4f}, {ours - max(others):+.4f} on the best of {np.round(others, 4)}")
+        jobs = [(name, side, seed) for side in seeds for seed in seeds[side]]
+        shares = iter(on_each_core(on_a_function, *zip(*jobs, strict=True)))
+        medians = {side: np.median([next(shares) for _ in seeds[side]]) for side in seeds}
+        ours = medians.pop(NAME)
+        others = ", ".join(f"{side} {median:.4f}" for side, median in medians.items())
+        note(f"{name}: {ours:.4f}, {ours - max(medians.values()):+.4f} on the best of {others}")
 
 
 def ablation() -> None:

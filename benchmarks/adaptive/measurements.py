@@ -15,11 +15,12 @@ from benchmarks.common import note, on_each_core
 from sweep.analysis.per_problem import TARGETS
 
 NAME = "faga-adaptive"
+SEEN = range(50)
+"""The draws that were in view when the defaults were chosen."""
 
 
 class Trial(NamedTuple):
-    draws: range = range(1, 4)
-    """The defaults were chosen on those from 6 up."""
+    draws: range = range(51, 54)
     has_peers: bool = True
     each: Callable[..., list[Any]] = on_each_core
 
@@ -83,12 +84,12 @@ def noise(trial: Trial) -> None:
 
 
 def _pbo(function: int, draw: int) -> Any:
-    size = 100 if draw < 6 else 81 if function != 24 else 80
+    size = 100 if draw not in SEEN else 81 if function != 24 else 80
     return problems.load(f"pbo(dimensions={size}, functions={function})")
 
 
 def _graph(number: int, draw: int) -> Any:
-    return cases.graph(number + (draw >= 6))
+    return cases.graph(number + (draw in SEEN))
 
 
 def discrete(trial: Trial) -> None:

@@ -58,11 +58,14 @@ POOLS_NEED, MOST_ROOM = 2000, 10
 """The first is in evaluations for each variable."""
 BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 3.0, POOL: 1.0, POLISH: 0.0}
 """For the holder of the record. They are multiplied by the odds of `leader_share`."""
+MOVING_WALKS_PRICE, POOL_ON_STEPS = 0.1, 15
+"""A leading walk that still moves pays less. So does the pool, where the walk has felt steps."""
 TURN = 0.02
 """A turn lasts this share of the evaluations so far, and at least a generation."""
 FIRST_FLIGHT_PRICE, CHEAP_DESCENTS = 0.1, 40
-WALKS_CREDIT, DESCENTS_CREDIT, MOST_W = 60, 500, 2
-"""The evaluations that a new basin earns them: for each variable, and for each whole one."""
+WALKS_CREDIT, DESCENTS_CREDIT = 60, 200
+"""The evaluations that a new basin earns. The walk's are for each variable, though whole ones get
+no more than their pairs need. The descent's are to try other whole values."""
 EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
 FEW_EVALUATIONS, FEW_VARIABLES = 30, 20
 """With no more than so many for each variable, the first descent fits a model."""
@@ -132,10 +135,11 @@ class _Portfolio:
         self._head_start = given["head_start"] * (SWARM in steps)
         odds = given["leader_share"] / (1 - given["leader_share"])
         boosts = {step: max(1.0, odds * boost) for step, boost in BOOSTS.items()}
-        whole = self.shared.table[WHOLE]
+        whole = self.shared.table[WHOLE].sum()
+        reals = self.shared.xs.shape[1] - whole
         credits = {
-            WALK: WALKS_CREDIT * len(whole),
-            DESCENT: DESCENTS_CREDIT * min(whole.sum(), MOST_W),
+            WALK: WALKS_CREDIT * reals + min(WALKS_CREDIT, whole) * whole,
+            DESCENT: DESCENTS_CREDIT * bool(whole),
             POLISH: 0,
         }
         return Turns(weights, boosts, credits)
@@ -154,17 +158,21 @@ class _Portfolio:
 
     def take_turn(self) -> None:
         before, spent, turns = self._record, self._spent, self._turns
-        is_first_flight = self._flights < 2 and self.progress < self._head_start
+        stepped = walk.stepped_share(self._walk)  # steps mislead the swarm, so the pool waits less
+        is_first_flight = self._flights < 2 and self.progress < self._head_start * (1 - 2 * stepped)
         step, price, leads = turns.next_step(before, pool_waits=is_first_flight), 1.0, True
         if step == SWARM:
             self._fly()
             price = FIRST_FLIGHT_PRICE if is_first_flight and turns.holder != WALK else 1.0
         elif step == POOL:
             self._breed()
+            price = 1 if turns.holder == POOL else 1 / (1 + POOL_ON_STEPS * stepped)
         elif step == WALK:
             self._walk.state["leads"] = 0
             self._advance(walk.advance, self._walk)
             leads = bool(self._walk.state["leads"])
+            if turns.holder == WALK and walk.is_on_the_move(self._walk):
+                price = MOVING_WALKS_PRICE
         else:
             self._descend(from_the_record=step == POLISH)
             # Descents are slow beside compiled steps, so each that fails costs more than the last.

@@ -35,14 +35,18 @@ STUCK_AFTER, KICK_EVERY, HOME_EVERY = 25, 3, 5
 class State(Record, Protocol):
     is_over: int
     leads: int
-    """Whether a change of a whole gene has set a record."""
+    """Whether a change of whole genes alone has set a record."""
     cost: float
     record: float
     """As the walk last saw it."""
     turn: int
     idle: int
     since_kick: int
+    since_move: int
     kicks: int
+    tries: int
+    steps_felt: int
+    """The tries that changed whole genes alone, and with them the cost."""
 
 
 class Walk(NamedTuple):
@@ -62,6 +66,16 @@ def new_walk(shared: SharedState) -> Walk:
     neighbours = n + int((shared.table[WIDTH] - 2).clip(0) @ shared.table[UNORDERED])
     rows = np.zeros((batch, n))
     return Walk(state, np.zeros(n), np.zeros(n), np.arange(n), rows, np.zeros(batch), neighbours)
+
+
+def stepped_share(walk: Walk) -> float:
+    """Return how much of the landscape has shown itself as steps, from 0 to 1."""
+    return float(walk.state["steps_felt"] / max(1, walk.state["tries"]))
+
+
+def is_on_the_move(walk: Walk) -> bool:
+    """Return whether it has lately reached a new point, if only along a plateau."""
+    return bool(walk.state["since_move"] < walk.neighbours)
 
 
 @entry_point
@@ -91,16 +105,22 @@ def _stroll(walk: Walk, shared: SharedState) -> None:
             state.cost, state.since_kick = math.inf if is_kick else shared.best_cost[0], 0
         for i in range(batch):
             _mutate(walk, shared, walk.mutants[i], 3 if is_kick else 1)
-        record, best = shared.best_cost[0], 0
+        record, best, spent = shared.best_cost[0], 0, shared.tally.evaluations
         evaluate(shared, walk.mutants, walk.costs)
         for i in range(batch):
             best = i if walk.costs[i] < walk.costs[best] else best
         state.idle = 0 if walk.costs[best] < record else state.idle + batch
         state.since_kick = 0 if walk.costs[best] < state.cost else state.since_kick + batch
-        if walk.costs[best] < record:
-            for k in range(len(walk.point)):
-                state.leads |= shared.table[WHOLE, k] > 0 and walk.mutants[best, k] != walk.point[k]
+        is_whole = True
+        for k in range(len(walk.point)):
+            is_whole &= shared.table[WHOLE, k] > 0 or walk.mutants[best, k] == walk.point[k]
+        state.leads |= is_whole and walk.costs[best] < record
+        state.tries += 1
+        state.steps_felt += is_whole and walk.costs[best] != state.cost
+        state.since_move += batch
         if walk.costs[best] <= state.cost:
+            if shared.tally.evaluations > spent:
+                state.since_move = 0
             assign(walk.point, walk.mutants[best])
             state.cost = walk.costs[best]
             if state.cost <= record:
@@ -116,10 +136,10 @@ def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> Non
     other = place + below(stream, n - place)
     order[place], order[other] = order[other], order[place]
     k = order[place]
-    # Single changes are tried first. Once all have failed, more than half are of several genes.
+    # Single changes are tried first. Once all have failed at one point, half are of several genes.
     is_at_home = walk.state.cost <= shared.best_cost[0]
     failures = walk.state.idle if is_at_home else walk.state.since_kick
-    alone = 0.5 if failures > walk.neighbours else 0.9
+    alone = 0.5 if min(failures, walk.state.since_move) > walk.neighbours else 0.9
     count = (
         1
         if uniform(stream) < alone or not shared.table[WHOLE, k]
