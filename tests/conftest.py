@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -9,6 +10,9 @@ settings.load_profile("seeded")
 # No test may reach a user's cluster, or a cloud's metadata address.
 os.environ.pop("RAY_ADDRESS", None)
 os.environ.update(AWS_EC2_METADATA_DISABLED="true", RAY_USAGE_STATS_ENABLED="0")
+# Ray's workers would give way to the other half of the tests, and wait.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
+gc.set_threshold(50_000)  # as the command does; compiling and drawing make many objects
 pytest.register_assert_rewrite("tests.support")
 
 
@@ -39,3 +43,5 @@ def script(write):
 def no_report(monkeypatch):
     """Drawing takes longer than a tiny sweep, so tests of other things leave it out."""
     monkeypatch.setattr("sweep.Results.write_report", lambda self: None)
+    patched = "import sweep.cli; sweep.Results.write_report = lambda self: None; sweep.cli.main()"
+    monkeypatch.setattr("tests.support.ENTRY", ["-c", patched])

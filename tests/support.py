@@ -18,7 +18,8 @@ import sweep
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
-COMMAND = [sys.executable, "-m", "sweep"]
+ENTRY = ["-m", "sweep"]
+COMMAND = [sys.executable, *ENTRY]
 
 
 def config(**changes):
@@ -36,14 +37,14 @@ def run_inline(source, out, **options):
 
 
 def cli(*arguments, **options):
-    words = [*COMMAND, *map(str, arguments)]
+    words = [sys.executable, *ENTRY, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, timeout=200, **options)
 
 
 @contextmanager
 def background(*arguments, **options):
     """A `faga-sweep` command, with whatever it started ended afterwards."""
-    words = [*COMMAND, *map(str, arguments)]
+    words = [sys.executable, *ENTRY, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, start_new_session=True, **pipes | options) as process:
         try:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from faga.adaptive.blas import blas_threads
+from faga.adaptive.blas import ONE_THREAD
 from faga.adaptive.shared import LOWER, WIDTH, SharedState, free_reals
 from faga.common.operators import DIMMEST_FEASIBLE
 from problems.base import Floats
@@ -54,8 +54,6 @@ class Descent:
         self._ray: _Ray | None = None
         self._count, self._idle, self._has_led = 0, 0.0, False
         self._record = float(shared.best_cost[0])
-        self._threads: list[int] = []
-        """Of BLAS, as the caller had set them. The objective keeps them."""
 
     def by_slopes(self) -> None:
         self._minimise(self._along_slopes)
@@ -66,7 +64,7 @@ class Descent:
     def _minimise(self, method: Callable[[Any, Floats], None]) -> None:
         from scipy import optimize  # slow to import, and many runs have no real variable
 
-        with suppress(EnoughError), warnings.catch_warnings(), blas_threads() as self._threads:
+        with suppress(EnoughError), warnings.catch_warnings(), ONE_THREAD.held():
             warnings.filterwarnings("ignore", module="scipy")
             method(optimize, self._start[self._free])
 
@@ -105,7 +103,7 @@ class Descent:
             raise EnoughError
         points = np.tile(self._start, (len(places), 1))
         points[:, self._free] = places.clip(self._low, self._low + 1)
-        with blas_threads(self._threads):
+        with ONE_THREAD.lifted():
             rows = self._probe(points)
         if len(rows) < len(places) or (self._row.size and rows.shape[1] != self._row.size):
             raise EnoughError

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
@@ -177,3 +178,14 @@ def test_the_papers_algorithms_favour_no_category_for_its_place(algorithm):
         faga.solve(problem, algorithm, evaluations=2000, seed=seed)
     counts = np.bincount(np.array(seen, int))
     assert counts[1:].max() < 2 * counts[1:].min()
+
+
+def test_runs_in_several_threads_give_what_they_give_alone():
+    def trace(seed):
+        problem = Problem(lambda x: float(np.sum(np.cumsum(x - 1) ** 4)), [Real(-5, 5)] * 6)
+        return faga.solve(
+            problem, "faga-adaptive", seed=seed, evaluations=1500
+        ).trace_values.tolist()
+
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(trace, range(6))) == list(map(trace, range(6)))

@@ -12,6 +12,7 @@ from faga.paper.variants.choices import OPERATORS
 from problems import Binary, InputError, Problem, Real
 from tests.support import ROOT, assert_same_results, config, run_inline
 
+pytestmark = pytest.mark.xdist_group("variants")  # so that their kernels compile once
 SAME = {"evaluations": 1500, "stop_at_optimum": False}
 STILL = {"population": 2, "mutation_rate": 0.0, "crossover_rate": 1.0, "tournament_size": 1}
 

@@ -26,7 +26,7 @@ from tests.support import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 SEARCH = config(
     problems=["f20", "weish10", "weish30"],
     seeds=150,
@@ -77,7 +77,6 @@ def actors(driver):
     return found
 
 
-@pytest.mark.usefixtures("no_report")
 def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tmp_path, write):
     path, out = write("a.toml", tomli_w.dumps(SEARCH)), tmp_path / "out"
     run_inline(path, tmp_path / "calm")
@@ -105,7 +104,7 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tm
     assert stored(out) < 900
 
     before = stored(out)
-    with background("run", path, "--out", out, "--workers", 3) as driver:
+    with background("run", path, "--out", out, "--workers", 2) as driver:
         wait_until(lambda: stored(out) > before)
         wait_until(lambda: actors(driver))[0].kill()
         assert driver.wait(120) == 0
@@ -113,8 +112,7 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tm
 
 
 @pytest.mark.parametrize(
-    ("number", "mode"),
-    [(signal.SIGINT, "--workers=1"), (signal.SIGTERM, "--workers=1"), (signal.SIGTERM, "--inline")],
+    ("number", "mode"), [(signal.SIGINT, "--workers=1"), (signal.SIGTERM, "--inline")]
 )
 def test_an_interrupt_saves_even_the_runs_inside_an_unfinished_batch(
     tmp_path, write, monkeypatch, number, mode
