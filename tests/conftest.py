@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -13,6 +14,7 @@ os.environ.update(AWS_EC2_METADATA_DISABLED="true", RAY_USAGE_STATS_ENABLED="0")
 # Ray's workers would give way to the other half of the tests, and wait.
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 gc.set_threshold(50_000)  # as the command does; compiling and drawing make many objects
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves it ignored
 pytest.register_assert_rewrite("tests.support")
 
 

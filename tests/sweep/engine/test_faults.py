@@ -31,7 +31,7 @@ SEARCH = config(
     problems=["f20", "weish10", "weish30"],
     seeds=150,
     budget={"evaluations": 100_000},
-    search={"trials": 22, "seeds": 6},
+    search={"trials": 22, "seeds": 2},
     algorithms=[
         {"name": "faga", "mutation_rate": {"low": 0.01, "high": 0.1}},
         {"name": "ga", "population": {"low": 5, "high": 50}},

@@ -295,7 +295,8 @@ def test_cores_are_reserved_and_workers_keep_to_their_own_files(script, tmp_path
 
 
 @pytest.mark.slow
-def test_the_shipped_program_runs_straight_after_init(tmp_path):
+def test_the_shipped_program_runs_straight_after_init(tmp_path, monkeypatch):
+    monkeypatch.setattr("tests.support.ENTRY", ["-m", "sweep"])  # with its report
     sweep.init()
     assert "python3 tour.py 60-1 --seed " in cli("check", "configs/program.toml").stdout
     small = ["--set=search.runs=20", "--set=seeds=1", "--set=algorithms.tour.steps=500"]
