@@ -72,11 +72,9 @@ def _disturb(config: Path, out: Path, rng: random.Random, kills: Counter[str]) -
         time.sleep(rng.uniform(0.1, 1.0))
         if log.stat().st_size > size:
             with suppress(psutil.Error):
-                actor = psutil.Process(int(log.read_text().split()[-1]))
-                if actor in driver.children(recursive=True):
-                    while not "".join(actor.cmdline()).startswith("ray::"):
-                        actor = actor.parent()
-                    (victim := driver if rng.random() < 0.1 else actor).kill()
+                below = driver.children(recursive=True)
+                if busy := [p for p in below if "ray::SweepActor" in "".join(p.cmdline())]:
+                    (victim := driver if rng.random() < 0.15 else rng.choice(busy)).kill()
                     kills["drivers" if victim is driver else "actors"] += 1
             size = log.stat().st_size
     return int(driver.wait())

@@ -141,10 +141,13 @@ class Descent:
         has_gained = record < self._record - 1e-14 * abs(record)
         self._idle, self._record = 0 if has_gained else self._idle + work, record
         self._has_led = has_gained or self._has_led
-        patience = (
+        patience: float = (
             WITH_CONSTRAINTS if self._row.size > 1 else ONCE_AHEAD if self._has_led else PATIENCE
         )
-        if self._idle > (patience if self._is_far else min(patience, 2 * ONCE_AHEAD)):
+        patience = patience if self._is_far else min(patience, 2 * ONCE_AHEAD)
+        if record > -DIMMEST_FEASIBLE:  # nothing is feasible yet, and a short slope takes a batch
+            patience *= min(1, (len(self._free) + 1) / self._batch)
+        if self._idle > patience:
             raise EnoughError
 
     def _differentiate(self, u: Floats, is_new: bool) -> None:

@@ -27,6 +27,7 @@ from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, Turns
 from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.interface import Allowed, Builtin, OneOf, Parameters
+from faga.common.operators import DIMMEST_FEASIBLE
 from faga.common.tally import FAILED, NOMINAL_EVALUATIONS, Outcome, Pace, progress_of
 from problems.base import Counts, Floats
 from problems.problem import Problem
@@ -179,6 +180,8 @@ class _Portfolio:
             has_failed = self._record >= before - 1e-9 * abs(self._record)
             self._failed_descents = (self._failed_descents + 1) * has_failed
             price += (self._failed_descents / CHEAP_DESCENTS) ** 3
+            if self._record > -DIMMEST_FEASIBLE:  # one that ends infeasible has not earned another
+                before = self._record
         turns.charge(step, price * (1 + self._spent - spent), before, self._record, leads)
         has_landed = step == SWARM and self.swarm.state["is_over"]
         if has_landed and turns.gainer == SWARM and self._record < self._record_at_release:

@@ -55,7 +55,7 @@ def _root(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Parameter sweeps for FAGA, the hybrid firefly-genetic algorithm."""
+    """Compare optimisation algorithms, tune programs, and solve single problems."""
 
 
 @app.command()

@@ -113,7 +113,8 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
     }
     if not run["feasible"]:
         advice = "faga-repair" if isinstance(problem, Knapsack) else "more evaluations"
-        lines["value"] = f"nothing feasible was found; try {advice}, or a higher --set penalty=..."
+        advice += ", or a higher --set penalty=..." if "param_penalty" in run else ""
+        lines["value"] = f"nothing feasible was found; try {advice}"
     elif problem.aims:
         own = front_output.lines(problem, run)
         lines |= {"value": own["value"]} | _references(problem, run) | own

@@ -147,6 +147,13 @@ def test_it_does_not_collapse(objective, variables, evaluations):
     assert faga.solve(problem, NAME, evaluations=evaluations).hit
 
 
+@pytest.mark.parametrize("batch", [1, 16, 64])
+def test_descents_that_end_infeasible_leave_budget_for_the_other_steps(batch):
+    spring = problems.load("spring")  # its one real variable seldom suffices to get feasible
+    runs = [faga.solve(spring, NAME, seed=k, evaluations=2000, batch=batch) for k in range(8)]
+    assert all(run.feasible for run in runs)
+
+
 def test_it_follows_equalities():
     equalities = [lambda x: [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]]
     problem = Problem(lambda x: np.exp(x.prod()), [Real(-3, 3)] * 5, equalities=equalities)
