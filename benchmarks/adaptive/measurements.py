@@ -15,12 +15,12 @@ from benchmarks.common import note, on_each_core
 from sweep.analysis.per_problem import TARGETS
 
 NAME = "faga-adaptive"
-SEEN = range(50)
+SEEN = range(61)
 """The draws that were in view when the defaults were chosen."""
 
 
 class Trial(NamedTuple):
-    draws: range = range(51, 54)
+    draws: range = range(61, 64)
     has_peers: bool = True
     each: Callable[..., list[Any]] = on_each_core
 
@@ -56,6 +56,8 @@ def hits(runs: list[faga.Result]) -> str:
 
 
 def bbob(trial: Trial, budgets: Iterable[int] = (200, 2000, 20_000)) -> None:
+    """Take twice the draws, since luck on two functions moves the score of three by 0.02."""
+    trial = trial._replace(draws=range(trial.draws[0], trial.draws.stop + len(trial.draws)))
     for budget in budgets:
         peer = {200: {"COBYQA": peers.cobyqa}, 2000: {"SLSQP": peers.slsqp}}.get(
             budget, {"IPOP": peers.ipop}

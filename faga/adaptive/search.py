@@ -70,7 +70,9 @@ no more than their pairs need. The descent's are to try other whole values."""
 EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
 FEW_EVALUATIONS, FEW_VARIABLES = 30, 20
 """With no more than so many for each variable, the first descent fits a model."""
-POLISHING_SIGMA, SIZE_FACTOR, FIRST_REACH = 0.003, 2, 0.1
+POLISHING_SIGMA, FIRST_REACH = 0.003, 0.1
+SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
+"""The first swarm is so many times the usual size, by the evaluations for each variable."""
 NEIGHBOURLY = 0.75
 NOISY_GENERATIONS, NOISY_SHARE = 150, 0.97
 
@@ -106,7 +108,8 @@ class _Portfolio:
         self.prober = Prober(problem, shared, self._pace)
         (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
 
-        self._unit, size = math.lcm(2, batch), SIZE_FACTOR * float(firefly.usual_size(n))
+        factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)
+        self._unit, size = math.lcm(2, batch), float(factor * firefly.usual_size(n))
         if problem.noisy:
             size = max(size, min(evaluations / NOISY_GENERATIONS, firefly.most_size(n)))
         self._first_size = self._largest = in_batches(size, self._unit)
