@@ -1,6 +1,7 @@
 """What programs and functions share: an instance goes out as words, and a value comes back."""
 
 import math
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -74,8 +75,23 @@ def as_word(value: object) -> str:
 
 @contextmanager
 def scratch_folder(site: Site) -> Iterator[str]:
-    with tempfile.TemporaryDirectory(dir=site.keeper.folder, ignore_cleanup_errors=True) as name:
-        yield name
+    """Give an empty folder. If it stays empty the next run has it, since removing one is slow."""
+    (scratch := site.keeper.folder / "scratch").mkdir(exist_ok=True)
+    try:
+        yield str(scratch)
+    finally:
+        if not _is_unused(scratch):
+            with (
+                suppress(FileNotFoundError),
+                tempfile.TemporaryDirectory(dir=scratch.parent, ignore_cleanup_errors=True) as old,
+            ):
+                scratch.rename(Path(old, scratch.name))
+
+
+def _is_unused(folder: Path) -> bool:
+    with suppress(OSError):
+        return not any(folder.iterdir()) and os.access(folder, os.W_OK | os.X_OK)
+    return False
 
 
 def observation(answer: object, instance: Instance, seconds: float) -> Observation:
