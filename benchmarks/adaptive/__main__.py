@@ -7,6 +7,7 @@ from benchmarks.common import chosen_parts
 
 PARTS = (
     "bbob",
+    "unseen",
     "noise",
     "discrete",
     "constrained",

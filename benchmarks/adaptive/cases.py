@@ -96,6 +96,13 @@ def cec2006(number: int) -> tuple[Problem, Any]:
     return problem, slacks
 
 
+def cec2014(number: int, _: int) -> Problem:
+    import pygmo
+
+    inner = pygmo.problem(pygmo.cec2014(number, 10))
+    return Problem(lambda x: inner.fitness(x)[0] - 100 * number, [Real(-100, 100)] * 10, **EXACT)
+
+
 @cache
 def mixed_integer(function: int, draw: int) -> Problem:
     import cocoex

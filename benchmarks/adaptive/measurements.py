@@ -67,6 +67,13 @@ def bbob(trial: Trial, budgets: Iterable[int] = (200, 2000, 20_000)) -> None:
             note(f"BBOB, {budget:,}, {name}: {score(runs)}")
 
 
+def unseen(trial: Trial) -> None:
+    """Measure a suite that had no part in choosing the defaults. Keep it so."""
+    for name, algorithm in trial.sides(IPOP=peers.ipop):
+        runs = trial.runs(algorithm, cases.cec2014, range(1, 31), 20_000)
+        note(f"CEC 2014, 20,000, {name}: {score(runs)}")
+
+
 def batches(trial: Trial) -> None:
     others = {
         "pycma": partial(peers.ipop, size=16),
