@@ -182,7 +182,7 @@ def ablation() -> None:
     best = moocore.filter_dominated(np.vstack([*fronts.values()]))
     note(", ".join(f"firefly_rate {k}: {share(each, best):.6f}" for k, each in fronts.items()))
     for given in ({}, {"firefly_rate": 0}, {"firefly_rate": 1}, {"archive_from": 1}):
-        runs = product(FUNCTIONS[:12], SEEDS[:3])
+        runs = product(FUNCTIONS[:12], SEEDS)
         note(f"{given}: {np.mean([on_a_function(n, NAME, s, **given) for n, s in runs]):.4f}")
 
 

@@ -28,6 +28,7 @@ SIGNS, IDEAL, SCALES, COSTS, WEIGHTS = range(5)
 """The rows of the figures."""
 NEIGHBOURS, MOST_REPLACED, FROM_ANYWHERE = 10, 2, 0.3
 SPREAD_INDEX, MUTATION_INDEX = 15.0, 20.0
+LEAST_SPREAD = 1e-3
 
 
 class Population(NamedTuple):
@@ -95,12 +96,18 @@ def advance(
 
 @subroutine
 def _rescale(run: Population, archive: Archive) -> None:
-    """Measure each objective by its spread among the members."""
+    """Measure each objective by its spread among the members.
+
+    On a concave front they can all gather at one end, and with no spread would never leave it. So
+    it is at least a small share of the spread in the archive's first rows.
+    """
     for k in range(run.figures.shape[1]):
         highest = -np.inf
         for i in range(len(run.members)):
             highest = max(highest, run.costs[i, k]) if run.costs[i, k] < np.inf else highest
         spread = highest - run.figures[IDEAL, k]
+        for i in range(min(archive.size[0], 5 * len(run.members))):
+            spread = max(spread, LEAST_SPREAD * (archive.costs[i, k] - run.figures[IDEAL, k]))
         run.figures[SCALES, k] = 1 / spread if spread > 1e-300 else run.figures[SCALES, k]
 
 

@@ -21,7 +21,7 @@ ALLOWED = {
 }
 # Chosen on generated knapsacks, and on other sizes and seeds of the suites than the benchmarks'.
 _ON_KNAPSACKS = {"directions": 100, "firefly_rate": 0.5, "reach": 6}
-_ON_FUNCTIONS = {"directions": 20, "firefly_rate": 0.2, "mutations": 1.0, "archive_from": 0.5}
+_ON_FUNCTIONS = {"directions": 20, "firefly_rate": 0.2, "mutations": 1.0, "archive_from": 0.8}
 
 
 def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:

@@ -78,6 +78,11 @@ def test_a_run_comes_close_to_a_known_front_and_never_beats_it(name):
     ] == result.best_value
 
 
+def test_members_that_gather_at_one_end_of_a_concave_front_spread_again():
+    zdt2 = problems.load("zdt2")
+    assert max(faga.solve(zdt2, seed=k, evaluations=25_000).gap for k in range(20, 32)) < 0.01
+
+
 def test_constraints_mixed_variables_and_units():
     def solved(scale):
         problem = Problem(

@@ -28,7 +28,7 @@ RESULTS = {
     ("dp", "1-ced9589a"): "43e9154ab5cc",
     ("faga-adaptive", "1-5a495bd4"): "61170f6cad90",
     ("faga-adaptive", "2-ab9dab1d"): "d902b4030be2",
-    ("faga-pareto", "1-e22dbbee"): "4e4e52a1d4d7",
+    ("faga-pareto", "1-1253e7e7"): "4e4e52a1d4d7",
 }
 
 
