@@ -1,15 +1,14 @@
 """All the searches of a sweep, the final runs that follow them, and what they leave behind."""
 
-import tempfile
+import json
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import optuna
 import pyarrow as pa
-from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from sweep.engine.scheduler import Job
 from sweep.plan.columns import as_columns
@@ -156,18 +155,29 @@ class Studies:
 
     def save_study(self) -> None:
         """Write a journal for optuna-dashboard. Nothing of ours reads it."""
-        with tempfile.TemporaryDirectory() as scratch:
-            path = Path(scratch) / STUDY
-            storage = JournalStorage(JournalFileBackend(str(path)))
-            for tuner in self._tuners:
-                study = tuner.asker.study
-                copy = optuna.create_study(
-                    storage=storage, study_name=tuner.name, directions=study.directions
-                )
-                told = study.get_trials(deepcopy=False)
-                for trial in tuner.trials:  # with the scores as they ended
-                    frozen = told[trial.asked.number]
-                    frozen.values = tuner.scores[trial.entrant].tolist()
-                    frozen.user_attrs = {"race": tuner.state(trial)}
-                    copy.add_trial(frozen)
-            self._store.write(STUDY, path.read_bytes())
+        storage = JournalStorage(journal := _Journal())
+        for tuner in self._tuners:
+            study = tuner.asker.study
+            copy = optuna.create_study(
+                storage=storage, study_name=tuner.name, directions=study.directions
+            )
+            told = study.get_trials(deepcopy=False)
+            for trial in tuner.trials:  # with the scores as they ended
+                frozen = told[trial.asked.number]
+                frozen.values = tuner.scores[trial.entrant].tolist()
+                frozen.user_attrs = {"race": tuner.state(trial)}
+                copy.add_trial(frozen)
+        self._store.write(STUDY, "".join(journal.lines).encode())
+
+
+class _Journal(BaseJournalBackend):
+    """The lines of Optuna's journal file, in memory. Its own file waits for the disk at each."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+        self.lines += (json.dumps(log, separators=(",", ":")) + "\n" for log in logs)
+
+    def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.lines[log_number_from:]]
