@@ -126,10 +126,12 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
                 name: (name, "sum") for name in (*_COUNTS, "judged", "evaluations", "total_seconds")
             },
             mean_gap=("mean_gap", "mean"),
+            counted=("evaluations", "count"),
         )
         .reset_index()
     )
-    table["mean_evaluations"] = table.pop("evaluations") / (table["runs"] - table["failed"])
+    evaluations = table.pop("evaluations").where(table.pop("counted") > 0)  # a program has none
+    table["mean_evaluations"] = evaluations / (table["runs"] - table["failed"])
     judged = table.pop("judged").replace(0, np.nan)
     for name in ("solved", "hits"):
         table[name] = table[name].where(judged.notna())

@@ -155,8 +155,8 @@ def cautions(data: ReportData) -> Iterator[str]:
         yield " ".join(on_bounds[:MOST_OF_A_KIND])
     if data.metric == "seconds":
         yield (
-            f"Settings are compared by their seconds. The {(~data.runs['is_solved']).sum():,} runs "
-            f"that did not finish count as {TIME_OUT_PENALTY} times the limit."
+            "Settings are compared by their seconds. A run that did not finish counts as "
+            f"{TIME_OUT_PENALTY} times the limit."
         )
     if data.metric == "rank":
         yield (

@@ -131,6 +131,7 @@ def test_metrics_become_columns_whenever_they_first_appear(script):
     assert runs.count().to_dict() == {"metric_early": 2, "metric_late": 2}
     assert results.summary["metric_late"].fillna(0).tolist() == [0, 2]
     assert pd.read_parquet("out/summary.parquet")["metric_early"].max() == 2
+    assert results.aggregates["mean_evaluations"].isna().all()
 
 
 def test_an_algorithm_records_metrics():
