@@ -14,6 +14,7 @@ import psutil
 
 import sweep
 from benchmarks.common import COMMAND, chosen_parts, note
+from benchmarks.kills import busy_actors
 
 RIG = """
 import os, time, problems
@@ -72,8 +73,7 @@ def _disturb(config: Path, out: Path, rng: random.Random, kills: Counter[str]) -
         time.sleep(rng.uniform(0.1, 1.0))
         if log.stat().st_size > size:
             with suppress(psutil.Error):
-                below = driver.children(recursive=True)
-                if busy := [p for p in below if "ray::SweepActor" in "".join(p.cmdline())]:
+                if busy := busy_actors(driver):
                     (victim := driver if rng.random() < 0.15 else rng.choice(busy)).kill()
                     kills["drivers" if victim is driver else "actors"] += 1
             size = log.stat().st_size
