@@ -85,7 +85,7 @@ def scratch_folder(site: Site) -> Iterator[str]:
                 suppress(FileNotFoundError),
                 tempfile.TemporaryDirectory(dir=scratch.parent, ignore_cleanup_errors=True) as old,
             ):
-                scratch.rename(Path(old, scratch.name))
+                scratch.rename(old)  # in the same parent, which works on a read-only folder too
 
 
 def _is_unused(folder: Path) -> bool:
