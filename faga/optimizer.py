@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from faga.result import Result
 from faga.solver import solve
-from faga.stepping import stepwise
+from faga.stepping import in_a_thread
 from problems.base import Floats
 from problems.errors import InputError
 from problems.measuring import Measurement, failure
@@ -71,7 +71,7 @@ class Optimizer:
     def _start(self, earlier: list[tuple[Floats, Floats]]) -> None:
         variables, options, parameters = self._given
         self._problem = Problem(lambda _: math.nan, variables, **options)
-        self._steps = stepwise(self._problem, partial(solve, algorithm=ALGORITHM, **parameters))
+        self._steps = in_a_thread(self._problem, partial(solve, algorithm=ALGORITHM, **parameters))
         self._told: list[tuple[Floats, Floats]] = []
         self._points, self._result = next(self._steps), None
         for points, values in earlier:

@@ -3,7 +3,6 @@
 import logging
 import math
 import statistics
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -20,6 +19,7 @@ from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
 from faga.common.tally import STOP_REASONS, Outcome
 from faga.common.user_operator import UserOperator
+from faga.compiled import clock
 from faga.compiled.rng import stream_for
 from faga.result import Result
 from faga.user.algorithm import UserAlgorithm, load_algorithm
@@ -128,10 +128,10 @@ def run(
     """Do one run, as `solve` does, for arguments that are already checked and complete."""
     warm_up(algorithm, problem)
     operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
-    with _run_context(problem, [algorithm, *operators.values()], seed), Boundary():
-        started = time.perf_counter()
+    with _run_context(problem, [algorithm, *operators.values()], seed), clock.running(), Boundary():
+        started = clock.now()
         outcome = algorithm.run(problem, budget, seed, parameters)
-        seconds = time.perf_counter() - started + outcome.shared_seconds
+        seconds = clock.now() - started + outcome.shared_seconds
         judge = (
             _verified_volume if problem.aims else _fresh_mean if problem.noisy else _verified_value
         )

@@ -1,7 +1,7 @@
 """A problem given by functions of real, integer, listed or binary variables (Eq. 5.1 to 5.3)."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +19,7 @@ from problems.fronts import aims_of
 from problems.measuring import Function, Measurement
 from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
+from problems.workdir import Workdir, read_workdir
 
 MAX_VARIABLES = 100_000
 LARGEST_INTEGER = 2**52  # past it a float has no halves, so rounding to whole numbers goes astray
@@ -168,6 +169,8 @@ class Problem(BaseProblem, Described):
         reference_point: For each of several objectives, the worst value that is of any interest.
         expensive: Whether an evaluation takes seconds or more. A sweep then spreads the points of a
             batch over its workers, and stores each, so that a run survives a kill.
+        workdir: Lets a sweep run functions that write files in parallel. `"shared"` vouches that
+            runs do not collide. `{"copy": ["template"]}` gives each worker copies of these files.
 
     Raises:
         InputError: A function, a variable or a tolerance is not what it should be.
@@ -179,6 +182,7 @@ class Problem(BaseProblem, Described):
     """
 
     on_failure, vectorized, expensive = "raise", False, False
+    workdir: Workdir | None = None
     measured_by: Callable[[Floats], list[Measurement]] | None = None
     """Stands in for the functions, where they are worked out elsewhere."""
 
@@ -204,6 +208,7 @@ class Problem(BaseProblem, Described):
         expensive: bool = False,
         objectives: int = 1,
         reference_point: ArrayLike | None = None,
+        workdir: str | Mapping[str, object] | None = None,
     ) -> None:
         self.aims = None
         if objectives != 1:
@@ -241,6 +246,7 @@ class Problem(BaseProblem, Described):
             raise InputError("a tolerance must be finite, and 0 or more")
         listed = [depends_on] if isinstance(depends_on, str | PathLike) else depends_on
         self.depends_on = tuple(map(str, listed))
+        self.workdir = None if workdir is None else read_workdir(workdir)
         self.builtin_name = ""
         self.shares_stream = False
         """With all problems of the same variables, as in a folder of format 2."""

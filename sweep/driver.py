@@ -18,11 +18,13 @@ from sweep.formats import COMPILING, some
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
+from sweep.processes.disk import reporting_a_full_disk
 from sweep.progress import Progress
 from sweep.repeats.self_check import SelfCheck
 from sweep.results import Results
 from sweep.store import schema
 from sweep.store.folder import Folder
+from sweep.store.layout import refuse_foreign
 from sweep.store.lock import locked
 from sweep.store.manifest import read_manifest
 from sweep.store.outdated import CHOICES
@@ -92,7 +94,7 @@ def run(
         )
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
-    plan = make_plan(config, overrides)
+    plan = make_plan(config, overrides, is_parallel=workers is not None)
     folder = Folder(out or default_folder(config))
     if folder.is_local and "runtime_resources" in Path(folder.path).resolve().parts:
         log.warning(
@@ -100,10 +102,11 @@ def run(
             "give --out an absolute path or an s3:// URL",
             folder.path,
         )
-    read_manifest(folder)  # a newer format is refused before anything is written
+    if read_manifest(folder) is None:  # a newer format is refused before anything is written
+        refuse_foreign(folder)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
-    with locked(folder), Progress(progress) as display, usual:
+    with locked(folder), Progress(progress) as display, usual, reporting_a_full_disk():
         check = SelfCheck(folder, plan)
         store = Store(folder, plan, retry_failed, outdated, check.before_adding)
         sweep = _Sweep(plan, store, display)
@@ -146,7 +149,10 @@ class _Sweep:
             self._runs_of(schema.DEFAULT_RUNS, self._defaults),
         ]
         jobs += self._studies.jobs() if self._studies else []
-        scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
+        is_parallel = not inline and workers != 1
+        scheduler = Scheduler(
+            self._plan, self._store, self._count_rows, self._show_progress, is_parallel
+        )
         self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)
         self._self_seeding, done = scheduler.self_seeding, self._display.done

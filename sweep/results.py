@@ -16,8 +16,8 @@ from sweep.analysis.stored import Stored
 from sweep.report.outcome import outcome
 from sweep.store import schema
 from sweep.store.folder import Folder
+from sweep.store.layout import MANIFEST
 from sweep.store.lock import is_locked
-from sweep.store.manifest import MANIFEST
 from sweep.store.parts import Dataset
 
 if TYPE_CHECKING:

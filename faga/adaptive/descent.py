@@ -65,7 +65,7 @@ class Descent:
         from scipy import optimize  # slow to import, and many runs have no real variable
 
         with suppress(EnoughError), warnings.catch_warnings(), ONE_THREAD.held():
-            warnings.filterwarnings("ignore", module="scipy")
+            warnings.filterwarnings("ignore", module="scipy|cobyqa")
             method(optimize, self._start[self._free])
 
     def _along_slopes(self, optimize: Any, start: Floats) -> None:
@@ -94,9 +94,13 @@ class Descent:
         def cost(u: Floats) -> float:
             return float(self._rows(u[None])[0, 0])
 
-        limits = {"initial_tr_radius": MODEL_RADIUS, "final_tr_radius": 1e-9, "maxfev": 10**6}
+        # SciPy wraps the same code in a lock of the whole process, which a waiting run would hold.
+        import cobyqa
+
+        limits = {"radius_init": MODEL_RADIUS, "radius_final": 1e-9, "feasibility_tol": 1e-8}
+        limits |= {"maxfev": 10**6, "maxiter": 1000 * len(start)}
         bounds = optimize.Bounds(self._low, self._low + 1)
-        optimize.minimize(cost, start, method="COBYQA", bounds=bounds, options=limits)
+        cobyqa.minimize(cost, start, bounds=bounds, options=limits)
 
     def _rows(self, places: Floats) -> Floats:
         if self._shared.tally["stop"] or not np.isfinite(places).all():

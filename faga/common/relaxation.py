@@ -1,6 +1,5 @@
 """What the LP relaxation says about a knapsack: an order of items, a first solution and a bound."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from faga.common import tally as tallies
 from faga.common.budget import Budget
 from faga.common.greedy import best_greedy
+from faga.compiled import clock
 from problems.base import Counts, Floats, once_per_problem
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor, prices_and_bound, useful_items
@@ -43,7 +43,7 @@ class Relaxation(NamedTuple):
 
 @once_per_problem
 def relaxation(problem: Knapsack) -> Relaxation:
-    started, whole = time.perf_counter(), problem.whole
+    started, whole = clock.now(), problem.whole
     items = useful_items(whole)
     profits, weights = whole.profits[items], whole.weights[:, items]
     prices, value = prices_and_bound(profits, weights, whole.capacities)
@@ -63,7 +63,7 @@ def relaxation(problem: Knapsack) -> Relaxation:
         value,
         min(value // step * step, profits.sum()),
         best_greedy(whole, items, efficiency),
-        time.perf_counter() - started,
+        clock.now() - started,
     )
 
 
@@ -71,9 +71,9 @@ class Incumbent:
     """The tally and the best solution of a run whose first evaluation is the greedy packing."""
 
     def __init__(self, problem: Knapsack, budget: Budget) -> None:
-        started, self._whole = time.perf_counter(), problem.whole
+        started, self._whole = clock.now(), problem.whole
         self.lp = relaxation(problem)
-        self._shared_seconds = max(0.0, self.lp.seconds - (time.perf_counter() - started))
+        self._shared_seconds = max(0.0, self.lp.seconds - (clock.now() - started))
         self.pace = tallies.Pace(budget, problem.size, self.lp.seconds)
         self.tally = tallies.open_tally(budget, problem, self._whole.profit_scale)
         self.offer(self.lp.greedy.copy())

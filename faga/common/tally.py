@@ -4,7 +4,6 @@ Everything here maximises `merit`, which is the objective times a signed scale.
 """
 
 import math
-import time
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol, cast
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from faga.common.budget import Budget
+from faga.compiled import clock
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import Record, dtype_of
 from problems.base import BaseProblem, Counts, Floats
@@ -230,25 +230,25 @@ class Pace:
 
     def __init__(self, budget: Budget, size: int, seconds_spent: float = 0.0) -> None:
         self._seconds = budget.seconds
-        self._started = time.perf_counter() - seconds_spent
+        self._started = clock.now() - seconds_spent
         self._slice = 1 if budget.seconds else 1 + 2_000_000 // size
 
     @property
     def seconds_left(self) -> float:
-        return (self._seconds or math.inf) - (time.perf_counter() - self._started)
+        return (self._seconds or math.inf) - (clock.now() - self._started)
 
     def look_at_the_clock(self, tally: Tally) -> None:
         if self._seconds and not tally["stop"]:
-            tally["share_of_time"] = (time.perf_counter() - self._started) / self._seconds
+            tally["share_of_time"] = (clock.now() - self._started) / self._seconds
             tally["stop"] = SECONDS if tally["share_of_time"] >= 1 else RUNNING
 
     def step(self, advance: Callable[[Any, int], Any], state: Any, tally: Tally) -> Any:
         """Call `advance(state, until)`, which iterates until that many evaluations are spent."""
-        before, spent = time.perf_counter(), int(tally["evaluations"])
+        before, spent = clock.now(), int(tally["evaluations"])
         answer = advance(state, spent + self._slice)
         if tally["stop"]:
             return answer
-        now, aim = time.perf_counter(), SLICE_SECONDS
+        now, aim = clock.now(), SLICE_SECONDS
         if self._seconds:
             aim = min(aim, self._seconds / 200)
             self.look_at_the_clock(tally)

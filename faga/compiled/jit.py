@@ -106,7 +106,9 @@ def _cache_folder() -> str:
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     name = "kernels-" + digest_of(*sources, *processor, numba.__version__, sys.version)[:16]
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "faga-sweep"
+    user_cache = None
+    with suppress(RuntimeError):  # a container's user may have no home folder
+        user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "faga-sweep"
     for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
         try:
             (folder := Path(parent) / name).mkdir(parents=True, exist_ok=True)

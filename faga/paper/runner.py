@@ -1,10 +1,8 @@
 """Sets up the paper's algorithms for a problem, and runs them to the end of the budget."""
 
-import time
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from faga.common.binary import BitGenes, bit_genes
@@ -29,7 +27,7 @@ _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation"
 
 
 def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
-    started, population, size = time.perf_counter(), parameters["population"], problem.size
+    population, size = parameters["population"], problem.size
     rows, stream = population + EXTRA_ROWS, stream_for(problem, seed)
     evaluator: Evaluator
     if isinstance(problem, Knapsack):
@@ -55,9 +53,7 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
         parameters.get("tournament_size", 0),
         tally,
     )
-    if varied:  # no warm-up knows of variants, so their compilation is taken off the clock here
-        loop.advance.compile((numba.typeof(swarm), numba.int64))  # type: ignore[attr-defined]
-    compiling, pace = time.perf_counter() - started if varied else 0.0, Pace(budget, size)
+    pace = Pace(budget, size)
     while not tally["stop"]:
         pace.step(loop.advance, swarm, tally)
     if varied and tally["culprit"]:
@@ -70,7 +66,7 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
         decode(genes, -1, solution)
     else:
         solution[order] = bits.unpack(genes.rows[-1], size)
-    return Outcome(tally, scale, solution, None, -compiling)
+    return Outcome(tally, scale, solution)
 
 
 def _varied(

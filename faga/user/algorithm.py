@@ -81,7 +81,7 @@ class UserAlgorithm(Algorithm):
         return run_metered(lambda own: self.function(own, budget, rng, **parameters), meter)
 
     def warm_up(self, problem: BaseProblem) -> None:
-        """Do nothing: many runs need no kernel, and the meter keeps compiling off the clock."""
+        """Do nothing: many runs need no kernel, and the clock leaves compiling out."""
 
 
 def load_algorithm(reference: str, folder: Path) -> list[UserAlgorithm]:

@@ -6,7 +6,6 @@ import mmap
 import os
 import sys
 import threading
-import time
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -18,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from faga.common import tally as tallies
 from faga.common.budget import Budget
-from faga.compiled import lanes
+from faga.compiled import clock, lanes
 from faga.user import points
 from problems.base import BaseProblem, Floats
 from problems.knapsack import Knapsack
@@ -92,7 +91,7 @@ class MeteredProblem:
         # Plain copies of the tally's figures, which is told only of improvements.
         self._spent, self._limit = 0, int(self._tally["max_evaluations"])
         self._merit, self._violation = -math.inf, math.inf
-        self._deadline = budget.seconds and time.perf_counter() + budget.seconds
+        self._deadline = budget.seconds and clock.now() + budget.seconds
         self._grace = GRACE_SECONDS + GRACE_SHARE * (budget.seconds or 0)
         self._needs_iterations = not (budget.evaluations or budget.seconds)
         self._refusals, self._metrics = 0, dict[str, float]()
@@ -104,7 +103,7 @@ class MeteredProblem:
         )
         self._was_forked = mmap.mmap(-1, 1)  # shared with any child
         self._error: Exception | None = None
-        self._snap, self._off_the_clock = self._snap_in_numpy, 0.0
+        self._snap = self._snap_in_numpy
         if points.snap.signatures:  # type: ignore[attr-defined]
             self._snap = points.snap
         _METERS.add(self)
@@ -248,20 +247,12 @@ class MeteredProblem:
     def _snap_in_numpy(self, point: Floats, box: Floats) -> bool:
         """Do what `points.snap` does, until the run has proved long enough to load that kernel."""
         if self._spent > EVALUATIONS_WITHOUT_KERNEL:
-            self._load(points.snap, point.copy(), box)
             self._snap = points.snap
         if point.shape != (self.size,) or np.isnan(point).any():
             return False
         np.clip(point, box[points.LOW], box[points.HIGH], point)
         point[:] = np.where(box[points.IS_WHOLE], np.floor(point + 0.5), point)
         return True
-
-    def _load(self, kernel: Any, *arguments: Any) -> None:
-        if not kernel.signatures:
-            started = time.perf_counter()
-            kernel(*arguments)
-            self._off_the_clock += (seconds := time.perf_counter() - started)
-            self._deadline = self._deadline and self._deadline + seconds
 
     def _evaluate_rows(self, x: Floats) -> tuple[Floats, Floats]:
         rows = np.require(x, np.float64, ["C", "W"])
@@ -273,7 +264,6 @@ class MeteredProblem:
                 self._is_late()
                 self._catch_up()
                 scales, chosen = points.scales_of(self._problem), lanes.zeros(1, self.size)
-                self._load(points.weigh, rows[:0], scales, chosen, answers, self._tally)
                 if (best := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
                     self._best = self.nearest(rows[best])
                 done = int(self._tally["evaluations"]) - self._spent
@@ -327,7 +317,7 @@ class MeteredProblem:
     def _is_late(self, is_answer: bool = False) -> bool:
         """Return whether the time is up. The first evaluation, and an answer, may be a bit late."""
         grace = self._grace if is_answer or not self._spent else 0.0
-        is_late = bool(self._deadline and time.perf_counter() > self._deadline + grace)
+        is_late = bool(self._deadline and clock.now() > self._deadline + grace)
         if is_late and not self._tally["stop"]:
             self._tally["stop"] = tallies.SECONDS
         return is_late
@@ -421,9 +411,7 @@ class MeteredProblem:
         with self._lock:
             self._catch_up()
             self._limit, self._tally["stop"] = 0, self._tally["stop"] or tallies.FINISHED
-        return tallies.Outcome(
-            self._tally, self._sign, self._best, None, -self._off_the_clock, self._metrics
-        )
+        return tallies.Outcome(self._tally, self._sign, self._best, None, 0.0, self._metrics)
 
 
 def run_metered(

@@ -12,8 +12,6 @@ from numba import _helperlib
 from problems.user_code import escaping, process_state, watching
 from problems.user_code.loading import Source
 
-_thread = threading.local()
-
 
 @contextmanager
 def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
@@ -22,10 +20,14 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
     The caller's generators, and the settings of the process, are put back afterwards.
     """
     numbas = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
-    with ExitStack() as stack, ExitStack() as shared:
-        _enter(shared, sources)
-        stack.callback(setattr, _thread, "run", getattr(_thread, "run", None))
-        _thread.run = shared, sources
+    with ExitStack() as stack:
+        workspaces = dict.fromkeys(source.workspace for source in sources if source)
+        for workspace in workspaces:
+            stack.enter_context(workspace.active())
+        if not workspaces:
+            stack.enter_context(process_state.confined())
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state(legacy=False))
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, lambda *_: escaping.escape(KeyboardInterrupt()))
@@ -38,31 +40,3 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
         watching.note_generator(random.getrandbits(64))
         watching.note_generator(np.random.random())
         watching.note_generator(tuple(_helperlib.rnd_get_state(numbas[0])[1][:8]))
-
-
-def _enter(stack: ExitStack, sources: list[Source | None]) -> None:
-    """Take over what all the threads of the process share."""
-    workspaces = dict.fromkeys(source.workspace for source in sources if source)
-    for workspace in workspaces:
-        stack.enter_context(workspace.active())
-    if not workspaces:
-        stack.enter_context(process_state.confined())
-    stack.callback(random.setstate, random.getstate())
-    stack.callback(np.random.set_state, np.random.get_state(legacy=False))
-
-
-@contextmanager
-def paused() -> Iterator[None]:
-    """Leave this thread's run context for a while, so that other runs can have their turn.
-
-    If the block raises, it is not entered again.
-    """
-    if not (run := getattr(_thread, "run", None)):
-        yield
-        return
-    own = random.getstate(), np.random.get_state(legacy=False)
-    run[0].close()
-    yield
-    _enter(*run)
-    random.setstate(own[0])
-    np.random.set_state(own[1])

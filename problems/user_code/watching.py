@@ -19,7 +19,7 @@ from numpy.random import bit_generator
 from problems.user_code import data_files
 from problems.user_code.ownership import is_our_file, is_own_file
 
-Kind = Literal["read", "write", "update", "start", "variable", "generator"]
+Kind = Literal["read", "write", "update", "variable", "generator"]
 """To update a file is to open it so that it can be both read and written."""
 _PROBLEM = str(Path(__file__).parents[1] / "problem.py")
 _ENVIRONMENT = type(os.environ)
@@ -92,7 +92,6 @@ def _started(program: Any, arguments: Any, folder: Any = None, *_: object) -> No
         with suppress(ValueError):
             words += shlex.split(word) if " " in word else []
     parts = {part for word in words for part in (word, *re.split(r"[=;|&<>()]+", word)) if part}
-    _tell("start", words[0])
     for part in sorted(parts):
         if os.path.isfile(path := os.path.join(folder, part)):  # noqa: PTH113, PTH118
             _file("read", path)

@@ -36,6 +36,7 @@ Changes = Annotated[
 ]
 Workers = Annotated[int | None, Option(help="How many Ray actors; one per core by default.")]
 Address = Annotated[str | None, Option(help="A Ray cluster to join: auto, or host:port.")]
+Inline = Annotated[bool, Option("--inline", help="Run in this process, without Ray.")]
 Outdated = Annotated[
     str | None,
     Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
@@ -67,7 +68,7 @@ def run(
     ] = None,
     workers: Workers = None,
     address: Address = None,
-    inline: Annotated[bool, Option("--inline", help="Run in this process, without Ray.")] = False,
+    inline: Inline = False,
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Do the failed runs again.")
     ] = False,
@@ -131,6 +132,7 @@ def solve(
     ] = None,
     workers: Workers = None,
     address: Address = None,
+    inline: Inline = False,
     out: Annotated[
         str | None,
         Option(metavar="DIR", help="Store the run, to resume it. Expensive ones always are."),
@@ -186,6 +188,8 @@ def solve(
     parameters, has_failed = solving.parameters(parameter), False
     if front and (len(found) > 1 or not found[0].aims):
         raise problems.InputError("--front takes one problem, which has several objectives")
+    if front:
+        front_output.refuse_inputs(front, found[0], [problem, best_known, algorithm])
     if batch is not None:
         parameters["batch"], algorithm = batch, algorithm or "faga-adaptive"
     task, stored = solving.Task(algorithm, seed, evaluations, seconds, parameters), {}
@@ -194,17 +198,18 @@ def solve(
         try:
             with _stdout_to_stderr():
                 options = {"workers": workers, "address": address, "outdated": outdated}
-                stored = solving.as_a_sweep(problem, found, task, out, options)
+                stored = solving.as_a_sweep(problem, found, task, out, options | {"inline": inline})
         except KeyboardInterrupt:
             raise _interrupted(shlex.join(["faga-sweep", *sys.argv[1:]]), out) from None
     for each in found:
-        with _stdout_to_stderr():
+        with _stdout_to_stderr(), front_output.noting_reads(front) as read:
             run = stored.get(each.name) or solving.attempt(each, task)
         if as_json and (reading := getattr(each, "reading", "")):
             print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"
         print(json.dumps(run) if as_json else solving.describe(each, run), flush=True)
         if front and run["status"] == "ok":
+            front_output.refuse_inputs(front, each, read)
             front_output.write_csv(front, each, run)
     if has_failed:
         raise Exit(FAILED)
@@ -269,7 +274,7 @@ def verify(
     runs: Annotated[int, Option(help="How many stored runs to repeat.")] = 20,
     changes: Changes = None,
 ) -> None:
-    """Repeat stored runs, and exit with 1 if one differs. Nothing is changed."""
+    """Repeat stored runs, and exit with 1 if one differs. A repeat writes what its run wrote."""
     with _stdout_to_stderr():
         repeated = sweep.verify(config, out, runs=runs, overrides=assignments(changes))
     printing.verification(repeated)

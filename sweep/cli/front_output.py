@@ -1,6 +1,8 @@
 """What `solve` shows of a front."""
 
 import csv
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ import numpy as np
 from problems import InputError, Knapsack
 from problems.base import BaseProblem
 from problems.fronts import thinned
+from problems.user_code import data_files
+from problems.user_code.watching import Access, watching
 from sweep.formats import as_csv_text, plural
 
 POINTS_SHOWN = 7
@@ -27,6 +31,36 @@ def lines(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
     corner = ", ".join(f"{value:.10g}" for value in aims.reference_point)
     value = f"{run['best_value']:.15g}, the hypervolume from ({corner})"
     return {"value": value, "front": "\n".join([head, *table])}
+
+
+def refuse_inputs(path: Path, problem: BaseProblem, given: Iterable[object]) -> None:
+    """Raise an InputError if the file is one that the problem, or a given name, stands for."""
+    if not path.exists():
+        return
+    names = [str(Path(str(each)).expanduser()) for each in given if each]
+    names += [name.rpartition(":")[0] for name in names if ".py:" in name]
+    inputs = {file for name in names for file in data_files.matching(name)}
+    for code in problem.own_code:
+        home = code.source.workspace.home if code.source else Path()
+        inputs |= code.identity.files | data_files.named(code.identity.texts, {Path.cwd(), home})
+        inputs |= {
+            file for name in problem.depends_on for file in data_files.matching(str(home / name))
+        }
+    if any(file.exists() and file.samefile(path) for file in inputs):
+        raise InputError(f"--front: {path} is an input of this run; name another file")
+
+
+@contextmanager
+def noting_reads(path: Path | None) -> Iterator[set[str]]:
+    """Collect the files that users' code reads, if the front would replace a file."""
+    names: set[str] = set()
+
+    def note(access: Access) -> None:
+        if access.kind in ("read", "update"):
+            names.add(access.name)
+
+    with watching(note) if path and path.exists() else nullcontext():
+        yield names
 
 
 def write_csv(path: Path, problem: BaseProblem, run: dict[str, Any]) -> None:

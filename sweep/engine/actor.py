@@ -49,6 +49,7 @@ def actor_class() -> type:
                 self.worker: Worker | ChildWorker
                 if shipment:
                     self.worker = ChildWorker(pickle.loads(options), shipment)
+                    self.worker.launch()
                 else:
                     self.worker = Worker(pickle.loads(options))
             return {
@@ -60,9 +61,9 @@ def actor_class() -> type:
         def execute(self, message: bytes) -> object:
             import pickle
 
-            number, cells, supplies, copies = pickle.loads(message)
+            number, cells, supplies, copies, watch = pickle.loads(message)
             self.worker.supply({key: pickle.loads(data) for key, data in supplies.items()})
-            return self.worker.execute(number, cells, copies)
+            return self.worker.execute(number, cells, copies, watch)
 
         def so_far(self, batch_number: int) -> object:
             return self.worker.so_far(batch_number)

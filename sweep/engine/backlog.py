@@ -3,10 +3,11 @@
 import math
 import secrets
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sweep.engine.folder_watch import Watch
 from sweep.plan.settings import Cell
 
 MAX_BATCH_RUNS = 5000
@@ -38,6 +39,7 @@ class Batch:
     """How often this very run, sent alone, has ended its process."""
     number: int = 0
     """Of its first run. The others follow on, and no two runs that are sent out share one."""
+    watch: Watch | None = None
 
     @property
     def size(self) -> int:
@@ -69,9 +71,9 @@ def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
 
 
 class Backlog:
-    def __init__(self, cores: Mapping[str, int] | None = None) -> None:
-        """`cores` are those that a run of each label reserves."""
-        self.runs, self._cores = 0, cores or {}
+    def __init__(self, kind_of: Callable[[Cell], object] = lambda _: None) -> None:
+        """Only cells of one kind share a batch."""
+        self.runs, self._kind_of = 0, kind_of
         self._serves_a_search = False
         self._urgent: deque[Request] = deque()
         self._other: deque[Request] = deque()
@@ -116,7 +118,7 @@ class Backlog:
             cost = self._seconds_per_run.get((cell.setting.label, cell.problem), aim)
             fair = max(share - runs, int((SHORTEST_BATCH_SECONDS - seconds) / cost))
             room = min(int((aim - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
-            if cells and (room <= 0 or cell.point or self._differ_in_cores(cell, cells[0])):
+            if cells and (room <= 0 or cell.point or self._differ(cell, cells[0])):
                 break
             count = min(max(room, 1), len(cell.seeds))
             cells += _take_runs(request.waiting, count)
@@ -125,8 +127,8 @@ class Backlog:
             queue.popleft()
         return Batch(request, cells)
 
-    def _differ_in_cores(self, *cells: Cell) -> bool:
-        return len({self._cores.get(cell.setting.label, 1) for cell in cells}) > 1
+    def _differ(self, one: Cell, other: Cell) -> bool:
+        return self._kind_of(one) != self._kind_of(other)
 
     def settle(self, batch: Batch, finished: int, seconds_per_run: Sequence[float]) -> None:
         """Learn from a batch's timings, and take back the runs that it did not reach."""

@@ -1,11 +1,10 @@
-"""A worker in a process of its own, where users' code has the main thread and a private folder."""
+"""A worker in a process of its own, where users' code has the main thread."""
 
 import logging
 import os
 import pickle
 import queue
 import sys
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,11 +14,14 @@ from pathlib import Path
 import cloudpickle
 
 from problems.errors import InputError
-from sweep.engine.shipping import Shipment
+from sweep.engine.folder_watch import Watch
+from sweep.engine.shipping import Shipment, UnsendableError
 from sweep.engine.worker import Reply, Supplies, Worker, WorkerOptions
+from sweep.errors import SweepError
 from sweep.plan.settings import Cell
+from sweep.processes.disk import reporting_a_full_disk
 from sweep.processes.keeper import Keeper
-from sweep.processes.working_folder import WorkingFolder
+from sweep.processes.keeper_script import remove_copies
 
 _REQUESTS, _QUESTIONS = 3, 4
 # Our packages come first for the import alone, or a user's sweep.py would hide them.
@@ -36,15 +38,13 @@ class ChildWorker:
         self._options, self._shipment, self._is_quiet = options, shipment, is_quiet
         self._keeper, self._supplies, self._sent = Keeper(), list[bytes](), 0
         self._channels: list[Connection] = []
-        self._asking = threading.Lock()
+        self._asking, self._has_code = threading.Lock(), False
 
     def supply(self, supplies: Supplies) -> None:
         self._supplies += [cloudpickle.dumps(supplies)] if supplies else []
 
-    def start(self) -> None:
-        """Start the process, if there is none, and return when it begins to load the user's
-        code.
-        """
+    def launch(self) -> None:
+        """Start the process, if there is none. It imports our packages, and waits."""
         if self._channels:
             return
         ours, theirs = zip(Pipe(), Pipe(), strict=True)
@@ -54,29 +54,35 @@ class ChildWorker:
             self._keeper.start(command, [*files, *(end.fileno() for end in theirs)], Path("/"))
         for end in theirs:
             end.close()
-        self._channels, self._sent = list(ours), 0
-        root = tempfile.mkdtemp(dir=self._keeper.folder)
-        with suppress(OSError, EOFError):  # `execute` will find that it has ended
-            ours[0].send((sys.path, root, self._options, self._shipment))
-            ours[0].recv()
+        self._channels, self._sent, self._has_code = list(ours), 0, False
+
+    def start(self) -> None:
+        """Send the user's code to the process, and return when that begins to load it."""
+        self.launch()
+        if not self._has_code:
+            self._has_code, requests = True, self._channels[0]
+            with suppress(OSError, EOFError):  # `execute` will find that it has ended
+                requests.send((sys.path, self._keeper.folder, self._options, self._shipment))
+                requests.recv()
 
     def execute(
         self,
         batch_number: int,
         cells: Sequence[Cell],
         copies: Mapping[str, bytes] | None = None,
+        watch: Watch | None = None,
         seconds: float | None = None,
     ) -> Reply | None:
         """Return the batch's reply, or None if the process ends or takes over `seconds`."""
         self.start()
         requests, answer = self._channels[0], None
         with suppress(OSError, EOFError):
-            requests.send((batch_number, cells, self._supplies[self._sent :], copies))
+            requests.send((batch_number, cells, self._supplies[self._sent :], copies, watch))
             self._sent = len(self._supplies)
             answer = requests.recv() if requests.poll(seconds) else None
         if not isinstance(answer, Reply):
             self._end()
-        if isinstance(answer, InputError):
+        if isinstance(answer, Exception):
             raise answer
         return answer
 
@@ -92,6 +98,8 @@ class ChildWorker:
 
     def close(self) -> None:
         self._end()
+        with suppress(OSError):
+            remove_copies(str(self._keeper.folder))
         self._keeper.close()
 
     def _end(self) -> None:
@@ -126,23 +134,36 @@ def serve() -> None:
     for channel in (_REQUESTS, _QUESTIONS):
         os.set_inheritable(channel, False)
     requests, warnings = Connection(_REQUESTS), _Warnings()
-    sys.path[:], root, options, shipment = requests.recv()
+    sys.path[:], temporary, options, shipment = requests.recv()
     requests.send("started")
-    worker = Worker(options, folder := WorkingFolder(Path(root)))
+    worker = Worker(options, temporary)
     threading.Thread(target=_answer, args=(worker, warnings), daemon=True).start()
     try:
-        unpacked: Shipment = pickle.loads(shipment)
-        worker.supply(unpacked.open(folder))
-    except InputError as error:
+        with reporting_a_full_disk():
+            unpacked: Shipment = pickle.loads(shipment)
+            worker.supply(unpacked.open(worker.site))
+    except Exception as error:
         requests.recv()
-        requests.send(error)
+        requests.send(_as_failure_to_load(error))
     while True:
-        number, cells, supplies, copies = requests.recv()
+        number, cells, supplies, copies, watch = requests.recv()
         for data in supplies:
             worker.supply(pickle.loads(data))
-        reply = worker.execute(number, cells, copies)
+        try:
+            reply = worker.execute(number, cells, copies, watch)
+        except SweepError as error:
+            reply = Reply(b"", error=str(error))
         sys.stdout.flush()
         requests.send(warnings.added_to(reply))
+
+
+def _as_failure_to_load(error: Exception) -> Exception:
+    if isinstance(error, InputError | SweepError):
+        return error
+    return UnsendableError(
+        f"a worker could not load the code ({type(error).__name__}: {error}); "
+        "name it as file.py:name, or run inline"
+    )
 
 
 def _answer(worker: Worker, warnings: _Warnings) -> None:

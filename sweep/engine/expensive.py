@@ -65,9 +65,12 @@ class ExpensiveRuns:
         runs = [(request, cell, seed) for cell in own for seed in cell.seeds.tolist()]
         self._waiting.extend(runs)
 
-    @property
-    def can_begin(self) -> bool:
-        return bool(self._waiting) and len(self._left) < MOST_AT_ONCE
+    def can_begin(self, workers: int) -> bool:
+        """Return whether a run waits, and may begin. Each of users' algorithms takes a process."""
+        if not self._waiting:
+            return False
+        is_users = self._plan.targets[self._waiting[0][1].setting.label].own_code
+        return len(self._left) < (max(1, workers) if is_users else MOST_AT_ONCE)
 
     @property
     def left(self) -> int:
@@ -140,6 +143,8 @@ class ExpensiveRuns:
                 return next(steps) if found is None else steps.send(found)
         except StopIteration as end:
             return end.value
+        except RunError:
+            raise
         except (Exception, SystemExit) as error:
             raise RunError(users_traceback(error)) from None
 

@@ -1,30 +1,26 @@
 """Tells a run's inputs from its scratch files, and notices when an input changes."""
 
-import logging
 import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from stat import S_ISREG
 
 from problems.user_code import data_files
 from problems.user_code.watching import Access, watching
 from sweep.boundary import Key
 from sweep.processes.site import Site
-from sweep.processes.working_folder import WorkingFolder
 from sweep.store.inputs import Input
 
 # Linux stamps files by a clock that lags the exact one by some milliseconds.
 _FILE_CLOCK = 5 if sys.platform == "linux" else time.CLOCK_REALTIME
 Signature = tuple[int, int, int] | None
-log = logging.getLogger(__name__)
 
 
 class InputWatch:
-    def __init__(self, folder: WorkingFolder | None, site: Site) -> None:
-        self._folder, self._public = folder, site.public
+    def __init__(self, site: Site) -> None:
+        self._public = site.public
         self.found: list[Input] = []
         """What the driver has not been told yet."""
         self.self_seeding: set[str] = set()
@@ -33,7 +29,6 @@ class InputWatch:
         self._outputs: set[tuple[Key, str]] = set()
         self._digests: dict[tuple[str, Signature], str] = {}
         self._generators: dict[Key, tuple[int, set[str]]] = {}
-        self._has_warned = False
 
     @contextmanager
     def run(self, problem: Key, label: Key, seed: int, known: set[str]) -> Iterator[None]:
@@ -42,15 +37,12 @@ class InputWatch:
         first_seen: dict[tuple[Key, str], Signature] = {}
         kinds: dict[tuple[Key, str], set[str]] = {}
         generators: set[str] = set()
-        programs: set[str] = set()
 
         def note(access: Access) -> None:
             key = problem if access.by_problem else label, access.name
-            if access.kind in ("generator", "start"):
-                (programs if access.kind == "start" else generators).add(access.name)
+            if access.kind == "generator":
+                generators.add(access.name)
             elif access.name not in known:
-                if access.kind in ("write", "update") and self._is_private(access.name):
-                    self._own(access.name)
                 if key not in kinds:
                     first_seen[key] = _signature(access.name)
                 kinds.setdefault(key, set()).add(access.kind)
@@ -61,8 +53,6 @@ class InputWatch:
         finally:
             for key, before in first_seen.items():
                 self._judge(key, kinds[key], before, started)
-                if kinds[key] == {"write"} and not programs:
-                    self._warn_of_loss(key[1])
             last_seed, last = self._generators.get(label, (seed, generators))
             if seed != last_seed and generators & last:
                 self.self_seeding.add(label[1])
@@ -83,6 +73,8 @@ class InputWatch:
     ) -> None:
         """Note a file or a variable as an input, unless the run itself made or changed it."""
         (owner, name), after = key, _signature(key[1])
+        if (public := self._public(name)) is None:
+            return
         is_known = key in self._inputs
         if key in self._outputs or (is_known and self._inputs[key] == after):
             return
@@ -91,27 +83,12 @@ class InputWatch:
             if after:  # a name that is used once is not worth remembering
                 self._outputs.add(key)
             if after and (is_known or kinds != {"write"}):
-                self.found.append(Input(owner, self._public(name), None))
+                self.found.append(Input(owner, public, None))
             return
         if (name, after) not in self._digests:
             self._digests[name, after] = data_files.digest(name) if after else data_files.ABSENT
         self._inputs[key] = after
-        self.found.append(Input(owner, self._public(name), self._digests[name, after]))
-
-    def _is_private(self, name: str) -> bool:
-        return self._public(name) != name
-
-    def _own(self, name: str) -> None:
-        if self._folder and Path(name).parent.is_dir():
-            self._folder.own_file(Path(name))
-
-    def _warn_of_loss(self, name: str) -> None:
-        if not self._has_warned and self._is_private(name) and _signature(name):
-            self._has_warned = True
-            log.warning(
-                "runs write files that nothing reads into their workers' own folders, which are "
-                "removed afterwards; to keep such a file, give it an absolute path"
-            )
+        self.found.append(Input(owner, public, self._digests[name, after]))
 
 
 def _signature(name: str) -> Signature:

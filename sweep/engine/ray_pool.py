@@ -23,8 +23,10 @@ from sweep.engine.backlog import Backlog, Batch
 from sweep.engine.cores import usable_cores
 from sweep.engine.pool import Loss
 from sweep.engine.shipping import Shipment
+from sweep.engine.turns import Turns
 from sweep.engine.worker import Reply, Supplies, WorkerOptions
 from sweep.errors import SweepError
+from sweep.processes.disk import full_disk, is_disk_full
 from sweep.processes.site import copies_of
 from sweep.version import fingerprint
 
@@ -61,7 +63,9 @@ class RayPool:
         inputs: set[str],
         most: int | None,
         is_local: bool,
+        turns: Turns,
     ) -> None:
+        self._turns = turns
         self._options, self._most, self._is_local = options, most or math.inf, is_local
         own = {key: value for key, value in supplies.items() if value.own_code}
         self._shipment = ray.put(
@@ -72,7 +76,7 @@ class RayPool:
         self._pickled = cache(lambda key: ray.cloudpickle.dumps(self._unsent[key]))
         self._cores = {k[1]: v.cores for k, v in supplies.items() if isinstance(v, Target)}
         self._held: Batch | None = None
-        """It waits for enough idle actors on one node."""
+        """It waits for its turn, or for enough idle actors on one node."""
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
         self._actors: set[_Actor] = set()
@@ -92,12 +96,14 @@ class RayPool:
             self._ask_long_batches_for_warnings()
         while self._idle and (self._held or backlog.runs):
             batch = self._held or backlog.take(min(len(self._actors), 2 * self.size))
-            team = self._team(self._cores[batch.cells[0].setting.label])
+            cores = self._cores[batch.cells[0].setting.label]
+            team = self._team(cores) if self._turns.may_start(batch) else []
             self._held = None if team else batch
             if not team:
                 break
             actor, *actor.helpers = team
             actor.batch = batch
+            self._turns.start(batch)
             self._send(actor, batch, {})
 
     def _team(self, cores: int) -> list[_Actor]:
@@ -125,7 +131,7 @@ class RayPool:
         }
         actor.supplied |= needed
         actor.sent_at = actor.asked_at = time.monotonic()
-        message = pickle.dumps((batch.number, batch.cells, supplies, copies))
+        message = pickle.dumps((batch.number, batch.cells, supplies, copies, batch.watch))
         self._watch(actor, actor.handle.execute.remote(message))
 
     def wait(self) -> None:
@@ -168,8 +174,10 @@ class RayPool:
         self._idle += actor.helpers
         actor.helpers = []
         if isinstance(error, ray.exceptions.RayTaskError):
-            if isinstance(error.cause, InputError):
-                raise InputError(str(error.cause))
+            if isinstance(error.cause, InputError | SweepError):
+                raise type(error.cause)(str(error.cause))
+            if is_disk_full(error.cause):
+                raise full_disk("a worker's temporary folder")
             raise SweepError(f"a worker could not load or store a batch: {error.cause!r}")
         if error:
             loss = self._bury(actor, error)
@@ -245,7 +253,8 @@ class RayPool:
         busy = self.size - len(self._idle)
         waiting_runs = backlog.runs + bool(self._held)
         useful = min(self._most, busy + waiting_runs * max(self._cores.values()))
-        useful = min(self._most, cores) if self._held else useful  # a team may form on any node
+        if self._held and self._turns.may_start(self._held):  # a team may form on any node
+            useful = min(self._most, cores)
         is_timed = backlog.seconds < math.inf and not self._is_local
         worthwhile = backlog.seconds / WORK_PER_CORE_SECONDS if is_timed else 0
         wanted = max(cores, 1, int(min(worthwhile, 2 * cores + FIRST_REQUEST)))

@@ -3,13 +3,15 @@
 import logging
 import os
 import secrets
+import shutil
 import site
 import socket
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -17,17 +19,27 @@ from urllib.parse import urlsplit
 
 from problems import patching
 from problems.errors import InputError
+from sweep.engine import ray_internals
 from sweep.engine.cores import usable_cores
 from sweep.errors import SweepError
+from sweep.processes.disk import check_temporary_disk
 
-# Ray's sockets lie 68 bytes below it, and a socket's path holds 103 on macOS.
-LONGEST_TMPDIR = 35
+# Ray's sockets lie 82 bytes below it, and a socket's path holds 103 on macOS.
+LONGEST_TMPDIR = 21
+START_ATTEMPTS = 3
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Under `uv run`, Ray would upload the working folder and restart its workers through uv.
 _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Nobody reads a private Ray's metrics or task events, and they take time from the runs.
 _LEAN = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
+# On a busy machine, a process that is slow to start or to answer is not dead.
+_PATIENT = {
+    "RAY_agent_register_timeout_ms": "600000",
+    "RAY_worker_register_timeout_seconds": "600",
+    "RAY_health_check_timeout_ms": "120000",
+}
+log = logging.getLogger(__name__)
 
 
 class _Shared:
@@ -48,20 +60,19 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
     """
     with patching.environment(_ALWAYS):
         import ray
-        from ray._private import ray_constants
 
     with _shared.lock:
         is_callers = ray.is_initialized() and not _shared.users
         if not is_callers and not _shared.users:
             with ExitStack() as stack:
-                stack.callback(ray.shutdown)
                 _shared.is_local = address in (None, "local")
                 if _shared.is_local:
-                    stack.enter_context(
-                        patching.attribute(ray_constants, "ENABLE_RAY_CLUSTER", False)
-                    )
-                    _in_a_lasting_thread(partial(_start_local, workers or usable_cores()))
+                    folder = stack.enter_context(_temporary_folder())
+                    stack.callback(ray.shutdown)
+                    stack.enter_context(ray_internals.loopback_only())
+                    _in_a_lasting_thread(partial(_start_local, workers or usable_cores(), folder))
                 else:
+                    stack.callback(ray.shutdown)
                     _join(str(address))
                 _shared.ending = stack.pop_all()
         _shared.users += not is_callers
@@ -71,7 +82,24 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
         with _shared.lock:
             _shared.users -= not is_callers
             if not is_callers and not _shared.users:
-                _shared.ending.close()
+                _shared.ending.__exit__(*sys.exc_info())
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[str]:
+    """Yield a folder for a local Ray's sockets and logs. It is kept only if the sweep fails."""
+    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    parent = parent if len(os.fsencode(parent)) <= LONGEST_TMPDIR else "/tmp"
+    Path(parent).mkdir(parents=True, exist_ok=True)
+    folder, has_failed = tempfile.mkdtemp(prefix="faga-", dir=parent), False
+    try:
+        yield folder
+    except SweepError:
+        has_failed = True
+        raise
+    finally:
+        if not has_failed or not any(Path(folder).iterdir()):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _in_a_lasting_thread(start: Callable[[], None]) -> None:
@@ -85,24 +113,35 @@ def _in_a_lasting_thread(start: Callable[[], None]) -> None:
         _shared.starter.submit(start).result()
 
 
-def _start_local(cores: int) -> None:
+def _start_local(cores: int, folder: str) -> None:
     import ray
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
-    if len(os.fsencode(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir())) > LONGEST_TMPDIR:
-        private["RAY_TMPDIR"] = "/tmp"
-    with patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | private):
-        try:
-            ray.init(
-                address="local",
-                num_cpus=cores,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=200_000_000 + 50_000_000 * cores,
-                **_QUIET,
-            )
-        except Exception as error:
-            raise SweepError(f"Ray did not start (--inline needs no Ray): {error}") from None
+    private["RAY_TMPDIR"] = folder
+    for attempt in range(1, START_ATTEMPTS + 1):
+        with (
+            patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),
+            ray_internals.without_waiting_for_agents() if attempt > 1 else nullcontext(),
+        ):
+            try:
+                ray.init(
+                    address="local",
+                    num_cpus=cores,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=200_000_000 + 50_000_000 * cores,
+                    **_QUIET,
+                )
+                return
+            except Exception as error:
+                ray.shutdown()
+                check_temporary_disk(folder)
+                if attempt == START_ATTEMPTS:
+                    raise SweepError(
+                        f"Ray did not start (--inline needs no Ray). Its logs are in {folder}: "
+                        f"{error}"
+                    ) from None
+        log.warning("Ray did not start, as can happen on a busy machine; trying again")
 
 
 @cache
@@ -114,7 +153,9 @@ def _private_home() -> tempfile.TemporaryDirectory[str]:
     home = tempfile.TemporaryDirectory(prefix="faga-sweep-")
     (Path(home.name) / "ray_bootstrap_config.yaml").write_text("{}")
     token = secrets.token_hex(32).encode()
-    with suppress(OSError):  # Ray reads its token once per process, so keep to the user's own
+    with suppress(
+        OSError, RuntimeError
+    ):  # Ray reads its token once per process, so keep to the user's own
         token = (Path.home() / ".ray" / "auth_token").read_bytes()
     (Path(home.name) / ".ray").mkdir(mode=0o700)
     (file := Path(home.name) / ".ray" / "auth_token").touch(mode=0o600)

@@ -13,7 +13,9 @@ from sweep.engine.expensive import ExpensiveRuns
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
+from sweep.engine.turns import Turns
 from sweep.engine.worker import Reply, WorkerOptions
+from sweep.errors import SweepError
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
 from sweep.store.schema import EVALUATION_SCHEMA, EVALUATIONS
@@ -30,9 +32,11 @@ class Scheduler:
         store: Store,
         on_rows: Callable[[str, pa.Table], None],
         on_tick: Callable[[int], None],
+        is_parallel: bool,
     ) -> None:
         self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
-        self._backlog = Backlog({label: target.cores for label, target in plan.targets.items()})
+        self._turns = Turns(plan, is_parallel)
+        self._backlog = Backlog(self._turns.kind_of)
         self._saver, self._plain_schema = Saver(store.save, store.save_inputs), store.plain_schema
         self.self_seeding: set[str] = set()
         """The labels whose runs made generators of their own, or seeded the global ones."""
@@ -68,14 +72,15 @@ class Scheduler:
                     self._saver.save_now()
                     for batch, reply in pool.salvage():
                         with suppress(InputError):  # its runs read a file that has changed
-                            self._keep(batch.request, self._rows_of(batch, reply))
+                            if self._turns.end(batch, reply.changed):
+                                self._keep(batch.request, self._rows_of(batch, reply))
                     self._saver.save_now()
 
     def _open(
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        options = WorkerOptions.of(plan, self._plain_schema)
+        options = WorkerOptions.of(plan, self._plain_schema, self._store.folder)
         if inline:
             return InlinePool(options, plan.owners)
         try:
@@ -84,7 +89,8 @@ class Scheduler:
             raise KeyboardInterrupt from None
         from sweep.engine.ray_pool import RayPool
 
-        return RayPool(options, plan.owners, self._store.inputs.all_names(), workers, is_local)
+        inputs = self._store.inputs.all_names()
+        return RayPool(options, plan.owners, inputs, workers, is_local, self._turns)
 
     def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
         with interrupts.held():
@@ -107,7 +113,13 @@ class Scheduler:
         self._resume_jobs()
 
     def _receive(self, batch: Batch, answer: Reply | Loss) -> None:
+        if not self._turns.end(batch, answer.changed if isinstance(answer, Reply) else None):
+            self._backlog.settle(batch, 0, ())
+            return
         if isinstance(answer, Reply):
+            if answer.error:
+                self._keep(batch.request, self._rows_of(batch, answer))
+                raise SweepError(answer.error)
             table = self._rows_of(batch, answer)
             self._backlog.settle(batch, len(table), answer.seconds_per_run)
             self._saver.note_work(answer.seconds)
@@ -128,6 +140,7 @@ class Scheduler:
 
     def _rows_of(self, batch: Batch, reply: Reply) -> pa.Table:
         self._store.inputs.note(reply.inputs)
+        self._store.note_left_on_nodes(reply.left_on_node)
         self.self_seeding.update(reply.self_seeding)
         if batch.request.dataset == EVALUATIONS:
             return rows.unpack(reply.rows, EVALUATION_SCHEMA)
@@ -145,7 +158,8 @@ class Scheduler:
 
     def _resume_jobs(self) -> None:
         """Resume those that are ready. Begin expensive runs while a worker could do with more."""
-        while self._ready or (self.expensive.can_begin and self._backlog.runs <= self._pool_size):
+        size = self._pool_size
+        while self._ready or (self.expensive.can_begin(size) and self._backlog.runs <= size):
             for asked in (job := self._ready.pop(0) if self._ready else self.expensive.begin()):
                 self.expensive.take_from(
                     request := asked.request if isinstance(asked, Ahead) else asked

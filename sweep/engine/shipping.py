@@ -12,9 +12,9 @@ import pickle
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, lru_cache, update_wrapper
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cloudpickle import cloudpickle
 
@@ -25,14 +25,14 @@ from problems.user_code.loading import Finder, Source, UserCode
 from problems.user_code.ownership import own_modules
 from problems.user_code.workspace import sharing, workspace_at
 from sweep.engine.worker import Supplies
-from sweep.processes.working_folder import WorkingFolder
+from sweep.processes.site import Site
 
 MAX_FILE_BYTES = 200_000_000
 _SET_BY_THE_DRIVER = ("name", "shares_stream")
 
 
 class UnsendableError(InputError):
-    """The code has no file, and cannot be pickled."""
+    """A worker can neither load the code from a file, nor be sent it as a pickle."""
 
 
 class _Piece(NamedTuple):
@@ -45,21 +45,51 @@ class _Piece(NamedTuple):
     """Or why it cannot be."""
 
 
+class _Pickler(cloudpickle.Pickler):
+    """Also sends a function under `functools.lru_cache`, which pickle would only name."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type(cache(len))) and _travels_whole(value.__wrapped__):
+            # It is made empty and filled later, since the function may refer to its own wrapper.
+            options = value.cache_parameters()
+            return _empty_cache, (options,), value.__wrapped__, None, None, _fill_cache
+        return super().reducer_override(value)
+
+
+def _travels_whole(function: object) -> bool:
+    module = getattr(function, "__module__", None)
+    is_local = "<locals>" in getattr(function, "__qualname__", "")
+    return is_local or module in ("__main__", *cloudpickle.list_registry_pickle_by_value())
+
+
+def _empty_cache(options: dict[str, Any]) -> Callable[..., object]:
+    @lru_cache(**options)
+    def cached(*arguments: object, **keywords: object) -> object:
+        return cached.__wrapped__(*arguments, **keywords)
+
+    return cached
+
+
+def _fill_cache(cached: Callable[..., object], function: Callable[..., object]) -> None:
+    update_wrapper(cached, function)
+
+
 class Shipment:
     def __init__(self, supplies: Supplies, inputs: Iterable[str] | None = None) -> None:
         """`inputs` are files and `$VARIABLES` that runs read. With None, workers see ours."""
         own = {id(code): code for each in supplies.values() for code in each.own_code}
         workspaces = {code.source.workspace for code in own.values() if code.source}
-        self._folder, self._homes = Path.cwd(), {workspace.home for workspace in workspaces}
+        self._folder, homes = Path.cwd(), {workspace.home for workspace in workspaces}
         paths = {path for code in own.values() for path in code.identity.files}
         modules = (module for workspace in workspaces for module in workspace.modules.values())
         paths |= {Path(file) for module in modules if (file := vars(module).get("__file__"))}
         self._variables: dict[str, str] = {}
+        self._inode, self._may_be_far = self._folder.stat().st_ino, inputs is not None
         if inputs is not None:
             texts = {text for code in own.values() for text in code.identity.texts}
             names = texts | {name[1:] for name in inputs if name.startswith("$")}
             self._variables = {name: os.environ[name] for name in names & os.environ.keys()}
-            paths |= data_files.named(texts, {self._folder, *self._homes})
+            paths |= data_files.named(texts, {self._folder, *homes})
             paths |= {path for workspace in workspaces for path in workspace.reads}
             paths |= {path for name in inputs for path in data_files.matching(name)}
         small = (p for p in paths if p.is_file() and p.stat().st_size <= MAX_FILE_BYTES)
@@ -69,35 +99,43 @@ class Shipment:
         self._search_path = [place for place in places if place in folders]
         self._pieces = {key: _piece(code) for key, code in own.items()}
 
-        class Pickler(cloudpickle.Pickler):
+        class Pickler(_Pickler):
             def persistent_id(self, value: object) -> int | None:
                 return id(value) if id(value) in own else None
 
         Pickler(buffer := io.BytesIO()).dump(dict(supplies))
         self._supplies = buffer.getvalue()
 
-    def open(self, folder: WorkingFolder) -> Supplies:
+    def open(self, site: Site) -> Supplies:
         """Load the code on a worker, from copies if that cannot see the files as they were."""
-        os.chdir(folder.mirror(self._folder))
         for name, value in self._variables.items():
             os.environ.setdefault(name, value)
-        missing = [path for path, data in self._files.items() if not _holds(path, data)]
-        place: Callable[[Path | str], Path] = folder.private if missing else Path
-        for path in self._files if missing else ():
-            folder.put(path, self._files[path])
+        differing = [path for path, data in self._files.items() if not _holds(path, data)]
+        has_folder = self._folder.is_dir() and (not differing or self._is_the_drivers(differing))
+        place: Callable[[Path | str], Path] = Path
+        if not has_folder:
+            site.receive({str(path): data for path, data in self._files.items()})
+        elif is_edited := any(path.suffix == ".py" for path in differing):
+            for path, data in self._files.items():
+                site.copies.write(str(path), data)
+        if not has_folder or is_edited:  # runs keep to the code that was planned
+            place = site.copies.place_of
+        os.chdir(self._folder if has_folder else site.copies.make_folder(self._folder))
         sys.path += [str(place(entry)) for entry in self._search_path]
         with sharing():
             find = cache(_find)
             opened = {key: _opened(piece, place, find) for key, piece in self._pieces.items()}
-            for workspace in map(workspace_at, map(place, self._homes)):
-                if "folder" in workspace.settings:  # it changed its working folder as it loaded
-                    workspace.settings["folder"] = folder.mirror(Path(workspace.settings["folder"]))
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, key: int) -> UserCode:
                 return opened[key]
 
         return Unpickler(io.BytesIO(self._supplies)).load()
+
+    def _is_the_drivers(self, differing: list[Path]) -> bool:
+        """Return whether this node's working folder is the driver's, and not just its namesake."""
+        is_whole = not self._may_be_far or all(map(Path.exists, differing))
+        return is_whole and self._folder.stat().st_ino == self._inode
 
 
 def _holds(path: Path, data: bytes) -> bool:
@@ -133,7 +171,7 @@ def _opened(
         except InputError as error:
             trouble = str(error)
     if isinstance(piece.pickled, str):
-        raise InputError(
+        raise UnsendableError(
             f"{name!r} can be neither loaded on a worker ({trouble}) nor sent there "
             f"({piece.pickled}); --inline needs neither"
         )
@@ -165,6 +203,7 @@ def _pickled(code: UserCode) -> bytes | str:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return bytes(cloudpickle.dumps(code))
+            _Pickler(buffer := io.BytesIO()).dump(code)
+            return buffer.getvalue()
         except Exception as error:
             return str(error)

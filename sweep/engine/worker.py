@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ import pyarrow as pa
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Failure, Instance, Key, Observation, RunError, Target
+from sweep.engine.folder_watch import FolderWatch, Watch
 from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import (
     CellFacts,
@@ -25,11 +27,15 @@ from sweep.engine.rows import (
     pack,
 )
 from sweep.engine.threads import threads
+from sweep.errors import SweepError
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
-from sweep.processes.site import Files, Limits, Site, copies_of
-from sweep.processes.working_folder import WorkingFolder
+from sweep.plan.workdirs import PlannedWorkdir, joined
+from sweep.processes.disk import is_disk_full, reporting_a_full_disk
+from sweep.processes.site import CopyList, Files, Limits, Site, copies_of
+from sweep.store.folder import Folder
 from sweep.store.inputs import Input
+from sweep.store.layout import WORKDIRS
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
@@ -49,11 +55,17 @@ class WorkerOptions(NamedTuple):
     arithmetic: process_state.State
     """As the caller had set it."""
     declared_files: Mapping[Key, Sequence[str]]
+    workdirs: Mapping[Key, PlannedWorkdir]
+    place_of_workdirs: Path | None
+    """With None, they go into the temporary folder."""
 
     @classmethod
-    def of(cls, plan: Plan, schema: pa.Schema) -> "WorkerOptions":
-        retries, files = plan.config.failures.retries, plan.declared_files()
-        return cls(schema, plan.budgets, retries, plan.limits, plan.arithmetic, files)
+    def of(cls, plan: Plan, schema: pa.Schema, out: Folder | None = None) -> "WorkerOptions":
+        return cls(
+            *(schema, plan.budgets, plan.config.failures.retries, plan.limits, plan.arithmetic),
+            *(plan.declared_files(), plan.workdirs),
+            Path(out.path, WORKDIRS) if out and out.is_local else None,
+        )
 
 
 class Reply(NamedTuple):
@@ -69,14 +81,22 @@ class Reply(NamedTuple):
     """By row. They are apart since the schema may not have their columns yet."""
     lacking: Files = {}
     """What the worker must be sent before it can do the first run."""
+    changed: Sequence[str] = ()
+    """The watched files that changed while the batch ran."""
+    left_on_node: Sequence[str] = ()
+    """Folders of the worker's own, outside the output, in which runs have left files."""
+    error: str = ""
+    """Why the sweep cannot go on. The rows before it are good."""
 
 
 class Worker:
     def __init__(
-        self, options: WorkerOptions, folder: WorkingFolder | None = None, is_inline: bool = False
+        self, options: WorkerOptions, temporary: Path | None = None, is_inline: bool = False
     ) -> None:
-        self._options, self._site = options, Site(options.limits, folder, is_shared=not is_inline)
-        self._watch, self._lacking = InputWatch(folder, self._site), dict[str, str]()
+        self._options = options
+        self.site = Site(options.limits, options.place_of_workdirs, temporary)
+        self._watch, self._lacking = InputWatch(self.site), dict[str, str]()
+        self._folders, self._copy_list = FolderWatch(), cache(self._find_copy_list)
         self._supplies: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
         self._prepared: set[tuple[str, str]] = set()
@@ -84,10 +104,10 @@ class Worker:
 
     def supply(self, supplies: Supplies) -> None:
         for key, each in supplies.items():
-            self._supplies[key] = each.at(self._site) if isinstance(each, Target) else each
+            self._supplies[key] = each.at(self.site) if isinstance(each, Target) else each
 
     def close(self) -> None:
-        self._site.close()
+        self.site.close()
 
     def execute_here(self, batch_number: int, cells: Sequence[Cell]) -> Reply:
         """Do what `execute` does, in the process that has the original files."""
@@ -96,40 +116,51 @@ class Worker:
         return reply
 
     def execute(
-        self, batch_number: int, cells: Sequence[Cell], copies: Mapping[str, bytes] | None = None
+        self,
+        batch_number: int,
+        cells: Sequence[Cell],
+        copies: Mapping[str, bytes] | None = None,
+        watch: Watch | None = None,
     ) -> Reply:
         """Do the batch's runs in order, until all are done or its slice of time is over."""
-        self._current, self._watch.found, self._lacking = (batch_number, []), [], {}
-        self._site.receive(copies or {})
-        began = time.monotonic()
-        with _PROCESS, threads(), process_state.confined(self._options.arithmetic):
-            try:
-                if cells[0].point:
-                    return self._evaluate(cells[0], began)
-                costs = self._execute(cells, began)
-            finally:
-                self._watchdog.cancel()
-        reply = self.so_far(batch_number)
-        lacking = {} if reply.rows else self._lacking
-        return reply._replace(
-            seconds=time.monotonic() - began, seconds_per_run=costs, lacking=lacking
-        )
+        with reporting_a_full_disk(), self._folders.during(watch):
+            self._current, self._watch.found, self._lacking = (batch_number, []), [], {}
+            self.site.receive(copies or {})
+            began = time.monotonic()
+            reply = self._attempt_batch(cells, began)
+            return reply._replace(
+                seconds=time.monotonic() - began,
+                lacking={} if reply.rows else self._lacking,
+                changed=self._folders.changes(),
+                left_on_node=self.site.newly_written(),
+            )
+
+    def _attempt_batch(self, cells: Sequence[Cell], began: float) -> Reply:
+        state = process_state.confined(self._options.arithmetic)
+        try:
+            with _PROCESS, threads(), state, reporting_a_full_disk():
+                return self._evaluate(cells[0]) if cells[0].point else self._execute(cells, began)
+        except SweepError as error:
+            return self._finished()._replace(error=str(error))
+        finally:
+            self._watchdog.cancel()
 
     def so_far(self, batch_number: int) -> Reply:
         """Return what this batch has finished so far. Safe to call from another thread."""
-        number, finished = self._current
-        if number != batch_number:
+        if self._current[0] != batch_number:
             return Reply(b"")
-        finished, watch = finished[:], self._watch
-        table, metrics = encoded(finished, self._options.schema)
+        return self._finished()._replace(changed=self._folders.changes())
+
+    def _finished(self) -> Reply:
+        table, metrics = encoded(self._current[1][:], self._options.schema)
         return Reply(
             pack(table),
-            inputs=watch.found[:],
-            self_seeding=[*watch.self_seeding],
+            inputs=self._watch.found[:],
+            self_seeding=[*self._watch.self_seeding],
             metrics=metrics,
         )
 
-    def _execute(self, cells: Sequence[Cell], began: float) -> list[float]:
+    def _execute(self, cells: Sequence[Cell], began: float) -> Reply:
         finished, values, costs = self._current[1], 0, []
         for cell in cells:
             target = cast(Target, self._supplies["label", cell.setting.label])
@@ -142,11 +173,11 @@ class Worker:
             started, count, is_over = time.monotonic(), 0, False
             with threads(target.cores) if target.cores > 1 else nullcontext():
                 for seed in cell.seeds.tolist():
-                    self._lacking = self._site.lacking(files) if files else {}
+                    self._lacking = self.site.lacking(files) if files else {}
                     if is_over := bool(self._lacking):
                         break
-                    self._site.run_number = self._current[0] + len(finished)
-                    with watched(seed):
+                    self.site.run_number = self._current[0] + len(finished)
+                    with self._workdir(cell), watched(seed):
                         outcome = attempt(seed)
                     finished.append(Finished(facts, seed, outcome))
                     count, values = count + 1, values + problem.size * _points_in(outcome)
@@ -155,9 +186,9 @@ class Worker:
             costs += [(time.monotonic() - started) / count] if count else []
             if is_over:
                 break
-        return costs
+        return self._finished()._replace(seconds_per_run=costs)
 
-    def _evaluate(self, cell: Cell, began: float) -> Reply:
+    def _evaluate(self, cell: Cell) -> Reply:
         """Do one evaluation of an expensive problem."""
         target = cast(Target, self._supplies["label", cell.setting.label])
         problem, point = (
@@ -165,14 +196,25 @@ class Worker:
             cast(Point, cell.point),
         )
         measure = partial(target.measure, problem, point.x, number=point.number)
-        with self._watching(cell, target, problem, {})(seed := int(cell.seeds[0])):
+        self._lacking = self.site.lacking(files := self._files(cell, target, problem))
+        if self._lacking:
+            return Reply(b"")
+        seed, began = int(cell.seeds[0]), time.monotonic()
+        with self._workdir(cell), self._watching(cell, target, problem, files)(seed):
             started, found = time.perf_counter(), self._attempt(target, measure, seed)
             row = evaluation_row(cell, found, time.perf_counter() - started)
-        seconds = time.monotonic() - began
-        return Reply(pack(row), seconds, [seconds], self._watch.found[:])
+        return Reply(pack(row), 0.0, [time.monotonic() - began], self._watch.found[:])
+
+    def _find_copy_list(self, label: str, problem: str) -> CopyList | None:
+        owners: list[Key] = [("label", label), ("problem", problem)]
+        return joined(filter(None, map(self._options.workdirs.get, owners))).copies
+
+    def _workdir(self, cell: Cell) -> AbstractContextManager[None]:
+        wanted = self._copy_list(cell.setting.label, cell.problem)
+        return self.site.working_in(wanted, cell.setting.label) if wanted else nullcontext()
 
     def _files(self, cell: Cell, target: Target, problem: Instance) -> Files:
-        if not target.is_outside:
+        if not (target.is_outside or self._copy_list(cell.setting.label, cell.problem)):
             return {}
         owners: list[Key] = [("problem", cell.problem), ("label", cell.setting.label)]
         declared = (path for key in owners for path in self._options.declared_files.get(key, ()))
@@ -184,7 +226,7 @@ class Worker:
         """Return what watches the cell's run for a seed. Only users' code needs that."""
         if not (own_code := [*problem.own_code, *target.own_code]):
             named = [
-                self._site.local(path)
+                self.site.local(path)
                 for path, digest in target.files(problem).items()
                 if not digest
             ]
@@ -194,7 +236,7 @@ class Worker:
                 else nullcontext
             )
         known = {str(path) for code in own_code for path in code.identity.files}
-        known |= {*files, *map(self._site.local, files), *self._site.written}
+        known |= {*files, *map(self.site.local, files), *self.site.written}
         instance: Key = ("problem", cell.problem)
         label: Key = ("label", cell.setting.label) if target.own_code else instance
         return partial(self._watch.run, instance, label, known=known)
@@ -209,6 +251,8 @@ class Worker:
         try:
             parameters = target.prepare(facts.instance, facts.parameters)
         except Exception as error:
+            if is_disk_full(error):
+                raise
             failure = Failure(users_traceback(error))
             return lambda _: failure
         is_capped = cap and cap < (budget.seconds or self._options.limits.seconds or math.inf)
@@ -226,7 +270,11 @@ class Worker:
                 failure = Failure(str(error), error.seconds)
                 if error.is_final:
                     break
+            except SweepError:
+                raise
             except (Exception, SystemExit) as error:
+                if is_disk_full(error):
+                    raise
                 failure = Failure(users_traceback(error))
         return failure
 

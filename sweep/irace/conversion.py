@@ -41,8 +41,12 @@ log = logging.getLogger(__name__)
 Config = dict[str, Any]
 
 
-def as_config(text: str, folder: Path) -> Config:
-    """Return the config of a scenario that lies in this folder. Its paths are absolute."""
+def as_config(text: str, folder: Path, is_parallel: bool = False) -> Config:
+    """Return the config of a scenario that lies in this folder. Its paths are absolute.
+
+    irace does one run at a time unless it is told otherwise, so a runner may use one file name.
+    `parallel` above 1, or `is_parallel`, vouches that it does not.
+    """
     options = read_options(text)
     if idle := [name for name in options if name in OF_ITS_METHOD]:
         log.warning("these steer irace's own method, and do not apply: %s", ", ".join(idle))
@@ -56,7 +60,10 @@ def as_config(text: str, folder: Path) -> Config:
         config["failures"]["time_limit"] = limit
     if bound := options.get("boundMax"):
         config["budget"] = {"seconds": bound}
-    return config | {"algorithms": [scenario.entry()]}
+    entry = scenario.entry()
+    if is_parallel or options.get("parallel", 0) > 1:
+        entry["program"]["in_place"] = True
+    return config | {"algorithms": [entry]}
 
 
 class _Scenario:
@@ -120,11 +127,14 @@ class _Scenario:
     def entry(self) -> Config:
         found = self._parameter_file()
         digits = int(found.digits or self._options.get("digits", DIGITS))
-        taken = {*ENTRY_KEYS, *OF_THE_RUN, *OF_THE_BUDGET} - {"iterations", "evaluations"}
+        taken = {*ENTRY_KEYS, *OF_THE_RUN, *OF_THE_BUDGET} - {
+            "iterations",
+            "evaluations",
+            "workdir",
+        }
         names = {name: name + "_" * (name.lower() in taken) for name in found.parameters}
         program: Config = {"command": self._command(), "value": OUTPUT, "stderr": True}
         program |= {"exit_codes": [0], "folder": str(self._path("execDir") or self._folder)}
-        program["in_place"] = True
         if self._caps() or self._options.get("maxTime"):
             program["clock"] = "value" if self._caps() else "time"
         program["switches"] = {names[k]: each.switch for k, each in found.parameters.items()}

@@ -18,6 +18,7 @@ MAPPED = {
         (
             *("maxExperiments", "minExperiments", "maxTime", "boundMax", "capping"),
             *("digits", "seed", "deterministic", "targetRunnerRetries", "targetRunnerTimeout"),
+            "parallel",
         ),
         float,
     ),
@@ -26,7 +27,7 @@ MAPPED = {
 OF_ITS_METHOD = (
     *("scenarioFile", "logFile", "recoveryFile", "sampleInstances", "testNbElites", "testType"),
     *("testIterationElites", "firstTest", "blockSize", "eachTest", "budgetEstimation", "mu"),
-    *("minMeasurableTime", "parallel", "loadBalancing", "mpi", "batchmode", "quiet", "debugLevel"),
+    *("minMeasurableTime", "loadBalancing", "mpi", "batchmode", "quiet", "debugLevel"),
     *("softRestart", "softRestartThreshold", "elitist", "elitistNewInstances", "elitistLimit"),
     *("cappingAfterFirstTest", "cappingType", "boundType", "boundDigits", "boundAsTimeout"),
     *("postselection", "nbIterations", "nbExperimentsPerIteration", "minNbSurvival"),

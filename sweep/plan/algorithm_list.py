@@ -1,16 +1,21 @@
 """A config's `[[algorithms]]`, read: what each runs, and which of its keys are parameters."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from problems.errors import InputError, located
+from problems.workdir import is_workdir, read_workdir
 from sweep.boundary import Budget, Instance, Key, Target
 from sweep.plan import dependencies
 from sweep.plan.config import Config
 from sweep.plan.entries import Entry, read_entry, with_rules
 from sweep.plan.rules import are_rules
+from sweep.plan.workdirs import PlannedWorkdir, planned
 from sweep.targets import ENTRY_KEYS, KINDS
 from sweep.targets.live import LiveObjects
+from sweep.targets.program import Program
 
 MOST_CORES = 4096
 Found = tuple[Target, dict[str, object]]
@@ -54,6 +59,7 @@ def read_entries(
                 names = dependencies.checked(own["depends_on"], folder)
                 depends_on.setdefault(("label", label), []).extend(names)
             entry = read_entry(table, keys, target, problems, config.search is not None)
+            entry = replace(entry, workdir=_workdir(own.get("workdir"), new, folder))
             for name, budget in budgets.items() if target.is_outside else ():
                 target.complete({*keys, *entry.per_problem.get(name, ())}, budget)
             entries.append(with_rules(entry, own.get("forbidden", []), own.get("initial", [])))
@@ -71,14 +77,35 @@ def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -
         key, value = written.lower(), live.restored(keys[written])
         is_plainly_ours = {
             "depends_on": written == key,
+            "workdir": is_workdir(value),
             "forbidden": are_rules(value, list(keys)),
             "initial": isinstance(value, list)
             and all(isinstance(each, dict) and each.keys() <= keys.keys() for each in value),
         }.get(key, False)
+        if key == "workdir" and not is_workdir(value) and _could_take(target, written, value):
+            continue
         if not target.declares(written) and (is_plainly_ours or not target.takes_any()):
             own[key] = value
             del keys[written]
     return own
+
+
+def _could_take(target: Target, key: str, value: object) -> bool:
+    """Return whether a program or a function would get this key as a parameter."""
+    with suppress(InputError):
+        for each in value if isinstance(value, list) else [value]:
+            if not isinstance(each, Mapping):
+                target.check(key, each)
+        return target.is_outside
+    return False
+
+
+def _workdir(written: object, target: Target, folder: Path) -> PlannedWorkdir | None:
+    """Return an entry's `workdir`. A program's `in_place` says the same as `"shared"`."""
+    program = target if isinstance(target, Program) else None
+    if written is not None:
+        return planned(read_workdir(written), program.folder if program else folder)
+    return PlannedWorkdir() if program and program.is_in_place else None
 
 
 def _cores(written: object) -> int:

@@ -27,6 +27,8 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
     for written in entries:
         if names := plan.depends_on.get(("label", str(written["label"]))):
             written["depends_on"] = _from(home, names)
+        if workdir := plan.workdirs.get(("label", str(written["label"]))):
+            written.setdefault("workdir", workdir.as_written(home))
     head = {
         "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),

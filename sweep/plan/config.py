@@ -184,7 +184,7 @@ class Config(Table):
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
 
 
-def read_config(path: Path) -> dict[str, object]:
+def read_config(path: Path, is_parallel: bool = False) -> dict[str, object]:
     """Return what a TOML file says, or an irace scenario."""
     text, table = read_text(path, limit=MAX_CONFIG_BYTES), {}
     may_be_iraces = path.suffix.lower() != ".toml" and is_scenario(text)
@@ -194,7 +194,7 @@ def read_config(path: Path) -> dict[str, object]:
         if not may_be_iraces:
             raise InputError(f"this is not valid TOML: {error}") from None
     if may_be_iraces and "algorithms" not in map(str.lower, table):
-        return as_config(text, path.parent)
+        return as_config(text, path.parent, is_parallel)
     return table
 
 

@@ -37,6 +37,10 @@ def checked(written: object, folder: Path) -> list[str]:
 
 def of_problem(problem: Instance, in_config: list[str], folder: Path) -> list[str]:
     """Return what the config lists, and what the problem lists, from its own file's folder."""
-    homes = [code.source.workspace.home for code in problem.own_code if code.source]
-    own = checked(list(problem.depends_on), homes[0] if homes else Path())
-    return own + checked(in_config, folder)
+    return checked(list(problem.depends_on), home_of(problem)) + checked(in_config, folder)
+
+
+def home_of(problem: Instance) -> Path:
+    """Return the folder of the problem's file, or else the working folder."""
+    homes = (code.source.workspace.home for code in problem.own_code if code.source)
+    return next(homes, Path())

@@ -15,6 +15,7 @@ from sweep.plan.config import AlgorithmTable
 from sweep.plan.ranges import Range, read_range
 from sweep.plan.settings import Setting, name_with
 from sweep.plan.space import Space, in_order
+from sweep.plan.workdirs import PlannedWorkdir
 
 MOST_COMBINATIONS = 300_000
 """Of a grid with rules, before they are applied."""
@@ -34,6 +35,7 @@ class Entry:
     """The grid parameters that were written as tables, which may have conditions and defaults."""
     forbidden: Sequence[Expression] = ()
     initial: Sequence[Parameters] = ()
+    workdir: PlannedWorkdir | None = None
 
     @property
     def has_plain_grid(self) -> bool:

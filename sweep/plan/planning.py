@@ -21,6 +21,7 @@ from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
 from sweep.plan.algorithm_list import find_targets, read_entries
 from sweep.plan.columns import column_types
 from sweep.plan.config import Config, SearchTable, read_config
+from sweep.plan.dependencies import home_of
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry
 from sweep.plan.overrides import override, plain_table
@@ -28,6 +29,7 @@ from sweep.plan.problem_list import Finder, find_tuning_problems, read_problems
 from sweep.plan.ranges import Range
 from sweep.plan.settings import Seeds, Setting
 from sweep.plan.space import Drawn, Space
+from sweep.plan.workdirs import PlannedWorkdir, joined, planned
 from sweep.processes.site import Limits
 from sweep.tables import validated
 from sweep.targets.instances import Argument
@@ -103,6 +105,7 @@ class Plan:
     size: Size
     depends_on: dict[Key, list[str]]
     """Absolute paths, globs and `$VARIABLES`."""
+    workdirs: dict[Key, PlannedWorkdir]
     arithmetic: process_state.State
     """As the caller had set it. It holds for runs, wherever they are done."""
 
@@ -213,7 +216,10 @@ def default_folder(config: ConfigSource) -> Path:
     return Path("results", "sweep" if isinstance(config, Mapping) else Path(config).stem)
 
 
-def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = None) -> Plan:
+def make_plan(
+    source: ConfigSource, overrides: Mapping[str, object] | None = None, is_parallel: bool = False
+) -> Plan:
+    """Read a config. `is_parallel` stands for the `parallel` option of an irace scenario."""
     live = LiveObjects()
 
     def plan(table: Mapping[str, object], folder: Path) -> Plan:
@@ -225,7 +231,7 @@ def make_plan(source: ConfigSource, overrides: Mapping[str, object] | None = Non
     if isinstance(source, Mapping):
         return plan(source, Path())
     with located(source):
-        return plan(read_config(Path(source)), Path(source).parent)
+        return plan(read_config(Path(source), is_parallel), Path(source).parent)
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
@@ -236,6 +242,10 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         config, finder := Finder(folder, live, homes[::-1]), depends_on
     )
     entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
+    workdirs = _workdirs(problems, entries)
+    for owner, workdir in workdirs.items():
+        if names := [name for name in workdir.names if data_files.matching(name)]:
+            depends_on[owner] = list(dict.fromkeys([*depends_on.get(owner, ()), *names]))
     if config.failures.memory_limit and not any(e.target.keeps_limits for e in entries):
         raise InputError("failures.memory_limit: this is for programs, and there is none")
     for problem in problems.values():
@@ -273,11 +283,24 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         ),
         size,
         depends_on,
+        workdirs,
         process_state.arithmetic(),
     )
     with located("algorithms"):
         column_types(plan.parameter_values())
     return plan
+
+
+def _workdirs(problems: dict[str, Instance], entries: list[Entry]) -> dict[Key, PlannedWorkdir]:
+    found: dict[Key, PlannedWorkdir] = {}
+    for name, problem in problems.items():
+        if isinstance(problem, Problem) and problem.workdir:
+            with located(name):
+                found["problem", name] = planned(problem.workdir, home_of(problem))
+    for entry in entries:
+        if own := entry.workdir:
+            found["label", entry.label] = joined([found.get(("label", entry.label), own), own])
+    return found
 
 
 def _search_seeds(search: SearchTable, final: Seeds, count: int) -> tuple[Seeds, Seeds]:

@@ -13,9 +13,15 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 
 SAMPLE_SECONDS = 0.1
 MOST_FILES = 8
+COPIED_AT = 1_000_000_006
+"""The date that we give to our copies of a user's files, in seconds since 1970."""
+COPIES = "copies-"
+"""In the keeper's folder, a link whose name begins so leads to a folder of such copies."""
 _SET_CHILD_SUBREAPER = 36
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -42,7 +48,30 @@ def main() -> None:
     except (EOFError, OSError):
         import shutil
 
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            remove_copies(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def files_below(folder: str) -> Iterator[tuple[str, bool]]:
+    """Yield each file, and whether it is one of our copies that no run has changed."""
+    for parent, _, names in os.walk(folder):
+        for path in (f"{parent}/{name}" for name in names):
+            with suppress(OSError):
+                yield path, os.lstat(path).st_mtime == COPIED_AT
+
+
+def remove_copies(folder: str) -> None:
+    """Remove the unchanged copies that a keeper's folder has links to, and the emptied folders."""
+    for link in (name for name in os.listdir(folder) if name.startswith(COPIES)):  # noqa: PTH208
+        root = os.path.realpath(f"{folder}/{link}")
+        for path in [path for path, is_copy in files_below(root) if is_copy]:
+            with suppress(OSError):
+                os.unlink(path)  # noqa: PTH108
+        for parent, _, _ in os.walk(root, topdown=False):
+            with suppress(OSError):
+                os.rmdir(parent)  # noqa: PTH106
 
 
 def send(channel: socket.socket, message: object, files: list[int] | None = None) -> None:
@@ -143,10 +172,8 @@ def _end_all(group: int) -> list[tuple[int, int, resource.struct_rusage]]:
     reaped, victims = [], [-group]
     while True:
         for victim in victims:
-            try:  # noqa: SIM105
+            with suppress(OSError):
                 os.kill(victim, signal.SIGKILL)
-            except OSError:
-                pass
         try:
             while (ended := os.wait4(-1, os.WNOHANG))[0]:
                 reaped.append(ended)

@@ -1,17 +1,20 @@
-"""What a worker offers to the programs that it runs: their files, a folder, and a keeper."""
+"""What a worker offers to the runs that it does: their files, a working folder, and a keeper."""
 
 import hashlib
 import os
+import re
+import socket
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from problems.errors import InputError
+from sweep.processes import keeper_script
+from sweep.processes.copies import Copies
 from sweep.processes.keeper import Keeper
-from sweep.processes.working_folder import WorkingFolder
 
 Files = Mapping[str, str]
 """By absolute path: the hash that a file must have, or "" if any content will do."""
@@ -23,42 +26,103 @@ class Limits(NamedTuple):
     """In bytes."""
 
 
+class CopyList(NamedTuple):
+    """What a `workdir` asks to have copied for each worker. The paths are absolute."""
+
+    folder: str
+    """Runs start in the copy of this folder."""
+    files: tuple[str, ...]
+    folders: tuple[str, ...]
+
+
 class Site:
-    def __init__(self, limits: Limits, folder: WorkingFolder | None, is_shared: bool) -> None:
-        """`is_shared` says that other workers run beside this one, so it keeps to its own files."""
-        self.limits, self._is_shared = limits, is_shared
+    """One worker's view of the user's files. They are the real ones, wherever the node has them."""
+
+    def __init__(self, limits: Limits, workdirs: Path | None, temporary: Path | None) -> None:
+        """`workdirs` is the place in the output folder for `workdir` copies.
+
+        `temporary` is the folder of the keeper that watches this process, if one does.
+        """
+        self.limits, self._workdirs, self._temporary = limits, workdirs, temporary
         self.run_number = 0
         """Of the run under way. No other run of the sweep has it."""
+        self.workdir: Path | None = None
+        """The copy that the run under way works in, if its `workdir` asks for one."""
         self.written: set[str] = set()
         """The problems that it has written to files."""
-        self._outer, self._has_copies = folder, False
-        self._mirrored: set[Path] = set()
+        self._received: set[str] = set()
         self._checked: dict[tuple[str, str], object] = {}
+        self._by_list: dict[CopyList, Copies] = {}
+        self._unreported: list[Copies] = []
 
     @cached_property
     def keeper(self) -> Keeper:
-        return Keeper(self._outer.root.parent if self._outer else None)
+        return Keeper(self._temporary)
 
     @cached_property
-    def _folder(self) -> WorkingFolder:
-        return self._outer or WorkingFolder(Path(tempfile.mkdtemp(dir=self.keeper.folder)))
+    def copies(self) -> Copies:
+        """The copies of the files that this node lacks."""
+        return self._new_copies(None, "faga-sweep-files", Path("/"))
+
+    def _new_copies(self, parent: Path | None, name: str, original: Path) -> Copies:
+        root = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent)).resolve()
+        link = f"{keeper_script.COPIES}{root.name}"
+        Path(self._temporary or self.keeper.folder, link).symlink_to(root)
+        copies = Copies(root, original)
+        self._unreported += [] if parent else [copies]
+        return copies
 
     def local(self, path: str) -> str:
-        """Return where this worker finds a file. Copies lie among links to all the rest."""
-        return str(self._folder.private(path)) if self._has_copies else path
+        """Return where this worker finds a file."""
+        return str(self.copies.place_of(path)) if path in self._received else path
 
-    def public(self, name: str) -> str:
-        """Return the driver's name for a file of this worker."""
-        return self._folder.public(name) if self._outer or self._has_copies else name
+    def public(self, name: str) -> str | None:
+        """Return the driver's name for a file, or None if it lies in a `workdir` copy."""
+        if any(name.startswith(f"{each.root}/") for each in self._by_list.values()):
+            return None
+        return self.copies.original_of(name) if "copies" in vars(self) else name
 
-    def working_folder(self, folder: Path, in_place: bool) -> Path:
-        """Return the folder itself, or this worker's own view of it."""
-        if not self._has_copies and (not self._is_shared or (in_place and folder.is_dir())):
+    def working_folder(self, folder: Path, files: Files) -> Path:
+        """Return the folder that a program starts in: a copy, if this node lacks files there."""
+        if self.workdir:
+            return self.workdir
+        if folder.is_dir() and not any(path.startswith(f"{folder}/") for path in self._received):
             return folder
-        if folder not in self._mirrored:
-            self._mirrored.add(folder)
-            self._folder.mirror(folder)
-        return self._folder.private(folder)
+        for path, digest in files.items():
+            if (not digest or path.startswith(f"{folder}/")) and Path(path).is_file():
+                self.copies.copy(path, path)
+        return self.copies.make_folder(folder)
+
+    @contextmanager
+    def working_in(self, wanted: CopyList, name: str) -> Iterator[None]:
+        """Work in this worker's copy of the listed files. The first use makes it, under `name`."""
+        if wanted not in self._by_list:
+            self._by_list[wanted] = self._copy(wanted, re.sub(r"[^\w-]+", "-", name)[:40])
+        self.workdir = self._by_list[wanted].make_folder(wanted.folder)
+        try:
+            with chdir(self.workdir):
+                yield
+        finally:
+            self.workdir = None
+
+    def _copy(self, wanted: CopyList, name: str) -> Copies:
+        top = Path(os.path.commonpath([wanted.folder, *wanted.files, *wanted.folders]))
+        if self._workdirs and self._workdirs.parent.is_dir():
+            self._workdirs.mkdir(exist_ok=True)
+            copies = self._new_copies(self._workdirs, name, top)
+        else:
+            copies = self._new_copies(None, f"faga-sweep-{name}", top)
+        for folder in wanted.folders:
+            copies.make_folder(folder)
+        for path in wanted.files:
+            copies.copy(path, self.local(path))
+        return copies
+
+    def newly_written(self) -> list[str]:
+        """Return, once each, the folders outside the output in which runs have left files."""
+        written = [each for each in self._unreported if each.is_written]
+        self._unreported = [each for each in self._unreported if each not in written]
+        return [f"{socket.gethostname()}:{each.root}" for each in written]
 
     def lacking(self, files: Files) -> dict[str, str]:
         """Return those of the files that this worker does not have as they should be."""
@@ -80,11 +144,13 @@ class Site:
 
     def receive(self, copies: Mapping[str, bytes]) -> None:
         for path, data in copies.items():
-            self._has_copies = True
-            self._folder.put(Path(path), data)
+            self.copies.write(path, data)
+            self._received.add(path)
 
     def close(self) -> None:
         if "keeper" in vars(self):
+            with suppress(OSError):
+                keeper_script.remove_copies(str(self.keeper.folder))
             self.keeper.close()
 
 

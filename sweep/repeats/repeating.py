@@ -1,63 +1,83 @@
 """Does stored runs again, in a fresh process."""
 
+import logging
 import math
 import pickle
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
+import pyarrow as pa
 
 from sweep.boundary import Budget
 from sweep.engine import rows
 from sweep.engine.child import ChildWorker
 from sweep.engine.shipping import Shipment, UnsendableError
-from sweep.engine.worker import Worker, WorkerOptions
+from sweep.engine.worker import Reply, Supplies, Worker, WorkerOptions
+from sweep.errors import SweepError
 from sweep.plan.columns import column_types
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell
 from sweep.processes.site import copies_of
 from sweep.repeats.sampling import Answer, StoredRun
+from sweep.store.folder import Folder
 from sweep.store.records import Record
 from sweep.store.schema import run_schema
 
 CRASHED = Answer(None, None, None, "the run's process crashed, or passed the time limit")
+log = logging.getLogger(__name__)
 
 
 def repeat(
-    runs: Sequence[StoredRun], plan: Plan, record: Record, seconds: float = math.inf
+    runs: Sequence[StoredRun],
+    plan: Plan,
+    record: Record,
+    seconds: float = math.inf,
+    out: Folder | None = None,
 ) -> Iterator[Answer]:
     """Yield each run's answer in turn, until that many seconds have passed.
 
-    Code that cannot be sent to another process is repeated in this one.
+    Code that cannot be sent to another process is repeated in this one. What runs write into
+    `workdir` copies is kept under `out`, or else in the temporary folder.
     """
     if not runs:
         return
     schema = run_schema(column_types(plan.parameter_values(), record.parameter_types))
     budgets = {run.problem: Budget(**record.problems[run.problem].budget) for run in runs}  # type: ignore[arg-type]
-    options = WorkerOptions.of(plan, schema)._replace(budgets=budgets, retries=0)
+    options = WorkerOptions.of(plan, schema, out)._replace(budgets=budgets, retries=0)
     supplies = {owner: plan.owners[owner] for run in runs for owner in run.owners}
     cells = [[Cell(run.setting, run.problem, np.array([run.seed]))] for run in runs]
+    done = 0
     try:
-        child = ChildWorker(options, pickle.dumps(Shipment(supplies)), is_quiet=True)
+        for reply in _in_a_child(options, supplies, cells, seconds):
+            yield _answer(reply, schema) if reply else CRASHED
+            done += 1
     except UnsendableError:
-        worker = Worker(options, is_inline=True)
-        worker.supply(supplies)
-        yield from (
-            Answer.of(rows.unpack(worker.execute_here(1, cell).rows, schema)) for cell in cells
-        )
-        return
-    try:
+        with closing(Worker(options, is_inline=True)) as worker:
+            worker.supply(supplies)
+            yield from (_answer(worker.execute_here(1, cell), schema) for cell in cells[done:])
+
+
+def _in_a_child(
+    options: WorkerOptions, supplies: Supplies, cells: list[list[Cell]], seconds: float
+) -> Iterator[Reply | None]:
+    """Yield the reply to each batch, or None if it ended the process."""
+    with closing(ChildWorker(options, pickle.dumps(Shipment(supplies)), is_quiet=True)) as child:
         child.start()
         deadline = time.monotonic() + seconds
         for number, cell in enumerate(cells, 1):
             left = max(0.0, deadline - time.monotonic()) if seconds < math.inf else None
             while (reply := child.execute(number, cell, seconds=left)) and reply.lacking:
                 copies_of(reply.lacking)
-            if reply:
-                yield Answer.of(rows.unpack(reply.rows, schema))
-            elif time.monotonic() < deadline:
-                yield CRASHED
-            else:
+            if not reply and time.monotonic() >= deadline:
                 return
-    finally:
-        child.close()
+            yield reply
+
+
+def _answer(reply: Reply, schema: pa.Schema) -> Answer:
+    if reply.error:
+        raise SweepError(reply.error)
+    for place in reply.left_on_node:
+        log.warning("repeated runs have written files in %s", place)
+    return Answer.of(rows.unpack(reply.rows, schema))

@@ -82,12 +82,12 @@ class SelfCheck:
     ) -> _Findings:
         runs = sampler.sample(MOST_RUNS, seconds - START_SECONDS, doubted)
         limit = math.inf if doubted else max(seconds, LEAST_SECONDS - START_SECONDS)
-        tried = list(zip(runs, repeat(runs, self._plan, record, limit), strict=False))
+        tried = list(zip(runs, repeat(runs, self._plan, record, limit, self._folder), strict=False))
         if all(run.answer.agrees_with(answer) for run, answer in tried):
             return _Findings({owner for run, _ in tried for owner in run.owners}, {}, {})
         # Something is wrong, so it is worth a run of every problem and label to say what.
         runs = sampler.sample(0, required=self._plan.owners)
-        tried += zip(runs, repeat(runs, self._plan, record), strict=True)
+        tried += zip(runs, repeat(runs, self._plan, record, out=self._folder), strict=True)
         return self._diagnose(tried, record, doubted)
 
     def _diagnose(
@@ -97,7 +97,7 @@ class SelfCheck:
         differing = [(run, answer) for run, answer in tried if not run.answer.agrees_with(answer)]
         cleared = {o for run, answer in tried if run.answer.agrees_with(answer) for o in run.owners}
         again = [run for run, _ in differing]
-        answers = list(repeat(again[::-1] + again, self._plan, record))
+        answers = list(repeat(again[::-1] + again, self._plan, record, out=self._folder))
         others = zip(answers[: len(again)][::-1], answers[len(again) :], strict=True)
         findings = _Findings(cleared, {}, {})
         for (run, first), later in zip(differing, others, strict=True):
@@ -128,12 +128,12 @@ class SelfCheck:
     def _note_identical_seeds(self, record: Record, labels: set[str]) -> None:
         runs = Sampler(self._folder, self._plan, record, lambda _, label: label[1] in labels).runs
         for label, own in runs.groupby("label") if runs is not None else ():
-            cells = own.groupby(["setting", "problem"])[["best_value", "evaluations_to_best"]]
-            is_identical = (cells.nunique() == 1).all(axis=1)[cells.size() > 1]
-            if len(is_identical) and is_identical.mean() > 0.5:
+            cell = ["setting", "problem"]
+            copies = own.duplicated([*cell, "best_value", "evaluations_to_best"]).sum()
+            if 2 * copies > own.duplicated(cell).sum():
                 text = (
                     f"Different seeds give identical runs of {label}, so they are not independent. "
-                    "It seeds a generator of its own; draw from `rng` instead."
+                    "It, or the objective, seeds a generator that it draws from; use `rng` instead."
                 )
                 record.caution(Caution(column="label", name=label, kind="identical", text=text))
 

@@ -24,7 +24,9 @@ def verify(
     runs: int = 20,
     overrides: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
-    """Repeat stored runs in a fresh process, and compare. Nothing in the folder changes.
+    """Repeat stored runs in a fresh process, and compare. The stored results do not change.
+
+    A repeat writes what its run wrote, so a log that runs add to gains lines.
 
     Runs that need not repeat are left out, with a warning: those with a budget in seconds, on a
     noisy problem, of an older revision, or kept with `--outdated keep`.
@@ -65,6 +67,9 @@ def verify(
     sampler = Sampler(folder, plan, record, lambda *owners: not any(map(reasons.get, owners)))
     if not (sample := sampler.sample(runs)):
         raise InputError(f"{folder}: holds no run that this config can repeat")
+    owners = [plan.owners[owner] for run in sample for owner in run.owners]
+    if any(each.own_code or getattr(each, "is_outside", False) for each in owners):
+        log.warning("this runs the config's code in its folder: a repeat writes what its run wrote")
     rows = [
         (
             *(run.table, run.setting.name, run.problem, run.seed, run.answer.best_value),

@@ -9,7 +9,7 @@ import pandas as pd
 from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
 from sweep.boundary import TIME_OUT_PENALTY
-from sweep.formats import MISSING, count, is_missing, number, percent, plural, short
+from sweep.formats import MISSING, count, is_missing, number, percent, plural, short, some
 from sweep.report.paper.figures import (
     BUDGETS_NOTE,
     PAPER,
@@ -34,7 +34,7 @@ def outcome(stored: Stored) -> Outcome:
     summary, notes = stored.current(stored.summary), []
     if stored.is_timed:
         columns = ["setting", "finished", "mean seconds", f"PAR{TIME_OUT_PENALTY}"]
-        notes = [*islice(choices_on_bounds(stored), SETTINGS_SHOWN), *_command_lines(stored)]
+        notes = [*islice(choices_on_bounds(stored), SETTINGS_SHOWN), *_last_notes(stored)]
         return Outcome(columns, list(_by_time(stored)), notes)
     best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
     equal = at_papers_budget(stored, best.index.tolist())
@@ -66,10 +66,12 @@ def outcome(stored: Stored) -> Outcome:
         notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
     if records := records_beaten(summary):
         notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
-    return Outcome(columns, rows, [*notes, *_command_lines(stored)])
+    return Outcome(columns, rows, [*notes, *_last_notes(stored)])
 
 
-def _command_lines(stored: Stored) -> Iterator[str]:
+def _last_notes(stored: Stored) -> Iterator[str]:
+    if places := stored.manifest.left_on_nodes:
+        yield f"Runs wrote files that stay on their nodes, in {some(places)}."
     for name, line in islice(stored.manifest.commands.items(), SETTINGS_SHOWN):
         yield f"\nThe command line of {name}:\n  {line}"
 

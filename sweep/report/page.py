@@ -26,10 +26,11 @@ from sweep.report.data import ReportData
 from sweep.report.paper import tables as paper
 from sweep.report.search_charts import search_history
 from sweep.store.folder import Folder
+from sweep.store.layout import EXPORT, refuse_foreign
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
-EXPORT = "export"
+_TITLE = b"<title>faga-sweep report</title>"
 Maker = Callable[[ReportData], Iterable[Table | Chart]]
 _SECTIONS: dict[str, list[Maker]] = {
     "Ranking": [tables.ranking],
@@ -57,12 +58,17 @@ _WITHOUT_FINAL_RUNS = (parameter_charts.importance, parameter_charts.effects, se
 
 def write_report(stored: Stored, folder: Folder, export: bool, against: str | None) -> None:
     data = ReportData(stored, against, None if export else ROWS_ON_PAGE)
-    for path, text in iohprofiler.files(stored, data.settings, data.problems) if export else ():
-        folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
+    is_ours = folder.path in (each.path for each in stored.folders)
+    if not is_ours and _TITLE not in (folder.read(REPORT) or b""):
+        refuse_foreign(folder, [REPORT])
     with style.context():
         sections = [Section(title, list(_blocks(data, each))) for title, each in _SECTIONS.items()]
         verdict = _verdict(data, sections)
         blocks = [*filter(None, [verdict]), *(b for section in sections for b in section.blocks)]
+        if export:
+            _refuse_foreign_exports(folder, blocks)
+            for path, text in iohprofiler.files(stored, data.settings, data.problems):
+                folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
         images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}
         folder.write(REPORT, _render(data, verdict, sections, images).encode())
         for block in blocks if export else ():
@@ -72,6 +78,18 @@ def write_report(stored: Stored, folder: Folder, export: bool, against: str | No
             else:
                 folder.write(f"{EXPORT}/{block.slug}.svg", images[block.slug])
                 folder.write(f"{EXPORT}/{block.slug}.pdf", exports.to_image(block.figure, "pdf"))
+
+
+def _refuse_foreign_exports(folder: Folder, blocks: list[Table | Chart]) -> None:
+    """Refuse to write over a user's files. An export of ours has a table in all its formats."""
+    present, taken = folder.sizes(EXPORT), []
+    for block in blocks:
+        suffixes = exports.TABLE_FORMATS if isinstance(block, Table) else ("svg", "pdf")
+        names = [name for suffix in suffixes if (name := f"{block.slug}.{suffix}") in present]
+        if isinstance(block, Table) and len(names) == len(suffixes):
+            return
+        taken += names
+    refuse_foreign(folder, [f"{EXPORT}/{name}" for name in taken])
 
 
 def figure_named(stored: Stored, name: str) -> Figure:

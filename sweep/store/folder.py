@@ -56,6 +56,11 @@ class Folder:
                 return dict(sorted((i.base_name, i.size) for i in infos if i.is_file))
         return {}
 
+    def holds(self, name: str) -> bool:
+        """Return whether there is a file of this name, or a folder with files in it."""
+        found = self._do("list", name, lambda: self._files.get_file_info(self._full(name)))
+        return found.is_file or (found.type == fs.FileType.Directory and bool(self.sizes(name)))
+
     def read(self, name: str) -> bytes | None:
         def whole() -> bytes:
             with self._files.open_input_stream(self._full(name), compression=None) as stream:

@@ -21,8 +21,8 @@ from problems import patching
 from problems.errors import InputError
 from sweep.errors import SweepError
 from sweep.store.folder import Folder
+from sweep.store.layout import FILE_LOCK, LOCK
 
-LOCK, FILE_LOCK = ".lock", ".flock"
 HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
 NOTE_BYTES = 512  # always, so that a renewal never cuts a read short

@@ -21,6 +21,7 @@ from sweep.plan.columns import column_types
 from sweep.plan.planning import SEARCH_METHOD, Plan
 from sweep.plan.settings import Setting, name_with
 from sweep.store.folder import Folder
+from sweep.store.layout import MANIFEST, MANIFEST_COPY
 from sweep.store.migrations import migrate
 from sweep.store.records import (
     AimsRecord,
@@ -36,7 +37,6 @@ from sweep.store.records import (
 from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version, versions_of
 
-MANIFEST, _COPY = "manifest.json", ".manifest.copy"
 MOST_KNOWN_POINTS = 1000
 log = logging.getLogger(__name__)
 _PACKAGES = ("faga-sweep", "numba", "numpy", "optuna", "pandas", "pyarrow", "ray", "scipy")
@@ -64,7 +64,7 @@ def read_manifest(folder: Folder) -> Record | None:
 
 def write_manifest(folder: Folder, data: bytes) -> None:
     """Write the manifest with a checked copy, since it cannot be made again from the runs."""
-    folder.write(_COPY, zlib.crc32(data).to_bytes(4) + data)
+    folder.write(MANIFEST_COPY, zlib.crc32(data).to_bytes(4) + data)
     folder.write(MANIFEST, data)
 
 
@@ -73,7 +73,7 @@ def _mended(folder: Folder) -> bytes | None:
 
     One of another length that parses was edited, or is from just before the copy.
     """
-    data, copy = folder.read(MANIFEST), folder.read(_COPY) or b""
+    data, copy = folder.read(MANIFEST), folder.read(MANIFEST_COPY) or b""
     if data is None or data == copy[4:] or copy[:4] != zlib.crc32(copy[4:]).to_bytes(4):
         return data
     with suppress(ValueError):

@@ -218,6 +218,8 @@ class Record(BaseModel):
     """Likewise."""
     superseded: list[list[Change]] = []
     cautions: list[Caution] = []
+    left_on_nodes: list[str] = []
+    """The folders, as `host:path`, in which runs left files that the output does not hold."""
     finished: str | None = None
     """The `stamp` that the folder had when a sweep last ended."""
     derived: dict[str, list[int]] = {}
@@ -235,6 +237,7 @@ class Record(BaseModel):
             "retrying",
             "superseded",
             "cautions",
+            "left_on_nodes",
             "finished",
             "derived",
         )

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from problems.errors import InputError
 from sweep.boundary import MOST_METRICS
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
@@ -17,9 +16,8 @@ from sweep.store import checksum, superseded
 from sweep.store.folder import Folder
 from sweep.store.inputs import Inputs
 from sweep.store.inventory import Inventory
-from sweep.store.lock import LOCK
+from sweep.store.layout import LOCK, MANIFEST, is_draft
 from sweep.store.manifest import (
-    MANIFEST,
     Manifest,
     cpu_name,
     keep_shared_streams,
@@ -57,8 +55,6 @@ class Store:
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         self.evaluations = Dataset(folder, EVALUATIONS, EVALUATIONS_IN_A_PART)
         record = read_manifest(folder)
-        if record is None and self.part_sizes():
-            raise InputError(f"{folder}: holds runs but no {MANIFEST}; use another --out")
         self.manifest = Manifest(record)
         self.inputs = Inputs(self.manifest.record, plan)
         self._finish_move()
@@ -142,11 +138,7 @@ class Store:
         self.save_manifest()
         for place in ("", *(f"{name}/" for name in DATASETS)):
             for file in self.folder.sizes(place):  # a killed driver's drafts
-                if (
-                    file.startswith(".")
-                    and file.endswith(".tmp")
-                    and not file.startswith(f".{LOCK}")
-                ):
+                if is_draft(file) and not file.startswith(f".{LOCK}"):
                     self.folder.delete(place + file)
         for dataset in self.datasets.values():
             dataset.prepare(self.schema)
@@ -195,6 +187,11 @@ class Store:
         """Let `status` know how many there are, once that has changed by more than a fifth."""
         if workers and abs(workers - (self.manifest.record.workers or 1)) > workers / 5:
             self.manifest.record.workers = workers
+            self.save_manifest()
+
+    def note_left_on_nodes(self, places: Sequence[str]) -> None:
+        if places:
+            self.manifest.record.left_on_nodes += places
             self.save_manifest()
 
     def save_inputs(self) -> None:

@@ -16,5 +16,14 @@ KINDS: dict[str, Callable[[object, Path, LiveObjects], Target]] = {
 }
 """By the key that names one in `[[algorithms]]`. Each takes that key's value, the config's folder,
 and the objects that Python passed. If an entry has several of these keys, the first one counts."""
-ENTRY_KEYS = (*KINDS, "label", "per_problem", "depends_on", "cores", "forbidden", "initial")
+ENTRY_KEYS = (
+    *KINDS,
+    "label",
+    "per_problem",
+    "depends_on",
+    "cores",
+    "forbidden",
+    "initial",
+    "workdir",
+)
 """The keys of an entry that are no parameters."""

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import cast
 
 from faga.common.interface import Algorithm
+from faga.compiled import clock
 from faga.user.algorithm import UserAlgorithm
 from faga.user.run_context import run_context
 from problems.errors import InputError, located
@@ -89,12 +90,12 @@ class Function(Optimiser):
             arguments = {name: offered[name] for name in self._requested if name in offered}
             arguments |= with_arguments(parameters, self._arguments)
             _forget_peak_memory()
-            with run_context([self._signature.source], seed), Boundary():
-                started, cpu = time.perf_counter(), _cpu_seconds()
+            with run_context([self._signature.source], seed), clock.running(), Boundary():
+                started, cpu = clock.now(), _cpu_seconds()
                 answer = self._signature.function(
                     words if words[1:] else words[0], seed, **arguments
                 )
-                seconds, cpu = time.perf_counter() - started, _cpu_seconds() - cpu
+                seconds, cpu = clock.now() - started, _cpu_seconds() - cpu
         try:
             found = outside.observation(answer, instance, seconds)
         except RunError as error:

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import cast
 
 import faga
-from faga import solver
+from faga import solver, stepping
 from faga.algorithms import BUILTINS
 from faga.common.interface import Algorithm, Builtin, is_own_operator
 from faga.common.user_operator import UserOperator
 from faga.knapsack.repair.search import ALLOWED
-from faga.stepping import stepwise
 from faga.user.algorithm import UserAlgorithm
 from faga.user.run_context import run_context
 from problems import catalogue
@@ -159,11 +158,16 @@ class Optimiser(Target):
     def steps(
         self, instance: Instance, parameters: Parameters, seed: int, budget: Budget
     ) -> Generator[Floats, list[Measurement], Observation]:
-        def run(problem: Problem) -> faga.Result:
+        def run(problem: Problem) -> Observation:
             given = with_arguments(self.prepare(problem, parameters), self._arguments)
-            return solver.run(self._algorithm, problem, _checked(budget), seed, given)
+            result = solver.run(self._algorithm, problem, _checked(budget), seed, given)
+            return Observation(*_observed(result))
 
-        return Observation(*_observed((yield from stepwise(cast(Problem, instance), run))))
+        apart = stepping.in_a_process if self.own_code else stepping.in_a_thread
+        try:
+            return (yield from apart(cast(Problem, instance), run))
+        except stepping.ChildError as error:
+            raise RunError(str(error)) from None
 
     def measure(self, instance: Instance, x: Floats, seed: int, number: int) -> Measurement:
         problem = cast(Problem, instance)

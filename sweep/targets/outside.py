@@ -14,6 +14,7 @@ from problems.digest import digest_of
 from problems.errors import InputError
 from problems.knapsack import Knapsack
 from sweep.boundary import MOST_METRICS, Instance, Observation, RunError
+from sweep.processes.disk import check_temporary_disk
 from sweep.processes.site import Files, Site
 from sweep.targets.instances import Argument
 
@@ -75,17 +76,26 @@ def as_word(value: object) -> str:
 
 @contextmanager
 def scratch_folder(site: Site) -> Iterator[str]:
-    """Give an empty folder. If it stays empty the next run has it, since removing one is slow."""
+    """Give an empty folder. If it stays empty the next run has it, since removing one is slow.
+
+    A run that ends on a full disk may have been cut short unnoticed, so that stops the sweep.
+    """
     (scratch := site.keeper.folder / "scratch").mkdir(exist_ok=True)
     try:
         yield str(scratch)
     finally:
-        if not _is_unused(scratch):
-            with (
-                suppress(FileNotFoundError),
-                tempfile.TemporaryDirectory(dir=scratch.parent, ignore_cleanup_errors=True) as old,
-            ):
-                scratch.rename(old)  # in the same parent, which works on a read-only folder too
+        try:
+            check_temporary_disk(scratch.parent)
+        finally:
+            _clear(scratch)
+
+
+def _clear(scratch: Path) -> None:
+    if scratch.is_symlink() or not scratch.is_dir():  # the run has replaced it
+        scratch.unlink(missing_ok=True)
+    elif not _is_unused(scratch):
+        with tempfile.TemporaryDirectory(dir=scratch.parent, ignore_cleanup_errors=True) as old:
+            scratch.rename(old)  # in the same parent, which works on a read-only folder too
 
 
 def _is_unused(folder: Path) -> bool:

@@ -72,6 +72,7 @@ class Program(Target):
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
         self._table = table = program_table(written)
         self.folder = Path(os.path.normpath(folder.resolve() / Path(table.folder).expanduser()))
+        self.is_in_place = table.in_place
         if not self.folder.is_dir():
             raise InputError(f"folder: there is no folder {self.folder}")
         with located("command"):
@@ -82,8 +83,11 @@ class Program(Target):
         self._digest = file_digest(self._path)
         words = [word for word in self._command.words[1:] if not places_in(word)]
         named = [path for word in words for path in named_paths(word, [self.folder])]
-        scripts = [self._path, *named]
-        named += [path for script in scripts for path in _named_in(script, self.folder)]
+        self.texts = {*words}
+        """The words of its command and of its scripts, some of which name files."""
+        for script in [self._path, *named]:
+            self.texts |= (found := _words_in(script))
+            named += [p for word in found for p in named_paths(word, [self.folder, script.parent])]
         self._named = sorted(
             {str(p) for p in named if data_files.is_data(str(p))} - {str(self._path)}
         )
@@ -204,7 +208,7 @@ class Program(Target):
                 "instance_id": [getattr(instance, "position", "1")],
             }
             words = self._words(parameters, budget, own)
-            ending, output, errors = self._execute(words, scratch, limits)
+            ending, output, errors = self._execute(words, instance, scratch, limits)
         if not (trouble := self._trouble(ending)):
             try:
                 found = self._clocked(
@@ -234,12 +238,13 @@ class Program(Target):
         return found._replace(seconds=max(SHORTEST_REPORTED, min(seconds, most)))
 
     def _execute(
-        self, words: list[str], scratch: str, limits: Limits
+        self, words: list[str], instance: Instance, scratch: str, limits: Limits
     ) -> tuple[Ending, Output, Tail]:
         site, output, errors = self.site, Output(self._pattern), Tail()
+        folder = site.working_folder(self.folder, needed := self.files(instance))
+        naming = {str(self._path), *self._command.words, *getattr(instance, "words", ())}
         words = [str(self._path), *words[1:]]
-        words = [site.local(w) if w == words[0] or w in self._named else w for w in words]
-        folder = site.working_folder(self.folder, self._table.in_place)
+        words = [self._placed(word, needed) if word in naming else word for word in words]
         environment = {"TMPDIR": scratch, "PWD": str(folder)}
         (out, their_out), (err, their_err) = os.pipe(), os.pipe()
         theirs = [os.open(os.devnull, os.O_RDONLY), their_out, their_err]
@@ -254,6 +259,16 @@ class Program(Target):
         finally:
             os.close(out)
             os.close(err)
+
+    def _placed(self, word: str, files: Files) -> str:
+        """Return a word that names the same file on this worker, from its working folder."""
+        site = self.site
+        if site.workdir and (found := named_paths(word, [self.folder])):
+            option = "" if os.path.isfile(self.folder / word) else f"{word.partition('=')[0]}="  # noqa: PTH113
+            copy = os.path.normpath(site.workdir / os.path.relpath(found[0], self.folder))
+            is_copied = site.public(copy) is None and Path(copy).exists()
+            return option + (copy if is_copied else site.local(str(found[0])))
+        return site.local(word) if word in files else word
 
     def _listen(self, streams: dict[int, Tail]) -> Ending:
         """Read the program's streams until it has ended and they are empty."""
@@ -313,11 +328,10 @@ def _executable(word: str, folder: Path) -> Path:
     return path
 
 
-def _named_in(script: Path, folder: Path) -> list[Path]:
-    """Return the files that a script names outside its comments, such as a solver it wraps."""
+def _words_in(script: Path) -> set[str]:
+    """Return a script's words outside its comments. Some name files, such as a solver it wraps."""
     with suppress(OSError):
         if script.stat().st_size <= LONGEST_SCRIPT and b"\0" not in (data := script.read_bytes()):
             code = re.sub(r"(?m)(^|\s)#.*", "", os.fsdecode(data))
-            words = {*re.findall(r"[\w./+-]+", code), *re.findall(r"(?<=[)}\"]/)[\w./+-]+", code)}
-            return [path for word in words for path in named_paths(word, [folder, script.parent])]
-    return []
+            return {*re.findall(r"[\w./+-]+", code), *re.findall(r"(?<=[)}\"]/)[\w./+-]+", code)}
+    return set()

@@ -1,10 +1,10 @@
 """One pass of the beam, from the first level to its best complete solutions."""
 
-import time
 
 import numpy as np
 from numpy.typing import NDArray
 
+from faga.compiled import clock
 from faga.knapsack.beam import nodes
 from faga.knapsack.beam.levels import Levels, Singles
 
@@ -30,7 +30,7 @@ class Beam:
         short.
         """
         (old, new), last = self._layers, len(levels.items) - 1
-        deadline, to_come = time.perf_counter() + seconds, levels.widths[::-1].cumsum()[::-1]
+        deadline, to_come = clock.now() + seconds, levels.widths[::-1].cumsum()[::-1]
         old.pulls[0, : len(levels.first_pull)], old.costs[0], old.shifts[0] = (
             levels.first_pull,
             0,
@@ -40,7 +40,7 @@ class Beam:
         for level, (vectors, numbers) in enumerate(
             zip(levels.vectors, levels.numbers, strict=True)
         ):
-            started, count = time.perf_counter(), len(chosen)
+            started, count = clock.now(), len(chosen)
             step = nodes.Step(old, levels.vectors[level - 1], new, vectors, numbers, self._bench)
             nodes.descend(step, chosen)
             if level % TRAIL_BITS == 0:  # the trails are full, so they go on from an archived copy
@@ -53,7 +53,7 @@ class Beam:
                 spent += keep
             chosen = self._best(new.scores[: 2 * count], int(max(keep, min(width, NARROWEST))))
             if count > SAMPLE:
-                pace = min((time.perf_counter() - started) / count, 2 * self._seconds_per_node)
+                pace = min((clock.now() - started) / count, 2 * self._seconds_per_node)
                 self._seconds_per_node += 0.1 * (pace - self._seconds_per_node)
             old, new = new, old
         mean_width = round(spent / to_come[1]) if last else width

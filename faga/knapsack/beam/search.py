@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from faga.common.budget import Budget
 from faga.common.greedy import filled
 from faga.common.interface import Allowed, Builtin, Parameters
 from faga.common.relaxation import Incumbent
-from faga.compiled import bits
+from faga.compiled import bits, clock
 from faga.compiled.bits import Words
 from faga.compiled.jit import entry_point
 from faga.compiled.rng import random_words, stream_for
@@ -107,7 +106,7 @@ class _Search:
 
     def _pass(self, entropy: float, warmth: float, width: int, seconds: float) -> float:
         """Do one pass of the beam, and return the mean profit of its best few solutions."""
-        problem, best, deadline = self._problem, self.best, time.perf_counter() + seconds
+        problem, best, deadline = self._problem, self.best, clock.now() + seconds
         core, free, fixed = cut_core(problem, best.lp, self._size, best.solution, self._stream)
         if not len(free):
             self._tally["stop"] = tallies.FINISHED
@@ -115,7 +114,7 @@ class _Search:
         relaxed = self._relax(core)
         model = relaxed.warmed(relaxed.at(entropy), warmth)
         levels = plan_levels(relaxed, model, self._given["certainty"])
-        finishers, spent = self._beam.run(levels, width, deadline - time.perf_counter())
+        finishers, spent = self._beam.run(levels, width, deadline - clock.now())
         rows, profits = _repaired(core, finishers)
         solution = np.zeros(problem.size)
         solution[fixed], solution[free] = 1, bits.unpack(rows[np.argmax(profits)], len(free))
