@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from faga.common.budget import Budget
 from faga.common.tally import Outcome
-from faga.compiled import jit
+from faga.compiled import cache
 from problems.base import BaseProblem
 from problems.digest import digest_of
 from problems.errors import InputError, unknown
@@ -204,10 +204,14 @@ class Builtin(Algorithm):
     def warm_up(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)
         self.run(stand_in, Budget(evaluations=200), 0, self.defaults(stand_in))
-        jit.note_cached(f"{self.name}-{problem.kind}")
+        cache.note(f"{self.name}-{problem.kind}", self._module)
 
     def is_compiled(self, problem: BaseProblem) -> bool:
-        return jit.is_cached(f"{self.name}-{problem.kind}")
+        return cache.is_noted(f"{self.name}-{problem.kind}", self._module)
+
+    @property
+    def _module(self) -> str:
+        return str(getattr(self.function, "func", self.function).__module__)
 
 
 def _stand_in(problem: BaseProblem) -> BaseProblem:

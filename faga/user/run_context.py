@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
-from numba import _helperlib
 
+from faga.compiled.numba_internals import seeded_generators
 from problems.user_code import escaping, process_state, watching
 from problems.user_code.loading import Source
 
@@ -19,7 +19,6 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
 
     The caller's generators, and the settings of the process, are put back afterwards.
     """
-    numbas = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
     with ExitStack() as stack:
         workspaces = dict.fromkeys(source.workspace for source in sources if source)
         for workspace in workspaces:
@@ -33,10 +32,8 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
             signal.signal(signal.SIGINT, lambda *_: escaping.escape(KeyboardInterrupt()))
         random.seed(seed)
         np.random.seed([seed >> 32, seed % 2**32, 1])
-        for k, state in enumerate(numbas):
-            stack.callback(_helperlib.rnd_set_state, state, _helperlib.rnd_get_state(state))
-            _helperlib.rnd_seed(state, (seed >> 32 * k) % 2**32)
+        numbas_state = stack.enter_context(seeded_generators(seed))
         yield
         watching.note_generator(random.getrandbits(64))
         watching.note_generator(np.random.random())
-        watching.note_generator(tuple(_helperlib.rnd_get_state(numbas[0])[1][:8]))
+        watching.note_generator(numbas_state())

@@ -11,12 +11,12 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import cache, lru_cache, update_wrapper
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cloudpickle import cloudpickle
+import cloudpickle
 
 from problems import patching
 from problems.errors import InputError
@@ -193,11 +193,9 @@ def _piece(code: UserCode) -> _Piece:
 
 
 def _pickled(code: UserCode) -> bytes | str:
-    # Left alone, cloudpickle drops the globals that a class inside a function uses.
-    with_classes = (*cloudpickle.GLOBAL_OPS, dis.opmap["LOAD_NAME"])
     files = set(map(str, code.identity.files))
     with ExitStack() as stack:
-        stack.enter_context(patching.attribute(cloudpickle, "GLOBAL_OPS", with_classes))
+        stack.enter_context(_with_the_globals_of_classes())
         for module in own_modules().values():
             if os.path.abspath(vars(module).get("__file__") or "") in files:  # noqa: PTH100
                 cloudpickle.register_pickle_by_value(module)
@@ -207,3 +205,14 @@ def _pickled(code: UserCode) -> bytes | str:
             return buffer.getvalue()
         except Exception as error:
             return str(error)
+
+
+def _with_the_globals_of_classes() -> AbstractContextManager[None]:
+    """Make cloudpickle keep the globals that a class inside a function uses.
+
+    That takes a private name. Without it, such a function must be named as `file.py:name`.
+    """
+    inner = sys.modules.get("cloudpickle.cloudpickle")
+    if not (usual := getattr(inner, "GLOBAL_OPS", None)):
+        return nullcontext()
+    return patching.attribute(inner, "GLOBAL_OPS", (*usual, dis.opmap["LOAD_NAME"]))

@@ -1,6 +1,5 @@
 """One pass of the beam, from the first level to its best complete solutions."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 
