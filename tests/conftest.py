@@ -1,9 +1,13 @@
 import gc
 import os
 import signal
+import textwrap
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from sweep.engine.ray_session import ray_session
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -28,6 +32,28 @@ def write(tmp_path):
         return path
 
     return _write
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """Work in an empty folder, and give a function that writes files there by name."""
+    (tmp_path / "project").mkdir()
+    monkeypatch.chdir(tmp_path / "project")
+
+    def _write(files):
+        for name, text in files.items():
+            (path := Path(name)).parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(textwrap.dedent(text))
+            path.chmod(0o755)
+
+    return _write
+
+
+@pytest.fixture(scope="module")
+def local_ray():
+    """One Ray for the sweeps that a file's tests run in this process, since starting it is slow."""
+    with ray_session(None, 2):
+        yield
 
 
 @pytest.fixture

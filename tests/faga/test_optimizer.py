@@ -61,3 +61,12 @@ def test_a_vectorized_problem_gets_matrices_and_fails_by_the_row(algorithm):
     result = faga.solve(problem, own if algorithm == "own" else algorithm, evaluations=800, **given)
     assert max(shapes) == (1 if algorithm == "faga" else 16, 5) and result.failed_evaluations > 0
     assert result.evaluations == 800 and result.solution[0] <= 1.5
+
+
+def test_two_optimizers_with_small_budgets_can_both_be_under_way():
+    box = [Real(-5, 5)] * 3
+    pair = [faga.Optimizer(box, 50, seed=seed) for seed in (0, 1)]
+    while not pair[0].done:
+        for optimizer in pair:
+            optimizer.tell((optimizer.ask() ** 2).sum(axis=1))
+    assert max(optimizer.result.best_value for optimizer in pair) < 1e-6

@@ -43,11 +43,15 @@ cheap = problems.Problem(height, [problems.Real(-5, 5)] * 3, **options)
 
 @pytest.fixture
 def rig(write, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+    (tmp_path / "project").mkdir()
+    monkeypatch.chdir(tmp_path / "project")
 
     def _rig(nap=0, trouble="", on_failure="raise"):
         calls = str(write("calls", ""))
-        write("rig.py", RIG.format(calls=calls, nap=nap, trouble=trouble, on_failure=on_failure))
+        write(
+            "project/rig.py",
+            RIG.format(calls=calls, nap=nap, trouble=trouble, on_failure=on_failure),
+        )
         return lambda: (tmp_path / "calls").read_text().split()
 
     return _rig
@@ -76,7 +80,7 @@ def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_st
 def test_a_run_is_replayed_from_its_evaluations_unless_they_are_outdated(rig, tmp_path):
     calls = rig()
     whole = comparable(run_inline(of_rig(), "out").runs)
-    for part in (tmp_path / "out/runs").iterdir():
+    for part in (tmp_path / "project/out/runs").iterdir():
         part.unlink()
     pd.testing.assert_frame_equal(comparable(run_inline(of_rig(), "out").runs), whole)
     assert len(calls()) == 360
@@ -130,3 +134,25 @@ def test_solve_shares_a_run_among_workers_and_survives_an_interrupt_and_a_kill(r
     rig()
     alone = faga.solve("rig.py:cheap", "faga-adaptive", evaluations=240, batch=8)
     assert (answer["best_value"], answer["solution"]) == (alone.best_value, alone.solution.tolist())
+
+
+LOCKED = """
+import threading, rig
+problem, lock = rig.problem, threading.Lock()
+
+def holder(problem, budget, rng):
+    with lock:
+        rig.darts(problem, budget, rng)
+
+def crasher(problem, budget, rng):
+    problem.cost(rng.random(3))
+    rig.os._exit(3)
+"""
+
+
+def test_a_waiting_run_holds_no_lock_that_another_needs(rig, write):
+    rig(), write("project/locked.py", LOCKED)
+    entries = [{"name": name} for name in ("locked.py:holder", "locked.py:crasher")]
+    runs = run_inline(of_rig(evaluations=14, seeds=3, algorithms=entries), "out").runs
+    assert runs.groupby("label")["evaluations"].sum().to_dict() == {"crasher": 0, "holder": 42}
+    assert runs["error"].dropna().str.contains("process crashed").sum() == 3

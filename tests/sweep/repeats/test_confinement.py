@@ -36,12 +36,11 @@ p = [Problem(f, SQUARE, name=name) for name in "abc"]
 
 def test_code_that_meddles_with_its_process_gives_the_same_on_two_workers_as_inline(own, caplog):
     make = own(MEDDLER, rig__answer_txt="from a trial run")
-    Path("rig/work").mkdir(), Path("rig/work/deck.txt").write_text("x" * 2_000_000)
+    Path("rig/work").mkdir(), Path("rig/work/deck.txt").write_text("x")
     Path("c.toml").write_text(tomli_w.dumps(make(12)))
     done = cli("run", "c.toml", "--workers", 2, "--out", "ray")
-    assert done.returncode == 0 and "warning" not in done.stderr
-    assert Path("rig/answer.txt").read_text() == "from a trial run"
-    assert Path("rig/work/deck.txt").stat().st_size == 2_000_000
+    assert done.returncode == 0 and done.stderr.count("warning") == 1
+    assert "rig/answer.txt, so they go one at a time" in done.stderr
 
     def state():
         arithmetic = np.geterr(), decimal.getcontext().prec

@@ -113,3 +113,17 @@ def test_verify_repeats_built_in_runs_and_those_of_trials(tmp_path, no_report):
     repeated = sweep.verify(source, tmp_path, runs=30)
     assert len(repeated) == 30 and repeated["same"].all()
     assert set(repeated["table"]) == {"runs", "search_runs", "default_runs"}
+
+
+def test_an_objective_that_seeds_numpy_draws_the_warning_of_identical_seeds(own, caplog):
+    make = own("""
+    def f(x):
+        np.random.seed(42)
+        return norm(x - np.random.normal(size=2))
+    p = Problem(f, SQUARE)
+    def guess(problem, budget, rng):
+        while True:
+            problem.cost(np.random.uniform(*problem.bounds))
+    """)
+    run_inline(make(10, budget={"evaluations": 200}), "out")
+    assert "identical runs of own.py:guess" in caplog.text

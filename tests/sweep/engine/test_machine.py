@@ -1,0 +1,62 @@
+"""What a poor machine does to a sweep: a full temporary disk, a slow Ray, and no home folder."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+
+import sweep
+from tests import support
+from tests.support import cli, require_namespaces
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
+CONFIG = """
+problems = [{ instances = ["i"] }]
+seeds = 1
+[[algorithms]]
+program = "sh run.sh {scratch} {k}"
+k = [1, 2, 3]
+"""
+
+
+def test_a_full_temporary_disk_stops_the_sweep_and_stores_no_false_run(project):
+    require_namespaces()
+    project({"s.toml": CONFIG, "run.sh": "[ $2 = 3 ] && head -c 3000000 /dev/zero > $1/a; echo $2"})
+    Path("../small").mkdir()
+    mount = 'mount -t tmpfs -o size=1m none "$TMPDIR" && exec "$@"'
+    words = ["run", "s.toml", "--inline", "--out=out"]
+    done = subprocess.run(
+        ["unshare", "--mount", "sh", "-c", mount, "sh", sys.executable, *support.ENTRY, *words],
+        env=os.environ | {"TMPDIR": str(Path("../small").resolve())},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1 and "disk is full" in done.stderr and "Traceback" not in done.stderr
+    assert sweep.load("out").runs["best_value"].tolist() == [1, 2]
+    assert cli(*words).returncode == 0 and len(sweep.load("out").runs) == 3
+
+
+def test_ray_is_tried_again_and_leaves_no_temporary_file(project):
+    main = """
+        import ray, sweep
+        def fail_once(**options):
+            ray.init = usual
+            raise TimeoutError("the agent did not register")
+        usual, ray.init, sweep.Results.write_report = ray.init, fail_once, lambda self: None
+        print(sweep.run("s.toml", "out", workers=1).runs["best_value"].sum())
+        """
+    project({"s.toml": CONFIG, "run.sh": "echo $2", "main.py": main})
+    with TemporaryDirectory(dir="/tmp") as folder:
+        environment = os.environ | {"TMPDIR": folder}
+        said = subprocess.check_output([sys.executable, "main.py"], env=environment, text=True)
+        assert said == "6.0\n"
+        support.wait_until(lambda: not any(Path(folder).iterdir()), 10)
+
+
+def test_faga_imports_with_no_home_folder():
+    code = "import pwd; pwd.getpwuid = {}.__getitem__; import faga"
+    homeless = {k: v for k, v in os.environ.items() if k not in ("HOME", "XDG_CACHE_HOME")}
+    assert subprocess.run([sys.executable, "-c", code], env=homeless).returncode == 0
