@@ -32,7 +32,8 @@ class Result:
         evaluations_to_optimum: When it first had the optimum.
         iterations: How many it did.
         seconds: Its time, without compilation.
-        stop_reason: The limit that ended it, or `optimum`, `finished` or `unproven`.
+        stop_reason: The limit that ended it, or `optimum`, `finished` or `unproven`. It is
+            `unfinished` while an `Optimizer` has budget left.
         solution: The best feasible solution, or None.
         trace_evaluations: The evaluations at which the best value improved.
         trace_values: The best value from each of those on.
@@ -40,7 +41,13 @@ class Result:
         front: With several objectives, a row of their values for each point that the run found and
             no other beats. `best_value` is then its hypervolume.
         front_solutions: A row for each of those points.
-        metrics: What a user's algorithm gave to `problem.record`, by name.
+        metrics: By name: a simulation's other numbers at the solution, and what a user's algorithm
+            gave to `problem.record`.
+        closest: With nothing feasible, the point with the least violation.
+        point: The solution, or else the closest point, as the problem's functions take it: by name,
+            if the variables have names. For a front, it is a list of them.
+        reference_point: Where a front's hypervolume is measured from.
+        continued_from: How many earlier evaluations the run went on from, if it did.
 
     Example:
         >>> result = faga.solve("f3")
@@ -74,3 +81,7 @@ class Result:
     front: Floats | None = field(default=None, repr=False)
     front_solutions: Floats | None = field(default=None, repr=False)
     metrics: dict[str, float] = field(default_factory=dict, repr=False)
+    closest: Floats | None = field(default=None, repr=False)
+    point: Any = field(default=None, repr=False)
+    reference_point: tuple[float, ...] | None = field(default=None, repr=False)
+    continued_from: int | None = field(default=None, repr=False)

@@ -2,12 +2,12 @@
 
 import logging
 import math
-import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +17,25 @@ from faga.common import callbacks
 from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
-from faga.common.tally import STOP_REASONS, Outcome
+from faga.common.searched import Earlier, SearchedProblem
+from faga.common.tally import STOP_REASONS
 from faga.common.user_operator import UserOperator
 from faga.compiled import clock
 from faga.compiled.rng import stream_for
+from faga.judging import FRESH_EVALUATIONS, judge
 from faga.result import Result
 from faga.user.algorithm import UserAlgorithm, load_algorithm
 from faga.user.run_context import run_context
-from problems.base import BaseProblem, once_per_problem
+from problems.base import BaseProblem, Floats, once_per_problem
 from problems.errors import InputError, located
+from problems.space import Design
 from problems.user_code import loading
 from problems.user_code.escaping import Boundary
 
 DEFAULT_EVALUATIONS = 100_000
-FRESH_EVALUATIONS = 30
+FRESH_SHARE = 0.2
 MAX_SEED = 2**63 - 1
 log = logging.getLogger(__name__)
-
-
-class UnrepeatableError(ArithmeticError):
-    """Not worth another try: one that succeeded would only have been lucky."""
 
 
 def solve(
@@ -49,6 +48,7 @@ def solve(
     seconds: float | None = None,
     stagnation: int | None = None,
     stop_at_optimum: bool = True,
+    start: Design | Sequence[Design] | None = None,
     **parameters: object,
 ) -> Result:
     """Run one algorithm on one problem.
@@ -56,13 +56,16 @@ def solve(
     Args:
         problem: A problem, or anything that `problems.load` takes.
         algorithm: A built-in name, `file.py:name` or a function. The default is `faga-repair` for
-            a knapsack, `faga-pareto` for several objectives, and `faga` otherwise.
+            a knapsack, `faga-pareto` for several objectives, `faga-adaptive` with named
+            variables, a permutation or `start`, and `faga` otherwise.
         seed: The same seed gives the same run.
         evaluations: The most evaluations. It is 100,000 if no other limit is given.
         iterations: The most iterations.
         seconds: The most time.
         stagnation: The most iterations in a row that do not improve the best solution.
         stop_at_optimum: Whether to stop on reaching the problem's proven optimum.
+        start: Known designs, each a dict by name or a list of values. They are evaluated first,
+            within the budget, so the answer is no worse than the best of them.
         **parameters: The algorithm's own. Each defaults to its tuned value.
 
     Returns:
@@ -78,38 +81,99 @@ def solve(
     """
     if not isinstance(problem, BaseProblem):
         problem = problems.load(problem)
+    chosen = find_algorithm(
+        default_algorithm(problem, start is not None) if algorithm is None else algorithm, Path()
+    )
+    if start is not None and takes_start(chosen):
+        parameters["start"], start = start, None
     limits = {"evaluations": evaluations, "iterations": iterations}
     limits |= {"seconds": seconds, "stagnation": stagnation}  # type: ignore[dict-item]
     if not (limited := {key for key, limit in limits.items() if limit is not None}):
         evaluations = DEFAULT_EVALUATIONS
-    if not (isinstance(seed, Integral) and 0 <= seed <= MAX_SEED):
-        raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
-    chosen = find_algorithm(default_algorithm(problem) if algorithm is None else algorithm, Path())
     for key in sorted(limited & set(chosen.declared if isinstance(chosen, UserAlgorithm) else ())):
         log.warning(
             "solve(%s=) sets the budget, and not the parameter of %s with that name; "
             "set that with functools.partial, or rename it",
             *(key, chosen.name),
         )
-    for key, value in parameters.items():
-        with located(key):
-            parameters[key] = chosen.check(key, value)
-            if key in chosen.operators and is_own_operator(value):
-                parameters[key] = UserOperator.find(value, Path()).check(key)
-    resolved = chosen.resolve(problem, parameters)
-    if idle := parameters.keys() - resolved.keys():
-        raise InputError(f"{min(idle)}: has no effect on {problem.name}")
+    resolved, designs = resolved_for(problem, chosen, parameters), read_start(problem, start)
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
-    result = run(chosen, problem, budget, int(seed), resolved)
+    if getattr(problem, "expensive", False) and not limited:
+        log.warning(
+            "%s is expensive, and with no budget given this run will spend %s evaluations",
+            problem.name,
+            f"{evaluations:,}",
+        )
+    if algorithm is None and (advice := advice_on_default(problem, chosen.name)):
+        log.warning("%s", advice)
+    result = run(chosen, problem, budget, checked_seed(seed), resolved, designs)
     if result.bound is None and isinstance(problem, problems.Knapsack) and not problem.aims:
         return replace(result, bound=relaxation(problem).bound / problem.whole.profit_scale)
+    note_reference_point(problem, result)
     return result
 
 
-def default_algorithm(problem: BaseProblem) -> str:
+def default_algorithm(problem: BaseProblem, has_start: bool = False) -> str:
     if problem.aims:
         return "faga-pareto"
-    return "faga-repair" if isinstance(problem, problems.Knapsack) else "faga"
+    if not isinstance(problem, problems.Problem):
+        return "faga-repair"
+    is_new_form = has_start or problem.space.is_named or problem.kind == "permutation"
+    return "faga-adaptive" if is_new_form else "faga"
+
+
+def advice_on_default(problem: BaseProblem, default: str) -> str | None:
+    """Return a line that names a better algorithm, where the default wastes costly evaluations."""
+    if default == "faga" and getattr(problem, "expensive", False):
+        return f"{problem.name} is expensive: name faga-adaptive, which needs far fewer evaluations"
+    return None
+
+
+def note_reference_point(problem: BaseProblem, result: Result) -> None:
+    if problem.aims and not problem.aims.reference_point and result.reference_point:
+        corner = ", ".join(f"{value:.6g}" for value in result.reference_point)
+        log.warning(
+            "%s has no reference_point, so its hypervolume is from (%s)", problem.name, corner
+        )
+
+
+def checked_seed(seed: int) -> int:
+    if not (isinstance(seed, Integral) and 0 <= seed <= MAX_SEED):
+        raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
+    return int(seed)
+
+
+def takes_start(algorithm: Algorithm) -> bool:
+    """Return whether a user's algorithm has a parameter named `start`, which then stays its own."""
+    return isinstance(algorithm, UserAlgorithm) and (
+        algorithm.takes_any or "start" in algorithm.declared
+    )
+
+
+def read_start(problem: BaseProblem, start: Design | Sequence[Design] | None) -> list[Floats]:
+    """Return the points of the known designs."""
+    if start is None:
+        return []
+    with located("start"):
+        if not isinstance(problem, problems.Problem):
+            raise InputError(
+                f"this is for problems with variables, and {problem.name} is a knapsack"
+            )
+        return problem.space.read_all(start)
+
+
+def resolved_for(problem: BaseProblem, algorithm: Algorithm, given: Parameters) -> Parameters:
+    """Check the given parameters, and return them with the defaults of the others."""
+    checked = {}
+    for key, value in given.items():
+        with located(key):
+            checked[key] = algorithm.check(key, value)
+            if key in algorithm.operators and is_own_operator(value):
+                checked[key] = UserOperator.find(value, Path()).check(key)
+    resolved = algorithm.resolve(problem, checked)
+    if idle := checked.keys() - resolved.keys():
+        raise InputError(f"{min(idle)}: has no effect on {problem.name}")
+    return resolved
 
 
 def find_algorithm(algorithm: object, folder: Path) -> Algorithm:
@@ -123,19 +187,32 @@ def find_algorithm(algorithm: object, folder: Path) -> Algorithm:
 
 
 def run(
-    algorithm: Algorithm, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
+    algorithm: Algorithm,
+    problem: BaseProblem,
+    budget: Budget,
+    seed: int,
+    parameters: Parameters,
+    start: Sequence[Floats] = (),
+    earlier: Earlier = (),
 ) -> Result:
-    """Do one run, as `solve` does, for arguments that are already checked and complete."""
+    """Do one run, as `solve` does, for arguments that are already checked and complete.
+
+    The `earlier` evaluations count as its first ones, and are not made again.
+    """
     warm_up(algorithm, problem)
+    searched, fresh = problem, FRESH_EVALUATIONS
+    if isinstance(problem, problems.Problem):
+        searched = SearchedProblem(problem, start, earlier)
+        budget, fresh = _shared_out(searched, budget)
     operators = {key: value for key, value in parameters.items() if type(value) is UserOperator}
     with _run_context(problem, [algorithm, *operators.values()], seed), clock.running(), Boundary():
         started = clock.now()
-        outcome = algorithm.run(problem, budget, seed, parameters)
+        outcome = algorithm.run(searched, budget, seed, parameters)
         seconds = clock.now() - started + outcome.shared_seconds
-        judge = (
-            _verified_volume if problem.aims else _fresh_mean if problem.noisy else _verified_value
-        )
-        value = judge(problem, outcome)
+        value, solution, closest, metrics = judge(searched, outcome, fresh)
+    aims, answer = problem.aims, closest if solution is None else solution
+    if isinstance(problem, problems.Problem) and problem.space.is_whole and solution is not None:
+        solution = solution.astype(np.int64)
     tally, hit = outcome.tally, None
     length, to_optimum = tally["trace_length"], int(tally["evaluations_to_optimum"])
     if problem.optimum is not None:
@@ -161,22 +238,52 @@ def run(
         iterations=int(tally["iterations"]),
         seconds=seconds,
         stop_reason=STOP_REASONS[tally["stop"]],
-        solution=None if value is None or problem.aims else outcome.solution,
+        solution=None if aims else solution,
+        closest=closest,
+        point=None if answer is None else _presented(problem, answer),
         front=outcome.front,
-        front_solutions=outcome.solution if problem.aims else None,
+        front_solutions=(np.empty((0, problem.size)) if solution is None else solution)
+        if aims
+        else None,
+        reference_point=aims.settled_by(outcome.front).reference_point or None if aims else None,
+        continued_from=len(earlier) or None,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,
         failed_evaluations=int(tally["failures"])
         if getattr(problem, "on_failure", "") == "worst"
         else None,
-        metrics=outcome.metrics or {},
+        metrics={**metrics, **(outcome.metrics or {})},
     )
+
+
+def _shared_out(problem: SearchedProblem, budget: Budget) -> tuple[Budget, int]:
+    """Return the algorithm's budget, and the fresh evaluations that judge a noisy problem's answer.
+
+    Where evaluations are costly, those come out of the budget.
+    """
+    if budget.evaluations and len(problem.start) > budget.evaluations:
+        raise InputError(
+            f"start: {len(problem.start):,} designs need a budget of as many evaluations, "
+            f"and it is {budget.evaluations:,}"
+        )
+    if not (problem.noisy and problem.is_costly and budget.evaluations):
+        return budget, FRESH_EVALUATIONS
+    room = budget.evaluations - max(1, len(problem.start))
+    fresh = min(FRESH_EVALUATIONS, math.ceil(FRESH_SHARE * budget.evaluations), room)
+    return replace(budget, evaluations=budget.evaluations - fresh), fresh
+
+
+def _presented(problem: BaseProblem, x: Floats) -> Any:
+    """Return a point as the problem's functions take it, or a list of them for a front."""
+    if not isinstance(problem, problems.Problem):
+        return x
+    return problem.space.present(x) if x.ndim == 1 else [*map(problem.space.present, x)]
 
 
 def warm_up(algorithm: Algorithm, problem: BaseProblem) -> None:
     if algorithm.name not in (warmed := _warmed(problem)):
         algorithm.warm_up(problem)
-        if isinstance(problem, problems.Problem) and not problem.measured_by:
+        if isinstance(problem, problems.Problem) and SearchedProblem(problem).may_compile:
             with problem.activated():
                 callbacks.compiled(problem)
         warmed.add(algorithm.name)
@@ -195,60 +302,3 @@ def _run_context(
     if not (sources := [each.source for each in (*(() if is_remote else problem.own_code), *own)]):
         return nullcontext()
     return run_context(sources, int(stream_for(problem, seed)[0]))
-
-
-def _fresh_mean(problem: BaseProblem, outcome: Outcome) -> float | None:
-    """Return the mean of fresh evaluations of the solution, or None if most find it infeasible.
-
-    The best of many noisy values is a lucky one, and so is every point of its trace.
-    """
-    if not (tally := outcome.tally)["trace_length"]:
-        return None
-    assert isinstance(problem, problems.Problem)
-    fresh = [
-        each[:2] for each in problem.measure_rows(np.tile(outcome.solution, (FRESH_EVALUATIONS, 1)))
-    ]
-    if violation := statistics.median_high(violation for _, violation in fresh):
-        tally["violation"], tally["trace_length"], tally["evaluations_to_best"] = violation, 0, 0
-        return None
-    value = statistics.fmean(value for value, _ in fresh)
-    tally["trace_length"], tally["trace_merits"][0] = 1, value * outcome.scale
-    tally["trace_evaluations"][0] = tally["evaluations_to_best"]
-    return value
-
-
-def _verified_value(problem: BaseProblem, outcome: Outcome) -> float | None:
-    """Work the solution out again from the problem alone, and refuse it unless the two agree."""
-    if not outcome.tally["trace_length"]:
-        return None
-    claimed = float(outcome.tally["best"] / outcome.scale)
-    is_costly = isinstance(problem, problems.Problem) and (problem.expensive or problem.measured_by)
-    value, violation = (claimed, 0.0) if is_costly else problem.evaluate(outcome.solution)
-    if math.isinf(value):
-        raise FloatingPointError(f"the objective is {value} at x = {outcome.solution.tolist()}")
-    if violation or not math.isclose(value, claimed, rel_tol=1e-12):
-        raise UnrepeatableError(
-            f"the best solution scored {claimed!r} in the run, but {value!r} with violation "
-            f"{violation!r} when checked; a problem must give the same answer for the same x, "
-            "unless it is made with Problem(noisy=True)"
-        )
-    return value
-
-
-def _verified_volume(problem: BaseProblem, outcome: Outcome) -> float | None:
-    """Work out each point of the front again, and return its hypervolume."""
-    assert problem.aims and outcome.front is not None
-    if not len(front := outcome.front):
-        return None
-    values, violations = zip(*map(problem.evaluate, outcome.solution), strict=True)
-    is_same = np.allclose(values, front, rtol=1e-12, atol=0) and not any(violations)
-    if not (is_same and problem.aims.are_undominated(front).all()):
-        raise UnrepeatableError(
-            "a point of the front gave other values when it was checked; "
-            "a problem must give the same answer for the same x"
-        )
-    if not outcome.tally["best"]:
-        log.warning(
-            "%s: no point is better than the reference point in every objective", problem.name
-        )
-    return float(outcome.tally["best"])

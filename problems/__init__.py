@@ -3,7 +3,8 @@
 from problems.catalogue import load, load_all
 from problems.errors import InputError
 from problems.knapsack import Knapsack
-from problems.problem import Binary, Category, Choice, Integer, Problem, Real
+from problems.problem import Problem
+from problems.variables import Binary, Category, Choice, Integer, Permutation, Real
 
 __all__ = [
     "Binary",
@@ -12,6 +13,7 @@ __all__ = [
     "InputError",
     "Integer",
     "Knapsack",
+    "Permutation",
     "Problem",
     "Real",
     "load",

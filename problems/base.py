@@ -72,7 +72,7 @@ class BaseProblem(ABC):
     @property
     @abstractmethod
     def kind(self) -> str:
-        """`knapsack`, `binary` for a function of 0/1 variables only, or `continuous`."""
+        """`knapsack`, `binary` for a function of 0/1 variables, `permutation` or `continuous`."""
 
     @abstractmethod
     def nearest(self, x: ArrayLike) -> Floats:

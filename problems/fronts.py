@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 from problems.errors import InputError
 
 MOST_OBJECTIVES = 6
+MARGIN = 0.1
+"""A chosen reference point lies this share of each objective's range beyond the front."""
 Floats = NDArray[np.float64]
 
 
 class Aims(NamedTuple):
     maximize: tuple[bool, ...]
     reference_point: tuple[float, ...]
-    """Only what is better than it in every objective has any hypervolume."""
+    """Only what is better than it in every objective has any hypervolume. It is empty if the user
+    gave none."""
     names: tuple[str, ...]
 
     @property
@@ -26,13 +29,21 @@ class Aims(NamedTuple):
     def hypervolume(self, front: ArrayLike) -> float:
         import moocore
 
-        points = np.reshape(front, (-1, len(self.maximize)))
-        reference = np.array(self.reference_point)
-        return (
-            float(moocore.hypervolume(points * self.signs, ref=reference * self.signs))
-            if len(points)
-            else 0.0
-        )
+        if not len(points := np.reshape(front, (-1, len(self.maximize)))):
+            return 0.0
+        reference = np.array(self.reference_point) * self.signs
+        return float(moocore.hypervolume(points * self.signs, ref=reference))
+
+    def settled_by(self, front: Floats | None) -> "Aims":
+        """Return these aims with a reference point: if they have none, one just beyond
+        the front.
+        """
+        if self.reference_point or front is None or not len(front):
+            return self
+        worst = (costs := front * self.signs).max(axis=0)
+        spread = np.ptp(costs, axis=0)
+        margin = MARGIN * np.where(spread > 0, spread, np.where(worst != 0, np.abs(worst), 1))
+        return self._replace(reference_point=tuple(((worst + margin) * self.signs).tolist()))
 
     def are_undominated(self, front: Floats) -> NDArray[np.bool_]:
         """Return which points no other beats. Of equal points, only one counts."""
@@ -41,7 +52,15 @@ class Aims(NamedTuple):
         return moocore.is_nondominated(front * self.signs)
 
 
-def aims_of(count: int, maximize: bool | Sequence[bool], reference_point: ArrayLike | None) -> Aims:
+def aims_of(
+    objectives: int | Sequence[str],
+    maximize: bool | Sequence[bool],
+    reference_point: ArrayLike | None,
+) -> Aims:
+    names = tuple(objectives) if isinstance(objectives, list | tuple) else ()
+    if len(set(map(str, names))) < len(names) or not all(isinstance(n, str) and n for n in names):
+        raise InputError("the names of the objectives must be distinct texts")
+    count = len(names) or objectives
     if not isinstance(count, int | np.integer) or not 2 <= count <= MOST_OBJECTIVES:
         raise InputError(f"{count!r} objectives; a problem has 1 to {MOST_OBJECTIVES}")
     directions = np.ravel(np.array(maximize)).tolist() * (1 if np.ndim(maximize) else count)
@@ -51,12 +70,12 @@ def aims_of(count: int, maximize: bool | Sequence[bool], reference_point: ArrayL
         point = np.array([] if reference_point is None else reference_point, np.float64)
     except (TypeError, ValueError):
         point = np.empty(0)
-    if point.shape != (count,) or not np.isfinite(point).all():
+    if reference_point is not None and (point.shape != (count,) or not np.isfinite(point).all()):
         raise InputError(
             f"reference_point must be {count} finite numbers: for each objective, the worst value "
             "that is of any interest. Hypervolume is measured from there"
         )
-    names = tuple(f"objective {k}" for k in range(1, count + 1))
+    names = names or tuple(f"objective {k}" for k in range(1, count + 1))
     return Aims(tuple(map(bool, directions)), tuple(point.tolist()), names)
 
 

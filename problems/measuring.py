@@ -2,24 +2,24 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from problems.answers import ShapeError, as_reals, read_answer
 from problems.base import Floats
 from problems.fronts import Aims
+from problems.space import Space
 
-Function = Callable[[Floats], Any]
+Function = Callable[[Any], Any]
 log = logging.getLogger(__name__)
 
 
-class CountError(TypeError):
-    """The objective returns another count of numbers than it should, which no setting forgives."""
-
-
 class Measurement(NamedTuple):
+    """All that one evaluation found."""
+
     value: Any
     """A number, or an array of several objectives."""
     violation: float
@@ -28,10 +28,15 @@ class Measurement(NamedTuple):
     equalities: Sequence[float] = ()
     error: str | None = None
     """Why it failed, under `on_failure="worst"`."""
+    metrics: Mapping[str, float] = {}
+    """A simulation's other numbers."""
+    constraints: Mapping[str, float] = {}
+    """The values of the constraints that have names."""
 
 
 class Functions(Protocol):
     name: str
+    space: Space
     objective: Function
     inequalities: tuple[Function, ...]
     equalities: tuple[Function, ...]
@@ -43,32 +48,95 @@ class Functions(Protocol):
     aims: Aims | None
 
 
+class _Constraint(NamedTuple):
+    name: str | int
+    is_equality: bool
+    function: Function
+    terms: Floats
+    """A row for each point."""
+
+
 def measure_rows(problem: Functions, xs: Floats) -> list[Measurement]:
     if problem.vectorized and len(xs) > 1:
         try:
-            values, terms = _as_matrix(problem, xs)
-            return [_judged(problem, *each) for each in zip(xs, values, terms, strict=True)]
-        except Exception:
-            if problem.on_failure == "raise":
+            return measured(problem, xs, problem.objective(problem.space.present(xs)), (len(xs),))
+        except Exception as error:
+            if problem.on_failure == "raise" or isinstance(error, ShapeError):
                 raise
     return [_measure(problem, x) for x in xs]  # so that only those which fail are ranked last
 
 
 def _measure(problem: Functions, x: Floats) -> Measurement:
+    given, rows = (x[None], (1,)) if problem.vectorized else (x, ())
     try:
-        if problem.vectorized:
-            values, terms = _as_matrix(problem, x[None])
-            return _judged(problem, x, values[0], terms[0])
-        answer = problem.objective(x.copy())
-        value = _as_vector(answer, len(problem.aims.names)) if problem.aims else as_number(answer)
-        functions = (*problem.inequalities, *problem.equalities)
-        return _judged(
-            problem, x, value, [terms_of(problem, each, x).ravel().tolist() for each in functions]
-        )
+        return measured(problem, given, problem.objective(problem.space.present(given)), rows)[0]
     except Exception as error:
-        if problem.on_failure == "raise" or isinstance(error, CountError):
+        if problem.on_failure == "raise" or isinstance(error, ShapeError):
             raise
         return failure(problem, f"{type(error).__name__}: {error}")
+
+
+def measured(
+    problem: Functions, x: Floats, returned: object, rows: tuple[int, ...] = ()
+) -> list[Measurement]:
+    """Judge what the objective returned at x, with the constraints that are functions of their own.
+
+    `rows` holds the count of points, if x is a matrix of them.
+    """
+    answer = read_answer(returned, problem.aims.names if problem.aims else (), rows)
+    constraints, count = [], rows[0] if rows else 1
+    for is_equality, functions, given in (
+        (False, problem.inequalities, answer.inequalities),
+        (True, problem.equalities, answer.equalities),
+    ):
+        found = [(name, problem.objective, terms) for name, terms in given.items()]
+        found += [(0, each, np.asarray(each(problem.space.present(x)))) for each in functions]
+        for name, function, terms in found:
+            if terms.shape[: len(rows)] != rows:
+                raise ShapeError(
+                    "the constraints are vectorized, so each must return a row for each point"
+                )
+            table = checked_terms(problem, function, terms).reshape(count, -1)
+            constraints.append(_Constraint(name, is_equality, function, table))
+    values = answer.value.reshape(count, -1)
+    metrics = {name: numbers.reshape(count).tolist() for name, numbers in answer.metrics.items()}
+    return [
+        _judged(problem, point, row, values[row], constraints, metrics)
+        for row, point in enumerate(x.reshape(count, -1))
+    ]
+
+
+def _judged(
+    problem: Functions,
+    x: Floats,
+    row: int,
+    values: Floats,
+    constraints: list[_Constraint],
+    metrics: Mapping[str, list[float]],
+) -> Measurement:
+    """Add up a point's violation (Eq. 5.4). At an infeasible point, a NaN is no error."""
+    value = values if problem.aims else float(values[0])
+    is_nan = any(map(math.isnan, values.tolist()))
+    undefined, violation, named = problem.objective if is_nan else None, 0.0, {}
+    inequalities, equalities = list[float](), list[float]()
+    for name, is_equality, function, table in constraints:
+        terms = table[row].tolist()
+        if is_equality:
+            violation += sum(abs(t) for t in terms if abs(t) > problem.equality_tolerance)
+        else:
+            violation += sum(term for term in terms if term > 0)
+        (equalities if is_equality else inequalities).extend(terms)
+        if any(map(math.isnan, terms)):
+            undefined = undefined or function
+        if isinstance(name, str) and terms:
+            named[name] = max(terms, key=abs if is_equality else float)
+    if undefined and not violation:
+        if problem.on_failure == "raise":
+            raise not_a_number(undefined, x)
+        return failure(problem, str(not_a_number(undefined, x)))
+    own = {name: numbers[row] for name, numbers in metrics.items()}
+    value = _worst(problem) if is_nan else value
+    return Measurement(value, violation, inequalities, equalities, None, own, named)
 
 
 def failure(problem: Functions, error: str) -> Measurement:
@@ -81,94 +149,21 @@ def _worst(problem: Functions) -> Any:
     return math.inf * (problem.aims.signs if problem.aims else -1 if problem.maximize else 1)
 
 
-def _as_vector(answer: Any, count: int) -> Floats:
-    if (values := np.ravel(answer)).size != count:
-        raise CountError(f"the objective returned {values.size} numbers, but objectives={count}")
-    return _real(values, "the objective").astype(np.float64)
-
-
-def _as_matrix(problem: Functions, xs: Floats) -> tuple[list[float], list[list[list[float]]]]:
-    """Return each point's value, and each point's terms by constraint."""
-    values = np.asarray(problem.objective(xs.copy()))
-    shape = (len(xs), len(problem.aims.names)) if problem.aims else (len(xs),)
-    if values.shape not in (shape, (*shape, 1)):
-        raise CountError(
-            f"the objective is vectorized, so it must return the shape {shape}, not {values.shape}"
-        )
-    tables = [terms_of(problem, each, xs) for each in (*problem.inequalities, *problem.equalities)]
-    if any(table.shape[:1] != (len(xs),) for table in tables):
-        raise TypeError("the constraints are vectorized, so each must return a row for each point")
-    terms = [[table[i].ravel().tolist() for table in tables] for i in range(len(xs))]
-    values = _real(values, "the objective").astype(float).reshape(shape)
-    return list(values) if problem.aims else values.tolist(), terms
-
-
-def _judged(problem: Functions, x: Floats, value: Any, terms: list[list[float]]) -> Measurement:
-    """Add up the violation (Eq. 5.4). At an infeasible point, a NaN is no error."""
-    count, violation = len(problem.inequalities), 0.0
-    undefined = (
-        problem.objective
-        if (is_nan := np.isnan(value).any() if problem.aims else math.isnan(value))
-        else None
-    )
-    for k, (constraint, own) in enumerate(
-        zip((*problem.inequalities, *problem.equalities), terms, strict=True)
-    ):
-        if k < count:
-            violation += sum(term for term in own if term > 0)
-        else:
-            violation += sum(abs(t) for t in own if abs(t) > problem.equality_tolerance)
-        if any(map(math.isnan, own)):
-            undefined = undefined or constraint
-    if undefined and not violation:
-        if problem.on_failure == "raise":
-            raise not_a_number(undefined, x)
-        return failure(problem, str(not_a_number(undefined, x)))
-    value = _worst(problem) if is_nan else value
-    flat = ([term for own in group for term in own] for group in (terms[:count], terms[count:]))
-    return Measurement(value, violation, *flat)  # type: ignore[arg-type]
-
-
-def terms_of(problem: Functions, constraint: Function, x: Floats) -> Floats:
-    terms = np.asarray(constraint(x.copy()))
-    if terms.dtype.kind == "c":
-        terms = _real(terms, f"the constraint {getattr(constraint, '__name__', '')}")
+def checked_terms(problem: Functions, constraint: Function, terms: np.ndarray) -> Floats:
+    """Return what a constraint gave as floats, and warn if it was True or False."""
     if terms.dtype == bool:
         _warn_once(
             problem,
             "%s: a constraint returns True or False, and True counts as violated. "
             "Constraints mean g(x) <= 0, so write x[0] >= 2 as 2 - x[0]",
         )
-    return terms.astype(np.float64)
+    return as_reals(terms, f"the constraint {getattr(constraint, '__name__', '')}")
 
 
 def _warn_once(problem: Functions, message: str, *details: str) -> None:
     if message not in problem.warned:
         problem.warned.add(message)
         log.warning(message, problem.name, *details)
-
-
-def as_number(value: Any) -> float:
-    """Return the objective's answer as a float. An array or a tuple of one is that number."""
-    if type(value) is not int and np.iscomplexobj(value):
-        value = _real(np.asarray(value), "the objective")
-    if not isinstance(value, tuple | list | np.ndarray):
-        return float(value)
-    if np.size(value) != 1:
-        raise CountError(
-            f"the objective returned {np.size(value)} numbers; it must return one, "
-            "unless the problem is made with objectives= and reference_point="
-        )
-    return float(np.ravel(value)[0])
-
-
-def _real(numbers: np.ndarray, source: str) -> Floats:
-    if numbers.imag.any():
-        raise TypeError(
-            f"{source} returned a complex number, {numbers.tolist()}. A negative number to a "
-            "fractional power is one"
-        )
-    return numbers.real
 
 
 def not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:

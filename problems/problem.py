@@ -1,9 +1,8 @@
-"""A problem given by functions of real, integer, listed or binary variables (Eq. 5.1 to 5.3)."""
+"""A problem given by functions of its variables (Eq. 5.1 to 5.3)."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -17,136 +16,26 @@ from problems.digest import digest_of
 from problems.errors import InputError
 from problems.fronts import aims_of
 from problems.measuring import Function, Measurement
+from problems.space import Space, Variables
 from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
+from problems.variables import Binary, Category, Choice, Integer, Real
 from problems.workdir import Workdir, read_workdir
 
-MAX_VARIABLES = 100_000
-LARGEST_INTEGER = 2**52  # past it a float has no halves, so rounding to whole numbers goes astray
-
-
-@dataclass(frozen=True)
-class Real:
-    """A variable that takes any number between two bounds.
-
-    Args:
-        low: The lowest value.
-        high: The highest value.
-
-    Raises:
-        InputError: A bound is not finite, or `low` is above `high`.
-
-    Example:
-        >>> problems.Real(-5, 5)
-        Real(low=-5, high=5)
-    """
-
-    low: float
-    high: float
-
-    def __post_init__(self) -> None:
-        if not (math.isfinite(self.high - self.low) and self.low <= self.high):
-            raise InputError(f"{self}: the bounds must be finite, and low not above high")
-
-
-@dataclass(frozen=True)
-class Integer(Real):
-    """A variable that takes whole numbers.
-
-    Args:
-        low: The lowest value.
-        high: The highest value, which is included.
-
-    Raises:
-        InputError: A bound is not a whole number within ±2^52, or `low` is above `high`.
-
-    Example:
-        >>> problems.Integer(1, 6)
-        Integer(low=1, high=6)
-    """
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.low % 1 or self.high % 1:
-            raise InputError(f"{self}: the bounds must be whole numbers")
-        if max(-self.low, self.high) > LARGEST_INTEGER:
-            raise InputError(
-                f"{self}: x holds floats, which count exactly only up to 2^52; "
-                "let the variable be an offset, and add the rest in the objective"
-            )
-
-
-class Binary(Integer):
-    """A variable that is 0 or 1.
-
-    Example:
-        >>> problems.Problem(sum, [problems.Binary()] * 8).kind
-        'binary'
-    """
-
-    def __init__(self) -> None:
-        super().__init__(0, 1)
-
-
-class Category(Integer):
-    """A variable whose values, from 0 to n - 1, have no order, such as a colour or a material.
-
-    Args:
-        n: How many values there are.
-
-    Raises:
-        InputError: n is not a whole number of 1 or more.
-
-    Example:
-        >>> problems.Category(3)
-        Category(low=0, high=2)
-    """
-
-    def __init__(self, n: int) -> None:
-        if not isinstance(n, int | np.integer) or n < 1:
-            raise InputError(f"Category takes a count of 1 or more, not {n!r}")
-        super().__init__(0, int(n) - 1)
-
-
-class Choice:
-    """A variable that takes one of a list of numbers. Their order by size guides the search.
-
-    Args:
-        values: The numbers, in any order.
-
-    Raises:
-        InputError: There is none, or one is not a finite number.
-
-    Example:
-        >>> problems.Choice([2.5, 0.5, 1])
-        Choice([0.5, 1.0, 2.5])
-    """
-
-    def __init__(self, values: Iterable[float]) -> None:
-        try:
-            values = list(values)
-            self.values = tuple(sorted({float(value) for value in values}))
-        except (TypeError, ValueError):
-            self.values = ()
-        if not self.values or not all(map(math.isfinite, self.values)):
-            raise InputError("Choice needs a list of one or more finite numbers")
-        for value in values:
-            if isinstance(value, int | np.integer) and int(value) != int(float(value)):
-                raise InputError(f"Choice: x holds floats, and no float is exactly {value}")
-        self.low, self.high = self.values[0], self.values[-1]
-
-    def __repr__(self) -> str:
-        return f"Choice({list(self.values)})"
+__all__ = ["Binary", "Category", "Choice", "Integer", "Problem", "Real"]  # pickles name this module
 
 
 class Problem(BaseProblem, Described):
-    """Minimise or maximise a function of real, integer, listed or binary variables.
+    """Minimise or maximise a function of real, whole, listed or ordered variables.
 
     If all the functions are compiled with Numba, a run never enters Python.
 
     Args:
-        objective: Takes x, a float array with an entry for each variable, and returns a number.
-        variables: A `Real`, `Integer`, `Choice`, `Category` or `Binary` for each entry of x.
+        objective: Takes a point, and returns a number. A simulation returns a dict instead, with
+            the `value`, any `inequalities` and `equalities` as lists or dicts, and other numbers,
+            which are stored as metrics.
+        variables: A list of `Real`, `Integer`, `Choice`, `Category`, `Binary` and `Permutation`,
+            which makes a point an array x. Or a dict of them, which makes it a dict by name.
         inequalities: Functions with g(x) <= 0. Each returns one number or several.
         equalities: Functions with abs(h(x)) <= `equality_tolerance`.
         maximize: Whether a higher value is better. For several objectives it may be a list.
@@ -162,11 +51,12 @@ class Problem(BaseProblem, Described):
             A change in one outdates the problem's stored runs.
         on_failure: With `raise`, a NaN or an exception fails the run. With `worst`, that point is
             ranked last, and counted in `failed_evaluations`.
-        vectorized: Whether the functions take a matrix with a point in each row, and return a
-            number or a row for each.
-        objectives: How many numbers the objective returns, up to 6. With several, a run's value is
-            the hypervolume of its front, and so are `optimum` and `best_known`.
+        vectorized: Whether the functions take a matrix with a point in each row, or a column for
+            each name, and return a number or a row for each point.
+        objectives: How many numbers the objective returns, up to 6, or their names. With several, a
+            run's value is the hypervolume of its front, and so are `optimum` and `best_known`.
         reference_point: For each of several objectives, the worst value that is of any interest.
+            Without it, a run chooses one from its own front, so runs cannot be compared.
         expensive: Whether an evaluation takes seconds or more. A sweep then spreads the points of a
             batch over its workers, and stores each, so that a run survives a kill.
         workdir: Lets a sweep run functions that write files in parallel. `"shared"` vouches that
@@ -189,7 +79,7 @@ class Problem(BaseProblem, Described):
     def __init__(
         self,
         objective: Function,
-        variables: Sequence[Real | Choice],
+        variables: Variables,
         *,
         inequalities: Sequence[Function] = (),
         equalities: Sequence[Function] = (),
@@ -206,15 +96,17 @@ class Problem(BaseProblem, Described):
         on_failure: str = "raise",
         vectorized: bool = False,
         expensive: bool = False,
-        objectives: int = 1,
+        objectives: int | Sequence[str] = 1,
         reference_point: ArrayLike | None = None,
         workdir: str | Mapping[str, object] | None = None,
     ) -> None:
         self.aims = None
-        if objectives != 1:
+        if (objectives if np.isscalar(objectives) else np.size(objectives)) != 1:
             self.aims, maximize = aims_of(objectives, maximize, reference_point), True
-            if noisy or expensive:
-                raise InputError("a problem with several objectives cannot be noisy or expensive")
+            if noisy:
+                raise InputError("a problem with several objectives cannot be noisy")
+            if reference_point is None and (optimum, best_known) != (None, None):
+                raise InputError("a known hypervolume needs the reference_point that it is from")
         elif reference_point is not None or np.size(maximize) != 1:
             raise InputError("a reference_point and a list for maximize need objectives=2 or more")
         if on_failure not in ("raise", "worst"):
@@ -226,15 +118,11 @@ class Problem(BaseProblem, Described):
         )
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
-        self.objective, self.variables = objective, tuple(variables)
+        self.objective, self.space = objective, Space(variables)
+        self.variables = self.space.variables
         self.inequalities, self.equalities = tuple(inequalities), tuple(equalities)
         if not all(map(callable, (objective, *inequalities, *equalities))):
             raise InputError("the objective and each constraint must be a function of x")
-        if not all(isinstance(variable, Real | Choice) for variable in self.variables):
-            raise InputError(
-                "each variable must be a Real, an Integer, a Choice, a Category or a Binary"
-            )
-        check_variables(len(self.variables))
         self.name, self.suite, self.maximize = name or "problem", suite, bool(np.all(maximize))
         self.optimum = _finite(optimum, "optimum")
         self.best_known = _finite(best_known, "best_known")
@@ -256,10 +144,9 @@ class Problem(BaseProblem, Described):
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.size} variables>"
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[Floats, Floats]:
-        low, high = np.array([(v.low, v.high) for v in self.variables], np.float64).T
-        return low.copy(), high.copy()
+        return self.space.bounds
 
     @property
     def digest(self) -> str:
@@ -305,29 +192,20 @@ class Problem(BaseProblem, Described):
     @cached_property
     def shape_digest(self) -> str:
         return digest_of(
-            repr((self.variables, self.aims or self.maximize, self.equality_tolerance))
+            repr((self.space.key, self.aims or self.maximize, self.equality_tolerance))
         )
 
-    @cached_property
+    @property
     def kind(self) -> str:
-        is_bit = (isinstance(v, Integer) and (v.low, v.high) == (0, 1) for v in self.variables)
-        return "binary" if all(is_bit) else "continuous"
-
-    @cached_property
-    def _discrete(self) -> list[tuple[int, Integer | Choice]]:
-        return [(k, v) for k, v in enumerate(self.variables) if isinstance(v, Integer | Choice)]
+        return self.space.kind
 
     def nearest(self, x: ArrayLike) -> Floats:
-        point = np.clip(np.asarray(x, np.float64), *self.bounds)
-        for k, variable in self._discrete:
-            if isinstance(variable, Choice):
-                point[k] = variable.values[np.abs(np.subtract(variable.values, point[k])).argmin()]
-            else:
-                point[k] = math.floor(point[k] + 0.5)
-        return point
+        return self.space.nearest(x)
 
     def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
-        return self.measure(np.array(x, np.float64))
+        return self.measure(
+            self.space.read(x) if isinstance(x, Mapping) else np.array(x, np.float64)
+        )
 
     def measure(self, x: Floats) -> tuple[Any, float]:
         """Do what `evaluate` does, without copying x.
@@ -345,11 +223,10 @@ class Problem(BaseProblem, Described):
         is_special = self.measured_by or self.aims or self.vectorized or self.on_failure != "raise"
         if self.inequalities or self.equalities or is_special:
             return self.measure_rows(x[None])[0][:2]
-        value = self.objective(x)
-        value = float(value) if isinstance(value, float) else measuring.as_number(value)
-        if value != value:
-            raise measuring.not_a_number(self.objective, x)
-        return value, 0.0
+        value = self.objective(x if self.space.is_plain else self.space.present(x))
+        if isinstance(value, float | int | np.integer) and value == value:
+            return float(value), 0.0
+        return measuring.measured(self, x, value)[0][:2]
 
     def measure_rows(self, xs: Floats) -> list[Measurement]:
         """Work out the functions at several points.
@@ -376,7 +253,8 @@ class Problem(BaseProblem, Described):
         for constraint in () if self.expensive else (*self.inequalities, *self.equalities):
             with self.activated(), suppress(Exception), np.errstate(all="ignore"):
                 middle = self.nearest(low + (high - low) / 2)
-                measuring.terms_of(self, constraint, middle[None] if self.vectorized else middle)
+                point = self.space.present(middle[None] if self.vectorized else middle)
+                measuring.checked_terms(self, constraint, np.asarray(constraint(point)))
 
     def activated(self) -> AbstractContextManager[None]:
         """Return a context in which the modules beside the problem's file can be imported.
@@ -390,11 +268,6 @@ class Problem(BaseProblem, Described):
             (25.0, 0.0)
         """
         return self.source.workspace.active() if self.source else nullcontext()
-
-
-def check_variables(count: int) -> None:
-    if not 1 <= count <= MAX_VARIABLES:
-        raise InputError(f"{count:,} variables; a problem has 1 to {MAX_VARIABLES:,}")
 
 
 def _finite(value: float | None, what: str) -> float | None:

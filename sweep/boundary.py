@@ -4,14 +4,13 @@ The plan, the store, the engine, the search, the analysis and the report know a 
 alone. Each kind of run implements them in one file of `sweep/targets/`.
 """
 
-import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Generator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol, Self
+from typing import Literal, NamedTuple, Protocol
 
 from problems.base import Counts, Floats
-from problems.measuring import Measurement
+from problems.errors import InputError
 from problems.user_code.loading import UserCode
 from sweep.processes.site import Files, Site
 
@@ -95,6 +94,8 @@ class Observation(NamedTuple):
     front: Floats | None = None
     front_solutions: Floats | None = None
     metrics: Mapping[str, float] | None = None
+    closest: Floats | None = None
+    continued_from: int | None = None
     cpu_seconds: float | None = None
     peak_memory: int | None = None
 
@@ -113,86 +114,51 @@ class Failure(NamedTuple):
     error: str | None
     """None if a search stopped the run, since it could no longer win."""
     seconds: float | None = None
+    is_slip: bool = False
+    """Whether the code is plainly wrong, so that not even `on_failure="worst"` forgives it."""
 
 
-class Target(ABC):
-    """What runs. Only `revision`, `check`, `run` and `as_written` have no default."""
+Run = Callable[[int, Budget, float | None], Observation | Failure]
+"""Takes a seed, a budget and perhaps a cap: the seconds after which the run can no longer win."""
+
+
+class Description(NamedTuple):
+    """What the store, the engine and the report know of a target."""
 
     name: str
     summary: str
     """What it is, in a line."""
+    revision: str
+    """A text that changes whenever the same setting could give another result."""
     counts: Work = "evaluations"
-    is_builtin = False
+    is_builtin: bool = False
     """Whether a new revision of it comes from an upgrade, and not from the user's edit."""
-    is_outside = False
+    is_external: bool = False
     """Whether it reports its own values, which we cannot work out again."""
-    keeps_limits = False
+    keeps_limits: bool = False
     """Whether it ends its own runs at the site's limits, so that the worker need not."""
-    cores = 1
-    """How many a run reserves."""
-    site: Site
-    """Only on a worker."""
 
-    @property
-    @abstractmethod
-    def revision(self) -> str:
-        """A text that changes whenever the same setting could give another result."""
 
-    @abstractmethod
+class Signature:
+    """What the plan asks of a target: which parameters it has, and which values it allows.
+
+    This one takes any parameter that a column can hold, and has no defaults.
+    """
+
     def check(self, parameter: str, value: object) -> Value:
         """Return the value as it is stored, or raise an InputError."""
-
-    @abstractmethod
-    def run(
-        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
-    ) -> Observation:
-        """Do one run, with the parameters that `prepare` returned."""
-
-    def run_capped(
-        self,
-        instance: Instance,
-        parameters: Mapping[str, object],
-        seed: int,
-        budget: Budget,
-        cap: float,
-    ) -> Observation | Failure:
-        """Do a run, but give up after `cap` seconds."""
-        found = self.run(instance, parameters, seed, budget._replace(seconds=cap))
-        was_cut = found.seconds >= cap or found.stop_reason == "seconds"
-        return Failure(None, found.seconds) if was_cut else found
-
-    def steps(
-        self, instance: Instance, parameters: Parameters, seed: int, budget: Budget
-    ) -> Generator[Floats, list[Measurement], Observation]:
-        """Do a run on an expensive problem: yield its points, and be sent what was measured."""
-        raise NotImplementedError
-
-    def measure(self, instance: Instance, x: Floats, seed: int, number: int) -> Measurement:
-        """Do one evaluation of such a run."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def as_written(self, home: Path | None) -> dict[str, object]:
-        """Return the keys that name this target in a config that lies in `home`, or anywhere."""
-
-    def value_as_written(self, value: Value, home: Path | None) -> object:
-        """Return a parameter's value as such a config gives it."""
+        if not isinstance(value, Value):
+            raise InputError(f"must be a number, a string, true or false, not {value!r}")
         return value
 
-    @property
-    def own_code(self) -> Sequence[UserCode]:
-        """The user's Python that it runs, `attachments` included."""
-        return list(self.attachments.values())
+    def as_written(self, parameter: str, value: Value, home: Path | None) -> object:
+        """Return a stored value as it is written in a config that lies in `home`, or anywhere."""
+        return value
 
-    @property
-    def attachments(self) -> Mapping[str, UserCode]:
-        """The user's objects that parameters stand for, by the text that is stored for each."""
-        return {}
+    def accept(self, instance: Instance, budget: Budget) -> None:
+        """Raise an InputError unless the target can run on this instance within such a budget."""
 
-    def accept(self, instance: Instance, budget: Budget) -> None:  # noqa: B027
-        """Raise an InputError unless it can run on this instance within such a budget."""
-
-    def complete(self, parameters: Collection[str], budget: Budget) -> None:  # noqa: B027
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
         """Raise an InputError unless these parameters and such a budget are all that it needs."""
 
     def declares(self, parameter: str) -> bool:
@@ -200,24 +166,8 @@ class Target(ABC):
         return False
 
     def takes_any(self) -> bool:
-        """Return whether a released config could give it a parameter of any name."""
+        """Return whether it is a user's algorithm that takes `**kwargs`."""
         return False
-
-    def files(self, instance: Instance) -> Files:
-        """Return the files that a run on this instance needs, wherever it is done."""
-        return {}
-
-    def at(self, site: Site) -> Self:
-        """Return a copy that runs on one worker."""
-        bound = copy.copy(self)
-        bound.site = site
-        return bound
-
-    def command_line(
-        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
-    ) -> str | None:
-        """Return what a shell would run, if anything. With no instance, places stay open."""
-        return None
 
     def spelling(self, parameter: str) -> str:
         """Return the name under which a parameter is stored."""
@@ -243,10 +193,55 @@ class Target(ABC):
         """Return every parameter that acts on this instance, with its value."""
         return {**self.defaults(instance), **overrides}
 
-    def is_compiled(self, instance: Instance) -> bool:
-        """Return False if the first run on this instance will have to compile for long."""
-        return True
 
-    def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
-        """Do what no run's clock should count, and return the parameters as `run` takes them."""
-        return parameters
+class Target(ABC):
+    """What runs."""
+
+    signature = Signature()
+    cores = 1
+    """How many a run reserves."""
+
+    @property
+    @abstractmethod
+    def description(self) -> Description: ...
+
+    @abstractmethod
+    def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
+        """Do on a worker what no run's clock should count, and return what does the runs."""
+
+    @abstractmethod
+    def as_written(self, home: Path | None) -> dict[str, object]:
+        """Return the keys that name this target in a config that lies in `home`, or anywhere."""
+
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        """The user's Python that it runs, `attachments` included."""
+        return list(self.attachments.values())
+
+    @property
+    def attachments(self) -> Mapping[str, UserCode]:
+        """The user's objects that parameters stand for, by the text that is stored for each."""
+        return {}
+
+    def files(self, instance: Instance) -> Files:
+        """Return the files that a run on this instance needs, wherever it is done."""
+        return {}
+
+    def command_line(
+        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
+    ) -> str | None:
+        """Return what a shell would run, if anything. With no instance, places stay open."""
+        return None
+
+
+def within_cap(run: Callable[[int, Budget], Observation]) -> Run:
+    """Return a `Run` that keeps a cap by making it the budget in seconds."""
+
+    def capped(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
+        if cap is None:
+            return run(seed, budget)
+        found = run(seed, budget._replace(seconds=cap))
+        was_cut = found.seconds >= cap or found.stop_reason == "seconds"
+        return Failure(None, found.seconds) if was_cut else found
+
+    return capped

@@ -31,6 +31,7 @@ from sweep.store.outdated import CHOICES
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.records import Role
 from sweep.store.writer import Store
+from sweep.targets.optimiser import Optimiser
 
 MAX_WORKERS = 100_000
 MOST_CAUTIONS = 5
@@ -122,7 +123,9 @@ class _Sweep:
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested, self._self_seeding = 0, set[str]()
         self._studies, self._has_started = None, False
-        outside = [label for label, target in plan.targets.items() if target.is_outside]
+        outside = [
+            label for label, target in plan.targets.items() if target.description.is_external
+        ]
         self._first = FirstFailures(plan, [k for k in outside if not store.has_good_runs(k)])
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
@@ -189,7 +192,8 @@ class _Sweep:
         self._first.raise_if_hopeless()
         if not self._has_started:
             self._has_started, plan = True, self._plan
-            pairs = product(plan.targets.values(), islice(plan.problems.values(), 100))
+            optimisers = [each for each in plan.targets.values() if isinstance(each, Optimiser)]
+            pairs = product(optimisers, islice(plan.problems.values(), 100))
             if not all(target.is_compiled(problem) for target, problem in pairs):
                 self._display.say(COMPILING)
         if self._display.is_due:

@@ -1,24 +1,28 @@
 """The descent: SciPy's local methods on the real variables, with slopes from finite differences.
 
 SLSQP sees each constraint's own value, which the other steps do not. L-BFGS-B takes over where
-SLSQP's matrices would be too large. COBYQA fits a quadratic, which pays when evaluations are few.
+SLSQP's matrices would be too large. COBYQA fits quadratics, which pays when evaluations are few.
 """
 
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from faga.adaptive.blas import ONE_THREAD
 from faga.adaptive.shared import LOWER, WIDTH, SharedState, free_reals
+from faga.common.blas import ONE_THREAD
 from faga.common.operators import DIMMEST_FEASIBLE
 from problems.base import Floats
 
 MOST_FOR_SLSQP, MOST_WITH_CONSTRAINTS, MEMORY = 100, 300, 40
-STEP, MODEL_RADIUS = 1.5e-9, 0.2
-"""A difference's step is a share of the variable's size; and the radius, of the cube."""
+STEP = 1.5e-9
+"""A finite difference's step, as a share of the variable's size."""
+COARSE_STEP = 0.3
+"""With rounded values, the share is this times the root of their resolution."""
 BOLDNESS = 1e4
 """The first move's length, in cubes. BFGS soon learns that a step is too long, but is slow to learn
 that one is too short. With constraints it is 1, since they are taken to be straight."""
@@ -27,6 +31,9 @@ PATIENCE, WITH_CONSTRAINTS, ONCE_AHEAD = 20, 100, 5
 """In slopes that set no record."""
 MARGIN = 1e-10
 """How far inside a constraint to stay, in the cube's units, so that rounding leaves it feasible."""
+TRIAL_STEPS, RESOLUTION_TRIES = (1e-7, 1e-6, 1e-5, 1e-4), 2
+"""Where a value has no gradient at all, these longer steps are tried, at so many points
+of a run."""
 SHARES = np.array([0.3, 0.1, 0.02, 3e-3, 2e-4, 1e-5])
 """Of the way to a line search's first point."""
 Probe = Callable[[Floats], Floats]
@@ -37,12 +44,27 @@ class EnoughError(Exception):
     """Ends SciPy's search: the run has stopped, or the descent no longer pays."""
 
 
+class Resolution:
+    """The shortest step that changes the problem's values. It is 0 unless they are rounded, as
+    values that are read from a simulator's text are.
+    """
+
+    def __init__(self) -> None:
+        self.step, self.tries_left = 0.0, RESOLUTION_TRIES
+
+
 class Descent:
     def __init__(
-        self, shared: SharedState, probe: Probe, start: Floats, is_careful: bool, is_far: bool
+        self,
+        shared: SharedState,
+        probe: Probe,
+        resolution: Resolution,
+        start: Floats,
+        is_careful: bool,
+        is_far: bool,
     ) -> None:
         """A careful one corrects its slopes. One that starts far from the record gets longer."""
-        self._is_careful, self._is_far = is_careful, is_far
+        self._is_careful, self._is_far, self._resolution = is_careful, is_far, resolution
         self._shared, self._probe, self._start = shared, probe, start.copy()
         self._free = free_reals(shared)
         self._low, self._batch = shared.table[LOWER, self._free], len(shared.xs)
@@ -58,8 +80,8 @@ class Descent:
     def by_slopes(self) -> None:
         self._minimise(self._along_slopes)
 
-    def by_model(self) -> None:
-        self._minimise(self._with_a_model)
+    def by_model(self, radius: float) -> None:
+        self._minimise(partial(self._with_a_model, radius=radius))
 
     def _minimise(self, method: Callable[[Any, Floats], None]) -> None:
         from scipy import optimize  # slow to import, and many runs have no real variable
@@ -83,21 +105,22 @@ class Descent:
         else:
             options |= {"method": "SLSQP", "options": {"ftol": 1e-30, "maxiter": 100 + 10 * n}}
             if is_constrained:
+                margins = max(MARGIN, self._resolution.step) * (lengths[1:] > 0)
                 options["constraints"] = {
                     "type": "ineq",
-                    "fun": lambda u: -scales[1:] * self._value(u)[1:] - MARGIN * (lengths[1:] > 0),
+                    "fun": lambda u: -scales[1:] * self._value(u)[1:] - margins,
                     "jac": lambda u: -scales[1:, None] * self._slope(u)[1:],
                 }
         optimize.minimize(lambda u: scales[0] * self._value(u)[0], start, **options)
 
-    def _with_a_model(self, optimize: Any, start: Floats) -> None:
+    def _with_a_model(self, optimize: Any, start: Floats, radius: float) -> None:
         def cost(u: Floats) -> float:
             return float(self._rows(u[None])[0, 0])
 
         # SciPy wraps the same code in a lock of the whole process, which a waiting run would hold.
         import cobyqa
 
-        limits = {"radius_init": MODEL_RADIUS, "radius_final": 1e-9, "feasibility_tol": 1e-8}
+        limits = {"radius_init": radius, "radius_final": 1e-9, "feasibility_tol": 1e-8}
         limits |= {"maxfev": 10**6, "maxiter": 1000 * len(start)}
         bounds = optimize.Bounds(self._low, self._low + 1)
         cobyqa.minimize(cost, start, bounds=bounds, options=limits)
@@ -162,7 +185,8 @@ class Descent:
         """
         u, n = u.clip(self._low, self._low + 1), len(u)
         sizes = np.minimum(1, np.maximum(np.abs(u), self._unit))
-        steps = np.maximum(STEP * sizes, 1e-13 * np.abs(u))
+        step = max(STEP, COARSE_STEP * self._resolution.step**0.5)
+        steps = np.maximum(step * sizes, 1e-13 * np.abs(u))
         steps = (u + np.where(u + 2 * steps > self._low + 1, -steps, steps)) - u
         self._count += 1
         others = np.empty(0)
@@ -175,12 +199,29 @@ class Descent:
         self._row = rows[0] if is_new else self._row
         with np.errstate(invalid="ignore"):
             rises = (rows[is_new:] - self._row).T
+            if self._find_resolution(u, np.sign(steps) * sizes, np.abs(rises).max(axis=1) == 0):
+                self._count -= 1
+                return self._differentiate(u, is_new=False)
             slopes = rises[:, :n] / steps
             if len(others):
                 self._curvature = (slopes - rises[:, n:] / others) / (steps - others)
             slopes = slopes - self._curvature * steps
         self._slopes = np.where(np.isfinite(slopes), slopes, 0.0)
-        self._note_progress(1)
+        return self._note_progress(1)
+
+    def _find_resolution(self, u: Floats, sizes: Floats, is_flat: NDArray[np.bool_]) -> bool:
+        """Look for the step at which the values that seem flat change, and return if
+        one was found.
+        """
+        resolution = self._resolution
+        if resolution.step or not (resolution.tries_left and is_flat.any()):
+            return False
+        resolution.tries_left -= 1
+        way = sizes * np.sin(np.arange(1, len(u) + 1)) ** 2
+        changes = self._rows(u + np.outer(TRIAL_STEPS, way))[:, is_flat] != self._row[is_flat]
+        firsts = changes.argmax(axis=0)[changes[-1]]
+        resolution.step = TRIAL_STEPS[firsts.max()] if len(firsts) else 0.0
+        return bool(resolution.step)
 
     def _around(self, u: Floats, steps: Floats, is_new: bool) -> Floats:
         """Evaluate a step along each axis in turn, and put the rest of the last batch to use."""

@@ -15,7 +15,9 @@ CLEAR_LEAD = 3.0
 """In standard errors."""
 
 
-def settle_on_an_answer(swarm: Swarm, shared: SharedState, prober: Prober) -> None:
+def settle_on_an_answer(
+    swarm: Swarm, shared: SharedState, prober: Prober, is_constrained: bool
+) -> None:
     """Spend what is left on the finalists, and answer with the first that no other clearly beats.
 
     They are the swarm's averaged centre, its centre, its last brightest, and the luckiest point.
@@ -35,6 +37,6 @@ def settle_on_an_answer(swarm: Swarm, shared: SharedState, prober: Prober) -> No
         is_beaten = (wins.sum(axis=0) > CLEAR_LEAD * np.sqrt(np.abs(wins).sum(axis=0))).any(axis=1)
         sound = np.flatnonzero(is_feasible & ~is_beaten)
     else:
-        sound = np.arange(0 if prober.is_constrained else 1)
+        sound = np.arange(0 if is_constrained else 1)
     if len(sound):
         shared.table[SOLUTION][:] = as_variables(shared, finalists)[sound[0]]

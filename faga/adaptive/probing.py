@@ -3,56 +3,60 @@
 import numpy as np
 
 from faga.adaptive.shared import (
+    SOLUTION,
     SharedState,
+    assign,
     book,
     evaluate,
     write_x,
 )
+from faga.common.callbacks import Callback
+from faga.common.history import History, row_of
+from faga.common.searched import SearchedProblem
 from faga.common.tally import Pace, count_iteration
 from faga.compiled.jit import entry_point, subroutine
 from problems.base import Floats
-from problems.measuring import Measurement
-from problems.problem import Problem
-
-INSIDE = 1 - 1e-6
-"""The share of an equality's tolerance that a descent may use."""
 
 
 class Prober:
-    def __init__(self, problem: Problem, shared: SharedState, pace: Pace) -> None:
-        self._problem, self._shared, self._pace = problem, shared, pace
-        self.is_constrained = bool(problem.inequalities or problem.equalities)
+    def __init__(
+        self, problem: SearchedProblem, shared: SharedState, pace: Pace, callback: Callback
+    ) -> None:
+        self._problem, self.shared, self.pace, self._callback = problem, shared, pace, callback
+        self.history: History | None = None
+        """While there is one, `probe` adds to it."""
 
     def costs(self, points: Floats) -> Floats:
         """Evaluate the points as one iteration. If the run stops, fewer costs come back."""
-        tally, costs = self._shared.tally, np.empty(len(points))
+        tally, costs = self.shared.tally, np.empty(len(points))
         before = tally["evaluations"]
-        _evaluate(self._shared, points, costs)
-        self._pace.look_at_the_clock(tally)
+        _evaluate(self.shared, points, costs)
+        self.pace.look_at_the_clock(tally)
         return costs[: tally["evaluations"] - before] if tally["stop"] else costs
 
-    def probe(self, points: Floats) -> Floats:
-        """Return a row for each point: its objective, to be minimised, and then its constraints."""
-        if not self.is_constrained:
+    def probe(self, points: Floats, xs: Floats | None = None) -> Floats:
+        """Return a row for each point: its objective, to be minimised, and then its constraints.
+
+        `xs` are the points' exact genes, where they are known.
+        """
+        is_plain = self._callback.is_compiled and not self._problem.has_constraints
+        if is_plain and xs is None and self.history is None:
             return self.costs(points)[:, None]
-        shared, tally, rows = self._shared, self._shared.tally, list[list[float]]()
-        xs = as_variables(shared, points)
+        shared, tally, rows = self.shared, self.shared.tally, list[list[float]]()
+        xs = as_variables(shared, points) if xs is None else xs
         for first in range(0, len(points), batch := len(shared.xs)):
             if tally["stop"]:
                 break
             own = slice(first, first + min(batch, tally["max_evaluations"] - tally["evaluations"]))
             found = self._problem.measure_rows(xs[own])
-            shared.answers[: len(found)] = [each[:2] for each in found]
-            _book(shared, points[own], first == 0)
-            rows += map(self._row, found)
-            self._pace.look_at_the_clock(tally)
+            self._callback.write(found)
+            _book(shared, points[own], xs[own], first == 0)
+            rows += [row_of(self._problem, each) for each in found]
+            if self.history is not None:
+                self.history.add(xs[own], found)
+            self.pace.look_at_the_clock(tally)
         width = max(map(len, rows), default=1)  # one that failed has no constraints
         return np.array([row + [np.inf] * (width - len(row)) for row in rows]).reshape(-1, width)
-
-    def _row(self, found: Measurement) -> list[float]:
-        room = INSIDE * self._problem.equality_tolerance
-        sides = [side * term - room for term in found.equalities for side in (1, -1)]
-        return [-self._shared.sign * found.value, *found.inequalities, *sides]
 
 
 @entry_point
@@ -73,9 +77,11 @@ def _write(shared: SharedState, points: Floats, xs: Floats) -> None:
 
 
 @entry_point
-def _book(shared: SharedState, points: Floats, is_an_iteration: bool) -> None:
+def _book(shared: SharedState, points: Floats, xs: Floats, is_an_iteration: bool) -> None:
     for i in range(len(points)):
-        book(shared, points[i], i)
+        before = shared.best_cost[0]
+        if book(shared, points[i], i) < before:  # the way to the cube and back may change a digit
+            assign(shared.table[SOLUTION], xs[i])
     if is_an_iteration:
         count_iteration(shared.tally)
 

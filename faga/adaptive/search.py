@@ -1,38 +1,26 @@
-"""faga-adaptive: a portfolio of four steps, which take turns by their progress."""
-
-import math
-from collections.abc import Callable
-from typing import Any
+"""faga-adaptive: which of its steps run on a problem, and in what order."""
 
 import numpy as np
 
-from faga.adaptive import pool as genetic
-from faga.adaptive import swarm as firefly
-from faga.adaptive import walk
-from faga.adaptive.descent import Descent
+from faga.adaptive import annealing
+from faga.adaptive.descent import Descent, Resolution
 from faga.adaptive.noise import settle_on_an_answer
+from faga.adaptive.portfolio import Portfolio
 from faga.adaptive.probing import Prober
-from faga.adaptive.shared import (
-    LOWER,
-    RECORD,
-    SOLUTION,
-    UNORDERED,
-    WHOLE,
-    WIDTH,
-    free_reals,
-    in_batches,
-    new_shared_state,
-)
-from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, Turns
+from faga.adaptive.shared import LOWER, RECORD, SOLUTION, free_reals, new_shared_state
+from faga.adaptive.surrogate import Surrogate
+from faga.adaptive.turns import DESCENT, POOL, SWARM, WALK
+from faga.common.blas import ONE_THREAD
 from faga.common.budget import Budget
 from faga.common.callbacks import Callback
-from faga.common.interface import Allowed, Builtin, OneOf, Parameters
-from faga.common.operators import DIMMEST_FEASIBLE
-from faga.common.tally import FAILED, NOMINAL_EVALUATIONS, Outcome, Pace, progress_of
-from problems.base import Counts, Floats
-from problems.problem import Problem
+from faga.common.cube import Cube
+from faga.common.history import History, evaluations_with_a_model
+from faga.common.interface import BATCH, Allowed, Builtin, OneOf, Parameters
+from faga.common.searched import SearchedProblem
+from faga.common.tally import FAILED, Outcome, Pace
 
-_ALL = {DESCENT, SWARM, WALK, POOL}
+SURROGATE = "surrogate"
+_ALL = {DESCENT, SWARM, WALK, POOL, SURROGATE}
 STEPS = {"both": _ALL, SWARM: {SWARM}, POOL: {POOL}} | {f"no-{k}": _ALL - {k} for k in sorted(_ALL)}
 ALLOWED = {
     "steps": OneOf(tuple(STEPS)),
@@ -41,7 +29,7 @@ ALLOWED = {
     "trial_share": Allowed(float, 0, 1),
     "leader_share": Allowed(float, 0.5, 0.99),
     "pool_factor": Allowed(float, 0.01, 100),
-    "batch": Allowed(int, 1, 1000),
+    "batch": BATCH,
 }
 # These and the constants were chosen on other instances and seeds than the benchmarks'.
 DEFAULTS = {
@@ -53,220 +41,80 @@ DEFAULTS = {
     "pool_factor": 3.0,
     "batch": 1,
 }
-WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 5.0, POLISH: 0.1}
-"""The pool's is multiplied by `trial_share`, and by how often the budget holds what it needs."""
-POOLS_NEED, MOST_ROOM = 2000, 10
-"""The first is in evaluations for each variable."""
-BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 3.0, POOL: 1.0, POLISH: 0.0}
-"""For the holder of the record. They are multiplied by the odds of `leader_share`."""
-MOVING_WALKS_PRICE, POOL_ON_STEPS = 0.1, 15
-"""A leading walk that still moves pays less. So does the pool, where the walk has felt steps."""
-TURN = 0.02
-"""A turn lasts this share of the evaluations so far, and at least a generation."""
-FIRST_FLIGHT_PRICE, CHEAP_DESCENTS = 0.1, 40
-WALKS_CREDIT, DESCENTS_CREDIT = 60, 200
-"""The evaluations that a new basin earns. The walk's are for each variable, though whole ones get
-no more than their pairs need. The descent's are to try other whole values."""
-EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
-FEW_EVALUATIONS, FEW_VARIABLES = 30, 20
-"""With no more than so many for each variable, the first descent fits a model."""
-POLISHING_SIGMA, FIRST_REACH = 0.003, 0.1
-SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
-"""The first swarm is so many times the usual size, by the evaluations for each variable."""
-NEIGHBOURLY = 0.75
-NOISY_GENERATIONS, NOISY_SHARE = 150, 0.97
+DESCENT_FROM = 15
+"""If the surrogate has not converged after so many evaluations for each real variable, it may be
+creeping along a narrow valley, so the descent gets a turn."""
+NOISY_SHARE = 0.97
+"""Under noise, the rest of the budget chooses among the finalists."""
 
 
-def run(problem: Problem, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+def run(problem: SearchedProblem, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
     callback = Callback(problem, parameters["batch"])
-    portfolio = _Portfolio(problem, budget, seed, parameters, callback)
+    shared = new_shared_state(problem, budget, seed, callback)
+    prober, tally = Prober(problem, shared, Pace(budget, 20 * problem.size), callback), shared.tally
+    steps = STEPS[parameters.get("steps", "both")]
+    with_a_model = evaluations_with_a_model(problem, budget) if SURROGATE in steps else 0
+    prober.history = History(problem) if with_a_model else None
+    if len(problem.start):
+        prober.probe(shared.table[LOWER] + Cube(problem).points_of(problem.start), problem.start)
+    if prober.history is not None:
+        _follow_the_surrogate(prober, prober.history, with_a_model, DESCENT in steps)
+        prober.history = None
+    if problem.kind == "permutation":
+        annealer = annealing.new_annealer(problem, shared)
+        while not tally["stop"]:
+            prober.pace.step(
+                lambda own, until: annealing.advance(own, shared, until), annealer, tally
+            )
+    elif not tally["stop"]:
+        _take_turns(Portfolio(problem, budget, parameters, steps - {SURROGATE}, prober), problem)
+    if tally["stop"] == FAILED:
+        callback.raise_failure()
+    return Outcome(tally, shared.sign, shared.table[SOLUTION].copy())
+
+
+def _follow_the_surrogate(prober: Prober, history: History, until: int, may_descend: bool) -> None:
+    """Spend so many evaluations on the surrogate's points, with a new start whenever it
+    converges.
+    """
+    shared, tally = prober.shared, prober.shared.tally
+    surrogate = Surrogate(history, np.random.default_rng([*shared.stream, 1]))
+    reals, batch = len(free_reals(shared)), len(shared.xs)
+    # A descent needs many gradients, and cannot move whole variables.
+    may_descend &= reals == history.cube.is_free.sum() and batch <= reals + 1
+    may_descend &= tally["max_evaluations"] - tally["evaluations"] >= 2 * DESCENT_FROM * reals
+    while not tally["stop"] and tally["evaluations"] < until:
+        if surrogate.has_converged:
+            surrogate.restart()
+            may_descend = False
+        elif may_descend and tally["evaluations"] >= DESCENT_FROM * reals:
+            may_descend = False
+            descent = Descent(shared, prober.probe, Resolution(), shared.table[RECORD], True, False)
+            descent.by_slopes()
+            continue
+        with ONE_THREAD.held(), np.errstate(all="ignore"):
+            points = surrogate.ask(batch)
+        prober.probe(shared.table[LOWER] + points)
+        if not tally["stop"]:
+            with np.errstate(all="ignore"):
+                surrogate.tell(points)
+
+
+def _take_turns(portfolio: Portfolio, problem: SearchedProblem) -> None:
     shared = portfolio.shared
     while not shared.tally["stop"] and not (problem.noisy and portfolio.progress >= NOISY_SHARE):
         portfolio.take_turn()
     if problem.noisy and shared.tally["stop"] != FAILED:
-        settle_on_an_answer(portfolio.swarm, shared, portfolio.prober)
-    if shared.tally["stop"] == FAILED:
-        callback.raise_failure()
-    return Outcome(shared.tally, shared.sign, shared.table[SOLUTION].copy())
-
-
-class _Portfolio:
-    def __init__(
-        self,
-        problem: Problem,
-        budget: Budget,
-        seed: int,
-        parameters: Parameters,
-        callback: Callback,
-    ) -> None:
-        self.shared = shared = new_shared_state(problem, budget, seed, callback)
-        self._parameters, self._is_noisy = parameters, problem.noisy
-        self._pace, self._rng = (
-            Pace(budget, 20 * problem.size),
-            np.random.default_rng(shared.stream),
-        )
-        self.prober = Prober(problem, shared, self._pace)
-        (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
-
-        factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)
-        self._unit, size = math.lcm(2, batch), float(factor * firefly.usual_size(n))
-        if problem.noisy:
-            size = max(size, min(evaluations / NOISY_GENERATIONS, firefly.most_size(n)))
-        self._first_size = self._largest = in_batches(size, self._unit)
-        self.swarm = firefly.new_swarm(
-            n, max(self._first_size, firefly.most_size(n)), problem.noisy
-        )
-        self._flights, self._polished, self._record_at_release = 0, math.inf, math.inf
-
-        members = max(
-            parameters["pool_factor"] * n, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n)
-        )
-        members = max(10, min(members, evaluations / 100, firefly.MOST_VALUES / n, 1000))
-        self._pool = genetic.new_pool(batch * math.ceil(members / batch), n, batch)
-        self._walk, self._failed_descents = walk.new_walk(shared), 0
-        is_short = evaluations <= FEW_EVALUATIONS * n and n <= FEW_VARIABLES
-        self._fits_a_model = is_short and batch == 1 and not self.prober.is_constrained
-        self._turns = self._new_turns(evaluations)
-
-    def _new_turns(self, evaluations: int) -> Turns:
-        given = self._parameters
-        # Under noise a record is mostly luck. The swarm needs none, since it goes by ranks.
-        steps = {SWARM} if self._is_noisy else STEPS[given["steps"]]
-        steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
-        weights = {k: w * ((DESCENT if k == POLISH else k) in steps) for k, w in WEIGHTS.items()}
-        room = np.clip(evaluations / self.shared.xs.shape[1] / POOLS_NEED, 1, MOST_ROOM)
-        weights[POOL] *= given["trial_share"] * room if len(steps) > 1 else 1
-        self._head_start = given["head_start"] * (SWARM in steps)
-        odds = given["leader_share"] / (1 - given["leader_share"])
-        boosts = {step: max(1.0, odds * boost) for step, boost in BOOSTS.items()}
-        whole = self.shared.table[WHOLE].sum()
-        reals = self.shared.xs.shape[1] - whole
-        credits = {
-            WALK: WALKS_CREDIT * reals + min(WALKS_CREDIT, whole) * whole,
-            DESCENT: DESCENTS_CREDIT * bool(whole),
-            POLISH: 0,
-        }
-        return Turns(weights, boosts, credits)
-
-    @property
-    def progress(self) -> float:
-        return progress_of(self.shared.tally)
-
-    @property
-    def _record(self) -> float:
-        return float(self.shared.best_cost[0])
-
-    @property
-    def _spent(self) -> int:
-        return int(self.shared.tally["evaluations"])
-
-    def take_turn(self) -> None:
-        before, spent, turns = self._record, self._spent, self._turns
-        stepped = walk.stepped_share(self._walk)  # steps mislead the swarm, so the pool waits less
-        is_first_flight = self._flights < 2 and self.progress < self._head_start * (1 - 2 * stepped)
-        step, price, leads = turns.next_step(before, pool_waits=is_first_flight), 1.0, True
-        if step == SWARM:
-            self._fly()
-            price = FIRST_FLIGHT_PRICE if is_first_flight and turns.holder != WALK else 1.0
-        elif step == POOL:
-            self._breed()
-            price = 1 if turns.holder == POOL else 1 / (1 + POOL_ON_STEPS * stepped)
-        elif step == WALK:
-            self._walk.state["leads"] = 0
-            self._advance(walk.advance, self._walk)
-            leads = bool(self._walk.state["leads"])
-            if turns.holder == WALK and walk.is_on_the_move(self._walk):
-                price = MOVING_WALKS_PRICE
-        else:
-            self._descend(from_the_record=step == POLISH)
-            # Descents are slow beside compiled steps, so each that fails costs more than the last.
-            has_failed = self._record >= before - 1e-9 * abs(self._record)
-            self._failed_descents = (self._failed_descents + 1) * has_failed
-            price += (self._failed_descents / CHEAP_DESCENTS) ** 3
-            if self._record > -DIMMEST_FEASIBLE:  # one that ends infeasible has not earned another
-                before = self._record
-        turns.charge(step, price * (1 + self._spent - spent), before, self._record, leads)
-        has_landed = step == SWARM and self.swarm.state["is_over"]
-        if has_landed and turns.gainer == SWARM and self._record < self._record_at_release:
-            turns.note_new_basin()
-
-    def _advance(self, generations: Callable[[Any, Any, int], None], step: Any) -> None:
-        """Run a compiled step for a turn, in slices between which Python sees the clock."""
-        end, tally = self._spent + 1 + int(TURN * self._spent), self.shared.tally
-        while self._spent < end and not (tally["stop"] or step.state["is_over"]):
-            self._pace.step(
-                lambda own, until: generations(own, self.shared, min(until, end)), step, tally
-            )
-
-    def _breed(self) -> None:
-        if self._pool.state["is_over"]:
-            members = self.shared.table[LOWER] + self._rng.random(self._pool.members.shape)
-            genetic.fill(self._pool, members, self.prober.costs(members), self.progress)
-        self._advance(genetic.advance, self._pool)
-
-    def _fly(self) -> None:
-        if self.swarm.state["is_over"]:
-            firefly.release(self.swarm, *self._next_flight())
-            self._flights, self._record_at_release = self._flights + 1, self._record
-        self._advance(firefly.advance, self.swarm)
-
-    def _next_flight(self) -> tuple[Any, int, float]:
-        """Return its centre, size and step.
-
-        A coin decides between a flight close to the record, and one from anywhere that is twice as
-        large as the last. If another step has set the record, a small swarm first refines that.
-        """
-        shared, sigma, rng = self.shared, self._parameters["sigma"], self._rng
-        anywhere = shared.table[LOWER] + rng.uniform(0.1, 0.9, shared.xs.shape[1])
-        if not self._flights:
-            return anywhere, self._first_size, sigma
-        if self._is_noisy:
-            return self.swarm.centre.copy(), self._first_size, sigma * 10 ** rng.uniform(-2, 0)
-        if self._turns.gainer != SWARM and self._record < self._polished:
-            self._polished = self._record - 1e-9 * abs(self._record)
-            return (
-                shared.table[RECORD],
-                in_batches(self._first_size / 2, self._unit),
-                POLISHING_SIGMA,
-            )
-        affordable = self._spent * (1 / max(self.progress, 1e-9) - 1) / EVALUATIONS_PER_FIREFLY
-        if rng.random() < 0.5:
-            return shared.table[RECORD], self._first_size, sigma * 10 ** rng.uniform(-2, 0)
-        size = min(2 * self._largest, affordable, len(self.swarm.costs))
-        self._largest = max(self._first_size, int(size // self._unit) * self._unit)
-        return anywhere, self._largest, sigma
-
-    def _descend(self, from_the_record: bool) -> None:
-        table, rng, is_first = self.shared.table, self._rng, not self._spent
-        is_far = not from_the_record and (
-            is_first or not table[WHOLE].any() or rng.random() > NEIGHBOURLY
-        )
-        if is_far:
-            reach = FIRST_REACH if is_first else 0.4
-            start = table[LOWER] + 0.5 + rng.uniform(-reach, reach, table.shape[1])
-        else:
-            start = (
-                table[RECORD] if from_the_record else self._neighbour(np.flatnonzero(table[WHOLE]))
-            )
-        descent = Descent(self.shared, self.prober.probe, start, from_the_record, is_far)
-        (descent.by_model if is_first and self._fits_a_model else descent.by_slopes)()
-
-    def _neighbour(self, whole: Counts) -> Floats:
-        """Return the record with a whole gene or two changed, for the real ones to follow."""
-        table, rng = self.shared.table, self._rng
-        point = table[RECORD].copy()
-        for k in rng.choice(whole, rng.geometric(0.6)):
-            step = rng.choice([-1, 1]) * rng.geometric(0.6) / table[WIDTH, k]
-            step = rng.random() if table[UNORDERED, k] else step
-            point[k] = table[LOWER, k] + (point[k] + step - table[LOWER, k]) % 1
-        return point
+        is_constrained = problem.has_constraints or shared.tally["violation"] > 0
+        settle_on_an_answer(portfolio.swarm, shared, portfolio.prober, is_constrained)
 
 
 FAGA_ADAPTIVE = Builtin(
     "faga-adaptive",
-    2,
+    3,
     run,
     ALLOWED,  # type: ignore[arg-type]
-    dict.fromkeys(("continuous", "binary"), DEFAULTS),
-    "our portfolio that needs no tuning: a firefly step, a genetic step, a walk and a descent",
+    dict.fromkeys(("continuous", "binary"), DEFAULTS) | {"permutation": {"batch": 1}},
+    "our portfolio that needs no tuning: a firefly step, a genetic step, a (1+1) search, a descent "
+    "and a surrogate",
 )

@@ -10,12 +10,12 @@ from faga.common import callbacks, operators
 from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.continuous import box_of
+from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Tally, count_evaluation, open_tally
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.rng import below, stream_for
 from problems.base import Counts, Floats
-from problems.problem import Problem
 
 MOST_NUDGES = 5
 LOW, HIGH, LOWER, WIDTH, WHOLE, UNORDERED, LIST_START, RECORD, SOLUTION = range(9)
@@ -45,7 +45,7 @@ class SharedState(NamedTuple):
 
 
 def new_shared_state(
-    problem: Problem, budget: Budget, seed: int, callback: Callback
+    problem: SearchedProblem, budget: Budget, seed: int, callback: Callback
 ) -> SharedState:
     box, sign = box_of(problem), 1.0 if problem.maximize else -1.0
     margin = 0.5 * box.whole  # so that rounding gives the ends their full share
@@ -57,7 +57,7 @@ def new_shared_state(
         stream_for(problem, seed),
         *(callback.address, sign, callback.xs, callback.answers),
         np.full(1, math.inf),
-        new_memory(bool(box.whole.all()) and not problem.noisy),
+        new_memory(bool(box.whole.all()) and not problem.noisy and problem.kind != "permutation"),
         open_tally(budget, problem, sign),
     )
 

@@ -147,7 +147,7 @@ def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> Non
     )
     for _ in range(min(max(count, fewest), n)):
         before = mutant[k]
-        _change(shared, mutant, k)
+        change(shared, mutant, k)
         rise, k = mutant[k] - before, below(stream, n)
         for _ in range(4 * below(stream, 2)):  # a bit that is set often needs another to be cleared
             if (mutant[k] - shared.table[LOWER, k] - 0.5) * rise < 0 or mutant[k] != walk.point[k]:
@@ -155,7 +155,8 @@ def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> Non
 
 
 @kernel
-def _change(shared: SharedState, point: Floats, k: int) -> None:
+def change(shared: SharedState, point: Floats, k: int) -> None:
+    """Move one gene by a step of any length."""
     stream, values, share = shared.stream, shared.table[WIDTH, k], point[k] - shared.table[LOWER, k]
     step = LONGEST_LEAP * 10 ** -uniform(stream) * normal(stream)
     if not shared.table[WHOLE, k]:

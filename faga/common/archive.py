@@ -13,7 +13,7 @@ MOST_POINTS = {2: 5000, 3: 5000, 4: 2000, 5: 500, 6: 200}
 """By the count of objectives, with which a hypervolume takes ever longer."""
 MOST_VALUES, FEWEST_POINTS, KEPT_SHARE = 4_000_000, 20, 0.8
 ROOM = 64
-"""For what is offered before Python can thin it."""
+"""For what is offered before Python can thin it. Past that, a large batch loses points."""
 
 
 class Archive(NamedTuple):
@@ -41,9 +41,13 @@ def is_full(archive: Archive) -> bool:
 
 @subroutine
 def offer(archive: Archive, costs: Floats, violation: float, tally: Tally) -> int:
-    """Count an evaluation. If its point enters, return the slot for its solution, or else -1."""
-    count_evaluation(tally, -np.inf, violation)
+    """Count an evaluation. If its point enters, return the slot for its solution, or else -1.
+
+    While nothing is feasible, the first slot holds the point with the least violation.
+    """
     table, slots, count, width = archive.costs, archive.slots, archive.size[0], len(costs)
+    if count_evaluation(tally, -np.inf, violation):
+        return int(slots[0])
     if violation > 0 or count == len(slots):
         return -1
     low, high = 0, count
@@ -83,7 +87,7 @@ def offer(archive: Archive, costs: Floats, violation: float, tally: Tally) -> in
 
 
 @entry_point
-def offer_from_python(archive: Archive, costs: Floats, violation: float, tally: Tally) -> int:
+def _offer(archive: Archive, costs: Floats, violation: float, tally: Tally) -> int:
     return offer(archive, costs, violation, tally)
 
 
@@ -94,6 +98,15 @@ class FrontKeeper:
         assert problem.aims
         self.archive, self._aims, self._tally = new_archive(problem), problem.aims, tally
         self.due_at = 64
+
+    def add(self, x: Floats, values: Floats, violation: float) -> None:
+        """Count an evaluation that was made in Python."""
+        self._tally["failures"] += violation == np.inf
+        violation = float(violation) if np.isfinite(values).all() else np.inf
+        slot = _offer(self.archive, values * self._aims.signs, violation, self._tally)
+        if slot >= 0:
+            self.archive.solutions[slot] = x
+        self.tidy()
 
     @property
     def _costs(self) -> Floats:
@@ -108,7 +121,8 @@ class FrontKeeper:
             archive.size[0] = len(kept)
         if self._tally["evaluations"] >= self.due_at:
             self.due_at = 2 * int(self._tally["evaluations"])
-            self._note_hypervolume()
+            if self._aims.reference_point:
+                self._note_hypervolume()
 
     def _note_hypervolume(self) -> float:
         tally, volume = self._tally, self._aims.hypervolume(self._costs * self._aims.signs)
@@ -121,8 +135,9 @@ class FrontKeeper:
     def outcome(self) -> Outcome:
         self.due_at, tally = 2**62, self._tally
         self.tidy()
+        self._aims = self._aims.settled_by(self._costs * self._aims.signs)
         if (volume := self._note_hypervolume()) < tally["best"]:  # thinning has cost a little
             tally["best"] = volume
             np.minimum(tally["trace_merits"], volume, out=tally["trace_merits"])
-        solutions = self.archive.solutions[self.archive.slots[: self.archive.size[0]]]
+        solutions = self.archive.solutions[self.archive.slots[: max(1, self.archive.size[0])]]
         return Outcome(tally, 1.0, solutions, front=self._costs * self._aims.signs + 0.0)

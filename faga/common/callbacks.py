@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, is_jitted, overload
 
+from faga.common.searched import SearchedProblem
+from problems import scales
 from problems.base import Floats, once_per_problem
 from problems.measuring import Function
 from problems.problem import Problem
@@ -36,47 +38,47 @@ def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
 
 
 class Callback:
-    def __init__(self, problem: Problem, batch: int = 1) -> None:
+    def __init__(self, problem: SearchedProblem, batch: int = 1) -> None:
         """With a batch, the caller first writes the count of its points in place of a violation."""
         width = 2 + problem.objectives * bool(problem.aims)  # several values follow the violation
         self.xs, self.answers = np.zeros((batch, problem.size)), np.zeros((batch, width))
         self.x, self.answer = self.xs[0], self.answers[0]
         self._problem = problem
         self._error: BaseException | None = None
-        self._function = (batch == 1 and compiled(problem)) or self._through_python(batch)
+        direct = batch == 1 and problem.may_compile and compiled(problem.original)
+        self.is_compiled, self._function = bool(direct), direct or self._through_python(batch)
         self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
+
+    def write(self, found: Sequence[Sequence[Any]]) -> None:
+        """Put each value and violation where kernels read them."""
+        for answer, (value, violation, *_) in zip(self.answers, found, strict=False):
+            answer[:] = (0.0, violation, *value) if self._problem.aims else (value, violation)
 
     def raise_failure(self) -> None:
         """Raise what went wrong at the last x."""
         if self._error:
             raise self._error
         # Compiled code keeps no traceback, so repeat the call: first as plain Python.
-        functions = (
-            self._problem.objective,
-            *self._problem.inequalities,
-            *self._problem.equalities,
-        )
-        for function in functions:
+        problem, x = self._problem.original, self._problem.values(self.x)
+        for function in (problem.objective, *problem.inequalities, *problem.equalities):
             try:
-                function(self.x.copy())
+                function(problem.space.present(x))
             except Exception:
                 with np.errstate(all="raise"):
-                    getattr(function, "py_func", function)(self.x.copy())
+                    getattr(function, "py_func", function)(problem.space.present(x))
                 raise
-        self._problem.evaluate(self.x)
-        raise RuntimeError(f"the evaluation at x = {self.x.tolist()} failed, but not when repeated")
+        problem.evaluate(x)
+        raise RuntimeError(f"the evaluation at x = {x.tolist()} failed, but not when repeated")
 
     def _through_python(self, batch: int) -> Any:
         def evaluate(_x: int, _answer: int) -> None:
             try:
-                if self._problem.aims:
-                    self.answer[2:], self.answer[1] = self._problem.evaluate(self.x)
-                    self.answer[0] = 0.0
-                elif batch == 1:
+                if batch == 1 and not self._problem.aims:
                     self.answer[:] = self._problem.evaluate(self.x)
+                elif batch == 1:
+                    self.write([self._problem.evaluate(self.x)])
                 else:
-                    found = self._problem.measure_rows(self.xs[: int(self.answer[1])])
-                    self.answers[: len(found)] = [each[:2] for each in found]
+                    self.write(self._problem.measure_rows(self.xs[: int(self.answer[1])]))
             except BaseException as error:  # nothing can be raised through C
                 self._error = error
 
@@ -89,7 +91,7 @@ def compiled(problem: Problem) -> Any:
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
     if (
         problem.vectorized
-        or problem.measured_by
+        or problem.space.is_named
         or (problem.aims and problem.on_failure == "worst")
     ):
         return None
@@ -99,9 +101,10 @@ def compiled(problem: Problem) -> Any:
     objective, size, worst = problem.objective, problem.size, math.inf * (-1) ** problem.maximize
     inequalities = _violation(problem.inequalities, None)
     equalities = _violation(problem.equalities, problem.equality_tolerance)
+    presented = _presenter(problem)
 
     def evaluate(x_pointer: Any, answer: Any) -> None:
-        x = numba.carray(x_pointer, size)
+        x = presented(numba.carray(x_pointer, size))
         if tolerates:
             answer[0], answer[1] = worst, math.inf
         try:
@@ -119,9 +122,25 @@ def compiled(problem: Problem) -> Any:
             answer[1] = violation
 
     pointer = types.CPointer(types.float64)
-    function = numba.cfunc(types.void(pointer, pointer))(evaluate)
+    try:
+        function = numba.cfunc(types.void(pointer, pointer))(evaluate)
+    except numba.TypingError:  # it may return a dict; if it is at fault, Python will say so
+        return None
     function.ctypes.owner = function  # the machine code lives as long as its owner
     return function.ctypes
+
+
+def _presenter(problem: Problem) -> Any:
+    """Return a compiled function from genes to the x that the problem's functions take."""
+    table, to_values = problem.space.scales.table, numba.njit(scales.to_values)
+
+    def with_values(genes: Floats) -> Floats:
+        to_values(genes, table)
+        return genes
+
+    if problem.space.is_whole:
+        return numba.njit(lambda genes: genes.astype(np.int64))
+    return numba.njit(with_values if len(table) else lambda genes: genes, inline="always")
 
 
 def _violation(constraints: Sequence[Function], tolerance: float | None) -> Any:

@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.common import operators
+from faga.common.searched import SearchedProblem
 from faga.common.tally import Tally, progress
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel
 from faga.compiled.rng import mean_wait, normal, reserve, reserved_uniform, uniform, wait
 from problems.base import Floats, once_per_problem
-from problems.problem import Category, Choice, Integer, Problem
+from problems.problem import Problem
+from problems.variables import Category, Choice, Integer
 
 ALPHA, SIGMA = 0, 1
 
@@ -52,7 +54,7 @@ class RealGenes(NamedTuple):
 
 
 def real_genes(
-    rows: int, problem: Problem, stream: Words, parameters: Mapping[str, float]
+    rows: int, problem: SearchedProblem, stream: Words, parameters: Mapping[str, float]
 ) -> RealGenes:
     def parameter(name: str) -> float:
         return parameters.get(name, 0.0)
@@ -72,20 +74,41 @@ def real_genes(
     )
 
 
+def box_of(problem: SearchedProblem) -> Box:
+    return _box_of(problem.original)
+
+
 @once_per_problem
-def box_of(problem: Problem) -> Box:
-    low, high = (bound.copy() for bound in problem.bounds)
-    whole = np.array([isinstance(v, Integer | Choice) for v in problem.variables])
+def _box_of(problem: Problem) -> Box:
+    entries, bounds = problem.space.searched.entries, problem.space.searched.bounds
+    low, high = (bound.copy() for bound in (bounds if problem.space.scales else problem.bounds))
+    whole = np.array([isinstance(v, Integer | Choice) for v in entries])
     list_start = np.full(problem.size, -1)
     listed: list[float] = []
-    for k, variable in enumerate(problem.variables):
+    for k, variable in enumerate(entries):
         if isinstance(variable, Choice):
             low[k], high[k], list_start[k] = 0, len(variable.values) - 1, len(listed)
             listed += variable.values
     inverse_span = 1 / np.maximum(high - low, 1e-300)
-    is_unordered = np.array([isinstance(v, Category) for v in problem.variables])
+    is_unordered = np.array([isinstance(v, Category) for v in entries])
     lists = list_start, np.array(listed, np.float64)
     return Box(low, high, inverse_span, whole, *lists, is_unordered, np.flatnonzero(is_unordered))
+
+
+def with_positions(box: Box, xs: Floats) -> Floats:
+    """Return the points with each listed value replaced by its position in its list."""
+    genes = xs.copy()
+    for k in np.flatnonzero(box.list_start >= 0):
+        values = box.listed[box.list_start[k] :][: int(box.high[k]) + 1]
+        genes[:, k] = np.searchsorted(values, xs[:, k])
+    return genes
+
+
+def with_values(box: Box, genes: Floats) -> Floats:
+    """Return the points with each such position replaced by its value."""
+    xs, lists = genes.copy(), np.flatnonzero(box.list_start >= 0)
+    xs[:, lists] = box.listed[box.list_start[lists] + genes[:, lists].astype(int)]
+    return xs
 
 
 @kernel

@@ -7,11 +7,11 @@ from faga.common import callbacks, operators
 from faga.common.binary import BitGenes
 from faga.common.continuous import RealGenes, decode
 from faga.common.operators import Genes
+from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Tally
 from faga.compiled import bits
 from faga.compiled.jit import kernel, operator
 from problems.base import Floats
-from problems.problem import Problem
 
 
 class FunctionEvaluator(NamedTuple):
@@ -23,7 +23,7 @@ class FunctionEvaluator(NamedTuple):
 
 
 def function_evaluator(
-    problem: Problem, penalty: float
+    problem: SearchedProblem, penalty: float
 ) -> tuple[FunctionEvaluator, callbacks.Callback]:
     callback, sign = callbacks.Callback(problem), 1.0 if problem.maximize else -1.0
     return FunctionEvaluator(callback.address, callback.x, callback.answer, sign, penalty), callback

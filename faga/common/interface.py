@@ -11,15 +11,17 @@ from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, cast
 
 from faga.common.budget import Budget
+from faga.common.searched import SearchedProblem
 from faga.common.tally import Outcome
 from faga.compiled import cache
 from problems.base import BaseProblem
 from problems.digest import digest_of
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
-from problems.problem import Binary, Problem
-from problems.problem import Real as RealVariable
+from problems.problem import Problem
 from problems.user_code.loading import is_reference
+from problems.variables import Binary, Permutation, Variable
+from problems.variables import Real as RealVariable
 
 Parameters = Mapping[str, Any]
 """Kernels take these values as they are, so their types are Numba's affair."""
@@ -55,9 +57,6 @@ class Algorithm(ABC):
     def resolve(self, problem: BaseProblem, overrides: Parameters) -> dict[str, Any]:
         """Return every parameter that acts on this problem, with its value."""
 
-    def spelling(self, parameter: str) -> str:
-        return parameter
-
     def is_compiled(self, problem: BaseProblem) -> bool:
         """Return whether this machine has the kernels that `warm_up` needs."""
         return True
@@ -90,6 +89,10 @@ class Allowed(NamedTuple):
         return self.type(value)
 
 
+BATCH = Allowed(int, 1, 1000)
+"""How many points an algorithm may propose at once."""
+
+
 class OneOf(NamedTuple):
     names: tuple[str, ...]
 
@@ -106,14 +109,19 @@ class Operator(NamedTuple):
     for_bits: tuple[str, ...]
     for_reals: tuple[str, ...]
     """The first is the paper's."""
+    for_permutations: tuple[str, ...] = ()
+    """If they differ from those."""
 
     def names(self, problem: BaseProblem) -> tuple[str, ...]:
+        if problem.kind == "permutation":
+            return self.for_permutations or self.for_reals
         return self.for_reals if problem.kind == "continuous" else self.for_bits
 
     def check(self, value: object) -> Any:
         if is_own_operator(value):
             return value
-        return OneOf(tuple(dict.fromkeys(self.for_bits + self.for_reals))).check(value)
+        names = self.for_bits + self.for_reals + self.for_permutations
+        return OneOf(tuple(dict.fromkeys(names))).check(value)
 
 
 def is_own_operator(value: object) -> bool:
@@ -139,7 +147,9 @@ class Builtin(Algorithm):
 
     @cached_property
     def revision(self) -> str:
-        return f"{self.code_revision}-{digest_of(repr(self.tuned))[:8]}"
+        """It leaves out the defaults for permutations, which came after rows had been cited."""
+        tuned = {kind: table for kind, table in self.tuned.items() if kind != "permutation"}
+        return f"{self.code_revision}-{digest_of(repr(tuned))[:8]}"
 
     def defaults(self, problem: BaseProblem) -> Parameters:
         if problem.aims and not self.takes_several:
@@ -158,9 +168,6 @@ class Builtin(Algorithm):
                 f"{self.name} solves no knapsacks, and {problem.name} is one; use beam"
             )
         return {**self.tuned[problem.kind], **self.fitted(problem)}
-
-    def spelling(self, parameter: str) -> str:
-        return parameter.lower()
 
     def starting_values(self, problem: BaseProblem) -> Parameters:
         usual = {
@@ -203,7 +210,7 @@ class Builtin(Algorithm):
 
     def warm_up(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)
-        self.run(stand_in, Budget(evaluations=200), 0, self.defaults(stand_in))
+        self.run(stand_in, Budget(iterations=3), 0, self.defaults(stand_in))
         cache.note(f"{self.name}-{problem.kind}", self._module)
 
     def is_compiled(self, problem: BaseProblem) -> bool:
@@ -218,11 +225,11 @@ def _stand_in(problem: BaseProblem) -> BaseProblem:
     """Return a tiny problem that takes the same compiled path."""
     if problem.aims and isinstance(problem, Knapsack):
         return Knapsack([[6, 4, 3], [1, 2, 3]], [4, 3, 3], 6)
-    if problem.aims:
-        return Problem(lambda x: x, [RealVariable(0, 1)] * 2, objectives=2, reference_point=[1, 1])
     if isinstance(problem, Knapsack):
         rows = min(2, len(problem.capacities))
         return Knapsack([6, 4, 3], [[4, 3, 3], [2, 2, 1]][:rows], [6, 3][:rows])
-    variable = Binary() if problem.kind == "binary" else RealVariable(0, 1)
-    is_constrained = isinstance(problem, Problem) and (problem.inequalities or problem.equalities)
-    return Problem(sum, [variable], inequalities=[sum] * bool(is_constrained), noisy=problem.noisy)
+    kinds: dict[str, Variable] = {"binary": Binary(), "permutation": Permutation(2)}
+    variables = [kinds.get(problem.kind, RealVariable(0, 1))] * 2
+    if problem.aims:
+        return SearchedProblem(Problem(lambda x: x[:2], variables, objectives=2))
+    return SearchedProblem(Problem(sum, variables, noisy=problem.noisy))

@@ -70,12 +70,14 @@ class Outcome(NamedTuple):
     tally: Tally
     scale: float
     solution: Floats
+    """With nothing feasible, it is the point with the least violation."""
     bound: float | None = None
     shared_seconds: float = 0.0
     """Preparation that was done once for the problem, and is charged to every run."""
     metrics: dict[str, float] | None = None
     front: Floats | None = None
-    """With several objectives: a row of values for each row of `solution`."""
+    """With several objectives: a row of values for each row of `solution`. If it has none, the one
+    row of `solution` is the point with the least violation."""
 
 
 def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
@@ -111,13 +113,18 @@ def _target(problem: BaseProblem, scale: float) -> float:
 
 @kernel
 def count_evaluation(tally: Tally, merit: float, violation: float) -> bool:
-    """Count one evaluation, and return whether it is the best feasible one so far."""
+    """Count one evaluation, and return whether it is the best so far.
+
+    Until one is feasible, that is the one with the least violation.
+    """
     tally.evaluations += 1
     if tally.evaluations >= tally.max_evaluations and tally.stop == RUNNING:
         tally.stop = EVALUATIONS
     if violation < tally.violation:
         tally.violation = violation
         tally.improved_in = tally.iterations + 1
+        if violation > 0:
+            return True
     if not ((merit > tally.best) & (violation == 0)):
         return False
     tally.best = merit

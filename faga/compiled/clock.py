@@ -9,6 +9,7 @@ from typing import Any
 
 from numba.core import event
 
+__tracebackhide__ = True  # an import that passes through here is still its caller's
 # Python's import statement calls this function by name. Without it, imports are simply timed.
 _IMPORTER = "_find_and_load"
 _machinery = vars(getattr(importlib, "_bootstrap", importlib))

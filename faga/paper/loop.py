@@ -132,6 +132,22 @@ def _evaluate(swarm: Swarm, i: int) -> float:
 
 
 @entry_point
+def admit(swarm: Swarm, place: int, is_given: bool) -> None:
+    """Make a member of the first population: the design in the scratch row, or a random one.
+
+    Once all places are taken, a design replaces the dimmest member if it is brighter.
+    """
+    scratch = len(swarm.light)
+    if not is_given:
+        scatter(swarm.genes, scratch)
+    brightness = _evaluate(swarm, scratch)
+    target = place if place < scratch else dimmest(swarm.light)
+    if place < scratch or brightness > swarm.light[target]:
+        copy(swarm.genes, target, scratch)
+        swarm.light[target] = brightness
+
+
+@entry_point
 def advance(swarm: Swarm, until: int) -> None:
     """Iterate until that many evaluations are spent.
 

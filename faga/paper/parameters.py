@@ -25,6 +25,7 @@ def tuned_defaults(algorithm: str) -> dict[str, dict[str, Any]]:
     tables = dict(_TUNED[algorithm])
     # A knapsack's penalty is in units of profit per weight, which a function does not have.
     tables["binary"] = tables["knapsack"] | {"penalty": tables["continuous"]["penalty"]}
+    tables["permutation"] = tables["continuous"] | tables["permutation"]
     return {
         kind: {name: PARAMETERS[name].check(value) for name, value in table.items()}
         for kind, table in tables.items()

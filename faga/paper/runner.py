@@ -7,12 +7,13 @@ import numpy as np
 
 from faga.common.binary import BitGenes, bit_genes
 from faga.common.budget import Budget
-from faga.common.continuous import RealGenes, decode, real_genes
+from faga.common.continuous import RealGenes, decode, real_genes, with_positions
 from faga.common.function_evaluator import function_evaluator
 from faga.common.interface import Builtin, Parameters
 from faga.common.knapsack_evaluator import knapsack_evaluator
 from faga.common.operators import EXTRA_ROWS, Evaluator
 from faga.common.parameters import PARAMETERS
+from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Outcome, Pace, Tally, open_tally
 from faga.compiled import bits
 from faga.compiled.rng import stream_for
@@ -20,7 +21,9 @@ from faga.paper import loop
 from faga.paper.parameters import penalty_in_own_units, tuned_defaults
 from faga.paper.variants import choices
 from faga.paper.variants.bits import VariedBits
+from faga.paper.variants.orders import OrderGenes, order_genes
 from faga.paper.variants.reals import VariedReals
+from problems.base import Floats
 from problems.knapsack import Knapsack
 
 _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation")
@@ -36,7 +39,10 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
     else:
         evaluator, callback = function_evaluator(problem, parameters["penalty"])
         scale, order = evaluator.sign, np.arange(size)
-    is_real, tally = problem.kind == "continuous", open_tally(budget, problem, scale)
+    is_real, tally = (
+        problem.kind in ("continuous", "permutation"),
+        open_tally(budget, problem, scale),
+    )
     genes = (
         real_genes(rows, problem, stream, parameters)
         if is_real
@@ -54,6 +60,8 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
         tally,
     )
     pace = Pace(budget, size)
+    if isinstance(problem, SearchedProblem) and len(problem.start):
+        _begin_with(problem.start, swarm, genes)
     while not tally["stop"]:
         pace.step(loop.advance, swarm, tally)
     if varied and tally["culprit"]:
@@ -69,9 +77,25 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
     return Outcome(tally, scale, solution)
 
 
+def _begin_with(designs: Floats, swarm: loop.Swarm, genes: BitGenes | RealGenes) -> None:
+    """Make the first population from known designs, and from random points if they are too few."""
+    rows: Any
+    if isinstance(genes, RealGenes):
+        rows = with_positions(genes.box, designs)
+    else:
+        padded = np.pad(designs > 0, ((0, 0), (0, -designs.shape[1] % 64)))
+        rows = np.packbits(padded, axis=1, bitorder="little").view("<u8")
+    for place in range(max(len(rows), population := len(swarm.light))):
+        if not swarm.tally["stop"]:
+            genes.rows[population] = rows[min(place, len(rows) - 1)]
+            loop.admit(swarm, place, place < len(rows))
+
+
 def _varied(
     genes: BitGenes | RealGenes, problem: Any, parameters: Parameters, tally: Tally
-) -> VariedBits | VariedReals | None:
+) -> VariedBits | VariedReals | OrderGenes | None:
+    if isinstance(genes, RealGenes) and problem.kind == "permutation":
+        return order_genes(genes, problem, parameters, tally)
     if parameters.keys().isdisjoint(choices.OPERATORS) or not any(
         choices.places(problem, parameters)
     ):

@@ -1,7 +1,9 @@
-"""faga-pareto on real and whole variables.
+"""faga-pareto on problems with variables.
 
 A small population, with a member for each direction as in MOEA/D, finds the front. Later, most
-parents come from the archive, which fills the front in.
+parents come from the archive, which fills the front in. With constraints, a second population
+ignores them, as in Tian and others' CCMO, and its children can cross the gaps between feasible
+regions.
 """
 
 import math
@@ -9,26 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga.common import callbacks
+from faga.common import callbacks, permutations
 from faga.common.archive import Archive, is_full, offer
 from faga.common.callbacks import Callback
 from faga.common.continuous import box_of
 from faga.common.interface import Parameters
+from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Tally, count_iteration, progress
 from faga.compiled.bits import Words
 from faga.compiled.jit import entry_point, subroutine
 from faga.compiled.rng import below, normal, uniform
 from faga.pareto.directions import attractive_row, least_visited, spread_directions
 from problems.base import Counts, Floats
-from problems.problem import Problem
 
-LOW, HIGH, WHOLE, UNORDERED, LIST_START, CHILD, X = range(7)
+LOW, HIGH, WHOLE, UNORDERED, LIST_START, CHILD = range(6)
 """The rows of the table."""
 SIGNS, IDEAL, SCALES, COSTS, WEIGHTS = range(5)
 """The rows of the figures."""
 NEIGHBOURS, MOST_REPLACED, FROM_ANYWHERE = 10, 2, 0.3
 SPREAD_INDEX, MUTATION_INDEX = 15.0, 20.0
 LEAST_SPREAD = 1e-3
+FEWEST_IN_ARCHIVE = 100
+"""For each objective past the first. With fewer points, the archive gives no parents."""
+HELPERS_SHARE, HELPER_UNTIL = 0.5, 0.8
+"""The share of children that come from the second population, and of the budget that it
+runs for."""
 
 
 class Population(NamedTuple):
@@ -42,72 +49,145 @@ class Population(NamedTuple):
     """As the problem's variables."""
     costs: Floats
     """For each member, its objectives and then its violation."""
-    address: int
-    answer: Floats
+    orders: Counts
+    """Where each permutation starts and ends."""
+    places: Counts
     firefly_rate: float
     mutations: float
     archive_from: float
 
 
-def new_population(problem: Problem, parameters: Parameters, callback: Callback) -> Population:
+class Batch(NamedTuple):
+    """The points that are evaluated together."""
+
+    address: int
+    xs: Floats
+    answers: Floats
+    kept: Floats
+    """A copy of `xs`, which the objective may write to."""
+    has_helper: bool
+
+
+def new_batch(callback: Callback, has_helper: bool) -> Batch:
+    return Batch(callback.address, callback.xs, callback.answers, callback.xs.copy(), has_helper)
+
+
+def new_population(problem: SearchedProblem, parameters: Parameters, size: int) -> Population:
+    """Return one with no members yet, and at most `size` directions."""
     assert problem.aims
     box, count = box_of(problem), problem.objectives
-    directions = spread_directions(count, parameters["directions"] * (count - 1))
+    directions = spread_directions(count, size)
     figures, blank = np.ones((5, count)), np.zeros(problem.size)
     figures[SIGNS], figures[IDEAL] = problem.aims.signs, np.inf
     distances = ((directions[:, None] - directions) ** 2).sum(axis=2)
     return Population(
-        np.array([box.low, box.high, box.whole, box.is_unordered, box.list_start, blank, blank]),
+        np.array([box.low, box.high, box.whole, box.is_unordered, box.list_start, blank]),
         box.listed,
         figures,
         np.maximum(directions, 1e-4),
         np.argsort(np.round(distances, 9), axis=1, kind="stable"),
         np.zeros((len(directions), problem.size)),
         np.full((len(directions), count + 1), np.inf),
-        *(callback.address, callback.answer),
+        problem.space.orders,
+        np.zeros(problem.size, np.int64),
         *(parameters[name] for name in ("firefly_rate", "mutations", "archive_from")),
     )
 
 
 @entry_point
 def advance(
-    run: Population, archive: Archive, x: Floats, stream: Words, tally: Tally, until: int
+    run: Population,
+    helper: Population,
+    batch: Batch,
+    archive: Archive,
+    stream: Words,
+    tally: Tally,
+    until: int,
 ) -> None:
-    size, child = len(run.members), run.table[CHILD]
     while tally.evaluations < until and not (tally.stop or is_full(archive)):
-        own, is_first = tally.evaluations % size, tally.evaluations < size
-        if is_first:
-            for k in range(len(child)):
-                margin = 0.5 * run.table[WHOLE, k]
-                span = run.table[HIGH, k] - run.table[LOW, k] + 2 * margin
-                child[k] = run.table[LOW, k] - margin + span * uniform(stream)
-        else:
-            if own == 0:
-                _rescale(run, archive)
-                count_iteration(tally)
-            lateness = (progress(tally) - run.archive_from) / max(1 - run.archive_from, 1e-9)
-            if archive.size[0] > 5 * size and uniform(stream) < min(0.8, 2 * lateness):
-                _from_the_archive(run, archive, stream)
-            else:
-                _from_the_members(run, own, stream)
-        violation = _evaluate(run, archive, x, tally)
-        _replace(run, own, violation, 1 if is_first else size, stream)
+        count = min(len(batch.xs), tally.max_evaluations - tally.evaluations)
+        for row in range(count):
+            _breed(run, helper, batch, archive, stream, tally, tally.evaluations + row)
+            _write_child(run, batch, row)
+        batch.answers[0, 0], batch.answers[0, 1] = math.nan, count
+        callbacks.call(batch.address, batch.xs, batch.answers)
+        if math.isnan(batch.answers[0, 0]):
+            tally.stop = FAILED
+            return
+        for row in range(count):
+            violation = _read_answer(run, batch, row)
+            tally.failures += batch.answers[row, 1] == np.inf
+            slot = offer(archive, run.figures[COSTS], violation, tally)
+            for k in range(batch.kept.shape[1] if slot >= 0 else 0):
+                archive.solutions[slot, k] = batch.kept[row, k]
+            _place(run, helper, batch, row, violation, tally.evaluations - 1)
+
+
+@entry_point
+def admit(run: Population, helper: Population, batch: Batch, number: int) -> None:
+    """Offer the populations the batch's first point, which is an evaluation that was
+    made before.
+    """
+    _place(run, helper, batch, 0, _read_answer(run, batch, 0), number)
 
 
 @subroutine
-def _rescale(run: Population, archive: Archive) -> None:
+def _breed(
+    run: Population,
+    helper: Population,
+    batch: Batch,
+    archive: Archive,
+    stream: Words,
+    tally: Tally,
+    number: int,
+) -> None:
+    """Make the child for the evaluation of this number, in the table that both
+    populations share.
+    """
+    size, spent = len(run.members), progress(tally)
+    if number < size or tally.evaluations < size:
+        _scatter(run, stream)
+        return
+    if number % size == 0:
+        _rescale(run, archive.costs[: archive.size[0]])
+        _rescale(helper, archive.costs[:0])
+        count_iteration(tally)
+    lateness = (spent - run.archive_from) / max(1 - run.archive_from, 1e-9)
+    if archive.size[0] > FEWEST_IN_ARCHIVE * (run.figures.shape[1] - 1) and uniform(stream) < min(
+        0.8, 2 * lateness
+    ):
+        _from_the_archive(run, archive, stream)
+    elif batch.has_helper and spent < HELPER_UNTIL and uniform(stream) < HELPERS_SHARE:
+        _from_the_members(helper, number % size, stream)
+    else:
+        _from_the_members(run, number % size, stream)
+
+
+@subroutine
+def _scatter(run: Population, stream: Words) -> None:
+    child = run.table[CHILD]
+    for k in range(len(child)):
+        margin = 0.5 * run.table[WHOLE, k]
+        span = run.table[HIGH, k] - run.table[LOW, k] + 2 * margin
+        child[k] = run.table[LOW, k] - margin + span * uniform(stream)
+    for row in range(len(run.orders)):
+        permutations.shuffle(child[run.orders[row, 0] : run.orders[row, 1]], stream)
+
+
+@subroutine
+def _rescale(run: Population, front: Floats) -> None:
     """Measure each objective by its spread among the members.
 
     On a concave front they can all gather at one end, and with no spread would never leave it. So
-    it is at least a small share of the spread in the archive's first rows.
+    it is at least a small share of the spread in the front's first rows.
     """
     for k in range(run.figures.shape[1]):
         highest = -np.inf
         for i in range(len(run.members)):
             highest = max(highest, run.costs[i, k]) if run.costs[i, k] < np.inf else highest
         spread = highest - run.figures[IDEAL, k]
-        for i in range(min(archive.size[0], 5 * len(run.members))):
-            spread = max(spread, LEAST_SPREAD * (archive.costs[i, k] - run.figures[IDEAL, k]))
+        for i in range(min(len(front), 5 * len(run.members))):
+            spread = max(spread, LEAST_SPREAD * (front[i, k] - run.figures[IDEAL, k]))
         run.figures[SCALES, k] = 1 / spread if spread > 1e-300 else run.figures[SCALES, k]
 
 
@@ -201,6 +281,27 @@ def _make_child(
             gene += math.copysign(max(step, run.table[WHOLE, k]), draw)
             gene = float(below(stream, int(high) + 1)) if run.table[UNORDERED, k] else gene
         run.table[CHILD, k] = gene
+    for row in range(len(run.orders)):
+        start, end = run.orders[row, 0], run.orders[row, 1]
+        _reorder(
+            run, run.table[CHILD, start:end], own[start:end], one[start:end], is_firefly, stream
+        )
+
+
+@subroutine
+def _reorder(
+    run: Population, child: Floats, own: Floats, one: Floats, is_firefly: bool, stream: Words
+) -> None:
+    """Make a child's permutation: its parent's, swapped toward the other's or else
+    changed by a move.
+    """
+    for k in range(len(child)):
+        child[k] = own[k]
+    if is_firefly:
+        start, end = permutations.any_stretch(len(child), stream)
+        permutations.swap_toward(child, one, start, end, 1.0, run.places, stream)
+    if uniform(stream) < (0.5 if is_firefly else 1) * min(1, 2 * len(child) / len(run.places)):
+        permutations.apply_anywhere(child, below(stream, 3), stream)
 
 
 @subroutine
@@ -213,52 +314,61 @@ def _gene(run: Population, k: int, value: float) -> float:
 
 
 @subroutine
-def _evaluate(run: Population, archive: Archive, x: Floats, tally: Tally) -> float:
-    """Evaluate the child and offer it to the archive, and return its violation."""
-    table, costs = run.table, run.figures[COSTS]
-    for k in range(len(x)):
+def _write_child(run: Population, batch: Batch, row: int) -> None:
+    table = run.table
+    for k in range(table.shape[1]):
         gene = min(max(table[CHILD, k], table[LOW, k]), table[HIGH, k])
         gene = np.floor(gene + 0.5) if table[WHOLE, k] else gene
-        table[X, k] = x[k] = (
-            gene if table[LIST_START, k] < 0 else run.listed[int(table[LIST_START, k] + gene)]
-        )
-    run.answer[0] = math.nan
-    callbacks.call(run.address, x, run.answer)
-    violation = run.answer[1]
-    if math.isnan(run.answer[0]):
-        tally.stop = FAILED
-        return np.inf
-    tally.failures += violation == np.inf
+        is_listed = table[LIST_START, k] >= 0
+        batch.xs[row, k] = run.listed[int(table[LIST_START, k] + gene)] if is_listed else gene
+        batch.kept[row, k] = batch.xs[row, k]
+
+
+@subroutine
+def _read_answer(run: Population, batch: Batch, row: int) -> float:
+    """Put a point's objectives among the figures, and return its violation."""
+    costs, violation = run.figures[COSTS], batch.answers[row, 1]
     for k in range(len(costs)):
-        costs[k] = run.figures[SIGNS, k] * run.answer[2 + k]
+        costs[k] = run.figures[SIGNS, k] * batch.answers[row, 2 + k]
         violation = violation if abs(costs[k]) < np.inf else np.inf
-    slot = offer(archive, costs, violation, tally)
-    for k in range(len(x) if slot >= 0 else 0):
-        archive.solutions[slot, k] = table[X, k]
-    for k in range(len(costs) if violation == 0 else 0):
-        run.figures[IDEAL, k] = min(run.figures[IDEAL, k], costs[k])
     return float(violation)
 
 
 @subroutine
-def _replace(run: Population, own: int, violation: float, reach: int, stream: Words) -> None:
-    """Let the child replace a few members that it outshines, from the direction that suits it."""
-    costs, replaced, least = run.figures[COSTS], 0, np.inf
-    for direction in range(reach if reach > 1 and violation == 0 else 0):
+def _place(
+    run: Population, helper: Population, batch: Batch, row: int, violation: float, number: int
+) -> None:
+    costs = run.figures[COSTS]
+    _replace(run, batch.kept[row], costs, violation, number)
+    if batch.has_helper:
+        _replace(helper, batch.kept[row], costs, 0.0 if violation < np.inf else np.inf, number)
+
+
+@subroutine
+def _replace(run: Population, x: Floats, costs: Floats, violation: float, number: int) -> None:
+    """Let a point replace a few members that it outshines, from the direction that suits it.
+
+    The first points each take the place that has their number.
+    """
+    size, replaced, least = len(run.members), 0, np.inf
+    own, is_first = number % size, number < size
+    for k in range(len(costs) if violation == 0 else 0):
+        run.figures[IDEAL, k] = min(run.figures[IDEAL, k], costs[k])
+    for direction in range(size if violation == 0 and not is_first else 0):
         farthest = 0.0
         for k in range(len(costs)):
             behind = (costs[k] - run.figures[IDEAL, k]) * run.figures[SCALES, k]
             farthest = max(farthest, behind / run.directions[direction, k])
         if farthest < least:
             own, least = direction, farthest
-    for place in range(min(reach, NEIGHBOURS)):
+    for place in range(1 if is_first else min(size, NEIGHBOURS)):
         i = run.neighbours[own, place]
-        is_brighter = reach == 1 or violation < run.costs[i, -1]
+        is_brighter = is_first or violation < run.costs[i, -1]
         if violation == run.costs[i, -1] == 0:
             is_brighter = _dimness(run, i, costs) <= _dimness(run, i, run.costs[i])
-        if is_brighter and replaced < MOST_REPLACED:
+        if is_brighter and replaced < (1 if violation else MOST_REPLACED):
             replaced, run.costs[i, -1] = replaced + 1, violation
             for k in range(len(costs)):
                 run.costs[i, k] = costs[k]
-            for k in range(run.members.shape[1]):
-                run.members[i, k] = run.table[X, k]
+            for k in range(len(x)):
+                run.members[i, k] = x[k]

@@ -51,7 +51,7 @@ class Packing(NamedTuple):
 def new_packing(problem: Knapsack, parameters: Parameters, stream: Words) -> Packing:
     profits, units = problem.whole_profits
     whole, n = problem.whole, problem.size
-    count = max(problem.objectives, min(parameters["directions"], MOST_ORDERED // n))
+    count = max(problem.objectives, min(parameters["directions"] or 100, MOST_ORDERED // n))
     if count not in (known := _directions(problem)):
         known[count] = _ordered(problem, count)
     table = np.ascontiguousarray(np.vstack([-profits, whole.weights]).T)

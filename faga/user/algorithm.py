@@ -11,7 +11,6 @@ from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters
 from faga.common.tally import Outcome
 from faga.compiled.rng import stream_for
-from faga.user.front_meter import MeteredFront
 from faga.user.meter import MeteredProblem, run_metered
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
@@ -77,7 +76,7 @@ class UserAlgorithm(Algorithm):
         self, problem: BaseProblem, budget: Budget, seed: int, parameters: Parameters
     ) -> Outcome:
         rng = np.random.default_rng(int(stream_for(problem, seed)[0]))
-        meter = (MeteredFront if problem.aims else MeteredProblem)(problem, budget)
+        meter = MeteredProblem(problem, budget)
         return run_metered(lambda own: self.function(own, budget, rng, **parameters), meter)
 
     def warm_up(self, problem: BaseProblem) -> None:

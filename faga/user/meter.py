@@ -1,7 +1,6 @@
 """The problem as a user's algorithm sees it: every evaluation counts, and no optimum shows."""
 
 import logging
-import math
 import mmap
 import os
 import sys
@@ -17,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from faga.common import tally as tallies
 from faga.common.budget import Budget
+from faga.common.searched import SearchedProblem
 from faga.compiled import clock, lanes
 from faga.user import points
+from faga.user.recorders import Best, Front
 from problems.base import BaseProblem, Floats
 from problems.knapsack import Knapsack
-from problems.problem import Choice, Problem
 from problems.user_code.escaping import Boundary, escape
 
 EVALUATIONS_WITHOUT_KERNEL = 1000
@@ -58,8 +58,10 @@ class MeteredProblem:
         maximize: Whether a higher value is better. With several objectives, one for each.
         objectives: Their number. With several, each value and each cost is an array of that many,
             and the front of all that is evaluated is kept.
-        bounds: The lowest and the highest value of each variable, as two arrays.
+        bounds: The lowest and the highest value of each variable, as two arrays. A variable on a
+            log scale is its logarithm here, and one with a step is the number of its step.
         nearest: A function that returns the allowed point nearest to x, free of charge.
+        start: The known designs, a row for each. They have been evaluated, and counted, already.
         profits: Of a knapsack only.
         weights: Likewise, with a row for each constraint.
         capacities: Likewise.
@@ -77,25 +79,30 @@ class MeteredProblem:
     capacities: Floats
 
     def __init__(self, problem: BaseProblem, budget: Budget) -> None:
-        self.name, self.size, self.maximize = problem.name, problem.size, problem.maximize
+        self.name, self.size = problem.name, problem.size
+        self.maximize: Any = problem.aims.maximize if problem.aims else problem.maximize
         self.bounds = problem.bounds[0].copy(), problem.bounds[1].copy()
         self.nearest, self.objectives = problem.nearest, problem.objectives
         for key in ("profits", "weights", "capacities"):
             if hasattr(problem, key):
                 setattr(self, key, getattr(problem, key))
-        self._problem, self._sign = problem, 1.0 if problem.maximize else -1.0
-        self._measure = getattr(problem, "measure", problem.evaluate)
-        self._box = points.box_of(problem)
-        self._has_lists = any(isinstance(v, Choice) for v in getattr(problem, "variables", ()))
-        self._tally = tallies.open_tally(budget, problem, self._sign)
+        searched = problem if isinstance(problem, SearchedProblem) else None
+        self.start = searched.start.copy() if searched else np.empty((0, problem.size))
+        self._problem, sign = problem, 1.0 if problem.maximize else -1.0
+        self._cost_sign = problem.aims.signs if problem.aims else -sign
+        self._measure = searched.measure if searched else problem.evaluate
+        self._box = points.box_of(searched.original if searched else problem)
+        self._needs_nearest = bool(searched and points.needs_nearest(searched.original))
+        self._takes_rows = bool(searched and (searched.is_costly or searched.original.vectorized))
+        self._tally = tallies.open_tally(budget, problem, sign)
+        self._recorder = (Front if problem.aims else Best)(problem, self._tally)
         # Plain copies of the tally's figures, which is told only of improvements.
         self._spent, self._limit = 0, int(self._tally["max_evaluations"])
-        self._merit, self._violation = -math.inf, math.inf
         self._deadline = budget.seconds and clock.now() + budget.seconds
         self._grace = GRACE_SECONDS + GRACE_SHARE * (budget.seconds or 0)
         self._needs_iterations = not (budget.evaluations or budget.seconds)
         self._refusals, self._metrics = 0, dict[str, float]()
-        self._best, self._was_charged = np.zeros(problem.size), False
+        self._was_charged = False
         self._lock, self._thread, self._process = (
             threading.Lock(),
             threading.get_ident(),
@@ -132,6 +139,8 @@ class MeteredProblem:
             point = x.astype(_FLOAT) if x.ndim == 1 else x
         if point.ndim != 1:
             return self._evaluate_rows(point)
+        if self._needs_nearest and point.shape == (self.size,) and not np.isnan(point).any():
+            point = self.nearest(point)
         if not self._snap(point, self._box):
             raise self._no_point(x, "evaluate was given")
         with self._lock:
@@ -139,13 +148,11 @@ class MeteredProblem:
                 self._refuse()
             self._spent = number = self._spent + 1
         try:
-            value, violation = self._measure(self.nearest(point) if self._has_lists else point)
+            value, violation = self._measure(point)
         except Exception as error:
             self._error = error  # the run fails even if the algorithm swallows this
             raise
-        if violation == math.inf and self._sign * value == -math.inf:
-            self._tally["failures"] += 1
-        elif violation < self._violation or (self._sign * value > self._merit and not violation):
+        if self._recorder.is_news(value, violation):
             self._book(number, x, value, violation)
         return value, violation
 
@@ -166,7 +173,9 @@ class MeteredProblem:
             -35.0
         """
         value, violation = self.evaluate(x)
-        return -self._sign * value + (penalty * violation if penalty else 0.0)
+        if self.objectives > 1:
+            violation = np.asarray(violation)[..., None]
+        return self._cost_sign * value + (penalty * violation if penalty else 0.0)
 
     def charge(self, count: int) -> None:
         """Declare evaluations that were made elsewhere. If they overrun the budget, the run ends
@@ -258,56 +267,55 @@ class MeteredProblem:
         rows = np.require(x, np.float64, ["C", "W"])
         if rows.ndim != 2 or rows.shape[1] != self.size:
             raise self._no_point(x, "evaluate was given")
-        answers, done = np.empty((2, len(rows))), 0
-        if isinstance(self._problem, Knapsack) and os.getpid() == self._process:
-            with self._lock:
-                self._is_late()
-                self._catch_up()
-                scales, chosen = points.scales_of(self._problem), lanes.zeros(1, self.size)
-                if (best := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
-                    self._best = self.nearest(rows[best])
-                done = int(self._tally["evaluations"]) - self._spent
-                self._spent += done
-                self._read_tally()
-        elif getattr(self._problem, "measured_by", None) or getattr(
-            self._problem, "vectorized", False
-        ):
-            done = self._evaluate_at_once(rows, answers)
-        for row in range(done, len(rows)):
-            answers[:, row] = self.evaluate(rows[row])
-        return answers[0], answers[1]
+        if isinstance(self._problem, Knapsack) and isinstance(self._recorder, Best):
+            values, violations = self._weigh(self._problem, self._recorder, rows)
+        else:
+            values, violations = self._evaluate_at_once(rows if self._takes_rows else rows[:0])
+        if len(values) < len(rows):  # one at a time, which also refuses those past the budget
+            rest, excesses = zip(*map(self.evaluate, rows[len(values) :]), strict=True)
+            return np.concatenate([values, rest]), np.concatenate([violations, excesses])
+        return values, violations
 
-    def _evaluate_at_once(self, rows: Floats, answers: Floats) -> int:
-        """Hand the problem as many rows as the budget allows, and return how many that was."""
+    def _weigh(self, problem: Knapsack, best: Best, rows: Floats) -> tuple[Floats, Floats]:
+        """Evaluate as many of a knapsack's rows as the budget allows, in compiled code."""
+        answers = np.empty((2, len(rows)))
+        if os.getpid() != self._process:
+            self._refuse()
+        with self._lock:
+            self._is_late()
+            self._catch_up()
+            scales, chosen = points.scales_of(problem), lanes.zeros(1, self.size)
+            if (row := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
+                best.solution = self.nearest(rows[row])
+            done = int(self._tally["evaluations"]) - self._spent
+            self._spent += done
+            self._limit = self._spent if self._tally["stop"] else self._limit
+        return answers[0, :done], answers[1, :done]
+
+    def _evaluate_at_once(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Hand the problem as many rows as the budget allows, and return what it found."""
         if np.isnan(rows).any():
             raise self._no_point(rows[np.isnan(rows).any(axis=1)][0], "evaluate was given")
         with self._lock:
             first = self._spent
             count = 0 if self._is_late() else max(0, min(len(rows), self._limit - first))
             self._spent += count
-        points = np.array([self.nearest(row) for row in rows[:count]])
+        allowed = np.array([self.nearest(row) for row in rows[:count]])
         try:
-            found = cast(Problem, self._problem).measure_rows(points) if count else []
+            found = cast(SearchedProblem, self._problem).measure_rows(allowed) if count else []
         except Exception as error:
             self._error = error
             raise
         for row, (value, violation, *_) in enumerate(found):
-            answers[:, row] = value, violation
-            self._tally["failures"] += violation == math.inf and self._sign * value == -math.inf
             self._book(first + row + 1, rows[row], value, violation)
-        return count
+        shape = (count, self.objectives) if self.objectives > 1 else (count,)
+        return np.reshape([each[0] for each in found], shape), np.array([each[1] for each in found])
 
-    def _book(self, number: int, x: ArrayLike, value: float, violation: float) -> None:
+    def _book(self, number: int, x: ArrayLike, value: Any, violation: float) -> None:
         with self._lock:
             self._tally["evaluations"] = max(number, self._tally["evaluations_to_best"]) - 1
-            if tallies.count_from_python(self._tally, self._sign * value, float(violation)):
-                self._best = self.nearest(x)
-            self._read_tally()
-
-    def _read_tally(self) -> None:
-        self._merit, self._violation = float(self._tally["best"]), float(self._tally["violation"])
-        if self._tally["stop"]:
-            self._limit = self._spent
+            self._recorder.add(x, value, violation)
+            self._limit = self._spent if self._tally["stop"] else self._limit
 
     def _catch_up(self) -> None:
         self._tally["evaluations"] = self._spent
@@ -349,7 +357,7 @@ class MeteredProblem:
                     return point
         raise self._no_point(returned, "the algorithm returned")
 
-    def _take_returned(self, returned: object) -> None:
+    def _take_returned(self, returned: object, best: Best) -> None:
         """Count the solution that the algorithm returned.
 
         It counts by being evaluated: within the budget, unless a charge has paid for that.
@@ -358,10 +366,13 @@ class MeteredProblem:
         if ((point < self._box[points.LOW]) | (point > self._box[points.HIGH])).any():
             raise ValueError(f"the algorithm returned {point.tolist()}, which is out of bounds")
         point, has_best = self.nearest(point), self._tally["trace_length"]
-        if self._is_late(is_answer=True) or (has_best and np.array_equal(point, self._best)):
+        if self._is_late(is_answer=True) or (has_best and np.array_equal(point, best.solution)):
             return
         if self._problem.noisy and has_best:  # its choice is better founded than our luckiest draw
-            self._best = self._best if self._problem.evaluate(point)[1] else point
+            is_unsure = getattr(self._problem, "is_costly", False)  # a look would pass the budget
+            best.solution = (
+                point if is_unsure or not self._measure(point.copy())[1] else best.solution
+            )
         elif self._was_charged and self._spent:
             self._book(self._spent, point, *self._problem.evaluate(point))
         elif self._spent < self._limit and not self._tally["stop"]:
@@ -377,6 +388,8 @@ class MeteredProblem:
                 reminder.start()
             # In a generator, whose record of the exception being handled an escape may leave stale.
             with Boundary():
+                if len(self.start):
+                    self.evaluate(self.start)
                 (returned,) = (algorithm(problem) for problem in [self])
         except (BudgetSpent, BudgetSpentInThread):
             returned = None
@@ -404,14 +417,14 @@ class MeteredProblem:
 
     def _close(self, returned: object) -> tallies.Outcome:
         self._raise_own_error()
-        if returned is not None:
-            self._take_returned(returned)
+        if returned is not None and isinstance(self._recorder, Best):
+            self._take_returned(returned, self._recorder)
         if not self._spent and self._tally["stop"] != tallies.SECONDS:
             raise ValueError("the algorithm neither evaluated nor returned a solution")
         with self._lock:
             self._catch_up()
             self._limit, self._tally["stop"] = 0, self._tally["stop"] or tallies.FINISHED
-        return tallies.Outcome(self._tally, self._sign, self._best, None, 0.0, self._metrics)
+        return self._recorder.outcome()._replace(metrics=self._metrics)
 
 
 def run_metered(

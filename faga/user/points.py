@@ -9,16 +9,25 @@ from faga.compiled import lanes
 from faga.compiled.jit import entry_point, kernel
 from problems.base import BaseProblem, Floats, once_per_problem
 from problems.knapsack import Knapsack
-from problems.problem import Integer
+from problems.problem import Problem
+from problems.variables import Choice, Integer, Permutation
 
 LOW, HIGH, IS_WHOLE = range(3)
 
 
 @once_per_problem
 def box_of(problem: BaseProblem) -> Floats:
-    variables = getattr(problem, "variables", None)
-    is_whole = [isinstance(v, Integer) for v in variables] if variables else np.ones(problem.size)
-    return np.array([*problem.bounds, is_whole], np.float64)
+    if not isinstance(problem, Problem):
+        return np.array([*problem.bounds, np.ones(problem.size)])
+    space = problem.space.searched
+    bounds = space.bounds if problem.space.scales else problem.bounds
+    return np.array([*bounds, [isinstance(v, Integer) for v in space.entries]], np.float64)
+
+
+@once_per_problem
+def needs_nearest(problem: Problem) -> bool:
+    """Return whether it has variables that `snap` does not know: lists and permutations."""
+    return any(isinstance(each, Choice | Permutation) for each in problem.variables)
 
 
 @entry_point

@@ -9,7 +9,7 @@ from typing import Any
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.suites import generators, ioh_suites, knapsacks, published
+from problems.suites import generators, ioh_suites, knapsacks, orders, published
 
 SUITES = {
     "skp": tuple(f"f{number}" for number in range(1, 21)),
@@ -18,6 +18,7 @@ SUITES = {
     "design": ("spring", "pressure-vessel", "cantilever", "gear-train", "i-beam", "i-beam-area"),
     "zdt": tuple(f"zdt{number}" for number in (1, 2, 3, 4, 6)),
     "dtlz": tuple(f"dtlz{number}" for number in range(1, 8)),
+    "permutations": ("tour", "flow-shop", "assignment", "tardiness"),
 }
 
 
@@ -53,6 +54,7 @@ _BUILDERS: dict[str, Callable[..., BaseProblem]] = {
     **{name: partial(_design, name) for name in SUITES["design"]},
     **{name: partial(_zdt, name) for name in SUITES["zdt"]},
     **{name: partial(_dtlz, name) for name in SUITES["dtlz"]},
+    **{name: getattr(orders, name.replace("-", "_")) for name in SUITES["permutations"]},
     "chu-beasley": generators.chu_beasley,
     "pisinger": generators.pisinger,
 }

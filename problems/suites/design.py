@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from numba import njit
 
 from problems.base import Floats
-from problems.problem import Choice, Function, Integer, Problem, Real
+from problems.measuring import Function
+from problems.problem import Problem
+from problems.variables import Choice, Integer, Real
 
 # Table 4
 WIRE_DIAMETERS = (

@@ -6,7 +6,10 @@ import numpy as np
 from numba import njit
 
 from problems.base import Floats
-from problems.problem import Function, Problem, Real, check_variables
+from problems.measuring import Function
+from problems.problem import Problem
+from problems.space import check_variables
+from problems.variables import Real
 
 
 @njit

@@ -8,7 +8,8 @@ from typing import Any
 
 from problems.base import Floats
 from problems.errors import InputError
-from problems.problem import Binary, Problem, Real
+from problems.problem import Problem
+from problems.variables import Binary, Real
 
 MAX_DIMENSIONS, MAX_INSTANCE, MAX_PROBLEMS = 1000, 10**6, 10_000
 _FIRST_OF_CEC = 1000

@@ -13,7 +13,9 @@ from numba import njit
 from problems.base import Floats
 from problems.errors import InputError
 from problems.fronts import MOST_OBJECTIVES, aims_of
-from problems.problem import Problem, Real, check_variables
+from problems.problem import Problem
+from problems.space import check_variables
+from problems.variables import Real
 
 SAMPLES = 200_001
 _ZDT_SIZES = {1: 30, 2: 30, 3: 30, 4: 10, 6: 10}

@@ -60,7 +60,8 @@ def _tell(kind: Kind, name: str) -> None:
     is_users = by_problem = False
     frame: FrameType | None = sys._getframe(1)  # noqa: SLF001
     while frame and not by_problem:
-        if (file := frame.f_code.co_filename) != __file__ and not is_users:
+        file = frame.f_code.co_filename
+        if file != __file__ and not is_users and "__tracebackhide__" not in frame.f_globals:
             if is_our_file(file) or file.endswith("/linecache.py"):  # which quotes source lines
                 return
             is_users = is_own_file(file)

@@ -114,7 +114,7 @@ def solve(
     ],
     algorithm: Annotated[
         str | None,
-        Option(help="By default faga-repair, faga-pareto or faga, as suits the problem."),
+        Option(help="By default, one that suits the kind of problem."),
     ] = None,
     seed: int = 0,
     evaluations: Annotated[
@@ -128,7 +128,14 @@ def solve(
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm parameter.")
     ] = None,
     batch: Annotated[
-        int | None, Option(help="How many points faga-adaptive proposes at once.")
+        int | None, Option(help="How many points the algorithm proposes at once.")
+    ] = None,
+    start: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE,...",
+            help="A known design, or a CSV or JSON file of them; repeatable.",
+        ),
     ] = None,
     workers: Workers = None,
     address: Address = None,
@@ -169,7 +176,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one problem, or each problem of a suite or file."""
-    from sweep.cli import front_output, solving
+    from sweep.cli import designs, front_output, solving
 
     with _stdout_to_stderr():
         found = problems.load_all(
@@ -189,9 +196,14 @@ def solve(
     if front and (len(found) > 1 or not found[0].aims):
         raise problems.InputError("--front takes one problem, which has several objectives")
     if front:
-        front_output.refuse_inputs(front, found[0], [problem, best_known, algorithm])
+        front_output.refuse_inputs(
+            front, found[0], [problem, best_known, algorithm, *(start or ())]
+        )
     if batch is not None:
-        parameters["batch"], algorithm = batch, algorithm or "faga-adaptive"
+        parameters["batch"] = batch
+        algorithm = algorithm or ("faga-pareto" if found[0].aims else "faga-adaptive")
+    if start:
+        parameters["start"] = designs.read_designs(start, found[0])
     task, stored = solving.Task(algorithm, seed, evaluations, seconds, parameters), {}
     if out or workers or address or any(getattr(each, "expensive", False) for each in found):
         out = out or str(Path("results", re.sub(r"[^\w.-]+", "-", found[0].suite or found[0].name)))

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from problems import InputError, Knapsack
+from problems import InputError, Problem
 from problems.base import BaseProblem
 from problems.fronts import thinned
 from problems.user_code import data_files
 from problems.user_code.watching import Access, watching
+from sweep.cli import designs
 from sweep.formats import as_csv_text, plural
 
 POINTS_SHOWN = 7
@@ -28,7 +29,7 @@ def lines(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ("  ".join(map(str.rjust, row, widths)).replace(" ", "\xa0") for row in rows)
     head = f"{plural(len(front), 'point')}, which --front FILE writes with their solutions"
-    corner = ", ".join(f"{value:.10g}" for value in aims.reference_point)
+    corner = ", ".join(f"{value:.10g}" for value in run["reference_point"])
     value = f"{run['best_value']:.15g}, the hypervolume from ({corner})"
     return {"value": value, "front": "\n".join([head, *table])}
 
@@ -66,12 +67,22 @@ def noting_reads(path: Path | None) -> Iterator[set[str]]:
 def write_csv(path: Path, problem: BaseProblem, run: dict[str, Any]) -> None:
     """Write a row for each point: its objectives, and then a column for each variable or item."""
     assert problem.aims
-    is_knapsack = isinstance(problem, Knapsack)
-    names = getattr(problem, "item_names", None) or [f"x{k}" for k in range(1, problem.size + 1)]
+    names = (
+        problem.space.names if isinstance(problem, Problem) else getattr(problem, "item_names", ())
+    )
     try:
         with path.open("w", newline="", encoding="utf-8") as file:
             (writer := csv.writer(file)).writerow(map(as_csv_text, [*problem.aims.names, *names]))
             for values, x in zip(run["front"] or (), run["front_solutions"] or (), strict=True):
-                writer.writerow([*values, *(map(int, x) if is_knapsack else x)])
+                writer.writerow([*values, *_cells(problem, x)])
     except OSError as error:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+
+
+def _cells(problem: BaseProblem, x: list[float]) -> Iterator[object]:
+    if not isinstance(problem, Problem):
+        yield from map(int, x)
+        return
+    for value in problem.space.by_name(np.array(x)).values():
+        is_text = isinstance(value, str | np.ndarray)
+        yield as_csv_text(designs.shown(value)) if is_text else value

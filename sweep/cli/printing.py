@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import problems
 import sweep
 from problems.suites import builtin
+from sweep.cli.designs import shown
 from sweep.formats import count, error_kind, number, percent, plural
 
 if TYPE_CHECKING:
@@ -65,13 +66,18 @@ def best_so_far(out: str | Path) -> None:
         return
     results = sweep.load(out)
     for name, own in results.evaluations.groupby("problem"):
+        if results.manifest["problems"][name].get("aims"):
+            print(f"{name}: {plural(len(own), 'evaluation')} so far")
+            continue
         sign = -1 if results.manifest["problems"][name]["maximize"] else 1
         best = own.assign(loss=sign * own["value"]).sort_values(["violation", "loss"]).iloc[0]
         found = (
             f"{best['value']:.15g}" if not best["violation"] else "nothing feasible; the nearest is"
         )
         print(f"{name}: the best of {plural(len(own), 'evaluation')} so far: {found}")
-        print(f"  at x = {', '.join(f'{value:.10g}' for value in best['x'])}")
+        point = results.stored.manifest.problems[name].by_name(best["x"])
+        named = ", ".join(f"{key} = {shown(value)}" for key, value in point.items())
+        print(f"  at {named or 'x = ' + ', '.join(f'{value:.10g}' for value in best['x'])}")
 
 
 def verification(repeated: "pd.DataFrame") -> None:

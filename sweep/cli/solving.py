@@ -1,23 +1,26 @@
 """The options and the output of `faga-sweep solve`."""
 
+import logging
 import math
 import sys
 import textwrap
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import sweep
-from problems import InputError, Knapsack
+from problems import InputError, Knapsack, Problem
 from problems.base import BaseProblem, gap_to
 from problems.user_code.loading import is_reference
 from problems.user_code.ownership import users_traceback
-from sweep.cli import front_output
+from sweep.cli import designs, front_output
 from sweep.cli.assignments import assignments
 from sweep.formats import COMPILING, count, number, percent, plural, short
 from sweep.targets import optimiser
 
 WORK = {"highs": "node", "dp": "step"}
+log = logging.getLogger(__name__)
 
 
 def capacities(options: list[str] | None) -> list[float] | dict[str, float] | None:
@@ -50,6 +53,7 @@ class Task(NamedTuple):
     evaluations: int | None
     seconds: float | None
     parameters: dict[str, Any]
+    """With the known designs, under `start`."""
 
 
 def as_a_sweep(
@@ -63,23 +67,42 @@ def as_a_sweep(
         if any(getattr(each, "expensive", False) for each in found):
             raise InputError("an expensive problem needs --evaluations or --seconds")
         budget["evaluations"] = optimiser.DEFAULT_EVALUATIONS
+    algorithm = task.algorithm or optimiser.default_algorithm(found[0], "start" in task.parameters)
+    if not task.algorithm and (advice := optimiser.advice_on_default(found[0], algorithm)):
+        log.warning("%s", advice)
     config = {
         "problems": source if is_reference(source) else {each.name: each for each in found},
         "seeds": [task.seed],
         "budget": budget,
-        "algorithms": {"name": task.algorithm or optimiser.default_algorithm(found[0])}
-        | task.parameters,
+        "algorithms": {"name": algorithm} | task.parameters,
     }
     results = sweep.run(config, out, retry_failed=True, **options)
     runs = results.runs[results.runs["setting"].isin(results.manifest["plan"]["setting_names"])]
     rows = pa.Table.from_pandas(runs[runs["seed"] == task.seed]).to_pylist()
     print(f"Results: {results.location}", file=sys.stderr)
-    return {row["problem"]: _tidied(row) for row in rows}
+    for row in rows:
+        metrics = [
+            key for key, value in row.items() if key.startswith("metric_") and value is not None
+        ]
+        row["metrics"] = {key.removeprefix("metric_"): row[key] for key in metrics}
+    by_name = {each.name: each for each in found}
+    return {
+        row["problem"]: _tidied(by_name[row["problem"]], row)
+        for row in rows
+        if row["problem"] in by_name
+    }
 
 
-def _tidied(run: dict[str, Any]) -> dict[str, Any]:
-    """Return it without unused parameters, and with nothing that JSON lacks."""
+def _tidied(problem: BaseProblem, run: dict[str, Any]) -> dict[str, Any]:
+    """Return the run with its point by name, without unused parameters, and in JSON's types."""
     used = {k: v for k, v in run.items() if v is not None or not k.startswith("param_")}
+    used["point"], x = None, run["solution"] or run["closest"]
+    if isinstance(problem, Problem) and problem.space.is_named and x:
+        used["point"] = designs.plain(problem.space.by_name(np.array(x)))
+    if isinstance(problem, Problem) and problem.space.is_whole and run["solution"]:
+        used["solution"] = [*map(int, run["solution"])]
+    if problem.aims and run["front"]:
+        used["reference_point"] = problem.aims.settled_by(np.array(run["front"])).reference_point
     return used | ({"violation": None} if run["violation"] == math.inf else {})
 
 
@@ -87,7 +110,9 @@ def attempt(problem: BaseProblem, task: Task) -> dict[str, Any]:
     """Return the run, under the names of a stored run's columns."""
     algorithm, seed, evaluations, seconds, given = task
     head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
-    if optimiser.will_compile(algorithm, problem):
+    if optimiser.will_compile(
+        algorithm or optimiser.default_algorithm(problem, "start" in given), problem
+    ):
         print(COMPILING, file=sys.stderr)
     try:
         result = optimiser.solve(
@@ -99,7 +124,7 @@ def attempt(problem: BaseProblem, task: Task) -> dict[str, Any]:
         return head | {"status": "failed", "error": users_traceback(error)}
     fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(result).items()}
     fields |= {f"param_{name}": value for name, value in fields.pop("parameters").items()}
-    return _tidied(head | {"status": "ok", "error": None} | fields)
+    return _tidied(problem, head | {"status": "ok", "error": None} | fields)
 
 
 def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
@@ -115,6 +140,9 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
         advice = "faga-repair" if isinstance(problem, Knapsack) else "more evaluations"
         advice += ", or a higher --set penalty=..." if "param_penalty" in run else ""
         lines["value"] = f"nothing feasible was found; try {advice}"
+        if run["closest"] and isinstance(problem, Problem):
+            lines["violation"] = f"{run['violation']:.6g}, at the closest design"
+            lines |= _design(problem, run["closest"])
     elif problem.aims:
         own = front_output.lines(problem, run)
         lines |= {"value": own["value"]} | _references(problem, run) | own
@@ -123,8 +151,12 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
         lines |= _references(problem, run)
         if isinstance(problem, Knapsack):
             lines |= _packing(problem, run)
-        else:
-            lines["x"] = ", ".join(f"{value:.10g}" for value in run["solution"])
+        elif isinstance(problem, Problem):
+            lines |= _design(problem, run["solution"])
+    if run["metrics"]:
+        lines["metrics"] = _listed(run["metrics"])
+    if run["continued_from"]:
+        lines["continued"] = f"from {plural(int(run['continued_from']), 'stored evaluation')}"
     if run.get("failed_evaluations"):
         lines["failed"] = f"{plural(int(run['failed_evaluations']), 'evaluation')}, ranked last"
     if hint := not problem.aims and _hint(problem, run):
@@ -141,6 +173,16 @@ def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
         for k, line in enumerate(text.split("\n"))
     )
     return "\n".join([problem.name, *body, ""])
+
+
+def _design(problem: Problem, x: list[float]) -> dict[str, str]:
+    if problem.space.is_named:
+        return {"design": _listed(problem.space.by_name(np.array(x)))}
+    return {"x": ", ".join(f"{value:.10g}" for value in x)}
+
+
+def _listed(values: Mapping[str, object]) -> str:
+    return "\n".join(f"{name} = {designs.shown(value)}" for name, value in values.items())
 
 
 def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:

@@ -5,9 +5,10 @@ evaluations answer at once.
 """
 
 import logging
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator
 from contextlib import closing
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -24,13 +25,15 @@ from sweep.engine.threads import threads
 from sweep.formats import number
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
+from sweep.store.evaluations import Evaluation
 from sweep.store.schema import EVALUATIONS
 from sweep.store.writer import Store
+from sweep.targets.optimiser import Optimiser
 
 MOST_AT_ONCE = 1000
 log = logging.getLogger(__name__)
-Known = dict[tuple[int, bytes], tuple[Measurement, float]]
-"""By an evaluation's number and point: what was measured, and the seconds that it took."""
+RunKey = tuple[str, str, int]
+"""A setting, a problem and a seed."""
 
 
 class ExpensiveRuns:
@@ -42,17 +45,18 @@ class ExpensiveRuns:
             k: p for k, p in plan.problems.items() if isinstance(p, Problem) and p.expensive
         }
         self._waiting: deque[tuple[Request, Cell, int]] = deque()
-        self._known: dict[str, Known] = {}
+        self._stored: dict[RunKey, list[Evaluation]] = defaultdict(list)
+        """Those of runs that have not begun."""
+        self._arrived: dict[tuple[str, int], Evaluation] = {}
         self._errors: dict[str, str] = {}
         self._left: dict[str, int] = {}
         """By run under way: the evaluations that its budget has left."""
         self._best: dict[str, float] = {}
-        self._numbers: dict[str, set[int]] = {}
-        """By run: those of its evaluations that were stored before."""
         self.done = 0
-        for _, table, _ in store.evaluations.scan() if self._problems else ():
-            self._learn(table)
-        self._numbers = {run: {key[0] for key in known} for run, known in self._known.items()}
+        for each in store.evaluations.stored() if self._problems else ():
+            if each.problem in self._problems:
+                self._stored[each.setting, each.problem, each.seed].append(each)
+                self._count(each)
 
     def take_from(self, request: Request) -> None:
         """Take over the request's runs on expensive problems."""
@@ -98,7 +102,6 @@ class ExpensiveRuns:
         except RunError as error:
             outcome = Failure(str(error))
         del self._left[run_id]
-        self._known.pop(run_id, None)
         finished = rows.Finished(facts, seed, outcome)
         self._on_row(
             request, self._store.with_metrics(*rows.encoded([finished], self._store.plain_schema))
@@ -107,31 +110,42 @@ class ExpensiveRuns:
     def _drive(
         self, cell: Cell, facts: rows.CellFacts, run_id: str
     ) -> Generator[Request, None, Observation]:
-        target, budget = self._plan.targets[cell.setting.label], self._plan.budgets[cell.problem]
-        known, spent, seconds = self._known.setdefault(run_id, {}), 0, 0.0
+        """Do a run. It goes on from the evaluations of the same run under a smaller budget."""
+        seed, budget = int(cell.seeds[0]), self._plan.budgets[cell.problem]
+        stored = self._stored.pop((cell.setting.name, cell.problem, seed), [])
+        stored.sort(key=lambda each: (each.number, each.run_id))
+        used = [each for each in stored if each.run_id != run_id][: budget.evaluations]
+        own: dict[bytes, deque[Evaluation]] = defaultdict(deque)
+        for each in (each for each in stored if each.run_id == run_id):
+            own[each.x.tobytes()].append(each)
+        optimiser = cast(Optimiser, self._plan.targets[cell.setting.label])
+        earlier = [(each.x, each.found) for each in used]
+        steps = optimiser.steps(
+            self._problems[cell.problem], facts.parameters, seed, budget, earlier
+        )
         found: list[Measurement] | None = None
-        with closing(
-            target.steps(facts.instance, facts.parameters, int(cell.seeds[0]), budget)
-        ) as steps:
-            while isinstance(points := self._resume(steps, found), np.ndarray):
-                keys = [(number, x.tobytes()) for number, x in enumerate(points, spent + 1)]
-                missing = [
-                    Point(run_id, key[0], x)
-                    for key, x in zip(keys, points, strict=True)
-                    if key not in known
-                ]
-                self._left[run_id] = max(
-                    0, (budget.evaluations or 0) - spent - len(keys) + len(missing)
-                )
-                self._warn_if_astray(cell, missing)
+        taken = {each.number for each in stored if each.run_id == run_id}
+        with closing(steps):
+            while isinstance(xs := self._resume(steps, found), np.ndarray):
+                points = [Point(run_id, number, x) for number, x in enumerate(xs, len(used) + 1)]
+                known = {
+                    p.number: own[key].popleft() for p in points if own.get(key := p.x.tobytes())
+                }
+                missing = [point for point in points if point.number not in known]
+                self._left[run_id] = max(0, (budget.evaluations or 0) - len(used) - len(known))
+                if any(point.number in taken for point in missing):
+                    taken = set()
+                    _warn_of_other_points(cell)
                 yield Request(
-                    EVALUATIONS, [cell._replace(point=point) for point in missing], urgent=True
+                    EVALUATIONS, [cell._replace(point=each) for each in missing], urgent=True
                 )
                 if error := self._errors.pop(run_id, None):
                     raise RunError(error)
-                found, spent = [known[key][0] for key in keys], spent + len(keys)
-                seconds += sum(known[key][1] for key in keys)
-        return points._replace(seconds=seconds)
+                used += [
+                    known.get(p.number) or self._arrived.pop((run_id, p.number)) for p in points
+                ]
+                found = [each.found for each in used[-len(points) :]]
+        return xs._replace(seconds=sum(each.seconds or 0.0 for each in used))
 
     def _resume(
         self,
@@ -148,50 +162,38 @@ class ExpensiveRuns:
         except (Exception, SystemExit) as error:
             raise RunError(users_traceback(error)) from None
 
-    def _warn_if_astray(self, cell: Cell, missing: list[Point]) -> None:
-        if missing and any(
-            point.number in self._numbers.get(point.run_id, ()) for point in missing
-        ):
-            del self._numbers[missing[0].run_id]
-            log.warning(
-                "%s on %s asks for other points than before, as it may on another processor or "
-                "under a budget in seconds. Those are evaluated, and both sets stay stored",
-                *(cell.setting.name, cell.problem),
-            )
-
-    def receive(self, table: pa.Table) -> pa.Table:
-        """Take evaluations from a worker, and return those to store.
+    def receive(self, cell: Cell, found: Measurement | Failure, seconds: float | None) -> None:
+        """Take an evaluation from a worker, and store it.
 
         One that failed is ranked last if the problem says so, and else fails its run.
         """
-        kept = []
-        for row in table.to_pylist():
-            problem = self._problems[row["problem"]]
-            self._left[row["run_id"]] = max(0, self._left.get(row["run_id"], 0) - 1)
-            if row["value"] is not None:
-                kept.append(row)
-            elif problem.on_failure == "worst":
-                value, violation, *_ = failure(problem, row["error"])
-                kept.append(row | {"value": value, "violation": violation})
-            else:
-                self._errors.setdefault(
-                    row["run_id"],
-                    f"evaluation {row['evaluation']:,} failed, at x = {row['x']}:\n{row['error']}",
-                )
-        self._learn(table := pa.Table.from_pylist(kept, table.schema))
-        return table
+        problem, (run_id, place, x) = self._problems[cell.problem], cast(Point, cell.point)
+        self._left[run_id] = max(0, self._left.get(run_id, 0) - 1)
+        if isinstance(found, Failure):
+            if found.is_slip or problem.on_failure != "worst":
+                where = problem.space.by_name(x) if problem.space.is_named else x.tolist()
+                message = f"evaluation {place:,} failed, at x = {where}:\n{found.error}"
+                self._errors.setdefault(run_id, message)
+                return
+            found = failure(problem, str(found.error))
+        found = found._replace(error=rows.storable(found.error))
+        names = cell.setting.label, cell.setting.name, cell.problem
+        evaluation = Evaluation(run_id, *names, int(cell.seeds[0]), place, x, found, seconds)
+        self._store.evaluations.add(evaluation, problem)
+        self._arrived[run_id, place] = evaluation
+        self._count(evaluation)
 
-    def _learn(self, table: pa.Table) -> None:
-        for row in table.to_pylist():
-            if (problem := self._problems.get(row["problem"])) is None:
-                continue
-            terms = row["inequalities"] or (), row["equalities"] or ()
-            found = Measurement(row["value"], row["violation"], *terms)
-            key = row["evaluation"], np.array(row["x"]).tobytes()
-            self._known.setdefault(row["run_id"], {})[key] = found, row["seconds"] or 0.0
-            self.done += 1
-            if not found.violation:
-                better = max if problem.maximize else min
-                self._best[problem.name] = better(
-                    found.value, self._best.get(problem.name, found.value)
-                )
+    def _count(self, evaluation: Evaluation) -> None:
+        self.done += 1
+        problem, value = self._problems[evaluation.problem], evaluation.found.value
+        if not (evaluation.found.violation or problem.aims):
+            better = max if problem.maximize else min
+            self._best[problem.name] = better(value, self._best.get(problem.name, value))
+
+
+def _warn_of_other_points(cell: Cell) -> None:
+    log.warning(
+        "%s on %s asks for other points than before, as it may on another processor or "
+        "under a budget in seconds. Those are evaluated, and both sets stay stored",
+        *(cell.setting.name, cell.problem),
+    )

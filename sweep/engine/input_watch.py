@@ -73,7 +73,7 @@ class InputWatch:
     ) -> None:
         """Note a file or a variable as an input, unless the run itself made or changed it."""
         (owner, name), after = key, _signature(key[1])
-        if (public := self._public(name)) is None:
+        if (public := self._public(name)) is None or (not after and os.path.isdir(name)):  # noqa: PTH112
             return
         is_known = key in self._inputs
         if key in self._outputs or (is_known and self._inputs[key] == after):

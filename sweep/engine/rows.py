@@ -9,11 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
-from problems.measuring import Measurement
 from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, Target
 from sweep.plan.columns import as_columns
-from sweep.plan.settings import Cell, Setting
-from sweep.store.schema import EVALUATION_SCHEMA, MATRICES, parameter_types
+from sweep.plan.settings import Setting
+from sweep.store.schema import MATRICES, parameter_types
 
 MAX_ERROR_LENGTH = 8000
 _OBSERVED = [name for name in Observation._fields if name != "metrics"]
@@ -39,18 +38,19 @@ class Finished(NamedTuple):
 def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budget) -> CellFacts:
     overrides = setting.on(problem.name)
     inactive = {name for name, value in overrides.items() if value is None}
-    resolved = target.resolve(problem, {k: v for k, v in overrides.items() if k not in inactive})
+    resolved = target.signature.resolve(
+        problem, {k: v for k, v in overrides.items() if k not in inactive}
+    )
     parameters = {name: value for name, value in resolved.items() if name not in inactive}
     limits = ", ".join(
         key if value is True else f"{key}={value}" for key, value in budget.limits.items()
     )
-    key = cell_key(
-        setting.name, target.name, target.revision, parameters, problem.name, problem.digest, limits
-    )
+    name, revision = (description := target.description).name, description.revision
+    key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)
     columns: dict[str, object] = {
         "label": setting.label,
         "setting": setting.name,
-        "algorithm": target.name,
+        "algorithm": name,
         "problem": problem.name,
         "suite": problem.suite,
         "budget": limits,
@@ -85,7 +85,7 @@ def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
         "run_id": [run_id(run.facts.key, run.seed) for run in runs],
         "seed": [run.seed for run in runs],
         "status": [_status(run.outcome) for run in runs],
-        "error": [_storable(getattr(run.outcome, "error", None)) for run in runs],
+        "error": [storable(getattr(run.outcome, "error", None)) for run in runs],
     }
     own |= {name: [getattr(run.outcome, name, None) for run in runs] for name in _OBSERVED}
     own |= {
@@ -115,18 +115,6 @@ def encoded(
     return to_table(runs, schema), metrics
 
 
-def evaluation_row(cell: Cell, found: Measurement | Failure, seconds: float | None) -> pa.Table:
-    assert cell.point
-    row = {"label": cell.setting.label, "setting": cell.setting.name, "problem": cell.problem}
-    own = {"run_id": cell.point.run_id, "seed": int(cell.seeds[0]), "evaluation": cell.point.number}
-    facts = found._asdict() | {
-        "x": cell.point.x,
-        "seconds": seconds,
-        "error": _storable(found.error),
-    }
-    return pa.Table.from_pylist([row | own | facts], EVALUATION_SCHEMA)
-
-
 def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:
     """Return the columns in `_SCORES`: how the run stands to the optimum, or else the record."""
     instance, outcome = run.facts.instance, run.outcome
@@ -146,7 +134,7 @@ def _status(outcome: Observation | Failure) -> str:
     return "stopped" if outcome.error is None else "failed"
 
 
-def _storable(error: str | None) -> str | None:
+def storable(error: str | None) -> str | None:
     return error and error[-MAX_ERROR_LENGTH:].encode(errors="replace").decode()
 
 

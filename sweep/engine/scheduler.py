@@ -18,7 +18,6 @@ from sweep.engine.worker import Reply, WorkerOptions
 from sweep.errors import SweepError
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
-from sweep.store.schema import EVALUATION_SCHEMA, EVALUATIONS
 from sweep.store.writer import Store
 
 Job = Generator[Request | Ahead, None, None]
@@ -73,7 +72,7 @@ class Scheduler:
                     for batch, reply in pool.salvage():
                         with suppress(InputError):  # its runs read a file that has changed
                             if self._turns.end(batch, reply.changed):
-                                self._keep(batch.request, self._rows_of(batch, reply))
+                                self._take(batch, reply)
                     self._saver.save_now()
 
     def _open(
@@ -117,13 +116,11 @@ class Scheduler:
             self._backlog.settle(batch, 0, ())
             return
         if isinstance(answer, Reply):
+            count = self._take(batch, answer)
             if answer.error:
-                self._keep(batch.request, self._rows_of(batch, answer))
                 raise SweepError(answer.error)
-            table = self._rows_of(batch, answer)
-            self._backlog.settle(batch, len(table), answer.seconds_per_run)
+            self._backlog.settle(batch, count, answer.seconds_per_run)
             self._saver.note_work(answer.seconds)
-            self._keep(batch.request, table)
             return
         losses = batch.losses + (answer.may_be_the_runs_fault and batch.size == 1)
         if losses <= self._plan.config.failures.retries:
@@ -131,28 +128,33 @@ class Scheduler:
             return
         plan, (cell,), failure = self._plan, batch.cells, Failure(answer.cause, answer.seconds)
         if cell.point:
-            self._keep(batch.request, rows.evaluation_row(cell, failure, answer.seconds))
+            self._take(batch, Reply(b"", evaluation=(failure, answer.seconds)))
             return
         target, problem = plan.targets[cell.setting.label], plan.problems[cell.problem]
         facts = rows.cell_facts(cell.setting, target, problem, plan.budgets[cell.problem])
         finished = rows.Finished(facts, int(cell.seeds[0]), failure)
         self._keep(batch.request, rows.to_table([finished], self._store.schema))
 
-    def _rows_of(self, batch: Batch, reply: Reply) -> pa.Table:
+    def _take(self, batch: Batch, reply: Reply) -> int:
+        """Store a reply's runs, or its evaluation, and return how many that was."""
         self._store.inputs.note(reply.inputs)
         self._store.note_left_on_nodes(reply.left_on_node)
         self.self_seeding.update(reply.self_seeding)
-        if batch.request.dataset == EVALUATIONS:
-            return rows.unpack(reply.rows, EVALUATION_SCHEMA)
-        return self._store.with_metrics(rows.unpack(reply.rows, self._plain_schema), reply.metrics)
+        if reply.evaluation:
+            self.expensive.receive(batch.cells[0], *reply.evaluation)
+            self._count_down(batch.request, 1)
+            return 1
+        if len(table := rows.unpack(reply.rows, self._plain_schema)):
+            self._keep(batch.request, self._store.with_metrics(table, reply.metrics))
+        return len(table)
 
     def _keep(self, request: Request, table: pa.Table) -> None:
-        if request.dataset == EVALUATIONS:
-            self._store.evaluations.append(self.expensive.receive(table))
-        else:
-            self._store.datasets[request.dataset].append(table)
-            self._on_rows(request.dataset, table)
-        request.unfinished -= len(table)
+        self._store.datasets[request.dataset].append(table)
+        self._on_rows(request.dataset, table)
+        self._count_down(request, len(table))
+
+    def _count_down(self, request: Request, finished: int) -> None:
+        request.unfinished -= finished
         if not request.unfinished and request in self._jobs:
             self._ready.append(self._jobs.pop(request))
 

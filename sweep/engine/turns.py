@@ -106,7 +106,7 @@ class Turns:
     def _find_code(self, label: str, problem: str) -> _Code | None:
         """Return what runs of this pair execute, or None if they cannot collide."""
         plan, owners = self._plan, dict[Key, str]()
-        if plan.targets[label].is_outside or plan.targets[label].own_code:
+        if plan.targets[label].description.is_external or plan.targets[label].own_code:
             owners["label", label] = label
         for code in plan.problems[problem].own_code:
             owners["problem", problem] = _name_of(code)
@@ -148,6 +148,8 @@ def _with_named(folders: list[Path], texts: Iterable[str]) -> list[str]:
             is_beside = word.startswith("../") and not folder.is_relative_to(path)
             if is_beside or os.path.isfile(path):  # noqa: PTH113
                 found[path] = None
+            if is_beside and not (Path(path).exists() or folder.is_relative_to(Path(path).parent)):
+                found[str(Path(path).parent)] = None  # a run may make the file, and remove it again
     return list(found)[:MOST_NAMED]
 
 

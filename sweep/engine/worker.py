@@ -13,6 +13,8 @@ from typing import NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
+from problems.measuring import Measurement
+from problems.problem import Problem
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Budget, Failure, Instance, Key, Observation, RunError, Target
@@ -23,7 +25,6 @@ from sweep.engine.rows import (
     Finished,
     cell_facts,
     encoded,
-    evaluation_row,
     pack,
 )
 from sweep.engine.threads import threads
@@ -36,6 +37,7 @@ from sweep.processes.site import CopyList, Files, Limits, Site, copies_of
 from sweep.store.folder import Folder
 from sweep.store.inputs import Input
 from sweep.store.layout import WORKDIRS
+from sweep.targets import optimiser
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
@@ -85,6 +87,8 @@ class Reply(NamedTuple):
     """The watched files that changed while the batch ran."""
     left_on_node: Sequence[str] = ()
     """Folders of the worker's own, outside the output, in which runs have left files."""
+    evaluation: tuple[Measurement | Failure, float | None] | None = None
+    """In place of rows: what was found at a point of an expensive problem, and in what time."""
     error: str = ""
     """Why the sweep cannot go on. The rows before it are good."""
 
@@ -99,12 +103,11 @@ class Worker:
         self._folders, self._copy_list = FolderWatch(), cache(self._find_copy_list)
         self._supplies: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
-        self._prepared: set[tuple[str, str]] = set()
+        self._prepared: set[tuple[object, str]] = set()
         self._watchdog = _Watchdog(None if is_inline else options.limits.seconds)
 
     def supply(self, supplies: Supplies) -> None:
-        for key, each in supplies.items():
-            self._supplies[key] = each.at(self.site) if isinstance(each, Target) else each
+        self._supplies.update(supplies)
 
     def close(self) -> None:
         self.site.close()
@@ -195,15 +198,16 @@ class Worker:
             cast(Instance, self._supplies["problem", cell.problem]),
             cast(Point, cell.point),
         )
-        measure = partial(target.measure, problem, point.x, number=point.number)
+        measure = partial(optimiser.measure, cast(Problem, problem), point.x, point.number)
         self._lacking = self.site.lacking(files := self._files(cell, target, problem))
         if self._lacking:
             return Reply(b"")
         seed, began = int(cell.seeds[0]), time.monotonic()
         with self._workdir(cell), self._watching(cell, target, problem, files)(seed):
-            started, found = time.perf_counter(), self._attempt(target, measure, seed)
-            row = evaluation_row(cell, found, time.perf_counter() - started)
-        return Reply(pack(row), 0.0, [time.monotonic() - began], self._watch.found[:])
+            started, found = time.perf_counter(), self._attempt(measure, False, seed)
+            evaluation = found, time.perf_counter() - started
+        costs = [time.monotonic() - began]
+        return Reply(b"", 0.0, costs, self._watch.found[:], evaluation=evaluation)
 
     def _find_copy_list(self, label: str, problem: str) -> CopyList | None:
         owners: list[Key] = [("label", label), ("problem", problem)]
@@ -214,7 +218,9 @@ class Worker:
         return self.site.working_in(wanted, cell.setting.label) if wanted else nullcontext()
 
     def _files(self, cell: Cell, target: Target, problem: Instance) -> Files:
-        if not (target.is_outside or self._copy_list(cell.setting.label, cell.problem)):
+        if not (
+            target.description.is_external or self._copy_list(cell.setting.label, cell.problem)
+        ):
             return {}
         owners: list[Key] = [("problem", cell.problem), ("label", cell.setting.label)]
         declared = (path for key in owners for path in self._options.declared_files.get(key, ()))
@@ -245,26 +251,24 @@ class Worker:
         self, target: Target, facts: CellFacts, budget: Budget, cap: float | None
     ) -> Callable[[int], Observation | Failure]:
         """Return a function that does the cell's run for a seed."""
-        if (target.name, facts.instance.name) not in self._prepared:
-            self._prepared.add((target.name, facts.instance.name))
+        if (pair := (facts.columns["algorithm"], facts.instance.name)) not in self._prepared:
+            self._prepared.add(pair)
             self._watchdog.cancel()  # it may have to compile
         try:
-            parameters = target.prepare(facts.instance, facts.parameters)
+            run = target.bind(facts.instance, facts.parameters, self.site)
         except Exception as error:
             if is_disk_full(error):
                 raise
             failure = Failure(users_traceback(error))
             return lambda _: failure
         is_capped = cap and cap < (budget.seconds or self._options.limits.seconds or math.inf)
-        run = partial(target.run_capped, cap=cap or 0.0) if is_capped else target.run
-        return partial(
-            self._attempt, target, partial(run, facts.instance, parameters, budget=budget)
-        )
+        cap, keeps_limits = cap if is_capped else None, target.description.keeps_limits
+        return partial(self._attempt, lambda seed: run(seed, budget, cap), keeps_limits)
 
-    def _attempt(self, target: Target, run: Callable[[int], T], seed: int) -> T | Failure:
+    def _attempt(self, run: Callable[[int], T], keeps_limits: bool, seed: int) -> T | Failure:
         for _ in range(1 + self._options.retries):
             try:
-                (self._watchdog.cancel if target.keeps_limits else self._watchdog.start)()
+                (self._watchdog.cancel if keeps_limits else self._watchdog.start)()
                 return run(seed)
             except RunError as error:
                 failure = Failure(str(error), error.seconds)

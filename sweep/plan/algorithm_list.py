@@ -1,5 +1,6 @@
 """A config's `[[algorithms]]`, read: what each runs, and which of its keys are parameters."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +15,7 @@ from sweep.plan.entries import Entry, read_entry, with_rules
 from sweep.plan.rules import are_rules
 from sweep.plan.workdirs import PlannedWorkdir, planned
 from sweep.targets import ENTRY_KEYS, KINDS
+from sweep.targets.algorithm_signature import START, AlgorithmSignature
 from sweep.targets.live import LiveObjects
 from sweep.targets.program import Program
 
@@ -48,22 +50,54 @@ def read_entries(
     targets: dict[str, Target] = {}
     for position, (table, (new, keys)) in enumerate(zip(config.algorithms, found, strict=True), 1):
         for name, problem in problems.items():
-            new.accept(problem, budgets[name])
+            new.signature.accept(problem, budgets[name])
         with located(f"algorithms[{position}]"):
             own = _take_own_keys(keys, new, live)
             new.cores = _cores(own.get("cores", 1))
-            target = targets.setdefault(label := table.label or new.name, new)
-            if (target.name, target.revision, target.cores) != (new.name, new.revision, new.cores):
+            target = targets.setdefault(label := table.label or new.description.name, new)
+            if (target.description.name, target.description.revision, target.cores) != (
+                new.description.name,
+                new.description.revision,
+                new.cores,
+            ):
                 raise InputError(f"label: {label!r} already belongs to another algorithm")
             if "depends_on" in own:
                 names = dependencies.checked(own["depends_on"], folder)
                 depends_on.setdefault(("label", label), []).extend(names)
+            if isinstance(signature := target.signature, AlgorithmSignature):
+                for key in [
+                    k for k in keys if signature.spelling(k) == START and signature.takes_designs
+                ]:
+                    with located(key):  # a list of designs is no grid
+                        keys[key] = signature.check(START, keys[key])
             entry = read_entry(table, keys, target, problems, config.search is not None)
             entry = replace(entry, workdir=_workdir(own.get("workdir"), new, folder))
-            for name, budget in budgets.items() if target.is_outside else ():
-                target.complete({*keys, *entry.per_problem.get(name, ())}, budget)
+            for name, budget in budgets.items() if target.description.is_external else ():
+                target.signature.complete({*keys, *entry.per_problem.get(name, ())}, budget)
             entries.append(with_rules(entry, own.get("forbidden", []), own.get("initial", [])))
     return entries
+
+
+def add_designs(
+    entry: Entry,
+    problems: Mapping[str, Instance],
+    budgets: Mapping[str, Budget],
+    starts: Mapping[str, object],
+) -> None:
+    """Give the entry each problem's `start`, unless it has its own, and check all its designs."""
+    signature = entry.target.signature
+    if not (isinstance(signature, AlgorithmSignature) and signature.takes_designs):
+        return
+    usual = entry.values.get(START, [None])[0]
+    for name, problem in problems.items():
+        with located(name):
+            if name in starts and not usual:
+                entry.per_problem.setdefault(name, {}).setdefault(
+                    START, signature.check(START, starts[name])
+                )
+            designs = signature.designs(problem, {START: usual} | entry.per_problem.get(name, {}))
+            if len(designs) > (budgets[name].evaluations or math.inf):
+                raise InputError(f"start: {len(designs):,} designs need as many evaluations")
 
 
 def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -> dict[str, object]:
@@ -84,7 +118,9 @@ def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -
         }.get(key, False)
         if key == "workdir" and not is_workdir(value) and _could_take(target, written, value):
             continue
-        if not target.declares(written) and (is_plainly_ours or not target.takes_any()):
+        if not target.signature.declares(written) and (
+            is_plainly_ours or not target.signature.takes_any()
+        ):
             own[key] = value
             del keys[written]
     return own
@@ -95,8 +131,8 @@ def _could_take(target: Target, key: str, value: object) -> bool:
     with suppress(InputError):
         for each in value if isinstance(value, list) else [value]:
             if not isinstance(each, Mapping):
-                target.check(key, each)
-        return target.is_outside
+                target.signature.check(key, each)
+        return target.description.is_external
     return False
 
 

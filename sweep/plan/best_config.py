@@ -12,6 +12,7 @@ from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
 from sweep.plan.toml_text import as_toml
 from sweep.targets.instances import rebased
+from sweep.targets.program import Program
 
 
 def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
@@ -28,7 +29,9 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         if names := plan.depends_on.get(("label", str(written["label"]))):
             written["depends_on"] = _from(home, names)
         if workdir := plan.workdirs.get(("label", str(written["label"]))):
-            written.setdefault("workdir", workdir.as_written(home))
+            target = plan.targets[str(written["label"])]
+            origin = target.folder if isinstance(target, Program) else home
+            written.setdefault("workdir", workdir.as_written(origin))
     head = {
         "problems": [_problem(table, plan.folder, home) for table in plan.config.problems],
         **plan.config.model_dump(include={"seeds"}),
@@ -42,13 +45,13 @@ def _entry(
 ) -> dict[str, object]:
     def written(parameters: Parameters) -> dict[str, object]:
         active = {key: value for key, value in parameters.items() if value is not None}
-        return {key: target.value_as_written(value, home) for key, value in active.items()}
+        return {key: target.signature.as_written(key, value, home) for key, value in active.items()}
 
     entry = target.as_written(home) | {"label": setting.label} | written(setting.parameters)
     if target.cores > 1:
         entry["cores"] = target.cores
     for key, values in grid.items():
-        entry[key] = [target.value_as_written(value, home) for value in values]
+        entry[key] = [target.signature.as_written(key, value, home) for value in values]
     if setting.per_problem:
         entry["per_problem"] = {name: written(own) for name, own in setting.per_problem.items()}
     return entry

@@ -94,6 +94,7 @@ class ProblemTable(Table):
     ignore: object = None
     totals: Annotated[str | None, Lower] = None
     depends_on: Names | None = None
+    start: object = None
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:

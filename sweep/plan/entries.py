@@ -102,7 +102,9 @@ class Entry:
         found = {}
         for name, problem in problems.items():
             stated = {*self.values, *self.per_problem.get(name, ())}
-            if used := {k: v for k, v in self.target.fitted(problem).items() if k not in stated}:
+            if used := {
+                k: v for k, v in self.target.signature.fitted(problem).items() if k not in stated
+            }:
                 found[name] = used
         return found
 
@@ -114,13 +116,13 @@ class Entry:
                     continue
                 beyond = value + way if span.is_whole else math.nextafter(value, way * math.inf)
                 try:
-                    self.target.check(key, beyond)
+                    self.target.signature.check(key, beyond)
                 except InputError:
                     yield f"{key}.{end}"
 
     def example_values(self, problems: Mapping[str, Instance]) -> Iterator[tuple[str, Value]]:
         """Yield enough of each parameter's values to settle the type of its column."""
-        defaults = map(self.target.defaults, problems.values())
+        defaults = map(self.target.signature.defaults, problems.values())
         tables = [*self.per_problem.values(), *self.initial, *defaults]
         yield from (
             (k, value) for table in tables for k, value in table.items() if value is not None
@@ -141,7 +143,7 @@ def read_entry(
     """Sort an entry's parameters into fixed ones, grids and ranges, and check them all."""
     values, ranges, grid, grid_ranges = {}, {}, [], {}
     for written, value in parameters.items():
-        key = target.spelling(written)
+        key = target.signature.spelling(written)
         with located(written):
             if key in values or key in ranges:
                 raise InputError("this is given twice")
@@ -149,8 +151,8 @@ def read_entry(
                 values[key] = _read_grid(target, key, value)
                 grid.append(key)
             elif not isinstance(value, Mapping):
-                values[key] = [target.check(key, value)]
-            elif (span := read_range(target, key, value)).choices and not is_searched:
+                values[key] = [target.signature.check(key, value)]
+            elif (span := read_range(target.signature, key, value)).choices and not is_searched:
                 values[key], grid_ranges[key] = list(span.choices or ()), span
                 grid.append(key)
             elif is_searched:
@@ -168,7 +170,11 @@ def read_entry(
         for rule in filter(None, (span.when, *span.formulas)):
             with located(f"{key}: when" if rule is span.when else key):
                 rules.check_names(rule, tables, values)
-    label, ranges, grid_ranges = table.label or target.name, in_order(ranges), in_order(grid_ranges)
+    label, ranges, grid_ranges = (
+        table.label or target.description.name,
+        in_order(ranges),
+        in_order(grid_ranges),
+    )
     entry = Entry(label, target, values, tuple(grid), ranges, per_problem, grid_ranges)
     _check_on_problems(entry, problems)
     return entry
@@ -181,11 +187,13 @@ def with_rules(entry: Entry, forbidden: object, initial: object) -> Entry:
         for rule in entry.forbidden:
             rules.check_names(rule, entry.ranges | entry.grid_ranges, entry.values)
     first = {key: values[0] for key, values in entry.values.items()}
-    entry = replace(entry, initial=rules.read_initial(initial, entry.space(first), entry.target))
+    entry = replace(
+        entry, initial=rules.read_initial(initial, entry.space(first), entry.target.signature)
+    )
     if entry.ranges and entry.size <= MOST_COMBINATIONS:
         spaces = [entry.space(fixed) for fixed in entry.combinations]
         for space in spaces[:: 1 + len(spaces) // 20]:
-            rules.try_out(space, entry.target)
+            rules.try_out(space, entry.target.signature)
         for position, wanted in enumerate(entry.initial, 1):
             if not any(space.exactly(wanted) for space in spaces):
                 log.warning("initial[%d] is forbidden or out of bounds, and is left out", position)
@@ -203,17 +211,17 @@ def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
     for name, problem in problems.items():
         own = entry.per_problem.get(name, {})
         if not acting:
-            target.resolve(problem, dict.fromkeys(always) | own)
-        acting.update(target.resolve(problem, dict.fromkeys(names) | own))
-        for key, word in sorted(words) if target.is_builtin else ():
+            target.signature.resolve(problem, dict.fromkeys(always) | own)
+        acting.update(target.signature.resolve(problem, dict.fromkeys(names) | own))
+        for key, word in sorted(words) if target.description.is_builtin else ():
             if key in names:
-                target.resolve(problem, dict.fromkeys(names) | {key: word} | own)
+                target.signature.resolve(problem, dict.fromkeys(names) | {key: word} | own)
     if idle := set(names) - acting:
         raise InputError(f"{min(idle)}: has no effect on any of these problems")
 
 
 def _read_grid(target: Target, key: str, written: list[object]) -> list[Value]:
-    values = [target.check(key, value) for value in written]
+    values = [target.signature.check(key, value) for value in written]
     if not values or len(set(values)) < len(values):
         raise InputError("a grid needs one or more values, each listed once")
     return values
@@ -228,5 +236,5 @@ def _read_overrides(
         checked = {}
         for key, value in table.items():
             with located(key):
-                checked[key] = target.check(key, value)
+                checked[key] = target.signature.check(key, value)
         return checked

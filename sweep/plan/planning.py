@@ -18,7 +18,7 @@ from problems.user_code import data_files, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
 from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
-from sweep.plan.algorithm_list import find_targets, read_entries
+from sweep.plan.algorithm_list import add_designs, find_targets, read_entries
 from sweep.plan.columns import column_types
 from sweep.plan.config import Config, SearchTable, read_config
 from sweep.plan.dependencies import home_of
@@ -155,7 +155,9 @@ class Plan:
     def starting_values(self, search: Search, problems: Sequence[str]) -> Parameters:
         """Return the target's own defaults on these problems. The first that has one counts."""
         target = self.targets[search.base.label]
-        tables = [target.starting_values(self.problems[name]) for name in reversed(problems)]
+        tables = [
+            target.signature.starting_values(self.problems[name]) for name in reversed(problems)
+        ]
         return {key: value for table in tables for key, value in table.items()}
 
     def defaults_of(self, search: Search) -> Setting:
@@ -173,7 +175,7 @@ class Plan:
         }
         target = self.targets[base.label]
         if search.space.forbidden and any(
-            search.space.broken_rule({**target.starting_values(problem), **said})
+            search.space.broken_rule({**target.signature.starting_values(problem), **said})
             for problem in self.problems.values()
         ):
             said = first
@@ -239,14 +241,19 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     targets = find_targets(config, folder, live)
     homes = [folder.resolve(), *(each.folder for each, _ in targets if isinstance(each, Program))]
     problems, budgets = read_problems(
-        config, finder := Finder(folder, live, homes[::-1]), depends_on
+        config,
+        finder := Finder(folder, live, homes[::-1]),
+        depends_on,
+        starts := dict[str, object](),
     )
     entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
+    for entry in entries:
+        add_designs(entry, problems, budgets, starts)
     workdirs = _workdirs(problems, entries)
     for owner, workdir in workdirs.items():
         if names := [name for name in workdir.names if data_files.matching(name)]:
             depends_on[owner] = list(dict.fromkeys([*depends_on.get(owner, ()), *names]))
-    if config.failures.memory_limit and not any(e.target.keeps_limits for e in entries):
+    if config.failures.memory_limit and not any(e.target.description.keeps_limits for e in entries):
         raise InputError("failures.memory_limit: this is for programs, and there is none")
     for problem in problems.values():
         if isinstance(problem, Problem) and problem.own_code:
@@ -286,9 +293,20 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         workdirs,
         process_state.arithmetic(),
     )
+    if size.runs + size.search_runs > size.problems:
+        _require_reference_points(problems)
     with located("algorithms"):
         column_types(plan.parameter_values())
     return plan
+
+
+def _require_reference_points(problems: dict[str, Instance]) -> None:
+    for name, problem in problems.items():
+        if isinstance(problem, Problem) and problem.aims and not problem.aims.reference_point:
+            raise InputError(
+                f"{name} needs a reference_point, or its runs' hypervolumes cannot be compared. "
+                "`solve` chooses one, and says which"
+            )
 
 
 def _workdirs(problems: dict[str, Instance], entries: list[Entry]) -> dict[Key, PlannedWorkdir]:

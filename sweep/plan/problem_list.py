@@ -15,7 +15,15 @@ from sweep.plan.config import Config, ProblemTable, SearchTable
 from sweep.targets.instances import Argument, attach_best_known, find_instances
 from sweep.targets.live import LiveObjects
 
-_NO_FILE_OPTIONS = {"source", "instances", "maximize", "suite", "evaluations", "depends_on"}
+_NO_FILE_OPTIONS = {
+    "source",
+    "instances",
+    "maximize",
+    "suite",
+    "evaluations",
+    "depends_on",
+    "start",
+}
 
 
 class Finder(NamedTuple):
@@ -45,8 +53,9 @@ class Finder(NamedTuple):
 
 
 def read_problems(
-    config: Config, finder: Finder, depends_on: dict[Key, list[str]]
+    config: Config, finder: Finder, depends_on: dict[Key, list[str]], starts: dict[str, object]
 ) -> tuple[dict[str, Instance], dict[str, Budget]]:
+    """Return the problems and their budgets, and note each one's `depends_on` and `start`."""
     problems: dict[str, Instance] = {}
     budgets = {}
     for position, table in enumerate(config.problems, 1):
@@ -58,6 +67,8 @@ def read_problems(
                     raise InputError(f"two different problems are both named {problem.name!r}")
                 if names := dependencies.of_problem(problem, table.depends_on or [], finder.folder):
                     depends_on.setdefault(("problem", problem.name), []).extend(names)
+                if table.start is not None:
+                    starts[problem.name] = table.start
                 # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
                 if problem.best_known is not None:
                     problems[problem.name] = problem

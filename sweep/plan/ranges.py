@@ -11,7 +11,7 @@ from typing import Any, cast
 from pydantic import Field
 
 from problems.errors import InputError, located
-from sweep.boundary import Parameters, Target, Value
+from sweep.boundary import Parameters, Signature, Value
 from sweep.expressions import Expression, quoted
 from sweep.tables import Table, validated
 
@@ -142,28 +142,28 @@ class Range:
         return math.log(value - self.origin) if self.log else value
 
 
-def read_range(target: Target, key: str, written: Mapping[str, object]) -> Range:
+def read_range(signature: Signature, key: str, written: Mapping[str, object]) -> Range:
     table = validated(_RangeTable, written)
     with located("when"):
-        when = _condition(target, table.when)
+        when = _condition(signature, table.when)
     if table.choices is None:
-        span = _numbers(target, key, table)
+        span = _numbers(signature, key, table)
     elif extra := table.model_fields_set - {"choices", "ordered", "default", "when"}:
         raise InputError(f"choices cannot go with {min(extra)}")
     else:
-        choices = [target.check(key, choice) for choice in table.choices]
+        choices = [signature.check(key, choice) for choice in table.choices]
         if not choices or len(set(choices)) < len(choices):
             raise InputError("choices needs one or more values, each listed once")
         span = Range(choices=choices, ordered=table.ordered)
     if table.default is None:
         return replace(span, when=when)
     with located("default"):
-        return replace(span, when=when, default=checked(target, key, span, table.default))
+        return replace(span, when=when, default=checked(signature, key, span, table.default))
 
 
-def checked(target: Target, key: str, span: Range, written: object) -> Value:
+def checked(signature: Signature, key: str, span: Range, written: object) -> Value:
     """Return a value in the range's own type, or refuse it if it lies outside."""
-    value: Any = target.check(key, written)
+    value: Any = signature.check(key, written)
     if span.formulas and type(value) in (int, float) and not (span.is_whole and value % 1):
         return int(value) if span.is_whole else float(value)
     if span.formulas or not span.holds(value) or span.nearest(value) != value:
@@ -185,7 +185,7 @@ def as_configured(written: Mapping[str, object]) -> Range | None:
     return None
 
 
-def _condition(target: Target | None, written: object) -> Expression | None:
+def _condition(signature: Signature | None, written: object) -> Expression | None:
     """Read an expression, or a table that lists the values that each parameter must have."""
     if isinstance(written, str):
         return Expression(written)
@@ -195,9 +195,9 @@ def _condition(target: Target | None, written: object) -> Expression | None:
     for name, values in (written or {}).items():
         if not (values := values if isinstance(values, list) else [values]):
             raise InputError(f"{name} needs one or more values")
-        if target:
-            name = target.spelling(name)
-            values = [target.check(name, value) for value in values]
+        if signature:
+            name = signature.spelling(name)
+            values = [signature.check(name, value) for value in values]
         tests.append(f"{quoted(name)} in {json.dumps(values, ensure_ascii=False)}")
     return Listing(" and ".join(tests)) if tests else None
 
@@ -207,12 +207,12 @@ def _last_step(low: float, high: float, step: float) -> float:
     return last if isinstance(low, int) else float(f"{last:.12g}")
 
 
-def _numbers(target: Target, key: str, table: _RangeTable) -> Range:
+def _numbers(signature: Signature, key: str, table: _RangeTable) -> Range:
     if table.low is None or table.high is None:
         raise InputError("a range needs low and high, or choices")
     if table.ordered:
         raise InputError("ordered goes only with choices")
-    ends: list[Any] = [_end(target, key, end) for end in (table.low, table.high)]
+    ends: list[Any] = [_end(signature, key, end) for end in (table.low, table.high)]
     step, numbers = table.step, [end for end in ends if not isinstance(end, Expression)]
     if not all(type(v) in (int, float) and math.isfinite(v) for v in (*numbers, step or 1)):
         raise InputError("low, high and step must be finite numbers")
@@ -220,7 +220,7 @@ def _numbers(target: Target, key: str, table: _RangeTable) -> Range:
         raise InputError("digits cannot go with step, nor be too few for low and high")
     if table.digits is None and not numbers and step is None:
         raise InputError("with two expressions for ends, give digits; 0 means whole numbers")
-    is_real = float in map(type, (*numbers, step)) or target.is_real(key)
+    is_real = float in map(type, (*numbers, step)) or signature.is_real(key)
     is_whole = not is_real if table.digits is None else table.digits == 0
     kind = int if is_whole else float
     low, high = (end if isinstance(end, Expression) else kind(end) for end in ends)
@@ -229,18 +229,18 @@ def _numbers(target: Target, key: str, table: _RangeTable) -> Range:
         raise InputError("origin goes only with log = true, and not with whole numbers")
     if step is not None and (step <= 0 or table.log):
         raise InputError("step must be above 0, and cannot go with log = true")
-    return span if span.formulas else _with_checked_ends(target, key, span)
+    return span if span.formulas else _with_checked_ends(signature, key, span)
 
 
-def _end(target: Target, key: str, written: object) -> Value | Expression:
+def _end(signature: Signature, key: str, written: object) -> Value | Expression:
     if not isinstance(written, str):
-        return target.check(key, written)
+        return signature.check(key, written)
     if not (formula := Expression(written)).names:
         raise InputError(f"low, high and step must be finite numbers, not the text {written!r}")
     return formula
 
 
-def _with_checked_ends(target: Target, key: str, span: Range) -> Range:
+def _with_checked_ends(signature: Signature, key: str, span: Range) -> Range:
     low, high = span.low, span.high
     if low > high:
         raise InputError(f"low ({low}) is above high ({high})")
@@ -249,8 +249,8 @@ def _with_checked_ends(target: Target, key: str, span: Range) -> Range:
     if span.step:
         high = _last_step(low, high, span.step)
         with located("step"):
-            target.check(key, min(low + span.step, high))
-        return replace(span, high=cast(float, target.check(key, high)))
+            signature.check(key, min(low + span.step, high))
+        return replace(span, high=cast(float, signature.check(key, high)))
     if (low, high) == (0, 1) and span.is_whole and span.digits is None:
         log.warning(
             "%s is searched over whole numbers, so only 0 and 1 are tried; "

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from problems.errors import InputError, located, unknown
-from sweep.boundary import Target, Value
+from sweep.boundary import Signature, Value
 from sweep.expressions import Expression, are_equal
 from sweep.plan.ranges import Listing, Range, checked
 from sweep.plan.space import Drawn, Space
@@ -56,7 +56,7 @@ def check_names(
             log.warning("in %r, %s is never %r; it is %s", rule.text, name, value, parent)
 
 
-def try_out(space: Space, target: Target) -> None:
+def try_out(space: Space, signature: Signature) -> None:
     """Draw some settings, so that a rule that cannot be worked out stops no sweep half way."""
     rng = np.random.default_rng(0)
     has_rules = space.forbidden or any(span.parents for span in space.ranges.values())
@@ -64,10 +64,10 @@ def try_out(space: Space, target: Target) -> None:
         for name, value in space.random(rng).items():
             if value is not None and space.ranges[name].formulas:
                 with located(f"{name}: its ends allow {value}"):
-                    target.check(name, value)
+                    signature.check(name, value)
 
 
-def read_initial(written: object, space: Space, target: Target) -> list[Drawn]:
+def read_initial(written: object, space: Space, signature: Signature) -> list[Drawn]:
     """Return the settings that a search tries first. What one leaves out takes its default."""
     settings = []
     for position, table in enumerate(tables_in(written), 1):
@@ -75,12 +75,12 @@ def read_initial(written: object, space: Space, target: Target) -> list[Drawn]:
             wanted = {}
             for name, value in table.items():
                 with located(name):
-                    if (key := target.spelling(name)) in space.ranges:
-                        wanted[key] = checked(target, key, space.ranges[key], value)
+                    if (key := signature.spelling(name)) in space.ranges:
+                        wanted[key] = checked(signature, key, space.ranges[key], value)
                     elif key not in space.fixed:
                         raise unknown("parameter of this entry", key, [*space.ranges, *space.fixed])
                     else:
-                        wanted[key] = target.check(key, value)
+                        wanted[key] = signature.check(key, value)
             settings.append(wanted)
     return settings
 

@@ -20,7 +20,7 @@ class PlannedWorkdir(NamedTuple):
     copies: CopyList | None = None
 
     def as_written(self, home: Path | None) -> object:
-        """Return the key's value for a config that lies in `home`, or anywhere."""
+        """Return the key's value with paths from `home`, or else absolute ones."""
         if not self.copies:
             return "shared"
         folder = self.copies.folder

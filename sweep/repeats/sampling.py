@@ -70,7 +70,11 @@ def exemption(owner: Key, plan: Plan, record: Record) -> str | None:
         return "its runs were kept with --outdated keep"
     if column == "label":
         stored, target = record.labels.get(name), plan.targets[name]
-        is_upgraded = stored and target.is_builtin and stored.revision != target.revision
+        is_upgraded = (
+            stored
+            and target.description.is_builtin
+            and stored.revision != target.description.revision
+        )
         return "its runs are from an older revision" if is_upgraded else None
     if name in record.problems and record.problems[name].budget.get("seconds"):
         return "its budget is in seconds"
@@ -150,7 +154,7 @@ class Sampler:
         keys = (
             cell_key(
                 setting.name,
-                target.name,
+                target.description.name,
                 revision,
                 parameters,
                 problem.name,

@@ -13,6 +13,7 @@ from sweep.repeats.repeating import repeat
 from sweep.repeats.sampling import Sampler, exemption
 from sweep.store.folder import Folder
 from sweep.store.manifest import keep_shared_streams, read_manifest
+from sweep.targets.program import Program
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,7 @@ def verify(
     if not (sample := sampler.sample(runs)):
         raise InputError(f"{folder}: holds no run that this config can repeat")
     owners = [plan.owners[owner] for run in sample for owner in run.owners]
-    if any(each.own_code or getattr(each, "is_outside", False) for each in owners):
+    if any(each.own_code or isinstance(each, Program) for each in owners):
         log.warning("this runs the config's code in its folder: a repeat writes what its run wrote")
     rows = [
         (

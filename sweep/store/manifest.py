@@ -8,6 +8,7 @@ import sys
 import zlib
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -33,6 +34,7 @@ from sweep.store.records import (
     Role,
     SearchRecord,
     SettingRecord,
+    VariableRecord,
 )
 from sweep.store.schema import FORMAT_VERSION, check_version
 from sweep.version import installed_version, versions_of
@@ -104,6 +106,18 @@ def _aims(problem: Instance) -> AimsRecord | None:
     return AimsRecord.model_validate(aims._asdict() | {"known_front": known})
 
 
+def _variables(problem: Instance) -> dict[str, Any]:
+    if not (isinstance(problem, Problem) and problem.space.is_named):
+        return {}
+    records = [
+        VariableRecord(
+            name=name, size=getattr(each, "n", 1), labels=list(getattr(each, "labels", ()))
+        )
+        for name, each in zip(problem.space.names, problem.variables, strict=True)
+    ]
+    return {"variables": records}
+
+
 def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
     """Return what each of the plan's problems stands for."""
     return {
@@ -111,6 +125,7 @@ def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
             content=problem.digest,
             maximize=problem.maximize,
             aims=_aims(problem),
+            **_variables(problem),
             budget=plan.budgets[name].limits,
             optimum=problem.optimum,
             best_known=problem.best_known,
@@ -128,11 +143,11 @@ def label_records(plan: Plan) -> dict[str, LabelRecord]:
     """Return what each of the plan's labels stands for."""
     labels = {
         label: LabelRecord(
-            algorithm=target.name,
-            revision=target.revision,
-            summary=target.summary,
-            counts=target.counts,
-            is_outside=target.is_outside,
+            algorithm=target.description.name,
+            revision=target.description.revision,
+            summary=target.description.summary,
+            counts=target.description.counts,
+            is_outside=target.description.is_external,
             fitted={},
             inputs={},
             operators={text: code.identity.digest for text, code in target.attachments.items()},

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
@@ -89,7 +90,17 @@ class Review:
 
     def _settle(self, change: Change, choice: str | None) -> None:
         self._settled.add((change.column, change.name))
-        if not self._stored.has_work(str(change.column), change.name):
+        if change.cause == "growth" and choice != "redo":
+            self.to_redo.append(change)
+            self._manifest.record.searches = {}
+            log.warning(
+                "%s: the runs go on from their stored evaluations, to %s",
+                change.name,
+                change.reason,
+            )
+        elif change.cause == "growth":
+            self._redo(change.model_copy(update={"cause": "terms"}), "as asked")
+        elif not self._stored.has_work(str(change.column), change.name):
             self._redo(change)
         elif choice == "redo":
             self._redo(change, "as asked")
@@ -112,7 +123,7 @@ class Review:
         record = self._manifest.record
         self._problems, redone = (
             problem_records(self._plan),
-            {(c.column, c.name) for c in self.to_redo},
+            {(c.column, c.name) for c in self.to_redo if c.cause != "growth"},
         )
         for owner in self._plan.owners:
             before, entry = record.entry(owner), self._planned(owner)
@@ -168,10 +179,24 @@ class Review:
                 )
             if found:
                 yield Change(column=column, name=name, reason=found[0], cause=found[1]), is_certain
+            if isinstance(before, ProblemRecord) and self._has_grown(name, before):
+                reason = f"a larger budget: {_shown(self._problems[name].budget)}"
+                yield Change(column=column, name=name, reason=reason, cause="growth"), True
+
+    def _has_grown(self, name: str, before: ProblemRecord) -> bool:
+        """Return whether an expensive problem's budget has more evaluations, and is
+        else the same.
+        """
+        was, now = before.budget, self._problems[name].budget
+        is_larger = now.get("evaluations", 0) > was.get("evaluations", math.inf)
+        is_expensive = getattr(self._plan.problems[name], "expensive", False)
+        return is_expensive and is_larger and was | {"evaluations": now["evaluations"]} == now
 
     def _of_problem(
         self, name: str, before: ProblemRecord, now: ProblemRecord
     ) -> tuple[str, Cause] | None:
+        if self._has_grown(name, before):
+            before = before.model_copy(update={"budget": now.budget})
         if terms := _other_terms(before, now):
             return terms, "terms"
         if before.content not in (now.content, self._format_1_content(name, before)):
@@ -187,7 +212,7 @@ class Review:
             if before.operators.get(text, digest) != digest:
                 return f"another revision of {text} (its code or data was edited)", "edit"
         if before.revision not in (now.revision, self._format_1_revision(name, before)):
-            if self._plan.targets[name].is_builtin:
+            if self._plan.targets[name].description.is_builtin:
                 return f"an older revision of {now.algorithm}", "upgrade"
             return "another revision of the algorithm (its code or data was edited)", "edit"
         for problem, values in now.fitted.items():

@@ -136,7 +136,7 @@ class Dataset:
         """Give all its rows these columns. No save may be under way."""
         self._saved = [conformed(rows, schema) for rows in self._saved]
         self._unsaved = [conformed(rows, schema) for rows in self._unsaved]
-        for part in self.sizes():
+        for part in [part for part, _, stored in self.scan([]) if stored != schema]:
             self.rewrite(part, lambda rows: conformed(rows, schema))
 
     def prepare(self, schema: pa.Schema) -> None:

@@ -1,7 +1,7 @@
 """The shape of manifest.json: what the stored rows were made from, and what their names mean."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, JsonValue, model_serializer
@@ -12,8 +12,9 @@ from sweep.store.schema import FORMAT_VERSION
 
 Role = Literal["fixed", "tuned", "default"]
 """`default` is what a tuned setting is compared with."""
-Cause = Literal["upgrade", "edit", "terms", "retry"]
-"""Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms."""
+Cause = Literal["upgrade", "edit", "terms", "retry", "growth"]
+"""Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms.
+`growth` is a larger budget for an expensive problem, whose evaluations stay."""
 Json = dict[str, JsonValue]
 
 
@@ -64,7 +65,16 @@ class AimsRecord(_Entry):
     """Thinned, if it is large."""
 
 
+class VariableRecord(_Entry):
+    name: str
+    size: int = 1
+    """The entries that it takes in a solution."""
+    labels: list[Value] = []
+
+
 class ProblemRecord(_Hashed):
+    variables: list[VariableRecord] = []
+    """Only if they have names."""
     aims: AimsRecord | None = None
     content: str
     maximize: bool | None = None
@@ -79,6 +89,16 @@ class ProblemRecord(_Hashed):
     @property
     def hash(self) -> str:
         return self.content
+
+    def by_name(self, x: Sequence[float]) -> dict[str, object]:
+        """Return a solution's named variables, with the labels of categories."""
+        point, start = dict[str, object](), 0
+        for each in self.variables:
+            own, start = [*map(float, x[start : start + each.size])], start + each.size
+            point[each.name] = (
+                each.labels[int(own[0])] if each.labels else own if own[1:] else own[0]
+            )
+        return point
 
 
 class LabelRecord(_Hashed):

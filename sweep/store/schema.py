@@ -7,11 +7,12 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
 SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
 TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
+VARIABLE, CONSTRAINT = "x_", "constraint_"
 METRIC, MATRICES = "metric_", ("front", "front_solutions")
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 
@@ -39,6 +40,8 @@ RESULT_COLUMNS = {
     "peak_memory": _COUNT,
     "stop_reason": _TEXT,
     "solution": pa.list_(_NUMBER),
+    "closest": pa.list_(_NUMBER),
+    "continued_from": _COUNT,
     "trace_evaluations": pa.list_(_COUNT),
     "trace_values": pa.list_(_NUMBER),
     **dict.fromkeys(MATRICES, pa.list_(pa.list_(_NUMBER))),
@@ -69,7 +72,7 @@ EVALUATION_SCHEMA = pa.schema(
     dict.fromkeys(("run_id", "label", "setting", "problem"), _TEXT)
     | {"seed": _COUNT, "evaluation": _COUNT, "x": pa.list_(_NUMBER)}
     | {"value": _NUMBER, "violation": _NUMBER, "seconds": _NUMBER, "error": _TEXT}
-    | dict.fromkeys(("inequalities", "equalities"), pa.list_(_NUMBER)),
+    | dict.fromkeys(("values", "inequalities", "equalities"), pa.list_(_NUMBER)),
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
 )
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset, conformed, to_parquet
-from sweep.store.records import Record, Retry
+from sweep.store.records import Change, Record, Retry
 from sweep.store.schema import DATASETS, EVALUATIONS, SUPERSEDED_RUNS, superseded_schema
 
 
@@ -23,14 +23,13 @@ def on_their_way(record: Record) -> pc.Expression | None:
         return to_retry(record.retrying, record)
     if not record.superseding:
         return None
-    return reduce(operator.or_, (_among(column, names) for column, names in _names(record).items()))
+    return _changed_by(record.superseding)
 
 
-def _names(record: Record) -> dict[str, list[str]]:
-    names: dict[str, list[str]] = {}
-    for change in record.superseding:
-        names.setdefault(change.column, []).append(change.name)
-    return names
+def _changed_by(changes: list[Change]) -> pc.Expression:
+    columns = ("label", "problem")
+    names = ([change.name for change in changes if change.column == each] for each in columns)
+    return reduce(operator.or_, map(_among, columns, names))
 
 
 def to_retry(retry: Retry, record: Record) -> pc.Expression:
@@ -58,7 +57,8 @@ def finish_move(folder: Folder, record: Record) -> None:
     for part, staying, target, leaving in _moves(folder, record):
         folder.write(target, to_parquet(leaving))
         folder.write(part, to_parquet(staying))
-    if record.superseding and (wanted := on_their_way(record)) is not None:
+    if changes := [change for change in record.superseding if change.cause != "growth"]:
+        wanted = _changed_by(changes)
         for part, rows, _ in Dataset(folder, EVALUATIONS).scan():
             if len(leaving := rows.filter(wanted)):  # Parquet readers skip names that start with _
                 name = f"_{len(record.superseded):03}-{part.replace('/', '-')}"

@@ -13,6 +13,7 @@ from sweep.boundary import MOST_METRICS
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
 from sweep.store import checksum, superseded
+from sweep.store.evaluations import Evaluations
 from sweep.store.folder import Folder
 from sweep.store.inputs import Inputs
 from sweep.store.inventory import Inventory
@@ -29,7 +30,6 @@ from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.records import Change, Retry
 from sweep.store.schema import (
     DATASETS,
-    EVALUATIONS,
     METRIC,
     SEARCH_RUNS,
     SUPERSEDED_RUNS,
@@ -37,8 +37,6 @@ from sweep.store.schema import (
     run_schema,
 )
 
-EVALUATIONS_IN_A_PART = 500
-"""Few, since the open part is written again after each."""
 log = logging.getLogger(__name__)
 
 
@@ -53,7 +51,7 @@ class Store:
     ) -> None:
         self.folder, self._plan, self._saving = folder, plan, threading.Lock()
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
-        self.evaluations = Dataset(folder, EVALUATIONS, EVALUATIONS_IN_A_PART)
+        self.evaluations = Evaluations(folder, self._saving)
         record = read_manifest(folder)
         self.manifest = Manifest(record)
         self.inputs = Inputs(self.manifest.record, plan)

@@ -6,115 +6,148 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import cast
 
-from faga.common.interface import Algorithm
 from faga.compiled import clock
 from faga.user.algorithm import UserAlgorithm
 from faga.user.run_context import run_context
+from problems import catalogue
 from problems.errors import InputError, located
 from problems.user_code import loading
 from problems.user_code.escaping import Boundary
-from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, RunError, Value
-from sweep.processes.site import Files
+from problems.user_code.loading import UserCode
+from sweep.boundary import (
+    Budget,
+    Description,
+    Failure,
+    Instance,
+    Observation,
+    Parameters,
+    Run,
+    RunError,
+    Target,
+    Value,
+    within_cap,
+)
+from sweep.processes.site import Files, Site
 from sweep.targets import outside
+from sweep.targets.algorithm_signature import AlgorithmSignature
 from sweep.targets.command import OF_THE_BUDGET
-from sweep.targets.live import with_arguments
-from sweep.targets.optimiser import Optimiser
+from sweep.targets.live import LiveObjects, with_arguments
 
 SETTING_UP_SECONDS = 0.02
 _ON_REQUEST = ("scratch", *OF_THE_BUDGET)
 """What a function is given if it has a parameter of that name, and the config sets none."""
 
 
-class _Signature(UserAlgorithm):
+class _UsersFunction(UserAlgorithm):
     leading = ("instance", "seed")
 
 
-def _load(reference: str, folder: Path) -> list[_Signature]:
+def _load(reference: str, folder: Path) -> list[_UsersFunction]:
     with located(reference):
         function, source = loading.load(reference, folder, _load)
-        return [_Signature(function, Path(reference).name, source)]
+        return [_UsersFunction(function, Path(reference).name, source)]
 
 
-class Function(Optimiser):
-    """Its parameters are checked and stored as those of a user's algorithm are."""
+class _FunctionSignature(AlgorithmSignature):
+    """A function's parameters are checked and stored as those of a user's algorithm are."""
 
-    is_outside, key = True, "function"
-    _requested: frozenset[str] = frozenset()
-
-    def _find(self, given: object, folder: Path) -> Algorithm:
-        if callable(given):
-            return _Signature(given, getattr(getattr(given, "func", given), "__name__", "function"))
-        if not loading.is_reference(str(given)):
-            raise InputError(f"must be file.py:name or module:name, not {given!r}")
-        return _load(str(given), folder)[0]
-
-    @property
-    def _signature(self) -> _Signature:
-        return cast(_Signature, self._algorithm)
+    algorithm: _UsersFunction
+    takes_designs, requested = False, frozenset[str]()
 
     def accept(self, instance: Instance, budget: Budget) -> None:
         outside.accept(instance)
 
+    def takes_any(self) -> bool:
+        return False
+
     def complete(self, parameters: Collection[str], budget: Budget) -> None:
         offered = {"scratch", *budget.limits}.intersection(_ON_REQUEST).difference(parameters)
-        self._requested = self._requested.union(filter(self.declares, offered))
-        self._signature.resolve(None, dict.fromkeys([*parameters, *self._requested]))
+        self.requested = self.requested.union(filter(self.declares, offered))
+        self.algorithm.resolve(None, dict.fromkeys([*parameters, *self.requested]))
 
     def defaults(self, instance: Instance) -> Mapping[str, Value]:
-        return {k: v for k, v in self._signature.defaults(None).items() if k not in self._requested}
+        return {k: v for k, v in self.algorithm.defaults(None).items() if k not in self.requested}
 
     starting_values = defaults
 
     def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
-        self._signature.resolve(None, {**dict.fromkeys(_ON_REQUEST), **overrides})
+        self.algorithm.resolve(None, {**dict.fromkeys(_ON_REQUEST), **overrides})
         return {**self.defaults(instance), **overrides}
+
+
+class Function(Target):
+    signature: _FunctionSignature
+
+    def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
+        self._written, self._folder = str(written), folder
+        if callable(given := live.find(self._written) or self._written):
+            name = getattr(getattr(given, "func", given), "__name__", "function")
+            self._function = _UsersFunction(given, name)
+        elif loading.is_reference(str(given)):
+            self._function = _load(str(given), folder)[0]
+        else:
+            raise InputError(f"must be file.py:name or module:name, not {given!r}")
+        self.signature = _FunctionSignature(self._function, folder, live)
+
+    @property
+    def description(self) -> Description:
+        function = self._function
+        return Description(function.name, function.summary, function.revision, is_external=True)
+
+    @property
+    def own_code(self) -> Sequence[UserCode]:
+        return [self._function, *self.attachments.values()]
+
+    @property
+    def attachments(self) -> Mapping[str, UserCode]:
+        return self.signature.live_values
+
+    def as_written(self, home: Path | None) -> dict[str, object]:
+        return {"function": catalogue.rebased(self._written, self._folder, home)}
 
     def files(self, instance: Instance) -> Files:
         return outside.files_of(instance)
 
-    def prepare(self, instance: Instance, parameters: Parameters) -> Mapping[str, object]:
-        outside.words_of(instance, self.site)
-        return parameters
+    def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
+        outside.words_of(instance, site)
+        capped = within_cap(partial(self._run, instance, parameters, site))
 
-    def run(
-        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
+        def run(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
+            try:
+                with _alarm(cap):
+                    return capped(seed, budget, cap)
+            except _Alarm:
+                return Failure(None, cap)
+
+        return run
+
+    def _run(
+        self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: Budget
     ) -> Observation:
-        words, seed = outside.words_of(instance, self.site), outside.seed_for(instance, seed)
-        with outside.scratch_folder(self.site) as scratch:
+        words, seed = outside.words_of(instance, site), outside.seed_for(instance, seed)
+        with outside.scratch_folder(site) as scratch:
             offered = {"scratch": scratch, **budget.limits}
-            arguments = {name: offered[name] for name in self._requested if name in offered}
-            arguments |= with_arguments(parameters, self._arguments)
+            arguments = {
+                name: offered[name] for name in self.signature.requested if name in offered
+            }
+            arguments |= with_arguments(parameters, self.signature.live_values)
             _forget_peak_memory()
-            with run_context([self._signature.source], seed), clock.running(), Boundary():
+            with run_context([self._function.source], seed), clock.running(), Boundary():
                 started, cpu = clock.now(), _cpu_seconds()
-                answer = self._signature.function(
+                answer = self._function.function(
                     words if words[1:] else words[0], seed, **arguments
                 )
                 seconds, cpu = clock.now() - started, _cpu_seconds() - cpu
         try:
             found = outside.observation(answer, instance, seconds)
         except RunError as error:
-            raise RunError(f"{self.name} failed: {error}") from None
+            raise RunError(f"{self._function.name} failed: {error}") from None
         return found._replace(cpu_seconds=cpu, peak_memory=_peak_memory())
-
-    def run_capped(
-        self,
-        instance: Instance,
-        parameters: Mapping[str, object],
-        seed: int,
-        budget: Budget,
-        cap: float,
-    ) -> Observation | Failure:
-        try:
-            with _alarm(cap):
-                return super().run_capped(instance, parameters, seed, budget, cap)
-        except _Alarm:
-            return Failure(None, cap)
 
 
 class _Alarm(BaseException):
@@ -122,9 +155,9 @@ class _Alarm(BaseException):
 
 
 @contextmanager
-def _alarm(seconds: float) -> Iterator[None]:
+def _alarm(seconds: float | None) -> Iterator[None]:
     """Interrupt Python code after so long. Only the main thread can."""
-    if threading.current_thread() is not threading.main_thread():
+    if seconds is None or threading.current_thread() is not threading.main_thread():
         yield
         return
 

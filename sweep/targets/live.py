@@ -60,7 +60,7 @@ class LiveObjects:
         return self._texts[id(value)][0]
 
 
-class Argument:
+class LiveValue:
     """A parameter's value that no column can hold, such as a function, a tuple or None."""
 
     source: Source | None = None
@@ -86,7 +86,7 @@ class Argument:
 
 
 def with_arguments(
-    parameters: Mapping[str, object], arguments: Mapping[str, Argument]
+    parameters: Mapping[str, object], arguments: Mapping[str, LiveValue]
 ) -> dict[str, object]:
     """Return the parameters with each such text replaced by its object."""
     return {

@@ -1,5 +1,6 @@
 """A user's program: any executable that takes an instance and prints a value."""
 
+import copy
 import json
 import logging
 import math
@@ -10,6 +11,7 @@ import shutil
 import signal
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from faga.algorithms import BUILTINS
@@ -18,17 +20,20 @@ from problems.errors import InputError, located, unknown
 from problems.user_code import data_files
 from sweep.boundary import (
     Budget,
+    Description,
     Failure,
     Instance,
     Observation,
     Parameters,
+    Run,
     RunError,
+    Signature,
     Target,
     Value,
 )
 from sweep.formats import COMMAND_MARK
 from sweep.processes.keeper import Ending
-from sweep.processes.site import Files, Limits, file_digest
+from sweep.processes.site import Files, Limits, Site, file_digest
 from sweep.tables import Table, validated
 from sweep.targets import outside
 from sweep.targets.command import (
@@ -66,8 +71,48 @@ def program_table(written: object) -> ProgramTable:
     return validated(ProgramTable, {"command": written} if is_command else written)
 
 
+class _ProgramSignature(Signature):
+    def __init__(self, name: str, command: Command, switches: Mapping[str, str]) -> None:
+        self._name, self._places, self._switches = name, command.places, switches
+        self.order: dict[str, None] = {}
+        """The parameters, in the order in which the config names them."""
+
+    def check(self, parameter: str, value: object) -> Value:
+        if not isinstance(value, Value) or "\0" in str(value):
+            raise InputError(f"must be a number, a string, true or false, not {value!r}")
+        if isinstance(value, str) and parameter in self._switches:
+            split(self._switches[parameter] + value)
+        if "flags" not in self._places and (
+            parameter in OF_THE_RUN or parameter not in self._places
+        ):
+            raise InputError("the program would not get this; its command needs {flags}")
+        self.order[parameter] = None
+        return value
+
+    def accept(self, instance: Instance, budget: Budget) -> None:
+        outside.accept(instance)
+
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+        for name in self._places:
+            if name in OF_THE_BUDGET and name not in (*parameters, *budget.limits):
+                raise InputError(f"program: its command has {{{name}}}, so [budget] needs {name}")
+            if name not in (known := (*parameters, *OF_THE_RUN, *OF_THE_BUDGET)):
+                error = unknown("parameter", name, known)
+                raise InputError(
+                    f"program: {error} (a literal {{{name}}} is {literal(f'{{{name}}}')})"
+                )
+        if "seconds" in budget.limits and "seconds" not in self._places:
+            log.warning(
+                "the command of %s has no {seconds}, so it is not told the budget; "
+                "failures.time_limit is what ends a run",
+                self._name,
+            )
+
+
 class Program(Target):
-    is_outside, keeps_limits = True, True
+    signature: _ProgramSignature
+    site: Site
+    """Only in the copy that `bind` makes."""
 
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
         self._table = table = program_table(written)
@@ -91,51 +136,26 @@ class Program(Target):
         self._named = sorted(
             {str(p) for p in named if data_files.is_data(str(p))} - {str(self._path)}
         )
-        self._order: dict[str, None] = {}
         self.name = self._path.name if "/" in self._command.words[0] else self._command.words[0]
         if "/" not in self._command.words[0] and words and named_paths(words[0], [self.folder]):
             self.name = Path(words[0]).name  # an interpreter's script
         self.name += " (program)" * (self.name.lower() in BUILTINS)
-        self.summary = f"the program {shown(self._command.words)}"
+        self.signature = _ProgramSignature(self.name, self._command, table.switches)
 
     @property
-    def revision(self) -> str:
+    def description(self) -> Description:
+        summary = f"the program {shown(self._command.words)}"
+        return Description(
+            self.name, summary, self._revision(), is_external=True, keeps_limits=True
+        )
+
+    def _revision(self) -> str:
         words = [
             os.path.relpath(word, self.folder) if word in self._named else word
             for word in self._command.words[1:]
         ]
         rest = self._table.model_dump(exclude={"command", "folder", "in_place"})
         return digest_of(self._digest, json.dumps([words, rest, self.cores]))
-
-    def check(self, parameter: str, value: object) -> Value:
-        if not isinstance(value, Value) or "\0" in str(value):
-            raise InputError(f"must be a number, a string, true or false, not {value!r}")
-        if isinstance(value, str) and parameter in self._table.switches:
-            split(self._table.switches[parameter] + value)
-        places = self._command.places
-        if "flags" not in places and (parameter in OF_THE_RUN or parameter not in places):
-            raise InputError("the program would not get this; its command needs {flags}")
-        self._order[parameter] = None
-        return value
-
-    def accept(self, instance: Instance, budget: Budget) -> None:
-        outside.accept(instance)
-
-    def complete(self, parameters: Collection[str], budget: Budget) -> None:
-        for name in self._command.places:
-            if name in OF_THE_BUDGET and name not in (*parameters, *budget.limits):
-                raise InputError(f"program: its command has {{{name}}}, so [budget] needs {name}")
-            if name not in (known := (*parameters, *OF_THE_RUN, *OF_THE_BUDGET)):
-                error = unknown("parameter", name, known)
-                raise InputError(
-                    f"program: {error} (a literal {{{name}}} is {literal(f'{{{name}}}')})"
-                )
-        if "seconds" in budget.limits and "seconds" not in self._command.places:
-            log.warning(
-                "the command of %s has no {seconds}, so it is not told the budget; "
-                "failures.time_limit is what ends a run",
-                self.name,
-            )
 
     def as_written(self, home: Path | None) -> dict[str, object]:
         folder = os.path.relpath(self.folder, home.resolve()) if home else str(self.folder)
@@ -161,23 +181,28 @@ class Program(Target):
     def _words(
         self, parameters: Mapping[str, object], budget: Budget, own: Mapping[str, list[str]]
     ) -> list[str]:
-        limits = {k: [outside.as_word(v)] for k, v in budget.limits.items() if k not in self._order}
-        in_order = {key: parameters[key] for key in self._order if key in parameters}
+        limits = {
+            k: [outside.as_word(v)]
+            for k, v in budget.limits.items()
+            if k not in self.signature.order
+        }
+        in_order = {key: parameters[key] for key in self.signature.order if key in parameters}
         return self._command.filled(in_order, {**limits, **own, "cores": [str(self.cores)]})
 
-    def run(
-        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
-    ) -> Observation:
-        return self._run(instance, parameters, seed, budget, self.site.limits)
+    def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
+        (bound := copy.copy(self)).site = site
+        return partial(bound.run, instance, parameters)
 
-    def run_capped(
+    def run(
         self,
         instance: Instance,
-        parameters: Mapping[str, object],
+        parameters: Parameters,
         seed: int,
         budget: Budget,
-        cap: float,
+        cap: float | None,
     ) -> Observation | Failure:
+        if cap is None:
+            return self._run(instance, parameters, seed, budget, self.site.limits)
         limits, clock = self.site.limits, self._table.clock
         if clock:  # it keeps its own time, and runners that do often take only whole seconds
             cap = min(math.ceil(cap), budget.seconds or math.inf)

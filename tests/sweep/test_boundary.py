@@ -3,7 +3,7 @@
 import pytest
 
 import sweep
-from sweep.boundary import Observation, Target
+from sweep.boundary import Description, Observation, Target
 from sweep.targets import KINDS
 from tests.support import config, run_inline
 
@@ -11,23 +11,19 @@ from tests.support import config, run_inline
 class Parabola(Target):
     """Gives a value and a time, and no counts, solution or trace."""
 
-    name, summary = "parabola", "the optimum, less a square"
-
     def __init__(self, written, folder, live):
         self._peak = written
 
     @property
-    def revision(self):
-        return str(self._peak)
-
-    def check(self, parameter, value):
-        return float(value)
+    def description(self):
+        return Description("parabola", "the optimum, less a square", str(self._peak))
 
     def as_written(self, home):
         return {"peak": self._peak}
 
-    def run(self, instance, parameters, seed, budget):
-        return Observation(instance.optimum - round(50 * (parameters["x"] - self._peak) ** 2), 0.01)
+    def bind(self, instance, parameters, site):
+        value = instance.optimum - round(50 * (parameters["x"] - self._peak) ** 2)
+        return lambda seed, budget, cap: Observation(value, 0.01)
 
 
 @pytest.mark.slow

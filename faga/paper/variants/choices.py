@@ -13,11 +13,12 @@ from problems.base import BaseProblem, Counts, Floats
 
 _SELECTIONS, _RULES = ("tournament", "roulette", "rank"), ("penalty", "feasibility")
 _CUTS, _STEPS = ("one-point", "two-point", "uniform"), ("uniform", "gaussian", "levy")
+_MOVES = ("any", "reverse", "move", "swap")
 OPERATORS = {
     "selection": Operator(_SELECTIONS, _SELECTIONS),
-    "crossover": Operator(_CUTS, ("blend", "sbx", *_CUTS)),
-    "mutation": Operator(("bit-flip", "swap"), ("gaussian", "polynomial")),
-    "step": Operator(_STEPS, _STEPS),
+    "crossover": Operator(_CUTS, ("blend", "sbx", *_CUTS), ("order", "partially-mapped")),
+    "mutation": Operator(("bit-flip", "swap"), ("gaussian", "polynomial"), _MOVES),
+    "step": Operator(_STEPS, _STEPS, _STEPS[:1]),
     "transfer": Operator(("threshold", "s-shaped", "v-shaped"), ()),
     "constraints": Operator(_RULES, _RULES),
 }

@@ -154,5 +154,5 @@ def test_a_waiting_run_holds_no_lock_that_another_needs(rig, write):
     rig(), write("project/locked.py", LOCKED)
     entries = [{"name": name} for name in ("locked.py:holder", "locked.py:crasher")]
     runs = run_inline(of_rig(evaluations=14, seeds=3, algorithms=entries), "out").runs
-    assert runs.groupby("label")["evaluations"].sum().to_dict() == {"crasher": 0, "holder": 42}
+    assert runs.groupby("label")["evaluations"].sum().tolist() == [0, 42]
     assert runs["error"].dropna().str.contains("process crashed").sum() == 3

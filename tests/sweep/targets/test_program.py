@@ -280,19 +280,19 @@ def test_no_program_outlives_a_killed_actor_or_driver_and_the_sweep_resumes(scri
 
 
 @pytest.mark.slow
-def test_cores_are_reserved_and_workers_keep_to_their_own_files(script, tmp_path):
-    script(
-        "p", f"echo $1 >f; echo +$2 >>{tmp_path}/log; sleep 0.1; echo -$2 >>{tmp_path}/log; cat f"
-    )
-    entries = [{"label": f"c{n}", "program": "./p {seed} {cores}", "cores": n} for n in (1, 2)]
+def test_cores_are_reserved_by_runs_that_share_a_folder(script, tmp_path):
+    script("p", f"echo +$2 >>{tmp_path}/log; sleep 0.1; echo -$2 >>{tmp_path}/log; echo $1")
+    entries = [
+        {"label": f"c{n}", "program": "./p {seed} {cores}", "cores": n, "workdir": "shared"}
+        for n in (1, 2)
+    ]
     source = of_program("", seeds=12) | {"algorithms": entries}
     runs = sweep.run(source, "out", workers=3, progress=False).runs
-    assert pd.Series(map(int, (tmp_path / "log").read_text().split())).cumsum().max() <= 3
+    assert pd.Series(map(int, (tmp_path / "log").read_text().split())).cumsum().max() in (2, 3)
     assert (
         runs.groupby("seed")["best_value"].nunique().eq(1).all()
         and runs["best_value"].nunique() == 12
     )
-    assert not (tmp_path / "f").exists()
 
 
 @pytest.mark.slow

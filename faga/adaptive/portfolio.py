@@ -1,0 +1,231 @@
+"""The portfolio: four steps that take turns by their progress."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from faga.adaptive import pool as genetic
+from faga.adaptive import swarm as firefly
+from faga.adaptive import walk
+from faga.adaptive.descent import Descent, Resolution
+from faga.adaptive.probing import Prober
+from faga.adaptive.shared import (
+    LOWER,
+    RECORD,
+    UNORDERED,
+    WHOLE,
+    WIDTH,
+    free_reals,
+    in_batches,
+)
+from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, Turns
+from faga.common.budget import Budget
+from faga.common.interface import Parameters
+from faga.common.operators import DIMMEST_FEASIBLE
+from faga.common.searched import SearchedProblem
+from faga.common.tally import NOMINAL_EVALUATIONS, progress_of
+from problems.base import Counts, Floats
+
+WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 5.0, POLISH: 0.1}
+"""The pool's is multiplied by `trial_share`, and by how often the budget holds what it needs."""
+POOLS_NEED, MOST_ROOM = 2000, 10
+"""The first is in evaluations for each variable."""
+BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 3.0, POOL: 1.0, POLISH: 0.0}
+"""For the holder of the record. They are multiplied by the odds of `leader_share`."""
+MOVING_WALKS_PRICE, POOL_ON_STEPS = 0.1, 15
+"""A leading walk that still moves pays less. So does the pool, where the walk has felt steps."""
+TURN = 0.02
+"""A turn lasts this share of the evaluations so far, and at least a generation."""
+FIRST_FLIGHT_PRICE, CHEAP_DESCENTS = 0.1, 40
+WALKS_CREDIT, DESCENTS_CREDIT = 60, 200
+"""The evaluations that a new basin earns. The walk's are for each variable, though whole ones get
+no more than their pairs need. The descent's are to try other whole values."""
+EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
+FEW_EVALUATIONS, FEW_VARIABLES, MODEL_RADIUS = 30, 20, 0.2
+"""With no more than so many for each variable, the first descent is COBYQA, from this radius."""
+POLISHING_SIGMA, FIRST_REACH = 0.003, 0.1
+SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
+"""The first swarm is so many times the usual size, by the evaluations for each variable."""
+NEIGHBOURLY = 0.75
+NOISY_GENERATIONS = 150
+
+
+class Portfolio:
+    def __init__(
+        self,
+        problem: SearchedProblem,
+        budget: Budget,
+        parameters: Parameters,
+        steps: set[str],
+        prober: Prober,
+    ) -> None:
+        self.shared = shared = prober.shared
+        self.prober, self._problem, self._steps = prober, problem, steps
+        self._parameters, self._is_noisy = parameters, problem.noisy
+        self._pace, self._rng = prober.pace, np.random.default_rng(shared.stream)
+        self._resolution, self._has_descended = Resolution(), False
+        self._is_guided = self._record < math.inf
+        """Whether known designs or the surrogate have come first. Each step then starts there."""
+        (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
+
+        factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)
+        self._unit, size = math.lcm(2, batch), float(factor * firefly.usual_size(n))
+        if problem.noisy:
+            size = max(size, min(evaluations / NOISY_GENERATIONS, firefly.most_size(n)))
+        self._first_size = self._largest = in_batches(size, self._unit)
+        self.swarm = firefly.new_swarm(
+            n, max(self._first_size, firefly.most_size(n)), problem.noisy
+        )
+        self._flights, self._polished, self._record_at_release = 0, math.inf, math.inf
+
+        members = max(
+            parameters["pool_factor"] * n, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n)
+        )
+        members = max(10, min(members, evaluations / 100, firefly.MOST_VALUES / n, 1000))
+        self._pool = genetic.new_pool(batch * math.ceil(members / batch), n, batch)
+        self._walk, self._failed_descents = walk.new_walk(shared), 0
+        is_short = evaluations <= FEW_EVALUATIONS * n and n <= FEW_VARIABLES
+        self._fits_a_model = is_short and batch == 1
+        self._turns = self._new_turns(evaluations)
+
+    def _new_turns(self, evaluations: int) -> Turns:
+        given = self._parameters
+        # Under noise a record is mostly luck. The swarm needs none, since it goes by ranks.
+        steps = {SWARM} if self._is_noisy else self._steps
+        steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
+        weights = {k: w * ((DESCENT if k == POLISH else k) in steps) for k, w in WEIGHTS.items()}
+        room = np.clip(evaluations / self.shared.xs.shape[1] / POOLS_NEED, 1, MOST_ROOM)
+        weights[POOL] *= given["trial_share"] * room if len(steps) > 1 else 1
+        self._head_start = given["head_start"] * (SWARM in steps)
+        odds = given["leader_share"] / (1 - given["leader_share"])
+        boosts = {step: max(1.0, odds * boost) for step, boost in BOOSTS.items()}
+        whole = self.shared.table[WHOLE].sum()
+        reals = self.shared.xs.shape[1] - whole
+        credits = {
+            WALK: WALKS_CREDIT * reals + min(WALKS_CREDIT, whole) * whole,
+            DESCENT: DESCENTS_CREDIT * bool(whole),
+            POLISH: 0,
+        }
+        return Turns(weights, boosts, credits)
+
+    @property
+    def progress(self) -> float:
+        return progress_of(self.shared.tally)
+
+    @property
+    def _record(self) -> float:
+        return float(self.shared.best_cost[0])
+
+    @property
+    def _spent(self) -> int:
+        return int(self.shared.tally["evaluations"])
+
+    def take_turn(self) -> None:
+        before, spent, turns = self._record, self._spent, self._turns
+        stepped = walk.stepped_share(self._walk)  # steps mislead the swarm, so the pool waits less
+        is_first_flight = self._flights < 2 and self.progress < self._head_start * (1 - 2 * stepped)
+        step, price, leads = turns.next_step(before, pool_waits=is_first_flight), 1.0, True
+        if step == SWARM:
+            self._fly()
+            price = FIRST_FLIGHT_PRICE if is_first_flight and turns.holder != WALK else 1.0
+        elif step == POOL:
+            self._breed()
+            price = 1 if turns.holder == POOL else 1 / (1 + POOL_ON_STEPS * stepped)
+        elif step == WALK:
+            self._walk.state["leads"] = 0
+            self._advance(walk.advance, self._walk)
+            leads = bool(self._walk.state["leads"])
+            if turns.holder == WALK and walk.is_on_the_move(self._walk):
+                price = MOVING_WALKS_PRICE
+        else:
+            self._descend(from_the_record=step == POLISH)
+            # Descents are slow beside compiled steps, so each that fails costs more than the last.
+            has_failed = self._record >= before - 1e-9 * abs(self._record)
+            self._failed_descents = (self._failed_descents + 1) * has_failed
+            price += (self._failed_descents / CHEAP_DESCENTS) ** 3
+            if self._record > -DIMMEST_FEASIBLE:  # one that ends infeasible has not earned another
+                before = self._record
+        turns.charge(step, price * (1 + self._spent - spent), before, self._record, leads)
+        has_landed = step == SWARM and self.swarm.state["is_over"]
+        if has_landed and turns.gainer == SWARM and self._record < self._record_at_release:
+            turns.note_new_basin()
+
+    def _advance(self, generations: Callable[[Any, Any, int], None], step: Any) -> None:
+        """Run a compiled step for a turn, in slices between which Python sees the clock."""
+        end, tally = self._spent + 1 + int(TURN * self._spent), self.shared.tally
+        while self._spent < end and not (tally["stop"] or step.state["is_over"]):
+            self._pace.step(
+                lambda own, until: generations(own, self.shared, min(until, end)), step, tally
+            )
+
+    def _breed(self) -> None:
+        if self._pool.state["is_over"]:
+            members = self.shared.table[LOWER] + self._rng.random(self._pool.members.shape)
+            genetic.fill(self._pool, members, self.prober.costs(members), self.progress)
+        self._advance(genetic.advance, self._pool)
+
+    def _fly(self) -> None:
+        if self.swarm.state["is_over"]:
+            firefly.release(self.swarm, *self._next_flight())
+            self._flights, self._record_at_release = self._flights + 1, self._record
+        self._advance(firefly.advance, self.swarm)
+
+    def _next_flight(self) -> tuple[Any, int, float]:
+        """Return its centre, size and step.
+
+        A coin decides between a flight close to the record, and one from anywhere that is twice as
+        large as the last. If another step has set the record, a small swarm first refines that.
+        """
+        shared, sigma, rng = self.shared, self._parameters["sigma"], self._rng
+        anywhere = shared.table[LOWER] + rng.uniform(0.1, 0.9, shared.xs.shape[1])
+        if not self._flights:
+            return shared.table[RECORD] if self._is_guided else anywhere, self._first_size, sigma
+        if self._is_noisy:
+            return self.swarm.centre.copy(), self._first_size, sigma * 10 ** rng.uniform(-2, 0)
+        if self._turns.gainer != SWARM and self._record < self._polished:
+            self._polished = self._record - 1e-9 * abs(self._record)
+            return (
+                shared.table[RECORD],
+                in_batches(self._first_size / 2, self._unit),
+                POLISHING_SIGMA,
+            )
+        affordable = self._spent * (1 / max(self.progress, 1e-9) - 1) / EVALUATIONS_PER_FIREFLY
+        if rng.random() < 0.5:
+            return shared.table[RECORD], self._first_size, sigma * 10 ** rng.uniform(-2, 0)
+        size = min(2 * self._largest, affordable, len(self.swarm.costs))
+        self._largest = max(self._first_size, int(size // self._unit) * self._unit)
+        return anywhere, self._largest, sigma
+
+    def _descend(self, from_the_record: bool) -> None:
+        table, rng, is_first = self.shared.table, self._rng, not self._spent
+        from_the_record |= self._is_guided and not self._has_descended
+        self._has_descended = True
+        is_far = not from_the_record and (
+            is_first or not table[WHOLE].any() or rng.random() > NEIGHBOURLY
+        )
+        if is_far:
+            reach = FIRST_REACH if is_first else 0.4
+            start = table[LOWER] + 0.5 + rng.uniform(-reach, reach, table.shape[1])
+        else:
+            start = (
+                table[RECORD] if from_the_record else self._neighbour(np.flatnonzero(table[WHOLE]))
+            )
+        descent = Descent(
+            self.shared, self.prober.probe, self._resolution, start, from_the_record, is_far
+        )
+        if is_first and self._fits_a_model and not self._problem.has_constraints:
+            descent.by_model(MODEL_RADIUS)
+        else:
+            descent.by_slopes()
+
+    def _neighbour(self, whole: Counts) -> Floats:
+        """Return the record with a whole gene or two changed, for the real ones to follow."""
+        table, rng = self.shared.table, self._rng
+        point = table[RECORD].copy()
+        for k in rng.choice(whole, rng.geometric(0.6)):
+            step = rng.choice([-1, 1]) * rng.geometric(0.6) / table[WIDTH, k]
+            step = rng.random() if table[UNORDERED, k] else step
+            point[k] = table[LOWER, k] + (point[k] + step - table[LOWER, k]) % 1
+        return point

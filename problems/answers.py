@@ -1,0 +1,111 @@
+"""Reads what an objective returns: a number, several, or a simulation's whole dict."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.base import Floats
+from problems.errors import InputError
+
+KEYS = ("value", "inequalities", "equalities")
+_FORM = '{"value": ..., "inequalities": [...], "equalities": [...]}'
+
+
+class ShapeError(InputError, TypeError):
+    """A function returns something of the wrong shape. That is a slip, and no failed evaluation."""
+
+
+class Answer(NamedTuple):
+    """Each part is an array, with a row for each point if the function is vectorized."""
+
+    value: Floats
+    inequalities: Mapping[str | int, Floats] = {}
+    equalities: Mapping[str | int, Floats] = {}
+    metrics: Mapping[str, Floats] = {}
+
+
+def read_answer(returned: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Answer:
+    """`objectives` are the names of several, and `rows` is () or the count of points."""
+    if not isinstance(returned, Mapping):
+        return Answer(_value(returned, objectives, rows))
+    if "value" not in returned:
+        raise ShapeError(f"the objective returned the keys {list(returned)}; it needs {_FORM}")
+    metrics = {}
+    for key in (key for key in returned if key not in KEYS):
+        if _is_number(returned[key], rows):
+            metrics[str(key)] = np.asarray(returned[key], np.float64)
+        if difflib.get_close_matches(str(key).lower(), (*KEYS[1:], "constraints"), cutoff=0.75):
+            raise ShapeError(f"the objective returned the key {key!r}; constraints go in {_FORM}")
+    inequalities, equalities = (_terms(returned.get(key), key, rows) for key in KEYS[1:])
+    return Answer(_value(returned["value"], objectives, rows), inequalities, equalities, metrics)
+
+
+def _is_number(value: object, rows: tuple[int, ...]) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.shape == rows and value.dtype.kind in "biuf"
+    return not rows and isinstance(value, Real | np.bool_)
+
+
+def _value(value: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Floats:
+    count = len(objectives) or 1
+    if isinstance(value, Mapping):
+        names = objectives if objectives and value.keys() == set(objectives) else list(value)
+        if not set(objectives).isdisjoint(names) and names is not objectives:
+            raise ShapeError(f"the objective returned {names}, but objectives={list(objectives)}")
+        value = np.stack([value[name] for name in names], axis=-1)
+    if value is None:
+        raise TypeError("the objective returned None")
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        raise ShapeError(
+            f"the objective returned {value!r:.80}. To give constraints with the value, "
+            f"return {_FORM}"
+        ) from None
+    values, shape = as_reals(values, "the objective"), (*rows, count)[: len(rows) + (count > 1)]
+    if not values.ndim and np.isnan(values):  # one NaN stands for all objectives
+        return np.full(shape, np.nan)
+    if rows and values.shape not in (shape, (*shape, 1)):
+        raise ShapeError(
+            f"the objective is vectorized, so it must return the shape {shape}, not {values.shape}"
+        )
+    if not rows and values.size != count:
+        wanted = f"but objectives={count}" if objectives else "but must return one"
+        raise ShapeError(
+            f"the objective returned {values.size} numbers, {wanted}. For several, make the "
+            f"problem with objectives=; to give constraints too, return {_FORM}"
+        )
+    return values.reshape(shape)
+
+
+def _terms(given: Any, key: str, rows: tuple[int, ...]) -> dict[str | int, Floats]:
+    """Return constraints by name, in the order of the alphabet, or else by position."""
+    if given is None:
+        return {}
+    terms: dict[str | int, Any]
+    if isinstance(given, Mapping):
+        terms = {str(name): given[name] for name in sorted(given, key=str)}
+    else:  # a list has a column for each constraint, and a matrix a row for each point
+        terms = dict(enumerate(given)) if isinstance(given, list | tuple) else {0: given}
+    try:
+        arrays = {name: np.asarray(term) for name, term in terms.items()}
+    except ValueError:
+        arrays = {0: np.array("")}
+    if any(a.dtype.kind in "US" or a.shape[: len(rows)] != rows for a in arrays.values()):
+        each = " for each point" if rows else ""
+        raise ShapeError(f"{key} must list or name numbers{each}, as in {_FORM}; not {given!r:.80}")
+    return arrays
+
+
+def as_reals(numbers: np.ndarray, source: str) -> Floats:
+    if numbers.dtype.kind == "c":
+        if numbers.imag.any():
+            raise TypeError(
+                f"{source} returned a complex number, {numbers.tolist()}. A negative number to a "
+                "fractional power is one"
+            )
+        numbers = numbers.real
+    return numbers.astype(np.float64)

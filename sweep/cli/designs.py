@@ -1,0 +1,94 @@
+"""Points on the command line: reading `--start`, and showing a solution."""
+
+import csv
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems import InputError, Problem
+from problems.base import BaseProblem
+from problems.errors import located
+from problems.readers.text import read_text
+
+MAX_BYTES = 20_000_000
+
+
+def read_designs(options: Sequence[str] | None, problem: BaseProblem) -> list[Any] | None:
+    """Return the designs of `--start`.
+
+    Each is `name=value,...`, values, JSON, or a file of designs.
+    """
+    if not options:
+        return None
+    designs = []
+    for option in options:
+        if os.path.isfile(option):  # noqa: PTH113, since Path raises for a name that is too long
+            with located(option):
+                designs += _of_a_file(read_text(Path(option), limit=MAX_BYTES), problem)
+        else:
+            with located("--start"):
+                designs += _of_json(option) if option.lstrip()[:1] in "[{" else [_of_words(option)]
+    return designs
+
+
+def _of_json(text: str) -> list[Any]:
+    try:
+        given = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+    return (
+        given
+        if isinstance(given, list) and all(isinstance(each, list | dict) for each in given)
+        else [given]
+    )
+
+
+def _of_words(text: str) -> object:
+    parts = [part.partition("=") for part in text.split(",")]
+    if all(sign for _, sign, _ in parts):
+        return {name.strip(): _value(value) for name, _, value in parts}
+    return [_value(part) for part in text.replace(",", " ").split()]
+
+
+def _of_a_file(text: str, problem: BaseProblem) -> list[Any]:
+    """Read JSON, or a table with a column for each variable, such as `--front` writes."""
+    if text.lstrip()[:1] in "[{":
+        return _of_json(text)
+    lines = text.strip().splitlines()
+    delimiter = max(",;\t", key=lines[0].count)
+    heading, *rows = csv.reader(filter(str.strip, lines), delimiter=delimiter)
+    known = (
+        {name.lower(): name for name in problem.space.names} if isinstance(problem, Problem) else {}
+    )
+    names = [known.get(name.strip().lower()) for name in heading]
+    if missing := [name for name in known.values() if name not in names]:
+        raise InputError(f"line 1: there is no column {missing[0]}")
+    mark = "," if delimiter != "," else "."
+    return [
+        {name: _value(cell, mark) for name, cell in zip(names, row, strict=False) if name}
+        for row in rows
+    ]
+
+
+def _value(text: str, decimal_mark: str = ".") -> object:
+    """Return a number, the numbers of a permutation, or else a label."""
+    with suppress(ValueError):
+        numbers = [float(word.replace(decimal_mark, ".")) for word in text.split()]
+        return numbers[0] if len(numbers) == 1 else numbers
+    return text.strip()
+
+
+def plain(point: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a point by name, in JSON's types."""
+    return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in point.items()}
+
+
+def shown(value: object) -> str:
+    if isinstance(value, list | np.ndarray):
+        return " ".join(map(shown, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,129 @@
+"""The parameters of one of `faga`'s algorithms, or of a user's, as a config gives them."""
+
+import json
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+import faga
+from faga import solver
+from faga.common.interface import Algorithm, Builtin, is_own_operator
+from faga.common.user_operator import UserOperator
+from faga.user.algorithm import UserAlgorithm
+from problems import catalogue
+from problems.base import BaseProblem, Floats
+from problems.errors import InputError
+from sweep.boundary import Budget, Instance, Parameters, Signature, Value
+from sweep.targets.live import LiveObjects, LiveValue
+
+START = "start"
+"""The known designs. They are stored as a parameter, in JSON, so that they tell settings apart."""
+
+
+class AlgorithmSignature(Signature):
+    def __init__(self, algorithm: Algorithm, folder: Path, live: LiveObjects) -> None:
+        self.algorithm, self._folder = algorithm, folder
+        self._live: LiveObjects | None = live
+        self.operators: dict[str, UserOperator] = {}
+        self.live_values: dict[str, LiveValue] = {}
+        """Those two hold the user's objects that stored texts stand for."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_live": None}  # only the plan needs the other live objects
+
+    @property
+    def takes_designs(self) -> bool:
+        return not solver.takes_start(self.algorithm)
+
+    def check(self, parameter: str, value: object) -> Value:
+        """Return the value as it is stored. If it stands for a user's object, also keep that."""
+        if parameter == START and self.takes_designs:
+            return self._designs_as_text(value)
+        checked = self.algorithm.check(parameter, value)
+        if parameter in self.algorithm.operators and is_own_operator(checked):
+            if checked not in self.operators:
+                function = self._live and self._live.find(checked)
+                self.operators[checked] = UserOperator.find(function or checked, self._folder)
+            self.operators[checked].check(parameter)
+        elif self._live and checked in self._live:
+            self.live_values.setdefault(checked, LiveValue(checked, self._live.find(checked)))
+        return super().check(parameter, checked)
+
+    def _designs_as_text(self, designs: object) -> str:
+        def plain(value: object) -> object:
+            value = self._live.find(value) if self._live and value in self._live else value  # type: ignore[arg-type]
+            if isinstance(value, Mapping):
+                return {str(name): plain(each) for name, each in value.items()}
+            if isinstance(value, np.ndarray | np.generic):
+                return value.tolist()
+            return [*map(plain, value)] if isinstance(value, list | tuple | range) else value
+
+        try:
+            return json.dumps(
+                json.loads(given) if isinstance(given := plain(designs), str) else given
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"must be a list of designs, not {designs!r:.60}") from None
+
+    def designs(self, instance: Instance, parameters: Parameters) -> list[Floats]:
+        """Return the points that a setting starts from."""
+        text = parameters.get(START) if self.takes_designs else None
+        return solver.read_start(_problem(instance), json.loads(str(text)) if text else None)
+
+    def as_written(self, parameter: str, value: Value, home: Path | None) -> object:
+        if parameter == START and self.takes_designs:
+            return json.loads(str(value))
+        if isinstance(value, str) and value in self.live_values:
+            return self.live_values[value].as_written()
+        return (
+            catalogue.rebased(str(value), self._folder, home) if value in self.operators else value
+        )
+
+    def accept(self, instance: Instance, budget: Budget) -> None:
+        if not isinstance(instance, BaseProblem):
+            raise InputError(
+                f"{self.algorithm.name} cannot run on {instance.name}: `instances` are for a "
+                f"program "
+                "or a function, and a problem's file goes under `source`"
+            )
+        try:
+            checked_budget(budget)
+        except InputError as error:
+            raise InputError(f"budget: {error}") from None
+
+    def declares(self, parameter: str) -> bool:
+        return isinstance(self.algorithm, UserAlgorithm) and parameter in self.algorithm.declared
+
+    def takes_any(self) -> bool:
+        return isinstance(self.algorithm, UserAlgorithm) and self.algorithm.takes_any
+
+    def spelling(self, parameter: str) -> str:
+        return parameter.lower() if isinstance(self.algorithm, Builtin) else parameter
+
+    def is_real(self, parameter: str) -> bool:
+        return isinstance(self.algorithm, UserAlgorithm) and parameter in self.algorithm.reals
+
+    def defaults(self, instance: Instance) -> Mapping[str, Value]:
+        return self.algorithm.defaults(_problem(instance))
+
+    def starting_values(self, instance: Instance) -> Mapping[str, Value]:
+        return self.algorithm.starting_values(_problem(instance))
+
+    def fitted(self, instance: Instance) -> Mapping[str, Value]:
+        return self.algorithm.fitted(_problem(instance))
+
+    def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
+        start = {START: overrides[START]} if START in overrides else {}
+        return self.algorithm.resolve(_problem(instance), overrides) | start
+
+
+def _problem(instance: Instance) -> BaseProblem:
+    return cast(BaseProblem, instance)
+
+
+@lru_cache(maxsize=1024)
+def checked_budget(budget: Budget) -> faga.Budget:
+    return faga.Budget(*budget)
