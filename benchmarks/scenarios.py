@@ -15,8 +15,9 @@ from typing import Any
 
 from benchmarks.common import chosen_parts, note
 from sweep.boundary import Budget
-from sweep.plan.config import AlgorithmTable, convert
+from sweep.plan.config import AlgorithmTable
 from sweep.plan.entries import read_entry, with_rules
+from sweep.plan.reading import convert
 from sweep.targets import ENTRY_KEYS
 from sweep.targets.instances import Argument
 from sweep.targets.live import LiveObjects
@@ -60,7 +61,9 @@ def agreements(folder: Path) -> Iterator[tuple[str, Any, Any]]:
         yield "verdicts", verdicts, (set(case["active"]), case["forbidden"])
     for table in config["problems"]:
         if listed := theirs[f"{table['suite']}_instances"]:
-            lines = [table["instances"][: len(listed["first"])], map(shlex.split, listed["first"])]
+            written = table["instances"][: len(listed["first"])]
+            texts = [os.path.join(e.get("folder", ""), "") + e["line"] for e in written]  # noqa: PTH118
+            lines = [map(shlex.split, each) for each in (texts, listed["first"])]
             paths = [[[os.path.normpath(folder / w[0]), *w[1:]] for w in each] for each in lines]
             yield "instances", (len(table["instances"]), paths[0]), (listed["count"], paths[1])
 

@@ -37,11 +37,19 @@ class Budget(NamedTuple):
     seconds: float | None = None
     stagnation: int | None = None
     stop_at_optimum: bool = False
+    checkpoints: tuple[int, ...] = ()
+    """The evaluations at which a trace must give the exact best value. They limit nothing."""
 
     @property
     def limits(self) -> dict[str, float]:
         """The limits that are set, by name."""
-        return {name: value for name, value in self._asdict().items() if value}
+        fields = self._replace(checkpoints=())._asdict()
+        return {name: value for name, value in fields.items() if value}
+
+    @property
+    def text(self) -> str:
+        """The limits as the column `budget` holds them."""
+        return ", ".join(k if v is True else f"{k}={v}" for k, v in self.limits.items())
 
 
 class Instance(Protocol):

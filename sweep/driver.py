@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis.summary import summary_table
@@ -182,6 +183,7 @@ class _Sweep:
 
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)
+        self._display.failed += pc.sum(pc.equal(rows["status"], "failed")).as_py() or 0
         self._first.note(rows)
         if self._studies and dataset == schema.SEARCH_RUNS:
             self._studies.run_cache.add(rows)

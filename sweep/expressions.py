@@ -26,7 +26,9 @@ _TOKEN = re.compile(
     |(?P<other>\S))""",
     re.VERBOSE,
 )
-_CONSTANTS = {"NA": None} | {
+BUILT_IN = {"pi": math.pi}
+"""These have a value unless a parameter has their name."""
+_CONSTANTS = {"NA": None, "Inf": math.inf} | {
     spell(str(truth)): truth for truth in (True, False) for spell in (str, str.upper, str.lower)
 }
 
@@ -205,7 +207,7 @@ def _evaluate(node: Node, parameters: Parameters) -> Any:
     if node.action == "value":
         return node.operands[0]
     if node.action == "name":
-        return parameters.get(node.operands[0])
+        return parameters.get(node.operands[0], BUILT_IN.get(node.operands[0]))
     return _ACTIONS[node.action](*[_evaluate(each, parameters) for each in node.operands])
 
 
@@ -288,6 +290,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{each.__name__: _arithmetic(each) for each in (math.trunc, math.sqrt, math.exp)},
     **{each.__name__: _arithmetic(each) for each in (math.log, math.log2, math.log10)},
     "ceiling": _arithmetic(math.ceil),
+    **{f"p{each.__name__}": _arithmetic(each, takes_a_list=True) for each in (min, max)},
+    "xor": _arithmetic(lambda one, other: bool(one) != bool(other)),
+    "isTRUE": lambda value: value is True,
+    "isFALSE": lambda value: value is False,
     "c": _flat,
     "all": _logic(False),
     "any": _logic(True),

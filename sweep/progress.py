@@ -27,7 +27,7 @@ class Progress:
         self._started, self._due_at = math.inf, time.monotonic()
         self._marks: deque[tuple[float, int]] = deque()
         self._in_notebook, self._shown = enabled and self._console.is_jupyter, cast(Any, None)
-        self.done = 0
+        self.done = self.failed = 0
 
     def __enter__(self) -> Self:
         if self._is_bar:
@@ -47,6 +47,7 @@ class Progress:
         now = time.monotonic()
         rate = self._recent_rate(now, done)
         facts = [f"{done:,}/{done + left:,} {noun}"]
+        facts += [f"{self.failed:,} failed"] if self.failed else []
         if rate:
             facts += [
                 f"{rate:,.{0 if rate >= 10 else 2}f}/s",

@@ -1,12 +1,12 @@
 """When a run stops."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from problems.errors import InputError
 
-LARGEST_COUNT = 10**15
+LARGEST_COUNT, MOST_CHECKPOINTS = 10**15, 32
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Budget:
         seconds: The most time.
         stagnation: The most iterations in a row that do not improve the best solution.
         stop_at_optimum: Whether to stop on reaching the problem's proven optimum.
+        checkpoints: Up to 32 counts of evaluations, at which the trace keeps the exact best value.
 
     Raises:
         InputError: No limit is set, or one is not above 0.
@@ -34,6 +35,7 @@ class Budget:
     stagnation: int | None = None
     """Iterations in a row that do not improve the best solution."""
     stop_at_optimum: bool = False
+    checkpoints: tuple[int, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         counts = {key: getattr(self, key) for key in ("evaluations", "iterations", "stagnation")}
@@ -42,6 +44,8 @@ class Budget:
                 isinstance(count, Integral) and 0 < int(count) <= LARGEST_COUNT
             ):
                 raise InputError(f"{key} must be a whole number from 1 to 1e15, not {count!r}")
+        if len(self.checkpoints) > MOST_CHECKPOINTS:
+            raise InputError(f"there are at most {MOST_CHECKPOINTS} checkpoints")
         if self.seconds is not None:
             if not (isinstance(self.seconds, Real) and 0 < self.seconds < math.inf):
                 raise InputError(f"seconds must be a number above 0, not {self.seconds!r}")

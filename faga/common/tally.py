@@ -47,7 +47,7 @@ class Tally(Record, Protocol):
     stop_at_optimum: int
     improvements: int
     trace_length: int
-    checkpoint: int
+    checkpoint_count: int
     reference: float
     """The optimum's merit, or infinity."""
     unit: float
@@ -59,6 +59,8 @@ class Tally(Record, Protocol):
     share_per_evaluation: float
     trace_evaluations: Counts
     trace_merits: Floats
+    checkpoints: Counts
+    """The evaluations at which the trace must give the exact best value."""
 
 
 _FIELDS = dtype_of(Tally, {Counts: f"{TRACE_LENGTH}i8", Floats: f"{TRACE_LENGTH}f8"})
@@ -84,18 +86,23 @@ def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
     reference = math.inf if problem.optimum is None else problem.optimum * scale
     is_absolute = problem.absolute_tolerance is not None or not problem.optimum
     unit = abs(scale if is_absolute else reference)
-    blank = _blank(budget, _target(problem, scale), reference, unit, problem.checkpoint)
+    checkpoints = (problem.checkpoint, *budget.checkpoints)
+    blank = _blank(budget, _target(problem, scale), reference, unit, checkpoints)
     return np.frombuffer(bytearray(blank), _FIELDS)[0]
 
 
 @lru_cache(maxsize=1024)
-def _blank(budget: Budget, target: float, reference: float, unit: float, checkpoint: int) -> bytes:
+def _blank(
+    budget: Budget, target: float, reference: float, unit: float, checkpoints: tuple[int, ...]
+) -> bytes:
     tally = np.zeros(1, _FIELDS)[0]
     tally["max_evaluations"] = budget.evaluations or UNLIMITED
     tally["max_iterations"] = budget.iterations or UNLIMITED
     tally["stagnation"] = budget.stagnation or UNLIMITED
     tally["stop_at_optimum"] = budget.stop_at_optimum
-    tally["best"], tally["violation"], tally["checkpoint"] = -math.inf, math.inf, checkpoint
+    tally["best"], tally["violation"] = -math.inf, math.inf
+    tally["checkpoint_count"] = len(checkpoints)
+    tally["checkpoints"][: len(checkpoints)] = checkpoints
     tally["target"], tally["reference"], tally["unit"] = target, reference, unit
     if budget.evaluations or not (budget.iterations or budget.seconds):
         tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
@@ -184,13 +191,21 @@ def _thin_trace(tally: Tally, start: int) -> None:
         if (
             k == last
             or _moment(tally, when[k]) != _moment(tally, when[k + 1])
-            or when[k] <= tally.checkpoint < when[k + 1]
+            or _has_checkpoint(tally, when[k], when[k + 1])
             or merits[kept - 1] < tally.target <= merits[k]
             or _level(tally, merits[k]) != _level(tally, merits[kept - 1])
         ):
             when[kept], merits[kept] = when[k], merits[k]
             kept += 1
     tally.trace_length = kept
+
+
+@kernel
+def _has_checkpoint(tally: Tally, first: int, end: int) -> bool:
+    for k in range(tally.checkpoint_count):  # noqa: SIM110, since Numba has no generators
+        if first <= tally.checkpoints[k] < end:
+            return True
+    return False
 
 
 @kernel

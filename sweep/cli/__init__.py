@@ -29,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     from problems.errors import InputError
     from sweep.cli.commands import app
+    from sweep.cli.irace_options import in_our_terms
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for package in ("problems", "faga", "sweep"):
         logging.getLogger(package).handlers = [handler]
     try:
-        app(arguments, prog_name="faga-sweep")
+        app(in_our_terms(sys.argv[1:] if arguments is None else arguments), prog_name="faga-sweep")
     except (InputError, SweepError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

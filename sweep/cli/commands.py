@@ -75,7 +75,7 @@ def run(
     outdated: Outdated = None,
     changes: Changes = None,
 ) -> None:
-    """Run a sweep, or resume it."""
+    """Run a sweep, or resume it. irace's own options, such as --max-experiments, work too."""
     try:
         with _stdout_to_stderr():
             results = sweep.run(
@@ -270,11 +270,14 @@ def check(config: Config, changes: Changes = None) -> None:
 
 
 @app.command()
-def convert(scenario: Annotated[Path, Argument(help="An irace scenario's file.")]) -> None:
-    """Print the TOML that says what an irace scenario says."""
-    from sweep.plan.config import convert
+def convert(
+    scenario: Annotated[Path, Argument(help="An irace scenario, or a SMAC space.")],
+    changes: Changes = None,
+) -> None:
+    """Print an irace scenario, or a SMAC space, as our TOML."""
+    from sweep.plan.reading import convert
 
-    print(convert(scenario), end="")
+    print(convert(scenario, assignments(changes)), end="")
 
 
 @app.command()

@@ -37,9 +37,10 @@ class FirstFailures:
         return [*first, *(cell for cell in cells if len(cell.seeds))] if first else cells
 
     def note(self, rows: pa.Table) -> None:
-        columns = ["label", "setting", "problem", "error"]
+        columns = ["label", "setting", "problem", "status", "error"]
         for row in rows.select(columns).to_pylist() if self._failures else ():
-            if (earlier := self._failures.get(row["label"])) is not None:
+            earlier = self._failures.get(row["label"])
+            if earlier is not None and row["status"] != "stopped":  # which shows nothing either way
                 earlier.append(row)
                 is_time_out = self._plan.search.score == "seconds" and "time limit" in str(
                     row["error"]

@@ -42,9 +42,7 @@ def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budg
         problem, {k: v for k, v in overrides.items() if k not in inactive}
     )
     parameters = {name: value for name, value in resolved.items() if name not in inactive}
-    limits = ", ".join(
-        key if value is True else f"{key}={value}" for key, value in budget.limits.items()
-    )
+    limits = budget.text
     name, revision = (description := target.description).name, description.revision
     key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)
     columns: dict[str, object] = {

@@ -1,9 +1,12 @@
 """Turns a scenario into the config that says the same. docs/programs.md lists how."""
 
 import logging
+import math
 import os
 import re
+import shlex
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +23,14 @@ from sweep.irace.parameters import (
 )
 from sweep.irace.scenario import OF_ITS_METHOD, read_options
 from sweep.targets import ENTRY_KEYS
-from sweep.targets.command import OF_THE_BUDGET, OF_THE_RUN, literal, places_in, shown, split
+from sweep.targets.command import OF_THE_BUDGET, OF_THE_RUN, literal
+from sweep.targets.output import COST_AND_TIME
 
 MAX_BYTES = 20_000_000
 DIGITS = 4
 SEEDS = 1000
 """irace draws as many as it needs."""
 COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
-OUTPUT = r"\A\s*(?P<value>\S+)(?:\s+(?P<time>[-+.\deE]+))?\s*\Z"
-"""A runner prints its cost, perhaps a time, and nothing else."""
 _PLACES = {
     "configurationID": "{id}",
     "instanceID": "{instance_id}",
@@ -41,18 +43,21 @@ log = logging.getLogger(__name__)
 Config = dict[str, Any]
 
 
-def as_config(text: str, folder: Path, is_parallel: bool = False) -> Config:
+def as_config(
+    text: str, folder: Path, changes: Mapping[str, Any], is_parallel: bool = False
+) -> Config:
     """Return the config of a scenario that lies in this folder. Its paths are absolute.
 
     irace does one run at a time unless it is told otherwise, so a runner may use one file name.
     `parallel` above 1, or `is_parallel`, vouches that it does not.
     """
-    options = read_options(text)
+    options = read_options(text, changes)
     if idle := [name for name in options if name in OF_ITS_METHOD]:
         log.warning("these steer irace's own method, and do not apply: %s", ", ".join(idle))
     scenario = _Scenario(options, folder.resolve())
     problems = list(filter(None, map(scenario.instances, ("train", "test"))))
-    config: Config = {"problems": problems, "seeds": 1, "search": scenario.search()}
+    parameters = scenario.parameter_file()
+    config: Config = {"problems": problems, "seeds": 1, "search": scenario.search(parameters)}
     if len(problems) > 1:
         config["search"]["problems"] = ["train"]
     config["failures"] = {"retries": int(options.get("targetRunnerRetries", 0))}
@@ -60,7 +65,7 @@ def as_config(text: str, folder: Path, is_parallel: bool = False) -> Config:
         config["failures"]["time_limit"] = limit
     if bound := options.get("boundMax"):
         config["budget"] = {"seconds": bound}
-    entry = scenario.entry()
+    entry = scenario.entry(parameters)
     if is_parallel or options.get("parallel", 0) > 1:
         entry["program"]["in_place"] = True
     return config | {"algorithms": [entry]}
@@ -82,41 +87,44 @@ class _Scenario:
             return near
         return path
 
-    def search(self) -> Config:
+    def search(self, found: ParameterFile) -> Config:
         options = self._options
         search: Config = {"seeds": 1 if options.get("deterministic") else SEEDS}
         if "seed" in options:
             search["seed"] = int(options["seed"]) % 2**31
-        runs = options.get("maxExperiments") or options.get("minExperiments")
+        if options.get("testNbElites", 1) > 1:
+            search["elites"] = int(options["testNbElites"])
+        floor = options.get("minExperiments")
+        runs = options.get("maxExperiments") or (floor and max(floor, _least_budget(found)))
         if bool(runs) == bool(options.get("maxTime")):
             raise InputError("it needs one budget: maxExperiments, or else maxTime")
         search |= {"runs": int(runs)} if runs else {"seconds": options["maxTime"]}
         return search | ({"score": "seconds"} if self._caps() else {})
 
     def _caps(self) -> bool:
-        """Return whether irace would cap runs, which makes their cost a time."""
+        """Return whether the scenario asks for capping, which says that a cost is a time."""
         options = self._options
-        is_usual = options.get("maxTime") and options.get("boundMax") and options.get("elitist", 1)
         if options.get("capping") and not options.get("boundMax"):
             raise InputError("capping needs boundMax")
-        return bool(options.get("capping", is_usual and not self._is_version_3()))
+        return bool(options.get("capping"))
 
     def instances(self, suite: str) -> Config | None:
         folder, file = self._path(f"{suite}InstancesDir"), self._file(f"{suite}InstancesFile")
-        if suite == "train" and "trainInstancesDir" not in self._options:
-            # irace 3 assumes this folder, and irace 4 none.
-            is_meant = not file or (self._folder / "Instances").is_dir() or self._is_version_3()
-            folder = self._folder / "Instances" if is_meant and not _stands_alone(file) else None
+        is_unsaid = suite == "train" and "trainInstancesDir" not in self._options
+        usual = self._folder / "Instances"  # irace 3 assumes this folder, and irace 4 none
         if not file:
-            if suite == "train" and not folder:
+            if suite == "train" and not (folder or is_unsaid):
                 raise InputError("trainInstancesDir and trainInstancesFile are both empty")
+            folder = usual if is_unsaid else folder
             return {"instances": str(folder), "suite": suite} if folder else None
         listed = []
         with located(file):
-            for number, line in lines_of(read_text(file, limit=MAX_BYTES)):
-                with located(f"line {number}"):
-                    first, *others = split(line)
-                listed.append([f"{folder}/{first}" if folder else first, *others])
+            for _, line in lines_of(read_text(file, limit=MAX_BYTES)):
+                first = line.split()[0]
+                is_there = os.path.exists(f"{usual}/{first}")  # noqa: PTH110
+                is_meant = is_unsaid and (self._is_version_3() or is_there)
+                own = usual if is_meant and not os.path.isfile(file.parent / first) else folder  # noqa: PTH113
+                listed.append({"line": line} | ({"folder": str(own)} if own else {}))
             if not listed:
                 raise InputError("it lists no instance")
         return {"instances": listed, "suite": suite}
@@ -124,8 +132,7 @@ class _Scenario:
     def _is_version_3(self) -> bool:
         return not {"digits", "forbiddenFile", "targetRunnerLauncherArgs"}.isdisjoint(self._options)
 
-    def entry(self) -> Config:
-        found = self._parameter_file()
+    def entry(self, found: ParameterFile) -> Config:
         digits = int(found.digits or self._options.get("digits", DIGITS))
         taken = {*ENTRY_KEYS, *OF_THE_RUN, *OF_THE_BUDGET} - {
             "iterations",
@@ -133,14 +140,20 @@ class _Scenario:
             "workdir",
         }
         names = {name: name + "_" * (name.lower() in taken) for name in found.parameters}
-        program: Config = {"command": self._command(), "value": OUTPUT, "stderr": True}
+        program: Config = {
+            "command": self._command(),
+            "shell": True,
+            "value": COST_AND_TIME,
+            "stderr": True,
+        }
         program |= {"exit_codes": [0], "folder": str(self._path("execDir") or self._folder)}
         if self._caps() or self._options.get("maxTime"):
             program["clock"] = "value" if self._caps() else "time"
         program["switches"] = {names[k]: each.switch for k, each in found.parameters.items()}
         entry: Config = {"label": self._runner().stem, "program": program}
         for name, parameter in found.parameters.items():
-            entry[names[name]] = _range(parameter, digits, names)
+            with located(name):
+                entry[names[name]] = _range(parameter, digits, names, self._is_version_3())
         if found.forbidden:
             entry["forbidden"] = [renamed(rule, names) for rule in found.forbidden]
         if file := self._file("configurationsFile"):
@@ -152,7 +165,7 @@ class _Scenario:
             ]
         return entry
 
-    def _parameter_file(self) -> ParameterFile:
+    def parameter_file(self) -> ParameterFile:
         file = self._file("parameterFile") or self._folder / "parameters.txt"
         with located(file):
             found = read_parameters(read_text(file, limit=MAX_BYTES))
@@ -174,39 +187,43 @@ class _Scenario:
         return path
 
     def _command(self) -> str:
-        options, runner = self._options, literal(str(self._runner()))
+        """Return the line that irace would give to the shell, with our names for its places."""
+        options, runner = self._options, literal(shlex.quote(str(self._runner())))
         line = options.get("targetCmdline") or COMMAND_LINE
         if launcher := self._program("targetRunnerLauncher"):
             if former := options.get("targetRunnerLauncherArgs"):
                 line = former.replace("{targetRunnerArgs}", line)
             line = line if "{targetRunner}" in line else "{targetRunner} " + line
-        places = (
-            _PLACES | {"targetRunner": runner} | ({} if options.get("boundMax") else {"bound": ""})
+        if not options.get("boundMax"):
+            line = re.sub(r" \{bound\}(?= |$)|\{bound\}", "", line)
+        places = _PLACES | {"targetRunner": runner}
+        line = re.sub(
+            r"(?<!\$)\{([\w.-]+)\}", lambda found: places.get(found[1], literal(found[0])), line
         )
-        with located("targetCmdline"):
-            words = split(line)
-            for name in (name for word in words for name in places_in(word) if name not in places):
-                raise InputError(f"{{{name}}} is not one of irace's")
-        filled = (re.sub(r"\{(\w+)\}", lambda found: places[found[1]], word) for word in words)
-        return shown([literal(str(launcher)) if launcher else runner, *filter(None, filled)])
+        return f"{literal(shlex.quote(str(launcher))) if launcher else runner} {line}"
 
 
-def _stands_alone(listing: Path | None) -> bool:
-    """Return whether a list's first line names a file without the help of `./Instances`."""
-    if not (listing and listing.is_file()):
-        return False
-    first = next((line.split()[0] for _, line in lines_of(read_text(listing, limit=MAX_BYTES))), "")
-    return os.path.isfile(listing.parent / first)  # noqa: PTH113
+def _least_budget(found: ParameterFile) -> int:
+    """Return the fewest runs that irace, with its default options, needs for these parameters."""
+    varied = sum(len(each.domain) > 1 for each in found.parameters.values())
+    iterations = int(2 + math.log2(max(1, varied)))
+    return (iterations + 1) * iterations * (5 + iterations + (iterations > 5))
 
 
-def _range(parameter: Parameter, digits: int, names: dict[str, str]) -> Config | str:
+def _range(
+    parameter: Parameter, digits: int, names: dict[str, str], may_round: bool
+) -> Config | str:
     _, kind, is_log, domain, condition = parameter
     if kind in "co":
         if len(domain) == 1 and not condition:
             return str(domain[0])
         table: Config = {"choices": domain} | ({"ordered": True} if kind == "o" else {})
     else:
-        # irace 3 rounds the bounds too.
+        for end in (end for end in domain if isinstance(end, float) and round(end, digits) != end):
+            if not may_round or not round(end, digits):
+                raise InputError(
+                    f"digits is {digits}, which would round the bound {end:g} away; raise it"
+                )
         ends = [renamed(e, names) if isinstance(e, str) else round(e, digits) for e in domain]
         table = {"low": ends[0], "high": ends[1], "digits": digits if kind == "r" else 0}
         table |= {"log": True} if is_log else {}

@@ -12,10 +12,10 @@ from sweep.expressions import Expression
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _LINE = re.compile(
     rf"""(?P<name>[\w.]+)\s*(?P<switch>{_QUOTED})\s*(?P<type>[ir]\s*,\s*log|[icro])\s*
-    \((?P<domain>(?:{_QUOTED}|[^()"']|\([^()]*\))*)\)\s*(?:\|(?P<condition>.*))?""",
+    \((?P<rest>.*)""",
     re.VERBOSE,
 )
-_ITEM = re.compile(rf"""(?:{_QUOTED}|\([^()]*\)|[^,])+""")
+_PIECE = re.compile(rf"{_QUOTED}|.")
 
 
 class Parameter(NamedTuple):
@@ -78,22 +78,38 @@ def read_rules(lines: Iterator[tuple[int, str]]) -> list[str]:
 
 
 def _parameter(line: str) -> tuple[str, Parameter]:
-    if not (found := _LINE.fullmatch(line)):
+    items, tail = _domain(found["rest"]) if (found := _LINE.fullmatch(line)) else ([], "?")
+    if not found or tail[:1] not in ("", "|"):
         raise InputError(
             f'expected a name, a "switch", a type (c, o, i, r, i,log or r,log), (values) and '
             f"perhaps | a condition, and not: {line:.100}"
         )
     name, kind = found["name"], found["type"][0]
     with located(name):
-        items = [item.strip() for item in _ITEM.findall(found["domain"]) if item.strip()]
         texts = [item[1:-1] if re.fullmatch(_QUOTED, item) else item for item in items]
         if kind in "co" and not 0 < len(set(texts)) == len(texts):
             raise InputError("it needs one or more values, each listed once")
         if kind in "ir" and len(texts) != 2:
             raise InputError("it needs a lower and an upper bound")
         domain = texts if kind in "co" else [_bound(text, kind) for text in texts]
-        condition = found["condition"] and Expression(found["condition"].strip()).text
+        condition = Expression(tail[1:].strip()).text if tail else None
     return name, Parameter(found["switch"][1:-1], kind, "log" in found["type"], domain, condition)
+
+
+def _domain(text: str) -> tuple[list[str], str]:
+    """Return the items up to the bracket that closes a domain, and what follows that,
+    or else `?`.
+    """
+    items, depth = [""], 0
+    for piece in _PIECE.finditer(text):
+        depth += (piece[0] == "(") - (piece[0] == ")")
+        if depth < 0:
+            return [item.strip() for item in items if item.strip()], text[piece.end() :].strip()
+        if piece[0] == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += piece[0]
+    return [], "?"
 
 
 def _bound(text: str, kind: str) -> float | str:

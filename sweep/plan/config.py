@@ -1,7 +1,6 @@
-"""The shape of a config, and how a file or a dict becomes one. See docs/configs.md."""
+"""The shape of a config. See docs/configs.md."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,16 +13,11 @@ from pydantic import (
     model_validator,
 )
 
-from problems.errors import InputError, located
-from problems.readers.text import read_text
-from sweep.irace.conversion import as_config
-from sweep.irace.scenario import is_scenario
-from sweep.plan.toml_text import as_toml
+from problems.errors import InputError
 from sweep.tables import Table
 
 MAX_SEEDS = 10_000_000
 DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
-MAX_CONFIG_BYTES = 10_000_000
 
 
 def _whole(value: object) -> object:
@@ -52,11 +46,16 @@ def _instances(value: object) -> object:
             raise InputError("must be a file, a folder or a glob, or a list of texts")
         return str(each)
 
+    def item(each: object) -> object:
+        if isinstance(each, Mapping) and each.get("line") and each.keys() <= {"line", "folder"}:
+            return {key: word(text) for key, text in each.items()}
+        return [*map(word, each)] if isinstance(each, list) else word(each)
+
     if not isinstance(value, list):
         return word(value)
     if not value:
         raise InputError("this list is empty")
-    return [[*map(word, each)] if isinstance(each, list) else word(each) for each in value]
+    return [*map(item, value)]
 
 
 def _megabytes(value: object) -> object:
@@ -183,25 +182,3 @@ class Config(Table):
     search: SearchTable | None = None
     failures: FailuresTable = FailuresTable()
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
-
-
-def read_config(path: Path, is_parallel: bool = False) -> dict[str, object]:
-    """Return what a TOML file says, or an irace scenario."""
-    text, table = read_text(path, limit=MAX_CONFIG_BYTES), {}
-    may_be_iraces = path.suffix.lower() != ".toml" and is_scenario(text)
-    try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        if not may_be_iraces:
-            raise InputError(f"this is not valid TOML: {error}") from None
-    if may_be_iraces and "algorithms" not in map(str.lower, table):
-        return as_config(text, path.parent, is_parallel)
-    return table
-
-
-def convert(path: Path) -> str:
-    """Return the TOML that says what an irace scenario says."""
-    with located(path):
-        if not is_scenario(text := read_text(path, limit=MAX_CONFIG_BYTES)):
-            raise InputError("this sets none of irace's options")
-        return as_toml(as_config(text, path.parent))

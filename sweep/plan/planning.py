@@ -20,14 +20,16 @@ from problems.user_code.workspace import sharing
 from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
 from sweep.plan.algorithm_list import add_designs, find_targets, read_entries
 from sweep.plan.columns import column_types
-from sweep.plan.config import Config, SearchTable, read_config
+from sweep.plan.config import Config, SearchTable
 from sweep.plan.dependencies import home_of
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry
 from sweep.plan.overrides import override, plain_table
 from sweep.plan.problem_list import Finder, find_tuning_problems, read_problems
 from sweep.plan.ranges import Range
+from sweep.plan.reading import read_config
 from sweep.plan.settings import Seeds, Setting
+from sweep.plan.smac import fill_in_spaces
 from sweep.plan.space import Drawn, Space
 from sweep.plan.workdirs import PlannedWorkdir, joined, planned
 from sweep.processes.site import Limits
@@ -224,16 +226,17 @@ def make_plan(
     """Read a config. `is_parallel` stands for the `parallel` option of an irace scenario."""
     live = LiveObjects()
 
-    def plan(table: Mapping[str, object], folder: Path) -> Plan:
+    def plan(table: Mapping[str, object], changes: Mapping[str, object], folder: Path) -> Plan:
         config = plain_table(table, live)
-        override(config, plain_table(overrides or {}, live))
+        override(config, plain_table(changes, live))
+        fill_in_spaces(config, folder)
         with sharing():
             return _plan(validated(Config, config), folder, live)
 
     if isinstance(source, Mapping):
-        return plan(source, Path())
+        return plan(source, overrides or {}, Path())
     with located(source):
-        return plan(read_config(Path(source), is_parallel), Path(source).parent)
+        return plan(*read_config(Path(source), overrides or {}, is_parallel), Path(source).parent)
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.errors import InputError, located, unknown
 from sweep.boundary import Signature, Value
-from sweep.expressions import Expression, are_equal
+from sweep.expressions import BUILT_IN, Expression, are_equal
 from sweep.plan.ranges import Listing, Range, checked
 from sweep.plan.space import Drawn, Space
 
@@ -37,7 +37,7 @@ def check_names(
 ) -> None:
     """Refuse an unknown parameter, and point out a test for a value that is never drawn."""
     for name in rule.names:
-        if name not in ranges and name not in values:
+        if not any(name in known for known in (ranges, values, BUILT_IN)):
             raise unknown("parameter of this entry", name, [*ranges, *values])
     for name, value in rule.sought():
         if not (parent := ranges.get(name)) or parent.formulas:

@@ -9,11 +9,19 @@ WIDTH = 100
 
 
 def as_toml(config: Mapping[str, Any]) -> str:
-    tables = [(f"[{key}]", value) for key, value in config.items() if isinstance(value, Mapping)]
-    tables += [("[[algorithms]]", entry) for entry in config["algorithms"]]
+    tables = [
+        (f"[{key}]", value)
+        for key, value in config.items()
+        if isinstance(value, Mapping) and key != "algorithms"
+    ]
+    tables += [("[[algorithms]]", entry) for entry in _listed(config["algorithms"])]
     plain = {k: v for k, v in config.items() if not isinstance(v, Mapping) and k != "algorithms"}
     blocks = [_lines(plain), *([title, *_lines(table)] for title, table in tables if table)]
     return "\n".join("".join(f"{line}\n" for line in block) for block in blocks)
+
+
+def _listed(entries: Any) -> list[Mapping[str, Any]]:
+    return [entries] if isinstance(entries, Mapping) else entries
 
 
 def _lines(table: Mapping[str, Any], prefix: str = "") -> list[str]:

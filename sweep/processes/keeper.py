@@ -52,14 +52,15 @@ class Keeper:
         environment: Mapping[str, str] | None = None,
         seconds: float | None = None,
         memory: int | None = None,
+        cpu_seconds: float | None = None,
     ) -> None:
         """Start a command, with `files` as its standard input, output, error, and so on.
 
         `environment` adds to this process's, and `memory` is a limit in bytes.
         """
         added = {os.fsencode(k): os.fsencode(v) for k, v in (environment or {}).items()}
-        request = list(words), str(folder), vars(os.environ)["_data"] | added, seconds, memory
-        keeper_script.send(self.channel, request, list(files))
+        request = list(words), str(folder), vars(os.environ)["_data"] | added
+        keeper_script.send(self.channel, (*request, seconds, memory, cpu_seconds), list(files))
 
     def stop(self) -> None:
         """End the command early. `wait` is still due."""

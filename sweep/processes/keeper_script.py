@@ -16,7 +16,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-SAMPLE_SECONDS = 0.1
+SAMPLE_SECONDS, FILTER_SECONDS = 0.1, 5.0
 MOST_FILES = 8
 COPIED_AT = 1_000_000_006
 """The date that we give to our copies of a user's files, in seconds since 1970."""
@@ -101,6 +101,7 @@ def _run(
     environment: dict[bytes, bytes],
     seconds: float | None,
     memory: int | None,
+    cpu_seconds: float | None,
 ) -> tuple[int, float, float, int, str]:
     """Run a command to its end, and return the fields of an `Ending`."""
     started = time.monotonic()
@@ -108,31 +109,71 @@ def _run(
         pid = _spawn(words, folder, environment, files)
     except (OSError, ValueError) as error:
         return 127, 0.0, 0.0, 0, f"it cannot be started: {error}"
-    cause, peak, sample_at = "", 0, started + SAMPLE_SECONDS
+    cause, peak, cpu = "", 0, 0.0
+    sample_at = started + min(SAMPLE_SECONDS, cpu_seconds or SAMPLE_SECONDS)
     try:
         while not cause and not (ended := os.wait4(pid, os.WNOHANG))[0]:
             now = time.monotonic()
             if now >= sample_at:
-                peak = max(peak, sum(_descendants().values()))
-                took = time.monotonic() - now
-                sample_at = now + max(50 * took, SAMPLE_SECONDS * (1 if memory else 10))
+                peak, cpu = _sample(peak)
+                pause = SAMPLE_SECONDS * (1 if memory else 10)
+                pause = min(pause, cpu_seconds - cpu) if cpu_seconds else pause
+                sample_at = now + max(pause, (10 if cpu_seconds else 50) * (time.monotonic() - now))
             wake_at = min(sample_at, started + seconds) if seconds else sample_at
             if memory and peak > memory:
                 cause = "memory"
-            elif seconds and now >= started + seconds:
+            elif (seconds and now >= started + seconds) or (cpu_seconds and cpu >= cpu_seconds):
                 cause = "time"
             elif owner.fileno() in (ready := _readable([owner.fileno(), woken], wake_at - now)):
                 cause = "stopped"
             elif ready:
                 os.read(woken, 4096)
+        wall = time.monotonic() - started
+        if not cause:
+            _wait_for_filters(owner)
     finally:
-        wall, reaped = time.monotonic() - started, _end_all(pid)
+        reaped = _end_all(pid)
     reaped += [ended] * bool(ended[0])
     status = next(status for each, status, _ in reaped if each == pid)
     cpu = sum(usage.ru_utime + usage.ru_stime for _, _, usage in reaped)
     peak = max(peak, *(usage.ru_maxrss * _RSS_UNIT for _, _, usage in reaped))
     cause = cause or ("memory" if memory and peak > memory else "")
     return os.waitstatus_to_exitcode(status), wall, cpu, peak, cause
+
+
+def _sample(peak: int) -> tuple[int, float]:
+    """Return the most memory so far, and the CPU time, of all the command's processes."""
+    processes = _descendants()
+    memory = sum(size for size, _ in processes.values())
+    if memory > peak and len(processes) > 1:
+        memory = sum(_own_share(pid, size) for pid, (size, _) in processes.items())
+    return max(peak, memory), sum(seconds for _, seconds in processes.values())
+
+
+def _own_share(pid: int, resident: int) -> int:
+    """Return a process's memory, with each page divided among the processes that share it."""
+    with suppress(OSError, IndexError), open(f"/proc/{pid}/smaps_rollup", "rb") as file:  # noqa: PTH123
+        return 1024 * int(file.read().partition(b"\nPss:")[2].split()[0])
+    return resident
+
+
+def _wait_for_filters(owner: socket.socket) -> None:
+    """Let processes that read from a pipe, as `tee` does, pass on the end of the output."""
+
+    def is_a_filter(pid: int) -> bool:
+        with suppress(OSError):
+            return os.readlink(f"/proc/{pid}/fd/0").startswith("pipe:")  # noqa: PTH115
+        return False
+
+    if sys.platform != "linux":
+        return
+    deadline = time.monotonic() + FILTER_SECONDS
+    with suppress(ChildProcessError):  # it has left no process, as is usual
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        # One that the shell has only just started may not have its pipe yet.
+        while not _readable([owner.fileno()], 0.01) and time.monotonic() < deadline:
+            if not any(map(is_a_filter, _descendants())):
+                return
 
 
 def _readable(files: list[int], seconds: float) -> list[int]:
@@ -183,15 +224,16 @@ def _end_all(group: int) -> list[tuple[int, int, resource.struct_rusage]]:
         victims = list(_descendants())
 
 
-def _descendants() -> dict[int, int]:
-    """Return the bytes of memory of each process below this one. It takes Linux's /proc."""
-    children: dict[int, list[tuple[int, int]]] = {}
+def _descendants() -> dict[int, tuple[int, float]]:
+    """Return the resident bytes and the CPU seconds of each process below this one, on Linux."""
+    children: dict[int, list[tuple[int, tuple[int, float]]]] = {}
     for name in os.listdir("/proc") if sys.platform == "linux" else ():  # noqa: PTH208
         try:
             with open(f"/proc/{int(name)}/stat", "rb") as file:  # noqa: PTH123
                 fields = file.read().rpartition(b")")[2].split()
             size = int(fields[21]) * os.sysconf("SC_PAGE_SIZE")
-            children.setdefault(int(fields[1]), []).append((int(name), size))
+            seconds = sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+            children.setdefault(int(fields[1]), []).append((int(name), (size, seconds)))
         except (OSError, ValueError, IndexError):
             continue
     found = children.get(os.getpid(), [])

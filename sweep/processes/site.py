@@ -24,6 +24,7 @@ class Limits(NamedTuple):
     seconds: float | None = None
     memory: int | None = None
     """In bytes."""
+    cpu_seconds: float | None = None
 
 
 class CopyList(NamedTuple):

@@ -136,7 +136,12 @@ class Sampler:
             for index, place in own["place"].items():
                 rows = table.slice(place, 1)
                 (row,) = rows.drop_columns(["solution"]).to_pylist()
-                if (setting := self._setting(row)) and self._can_repeat(row, setting):
+                is_timed = row["best_value"] == row["seconds"]  # it printed no value
+                if (
+                    not is_timed
+                    and (setting := self._setting(row))
+                    and self._can_repeat(row, setting)
+                ):
                     where = part.partition("/")[0], setting, row["problem"], row["seed"]
                     found[index] = StoredRun(*where, row["seconds"], Answer.of(rows))
         return found

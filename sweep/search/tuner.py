@@ -6,6 +6,7 @@ next. So the search depends on the config and the runs' results alone, on any nu
 Resuming replays it: stored runs answer at once.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -74,6 +75,7 @@ class Tuner:
         self._asked: set[tuple[int, ProblemSeed]] = set()
         self._stops_runs = plan.search.score == "seconds" and plan.search.racing
         self._repeats = 0
+        self._is_external = plan.targets[search.base.label].description.is_external
 
     @property
     def runs_to_come(self) -> int:
@@ -177,8 +179,10 @@ class Tuner:
         return total * (1 + 1 / len(heat.instances)) / 2
 
     def _seconds(self, trial: Trial, instance: ProblemSeed) -> float:
+        """Return a run's time. One that failed, however soon, counts as the time-out."""
         run = self._run_cache.get(trial.setting, instance)
-        return run.seconds if run.seconds is not None else self._plan.time_out(instance[0])
+        is_timed = run.status == "stopped" or run.best_value is not None
+        return (run.seconds or 0.0) if is_timed else self._plan.time_out(instance[0])
 
     def _request(
         self, trials: Sequence[Trial], instances: Sequence[ProblemSeed], cap: float | None = None
@@ -210,7 +214,13 @@ class Tuner:
         for trial in newcomers:
             trial.is_judged = True
             self.asker.study.tell(trial.asked, self.scores[trial.entrant].tolist())
-        self.ranking = self._ranked()
+        self.ranking = sorted(self._ranked(), key=self._is_rejected)
+
+    def _is_rejected(self, trial: Trial) -> bool:
+        """Return whether a program has rejected the setting, by a cost of Inf on any instance."""
+        return self._is_external and any(
+            run.violation == math.inf for run in self.board.runs_of(trial.entrant)
+        )
 
     def _ranked(self) -> list[Trial]:
         """Return the judged settings from best to worst: by the model, if there can be one."""
@@ -278,6 +288,8 @@ class Tuner:
 
     def _winner(self, field: list[Trial], met: list[ProblemSeed]) -> Trial:
         """Return the best in the final race. It takes more than luck to beat the defaults."""
+        if not (field := [trial for trial in field if not self._is_rejected(trial)]):
+            return self.ranking[0]
         losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())

@@ -14,18 +14,34 @@ _PLACE = re.compile(r"\{\{([\w.-]+)\}\}|(?<!\$)\{([\w.-]+)\}")
 _SHELLS_OWN = re.compile(r"\|\|?|&&?|;|\d?>>?(&\d|/.*)?|<")
 
 
+Switch = str | Mapping[str, str]
+"""What stands before a parameter's value; or, by `true` and `false`, what stands for each value."""
+
+
 class Command:
-    def __init__(self, written: str | Sequence[str], switches: Mapping[str, str]) -> None:
+    """Words with places in them. No shell sees them, so a value or a path stays one word."""
+
+    def __init__(self, written: str | Sequence[str], switches: Mapping[str, Switch]) -> None:
         self.words = split(written) if isinstance(written, str) else list(written)
-        self._switches = switches
+        self.written, self._switches = written, switches
         if not self.words or _PLACE.search(self.words[0]):
             raise InputError("it must begin with the program")
-        for word in self.words if isinstance(written, str) else ():
-            if _SHELLS_OWN.fullmatch(word) and f" {word} " in f" {written} ":
-                raise InputError(f"no shell runs it, so {word} would be a plain word; use a script")
         self.places = list(dict.fromkeys(name for word in self.words for name in places_in(word)))
+        self._check()
+
+    def _check(self) -> None:
+        for word in self.words if isinstance(self.written, str) else ():
+            if _SHELLS_OWN.fullmatch(word) and f" {word} " in f" {self.written} ":
+                raise InputError(f"no shell runs it, so {word} would be a plain word; use a script")
         if any("flags" in places_in(word) and word != "{flags}" for word in self.words):
             raise InputError("{flags} must be a word of its own")
+
+    def check(self, parameter: str, value: object) -> None:
+        """Raise an InputError unless the parameter's switch can carry this value."""
+        switch = self._switches.get(parameter)
+        if isinstance(switch, Mapping) and as_word(value).lower() not in ("true", "false"):
+            raise InputError(f"its switch is for true and false, and not for {value!r}")
+        list(self._flags({parameter: value}))
 
     def filled(
         self, parameters: Mapping[str, object], own: Mapping[str, Sequence[str]]
@@ -47,14 +63,71 @@ class Command:
         return words
 
     def _flags(self, parameters: Mapping[str, object]) -> Iterator[str]:
+        for name, value, switched in self._unplaced(parameters):
+            yield from (f"--{name}", value) if switched is None else split(switched)
+
+    def _unplaced(self, parameters: Mapping[str, object]) -> Iterator[tuple[str, str, str | None]]:
+        """Yield each parameter that `{flags}` stands for: its name, value, and text
+        with its switch.
+        """
         for name in dict.fromkeys([*self._switches, *parameters]):
-            if name not in parameters or (name in self.places and name not in OF_THE_RUN):
-                continue
-            value = as_word(parameters[name])
-            if name in self._switches:
-                yield from split(self._switches[name] + value)
-            else:
-                yield from (f"--{name}", value)
+            if name in parameters and (name not in self.places or name in OF_THE_RUN):
+                value, switch = as_word(parameters[name]), self._switches.get(name)
+                if isinstance(switch, Mapping):
+                    yield name, value, switch.get(value.lower(), "")
+                else:
+                    yield name, value, None if switch is None else switch + value
+
+
+class ShellCommand(Command):
+    """A line for the shell, as irace has it. Values and listed instances go into it as they are."""
+
+    def _check(self) -> None:
+        if not isinstance(self.written, str):
+            raise InputError("for a shell it must be one text")
+
+    def check(self, parameter: str, value: object) -> None:
+        """Refuse nothing: the shell decides what a value means."""
+
+    def line(
+        self, parameters: Mapping[str, object], own: Mapping[str, Sequence[str]], listed: str
+    ) -> str:
+        """Return a run's line.
+
+        `own` is quoted, and `listed` follows the instance's part unquoted.
+        """
+        written = str(self.written)
+        flags = (
+            f"--{name} {value}" if text is None else text
+            for name, value, text in self._unplaced(parameters)
+        )
+        plain = {
+            name: as_word(value) for name, value in parameters.items() if name not in OF_THE_RUN
+        }
+        plain["flags"] = " ".join(flags)
+
+        def filled(place: re.Match[str]) -> str:
+            if not (name := place[2]) or name in plain:
+                return plain[name] if name else f"{{{place[1]}}}"
+            quote = _open_quote(written[: place.start()])
+            words = (
+                word if word == place[0] else _quoted(word, quote) for word in own.get(name, ())
+            )
+            return " ".join(words) + (listed if name == "instance" else "")
+
+        return _PLACE.sub(filled, written).strip()
+
+
+def _open_quote(line: str) -> str:
+    """Return the quotation mark that is open at the end of a shell's line, if one is."""
+    return re.sub(r"""(?s)'[^']*'|"(?:[^"\\]|\\.)*"|\\.|[^'"]""", "", line)[:1]
+
+
+def _quoted(word: str, open_quote: str) -> str:
+    """Return a word as the shell must see it to take it as text, within any quotes that
+    are open.
+    """
+    return word if (safe := shlex.quote(word)) == word else f"{open_quote}{safe}{open_quote}"
 
 
 def split(text: str) -> list[str]:

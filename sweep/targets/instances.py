@@ -4,11 +4,12 @@ import glob
 import logging
 import os
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, cast
 
 from problems.digest import digest_of
 from problems.errors import InputError, located
@@ -19,9 +20,26 @@ from sweep.formats import some
 from sweep.processes.site import file_digest
 
 MOST_INSTANCES = 200_000
-Written = str | list[str]
-"""A file, a folder, a glob or a text; or one instance's words, to be passed as they are."""
+Written = str | list[str] | dict[str, str]
+"""A file, a folder, a glob or a text; one instance's words; or a `line` with perhaps
+its `folder`."""
 log = logging.getLogger(__name__)
+
+
+class Line(NamedTuple):
+    """An instance as a line of irace's list, whose meaning is for the shell to decide."""
+
+    prefix: str
+    text: str
+
+    @property
+    def likely_words(self) -> list[str]:
+        """What names the instance, and finds its files. A run gets the line itself."""
+        try:
+            first, *others = shlex.split(self.text) or [""]
+        except ValueError:
+            first, *others = self.text.split()
+        return [self.prefix + first, *others]
 
 
 @dataclass(eq=False)
@@ -40,6 +58,7 @@ class Argument:
     """In its list, from 1. That of a held-out instance ends in `t`, as in irace."""
     aliases: list[str] = field(default_factory=list)
     """Its other names, by which a file of best-known values may list it."""
+    line: Line | None = None
     optimum: float | None = None
     tolerance: float = 0.0
     absolute_tolerance: float | None = None
@@ -56,13 +75,22 @@ def find_instances(written: str | list[Written], folder: Path, homes: list[Path]
     if isinstance(written, str) and not _files(written, folder):
         hint = "; a text that is no file goes in a list" * (not set(written) & set("*/"))
         raise InputError(f"no file matches {folder / written}{hint}")
-    found: dict[tuple[str, ...], Argument] = {}
+    found: dict[tuple[object, ...], Argument] = {}
+    copies = Counter[tuple[str, ...]]()
     for item in [written] if isinstance(written, str) else written:
-        for name, words in _expanded(item, folder):
+        line = _line(item) if isinstance(item, dict) else None
+        for name, words in _expanded(line.likely_words if line else cast(str, item), folder):
             if len(found) == MOST_INSTANCES:
                 raise InputError(f"there are over {MOST_INSTANCES:,} instances")
-            if tuple(words) not in found:
-                found[tuple(words)] = _instance(name, words, homes, isinstance(item, list))
+            copies[key := tuple(words)] += 1
+            if copies[key] == 1:
+                found[key] = _instance(name, words, homes, not isinstance(item, str), bool(line))
+                found[key].line = line
+            elif line:  # a list that repeats a line gives that instance more weight
+                names = [
+                    f"{each} ({copies[key]})" for each in (found[key].name, *found[key].aliases)
+                ]
+                found[*key, copies[key]] = replace(found[key], name=names[0], aliases=names[1:])
     instances = list(found.values())
     for level in range(3):  # those that share a name take longer ones
         counts = Counter(each.name for each in instances)
@@ -71,6 +99,10 @@ def find_instances(written: str | list[Written], folder: Path, homes: list[Path]
     for position, each in enumerate(instances, 1):
         each.position = str(position)
     return instances
+
+
+def _line(item: dict[str, str]) -> Line:
+    return Line(f"{item['folder']}/" if item.get("folder") else "", item["line"])
 
 
 def rebased(written: str | list[Written], folder: Path, home: Path | None) -> object:
@@ -99,7 +131,7 @@ def attach_best_known(instances: list[Argument], path: Path) -> None:
         log.warning("%s: no line gives a value for %s", path, some(lacking))
 
 
-def _expanded(item: Written, folder: Path) -> Iterator[tuple[str, list[str]]]:
+def _expanded(item: str | list[str], folder: Path) -> Iterator[tuple[str, list[str]]]:
     """Yield the name and the words of each instance that an item stands for."""
     if not item or "\0" in "".join(item):
         raise InputError(f"{item!r} cannot be an instance")
@@ -133,12 +165,15 @@ def _stem(name: str) -> str:
     return re.sub(r"(?<=[^/])\.[A-Za-z]\w*$", "", name)
 
 
-def _instance(name: str, words: list[str], homes: list[Path], is_verbatim: bool) -> Argument:
+def _instance(
+    name: str, words: list[str], homes: list[Path], is_verbatim: bool, is_a_line: bool
+) -> Argument:
     files: dict[str, str] = {}
     parts = []
     for word in words:
         own: dict[str, str] = {}
-        for path in named_paths(word, homes if is_verbatim else [], with_folders=len(word) > 2):
+        text = os.path.expanduser(os.path.expandvars(word)) if is_a_line else word  # noqa: PTH111
+        for path in named_paths(text, homes if is_verbatim else [], with_folders=len(word) > 2):
             try:
                 own |= {str(each): file_digest(each) for each in data_files.matching(str(path))}
             except OSError as error:

@@ -10,6 +10,10 @@ TAIL_BYTES, TAIL_LINES = 1500, 15
 SCAN_BYTES = 4_000_000
 LONGEST_MATCH = 1_000_000
 LONGEST_LINE = 16_000_000
+COST_AND_TIME = r"\A\s*(?P<value>\S+)(?:\s+(?P<time>[-+.\deE]+))?\s*\Z"
+"""What an irace runner prints: its cost, perhaps a time, and nothing else."""
+_REST_OF_A_NUMBER = re.compile(rb"(?:(?<=\d)\.?\d+|(?<=\d\.)\d+)?(?:(?<=[\d.])[eE][-+]?\d+)?")
+_START_OF_A_NUMBER = re.compile(rb"[\d.]*\d(?:\.|\.?[eE][-+]?)?\Z")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 
 
@@ -67,8 +71,11 @@ class Output(Tail):
         """Return a number or a dict, once the stream has ended."""
         if self._pattern:
             self._scan(self._pattern, len(self._text) + 1)
+            if not self._match and (written := self._pattern.pattern.decode()) != COST_AND_TIME:
+                raise RunError(f"nothing in its output matches {written}")
             if not self._match:
-                raise RunError(f"nothing in its output matches {self._pattern.pattern.decode()}")
+                raise RunError("it must print its cost, perhaps a time, and nothing else")
+            _refuse_a_cut_number(self._match)
             return _fields(self._match)
         line = self._last_line().decode(errors="replace").strip()
         with suppress(ValueError, RecursionError):
@@ -77,6 +84,26 @@ class Output(Tail):
         if isinstance(value := _number(line), str):
             raise RunError("its last line is neither a number nor a JSON object")
         return value
+
+
+def _refuse_a_cut_number(match: re.Match[bytes]) -> None:
+    """Raise a RunError if a match ends or begins inside a number that it takes a part of."""
+    spans = [match.span(k) for k in range(match.re.groups + 1)]
+    for start, end in spans[1:] or spans:
+        if not (0 <= start < end and _NUMBER.fullmatch(match.string[start:end].decode("latin-1"))):
+            continue
+        rest = _REST_OF_A_NUMBER.match(match.string, end) if end == match.end() else None
+        is_open = start == match.start() and match.string[start : start + 1].isdigit()
+        head = (
+            _START_OF_A_NUMBER.search(match.string[max(0, start - 40) : start]) if is_open else None
+        )
+        before, after = (found[0].decode() if found else "" for found in (head, rest))
+        if before or after:
+            part = match.string[start:end].decode()
+            raise RunError(
+                f"its pattern takes only {part} of the number {before}{part}{after}; "
+                "\\S+ would take the whole"
+            )
 
 
 def _fields(match: re.Match[bytes]) -> dict[str, object]:

@@ -40,19 +40,25 @@ from sweep.targets.command import (
     OF_THE_BUDGET,
     OF_THE_RUN,
     Command,
+    ShellCommand,
     literal,
     places_in,
     shown,
-    split,
 )
 from sweep.targets.instances import Argument, named_paths
 from sweep.targets.live import LiveObjects
-from sweep.targets.output import Output, Tail
+from sweep.targets.output import COST_AND_TIME, Output, Tail
 
 LONGEST_SCRIPT, LONGEST_SHOWN_COMMAND = 200_000, 4000
+SHELL = "/bin/sh"
 SHORTEST_REPORTED = 0.01
 """As in irace. With times of 0, a budget in seconds would never be spent."""
 log = logging.getLogger(__name__)
+
+
+class _Flag(Table):
+    true: str = ""
+    false: str = ""
 
 
 class ProgramTable(Table):
@@ -60,10 +66,12 @@ class ProgramTable(Table):
     value: str | None = None
     folder: str = "."
     in_place: bool = False
-    switches: dict[str, str] = {}
+    switches: dict[str, str | _Flag] = {}
     exit_codes: list[int] = [0, 10, 20]  # SAT solvers answer with the last two
     stderr: bool = False
     clock: str | None = None
+    shell: bool = False
+    needs_value: bool = True
 
 
 def program_table(written: object) -> ProgramTable:
@@ -72,16 +80,15 @@ def program_table(written: object) -> ProgramTable:
 
 
 class _ProgramSignature(Signature):
-    def __init__(self, name: str, command: Command, switches: Mapping[str, str]) -> None:
-        self._name, self._places, self._switches = name, command.places, switches
+    def __init__(self, name: str, command: Command) -> None:
+        self._name, self._places, self._command = name, command.places, command
         self.order: dict[str, None] = {}
         """The parameters, in the order in which the config names them."""
 
     def check(self, parameter: str, value: object) -> Value:
         if not isinstance(value, Value) or "\0" in str(value):
             raise InputError(f"must be a number, a string, true or false, not {value!r}")
-        if isinstance(value, str) and parameter in self._switches:
-            split(self._switches[parameter] + value)
+        self._command.check(parameter, value)
         if "flags" not in self._places and (
             parameter in OF_THE_RUN or parameter not in self._places
         ):
@@ -121,8 +128,11 @@ class Program(Target):
         if not self.folder.is_dir():
             raise InputError(f"folder: there is no folder {self.folder}")
         with located("command"):
-            self._command = Command(table.command, table.switches)
-            self._path = _executable(self._command.filled({}, {})[0], self.folder)
+            switches = table.model_dump()["switches"]
+            self._command = (ShellCommand if table.shell else Command)(table.command, switches)
+            self._path = _executable(
+                Command(self._command.words[:1], {}).filled({}, {})[0], self.folder
+            )
         with located("value"):
             self._pattern = None if table.value is None else _compiled(table.value)
         self._digest = file_digest(self._path)
@@ -140,7 +150,7 @@ class Program(Target):
         if "/" not in self._command.words[0] and words and named_paths(words[0], [self.folder]):
             self.name = Path(words[0]).name  # an interpreter's script
         self.name += " (program)" * (self.name.lower() in BUILTINS)
-        self.signature = _ProgramSignature(self.name, self._command, table.switches)
+        self.signature = _ProgramSignature(self.name, self._command)
 
     @property
     def description(self) -> Description:
@@ -154,8 +164,14 @@ class Program(Target):
             os.path.relpath(word, self.folder) if word in self._named else word
             for word in self._command.words[1:]
         ]
-        rest = self._table.model_dump(exclude={"command", "folder", "in_place"})
+        rest = self._table.model_dump(
+            exclude={"command", "folder", "in_place", "shell", "needs_value"}
+        )
         return digest_of(self._digest, json.dumps([words, rest, self.cores]))
+
+    def go_without_a_value(self) -> None:
+        """Let a run that prints no value have its time as that, as a search for time may."""
+        self._table = self._table.model_copy(update={"needs_value": self._pattern is not None})
 
     def as_written(self, home: Path | None) -> dict[str, object]:
         folder = os.path.relpath(self.folder, home.resolve()) if home else str(self.folder)
@@ -176,18 +192,31 @@ class Program(Target):
                 getattr(instance, "words", []) if is_argument else [f"{instance.name}.txt"]
             )
         active = {key: value for key, value in parameters.items() if value is not None}
-        return shown(self._words(active, budget, own))
+        return self._shown(self._words(active, budget, own, instance))
+
+    def _shown(self, words: list[str]) -> str:
+        return words[-1] if self._table.shell else shown(words)
 
     def _words(
-        self, parameters: Mapping[str, object], budget: Budget, own: Mapping[str, list[str]]
+        self,
+        parameters: Mapping[str, object],
+        budget: Budget,
+        own: Mapping[str, list[str]],
+        instance: Instance | None,
     ) -> list[str]:
-        limits = {
-            k: [outside.as_word(v)]
-            for k, v in budget.limits.items()
-            if k not in self.signature.order
-        }
-        in_order = {key: parameters[key] for key in self.signature.order if key in parameters}
-        return self._command.filled(in_order, {**limits, **own, "cores": [str(self.cores)]})
+        order, command = self.signature.order, self._command
+        limits = {k: [outside.as_word(v)] for k, v in budget.limits.items() if k not in order}
+        in_order = {key: parameters[key] for key in order if key in parameters}
+        own = {**limits, **own, "cores": [str(self.cores)]}
+        if not isinstance(command, ShellCommand):
+            return command.filled(in_order, own)
+        listed = ""
+        if isinstance(instance, Argument) and instance.line and own["instance"] == instance.words:
+            own["instance"], listed = (
+                [instance.line.prefix] if instance.line.prefix else [],
+                instance.line.text,
+            )
+        return [SHELL, "-c", command.line(in_order, own, listed)]
 
     def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
         (bound := copy.copy(self)).site = site
@@ -203,10 +232,13 @@ class Program(Target):
     ) -> Observation | Failure:
         if cap is None:
             return self._run(instance, parameters, seed, budget, self.site.limits)
-        limits, clock = self.site.limits, self._table.clock
-        if clock:  # it keeps its own time, and runners that do often take only whole seconds
+        limits = self.site.limits
+        if self._is_clocked_by_cpu:
+            limits = limits._replace(cpu_seconds=cap)
+        elif self._table.clock:  # it keeps its own time, and such runners often take whole seconds
             cap = min(math.ceil(cap), budget.seconds or math.inf)
-        limits = limits if clock else limits._replace(seconds=cap)
+        else:
+            limits = limits._replace(seconds=cap)
         try:
             found = self._run(instance, parameters, seed, budget._replace(seconds=cap), limits)
         except RunError as error:
@@ -232,13 +264,12 @@ class Program(Target):
                 "id": [str(self.site.run_number)],
                 "instance_id": [getattr(instance, "position", "1")],
             }
-            words = self._words(parameters, budget, own)
+            words = self._words(parameters, budget, own, instance)
             ending, output, errors = self._execute(words, instance, scratch, limits)
+        seconds = ending.cpu_seconds if self._is_clocked_by_cpu else ending.seconds
         if not (trouble := self._trouble(ending)):
             try:
-                found = self._clocked(
-                    outside.observation(output.answer(), instance, ending.seconds), budget
-                )
+                found = self._observed(output, instance, seconds, budget)
                 return found._replace(
                     cpu_seconds=ending.cpu_seconds, peak_memory=ending.peak_memory
                 )
@@ -248,13 +279,39 @@ class Program(Target):
         lines = [f"{title}\n{text}" for title, text in ends.items() if text] or [
             "It printed nothing."
         ]
-        line = shown(words)[:LONGEST_SHOWN_COMMAND]
+        line = self._shown(words)[:LONGEST_SHOWN_COMMAND]
         message = "\n".join([f"{self.name} failed: {trouble}{COMMAND_MARK}{line}", *lines])
-        raise RunError(message, ending.cause in ("time", "memory"), ending.seconds)
+        raise RunError(message, ending.cause in ("time", "memory"), seconds)
+
+    @property
+    def _is_clocked_by_cpu(self) -> bool:
+        """Whether the clock is the CPU time that we measure, and no group of the pattern."""
+        return self._table.clock == "cpu" and not (
+            self._pattern and "cpu" in self._pattern.groupindex
+        )
+
+    def _observed(
+        self, output: Output, instance: Instance, seconds: float, budget: Budget
+    ) -> Observation:
+        try:
+            answer = output.answer()
+        except RunError:
+            if self._table.needs_value:
+                raise
+            return Observation(seconds, seconds)
+        if (
+            self._table.value == COST_AND_TIME
+            and isinstance(answer, dict)
+            and answer["value"] in (math.inf, -math.inf)
+        ):
+            reported = answer.get("time")  # that is how a runner rejects a setting
+            seconds = reported if self._table.clock and isinstance(reported, float) else seconds
+            return Observation(None, max(seconds, SHORTEST_REPORTED), violation=math.inf)
+        return self._clocked(outside.observation(answer, instance, seconds), budget)
 
     def _clocked(self, found: Observation, budget: Budget) -> Observation:
         """Take the time that the program reports in place of ours, if the config says so."""
-        if not (name := self._table.clock):
+        if not (name := self._table.clock) or (name == "cpu" and name not in (found.metrics or {})):
             return found
         seconds = found.best_value if name == "value" else (found.metrics or {}).get(name)
         if seconds is None or not 0 <= seconds < math.inf:
@@ -268,8 +325,15 @@ class Program(Target):
         site, output, errors = self.site, Output(self._pattern), Tail()
         folder = site.working_folder(self.folder, needed := self.files(instance))
         naming = {str(self._path), *self._command.words, *getattr(instance, "words", ())}
-        words = [str(self._path), *words[1:]]
-        words = [self._placed(word, needed) if word in naming else word for word in words]
+        if self._table.shell:
+            moved = {word: own for word in naming if (own := self._placed(word, needed)) != word}
+            words = [
+                *words[:-1],
+                re.sub(r"[^\s'\"]+", lambda found: moved.get(found[0], found[0]), words[-1]),
+            ]
+        else:
+            words = [str(self._path), *words[1:]]
+            words = [self._placed(word, needed) if word in naming else word for word in words]
         environment = {"TMPDIR": scratch, "PWD": str(folder)}
         (out, their_out), (err, their_err) = os.pipe(), os.pipe()
         theirs = [os.open(os.devnull, os.O_RDONLY), their_out, their_err]

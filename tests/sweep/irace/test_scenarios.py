@@ -4,7 +4,7 @@ import pytest
 
 import sweep
 from problems import InputError
-from sweep.plan.config import convert
+from sweep.plan.reading import convert
 from tests.support import assert_same_results, cli, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -84,7 +84,7 @@ def test_runs_at_once_never_share_an_id_and_the_winner_is_printed(scenario, tmp_
     assert len(set(ids)) == len(ids) > 50
 
 
-@pytest.mark.parametrize("printed", ["echo Inf", "echo note; echo 1", "echo oops >&2; echo 1"])
+@pytest.mark.parametrize("printed", ["echo NaN", "echo note; echo 1", "echo oops >&2; echo 1"])
 def test_what_irace_takes_for_no_cost_is_none(scenario, script, tmp_path, printed):
     script("target-runner", printed)
     with pytest.raises(sweep.SweepError, match="failed alike"):
@@ -93,16 +93,16 @@ def test_what_irace_takes_for_no_cost_is_none(scenario, script, tmp_path, printe
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_converting_needs_no_runner_or_instances_and_takes_any_encoding(write, encoding):
-    write("p.txt", '# é\r\nx\t"-x "\tr\t(0.004, 1)\r\n', encoding)
+    write("p.txt", '# é\r\nx\t"-x "\tr\t(0.014, 1)\r\n', encoding)
     write("no.txt", "x > 0.5 # é\r\n", encoding)
     text = 'parameterFile="p.txt"\r\nforbiddenFile="no.txt"\r\ndigits=2\r\nmaxExperiments=9 # é'
     text += '\r\ntargetRunnerLauncher="python3"\r\ntargetCmdline="--seed={seed} {instance} {bound}"'
     config = tomllib.loads(convert(path := write("s", text, encoding)))
     (entry,) = config["algorithms"]
-    assert entry["x"] == {"low": 0, "high": 1, "digits": 2} and entry["forbidden"] == ["x > 0.5"]
+    assert entry["x"] == {"low": 0.01, "high": 1, "digits": 2} and entry["forbidden"] == ["x > 0.5"]
     assert (
         entry["program"]["command"]
-        == f"python3 {path.parent}/target-runner '--seed={{seed}}' {{instance}}"
+        == f"python3 {path.parent}/target-runner --seed={{seed}} {{instance}}"
     )
     assert config["problems"][0]["instances"] == f"{path.parent}/Instances"
 
