@@ -17,6 +17,7 @@ import sweep
 from benchmarks.common import CONFIGS, chosen_parts, figure, on_each_core
 from faga import Budget, MeteredProblem
 from problems import Problem, Real
+from sweep.plan.config import ReportTable
 from sweep.repeats.self_check import SelfCheck
 from sweep.report import findings
 from sweep.report.data import ReportData
@@ -131,7 +132,7 @@ def null_claims(kind: str, number: int) -> list[str]:
         entries[:] = [{"name": twin, "salt": UNIT}]
         config["search"] = {"trials": 6, "seeds": 1, "seed": number}
     with TemporaryDirectory() as out:
-        data = ReportData(quiet_run(config, out).stored)
+        data = ReportData(quiet_run(config, out).stored, ReportTable())
         if kind == "hybrid":
             data.algorithm_of = dict(zip("abc", ("faga", "fa", "ga"), strict=True))
         text = " ".join(findings.findings(data))

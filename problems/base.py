@@ -30,6 +30,8 @@ class BaseProblem(ABC):
     absolute_tolerance: float | None = None
     """If given, it counts in place of that: the largest shortfall, in the objective's units."""
     noisy = False
+    corrections = 0
+    """How often a release has corrected this built-in problem, which outdates its stored runs."""
     checkpoint = 0
     """The evaluations after which others have published their results. Traces keep that moment."""
     depends_on: tuple[str, ...] = ()

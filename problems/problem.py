@@ -150,6 +150,8 @@ class Problem(BaseProblem, Described):
 
     @property
     def digest(self) -> str:
+        if self.corrections:
+            return digest_of(self.stream_key, str(self.corrections))
         return self.stream_key if self.builtin_name else self.identity.digest
 
     @property

@@ -136,10 +136,12 @@ class _Sweep:
             return [manifest.register(setting, role) for setting in found]
 
         self._tuned, self._defaults = outcomes("tuned"), outcomes("default")
+        expected = plan.search.elites * sum(each.base.label in settled for each in plan.searches)
+        manifest.plan_fewer(expected - len(self._tuned))
         if searches := [search for search in plan.searches if search.base.label not in settled]:
             from sweep.search.studies import Studies  # Optuna is slow to import
 
-            self._studies = Studies(plan, searches, store, self._runs_of)
+            self._studies = Studies(plan, searches, store, self._request)
         store.start()
         if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record.parameter_types)
@@ -177,15 +179,18 @@ class _Sweep:
             log.warning("%s", text)
 
     def _runs_of(self, dataset: str, settings: list[Setting]) -> Job:
+        yield self._request(dataset, settings)
+
+    def _request(self, dataset: str, settings: list[Setting]) -> Request:
         request = Request(dataset, self._first.varied_first(self._store.missing(dataset, settings)))
         self._requested += request.unfinished
-        yield request
+        return request
 
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)
         self._display.failed += pc.sum(pc.equal(rows["status"], "failed")).as_py() or 0
         self._first.note(rows)
-        if self._studies and dataset == schema.SEARCH_RUNS:
+        if self._studies and dataset in (schema.SEARCH_RUNS, schema.EXPLANATION_RUNS):
             self._studies.run_cache.add(rows)
         else:
             self._requested -= len(rows)
@@ -216,7 +221,8 @@ class _Sweep:
         store, record = self._store, self._store.manifest.record
         current = record.stamp(store.part_sizes())
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
-        derived |= {schema.STUDY} if self._studies else set()
+        if self._studies:
+            derived |= {schema.STUDY, *([schema.EXPLANATION] if self._plan.search.explain else [])}
         is_unchanged = record.finished == current and not self._display.done
         if all([is_unchanged, *map(store.has_derived, sorted(derived))]):
             return
@@ -232,6 +238,7 @@ class _Sweep:
         record.commands = {name: line for name, line in lines.items() if line}
         if self._studies:
             self._studies.save_study()
+            self._studies.save_explanations()
         results = Results(store.folder)
         self._save_summary(results)
         results.write_report()

@@ -1,5 +1,6 @@
 """An output folder, opened for reading. No code that the sweep named is ever run here."""
 
+import logging
 from collections.abc import Sequence
 from functools import cached_property
 from html import escape
@@ -12,18 +13,26 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis import fronts, status, summary
+from sweep.analysis.corrections import corrections
 from sweep.analysis.stored import Stored
+from sweep.analysis.views import Names, at_checkpoint, checkpoint_values, view
+from sweep.plan.config import ReportTable
+from sweep.plan.overrides import plain_table
 from sweep.report.outcome import outcome
 from sweep.store import schema
 from sweep.store.folder import Folder
 from sweep.store.layout import MANIFEST
 from sweep.store.lock import is_locked
 from sweep.store.parts import Dataset
+from sweep.tables import validated
+from sweep.targets.live import LiveObjects
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sweep.analysis.comparison import Comparison
+
+log = logging.getLogger(__name__)
 
 
 def load(out: str | Path | Sequence[str | Path]) -> "Results":
@@ -48,7 +57,10 @@ def load(out: str | Path | Sequence[str | Path]) -> "Results":
             raise InputError(f"{folder}: no sweep results here")
     if not folders:
         raise InputError("no folder is given")
-    return Results(*folders)
+    results = Results(*folders)
+    for warning in corrections(results.stored):
+        log.warning("%s", warning)
+    return results
 
 
 class Results:
@@ -76,9 +88,12 @@ class Results:
         return f"<Results in {self.location}>"
 
     def _repr_html_(self) -> str:
-        columns, rows, notes = outcome(self.stored)
-        table = pd.DataFrame(rows, columns=columns).to_html(index=False, max_rows=200)
-        return table + "".join(f"<p>{escape(text)}</p>" for text in (*notes, repr(self)[1:-1]))
+        return "".join(
+            f"<p>{escape(part)}</p>"
+            if isinstance(part, str)
+            else pd.DataFrame(part.rows, columns=part.columns).to_html(index=False, max_rows=200)
+            for part in (*outcome(self.stored), repr(self)[1:-1])
+        )
 
     @cached_property
     def runs(self) -> pd.DataFrame:
@@ -94,6 +109,16 @@ class Results:
     def default_runs(self) -> pd.DataFrame:
         """The untuned counterpart of each tuned setting, on the final problems and seeds."""
         return self.stored.read(schema.DEFAULT_RUNS)
+
+    @cached_property
+    def explanation_runs(self) -> pd.DataFrame:
+        """The runs behind `ablation` and `sensitivity`."""
+        return self.stored.read(schema.EXPLANATION_RUNS)
+
+    @cached_property
+    def checkpoints(self) -> pd.DataFrame:
+        """One row per final run and count in `budget.checkpoints`, with the best value by then."""
+        return checkpoint_values(self.stored)
 
     @cached_property
     def fronts(self) -> pd.DataFrame:
@@ -124,31 +149,39 @@ class Results:
         """Per setting, for each suite and for `all` problems."""
         return summary.aggregate(self.summary)
 
-    def ranking(self, metric: str | None = None) -> pd.DataFrame:
+    def ranking(
+        self, metric: str | None = None, *, problems: Names = None, labels: Names = None
+    ) -> pd.DataFrame:
         """Rank the settings from best to worst, by their mean rank over the problems.
 
         Args:
             metric: `gap`, `shortfall`, `rank`, `evaluations` or `seconds`. The default is the
-                report's: `gap`,
-                unless some problem has an optimum of 0 or an absolute tolerance.
+                report's: `gap`, unless some problem has an optimum of 0 or an absolute tolerance.
+            problems: Only these: names, suites, `held-out` or `tuned-on`.
+            labels: Only the settings of these labels.
 
         Returns:
-            A row for each setting, with its `mean_rank` and `mean_score`, and the `metric`.
+            A row for each setting, with its `mean_rank` and `mean_score`, and the `metric`. If only
+            some problems were tuned on, `held_out_rank` and `held_out_score` are over the others.
 
         Raises:
-            InputError: The metric is unknown.
+            InputError: The metric, a problem or a label is unknown.
 
         Example:
             >>> results.ranking()["setting"].iloc[0]
             'faga-repair'
         """
-        return self._by(metric).ranking.copy()
+        return self._by(metric, problems, labels).ranking.copy()
 
-    def friedman(self, metric: str | None = None) -> pd.DataFrame:
+    def friedman(
+        self, metric: str | None = None, *, problems: Names = None, labels: Names = None
+    ) -> pd.DataFrame:
         """Test whether all the settings rank alike, by Friedman's test.
 
         Args:
             metric: As for `ranking`.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
 
         Returns:
             One row with the `p_value` and `kendall_w`, or none with too few settings or problems.
@@ -157,13 +190,17 @@ class Results:
             >>> results.friedman()["settings"].tolist()
             [3]
         """
-        return self._by(metric).friedman.copy()
+        return self._by(metric, problems, labels).friedman.copy()
 
-    def pairwise(self, metric: str | None = None) -> pd.DataFrame:
+    def pairwise(
+        self, metric: str | None = None, *, problems: Names = None, labels: Names = None
+    ) -> pd.DataFrame:
         """Test each pair of settings, by Wilcoxon's signed-rank test with Holm's correction.
 
         Args:
             metric: As for `ranking`.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
 
         Returns:
             A row for each pair, with `effect_size`, `p_value`, `p_holm` and `significant`.
@@ -173,13 +210,13 @@ class Results:
             >>> results.pairwise()["significant"].tolist()
             [False, False, False]
         """
-        return self._by(metric).pairwise.copy()
+        return self._by(metric, problems, labels).pairwise.copy()
 
     def per_problem(self, against: str | None = None) -> pd.DataFrame:
         """Compare each setting with one of them, on each problem.
 
         Args:
-            against: That setting's name. The default is the best.
+            against: That setting's name, or a label for its best setting. The default is the best.
 
         Returns:
             A row for each setting and problem, with the values' quartiles and a +, = or − `mark`.
@@ -193,25 +230,47 @@ class Results:
         """
         return self._by(None).marks(against)
 
-    def table(self, against: str | None = None) -> pd.DataFrame:
+    def table(
+        self,
+        against: str | None = None,
+        *,
+        problems: Names = None,
+        labels: Names = None,
+        statistics: Names = None,
+        at: int | None = None,
+    ) -> pd.DataFrame:
         """Give the table that papers print, as texts: the mean error ± its deviation, and a mark.
 
-        The error is the shortfall of the feasible runs. Instances of one function are pooled.
+        The error is the shortfall of the feasible runs. Instances of one function are pooled. Rows
+        and columns have their stored names, as in the other tables; the report shortens them.
 
         Args:
             against: As for `per_problem`.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
+            statistics: Any of `best`, `median`, `worst`, `mean` and `deviation`. Other than the
+                usual two, they get a row each.
+            at: One of `budget.checkpoints`, for the errors after so many evaluations.
 
         Returns:
-            A row for each function, then wins, ties and losses, then mean ranks. There is a column
-            for each of the best 25 settings.
+            A row for each function, then wins, ties and losses, then mean ranks, and those two
+            again for any held-out problems. There is a column for each of the best 25 settings, in
+            the config's order.
 
         Example:
             >>> results.table().loc["f10", "faga-repair"]
             '0 ± 0'
         """
+        from sweep.analysis.comparison import Comparison
         from sweep.analysis.error_table import error_table
 
-        return error_table(self._by(None), against).cells
+        choices = self._report_choices(against=against, statistics=statistics)
+        comparison = self._by(None, problems, labels)
+        if at is not None:
+            stored = comparison.stored
+            comparison = Comparison(at_checkpoint(stored, at, checkpoint_values(stored)))
+        usual = choices.against if labels is None else against
+        return error_table(comparison, usual, choices.statistics).as_frame()
 
     def importance(self) -> pd.DataFrame:
         """Say how much each searched or grid parameter matters, over its whole range.
@@ -228,12 +287,46 @@ class Results:
 
         return importance.as_table(list(importance.importances(self._by(None))))
 
-    def plot(self, name: str) -> "Figure":
+    def ablation(self) -> pd.DataFrame:
+        """Give the path from the defaults to each search's choice. It needs `search.explain`.
+
+        Returns:
+            A row for each `label` and `step`: the `parameter` that goes from its `default` to its
+            `chosen` value, the mean `score` after that, its `gain`, and its `share` of the whole
+            gain. The share is NaN if the choice gains nothing. The runs are on held-out problems
+            if there are any, and always on new seeds.
+
+        Example:
+            >>> list(results.ablation())[:4]
+            ['label', 'search', 'step', 'parameter']
+        """
+        from sweep.analysis import explanation
+
+        return explanation.ablation(self._by(None))
+
+    def sensitivity(self) -> pd.DataFrame:
+        """Give the effect of moving one parameter away from the choice. It needs `search.explain`.
+
+        Returns:
+            A row for each `label`, `parameter` and `value`, with the `change` in the mean score and
+            its 95% interval from `low` to `high`. A change above 0 is for the worse.
+
+        Example:
+            >>> list(results.sensitivity())[:5]
+            ['label', 'search', 'parameter', 'chosen', 'value']
+        """
+        from sweep.analysis import explanation
+
+        return explanation.sensitivity(self._by(None))
+
+    def plot(self, name: str, *, problems: Names = None, labels: Names = None) -> "Figure":
         """Return one of the report's figures, to show in a notebook or to save.
 
         Args:
             name: Its name among the exports, such as `convergence`, `critical-difference`,
-                `heat-map` or `importance`.
+                `heat-map`, `importance` or `ablation`.
+            problems: As for `ranking`. A figure with a panel for each problem shows all of them.
+            labels: As for `ranking`.
 
         Returns:
             A Matplotlib figure.
@@ -246,7 +339,8 @@ class Results:
         """
         from sweep.report.page import figure_named  # Matplotlib is slow to import
 
-        return figure_named(self.stored, name)
+        choices = self._report_choices(problems=problems, labels=labels, figure_problems=problems)
+        return figure_named(self.stored, name, choices)
 
     def win_tie_loss(self, against: str | None = None) -> pd.DataFrame:
         """Count the marks of `per_problem`.
@@ -308,8 +402,7 @@ class Results:
 
         Returns:
             The `state` (running, finished or stopped), `seconds_left`, the `leader` so far, and
-            counts of planned, stored and failed
-            work.
+            counts of planned, stored and failed work.
 
         Example:
             >>> results.status()["state"]
@@ -334,14 +427,27 @@ class Results:
         }
 
     def write_report(
-        self, export: bool = False, *, out: str | Path | None = None, against: str | None = None
+        self,
+        export: bool = False,
+        *,
+        out: str | Path | None = None,
+        against: str | None = None,
+        problems: Names = None,
+        labels: Names = None,
+        statistics: Names = None,
+        figure_problems: Names = None,
     ) -> str:
-        """Write report.html from the stored runs.
+        """Write report.html from the stored runs. What is not given is as in the config's [report].
 
         Args:
-            export: Whether to write each table and figure into `export/` too.
+            export: Whether to write each table and figure into `export/` too. An export that is
+                already there is always rebuilt.
             out: The folder to write to, if not the results' own.
-            against: The setting that marks compare with. The default is the best.
+            against: The setting or label that marks compare with. The default is the best.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
+            statistics: As for `table`.
+            figure_problems: The problems that get a panel in the convergence and box plots.
 
         Returns:
             The page's location.
@@ -358,16 +464,31 @@ class Results:
         if out is None and len(self.stored.folders) > 1:
             raise InputError("a report of several folders needs --out")
         folder = self.stored.folder if out is None else Folder(out)
-        write_report(self.stored, folder, export, against)
+        choices = self._report_choices(
+            export=export or None,
+            against=against,
+            problems=problems,
+            labels=labels,
+            statistics=statistics,
+            figure_problems=figure_problems,
+        )
+        write_report(self.stored, folder, choices)
         return f"{folder}/{schema.REPORT}"
 
     @property
     def _final(self) -> pd.DataFrame:
         return self.stored.current(self.stored.figures)
 
-    def _by(self, metric: str | None) -> "Comparison":
+    def _report_choices(self, **given: object) -> ReportTable:
+        """Return the config's [report], with what is given in place of its keys."""
+        stated = plain_table({k: v for k, v in given.items() if v is not None}, LiveObjects())
+        return validated(ReportTable, self.stored.manifest.config.report | stated)
+
+    def _by(self, metric: str | None, problems: Names = None, labels: Names = None) -> "Comparison":
         from sweep.analysis.comparison import Comparison  # SciPy is slow to import
 
+        if problems is not None or labels is not None:
+            return Comparison(view(self.stored, problems, labels), metric)
         if metric not in self._comparisons:
             self._comparisons[metric] = Comparison(self.stored, metric)
         return self._comparisons[metric]

@@ -7,6 +7,7 @@ from problems.errors import InputError
 from problems.readers.cursor import COMMENT
 from problems.readers.options import find_column
 
+ASSUMED = ", by assumption"
 _START = 20_000
 _PROFIT = re.compile(
     r"[pv]|val|(value|profit|price|benefit|gain|worth|reward|revenue|score|utilit|wert|nutzen"
@@ -67,7 +68,7 @@ class ColumnHints:
             raise _unclear(verdicts[False])
         for is_first, remark in verdicts.items():
             return is_first, f", by line {remark.line}"
-        return True, ""
+        return True, ASSUMED
 
     def _is_above(self, remark: _Remark, line: int) -> bool:
         between = self._lines[remark.line - 1 : line - 1]

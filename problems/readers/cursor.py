@@ -132,10 +132,7 @@ class Cursor:
     def block(self, count: int, what: str) -> Floats:
         values = self.take(count, what)
         if self._aligned and not self._at_line_start():
-            raise InputError(
-                f"line {self.line}: expected the line to end after {count:,} {what}; "
-                "a number is missing or extra"
-            )
+            raise InputError(f"line {self.line}: expected the line to end after {count:,} {what}")
         return values
 
     def rows(self, count: int, width: int, what: str) -> tuple[Floats, Counts]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import accumulate, chain, islice
@@ -21,6 +22,11 @@ class _MalformedError(InputError):
 
 def from_csv(text: str, profit: str | int | None) -> Grid | None:
     """Return the table, or None if no separator gives a header with a profit column."""
+    text = (
+        re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ")
+        if _mixes_tabs_and_spaces(text)
+        else text
+    )
     widths: dict[str, tuple[bool, int]] = {}
     for separator in _SEPARATORS:
         with suppress(_MalformedError):
@@ -36,6 +42,19 @@ def from_csv(text: str, profit: str | int | None) -> Grid | None:
     assert found
     usual = "." if separator in ",| " else None
     return to_grid(*found, usual, f"a table with {_SEPARATORS[separator]}")
+
+
+def _mixes_tabs_and_spaces(text: str) -> bool:
+    """Return whether the lines have equally many words, and yet tabs part more of them on some."""
+    if "\t" not in text or set(text[:_START]) & set(';|"'):
+        return False
+    words, cells = set[int](), set[int]()
+    for line in filter(str.strip, chain.from_iterable(map(io.StringIO, pieces(text)))):
+        words.add(len(line.split()))
+        cells.add(line.count("\t"))
+        if len(words) > 1:
+            return False
+    return len(cells) > 1 and words != {1}
 
 
 def _rows(text: str, separator: str) -> Iterator[Batch]:

@@ -1,5 +1,6 @@
 """Reads any problem file: chooses the reader, names the problems, and says what was read."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from problems.fronts import MOST_OBJECTIVES
 from problems.knapsack import Knapsack
 from problems.readers import best_known, collections, workbook, zitzler_thiele
 from problems.readers.best_known import Named
+from problems.readers.column_hints import ASSUMED
 from problems.readers.cursor import COMMENT
 from problems.readers.delimited import from_csv
 from problems.readers.grid import Grid
@@ -32,6 +34,7 @@ _FOREIGN = {
     "an LP": r"(?im)^\s*(subject to|such that|s\.t\.|st)\s*:?\s*$|^\s*max(imi[sz]e)?\s*:.*;",
     "a MiniZinc": r"(?m)^\s*(\w+\s*=\s*[\[{\d][^\n]*[;|,]\s*$|solve\s+(maximize|satisfy)|int\s*:)",
 }
+log = logging.getLogger(__name__)
 
 
 def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
@@ -39,7 +42,7 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
     if options.format not in (None, *FORMATS):
         raise unknown("format", str(options.format), FORMATS)
     stems, named = Counter(path.stem for path in paths), []
-    folders = Counter(path.parent for path in paths)
+    folders, assumed = Counter(path.parent for path in paths), dict[Path, int]()
     for path in paths:
         with located(path):
             layout, found = _read(path, options)
@@ -49,6 +52,15 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
             stem = path.absolute().parent.name if is_generic or is_shared else path.stem
             own = _named(found, stem, layout)
             named += own if options.pick is None else [_pick(own, str(options.pick).lower())]
+            if not options.format and any(ASSUMED in each.problem.reading for each in own):
+                assumed[path] = 3 if layout == "jooken" else 2
+    for path, column in list(assumed.items())[:1]:
+        log.warning(
+            "%s: nothing tells profits from weights, so the profit is taken to come first. If the "
+            "weight does, give --profit %d (profit = %d); --profit %d confirms this order",
+            f"{path}" + f" and {len(assumed) - 1:,} more" * (len(assumed) > 1),
+            *(column, column, column - 1),
+        )
     if options.best_known is not None:
         if any(each.problem.aims for each in named):
             raise InputError("best_known is for problems with one objective")

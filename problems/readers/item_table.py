@@ -70,6 +70,7 @@ class _Table:
         self._numeric, self._texts = self._sort_columns(columns)
         mark = options.decimal or decimal_mark(self._grid, [self._profit, *self._numeric])
         self._amounts = {k: Amounts(self._grid, k, mark) for k in (self._profit, *self._numeric)}
+        self._limits_row = self._capacity_row()
 
     def _take_row_of_units(self, columns: list[int]) -> list[str]:
         """Return each column's unit, from its heading or from a first row of only units."""
@@ -128,7 +129,7 @@ class _Table:
         return (is_limit or any(map(_CAPACITY.fullmatch, words))) and not is_denied
 
     def problem(self) -> Knapsack:
-        grid, row = self._grid, self._capacity_row()
+        grid, row = self._grid, self._limits_row
         has_numbers = ~np.all([np.isnan(each.values) for each in self._amounts.values()], axis=0)
         rows = np.arange(np.flatnonzero(has_numbers).max(initial=-1) + 1)
         self.notes |= {
@@ -218,7 +219,20 @@ class _Table:
         values = self._amounts[column].values[rows]
         values, heading = values[~np.isnan(values)], self._headings[column]
         is_headed = bool(_ID.fullmatch(heading) and (heading or not column))
-        return (column == 0 and _counts(values)) or (is_headed and not (values % 1).any())
+        if is_headed and not (values % 1).any():
+            return True
+        return column == 0 and _counts(values) and not self._may_be_weights(column)
+
+    def _may_be_weights(self, column: int) -> bool:
+        """Return whether a column's heading leaves that open. If so, its numbers settle nothing."""
+
+        def says_weight(k: int) -> bool:
+            return any(map(WEIGHT.fullmatch, _words(self._headings[k])))
+
+        if (row := self._limits_row) is not None:
+            return not np.isnan(self._amounts[column].values[row])
+        is_blank = re.fullmatch(r"\W*(\w|column \d+|unnamed: \d+)?\W*", self._headings[column])
+        return says_weight(column) or not (is_blank or any(map(says_weight, self._numeric)))
 
     def _capacities(self, rows: Counts, row: int | None) -> dict[int, tuple[float, str, str]]:
         """Return each weight column's capacity, with its unit and place. An option overrides."""

@@ -9,7 +9,7 @@ from problems.base import Counts, Floats
 from problems.errors import InputError, located
 from problems.fronts import MOST_OBJECTIVES
 from problems.knapsack import Knapsack, check_size
-from problems.readers.column_hints import ColumnHints
+from problems.readers.column_hints import ASSUMED, ColumnHints
 from problems.readers.cursor import Cursor
 
 
@@ -73,6 +73,8 @@ def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     problem = _one_constraint(rows, lines, capacity, hints)
     value, violation = problem.evaluate(solution)
     problem.best_known = value if value and not violation else None
+    if problem.best_known and problem.profits @ solution > capacity[0]:  # it rules out the swap
+        problem.reading = problem.reading.replace(ASSUMED, ", by its solution")
     return [problem]
 
 

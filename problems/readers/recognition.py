@@ -8,6 +8,7 @@ from problems.readers.layouts import LAYOUTS
 from problems.readers.options import FileOptions
 
 Found = list[Knapsack]
+_UNKNOWN = ". It fits no layout that is known here, so it is either damaged or of another layout"
 
 
 def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[str, Found]:
@@ -27,7 +28,9 @@ def read_layout(text: str, options: FileOptions, first_line: int = 1) -> tuple[s
     if not readings:
         line = Cursor(source, aligned=True).line
         failure = failure or f"line {line}: expected a header of 1 to 3 numbers, found {widths[0]}"
-        raise InputError(failure if named else failure + _hint(source, hints))
+        if not named:
+            failure += _hint(source, hints) or _UNKNOWN
+        raise InputError(failure)
     name = named or _sensible(readings)
     if options.profit is not None and not readings[name][0].reading:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.suites import generators, ioh_suites, knapsacks, orders, published
+from problems.suites import competitions, generators, knapsacks, orders, published
 
 SUITES = {
     "skp": tuple(f"f{number}" for number in range(1, 21)),
@@ -58,7 +58,7 @@ _BUILDERS: dict[str, Callable[..., BaseProblem]] = {
     "chu-beasley": generators.chu_beasley,
     "pisinger": generators.pisinger,
 }
-NAMES = (*SUITES, *_BUILDERS, *ioh_suites.SUITES)
+NAMES = (*SUITES, *_BUILDERS, *competitions.SUITES)
 _CALL = re.compile(r"([a-z0-9-]+)\s*(?:\((.*)\))?")
 
 
@@ -73,7 +73,7 @@ def build(text: str) -> list[BaseProblem] | None:
         return None
     with located(text):
         found: list[BaseProblem]
-        if suite := ioh_suites.SUITES.get(call[1]):
+        if suite := competitions.SUITES.get(call[1]):
             found = [*suite(**_arguments(suite, call[2] or "")[0])]
         else:
             found = [_build_one(name, call[2] or "") for name in SUITES.get(call[1], (call[1],))]

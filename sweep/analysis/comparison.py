@@ -1,5 +1,6 @@
 """A folder's settings, compared by one metric. The API, the page and the exports all read this."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import pandas as pd
@@ -7,6 +8,9 @@ import pandas as pd
 from problems.errors import unknown
 from sweep.analysis import compare, per_problem, summary
 from sweep.analysis.stored import Stored
+from sweep.analysis.views import view
+from sweep.formats import percent, short
+from sweep.plan.selection import HELD_OUT
 
 MOST_MARKED = 25
 
@@ -19,6 +23,8 @@ class Comparison:
         is_single = self.runs["problem"].nunique() == 1
         usual = ("shortfall" if is_single else "rank") if self.absolute else "gap"
         self.metric = metric or ("seconds" if stored.is_timed else usual)
+        self.shown = short if self.metric in ("shortfall", "seconds", "evaluations") else percent
+        """Writes a score."""
         self.scores = compare.paired_scores(self.runs, self.metric)
         self.unit = str(self.scores.index.name)
         """What the tests pair by: `problem` or `seed`."""
@@ -33,7 +39,24 @@ class Comparison:
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        return compare.ranking(self.scores).assign(metric=self.metric)
+        table = compare.ranking(self.scores).assign(metric=self.metric)
+        if self.held_out:
+            apart = self.held_out.ranking.set_index("setting")
+            table["held_out_rank"] = table["setting"].map(apart["mean_rank"])
+            table["held_out_score"] = table["setting"].map(apart["mean_score"])
+        return table
+
+    @cached_property
+    def tuned_on(self) -> list[str]:
+        """Those of the problems that a search ran on."""
+        return [name for name in self.problems if name in self.stored.tuned_on]
+
+    @cached_property
+    def held_out(self) -> "Comparison | None":
+        """The same comparison without the problems that were tuned on, if that is another one."""
+        if not 0 < len(self.tuned_on) < len(self.problems):
+            return None
+        return Comparison(view(self.stored, HELD_OUT), self.metric)
 
     @cached_property
     def friedman(self) -> pd.DataFrame:
@@ -47,6 +70,13 @@ class Comparison:
     def settings(self) -> list[str]:
         """From best to worst."""
         return list(dict.fromkeys([*self.ranking["setting"], *self.summary["setting"]]))
+
+    def in_config_order(self, settings: Collection[str]) -> list[str]:
+        places = {label: place for place, label in enumerate(self.stored.manifest.plan.labels)}
+        own = self.runs.drop_duplicates("setting").sort_values("setting")
+        labels = dict(zip(own["setting"], own["label"], strict=True))
+        names = [name for name in labels if name in settings]
+        return sorted(names, key=lambda name: places.get(labels[name], len(places)))
 
     @cached_property
     def problems(self) -> list[str]:
@@ -74,11 +104,16 @@ class Comparison:
         is_whole = len(self.scores) == self.runs[self.unit].nunique()
         return self.metric if is_whole and (losses == plain).all() else "score"
 
-    def against(self, setting: str | None) -> str:
-        """Return the setting that marks compare with: this one, or else the best."""
-        if not self.settings or setting not in (None, *self.settings):
-            raise unknown("setting", str(setting), self.settings)
-        return setting or self.settings[0]
+    def against(self, name: str | None) -> str:
+        """Return the setting that marks compare with: this one, this label's best, or the best."""
+        if (setting := self.stored.short_names.get(name or "", name)) in self.settings:
+            return str(setting)
+        labels = dict(zip(self.summary["setting"], self.summary["label"], strict=True))
+        for setting in self.settings:
+            if name in (None, labels[setting]):
+                return setting
+        known = dict.fromkeys([*labels.values(), *self.settings])
+        raise unknown("setting or label", str(name), known)
 
     def runs_to_mark(self, settings: list[str] | None = None) -> pd.DataFrame:
         """Return these settings' runs, with the `loss` and the `error` that they have among all."""

@@ -1,6 +1,7 @@
-"""The table that papers print: each setting's mean error and deviation on each function."""
+"""The table that papers print: statistics of each setting's error on each function."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,17 +10,45 @@ from sweep.analysis import compare, per_problem
 from sweep.analysis.comparison import MOST_MARKED, Comparison
 from sweep.formats import MISSING, is_missing, scientific, short
 
-RECORD, MEAN_RANK = "Wins / ties / losses", "Mean rank"
+RECORD, MEAN_RANK, APART = "Wins / ties / losses", "Mean rank", ", held out"
+USUAL = ("mean", "deviation")
 _INSTANCE = re.compile(r",instances=\d+(?=\)$)")
 
 
 class ErrorTable(NamedTuple):
-    cells: pd.DataFrame
-    """Texts: a row for each function and then the totals, and a column for each setting."""
-    best: set[tuple[int, int]]
-    """The row and the column of each cell with its function's lowest mean."""
+    figures: pd.DataFrame
+    """By function and setting: the statistics, the `mark`, `is_best` and the share `unusable`."""
+    functions: list[str]
+    settings: list[str]
+    totals: dict[str, list[str]]
+    """The rows below the functions, as texts."""
+    statistics: Sequence[str]
+    lead: str
+    """The statistic that has the mark, and that `is_best` goes by."""
     against: str
     is_pooled: bool
+    tuned_on: set[str]
+    """The functions that a search ran on, unless that is all of them."""
+    runs_needed: int
+    """On each function, for any mark but =, if there are fewer; and otherwise 0."""
+
+    def cells(self, statistic: str | None = None) -> pd.DataFrame:
+        """Return texts by function and setting: of one statistic, or the mean ± the deviation."""
+        texts = [_text(row, statistic, self.lead) for row in self.figures.itertuples()]
+        table = pd.Series(texts, self.figures.index, object).unstack()
+        table = table.reindex(index=self.functions, columns=self.settings).fillna(MISSING)
+        return table.rename_axis(index="problem", columns=None)
+
+    def as_frame(self) -> pd.DataFrame:
+        if tuple(self.statistics) == USUAL:
+            table = self.cells()
+        else:
+            each = {name: self.cells(name) for name in self.statistics}
+            order = pd.MultiIndex.from_product([self.functions, self.statistics])
+            table = pd.concat(each).swaplevel().reindex(order).rename_axis(["problem", "statistic"])
+        for name, row in self.totals.items():
+            table.loc[name if table.index.nlevels == 1 else (name, ""), :] = row
+        return table
 
 
 def function_of(problem: str) -> str:
@@ -27,50 +56,84 @@ def function_of(problem: str) -> str:
     return _INSTANCE.sub("", problem)
 
 
-def error_table(comparison: Comparison, against: str | None = None) -> ErrorTable:
+def error_table(
+    comparison: Comparison, against: str | None = None, statistics: Sequence[str] = USUAL
+) -> ErrorTable:
     against = comparison.against(against)
-    settings = list(dict.fromkeys([against, *comparison.settings]))[:MOST_MARKED]
-    runs = comparison.runs_to_mark(settings).astype({"setting": str, "problem": str})
+    best = list(dict.fromkeys([against, *comparison.settings]))[:MOST_MARKED]
+    settings = comparison.in_config_order(best)
     functions = list(dict.fromkeys(map(function_of, comparison.problems)))
     if not (is_pooled := len(functions) < len(comparison.problems)):
         functions = comparison.problems
+    runs = _runs(comparison, settings, is_pooled)
+    marks = per_problem.marks(runs, against)
+    lead = next((name for name in ("mean", "median") if name in statistics), statistics[0])
+    figures = _figures(runs, lead).join(marks.set_index(["problem", "setting"])["mark"])
+
+    totals, over, tuned_on = {}, " over functions" if is_pooled else "", set[str]()
+    if len(settings) > 1:
+        totals = {RECORD + over: _records(marks, settings), MEAN_RANK: _ranks(comparison, settings)}
+    if held_out := comparison.held_out:
+        tuned_on = {function_of(name) if is_pooled else name for name in comparison.tuned_on}
+        if totals:
+            apart = per_problem.marks(_runs(held_out, settings, is_pooled), against)
+            totals[RECORD + APART] = _records(apart, settings)
+            totals[MEAN_RANK + APART] = _ranks(held_out, settings)
+    needed = compare.fewest_to_differ(len(functions))
+    is_short = totals and runs.groupby("problem")["seed"].nunique().max() < needed
+    return ErrorTable(
+        figures=figures if totals else figures.assign(is_best=False),
+        functions=functions,
+        settings=settings,
+        totals=totals,
+        statistics=statistics,
+        lead=lead,
+        against=against,
+        is_pooled=is_pooled,
+        tuned_on=tuned_on,
+        runs_needed=needed if is_short else 0,
+    )
+
+
+def _runs(comparison: Comparison, settings: list[str], is_pooled: bool) -> pd.DataFrame:
+    runs = comparison.runs_to_mark(settings).astype({"setting": str, "problem": str})
     if is_pooled:  # a run is then paired with the others' on its instance and seed
         pairs = runs.groupby(["problem", "seed"]).ngroup()
-        runs = runs.assign(problem=runs["problem"].map(function_of), seed=pairs)
-    marks = per_problem.marks(runs, against)
-    figures = _figures(runs).join(marks.set_index(["problem", "setting"])["mark"])
-    texts = pd.Series([_text(row) for row in figures.itertuples()], figures.index)
-    cells = texts.unstack().reindex(index=functions, columns=settings).fillna(MISSING)
+        return runs.assign(problem=runs["problem"].map(function_of), seed=pairs)
+    return runs
 
+
+def _records(marks: pd.DataFrame, settings: list[str]) -> list[str]:
     record = per_problem.win_tie_loss(marks).set_index("setting")
-    totals = {name: f"{r.wins} / {r.ties} / {r.losses}" for name, r in record.iterrows()}
+    texts = {name: f"{r.wins} / {r.ties} / {r.losses}" for name, r in record.iterrows()}
+    return [texts.get(name, "") for name in settings]
+
+
+def _ranks(comparison: Comparison, settings: list[str]) -> list[str]:
     ranks = comparison.ranking.set_index("setting")["mean_rank"]
-    if len(settings) > 1:
-        cells.loc[RECORD + " over functions" * is_pooled] = [totals.get(s, "") for s in settings]
-        cells.loc[MEAN_RANK] = [short(ranks.get(name)) for name in settings]
-
-    rows = {function: place for place, function in enumerate(functions)}
-    best = {(rows[f], settings.index(s)) for f, s in figures.index[figures["is_best"]]}
-    cells = cells.rename_axis(index="problem", columns=None)
-    return ErrorTable(cells, best if len(settings) > 1 else set(), against, is_pooled)
+    return [short(ranks.get(name)) for name in settings]
 
 
-def _figures(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the feasible runs' mean and deviation. The best has the fewest runs that are not."""
+def _figures(runs: pd.DataFrame, lead: str) -> pd.DataFrame:
+    """Return the feasible runs' statistics. The best setting has the fewest runs that are not."""
     unit = runs["error"].abs().groupby(runs["problem"]).transform("max").replace(0, 1)
     groups = runs.assign(scaled=runs["error"] / unit, unit=unit).groupby(["problem", "setting"])
-    table = pd.DataFrame({"mean": groups["error"].mean(), "std": groups["scaled"].std()})
-    table["std"] *= groups["unit"].first()  # the squares of the errors themselves could overflow
+    table = groups["error"].agg(best="min", median="median", worst="max", mean="mean")
+    # The squares of the errors themselves could overflow.
+    table["deviation"] = groups["scaled"].std() * groups["unit"].first()
     table["unusable"] = 1 - groups["error"].count() / groups.size()
-    means = table["mean"].where(
-        table["unusable"] == table["unusable"].groupby("problem").transform("min")
-    )
-    lowest = means.groupby("problem").transform("min")
-    table["is_best"] = compare.settled((means - lowest).fillna(1), lowest.abs().fillna(1)) == 0
+    fewest = table["unusable"].groupby("problem").transform("min")
+    values = table[lead].where(table["unusable"] == fewest)
+    lowest = values.groupby("problem").transform("min")
+    table["is_best"] = compare.settled((values - lowest).fillna(1), lowest.abs().fillna(1)) == 0
     return table
 
 
-def _text(row: pd.Series) -> str:
-    spread = "" if is_missing(row.std) else f" ± {scientific(row.std)}"
-    mark = f" {row.mark}" if isinstance(row.mark, str) else ""
-    return f"{scientific(row.mean)}{spread}{' *' * (row.unusable > 0)}{mark}"
+def _text(row: pd.Series, statistic: str | None, lead: str) -> str:
+    words = [scientific(getattr(row, statistic or "mean"))]
+    if statistic is None and not is_missing(row.deviation):
+        words += ["±", scientific(row.deviation)]
+    if statistic in (None, lead):
+        words += ["*"] if row.unusable else []
+        words += [row.mark] if isinstance(row.mark, str) else []
+    return " ".join(words)

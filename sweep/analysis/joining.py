@@ -17,6 +17,7 @@ _NO_MATTER = (
     "former_hashes",
     "inputs",
     "shared_stream",
+    "checkpoints",
 )
 
 
@@ -34,6 +35,9 @@ def joined(records: Mapping[str, Record]) -> Record:
     first, *others = records.values()
     whole = first.model_copy(deep=True)
     for record in others:
+        for name in whole.problems.keys() & record.problems.keys():
+            ours, theirs = whole.problems[name], record.problems[name]
+            ours.checkpoints = [each for each in ours.checkpoints if each in theirs.checkpoints]
         whole.problems |= {k: v for k, v in record.problems.items() if k not in whole.problems}
         whole.labels |= {k: v for k, v in record.labels.items() if k not in whole.labels}
         whole.settings |= {k: v for k, v in record.settings.items() if k not in whole.settings}

@@ -24,7 +24,9 @@ def seconds_left(stored: Stored) -> float | None:
 
 
 def leading_trial(stored: Stored) -> str | None:
-    """Return the best trial that ran in full, if any has."""
+    """Return the best trial that ran in full, if any has. Separate searches share no scale."""
+    if stored.trials["search"].nunique() > 1:
+        return None
     complete = stored.trials[stored.trials["state"] == "complete"]
     for trial in complete.nsmallest(1, "score").itertuples():
         return f"{trial.search} (trial {trial.trial})"

@@ -1,7 +1,7 @@
 """Reads an output folder's runs, in a fixed order, and knows how they stand to its plan."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
 
@@ -30,12 +30,15 @@ _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "s
 class Stored:
     """One folder's runs, or several folders' as one."""
 
+    short_names: Mapping[str, str] = {}
+    """By stored name: the settings that go by their label here."""
+
     def __init__(self, *folders: Folder) -> None:
         self.folder, self.folders = folders[0], folders
-        self._manifests = {folder: read_manifest(folder) or Record() for folder in folders}
-        self.manifest = self._manifests[self.folder]
+        self.manifests = {folder: read_manifest(folder) or Record() for folder in folders}
+        self.manifest = self.manifests[self.folder]
         if len(folders) > 1:
-            self.manifest = joined({str(folder): r for folder, r in self._manifests.items()})
+            self.manifest = joined({str(folder): r for folder, r in self.manifests.items()})
 
     @cached_property
     def is_finished(self) -> bool:
@@ -45,7 +48,7 @@ class Stored:
             has_ended = record.finished == record.stamp(sizes)
             return has_ended and all(dataset.is_intact() for dataset in datasets)
 
-        return all(is_as_it_ended(*pair) for pair in self._manifests.items())
+        return all(is_as_it_ended(*pair) for pair in self.manifests.items())
 
     @cached_property
     def _final(self) -> tuple[pd.DataFrame, pd.Series]:
@@ -139,6 +142,32 @@ class Stored:
             for name, entry in self.manifest.settings.items()
             if entry.role == "tuned" and entry.label in plan.labels and name not in planned
         ]
+
+    @cached_property
+    def tuned_on(self) -> set[str]:
+        """The problems that the searches ran on."""
+        if self.trials.empty:
+            return set()
+        if self.manifest.plan.tuning_problems:
+            return set(self.manifest.plan.tuning_problems)
+        runs = self.read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
+        return set(runs.loc[runs["setting"].isin(self.trials["setting"]), "problem"])
+
+    @cached_property
+    def suites(self) -> dict[str, str | None]:
+        """The suite of each problem that has final runs."""
+        rows = self.figures.drop_duplicates("problem").sort_values("problem")
+        pairs = zip(rows["problem"], rows["suite"], strict=True)
+        return {name: suite if isinstance(suite, str) else None for name, suite in pairs}
+
+    @cached_property
+    def explanations(self) -> pd.DataFrame:
+        """The settings that explain the searches' present choices."""
+        tables = [read_table(folder, schema.EXPLANATION) for folder in self.folders]
+        tables = [table for table in tables if table is not None]
+        rows = _as_frame(tables or [schema.EXPLANATION_SCHEMA.empty_table()])
+        chosen = self.trials.loc[self.trials["chosen"].astype(bool), "setting"]
+        return rows[rows["chosen"].isin(chosen)].drop_duplicates(["search", "kind", "step"])
 
     def problems_that_share_streams(self) -> list[str]:
         """Return the users' problems whose runs drew the same random numbers as another's.
@@ -240,7 +269,7 @@ class Stored:
         parts = [
             rows
             for folder in self.folders
-            for rows in self._parts(folder, dataset, columns, keep, lean)
+            for rows in self.read_parts(folder, dataset, columns, keep, lean)
         ]
         empty = schema.run_schema({}).empty_table()
         frame = _as_frame(
@@ -266,7 +295,7 @@ class Stored:
             self._refuse_namesakes(dataset)
         return frame.take(order[is_first]).reset_index(drop=True)
 
-    def _parts(
+    def read_parts(
         self,
         folder: Folder,
         dataset: str,
@@ -274,7 +303,7 @@ class Stored:
         keep: pc.Expression | None,
         lean: bool,
     ) -> Iterator[pa.Table]:
-        leaving = superseded.on_their_way(self._manifests[folder])
+        leaving = superseded.on_their_way(self.manifests[folder])
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
         wanted = columns and list({*columns, *["label", "status"] * (leaving is not None)})
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
@@ -290,7 +319,9 @@ class Stored:
         Parts copied from two folders can hold one run twice, but not two runs of one name.
         """
         keys = ["setting", "problem", "seed"]
-        runs = _as_frame(list(self._parts(self.folder, dataset, [*keys, "run_id"], None, False)))
+        runs = _as_frame(
+            list(self.read_parts(self.folder, dataset, [*keys, "run_id"], None, False))
+        )
         runs = runs.drop_duplicates()
         for run in runs[runs.duplicated(keys)].head(1).itertuples():
             raise InputError(
@@ -305,7 +336,7 @@ class Stored:
         return frame.sort_values(["setting", "problem", "seed", "evaluation"], ignore_index=True)
 
     def superseded_runs(self) -> pd.DataFrame:
-        parts = [rows for pair in self._manifests.items() for rows in superseded.tables(*pair)]
+        parts = [rows for pair in self.manifests.items() for rows in superseded.tables(*pair)]
         return _as_frame(parts or [schema.superseded_schema({}).empty_table()])
 
     def _setting_names(self) -> list[str]:
@@ -313,8 +344,8 @@ class Stored:
         entries = self.manifest.settings
 
         def place(name: str) -> tuple[int, str]:
-            # The manifest lists tuned settings as they finish, which varies; so those go by name.
-            return labels[entries[name].label], name if entries[name].role == "tuned" else ""
+            # The manifest lists searches' settings as they end, which varies; so those go by name.
+            return labels[entries[name].label], "" if entries[name].role == "fixed" else name
 
         return sorted(entries, key=place)
 

@@ -10,6 +10,7 @@ from sweep.analysis import compare
 from sweep.analysis.comparison import Comparison
 from sweep.analysis.stored import Stored
 from sweep.formats import number, plural, some
+from sweep.plan.ranges import Range
 from sweep.store import schema
 
 
@@ -27,6 +28,8 @@ class Gain(NamedTuple):
     is_ahead: bool
     flaw: str
     """Why the defaults are nothing to claim a gain on, if they are not."""
+    is_default: bool
+    """Whether the search kept the defaults."""
 
 
 def gains(comparison: Comparison) -> Iterator[Gain]:
@@ -34,12 +37,16 @@ def gains(comparison: Comparison) -> Iterator[Gain]:
     stored, names = comparison.stored, ["final_setting", "default_setting"]
     if (pairs := stored.trials[names].dropna().drop_duplicates()).empty:
         return
-    defaults, seen = stored.scored(schema.DEFAULT_RUNS), _tuning_problems(stored)
+    defaults, seen = stored.scored(schema.DEFAULT_RUNS), stored.tuned_on
     for tuned, default in pairs.itertuples(index=False):
         own = comparison.runs[comparison.runs["setting"] == tuned]
-        theirs = defaults[defaults["setting"] == default]
-        both = pd.concat([own.astype({"setting": str, "problem": str}), theirs], ignore_index=True)
-        was_seen, flaw = both["problem"].isin(seen), _flaw(stored, default, theirs)
+        # An elite that equals the defaults stands for them, and has no second set of runs.
+        source = comparison.runs if default in comparison.settings else defaults
+        theirs = source[source["setting"] == default]
+        flaw, is_default, default = _flaw(stored, default, theirs), default == tuned, f"not {tuned}"
+        both = pd.concat([own, theirs.assign(setting=default)], ignore_index=True)
+        both = both.astype({"setting": str, "problem": str})
+        was_seen = both["problem"].isin(seen)
         groups = {"all": both, "tuned on": both[was_seen], "held out": both[~was_seen]}
         for group, runs in groups.items():
             scores = compare.paired_scores(runs, comparison.metric)
@@ -53,6 +60,7 @@ def gains(comparison: Comparison) -> Iterator[Gain]:
                     p_value=test.p_value,
                     is_ahead=sign * test.effect_size > 0,
                     flaw=flaw,
+                    is_default=is_default,
                 )
 
 
@@ -65,6 +73,8 @@ def significant(tests: list[Gain]) -> list[Gain]:
 
 def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
     if entry := stored.manifest.settings.get(default):
+        if entry.role == "tuned":
+            return ""
         searched = stored.ranges(entry.label)
         initial = [e.get("initial") for e in stored.manifest.config.entries_of(entry.label)]
         given = [each for listed in initial if isinstance(listed, list) for each in listed]
@@ -80,13 +90,6 @@ def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
     if 2 * (failed := (runs["status"] == "failed").sum()) > len(runs):
         return f"its defaults failed in {failed:,} of {len(runs):,} runs"
     return ""
-
-
-def _tuning_problems(stored: Stored) -> set[str]:
-    if stored.manifest.plan.tuning_problems:
-        return set(stored.manifest.plan.tuning_problems)
-    runs = stored.read(schema.SEARCH_RUNS, ["setting", "problem", "seed"], lean=True)
-    return set(runs.loc[runs["setting"].isin(stored.trials["setting"]), "problem"])
 
 
 def choices_on_bounds(stored: Stored) -> Iterator[str]:
@@ -108,8 +111,15 @@ def choices_on_bounds(stored: Stored) -> Iterator[str]:
             and span.low != span.high
             and isinstance(value, int | float)
             for end, way in (("low", "below"), ("high", "above"))
-            if value == getattr(span, end)
+            if value == getattr(span, end) and not _is_natural_end(span, end)
         }
         if advice := [text for end, text in ends.items() if end not in fixed]:
             bounds = plural(len(ends), "bound")
             yield f"{name} lies on {bounds} of its ranges; widen them to try {', '.join(advice)}."
+
+
+def _is_natural_end(span: Range, end: str) -> bool:
+    """Return whether a range ends where most parameters do: at 0, a count at 1, a share at 1."""
+    if end == "low":
+        return span.low == 0 or (span.is_whole and span.low == 1)
+    return span.high == 1 and isinstance(span.low, int | float) and span.low >= 0

@@ -236,14 +236,38 @@ def report(
         str | None, Option(metavar="DIR", help="Where to write; needed for several folders.")
     ] = None,
     against: Annotated[
-        str | None, Option(metavar="SETTING", help="For the +/=/- marks; the best by default.")
+        str | None,
+        Option(metavar="LABEL", help="For the +/=/- marks; the best setting by default."),
+    ] = None,
+    problems: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this problem, suite, or held-out; repeatable."),
+    ] = None,
+    labels: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="Only this label; repeatable.")
+    ] = None,
+    statistics: Annotated[
+        str | None,
+        Option(metavar="NAME,...", help="Of best, median, worst, mean and deviation."),
+    ] = None,
+    figure_problems: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A problem to plot; repeatable.")
     ] = None,
     export: Annotated[
         bool, Option("--export", help="Also write each table and figure into DIR/export.")
     ] = False,
 ) -> None:
-    """Rebuild report.html from the stored runs."""
-    print(page := sweep.load(folders).write_report(export, out=out, against=against))
+    """Rebuild report.html from the stored runs. The options replace the config's [report]."""
+    page = sweep.load(folders).write_report(
+        export,
+        out=out,
+        against=against,
+        problems=problems or None,
+        labels=labels or None,
+        statistics=statistics and statistics.replace(",", " ").split(),
+        figure_problems=figure_problems or None,
+    )
+    print(page)
     if export:
         print(f"{page.rpartition('/')[0]}/export")
 

@@ -38,9 +38,12 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
 def outcome(results: "Results") -> None:
     from sweep.report.outcome import outcome  # pandas is slow to import
 
-    columns, rows, notes = outcome(results.stored)
-    table(columns, rows, text_columns=2)
-    print(*notes, "", f"Results: {results.location}", sep="\n")
+    for part in outcome(results.stored):
+        if isinstance(part, str):
+            print(part)
+        else:
+            table(*part)
+    print(f"\nResults: {results.location}")
     print(f"Report:  {results.location}/report.html")
 
 
@@ -125,7 +128,8 @@ def size(config: Path, whole: "Plan") -> None:
             print(f"  at most {plural(plan.search_runs, 'search run')} for {trials}")
         if seconds := whole.search.seconds:
             print(f"  about {number(seconds)} s of runs for each search")
-        print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
+        if plan.default_runs:
+            print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
 
 
 def ranges(plan: "Plan") -> None:
@@ -175,7 +179,8 @@ def builtin_problems() -> None:
         "\nOther sizes, shifts and generated knapsacks are named like this:\n"
         "  rastrigin(dimensions=10, shift=1)\n"
         "  bbob(dimensions=10, functions=1-24, instances=[1, 2])\n"
-        "  cec2022(dimensions=10), pbo(dimensions=100), dtlz2(objectives=5)\n"
+        "  cec2014(dimensions=10), cec2017(dimensions=30), cec2022(dimensions=20)\n"
+        "  pbo(dimensions=100), dtlz2(objectives=5), tour(cities=60, seed=1)\n"
         "  chu-beasley(items=250, constraints=10, tightness=0.25, seed=1)\n"
         "  pisinger(items=1000, correlation=strong, tightness=0.5, seed=1)"
     )

@@ -79,9 +79,8 @@ class ExpensiveRuns:
     @property
     def left(self) -> int:
         """The evaluations still to come of the runs that have been asked for, if budgets say."""
-        budgets = self._plan.budgets
         return sum(self._left.values()) + sum(
-            budgets[cell.problem].evaluations or 0 for _, cell, _ in self._waiting
+            self._plan.budget_of(cell).evaluations or 0 for _, cell, _ in self._waiting
         )
 
     @property
@@ -93,7 +92,7 @@ class ExpensiveRuns:
         """Return the job of the next run."""
         request, cell, seed = self._waiting.popleft()
         plan = self._plan
-        target, budget = plan.targets[cell.setting.label], plan.budgets[cell.problem]
+        target, budget = plan.targets[cell.setting.label], plan.budget_of(cell)
         facts = rows.cell_facts(cell.setting, target, plan.problems[cell.problem], budget)
         self._left[run_id := rows.run_id(facts.key, seed)] = budget.evaluations or 0
         outcome: Observation | Failure
@@ -111,7 +110,7 @@ class ExpensiveRuns:
         self, cell: Cell, facts: rows.CellFacts, run_id: str
     ) -> Generator[Request, None, Observation]:
         """Do a run. It goes on from the evaluations of the same run under a smaller budget."""
-        seed, budget = int(cell.seeds[0]), self._plan.budgets[cell.problem]
+        seed, budget = int(cell.seeds[0]), self._plan.budget_of(cell)
         stored = self._stored.pop((cell.setting.name, cell.problem, seed), [])
         stored.sort(key=lambda each: (each.number, each.run_id))
         used = [each for each in stored if each.run_id != run_id][: budget.evaluations]

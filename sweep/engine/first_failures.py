@@ -59,7 +59,7 @@ class FirstFailures:
                 continue
             is_searched = any(search.base.label == label for search in plan.searches)
             settings = VARIETY if is_searched else sum(s.label == label for s in plan.settings)
-            problems = len(plan.tuning_problems if is_searched else plan.problems)
+            problems = len(plan.tuning_problems if is_searched else plan.final_problems)
             if all(
                 len({run[column] for run in runs}) >= min(VARIETY, count)
                 for column, count in (("setting", settings), ("problem", problems))

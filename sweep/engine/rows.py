@@ -36,13 +36,7 @@ class Finished(NamedTuple):
 
 
 def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budget) -> CellFacts:
-    overrides = setting.on(problem.name)
-    inactive = {name for name, value in overrides.items() if value is None}
-    resolved = target.signature.resolve(
-        problem, {k: v for k, v in overrides.items() if k not in inactive}
-    )
-    parameters = {name: value for name, value in resolved.items() if name not in inactive}
-    limits = budget.text
+    parameters, limits = setting.resolved(target.signature, problem), budget.text
     name, revision = (description := target.description).name, description.revision
     key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)
     columns: dict[str, object] = {

@@ -131,7 +131,7 @@ class Scheduler:
             self._take(batch, Reply(b"", evaluation=(failure, answer.seconds)))
             return
         target, problem = plan.targets[cell.setting.label], plan.problems[cell.problem]
-        facts = rows.cell_facts(cell.setting, target, problem, plan.budgets[cell.problem])
+        facts = rows.cell_facts(cell.setting, target, problem, plan.budget_of(cell))
         finished = rows.Finished(facts, int(cell.seeds[0]), failure)
         self._keep(batch.request, rows.to_table([finished], self._store.schema))
 

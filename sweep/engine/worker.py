@@ -168,7 +168,7 @@ class Worker:
         for cell in cells:
             target = cast(Target, self._supplies["label", cell.setting.label])
             problem = cast(Instance, self._supplies["problem", cell.problem])
-            budget = self._options.budgets[cell.problem]
+            budget = cell.budget or self._options.budgets[cell.problem]
             facts = cell_facts(cell.setting, target, problem, budget)
             attempt = self._prepare(target, facts, budget, cell.cap)
             files = self._files(cell, target, problem)

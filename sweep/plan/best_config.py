@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from problems import catalogue
-from sweep.boundary import Parameters, Target, Value
+from sweep.boundary import Parameters, Value
 from sweep.plan.config import ProblemTable
 from sweep.plan.dependencies import anchored
 from sweep.plan.planning import Plan
@@ -17,14 +17,14 @@ from sweep.targets.program import Program
 
 def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
     """Return the text. Its paths start from `home`, so a project can move whole."""
-    entries = [_entry(plan.targets[s.label], s, {}, home) for s in tuned]
+    entries = [_entry(plan, setting, {}, home) for setting in tuned]
     for entry in plan.entries:
         if not entry.ranges:
             # A grid with rules is written out, a setting at a time.
             grid = {key: entry.values[key] for key in entry.grid if entry.has_plain_grid}
             for parameters in entry.combinations[: 1 if entry.has_plain_grid else None]:
                 setting = Setting(entry.label, entry.label, parameters, entry.per_problem)
-                entries.append(_entry(entry.target, setting, grid, home))
+                entries.append(_entry(plan, setting, grid, home))
     for written in entries:
         if names := plan.depends_on.get(("label", str(written["label"]))):
             written["depends_on"] = _from(home, names)
@@ -41,8 +41,10 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
 
 
 def _entry(
-    target: Target, setting: Setting, grid: Mapping[str, Sequence[Value]], home: Path | None
+    plan: Plan, setting: Setting, grid: Mapping[str, Sequence[Value]], home: Path | None
 ) -> dict[str, object]:
+    target = plan.targets[setting.label]
+
     def written(parameters: Parameters) -> dict[str, object]:
         active = {key: value for key, value in parameters.items() if value is not None}
         return {key: target.signature.as_written(key, value, home) for key, value in active.items()}
@@ -52,8 +54,8 @@ def _entry(
         entry["cores"] = target.cores
     for key, values in grid.items():
         entry[key] = [target.signature.as_written(key, value, home) for value in values]
-    if setting.per_problem:
-        entry["per_problem"] = {name: written(own) for name, own in setting.per_problem.items()}
+    if names := [name for name in setting.per_problem if name in plan.final_problems]:
+        entry["per_problem"] = {name: written(setting.per_problem[name]) for name in names}
     return entry
 
 

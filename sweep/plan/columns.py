@@ -1,9 +1,11 @@
 """Which column each parameter's values are stored in."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from problems.errors import InputError
 from sweep.boundary import Parameters, Value
+from sweep.plan.ranges import Range
 
 _TYPE_NAMES = {bool: "bool", int: "int64", float: "double", str: "string"}
 _SUFFIXES = {"int64": "number", "double": "number", "bool": "flag", "string": "text"}
@@ -38,6 +40,21 @@ def column_of(name: str, value: Value, types: Mapping[str, str]) -> str:
 
 def as_columns(parameters: Parameters, types: Mapping[str, str]) -> dict[str, Value]:
     return {f"param_{column_of(k, v, types)}": v for k, v in parameters.items() if v is not None}
+
+
+def from_columns(row: Mapping[str, Any], ranges: Mapping[str, Range]) -> dict[str, Value]:
+    """Return a stored row's values of these parameters, in the types that their ranges draw."""
+    found = {}
+    for name, span in ranges.items():
+        columns = (f"param_{name}{suffix}" for suffix in ("", "_number", "_flag", "_text"))
+        value = next((row[column] for column in columns if row.get(column) is not None), None)
+        if span.choices:
+            value = next((choice for choice in span.choices if choice == value), value)
+        elif span.is_whole and isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if value is not None:
+            found[name] = value
+    return found
 
 
 def _type_name(value: Value) -> str:

@@ -13,11 +13,15 @@ from pydantic import (
     model_validator,
 )
 
-from problems.errors import InputError
-from sweep.tables import Table
+from problems.errors import InputError, unknown
+from problems.user_code.loading import is_reference
+from sweep.tables import Table, validated
 
-MAX_SEEDS = 10_000_000
+MAX_SEEDS, MOST_CHECKPOINTS = 10_000_000, 32
 DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
+SAMPLERS = ("gp", "optuna-tpe", "random", "qmc", "cmaes")
+_OTHER_SPELLINGS = {"tpe": "gp", "cma-es": "cmaes", "std": "deviation"}
+STATISTICS = ("best", "median", "worst", "mean", "deviation")
 
 
 def _whole(value: object) -> object:
@@ -26,6 +30,10 @@ def _whole(value: object) -> object:
 
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str | Mapping) else value
+
+
+def _counts(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
 
 
 def _seeds(value: object) -> int | list[int]:
@@ -125,6 +133,9 @@ class BudgetTable(Table):
     seconds: Seconds | None = None
     stagnation: Count | None = None
     stop_at_optimum: bool = False
+    checkpoints: (
+        Annotated[list[Count], BeforeValidator(_counts), Field(max_length=MOST_CHECKPOINTS)] | None
+    ) = None
 
 
 class SearchTable(Table):
@@ -132,9 +143,11 @@ class SearchTable(Table):
     runs: Count | None = None
     seconds: Annotated[float, Field(gt=0, le=1e12)] | None = None
     seeds: Seeds = 3
-    problems: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    problems: Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    """Each is a text, or a `ProblemTable`."""
+    budget: BudgetTable | None = None
     per_problem: bool = False
-    sampler: Annotated[Literal["tpe", "random", "qmc", "cmaes"], Lower] = "tpe"
+    sampler: str = "gp"
     score: Annotated[
         Literal["gap", "effort", "anytime", "gap-effort", "rank", "seconds"], Lower
     ] = "gap"
@@ -142,11 +155,24 @@ class SearchTable(Table):
     finalists: int = Field(default=3, ge=1, le=100)
     parallel: int | None = Field(default=None, ge=1, le=10_000)
     seed: int = Field(default=0, ge=0, lt=2**31)
+    compare: bool = True
+    elites: int = Field(default=1, ge=1, le=100)
+    explain: bool = False
+    start_from: str | None = Field(default=None, min_length=1)
 
-    @field_validator("sampler", mode="before")
+    @field_validator("problems")
     @classmethod
-    def _either_spelling(cls, name: object) -> object:
-        return "cmaes" if str(name).lower() == "cma-es" else name
+    def _texts_or_tables(cls, listed: list[Any] | None) -> list[Any] | None:
+        return listed and [e if isinstance(e, str) else validated(ProblemTable, e) for e in listed]
+
+    @field_validator("sampler")
+    @classmethod
+    def _known_sampler(cls, written: str) -> str:
+        if written.startswith("<") or is_reference(written):
+            return written
+        if (name := _OTHER_SPELLINGS.get(written.lower(), written.lower())) not in SAMPLERS:
+            raise unknown("sampler", written, SAMPLERS)
+        return name
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -156,7 +182,28 @@ class SearchTable(Table):
             raise InputError("the sampler 'cmaes' takes one objective, and 'gap-effort' has two")
         if self.per_problem and self.problems:
             raise InputError("per_problem tunes on every problem, so it cannot go with problems")
+        if self.per_problem and self.elites > 1:
+            raise InputError("per_problem chooses one setting a problem, so elites must be 1")
         return self
+
+
+class ReportTable(Table):
+    """What the report shows. The stored runs do not depend on it."""
+
+    problems: Names | None = None
+    labels: Names | None = None
+    against: str | None = None
+    statistics: Annotated[Names, Field(min_length=1)] = ["mean", "deviation"]
+    figure_problems: Annotated[Names, Field(min_length=1)] | None = None
+    export: bool = False
+
+    @field_validator("statistics")
+    @classmethod
+    def _known_statistics(cls, written: list[str]) -> list[str]:
+        names = [_OTHER_SPELLINGS.get(name.lower(), name.lower()) for name in written]
+        for name in (name for name in names if name not in STATISTICS):
+            raise unknown("statistic", name, STATISTICS)
+        return list(dict.fromkeys(names))
 
 
 class FailuresTable(Table):
@@ -181,4 +228,5 @@ class Config(Table):
     budget: BudgetTable = BudgetTable()
     search: SearchTable | None = None
     failures: FailuresTable = FailuresTable()
+    report: ReportTable | None = None
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]

@@ -43,7 +43,8 @@ def _plain(value: object, path: list[str], live: LiveObjects) -> object:
         if is_parameter:
             return [_argument(each, live) for each in value]
         return [_plain(each, [*path, "1"], live) for each in value]
-    if isinstance(value, BaseProblem) or callable(value):
+    is_sampler = [section, *rest] == ["search", "sampler"] and not isinstance(value, Value)
+    if isinstance(value, BaseProblem) or callable(value) or is_sampler:
         text = live.text_for(value)
         return {"name": text} if section == "algorithms" and len(rest) < 2 else text
     if is_parameter and not (value is None and len(rest) > 2):  # a range may leave a key empty

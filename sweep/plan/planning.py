@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.digest import digest_of
-from problems.errors import InputError, located
+from problems.errors import InputError, located, unknown
 from problems.problem import Problem
-from problems.user_code import data_files, process_state
+from problems.user_code import data_files, loading, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
 from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
@@ -25,10 +26,11 @@ from sweep.plan.dependencies import home_of
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry
 from sweep.plan.overrides import override, plain_table
-from sweep.plan.problem_list import Finder, find_tuning_problems, read_problems
+from sweep.plan.problem_list import Finder, ProblemList
 from sweep.plan.ranges import Range
 from sweep.plan.reading import read_config
-from sweep.plan.settings import Seeds, Setting
+from sweep.plan.selection import select_problems
+from sweep.plan.settings import Cell, Seeds, Setting
 from sweep.plan.smac import fill_in_spaces
 from sweep.plan.space import Drawn, Space
 from sweep.plan.workdirs import PlannedWorkdir, joined, planned
@@ -55,6 +57,8 @@ class Search(NamedTuple):
     base: Setting
     space: Space
     initial: Sequence[Parameters] = ()
+    own_budget: str = ""
+    """The search's budget for a run, if it has one. Trials under different ones are different."""
 
     @property
     def ranges(self) -> Mapping[str, Range]:
@@ -76,7 +80,8 @@ class Search(NamedTuple):
     def trial_setting(self, study: str, drawn: Parameters) -> Setting:
         """Return the setting of a study's trial, which is named by a hash of its parameters."""
         base, parameters = self.base, {**self.base.parameters, **drawn}
-        identity = digest_of(json.dumps([study, parameters, base.per_problem], sort_keys=True))
+        parts = [study + self.own_budget, parameters, base.per_problem]
+        identity = digest_of(json.dumps(parts, sort_keys=True))
         return Setting(f"{base.label} #{identity[:12]}", base.label, parameters, base.per_problem)
 
 
@@ -96,7 +101,10 @@ class Plan:
     config: Config
     folder: Path
     problems: dict[str, Instance]
+    """All of them: a search may tune on some that have no final runs."""
+    final_problems: list[str]
     budgets: dict[str, Budget]
+    search_budgets: dict[str, Budget]
     entries: list[Entry]
     settings: list[Setting]
     searches: list[Search]
@@ -110,6 +118,8 @@ class Plan:
     workdirs: dict[Key, PlannedWorkdir]
     arithmetic: process_state.State
     """As the caller had set it. It holds for runs, wherever they are done."""
+    own_sampler: object = None
+    """The user's Optuna sampler, or what makes one."""
 
     @cached_property
     def owners(self) -> dict[Key, Instance | Target]:
@@ -140,14 +150,26 @@ class Plan:
 
     @property
     def time_limit(self) -> float:
-        seconds = self.config.budget.seconds
+        tables = filter(None, [self.config.budget, self.search.budget])
+        seconds = max(table.seconds or 0 for table in tables)
         return self.config.failures.time_limit or (
             10 * seconds + 60 if seconds else DEFAULT_TIME_LIMIT
         )
 
     def time_out(self, problem: str) -> float:
-        """Return the time at which a run counts as unfinished."""
-        return self.budgets[problem].seconds or self.time_limit
+        """Return the time at which a search counts a run as unfinished."""
+        return self.search_budgets[problem].seconds or self.time_limit
+
+    def budget_of(self, cell: Cell) -> Budget:
+        return cell.budget or self.budgets[cell.problem]
+
+    def runs_alike(self, one: Setting, other: Setting) -> bool:
+        """Return whether two settings of a label have the same parameters on every
+        final problem.
+        """
+        signature = self.targets[one.label].signature
+        problems = (self.problems[name] for name in self.final_problems)
+        return all(one.resolved(signature, p) == other.resolved(signature, p) for p in problems)
 
     @property
     def limits(self) -> Limits:
@@ -168,7 +190,7 @@ class Plan:
         The target's own defaults stay unsaid, since they may differ by problem or lie outside the
         ranges; unless that would be forbidden.
         """
-        own, base = self.starting_values(search, list(self.problems)), search.base
+        own, base = self.starting_values(search, self.final_problems), search.base
         first = search.first_settings(own)[0]
         said = {
             key: value
@@ -240,67 +262,123 @@ def make_plan(
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
-    depends_on: dict[Key, list[str]] = {}
-    targets = find_targets(config, folder, live)
+    targets, search = find_targets(config, folder, live), config.search or SearchTable()
     homes = [folder.resolve(), *(each.folder for each, _ in targets if isinstance(each, Program))]
-    problems, budgets = read_problems(
-        config,
-        finder := Finder(folder, live, homes[::-1]),
-        depends_on,
-        starts := dict[str, object](),
-    )
+    listed = ProblemList(config, Finder(folder, live, homes[::-1]))
+    problems, depends_on = listed.problems, listed.depends_on
+    with located("budget"):
+        budgets = listed.budgets()
+    with located("search.budget"):
+        search_budgets = listed.budgets(search.budget) if search.budget else budgets
     entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
     for entry in entries:
-        add_designs(entry, problems, budgets, starts)
+        add_designs(entry, problems, budgets, listed.starts)
+        for name in listed.tuning if search.budget and entry.ranges else ():
+            with located("search.budget"):
+                entry.target.signature.accept(problems[name], search_budgets[name])
     workdirs = _workdirs(problems, entries)
     for owner, workdir in workdirs.items():
         if names := [name for name in workdir.names if data_files.matching(name)]:
             depends_on[owner] = list(dict.fromkeys([*depends_on.get(owner, ()), *names]))
-    if config.failures.memory_limit and not any(e.target.description.keeps_limits for e in entries):
-        raise InputError("failures.memory_limit: this is for programs, and there is none")
     for problem in problems.values():
         if isinstance(problem, Problem) and problem.own_code:
             problem.try_constraints()
-    search = config.search or SearchTable()
-    with located("search.problems"):
-        tuning_problems = find_tuning_problems(search, problems, config, finder)
-    for name in problems.keys() - tuning_problems:
+    for name in problems.keys() - listed.tuning:
         if isinstance(held_out := problems[name], Argument):
             held_out.position += "t"
-    size = _measure(config, entries, len(problems), len(tuning_problems))
+    size = _measure(config, entries, len(listed.final), len(listed.tuning))
     expanded = [(setting, e) for e in entries for setting in e.settings(entries)]
     name, count = Counter(setting.name for setting, _ in expanded).most_common(1)[0]
     if count > 1:
         raise InputError(f"algorithms: {name!r} is listed twice; give each its own label")
     seeds = np.arange(config.seeds) if isinstance(config.seeds, int) else np.array(config.seeds)
-    limit, seconds = config.failures.time_limit, config.budget.seconds
-    if limit and seconds and limit <= seconds:
-        raise InputError("failures.time_limit: must be above budget.seconds, or every run fails")
-    if search.score == "seconds" and not (limit or seconds):
-        raise InputError("search.score: 'seconds' needs budget.seconds or failures.time_limit")
-    plan = Plan(
-        config,
-        folder,
-        problems,
-        budgets,
-        entries,
-        [setting for setting, e in expanded if not e.ranges],
-        [Search(s, e.space(s.parameters), e.initial) for s, e in expanded if e.ranges],
-        seeds,
-        tuning_problems,
-        *_search_seeds(
-            search, seeds, effort(search, 1 if search.per_problem else len(tuning_problems)).seeds
-        ),
-        size,
-        depends_on,
-        workdirs,
-        process_state.arithmetic(),
+    own_budget = search.budget.model_dump_json(exclude_unset=True) if search.budget else ""
+    search_seeds, confirmation_seeds = _search_seeds(
+        search, seeds, effort(search, 1 if search.per_problem else len(listed.tuning)).seeds
     )
+    plan = Plan(
+        config=config,
+        folder=folder,
+        problems=problems,
+        final_problems=listed.final,
+        budgets=budgets,
+        search_budgets=search_budgets,
+        entries=entries,
+        settings=[setting for setting, e in expanded if not e.ranges],
+        searches=[
+            Search(s, e.space(s.parameters), e.initial, own_budget) for s, e in expanded if e.ranges
+        ],
+        seeds=seeds,
+        tuning_problems=listed.tuning,
+        search_seeds=search_seeds,
+        confirmation_seeds=confirmation_seeds,
+        size=size,
+        depends_on=depends_on,
+        workdirs=workdirs,
+        arithmetic=process_state.arithmetic(),
+        own_sampler=_own_sampler(search.sampler, folder, live),
+    )
+    _check_limits(plan)
+    with located("budget.checkpoints"):
+        _check_checkpoints(plan)
+    with located("report"):
+        _check_report(plan)
     if size.runs + size.search_runs > size.problems:
         _require_reference_points(problems)
     with located("algorithms"):
         column_types(plan.parameter_values())
     return plan
+
+
+def _own_sampler(written: str, folder: Path, live: LiveObjects) -> object:
+    with located("search.sampler"):
+        if loading.is_reference(written):
+            return loading.load(written, folder, lambda *_: [])[0]
+        return live.find(written)
+
+
+def _check_limits(plan: Plan) -> None:
+    failures, search = plan.config.failures, plan.search
+    if failures.memory_limit and not any(t.description.keeps_limits for t in plan.targets.values()):
+        raise InputError("failures.memory_limit: this is for programs, and there is none")
+    searching = plan.search_budgets[plan.tuning_problems[0]].seconds
+    seconds = max(plan.config.budget.seconds or 0, searching or 0)
+    if failures.time_limit and failures.time_limit <= seconds:
+        raise InputError("failures.time_limit: must be above budget.seconds, or every run fails")
+    if search.score == "seconds" and not (failures.time_limit or searching):
+        raise InputError("search.score: 'seconds' needs budget.seconds or failures.time_limit")
+
+
+def _check_checkpoints(plan: Plan) -> None:
+    if not (checkpoints := plan.config.budget.checkpoints):
+        return
+    most = max(budget.evaluations or math.inf for budget in plan.budgets.values())
+    if max(checkpoints) > most:
+        raise InputError(f"{max(checkpoints):,} is more than the budget of {most:,} evaluations")
+    for label, target in plan.targets.items():
+        if target.description.is_external:
+            raise InputError(f"{label} gives only its final value")
+    for name, problem in plan.problems.items():
+        if getattr(problem, "noisy", False) or getattr(problem, "aims", None):
+            raise InputError(
+                f"{name} is noisy or has several objectives, so only a run's final answer is judged"
+            )
+
+
+def _check_report(plan: Plan) -> None:
+    """Refuse an unknown name now, and not when the runs are done."""
+    if not (report := plan.config.report):
+        return
+    suites = {name: plan.problems[name].suite for name in plan.final_problems}
+    tuned_on = set(plan.tuning_problems if plan.searches else ())
+    shown = select_problems(report.problems or suites, suites, tuned_on)
+    select_problems(report.figure_problems or (), {name: suites[name] for name in shown}, tuned_on)
+    for label in (label for label in report.labels or () if label not in plan.targets):
+        raise unknown("label", label, plan.targets)
+    labels = report.labels or list(plan.targets)
+    names = [*labels, *(setting.name for setting in plan.settings if setting.label in labels)]
+    if report.against not in (None, *names):
+        raise unknown("label or setting", str(report.against), names)
 
 
 def _require_reference_points(problems: dict[str, Instance]) -> None:
@@ -348,8 +426,8 @@ def _count(seeds: int | list[int]) -> int:
 
 def _measure(config: Config, entries: list[Entry], problems: int, tuning_problems: int) -> Size:
     search, seeds = config.search or SearchTable(), _count(config.seeds)
-    settings = sum(entry.size for entry in entries)
     searches = sum(entry.size for entry in entries if entry.ranges)
+    settings = sum(entry.size for entry in entries) + searches * (search.elites - 1)
     studies = searches * (problems if search.per_problem else 1)
     each = effort(search, 1 if search.per_problem else tuning_problems)
     size = Size(
@@ -358,8 +436,8 @@ def _measure(config: Config, entries: list[Entry], problems: int, tuning_problem
         seeds,
         runs=settings * problems * seeds,
         trials=studies * each.likely_trials,
-        search_runs=studies * each.most_runs,
-        default_runs=searches * problems * seeds,
+        search_runs=studies * each.most_runs * (2 if search.explain else 1),
+        default_runs=searches * problems * seeds if search.compare else 0,
     )
     if settings > MAX_SETTINGS:
         raise InputError(f"algorithms: {settings:,} settings; the limit is {MAX_SETTINGS:,}")

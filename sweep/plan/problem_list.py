@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from problems import catalogue
 from problems.base import BaseProblem
@@ -11,7 +12,7 @@ from problems.errors import InputError, located
 from problems.readers.options import FileOptions
 from sweep.boundary import Budget, Instance, Key
 from sweep.plan import dependencies
-from sweep.plan.config import Config, ProblemTable, SearchTable
+from sweep.plan.config import BudgetTable, Config, ProblemTable
 from sweep.targets.instances import Argument, attach_best_known, find_instances
 from sweep.targets.live import LiveObjects
 
@@ -24,6 +25,7 @@ _NO_FILE_OPTIONS = {
     "depends_on",
     "start",
 }
+_OF_EVALUATIONS = ("evaluations", "evaluations_per_variable")
 
 
 class Finder(NamedTuple):
@@ -52,32 +54,78 @@ class Finder(NamedTuple):
         return found
 
 
-def read_problems(
-    config: Config, finder: Finder, depends_on: dict[Key, list[str]], starts: dict[str, object]
-) -> tuple[dict[str, Instance], dict[str, Budget]]:
-    """Return the problems and their budgets, and note each one's `depends_on` and `start`."""
-    problems: dict[str, Instance] = {}
-    budgets = {}
-    for position, table in enumerate(config.problems, 1):
-        with located(f"problems[{position}]"):
-            for problem in finder.find(table):
-                _avoid_namesakes(problem, problems)
-                earlier = problems.setdefault(problem.name, problem)
-                if (earlier.digest, earlier.maximize) != (problem.digest, problem.maximize):
-                    raise InputError(f"two different problems are both named {problem.name!r}")
-                if names := dependencies.of_problem(problem, table.depends_on or [], finder.folder):
-                    depends_on.setdefault(("problem", problem.name), []).extend(names)
-                if table.start is not None:
-                    starts[problem.name] = table.start
-                # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
-                if problem.best_known is not None:
-                    problems[problem.name] = problem
-                if table.evaluations or problem.name not in budgets:
-                    budgets[problem.name] = table.evaluations
-    with located("budget"):
-        return problems, {
-            name: _budget(config, problems[name], own) for name, own in budgets.items()
-        }
+class ProblemList:
+    """The problems of a config: those of the final runs, and those that a search tunes on."""
+
+    def __init__(self, config: Config, finder: Finder) -> None:
+        self._config, self._finder = config, finder
+        self.problems: dict[str, Instance] = {}
+        self.depends_on: dict[Key, list[str]] = {}
+        self.starts: dict[str, object] = {}
+        """By problem: its known designs, as they were written."""
+        self._evaluations: dict[str, int | None] = {}
+        for position, table in enumerate(config.problems, 1):
+            with located(f"problems[{position}]"):
+                for problem in finder.find(table):
+                    self._add(problem, table)
+        self.final = list(self.problems)
+        with located("search.problems"):
+            listed = (config.search and config.search.problems) or self.final
+            self.tuning = sorted({name for each in listed for name in self._named_by(each)})
+
+    def _add(self, problem: Instance, table: ProblemTable) -> str:
+        _avoid_namesakes(problem, self.problems)
+        earlier = self.problems.setdefault(name := problem.name, problem)
+        if (earlier.digest, earlier.maximize) != (problem.digest, problem.maximize):
+            raise InputError(f"two different problems are both named {name!r}")
+        if inputs := dependencies.of_problem(problem, table.depends_on or [], self._finder.folder):
+            self.depends_on.setdefault(("problem", name), []).extend(inputs)
+        if table.start is not None:
+            self.starts[name] = table.start
+        # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
+        if problem.best_known is not None:
+            self.problems[name] = problem
+        self._evaluations[name] = table.evaluations or self._evaluations.get(name)
+        return name
+
+    def _named_by(self, written: str | ProblemTable) -> list[str]:
+        """Return the problems of an item of `search.problems`, and add those that are new.
+
+        An item is a problem's name, a suite, or whatever the top-level list takes.
+        """
+        if isinstance(written, str):
+            if written in self.problems:
+                return [written]
+            if suite := [name for name in self.final if self.problems[name].suite == written]:
+                return suite
+        table = self._table_for(written) if isinstance(written, str) else written
+        return [self._known_as(each) or self._add(each, table) for each in self._finder.find(table)]
+
+    def _table_for(self, text: str) -> ProblemTable:
+        tables = self._config.problems
+        if all(table.instances for table in tables):
+            usual = ProblemTable(instances=text, maximize=tables[0].maximize)
+        else:
+            usual = ProblemTable(source=text)
+        return next((table for table in tables if text in (table.source, table.instances)), usual)
+
+    def _known_as(self, problem: Instance) -> str | None:
+        """Return the name that this very problem already has, if it is listed."""
+        if (namesake := self.problems.get(problem.name)) and namesake.digest == problem.digest:
+            return problem.name
+        return self._instance_names.get(problem.digest)
+
+    @cached_property
+    def _instance_names(self) -> dict[str, str]:
+        return {p.digest: name for name, p in self.problems.items() if isinstance(p, Argument)}
+
+    def budgets(self, changes: BudgetTable | None = None) -> dict[str, Budget]:
+        """Return each problem's budget. The keys that `changes` states replace the config's."""
+        limits, own = self._config.budget.model_dump(), self._evaluations
+        stated = changes.model_dump(exclude_unset=True) if changes else {}
+        if not stated.keys().isdisjoint(_OF_EVALUATIONS):
+            limits, own = limits | dict.fromkeys(_OF_EVALUATIONS), {}
+        return {k: _budget(limits | stated, p, own.get(k)) for k, p in self.problems.items()}
 
 
 def _avoid_namesakes(problem: Instance, earlier: dict[str, Instance]) -> None:
@@ -88,41 +136,11 @@ def _avoid_namesakes(problem: Instance, earlier: dict[str, Instance]) -> None:
         problem.name = next(free, problem.name)
 
 
-def _budget(config: Config, problem: Instance, own_evaluations: int | None) -> Budget:
-    limits = config.budget.model_dump()
+def _budget(limits: dict[str, Any], problem: Instance, own_evaluations: int | None) -> Budget:
     if per_variable := limits.pop("evaluations_per_variable"):
         if not problem.size:
             raise InputError(f"evaluations_per_variable: {problem.name} has no known variables")
         limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
     limits["evaluations"] = own_evaluations or limits["evaluations"]
+    limits["checkpoints"] = tuple(sorted(set(limits["checkpoints"] or ())))
     return Budget(**limits)
-
-
-def find_tuning_problems(
-    search: SearchTable, problems: dict[str, Instance], config: Config, finder: Finder
-) -> list[str]:
-    """Return the names of the problems to tune on.
-
-    Each is a problem's name, a suite, or a source or instances as in the top-level list.
-    """
-    chosen: set[str] = set()
-    by_digest = {each.digest: name for name, each in problems.items() if isinstance(each, Argument)}
-    for text in search.problems or problems:
-        names = {text} & problems.keys()
-        names = names or {name for name, problem in problems.items() if problem.suite == text}
-        if not names:
-            has_only_instances = all(table.instances for table in config.problems)
-            usual = (
-                ProblemTable(instances=text) if has_only_instances else ProblemTable(source=text)
-            )
-            table = next((t for t in config.problems if text in (t.source, t.instances)), usual)
-            names = {
-                each.name
-                if problems.get(each.name, each).digest == each.digest and each.name in problems
-                else by_digest.get(each.digest, each.name)
-                for each in finder.find(table)
-            }
-        if missing := names - problems.keys():
-            raise InputError(f"{min(missing)} is not among this sweep's problems")
-        chosen |= names
-    return sorted(chosen)

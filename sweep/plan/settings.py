@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.base import Floats
-from sweep.boundary import Parameters
+from sweep.boundary import Budget, Instance, Parameters, Signature
 
 Seeds = NDArray[np.int64]
 
@@ -23,6 +23,13 @@ class Setting:
 
     def on(self, problem: str) -> Parameters:
         return {**self.parameters, **self.per_problem.get(problem, {})}
+
+    def resolved(self, signature: Signature, problem: Instance) -> Parameters:
+        """Return the parameters that are active in a run on the problem, defaults included."""
+        stated = self.on(problem.name)
+        inactive = {name for name, value in stated.items() if value is None}
+        whole = signature.resolve(problem, {k: v for k, v in stated.items() if k not in inactive})
+        return {name: value for name, value in whole.items() if name not in inactive}
 
 
 class Point(NamedTuple):
@@ -41,6 +48,8 @@ class Cell(NamedTuple):
     """The seconds after which a search no longer cares for these runs."""
     point: Point | None = None
     """If it has one, the cell stands for that evaluation alone."""
+    budget: Budget | None = None
+    """A search's own, in place of the problem's."""
 
 
 def name_with(label: str, parameters: Parameters) -> str:

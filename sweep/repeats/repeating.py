@@ -47,7 +47,9 @@ def repeat(
     budgets = {run.problem: Budget(**record.problems[run.problem].budget) for run in runs}  # type: ignore[arg-type]
     options = WorkerOptions.of(plan, schema, out)._replace(budgets=budgets, retries=0)
     supplies = {owner: plan.owners[owner] for run in runs for owner in run.owners}
-    cells = [[Cell(run.setting, run.problem, np.array([run.seed]))] for run in runs]
+    cells = [
+        [Cell(run.setting, run.problem, np.array([run.seed]), budget=run.budget)] for run in runs
+    ]
     done = 0
     try:
         for reply in _in_a_child(options, supplies, cells, seconds):

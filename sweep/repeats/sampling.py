@@ -1,7 +1,7 @@
 """Chooses the stored runs to repeat."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.problem import Problem
-from sweep.boundary import Budget, Key, Parameters, Value
+from sweep.boundary import Budget, Key, Value
 from sweep.engine.rows import cell_facts, cell_key, run_id
+from sweep.plan.columns import from_columns
 from sweep.plan.planning import Plan
-from sweep.plan.ranges import Range
 from sweep.plan.settings import Setting
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset, open_parquet
 from sweep.store.records import Record
-from sweep.store.schema import DATASETS
+from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS
 
+_SAMPLED = DEFAULT_RUNS, SEARCH_RUNS, RUNS
 _KEYS = [
     "label",
     "setting",
@@ -57,6 +58,8 @@ class StoredRun(NamedTuple):
     seed: int
     seconds: float
     answer: Answer
+    budget: Budget | None = None
+    """The search's own, if the run had that."""
 
     @property
     def owners(self) -> tuple[Key, Key]:
@@ -91,7 +94,7 @@ class Sampler:
         self, folder: Folder, plan: Plan, record: Record, is_wanted: Callable[[Key, Key], bool]
     ) -> None:
         self._folder, self._plan, self._record = folder, plan, record
-        scans = [(name, Dataset(folder, name).scan(_KEYS)) for name in reversed(DATASETS)]
+        scans = [(name, Dataset(folder, name).scan(_KEYS)) for name in _SAMPLED]
         parts = [
             rows.append_column("place", pa.array(np.arange(len(rows))))
             .append_column("part", pa.repeat(part, len(rows)))
@@ -136,14 +139,17 @@ class Sampler:
             for index, place in own["place"].items():
                 rows = table.slice(place, 1)
                 (row,) = rows.drop_columns(["solution"]).to_pylist()
-                is_timed = row["best_value"] == row["seconds"]  # it printed no value
+                dataset, budget = part.partition("/")[0], None
+                if dataset == SEARCH_RUNS and self._plan.search.budget:
+                    budget = self._plan.search_budgets[row["problem"]]
+                is_timed = row["best_value"] == row["seconds"] or "seconds" in row["budget"]
                 if (
                     not is_timed
                     and (setting := self._setting(row))
                     and self._can_repeat(row, setting)
                 ):
-                    where = part.partition("/")[0], setting, row["problem"], row["seed"]
-                    found[index] = StoredRun(*where, row["seconds"], Answer.of(rows))
+                    where = dataset, setting, row["problem"], row["seed"]
+                    found[index] = StoredRun(*where, row["seconds"], Answer.of(rows), budget)
         return found
 
     def _can_repeat(self, row: dict[str, Value], setting: Setting) -> bool:
@@ -178,24 +184,11 @@ class Sampler:
             return Setting(name, label, entry.parameters, entry.per_problem)
         for search in self._plan.searches:
             if search.base.label == label:
-                parameters = {**search.base.parameters, **_drawn(row, search.ranges)}
+                parameters = dict.fromkeys(search.ranges) | from_columns(row, search.ranges)
                 for tuner in (search.base.name, f"{search.base.name} on {row['problem']}"):
                     if (setting := search.trial_setting(tuner, parameters)).name == name:
                         return setting
         return None
-
-
-def _drawn(row: dict[str, Value], ranges: Mapping[str, Range]) -> Parameters:
-    """Return what a trial drew, in the types that it had before it was stored."""
-    drawn: dict[str, Value | None] = {}
-    for name, span in ranges.items():
-        columns = (f"param_{name}{suffix}" for suffix in ("", "_number", "_flag", "_text"))
-        value = next((row[column] for column in columns if row.get(column) is not None), None)
-        if span.choices:
-            drawn[name] = next((choice for choice in span.choices if choice == value), None)
-        else:
-            drawn[name] = int(value) if span.is_whole and value is not None else value
-    return drawn
 
 
 def _spread(runs: pd.DataFrame, most: int) -> Iterator[int]:

@@ -26,6 +26,8 @@ class Table:
     footer_rows: int = 0
     all_rows: int = 0
     """How many rows there are, if only the first are here."""
+    narrow: "Table | None" = None
+    """The same in a taller layout, for a printed page that this one is too wide for."""
 
     def __post_init__(self) -> None:
         """Drop the columns that hold nothing but dashes. In a table with totals, those do tell."""
@@ -50,3 +52,15 @@ class Chart:
 class Section:
     title: str
     blocks: list[Table | Chart]
+
+
+def titled(title: str, common: str) -> str:
+    """Return a title with what the problems' short names leave out, such as their suite
+    and size.
+    """
+    return f"{title} ({common})" if common else title
+
+
+def numbered(slug: str, number: int) -> str:
+    """Return the name of the first, second or later figure of a kind."""
+    return slug if number == 1 else f"{slug}-{number}"

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from problems.base import Floats
 from sweep.analysis import compare, per_problem
 from sweep.formats import count, percent
+from sweep.plan.selection import select_problems
 from sweep.report import style
-from sweep.report.blocks import Chart, Table
+from sweep.report.blocks import Chart, Table, titled
 from sweep.report.data import CURVE_SETTINGS, ReportData
 from sweep.report.paper.figures import PLOTTED_PROBLEMS
 from sweep.store.schema import DEFAULT_RUNS
 
-PANELS = 8
+PANELS, MOST_PANELS = 8, 60
+"""By default, and when the user names the problems."""
 POINTS = 120
 QUARTILES = (0.25, 0.5, 0.75)
 
@@ -39,6 +42,9 @@ def _shown_problems(data: ReportData, settings: list[str], share: float = 0.0) -
     rows = data.summary[data.summary["setting"].isin(settings)]
     solved = set(rows.loc[rows["feasible"] > share * rows["runs"], "problem"])
     usable = [name for name in data.problems if name in solved]
+    if wanted := data.choices.figure_problems:
+        chosen = select_problems(wanted, data.stored.suites, data.stored.tuned_on)
+        return [name for name in chosen if name in solved][:MOST_PANELS]
     spread = np.linspace(0, len(usable) - 1, min(PANELS, len(usable))).round().astype(int)
     return (
         list(PLOTTED_PROBLEMS) if set(PLOTTED_PROBLEMS) <= solved else [usable[k] for k in spread]
@@ -56,11 +62,11 @@ def _only(problems: list[str], settings: list[str], data: ReportData) -> str:
     return f" Shown are {' and '.join(parts)}." if parts else ""
 
 
-def _panels(problems: list[str]) -> tuple[Figure, list[Axes]]:
+def _panels(problems: list[str], data: ReportData) -> tuple[Figure, list[Axes]]:
     columns = 4 if len(problems) > 6 else 3 if len(problems) > 4 else 2
     figure, axes = style.panels(len(problems), columns, 2.5)
     for panel, problem in zip(axes, problems, strict=True):
-        panel.set_title(style.panel_title(problem, 96 // columns))
+        panel.set_title(style.panel_title(data.problem_names[problem], 96 // columns))
     return figure, axes
 
 
@@ -71,7 +77,7 @@ def convergence(data: ReportData) -> Iterator[Chart]:
     traces = data.traced[data.traced["status"] == "ok"]
     facts = data.runs.assign(reference=compare.references(data.runs))
     facts = facts.drop_duplicates("problem").set_index("problem")
-    figure, axes = _panels(shown)
+    figure, axes = _panels(shown, data)
     for panel, problem in zip(axes, shown, strict=True):
         reference, maximize = facts.loc[problem, ["reference", "maximize"]]
         unit = 0 if problem in data.absolute else abs(reference)
@@ -82,10 +88,10 @@ def convergence(data: ReportData) -> Iterator[Chart]:
     style.add_legend(figure, settings)
     yield Chart(
         "convergence",
-        "Convergence",
+        titled("Convergence", data.common),
         figure,
         "The best feasible solution so far: the median over seeds, with a band from the first to "
-        "the third quartile. The scale is logarithmic, with 0 at its foot. A curve starts once "
+        "the third quartile. The scale is logarithmic, with any 0 at its foot. A curve starts once "
         f"most runs are feasible.{_only(shown, settings, data)}" + data.evaluations_note,
     )
 
@@ -93,7 +99,7 @@ def convergence(data: ReportData) -> Iterator[Chart]:
 def box_plots(data: ReportData) -> Iterator[Chart]:
     if not (shown := _shown_problems(data, settings := data.leaders)):
         return
-    figure, axes = _panels(shown)
+    figure, axes = _panels(shown, data)
     rows = data.quartiles.dropna(subset="median").query("setting in @settings")
     for panel, problem in zip(axes, shown, strict=True):
         for row in rows[rows["problem"] == problem].itertuples():
@@ -109,7 +115,12 @@ def box_plots(data: ReportData) -> Iterator[Chart]:
     caption = (
         "The median, the quartiles and the extremes of the feasible runs, in the legend's order."
     )
-    yield Chart("box-plots", "Box plots", figure, caption + _only(shown, settings, data))
+    yield Chart(
+        "box-plots",
+        titled("Box plots", data.common),
+        figure,
+        caption + _only(shown, settings, data),
+    )
 
 
 def _draw_convergence(
@@ -135,12 +146,9 @@ def _draw_convergence(
         # The midpoint by hand, since NumPy's makes NaN of the infinite gaps of infeasible runs.
         ends = [np.quantile(curves, QUARTILES, axis=0, method=end) for end in ("lower", "higher")]
         bands[setting] = np.mean(ends, axis=0)
-    # Heights are powers of ten, with a step below the smallest for a gap of 0.
-    sizes = np.concatenate([[], *(band[np.isfinite(band) & (band > 0)] for band in bands.values())])
-    low, high = np.log10([sizes.min(), sizes.max()]) if len(sizes) else (-2.0, 0.0)
-    step = int(max(1, np.ceil((high - low) / 5)))
-    ticks = np.arange(np.floor(low / step) * step, high + 0.5 * step, step)
-    foot = ticks[0] - 0.8 * step
+    figures = np.concatenate([[], *(band[np.isfinite(band)] for band in bands.values())])
+    ticks, low, high, step = _log_ticks(figures[figures > 0])
+    foot, has_zero = low - 0.8 * step, bool((figures <= 0).any())
     for setting, band in bands.items():
         heights = np.where(band > 0, np.log10(np.clip(band, 1e-320, None)), foot)
         look = style.line_style(settings.index(setting))
@@ -148,15 +156,25 @@ def _draw_convergence(
         panel.fill_between(
             moments, heights[0], heights[2], step="post", color=look["color"], alpha=0.15, lw=0
         )
-    labels = [
-        f"{100 * 10.0**t:g}%"
-        if unit and -6 < t < 3
-        else f"1e{t + 2 * bool(unit):.0f}{'%' * bool(unit)}"
-        for t in ticks
-    ]
-    panel.set_yticks([foot, *ticks], ["0", *labels])
-    panel.set_xlabel("Evaluations")
+    labels = {t: f"{100 * 10.0**t:.3g}%" if unit else f"{10.0**t:.3g}" for t in ticks}
+    labels = ({foot: "0"} if has_zero else {}) | labels
+    panel.set_yticks(list(labels), [style.plain_exponent(text) for text in labels.values()])
+    margin = 0.05 * (high - (bottom := foot if has_zero else low))
+    panel.set(xlabel="Evaluations", ylim=(bottom - margin, high + margin))
     style.log_x(panel)
+
+
+def _log_ticks(sizes: Floats) -> tuple[Floats, float, float, float]:
+    """Return ticks within these sizes, their range and the ticks' spacing, all as logarithms."""
+    low, high = np.log10([sizes.min(), sizes.max()]) if len(sizes) else (-2.0, 0.0)
+    low, high = (low, high) if high - low > 0.02 else (low - 0.05, high + 0.05)
+    if high - low >= 2:
+        step = np.ceil((high - low) / 5)
+        return np.arange(np.ceil(low / step) * step, high + 1e-9, step), low, high, step
+    locator = LogLocator(subs=(1, 2, 5)) if high - low > 0.8 else MaxNLocator(4)
+    values = np.asarray(locator.tick_values(10**low, 10**high))
+    ticks = np.log10(values[values > 0])
+    return ticks[(low <= ticks) & (ticks <= high)], low, high, (high - low) / 4
 
 
 def share_solved(data: ReportData) -> Iterator[Chart]:
@@ -230,7 +248,7 @@ def solved_against_time(data: ReportData) -> Iterator[Chart]:
     if not (times := runs.loc[runs["is_solved"], "seconds"].clip(lower=1e-6)).size:
         return
     figure, (panel,) = style.panels(1, 1, 3.2)
-    settings = list(dict.fromkeys([*data.leaders, *runs["setting"]]))[: CURVE_SETTINGS + 1]
+    settings = list(dict.fromkeys([*data.leaders, *runs["setting"]]))[:CURVE_SETTINGS]
     ends = times.min() / 1.5, np.nanmax([runs["time_out"].max(), 1.5 * times.max()])
     for place, setting in enumerate(settings):
         own = runs[runs["setting"] == setting]

@@ -4,25 +4,26 @@ from functools import cached_property
 
 import pandas as pd
 
+from problems.suites.naming import short_names
 from sweep.analysis import compare, importance, per_problem, tuning
 from sweep.analysis.comparison import MOST_MARKED, Comparison
 from sweep.analysis.fronts import Fronts, by_problem
 from sweep.analysis.stored import Stored
+from sweep.analysis.views import view
 from sweep.boundary import Work
-from sweep.formats import percent, short
+from sweep.plan.config import ReportTable
 
-CURVE_SETTINGS = 7
+CURVE_SETTINGS = 8
 
 
 class ReportData(Comparison):
     """The comparison by the usual metric, and what the page shows of it."""
 
-    def __init__(
-        self, stored: Stored, against: str | None = None, most_rows: int | None = None
-    ) -> None:
-        super().__init__(stored)
-        self.trials, self.marked_against, self.most_rows = stored.trials, against, most_rows
-        self.shown = short if self.metric in ("shortfall", "seconds") else percent
+    def __init__(self, whole: Stored, choices: ReportTable, most_rows: int | None = None) -> None:
+        super().__init__(stored := view(whole, choices.problems, choices.labels, short=True))
+        self.trials, self.choices, self.most_rows = stored.trials, choices, most_rows
+        self.problem_names, self.common = short_names(self.problems)
+        """Each problem's name for people to read, and what those names leave out."""
         self.algorithm_of = dict(
             zip(self.summary["setting"], self.summary["algorithm"], strict=True)
         )
@@ -48,7 +49,7 @@ class ReportData(Comparison):
         """The few settings that plots can tell apart: each algorithm's best, then the next best."""
         champions = {self.algorithm_of[name]: name for name in reversed(self.settings)}.values()
         chosen = sorted(self.settings, key=lambda name: name not in champions)[:CURVE_SETTINGS]
-        return [name for name in self.settings if name in chosen]
+        return self.in_config_order(chosen)
 
     @cached_property
     def traced(self) -> pd.DataFrame:
@@ -56,7 +57,7 @@ class ReportData(Comparison):
 
     @cached_property
     def quartiles(self) -> pd.DataFrame:
-        return self.marks(self.marked_against, [*self.settings[:MOST_MARKED], *self.leaders])
+        return self.marks(self.choices.against, [*self.settings[:MOST_MARKED], *self.leaders])
 
     @cached_property
     def intervals(self) -> pd.DataFrame:

@@ -4,13 +4,14 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Iterable, Mapping
 
 from matplotlib.figure import Figure
 
 from sweep.formats import as_csv_text
 from sweep.report import style
-from sweep.report.blocks import Table
-from sweep.report.latex import to_latex
+from sweep.report.blocks import Chart, Table
+from sweep.report.latex import to_latex, to_tabular
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?%?", re.IGNORECASE)
 
@@ -42,7 +43,19 @@ def to_markdown(table: Table) -> str:
     return "\n\n".join([f"**{escaped(table.title)}**", body, *notes]) + "\n"
 
 
-TABLE_FORMATS = {"csv": to_csv, "md": to_markdown, "tex": to_latex}
+TABLE_FORMATS = {".csv": to_csv, ".md": to_markdown, ".tex": to_latex, "-tabular.tex": to_tabular}
+
+
+def files(blocks: Iterable[Table | Chart], images: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Return each block in all its formats, by file name. `images` are the figures as SVG."""
+    found: dict[str, bytes] = {}
+    for block in blocks:
+        if isinstance(block, Table):
+            found |= {block.slug + k: write(block).encode() for k, write in TABLE_FORMATS.items()}
+        else:
+            found[f"{block.slug}.svg"] = images[block.slug]
+            found[f"{block.slug}.pdf"] = to_image(block.figure, "pdf")
+    return found
 
 
 def to_image(figure: Figure, format: str) -> bytes:

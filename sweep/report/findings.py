@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sweep.analysis import compare, tuning
+from sweep.analysis.comparison import Comparison
+from sweep.analysis.corrections import corrections
 from sweep.analysis.summary import doubts, records_beaten
 from sweep.boundary import TIME_OUT_PENALTY
 from sweep.formats import count, plural, probability, some
@@ -41,20 +43,53 @@ def findings(data: ReportData) -> list[str]:
             "It is the only setting, so there is nothing to test it against.",
             *_tuning(data),
         ]
-    return [*_winner(data), *_tuning(data), *hybrid_verdict(data)]
+    return [*_winner(data), *_held_out(data), *_tuning(data), *hybrid_verdict(data)]
+
+
+def tuned_on_note(data: Comparison) -> str:
+    """Return a sentence on the final problems that a search ran on, if there are any."""
+    tuned_on, total = len(data.tuned_on), len(data.problems)
+    if data.held_out:
+        return (
+            f"Parameters were tuned on {tuned_on:,} of the {total:,} problems, which favours the "
+            f"tuned settings there. {total - tuned_on:,} "
+            f"{'is' if total - tuned_on == 1 else 'are'} held out."
+        )
+    if tuned_on > 1:
+        return (
+            f"Parameters were tuned on all {total:,} problems, with other seeds; none is held out."
+        )
+    return "Parameters were tuned on this problem, with other seeds." if tuned_on else ""
+
+
+def _held_out(data: ReportData) -> Iterator[str]:
+    if (apart := data.held_out) and len(apart.pairwise):
+        test, (first, second) = apart.pairwise.iloc[0], apart.ranking.head(2).itertuples()
+        verdict = (
+            "significant" if test["significant"] and test["effect_size"] > 0 else "not significant"
+        )
+        yield (
+            f"On the held-out problems alone, {first.setting} ranks first, with a mean "
+            f"{apart.noun} "
+            f"of {data.shown(first.mean_score)} against {data.shown(second.mean_score)} for "
+            f"{second.setting}. That lead is {verdict} ({_statistics(test)})."
+        )
 
 
 def _tuning(data: ReportData) -> Iterator[str]:
-    overall = [gain for gain in data.tuning_gains if gain.group == "all"]
-    tests = [gain for gain in overall if not gain.flaw]
+    group, where = ("held out", " on the held-out problems") if data.held_out else ("all", "")
+    overall = [gain for gain in data.tuning_gains if gain.group == group]
+    if kept := [gain.setting for gain in overall if gain.is_default]:
+        yield f"The search found nothing better than the defaults for {some(kept)}."
+    tests = [gain for gain in overall if not (gain.flaw or gain.is_default)]
     if gains := tuning.significant(tests):
         others = ", and not for the others" * (len(gains) < len(tests))
         gainers = some(gain.setting for gain in gains)
-        yield f"Tuning gained significantly on the defaults for {gainers}{others}."
-    elif tests and len(data.scores) < compare.fewest_to_differ(len(tests)):
+        yield f"Tuning gained significantly on the defaults for {gainers}{where}{others}."
+    elif tests and max(sum(gain.record) for gain in tests) < compare.fewest_to_differ(len(tests)):
         yield f"There are too few {data.unit}s to tell whether tuning gained on the defaults."
     elif tests:
-        yield "Tuning gained nothing significant on the defaults."
+        yield f"Tuning gained nothing significant on the defaults{where}."
     for gain in [gain for gain in overall if gain.flaw][:MOST_OF_A_KIND]:
         yield f"No gain from tuning can be claimed for {gain.setting}, since {gain.flaw}."
 
@@ -122,6 +157,12 @@ def cautions(data: ReportData) -> Iterator[str]:
     """Yield what a reader must know before trusting the figures."""
     summary, manifest = data.summary, data.stored.manifest
     yield from (caution.text for caution in manifest.cautions[:MOST_OF_A_KIND])
+    if note := tuned_on_note(data):
+        yield note
+    for kind in ("problems", "labels"):
+        if chosen := getattr(data.choices, kind):
+            yield f"This report covers only these {kind}: {some(chosen)}."
+    yield from corrections(data.stored)
     if sharing := data.stored.problems_that_share_streams():
         yield (
             f"An earlier release gave {some(sharing)} one random stream, so their runs are not "

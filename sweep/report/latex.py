@@ -1,101 +1,223 @@
-"""A table as LaTeX that can be read: in small type at the least, and split where it is too wide."""
+"""A table as LaTeX: one float that fits a page, in the largest type that lets it.
 
+Widths are worked out for Computer Modern on a page of the class `article`. Journals' classes have
+more room and narrower fonts. Only booktabs is needed, and longtable for what no page can hold.
+"""
+
+import logging
+import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from sweep.report.blocks import Table
+from sweep.report.latex_text import escaped, unsettable, width_of
 
-LINE_CHARACTERS = 84
-"""Of \\footnotesize, in the text width of the class `article`."""
-GAP_CHARACTERS, LONGEST_NAME, LONGEST_HEADING = 2, 26, 12
-LINES_ON_PAGE = 40
-_GREEK = zip("αβγθσ", ("alpha", "beta", "gamma", "theta", "sigma"), strict=True)
-_ESCAPES = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        **{character: "{" + character + "}" for character in "[]*"},  # or they bind to a \\
-        **{letter: f"$\\{name}$" for letter, name in _GREEK},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "†": r"\dag{}",
-        "∞": r"$\infty$",
-        "±": r"$\pm$",
-        "–": "--",
-        "−": "$-$",
-    }
-)
+PAGE_WIDTH, COLUMN_WIDTH, PAGE_HEIGHT = 343.0, 225.0, 535.0
+"""In points: of `article`, and of one column of it with `twocolumn`."""
+SIZES = {9: 1.03, 8: 1.07, 7: 1.14, 6: 1.23}
+"""Sizes of type in points. Smaller ones are drawn wider, by this factor."""
+LEADING, BOLD = 1.15, 1.14
+LEAST_GAP, USUAL_GAP = 1.5, 8.0
+"""Between columns, in points."""
+LONGEST_NAME, SHORTEST_HEADING = 26, 9
+_MARKS = re.compile(r"(?<=[\d)–])\s((?:\* )?[+=−]|\*)$")
+log = logging.getLogger(__name__)
+
+
+class _Layout(NamedTuple):
+    table: Table
+    size: int
+    columns: Sequence[int]
+    lines: list[list[list[str]]]
+    """By row, with the headings first, and by column: the lines of each cell."""
+
+    @classmethod
+    def of(cls, table: Table, size: int) -> "_Layout":
+        columns = range(len(table.columns))
+        limits = [_line_length(table, column) for column in columns]
+        rows = [table.columns, *table.rows]
+        return cls(table, size, columns, [list(map(_wrapped, row, limits)) for row in rows])
+
+    @property
+    def widths(self) -> list[float]:
+        def width(row: int, column: int) -> float:
+            weight = BOLD if (row - 1, column) in self.table.bold else 1
+            parts = map(_split_marks, self.lines[row][column])
+            return max(weight * width_of(text) + 0.75 * width_of(marks) for text, marks in parts)
+
+        rows, scale = range(len(self.lines)), self.size * SIZES[self.size]
+        return [scale * max(width(row, column) for row in rows) for column in self.columns]
+
+    @property
+    def spare_per_gap(self) -> float:
+        return (PAGE_WIDTH - sum(self.widths)) / max(1, len(self.columns) - 1)
+
+    @property
+    def height(self) -> float:
+        """With the rules, the caption and the notes."""
+        lines = sum(max(len(row[k]) for k in self.columns) for row in self.lines)
+        notes = sum(math.ceil(len(note) / 85) for note in _notes(self.table))
+        caption = math.ceil((len(self.table.title) + 10) / 68)
+        return lines * self.size * LEADING + 8 * notes + 12 * caption + 45
 
 
 def to_latex(table: Table) -> str:
-    """Return one table, or several with some of the columns each. They need two packages."""
-    widths = [_width(table, column) for column in range(len(table.columns))]
-    parts = list(_groups_of_columns(widths, table.text_columns))
-    lines = [r"% \usepackage{booktabs,longtable}"]
-    for number, columns in enumerate(parts, 1):
-        title = table.title + f" ({number} of {len(parts)})" * (len(parts) > 1)
-        caption = " ".join([f"{title}.", *[table.caption, *table.notes] * (number == 1)])
-        lines += _part(table, columns, widths, caption)
+    """Return the table with its caption, label and notes."""
+    lines = [r"% \usepackage{booktabs,longtable}", *_hint(table)]
+    for number, layout in enumerate(parts := _layouts(table), 1):
+        title = table.title + (f" ({number} of {len(parts)})" if parts[1:] else "")
+        label = f"tab:{table.slug}" + (f"-part-{number}" if number > 1 else "")
+        caption = rf"\caption{{{escaped(title)}.}}\label{{{label}}}"
+        lines += _long(layout, caption) if layout.height > PAGE_HEIGHT else _float(layout, caption)
     return "\n".join(lines) + "\n"
 
 
-def _width(table: Table, column: int) -> int:
-    body = table.rows[: len(table.rows) - table.footer_rows]
-    widest = max((len(row[column]) for row in body), default=0)
-    longest_word = min(max(map(len, table.columns[column].split()), default=0), LONGEST_NAME)
-    heading = max(
-        longest_word, min(len(table.columns[column]), LONGEST_HEADING), 12 * bool(table.footer_rows)
-    )
-    return max(heading, min(widest, LONGEST_NAME) if column < table.text_columns else widest, 1)
+def to_tabular(table: Table) -> str:
+    """Return the bare `tabular`, with all its columns, for a float of the user's own."""
+    layout = _layouts(table)[0]._replace(columns=range(len(table.columns)))
+    return "\n".join([r"% \usepackage{booktabs}", *_tabular(layout)]) + "\n"
 
 
-def _groups_of_columns(widths: list[int], names: int) -> Iterator[list[int]]:
+def _layouts(table: Table) -> list[_Layout]:
+    """Return the most readable layout that fits; in several parts if the columns are too many."""
+    forms = [_Layout.of(form, 0) for form in (table, table.narrow) if form]
+    choices = [form._replace(size=size) for size in SIZES for form in forms]
+    narrow_enough = [layout for layout in choices if layout.spare_per_gap >= LEAST_GAP]
+    if fitting := [layout for layout in narrow_enough if layout.height <= PAGE_HEIGHT]:
+        return fitting[:1]
+    if narrow_enough:
+        return [min(narrow_enough, key=lambda layout: (layout.size < 7, len(layout.lines)))]
+    whole = forms[-1]._replace(size=7)
+    groups = _groups_of_columns(whole.widths, table.text_columns)
+    return [whole._replace(columns=group) for group in groups]
+
+
+def _groups_of_columns(widths: list[float], names: int) -> Iterator[list[int]]:
     """Yield as many columns at a time as fit on a line, each time after those with the names."""
     group = list(range(names))
     for column in range(names, len(widths)):
-        needed = sum(widths[k] + GAP_CHARACTERS for k in (*group, column))
-        if needed > LINE_CHARACTERS and len(group) > names:
+        needed = sum(widths[k] + 2 * LEAST_GAP for k in (*group, column))
+        if needed > PAGE_WIDTH and len(group) > names:
             yield group
             group = list(range(names))
         group.append(column)
     yield group
 
 
-def _part(table: Table, columns: list[int], widths: list[int], caption: str) -> list[str]:
-    sides = {column: "l" if column < table.text_columns else "r" for column in columns}
+def _line_length(table: Table, column: int) -> int:
+    """Return the characters on a line of the column. Figures are never broken, and names may be."""
+    widest = max((len(row[column]) for row in table.rows), default=0)
+    if column < table.text_columns:
+        return LONGEST_NAME
+    return max(widest, SHORTEST_HEADING if len(table.columns) > 5 else 2 * SHORTEST_HEADING)
 
-    def line(cells: list[str], row: int) -> str:
-        texts = (_cell(cells[k], widths[k], sides[k], (row, k) in table.bold) for k in columns)
-        return " & ".join(texts) + r" \\"
 
-    head, body = line(table.columns, -1), [line(row, k) for k, row in enumerate(table.rows)]
-    if table.footer_rows:
-        body.insert(len(body) - table.footer_rows, r"\midrule")
-    caption, alignment = rf"\caption{{{_escaped(caption)}}}", "".join(sides.values())
-    small = r"\footnotesize\setlength{\tabcolsep}{4pt}"
-    if sum(text.count(r"\\") for text in body) > LINES_ON_PAGE:
-        return [
-            rf"{{{small}\begin{{longtable}}{{{alignment}}}",
-            *(caption + r" \\", r"\toprule", head, r"\midrule\endfirsthead"),
-            *(r"\toprule", head, r"\midrule\endhead", *body, r"\bottomrule", r"\end{longtable}}"),
-        ]
+def _wrapped(text: str, length: int) -> list[str]:
+    if len(text) <= length:
+        return [text]
+    words = re.sub(r"(,(?=[a-z])|_)", "\\1\t", " ".join(text.split()))  # places to break at
     return [
-        *(r"\begin{table}[htbp]\centering", caption, small, rf"\begin{{tabular}}{{{alignment}}}"),
-        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"),
+        line.replace("\t", "")
+        for line in textwrap.wrap(words, length + 1, expand_tabs=False, replace_whitespace=False)
     ]
 
 
-def _cell(text: str, width: int, side: str, is_bold: bool) -> str:
-    lines = textwrap.wrap(re.sub(r",(?=[a-z])", ", ", text), width) if len(text) > width else [text]
-    stacked = r"\\".join(map(_escaped, lines))
-    if len(lines) > 1:
-        stacked = rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
-    return rf"\textbf{{{stacked}}}" if is_bold else stacked
+def _split_marks(text: str) -> tuple[str, str]:
+    """Return a figure, and the marks after it, which are set as a superscript."""
+    found = _MARKS.search(text)
+    return (text[: found.start()], found[1].replace(" ", "")) if found else (text, "")
 
 
-def _escaped(text: str) -> str:
-    return " ".join(text.split()).translate(_ESCAPES)
+def _notes(table: Table) -> list[str]:
+    return [note for note in (table.caption, *table.notes) if note]
+
+
+def _font(layout: _Layout) -> str:
+    gap = min(USUAL_GAP, max(LEAST_GAP, layout.spare_per_gap))
+    return (
+        rf"\fontsize{{{layout.size}}}{{{layout.size * LEADING:.2f}}}\selectfont"
+        rf"\setlength{{\tabcolsep}}{{{math.floor(50 * gap) / 100}pt}}"
+    )
+
+
+def _notes_below(table: Table) -> list[str]:
+    text = r"\par ".join(map(escaped, _notes(table)))
+    box = rf"\parbox{{\linewidth}}{{\fontsize{{7}}{{8}}\selectfont\raggedright {text}}}"
+    return [rf"\par\smallskip\noindent{box}"] if text else []
+
+
+def _float(layout: _Layout, caption: str) -> list[str]:
+    width = sum(layout.widths) + USUAL_GAP * len(layout.columns)
+    kind = "table*" if width > COLUMN_WIDTH else "table"  # with one column, they are the same
+    return [
+        rf"\begin{{{kind}}}[tp]\centering",
+        *(caption, r"\smallskip", _font(layout), *_tabular(layout), *_notes_below(layout.table)),
+        rf"\end{{{kind}}}",
+    ]
+
+
+def _tabular(layout: _Layout) -> list[str]:
+    head, *body = _rows(layout)
+    opening = rf"\begin{{tabular}}{{{_alignment(layout)}}}"
+    return [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+
+
+def _long(layout: _Layout, caption: str) -> list[str]:
+    """Return a table that runs over pages. longtable needs them to have one column."""
+    head, *body = _rows(layout)
+    return [
+        r"\ifdim\columnwidth<\textwidth\onecolumn\def\aftertable{\twocolumn}"
+        r"\else\def\aftertable{}\fi",
+        rf"{{{_font(layout)}\begin{{longtable}}{{{_alignment(layout)}}}",
+        *(caption + r" \\", r"\toprule", head, r"\midrule\endfirsthead"),
+        *(r"\toprule", head, r"\midrule\endhead", *body, r"\bottomrule", r"\end{longtable}}"),
+        *_notes_below(layout.table),
+        r"\par\aftertable",
+    ]
+
+
+def _side(table: Table, column: int) -> str:
+    return "l" if column < table.text_columns else "r"
+
+
+def _alignment(layout: _Layout) -> str:
+    return "@{}" + "".join(_side(layout.table, column) for column in layout.columns) + "@{}"
+
+
+def _rows(layout: _Layout) -> list[str]:
+    table, rows = layout.table, []
+    for row, cells in enumerate(layout.lines, -1):
+        texts = (_cell(cells[k], _side(table, k), (row, k) in table.bold) for k in layout.columns)
+        rows.append(" & ".join(texts) + r" \\")
+    if table.footer_rows:
+        rows.insert(len(rows) - table.footer_rows, r"\midrule")
+    return rows
+
+
+def _cell(lines: list[str], side: str, is_bold: bool) -> str:
+    def line(whole: str) -> str:
+        text, marks = _split_marks(whole) if side == "r" else (whole, "")
+        text = rf"\textbf{{{escaped(text)}}}" if is_bold else escaped(text)
+        return text + (rf"\textsuperscript{{{escaped(marks)}}}" if marks else "")
+
+    stacked = r"\\".join(map(line, lines))
+    return (
+        rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
+        if lines[1:]
+        else stacked
+    )
+
+
+def _hint(table: Table) -> list[str]:
+    """Return a comment, and warn, if the table has a name that pdflatex cannot set."""
+    names = [*table.columns, *(cell for row in table.rows for cell in row[: table.text_columns])]
+    if not (letters := unsettable("".join(names))):
+        return []
+    hint = (
+        f"pdflatex cannot set {letters[:12]} in a name. Use xelatex or lualatex with a font that "
+        "has it, or choose another label"
+    )
+    log.warning("%s", hint)
+    return [f"% {hint}."]

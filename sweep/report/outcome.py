@@ -1,4 +1,6 @@
-"""The table that a sweep ends with: our figures beside the paper's."""
+"""What a sweep ends with, in the terminal or a notebook: its main figures, and what
+tuning gained.
+"""
 
 from collections.abc import Iterator
 from itertools import compress, islice
@@ -6,10 +8,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sweep.analysis.corrections import corrections
 from sweep.analysis.stored import Stored
 from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
+from sweep.analysis.views import view
 from sweep.boundary import TIME_OUT_PENALTY
-from sweep.formats import MISSING, count, is_missing, number, percent, plural, short, some
+from sweep.formats import (
+    MISSING,
+    count,
+    is_missing,
+    number,
+    percent,
+    plural,
+    probability,
+    short,
+    some,
+)
 from sweep.report.paper.figures import (
     BUDGETS_NOTE,
     PAPER,
@@ -22,51 +36,139 @@ from sweep.store.schema import DEFAULT_RUNS
 SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN = 10, 4, 8
 
 
-class Outcome(NamedTuple):
+class Rows(NamedTuple):
+    """A table for the terminal."""
+
     columns: list[str]
     rows: list[list[str]]
-    notes: list[str]
+    text_columns: int = 2
 
 
-def outcome(stored: Stored) -> Outcome:
+def outcome(whole: Stored) -> Iterator[Rows | str]:
+    """Yield the tables and the notes, in their order."""
     from sweep.analysis.tuning import choices_on_bounds  # SciPy is slow to import
 
-    summary, notes = stored.current(stored.summary), []
+    stored = view(whole, short=True)
+    summary = stored.current(stored.summary)
     if stored.is_timed:
         columns = ["setting", "finished", "mean seconds", f"PAR{TIME_OUT_PENALTY}"]
-        notes = [*islice(choices_on_bounds(stored), SETTINGS_SHOWN), *_last_notes(stored)]
-        return Outcome(columns, list(_by_time(stored)), notes)
-    best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
-    equal = at_papers_budget(stored, best.index.tolist())
+        yield Rows(columns, list(_by_time(stored)), 1)
+    else:
+        yield (table := _main_table(stored, summary))
+        if any(row[1] == PAPER for row in table.rows):
+            yield BUDGETS_NOTE
+        yield from filter(None, [stored.evaluations_note(summary["algorithm"].unique())])
+        yield from doubts(stored.figures)
+        if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
+            yield f"(the best {SETTINGS_SHOWN} of {settings:,} settings)"
+        if records := records_beaten(summary):
+            yield f"The best-known value was beaten on {plural(len(records), 'problem')}."
+    yield from corrections(stored)
+    yield from _tuning(stored)
+    yield from islice(choices_on_bounds(stored), SETTINGS_SHOWN)
+    yield from _last_notes(stored)
+
+
+def _main_table(stored: Stored, summary: pd.DataFrame) -> Rows:
     # Minimised problems have gaps of such different sizes that a mean of them would say nothing.
     has_gaps = summary["mean_gap"].notna().any() and not stored.figures["is_absolute"].any()
-    is_outside = all(label.is_outside for label in stored.manifest.labels.values())
-    is_long = is_outside and summary["problem"].nunique() > PROBLEMS_SHOWN
+    is_external = all(label.is_outside for label in stored.manifest.labels.values())
+    has_many = summary["problem"].nunique() > PROBLEMS_SHOWN
+    is_long = is_external and has_many
+    is_by_suite = has_gaps and (summary["maximize"].all() or is_long)
+    if has_many and not (is_long or is_by_suite) and summary["setting"].nunique() > 1:
+        return _ranking(stored)
+    best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
+    equal = at_papers_budget(stored, best.index.tolist())
     if is_long and not (has_gaps and summary["mean_gap"].notna().all()):
         columns, rows = ["problem", "setting", "best", "mean"], list(_overall(summary))
-    elif has_gaps and (summary["maximize"].all() or is_long):
+    elif is_by_suite:
         columns = ["suite", "setting", "solved", "hit rate", "mean gap"]
         rows = list(_by_suite(summary, equal))
     else:
         columns, rows = ["problem", "setting", "best", "mean"], list(_by_problem(summary, equal))
-    columns += ["evaluations", "failed", "infeasible", "at its budget"]
-    has_paper = any(row[1] == PAPER for row in rows)
     is_unusable = bool((summary["feasible"] < summary["runs"]).any())
     is_counted = bool(summary["mean_evaluations"].notna().any())
-    has_optima = columns[0] == "problem" or bool(summary["optimum"].notna().any()) or is_counted
-    shown = [True, True, has_optima, has_optima, *[True] * (len(columns) - 8)]
-    shown += [is_counted, is_unusable, is_unusable, has_paper]
+    has_optima = bool(summary["optimum"].notna().any()) or is_counted
+    is_shown = {
+        **dict.fromkeys(("solved", "hit rate"), has_optima),
+        "evaluations": is_counted,
+        **dict.fromkeys(("failed", "infeasible"), is_unusable),
+        "at its budget": any(row[1] == PAPER for row in rows),
+    }
+    columns += ["evaluations", "failed", "infeasible", "at its budget"]
+    shown = [is_shown.get(column, True) for column in columns]
     columns, *rows = (list(compress(row, shown)) for row in (columns, *rows))
-    if has_paper:
-        notes.append(BUDGETS_NOTE)
-    if note := stored.evaluations_note(summary["algorithm"].unique()):
-        notes.append(note)
-    notes += [*doubts(stored.figures), *islice(choices_on_bounds(stored), SETTINGS_SHOWN)]
-    if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:
-        notes.append(f"(the best {SETTINGS_SHOWN} of {settings:,} settings)")
-    if records := records_beaten(summary):
-        notes.append(f"The best-known value was beaten on {plural(len(records), 'problem')}.")
-    return Outcome(columns, rows, [*notes, *_last_notes(stored)])
+    return Rows(columns, rows)
+
+
+def _ranking(stored: Stored) -> Rows:
+    from sweep.analysis.comparison import Comparison
+
+    comparison = Comparison(stored)
+    totals = comparison.aggregates.query("suite == @ALL_PROBLEMS").set_index("setting")
+    table = totals.join(comparison.ranking.set_index("setting")).loc[
+        comparison.settings[:SETTINGS_SHOWN]
+    ]
+    solved = zip(table["solved"], table["problems"], strict=True)
+    columns = {
+        "setting": table.index,
+        "mean rank": map(short, table["mean_rank"]),
+        "held-out rank": map(short, table.get("held_out_rank", [None] * len(table))),
+        "solved": (
+            MISSING if is_missing(some) else f"{some:.0f}/{every}" for some, every in solved
+        ),
+        "hit rate": map(percent, table["hit_rate"]),
+        "evaluations": map(count, table["mean_evaluations"]),
+        "failed": map(count, table["failed"]),
+        "infeasible": map(count, table["runs"] - table["feasible"] - table["failed"]),
+    }
+    texts = {heading: list(cells) for heading, cells in columns.items()}
+    texts = {
+        k: cells for k, cells in texts.items() if k == "setting" or set(cells) - {MISSING, "0"}
+    }
+    return Rows(list(texts), [list(row) for row in zip(*texts.values(), strict=True)], 1)
+
+
+def _tuning(stored: Stored) -> Iterator[Rows | str]:
+    """Yield each tuned setting beside its defaults: on all problems, and on the held-out ones."""
+    if stored.trials["default_setting"].isna().all():
+        return
+    from sweep.analysis.comparison import Comparison
+    from sweep.analysis.tuning import gains
+
+    comparison = Comparison(stored)
+    found = {(gain.setting, gain.group): gain for gain in gains(comparison) if not gain.flaw}
+    groups = ["all", "held out"] if comparison.held_out else ["all"]
+    rows = []
+    for setting in comparison.in_config_order({name for name, _ in found})[:SETTINGS_SHOWN]:
+        if len(own := [found[key] for k in groups if (key := (setting, k)) in found]) == len(
+            groups
+        ):
+            figures = [
+                comparison.shown(figure) for each in own for figure in (each.default, each.tuned)
+            ]
+            rows.append(
+                [
+                    setting,
+                    *figures,
+                    "/".join(map(str, own[-1].record)),
+                    probability(own[-1].p_value),
+                ]
+            )
+    if not rows:
+        return
+    held_out = len(comparison.problems) - len(comparison.tuned_on)
+    where = f"on {plural(len(comparison.problems), 'problem')}"
+    if comparison.held_out:
+        where += f", and on the {held_out:,} held out of the search"
+    else:
+        where += (
+            ", held out of the search" if held_out else ", with seeds that the search did not see"
+        )
+    yield f"\nThe mean {comparison.noun} before and after tuning, {where}:"
+    apart = ["held out: untuned", "tuned "] if comparison.held_out else []
+    yield Rows(["setting", "untuned", "tuned", *apart, "better/equal/worse", "p"], rows, 1)
 
 
 def _last_notes(stored: Stored) -> Iterator[str]:

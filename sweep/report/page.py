@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from problems.errors import unknown
 from sweep.analysis.stored import Stored
 from sweep.formats import plural
+from sweep.plan.config import ReportTable
 from sweep.report import (
     curves,
+    explanation_charts,
     exports,
     findings,
     front_charts,
@@ -23,10 +25,14 @@ from sweep.report import (
 )
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.data import ReportData
+from sweep.report.error_tables import errors
+from sweep.report.export_folder import Export
+from sweep.report.method import method
 from sweep.report.paper import tables as paper
 from sweep.report.search_charts import search_history
+from sweep.report.trial_charts import trial_charts
 from sweep.store.folder import Folder
-from sweep.store.layout import EXPORT, refuse_foreign
+from sweep.store.layout import refuse_foreign
 from sweep.store.schema import REPORT
 
 ROWS_ON_PAGE = 600
@@ -35,7 +41,7 @@ Maker = Callable[[ReportData], Iterable[Table | Chart]]
 _SECTIONS: dict[str, list[Maker]] = {
     "Ranking": [tables.ranking],
     "Fronts": [front_charts.indicators, front_charts.fronts, front_charts.attainment],
-    "Errors": [tables.errors],
+    "Errors": [errors],
     "Tests": [tables.by_suite, tables.tests],
     "Progress": [
         curves.solved_against_time,
@@ -51,13 +57,26 @@ _SECTIONS: dict[str, list[Maker]] = {
         parameter_charts.effects,
         parameter_charts.grid_heat_maps,
     ],
-    "Search": [tables.tuned_against_default, search_history],
+    "Search": [
+        tables.tuned_against_default,
+        explanation_charts.ablation,
+        explanation_charts.sensitivity,
+        search_history,
+        trial_charts,
+    ],
 }
-_WITHOUT_FINAL_RUNS = (parameter_charts.importance, parameter_charts.effects, search_history)
+_WITHOUT_FINAL_RUNS = (
+    parameter_charts.importance,
+    parameter_charts.effects,
+    search_history,
+    trial_charts,
+)
 
 
-def write_report(stored: Stored, folder: Folder, export: bool, against: str | None) -> None:
-    data = ReportData(stored, against, None if export else ROWS_ON_PAGE)
+def write_report(stored: Stored, folder: Folder, choices: ReportTable) -> None:
+    export = Export(folder)
+    is_exported = choices.export or export.exists
+    data = ReportData(stored, choices, None if is_exported else ROWS_ON_PAGE)
     is_ours = folder.path in (each.path for each in stored.folders)
     if not is_ours and _TITLE not in (folder.read(REPORT) or b""):
         refuse_foreign(folder, [REPORT])
@@ -65,35 +84,17 @@ def write_report(stored: Stored, folder: Folder, export: bool, against: str | No
         sections = [Section(title, list(_blocks(data, each))) for title, each in _SECTIONS.items()]
         verdict = _verdict(data, sections)
         blocks = [*filter(None, [verdict]), *(b for section in sections for b in section.blocks)]
-        if export:
-            _refuse_foreign_exports(folder, blocks)
-            for path, text in iohprofiler.files(stored, data.settings, data.problems):
-                folder.write(f"{EXPORT}/iohprofiler/{path}", text.encode())
         images = {b.slug: exports.to_image(b.figure, "svg") for b in blocks if isinstance(b, Chart)}
+        if is_exported:
+            export.replace(
+                exports.files(blocks, images),
+                iohprofiler.files(data.stored, data.settings, data.problems),
+            )
         folder.write(REPORT, _render(data, verdict, sections, images).encode())
-        for block in blocks if export else ():
-            if isinstance(block, Table):
-                for suffix, write in exports.TABLE_FORMATS.items():
-                    folder.write(f"{EXPORT}/{block.slug}.{suffix}", write(block).encode())
-            else:
-                folder.write(f"{EXPORT}/{block.slug}.svg", images[block.slug])
-                folder.write(f"{EXPORT}/{block.slug}.pdf", exports.to_image(block.figure, "pdf"))
 
 
-def _refuse_foreign_exports(folder: Folder, blocks: list[Table | Chart]) -> None:
-    """Refuse to write over a user's files. An export of ours has a table in all its formats."""
-    present, taken = folder.sizes(EXPORT), []
-    for block in blocks:
-        suffixes = exports.TABLE_FORMATS if isinstance(block, Table) else ("svg", "pdf")
-        names = [name for suffix in suffixes if (name := f"{block.slug}.{suffix}") in present]
-        if isinstance(block, Table) and len(names) == len(suffixes):
-            return
-        taken += names
-    refuse_foreign(folder, [f"{EXPORT}/{name}" for name in taken])
-
-
-def figure_named(stored: Stored, name: str) -> Figure:
-    data, seen = ReportData(stored, most_rows=0), []
+def figure_named(stored: Stored, name: str, choices: ReportTable) -> Figure:
+    data, seen = ReportData(stored, choices, most_rows=0), []
     makers = [rank_charts.critical_difference, *(m for each in _SECTIONS.values() for m in each)]
     with style.context():
         for block in _blocks(data, makers):
@@ -146,7 +147,7 @@ def _render(
         scope=scope,
         budgets=list(filter(None, data.summary["budget"].unique())),
         sections=[section for section in sections if section.blocks],
-        introductions={paper.TITLE: paper.INTRODUCTION},
+        introductions={paper.TITLE: paper.INTRODUCTION, "Search": method(data.stored)},
         images={slug: base64.b64encode(svg).decode() for slug, svg in images.items()},
         most_rows=ROWS_ON_PAGE,
         versions=data.stored.manifest.versions,

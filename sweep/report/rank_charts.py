@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from sweep.analysis import compare
 from sweep.formats import percent, short
 from sweep.report import style
-from sweep.report.blocks import Chart
+from sweep.report.blocks import Chart, titled
 from sweep.report.data import ReportData
 
 RANKED, MOST_BARS = 12, 36
@@ -49,11 +49,11 @@ def critical_difference(data: ReportData) -> Iterator[Chart]:
     panel.set_xlim(left, right + 0.035 * span * len(bars))
     panel.set_ylim(len(top) - 0.5, -1.7 if reach else -0.8)
     panel.spines["left"].set_visible(False)
-    caption = "A bar joins the settings at its dots, which the tests do not tell apart."
+    caption = "Settings joined by a bar do not differ significantly."
     if has_all_pairs:
         caption += " CD is Nemenyi's critical difference, a test on ranks that can disagree."
     else:
-        caption = "The bar joins the leader to the settings that the tests do not tell from it."
+        caption = "The settings on the bar do not differ significantly from the leader."
     caption += f" The best {RANKED} of {settings:,} settings are shown." * (settings > RANKED)
     yield Chart("critical-difference", "Critical differences", figure, caption)
 
@@ -108,13 +108,12 @@ def problem_heat_maps(data: ReportData) -> Iterator[Chart]:
     Fractions and plain differences never share a scale.
     """
     is_absolute = data.gaps.index.isin(data.absolute)
-    yield from _heat_map(data.gaps[~is_absolute], "heat-map", "gap", len(data.settings))
-    yield from _heat_map(
-        data.gaps[is_absolute], "shortfall-heat-map", "shortfall", len(data.settings)
-    )
+    gaps = data.gaps.rename(index=data.problem_names)
+    yield from _heat_map(gaps[~is_absolute], "heat-map", "gap", data)
+    yield from _heat_map(gaps[is_absolute], "shortfall-heat-map", "shortfall", data)
 
 
-def _heat_map(whole: pd.DataFrame, slug: str, noun: str, settings: int) -> Iterator[Chart]:
+def _heat_map(whole: pd.DataFrame, slug: str, noun: str, data: ReportData) -> Iterator[Chart]:
     gaps = whole.iloc[:, :HEAT_SETTINGS]
     if len(gaps) < 2 or not gaps.fillna(0).any(axis=None):
         return
@@ -131,11 +130,14 @@ def _heat_map(whole: pd.DataFrame, slug: str, noun: str, settings: int) -> Itera
     paint(figure, panel := figure.subplots(), gaps, norm, noun, percent if noun == "gap" else short)
     panel.tick_params(axis="x", labelrotation=90, labelsize=7 if gaps.shape[1] > 30 else 9)
     caption = (
-        "Of the feasible runs. Darker is better, on a logarithmic scale; white has no such run."
+        "The mean over the feasible runs, on a logarithmic scale. Darker is better, and white "
+        "means that no run was feasible."
     )
-    if gaps.size < len(whole) * settings:
+    if gaps.size < len(whole) * len(data.settings):
         caption += (
             f" Shown are the best {len(gaps)} settings, "
             f"on the {gaps.shape[1]} problems where they differ most."
         )
-    yield Chart(slug, f"{noun.capitalize()} by problem and setting", figure, caption)
+    yield Chart(
+        slug, titled(f"{noun.capitalize()} by problem and setting", data.common), figure, caption
+    )

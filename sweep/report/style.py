@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 WIDTH = 9.0
 # Okabe and Ito's colours, which colour-blind readers can tell apart; dashes say it again.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)))
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8a8f98")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (6, 3)))
 GREY = "#8a8f98"
 HEAT = "cividis"
 
@@ -124,10 +124,12 @@ def plain_ticks(axis: Any, suffix: str = "") -> None:
 
     Matplotlib writes log ticks as mathematics, which we turn off.
     """
-    axis.set_major_formatter(
-        lambda value, _: f"{value:.6g}{suffix}".replace("e+0", "e").replace("e-0", "e-")
-    )
+    axis.set_major_formatter(lambda value, _: plain_exponent(f"{value:.6g}{suffix}"))
     axis.set_minor_locator(NullLocator())
+
+
+def plain_exponent(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
 
 
 def log_x(panel: Axes) -> None:

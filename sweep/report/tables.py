@@ -6,13 +6,14 @@ import pandas as pd
 
 from sweep.analysis import compare
 from sweep.analysis.compare import fewest_to_differ
-from sweep.analysis.error_table import RECORD, error_table
+from sweep.analysis.error_table import RECORD
 from sweep.analysis.per_problem import win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS
 from sweep.analysis.tuning import Gain
 from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
-from sweep.report.blocks import Table
+from sweep.report.blocks import Table, titled
 from sweep.report.data import ReportData
+from sweep.report.findings import tuned_on_note
 from sweep.report.paper.figures import defaults_note
 
 _RECORD = ("Better", "Equal", "Worse")
@@ -64,6 +65,10 @@ def ranking(data: ReportData) -> Iterator[Table]:
     columns = {"Setting": names, "Mean rank": [short(ranked["mean_rank"].get(k)) for k in names]}
     if data.noun != "gap":
         columns[f"Mean {data.noun}"] = [data.shown(ranked["mean_score"].get(k)) for k in names]
+    if apart := data.held_out:
+        columns["Held-out rank"] = [short(ranked["held_out_rank"].get(k)) for k in names]
+        scores = ranked["held_out_score"]
+        columns[f"Held-out {apart.noun}"] = [data.shown(scores.get(k)) for k in names]
     columns["Mean gap"] = figures.pop("Mean gap")
     columns["Bootstrap interval"] = [
         _range(data.intervals.loc[name, ALL_PROBLEMS], "mean_gap", percent)
@@ -77,6 +82,7 @@ def ranking(data: ReportData) -> Iterator[Table]:
         + "Solved counts the problems on which some run reached the optimum. Evaluations are the "
         f"mean per run, and seconds the total.{data.evaluations_note}"
     )
+    caption += f" {tuned_on_note(data)}".rstrip()
     columns |= figures
     yield Table(
         "ranking", "Over all problems", [*columns], _rows_of(columns), caption, all_rows=len(whole)
@@ -93,34 +99,6 @@ def by_suite(data: ReportData) -> Iterator[Table]:
         yield Table(
             "suites", "By suite", [*columns], _rows_of(columns), note, 2, all_rows=len(whole)
         )
-
-
-def errors(data: ReportData) -> Iterator[Table]:
-    """Yield the table that papers print."""
-    cells, best, against, is_pooled = error_table(data, data.marked_against)
-    has_totals = cells.shape[1] > 1
-    caption = "The mean and the deviation of the feasible runs' shortfall."
-    caption += " Instances of one function are pooled." * is_pooled
-    if has_totals:
-        caption += (
-            f" The lowest mean is in bold. + is better than {against}, − is worse, and = is not "
-            "told apart, by a signed-rank test at 5% with Holm's correction over the rows. "
-            f"Mean ranks are the ranking's, by the metric {data.metric!r}."
-        )
-    if cells.shape[1] < len(data.settings):
-        caption += f" Shown are the best {cells.shape[1]} of {len(data.settings):,} settings."
-    rows = [[name, *row] for name, *row in cells.itertuples()]
-    is_starred = any(" *" in cell for row in rows for cell in row[1:])
-    yield Table(
-        "errors",
-        "Mean error ± deviation",
-        ["Problem", *cells.columns],
-        rows,
-        caption,
-        notes=["* Some runs failed or found nothing feasible."] * is_starred,
-        bold={(row, column + 1) for row, column in best},
-        footer_rows=2 * has_totals,
-    )
 
 
 def tests(data: ReportData) -> Iterator[Table]:
@@ -159,13 +137,16 @@ def marks(data: ReportData) -> Iterator[Table]:
     table = data.quartiles.set_index(["setting", "problem"])
     against = table["against"].iloc[0]
     marked = set(data.quartiles["setting"])
-    settings = list(dict.fromkeys([against, *(s for s in data.settings if s in marked)]))
+    settings = data.in_config_order(marked)
     cells = {
         row.Index: f"{number(row.median)} ({number(row.q1)} to {number(row.q3)})"
         + (f"\xa0{row.mark}" if isinstance(row.mark, str) else "")
         for row in table.itertuples()
     }
-    rows = [[p, *(cells.get((s, p), MISSING) for s in settings)] for p in data.problems]
+    rows = [
+        [data.problem_names[p], *(cells.get((s, p), MISSING) for s in settings)]
+        for p in data.problems
+    ]
     totals = {
         r.setting: f"{r.wins} / {r.ties} / {r.losses}"
         for r in win_tie_loss(data.quartiles).itertuples()
@@ -174,11 +155,12 @@ def marks(data: ReportData) -> Iterator[Table]:
     is_short = data.runs["seed"].nunique() < needed
     yield Table(
         "marks",
-        "Medians and quartiles",
+        titled("Medians and quartiles", data.common),
         ["Problem", *settings],
         [*rows, [RECORD, *(totals.get(name, "") for name in settings)]],
-        f"Of the feasible runs' values. + is better than {against}, − is worse, and = is not told "
-        "apart, by a signed-rank test over seeds at 5%, with Holm's correction over problems."
+        f"These describe the feasible runs' values. + is better than {against}, − is worse, and = "
+        "does not differ significantly, by a signed-rank test over seeds at 5%, with Holm's "
+        "correction over problems."
         + f" The seeds are too few for any mark but =; it takes {needed}."
         * is_short,
         is_folded=True,
@@ -190,14 +172,14 @@ def per_problem(data: ReportData) -> Iterator[Table]:
     rows = list(data.head(_in_rank_order(data.summary, data)).itertuples())
     yield Table(
         "per-problem",
-        "Every setting on every problem",
+        titled("Every setting on every problem", data.common),
         [
             *("Setting", "Problem", "Runs", "Feasible", "Optimum", "Best", "Mean", "Worst", "Std"),
             *("Mean gap", "Mean shortfall", "Hit rate"),
         ],
         [
             [
-                *(r.setting, r.problem, count(r.runs), count(r.feasible)),
+                *(r.setting, data.problem_names[r.problem], count(r.runs), count(r.feasible)),
                 *map(number, (r.optimum, r.best, r.mean, r.worst)),
                 short(r.std),
                 MISSING if r.problem in data.absolute else percent(r.mean_gap),
@@ -218,14 +200,19 @@ def per_problem(data: ReportData) -> Iterator[Table]:
 
     yield Table(
         "effort",
-        "Effort and intervals on every problem",
+        titled("Effort and intervals on every problem", data.common),
         [
             *("Setting", "Problem", "Interval of the mean gap", "Interval of the hit rate"),
             *("Evaluations", "Expected evaluations", "Their interval", "Total s", "Mean s"),
         ],
         [
             [
-                *(r.setting, r.problem, spread(r, "mean_gap", percent), _interval(r)),
+                *(
+                    r.setting,
+                    data.problem_names[r.problem],
+                    spread(r, "mean_gap", percent),
+                    _interval(r),
+                ),
                 *(count(r.mean_evaluations), count(r.expected_evaluations)),
                 spread(r, "expected_evaluations", count),
                 *(short(r.total_seconds), short(r.mean_seconds)),
@@ -272,7 +259,7 @@ def tuned_against_default(data: ReportData) -> Iterator[Table]:
         for r in data.tuning_gains
         if r.group != "all"
     ]
-    seen_before = defaults_note(data.summary)
+    seen_before = defaults_note(data.stored)
     if rows:
         yield Table(
             "tuned-against-default",

@@ -1,11 +1,12 @@
 """The search runs that are stored, in the few numbers that scores need."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from sweep.boundary import Budget
 from sweep.plan.settings import Cell, Setting
 
 ProblemSeed = tuple[str, int]
@@ -42,16 +43,20 @@ class RunCache:
     def get(self, setting: Setting, instance: ProblemSeed) -> RunSummary:
         return self._runs[(setting.name, *instance)]
 
-    def claim(self, wanted: Iterable[tuple[Setting, ProblemSeed]], cap: float | None) -> list[Cell]:
+    def claim(
+        self,
+        wanted: Iterable[tuple[Setting, ProblemSeed]],
+        budgets: Mapping[str, Budget],
+        cap: float | None = None,
+    ) -> list[Cell]:
         """Return the runs that are neither stored nor claimed: two trials can draw one setting."""
         cells: dict[tuple[str, str], tuple[Setting, set[int]]] = {}
         for setting, (problem, seed) in wanted:
-            if (
-                key := (setting.name, problem, seed)
-            ) not in self._runs and key not in self._claimed:
+            key = setting.name, problem, seed
+            if key not in self._runs and key not in self._claimed:
                 self._claimed.add(key)
                 cells.setdefault((setting.name, problem), (setting, set()))[1].add(seed)
         return [
-            Cell(setting, problem, np.array(sorted(seeds)), cap)
+            Cell(setting, problem, np.array(sorted(seeds)), cap, budget=budgets[problem])
             for (_, problem), (setting, seeds) in cells.items()
         ]

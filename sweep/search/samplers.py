@@ -1,7 +1,11 @@
 """A space as Optuna sees it, and the samplers that draw from it."""
 
+import copy
+import inspect
+import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import count, islice
 from typing import Any
 
@@ -11,6 +15,8 @@ from optuna import samplers
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from problems.errors import InputError, located
+from problems.user_code.ownership import users_traceback
 from sweep.plan.config import SearchTable
 from sweep.plan.ranges import Range
 from sweep.plan.space import Drawn, Space
@@ -21,6 +27,7 @@ MOST_REFUSALS = 3
 """After so many forbidden settings from a sampler, an allowed one is drawn at random."""
 Distributions = dict[str, BaseDistribution]
 Proposer = Callable[[np.random.Generator], Iterator[Drawn]]
+log = logging.getLogger(__name__)
 
 
 def _axis(name: str, span: Range) -> str:
@@ -82,7 +89,7 @@ class ModelSampler(samplers.BaseSampler):
     def prepare(self, first: int, count: int, propose: Proposer | None) -> None:
         """Have the model propose the settings of the next `count` trials, if that is its job."""
         self.rng, self._proposals = np.random.default_rng([self._search.seed, first]), iter(())
-        if self._search.sampler == "tpe" and self._search.score != "gap-effort":
+        if self._search.sampler == "gp" and self._search.score != "gap-effort":
             is_tpes_turn = (first + count) // TPE_EVERY > first // TPE_EVERY
             at_random = (self._space.random(self.rng) for _ in range(count))
             self._proposals = (
@@ -113,21 +120,53 @@ class ModelSampler(samplers.BaseSampler):
     def before_trial(self, study: optuna.Study, trial: FrozenTrial) -> None:
         self._other.before_trial(study, trial)
 
+    def after_trial(
+        self,
+        study: optuna.Study,
+        trial: FrozenTrial,
+        state: TrialState,
+        values: Sequence[float] | None,
+    ) -> None:
+        with suppress(RuntimeError):  # a grid that is used up asks to stop `Study.optimize`
+            self._other.after_trial(study, trial, state, values)
+
 
 class Asker:
     """A study whose trials begin with the given settings, and are never forbidden."""
 
-    def __init__(self, name: str, search: SearchTable, space: Space, first: list[Drawn]) -> None:
+    def __init__(
+        self,
+        name: str,
+        search: SearchTable,
+        space: Space,
+        first: list[Drawn],
+        own_sampler: object = None,
+    ) -> None:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._space, self._first = space, iter(first)
-        self.sampler = ModelSampler(_optunas_own(search, space), space, search)
+        with (
+            located("search.sampler"),
+            warnings.catch_warnings(
+                action="ignore", category=optuna.exceptions.ExperimentalWarning
+            ),
+        ):
+            other = _users(own_sampler, search.seed) if own_sampler else _optunas(search, space)
+        self.sampler, self._is_users = ModelSampler(other, space, search), bool(own_sampler)
         directions: list[Any] = ["minimize"] * len(search.score.split("-"))
         self.study = optuna.create_study(
             study_name=name, sampler=self.sampler, directions=directions
         )
 
-    def ask(self) -> tuple[optuna.Trial, Drawn]:
-        wanted = next(self._first, None)
+    def ask(self, wanted: Drawn | None = None) -> tuple[optuna.Trial, Drawn]:
+        """Begin a trial: of the `wanted` setting, or else of the next that is due."""
+        try:
+            return self._ask(wanted or next(self._first, None))
+        except Exception as error:
+            if not self._is_users:
+                raise
+            raise InputError(f"search.sampler failed:\n{users_traceback(error)}") from None
+
+    def _ask(self, wanted: Drawn | None) -> tuple[optuna.Trial, Drawn]:
         for refusals in count(1):
             exactly = self.sampler.next_setting(wanted)
             drawn = suggest(self._space, trial := self.study.ask())
@@ -138,14 +177,40 @@ class Asker:
         return trial, parameters or {}
 
 
-def _optunas_own(search: SearchTable, space: Space) -> samplers.BaseSampler:
+def _optunas(search: SearchTable, space: Space) -> samplers.BaseSampler:
     seed, quiet = search.seed, dict[str, Any](warn_independent_sampling=False)
     has_conditions = any(span.parents for span in space.ranges.values())
     makers: dict[str, Callable[[], samplers.BaseSampler]] = {
-        "tpe": lambda: samplers.TPESampler(seed=seed, multivariate=True, group=has_conditions),
+        "gp": lambda: samplers.TPESampler(seed=seed, multivariate=True, group=has_conditions),
+        "optuna-tpe": lambda: samplers.TPESampler(seed=seed),
         "random": lambda: samplers.RandomSampler(seed),
         "qmc": lambda: samplers.QMCSampler(seed=seed, scramble=True, **quiet),
         "cmaes": lambda: samplers.CmaEsSampler(seed=seed, **quiet),
     }
-    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        return makers[search.sampler]()
+    return makers[search.sampler]()
+
+
+def _users(given: object, seed: int) -> samplers.BaseSampler:
+    """Return a sampler for one study: a copy of the user's, or what their class or
+    function makes.
+    """
+
+    def make() -> object:
+        if not callable(given):
+            return copy.deepcopy(given)
+        return given(seed=seed) if "seed" in inspect.signature(given).parameters else given()
+
+    try:
+        sampler, *twins = make(), make(), make()
+    except Exception as error:
+        raise InputError(f"it could not be made:\n{users_traceback(error)}") from None
+    if not isinstance(sampler, samplers.BaseSampler):
+        raise InputError(f"this gives {sampler!r:.60}, which is no Optuna sampler")
+    with suppress(Exception):  # some take only their own space
+        if len({_first_draw(twin) for twin in twins}) > 1:
+            log.warning("search.sampler has no seed, so a resumed search would try other settings")
+    return sampler
+
+
+def _first_draw(sampler: Any) -> float:
+    return optuna.create_study(sampler=sampler).ask().suggest_float("x", 0, 1)

@@ -2,22 +2,38 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import optuna
 import pyarrow as pa
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
+from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
+from sweep.formats import number, plural
 from sweep.plan.columns import as_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
+from sweep.search.earlier import earlier_search
+from sweep.search.explanation import Explainer
 from sweep.search.run_cache import RunCache
+from sweep.search.trials import Trial
 from sweep.search.tuner import Tuner
 from sweep.store.parts import read_table, to_parquet
-from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS, STUDY, TRIALS, trial_schema
+from sweep.store.schema import (
+    DEFAULT_RUNS,
+    EXPLANATION,
+    EXPLANATION_RUNS,
+    EXPLANATION_SCHEMA,
+    RUNS,
+    SEARCH_RUNS,
+    STUDY,
+    TRIALS,
+    trial_schema,
+)
 from sweep.store.writer import Store
 
 TRIALS_SAVE_SECONDS = 2.0
@@ -29,8 +45,12 @@ class _Tuning:
 
     search: Search
     tuners: list[Tuner]
-    default: Setting
-    tuned: Setting | None = None
+    elites: list[Setting] = field(default_factory=list)
+    """The settings that get final runs, the best first, once the studies have ended."""
+    of_trial: dict[Trial, Setting] = field(default_factory=dict)
+    """The elite that each of the best trials became."""
+    default: Setting | None = None
+    """What the elites are compared with. It is one of them, if that one equals the defaults."""
 
 
 class Studies:
@@ -39,85 +59,141 @@ class Studies:
         plan: Plan,
         searches: list[Search],
         store: Store,
-        runs_of: Callable[[str, list[Setting]], Job],
+        request: Callable[[str, list[Setting]], Request],
     ) -> None:
-        self._plan, self._store, self._runs_of = plan, store, runs_of
+        """`request` asks for those final runs of some settings that a dataset still lacks."""
+        self._plan, self._store, self._request = plan, store, request
         lacks_optima = any(problem.optimum is None for problem in plan.problems.values())
         needs_traces = plan.search.score == "anytime" or (
             "effort" in plan.search.score and lacks_optima
         )
         self.run_cache = RunCache(needs_traces)
-        for _, rows, _ in store.datasets[SEARCH_RUNS].scan(self.run_cache.columns):
-            self.run_cache.add(rows)
+        for dataset in (SEARCH_RUNS, EXPLANATION_RUNS):
+            for _, rows, _ in store.datasets[dataset].scan(self.run_cache.columns):
+                self.run_cache.add(rows)
         self._tunings = [self._prepare(search) for search in searches]
         self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
+        self._explainers: dict[str, Explainer] = {}
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
-        stored, names = read_table(store.folder, TRIALS), {tuner.name for tuner in self._tuners}
-        self._other_searches = [
-            row for row in (stored.to_pylist() if stored else []) if row["search"] not in names
+        self._other_searches = self._rows_of_others(TRIALS, {tuner.name for tuner in self._tuners})
+
+    def _rows_of_others(self, file: str, searches: Collection[str]) -> list[dict[str, Any]]:
+        stored = read_table(self._store.folder, file)
+        return [
+            row for row in (stored.to_pylist() if stored else []) if row["search"] not in searches
         ]
 
     def _prepare(self, search: Search) -> _Tuning:
         plan, name = self._plan, search.base.name
         groups = {name: plan.tuning_problems}
         if plan.search.per_problem:
-            groups = {f"{name} on {problem}": [problem] for problem in plan.problems}
-        tuners = [
-            Tuner(title, search, group, plan, self.run_cache) for title, group in groups.items()
-        ]
-        default = self._store.manifest.register(plan.defaults_of(search), "default")
-        return _Tuning(search, tuners, default)
+            groups = {f"{name} on {problem}": [problem] for problem in plan.final_problems}
+        tuners = []
+        for study, problems in groups.items():
+            earlier = earlier_search(study, search, problems, plan, self._store)
+            tuners.append(Tuner(study, search, problems, plan, self.run_cache, earlier))
+        return _Tuning(search, tuners)
 
     def jobs(self) -> Iterator[Job]:
         for tuning in self._tunings:
             yield from (self._tune(tuning, tuner) for tuner in tuning.tuners)
-        yield self._runs_of(DEFAULT_RUNS, [tuning.default for tuning in self._tunings])
 
     def _tune(self, tuning: _Tuning, tuner: Tuner) -> Job:
         yield from tuner.steps(self._save_trials_when_due)
-        chosen = {each: each.chosen for each in tuning.tuners if each.chosen}
-        if len(chosen) < len(tuning.tuners):
-            return
-        base = tuning.search.base
-        if self._plan.search.per_problem:
-            per_problem = {
-                each.problems[0]: {**base.per_problem.get(each.problems[0], {}), **trial.parameters}
-                for each, trial in chosen.items()
-            }
-            tuned = replace(base, name=f"{base.name} (tuned per problem)", per_problem=per_problem)
-        else:
-            trial = chosen[tuner]
-            tuned = replace(trial.setting, name=f"{base.name} (trial {trial.number})")
-        tuning.tuned = self._store.manifest.register(tuned, "tuned")
-        own = [each for each in self._tunings if each.default.label == base.label]
+        requests = self._conclude(tuning) if all(each.chosen for each in tuning.tuners) else []
+        yield from map(Ahead, requests)
+        if self._plan.search.explain and tuner.chosen:
+            explainer = Explainer(tuner, tuner.chosen, self._plan, self.run_cache)
+            self._explainers[tuner.name] = explainer
+            yield from explainer.steps()
+        yield from requests
+
+    def _conclude(self, tuning: _Tuning) -> list[Request]:
+        """Record how a setting's studies have ended, and return the requests for its final runs."""
+        plan, manifest, label = self._plan, self._store.manifest, tuning.search.base.label
+        for trials, setting in self._best_settings(tuning):
+            tuning.elites.append(manifest.register(setting, "tuned"))
+            tuning.of_trial |= dict.fromkeys(trials, tuning.elites[-1])
+        manifest.plan_fewer(plan.search.elites - len(tuning.elites))
+        default = plan.defaults_of(tuning.search)
+        twins = [elite for elite in tuning.elites if plan.runs_alike(elite, default)]
+        if twins and not manifest.find(default, "default"):
+            tuning.default = twins[0]
+        elif plan.search.compare:
+            tuning.default = manifest.register(default, "default")
+        ended = [each for each in self._tunings if each.search.base.label == label and each.elites]
         self.save_trials()
-        self._store.manifest.note_search(
-            base.label, [each.tuned for each in own if each.tuned], [each.default for each in own]
+        manifest.note_search(
+            label, [each.elites for each in ended], [s for each in ended for s in _untuned(each)]
         )
         self._store.save_manifest()
-        yield from self._runs_of(RUNS, [tuning.tuned])
+        return [self._request(RUNS, tuning.elites), self._request(DEFAULT_RUNS, _untuned(tuning))]
+
+    def _best_settings(self, tuning: _Tuning) -> Iterator[tuple[list[Trial], Setting]]:
+        """Yield each setting that is to have final runs, after the trials that it is made of."""
+        base, options = tuning.search.base, self._plan.search
+        if not options.per_problem:
+            for trial in tuning.tuners[0].best_trials(options.elites):
+                yield [trial], replace(trial.setting, name=f"{base.name} (trial {trial.number})")
+            return
+        chosen = {tuner.problems[0]: tuner.chosen for tuner in tuning.tuners if tuner.chosen}
+        own = {
+            k: {**base.per_problem.get(k, {}), **trial.parameters} for k, trial in chosen.items()
+        }
+        name = f"{base.name} (tuned per problem)"
+        yield list(chosen.values()), replace(base, name=name, per_problem=own)
 
     @property
     def tuned(self) -> list[Setting]:
-        return [tuning.tuned for tuning in self._tunings if tuning.tuned]
+        return [setting for tuning in self._tunings for setting in tuning.elites]
 
     @property
     def runs_to_come(self) -> int:
-        final = len(self._plan.problems) * len(self._plan.seeds)
-        untuned = len(self._tunings) - len(self.tuned)
-        return untuned * final + sum(tuner.runs_to_come for tuner in self._tuners)
+        """An estimate."""
+        plan, options = self._plan, self._plan.search
+        settings = options.elites + (1 if options.compare else 0)
+        final = settings * len(plan.final_problems) * len(plan.seeds)
+        runs = sum(final for tuning in self._tunings if not tuning.elites)
+        for tuner in self._tuners:
+            runs += tuner.runs_to_come
+            if explainer := self._explainers.get(tuner.name):
+                runs += max(0, explainer.runs_left)
+            elif options.explain:
+                runs += tuner.runs_done + tuner.runs_to_come
+        return runs
 
     @property
     def headline(self) -> str:
+        """How far the searches are.
+
+        Separate searches share no scale, so only a lone one has a best.
+        """
         told = sum(trial.is_judged for tuner in self._tuners for trial in tuner.trials)
         text = f"trial {told}/{max(told, self._plan.size.trials)}"
-        leaders = [(tuner, tuner.ranking[0]) for tuner in self._tuners if tuner.ranking]
-        if not leaders:
+        if len(self._tuners) > 1:
+            ended = sum(bool(tuner.chosen) for tuner in self._tuners)
+            return f"{text}, {ended} of {len(self._tuners)} searches done"
+        (tuner,) = self._tuners
+        if not tuner.ranking:
             return text
-        score, name, number = min(
-            (t.scores[best.entrant, 0], t.name, best.number) for t, best in leaders
-        )
-        return f"{text}, best: {name} trial {number} ({score:.3g})"
+        best = tuner.chosen or tuner.ranking[0]
+        runs, is_timed = tuner.board.runs_of(best.entrant), self._plan.search.score == "seconds"
+        good = [run for run in runs if run.best_value is not None]
+        values = [(run.seconds if is_timed else run.best_value) or 0.0 for run in good]
+        if not values:
+            return text
+        mean = f"{number(float(np.mean(values)), 5)}{' s' if is_timed else ''}"
+        return f"{text}, best: trial {best.number} (mean {mean} in {plural(len(values), 'run')})"
+
+    def save_explanations(self) -> None:
+        """Write which settings explain each choice. Their runs are in explanation_runs/."""
+        if self._explainers:
+            rows = self._rows_of_others(EXPLANATION, self._explainers)
+            explainers = filter(None, (self._explainers.get(each.name) for each in self._tuners))
+            rows += [row for explainer in explainers for row in explainer.rows]
+            self._store.write(
+                EXPLANATION, to_parquet(pa.Table.from_pylist(rows, EXPLANATION_SCHEMA))
+            )
 
     def _save_trials_when_due(self) -> None:
         if (started := time.monotonic()) >= self._save_at:
@@ -135,7 +211,7 @@ class Studies:
         for tuning in self._tunings:
             for tuner in tuning.tuners:
                 for trial in (trial for trial in tuner.trials if trial.is_judged):
-                    is_chosen, runs = trial is tuner.chosen, tuner.board.runs_of(trial.entrant)
+                    elite, runs = tuning.of_trial.get(trial), tuner.board.runs_of(trial.entrant)
                     scores = tuner.scores[trial.entrant].tolist()
                     yield {
                         "search": tuner.name,
@@ -148,9 +224,9 @@ class Studies:
                         "runs": len(runs),
                         "evaluations": sum(run.evaluations or 0 for run in runs),
                         "confirmed_score": trial.confirmed_score,
-                        "chosen": is_chosen,
-                        "final_setting": tuning.tuned.name if is_chosen and tuning.tuned else None,
-                        "default_setting": tuning.default.name if is_chosen else None,
+                        "chosen": trial is tuner.chosen,
+                        "final_setting": elite and elite.name,
+                        "default_setting": elite and tuning.default and tuning.default.name,
                     }
 
     def save_study(self) -> None:
@@ -168,6 +244,11 @@ class Studies:
                 frozen.user_attrs = {"race": tuner.state(trial)}
                 copy.add_trial(frozen)
         self._store.write(STUDY, "".join(journal.lines).encode())
+
+
+def _untuned(tuning: _Tuning) -> list[Setting]:
+    """Return the defaults, if they need runs of their own."""
+    return [tuning.default] if tuning.default and tuning.default not in tuning.elites else []
 
 
 class _Journal(BaseJournalBackend):

@@ -12,10 +12,13 @@ from sweep.plan.settings import Setting
 from sweep.plan.space import Drawn
 from sweep.search.run_cache import ProblemSeed
 
+EARLIER = -1
+
 
 @dataclass(eq=False)
 class Trial:
     number: int
+    """From 0, or `EARLIER` for a setting that an earlier search ran."""
     asked: optuna.Trial
     parameters: Drawn
     setting: Setting

@@ -22,11 +22,12 @@ from sweep.plan import effort
 from sweep.plan.planning import Plan, Search
 from sweep.plan.space import Drawn
 from sweep.search import race, scores
+from sweep.search.earlier import Earlier
 from sweep.search.model import MOST_TRIALS, Model
 from sweep.search.run_cache import ProblemSeed, RunCache, RunSummary
 from sweep.search.samplers import Asker
 from sweep.search.scoreboard import Scoreboard
-from sweep.search.trials import Allowance, Stream, Trial
+from sweep.search.trials import EARLIER, Allowance, Stream, Trial
 from sweep.store.schema import SEARCH_RUNS
 
 FEWEST_TO_MODEL, NOISE_DOUBT = 8, 0.2
@@ -50,14 +51,25 @@ class _Heat(NamedTuple):
 
 class Tuner:
     def __init__(
-        self, name: str, search: Search, problems: Sequence[str], plan: Plan, run_cache: RunCache
+        self,
+        name: str,
+        search: Search,
+        problems: Sequence[str],
+        plan: Plan,
+        run_cache: RunCache,
+        earlier: Earlier,
     ) -> None:
         self.name, self.search, self.problems = name, search, problems
         self._plan, self._run_cache = plan, run_cache
         self._options, self._effort = plan.search, plan.effort
         defaults = plan.starting_values(search, problems)
         self._has_defaults = search.has_defaults(defaults) or bool(search.initial)
-        self.asker = Asker(name, plan.search, search.space, search.first_settings(defaults))
+        first = search.first_settings(defaults)
+        self.defaults = first[0]
+        """The setting to beat."""
+        if earlier.best:
+            first = [earlier.best, *(each for each in first if each != earlier.best)]
+        self.asker = Asker(name, plan.search, search.space, first, plan.own_sampler)
         self.trials: list[Trial] = []
         """In the order of their numbers."""
         self.ranking: list[Trial] = []
@@ -65,7 +77,7 @@ class Tuner:
         self.chosen: Trial | None = None
         self.scores = np.empty((0, 0))
         """By entrant."""
-        self.board = Scoreboard(plan.search.score, self._reference)
+        self.board = Scoreboard(plan.search.score, self.reference)
         self._entrants: dict[str, Trial] = {}
         self._points: list[Floats] = []
         self._model, self._modelled = Model(search.space.choice_counts, NOISE_DOUBT), list[Trial]()
@@ -76,6 +88,36 @@ class Tuner:
         self._stops_runs = plan.search.score == "seconds" and plan.search.racing
         self._repeats = 0
         self._is_external = plan.targets[search.base.label].description.is_external
+        self._recall(earlier)
+
+    def _recall(self, earlier: Earlier) -> None:
+        """Let an earlier search's runs inform the model and the sampler. They are no trials."""
+        recalled, runs = [], []
+        for entrant, (parameters, own) in enumerate(earlier.runs):
+            asked, _ = self.asker.ask(parameters)
+            setting = self.search.trial_setting(f"before {self.name}", parameters)
+            recalled.append(Trial(EARLIER, asked, parameters, setting, entrant, is_judged=True))
+            self._entrants[setting.name] = recalled[-1]
+            self._points.append(self.search.space.to_cube(parameters))
+            runs += [(entrant, instance, run) for instance, run in own.items()]
+        if recalled:
+            self.board.add(runs)
+            self._tell(recalled)
+
+    @property
+    def runs_done(self) -> int:
+        return self._allowance.runs
+
+    def best_trials(self, count: int) -> list[Trial]:
+        """Return the chosen trial, and then the next best: the finalists, and then the others."""
+        finalists = [trial for trial in self.ranking if trial.confirmed_score is not None]
+        finalists.sort(key=lambda trial: trial.confirmed_score or 0.0)
+        others = [
+            trial
+            for trial in (*finalists, *self.ranking)
+            if self.state(trial) != "failed" and not self._is_rejected(trial)
+        ]
+        return list(dict.fromkeys(filter(None, [self.chosen, *others])))[:count]
 
     @property
     def runs_to_come(self) -> int:
@@ -188,14 +230,16 @@ class Tuner:
         self, trials: Sequence[Trial], instances: Sequence[ProblemSeed], cap: float | None = None
     ) -> Request:
         runs = ((trial.setting, instance) for trial in trials for instance in instances)
-        return Request(SEARCH_RUNS, self._run_cache.claim(runs, cap), urgent=True)
+        return Request(
+            SEARCH_RUNS, self._run_cache.claim(runs, self._plan.search_budgets, cap), urgent=True
+        )
 
-    def _reference(
+    def reference(
         self, problem: str, first: Sequence[RunSummary], others: Sequence[RunSummary]
     ) -> scores.Reference:
         plan, is_alone = self._plan, len(self.problems) == 1
         found = scores.reference_for(
-            plan.problems[problem], plan.budgets[problem], first, others, is_alone
+            plan.problems[problem], plan.search_budgets[problem], first, others, is_alone
         )
         return found._replace(time_out=plan.time_out(problem))
 
@@ -210,11 +254,16 @@ class Tuner:
         }
         self._allowance.note_times([run.seconds or 0.0 for run in runs.values()])
         self.board.add([(*key, run) for key, run in runs.items()])
+        self._tell(newcomers)
+
+    def _tell(self, newcomers: Sequence[Trial]) -> None:
+        """Give Optuna the new scores, and rank all the trials again."""
         self.scores = self.board.scores()
         for trial in newcomers:
             trial.is_judged = True
             self.asker.study.tell(trial.asked, self.scores[trial.entrant].tolist())
-        self.ranking = sorted(self._ranked(), key=self._is_rejected)
+        ranked = (trial for trial in self._ranked() if trial.number != EARLIER)
+        self.ranking = sorted(ranked, key=self._is_rejected)
 
     def _is_rejected(self, trial: Trial) -> bool:
         """Return whether a program has rejected the setting, by a cost of Inf on any instance."""
@@ -228,7 +277,7 @@ class Tuner:
         if len(known) < FEWEST_TO_MODEL or self.scores.shape[1] > 1:
             return [known[k] for k in race.by_fronts(self.scores[[t.entrant for t in known]])]
         if len(known) > MOST_TRIALS:  # the best so far, the latest, and the first
-            kept = {known[0], *self.ranking[: MOST_TRIALS // 3]}
+            kept = {self._baseline, *self.ranking[: MOST_TRIALS // 3]}
             latest = [trial for trial in reversed(known) if trial not in kept]
             kept.update(latest[: MOST_TRIALS - len(kept)])
             known = [trial for trial in known if trial in kept]
@@ -241,13 +290,18 @@ class Tuner:
         has_failed = (self.scores[numbers, 0] == scores.FAILED) & (self._options.score != "seconds")
         return [known[k] for k in np.lexsort([np.round(mean + CAUTION * deviation, 6), has_failed])]
 
+    @property
+    def _baseline(self) -> Trial:
+        """The trial of the defaults. It is the first, unless an earlier search's best is."""
+        return next((t for t in self.trials[:2] if t.parameters == self.defaults), self.trials[0])
+
     def _final_race(self) -> Job:
         """Choose the winner.
 
         The best of many is partly lucky, so the best few meet again on new seeds, in rounds that
-        each leave fewer. The first trial runs in all of them, since it is the one to beat.
+        each leave fewer. The defaults run in all of them, since they are the setting to beat.
         """
-        first, finalists = self.trials[0], self._options.finalists
+        first, finalists = self._baseline, self._options.finalists
         stream = Stream(
             self.problems, self._plan.confirmation_seeds.tolist(), (self._options.seed, 1)
         )
@@ -293,7 +347,7 @@ class Tuner:
         losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())
-        best, first = field[race.choose(list(losses.values()))], self.trials[0]
+        best, first = field[race.choose(list(losses.values()))], self._baseline
         if not (self._has_defaults and first in field and self.scores.shape[1] == 1):
             return best
         is_likely = self._lead(best, first) > LIKELY_LEAD

@@ -63,7 +63,7 @@ class Inventory:
         """Return which runs are planned and not stored, by setting, problem and seed."""
         axes = {
             "setting": pa.array(settings, pa.string()),
-            "problem": pa.array(list(self._plan.problems)),
+            "problem": pa.array(self._plan.final_problems),
             "seed": pa.array(self._plan.seeds),
         }
         to_run = np.ones([len(values) for values in axes.values()], bool)

@@ -12,8 +12,8 @@ MANIFEST, MANIFEST_COPY = "manifest.json", ".manifest.copy"
 LOCK, FILE_LOCK = ".lock", ".flock"
 WORKDIRS, EXPORT = "workdirs", "export"
 _OF_A_SWEEP = (
-    *(*schema.DATASETS, schema.SUPERSEDED_RUNS, schema.EVALUATIONS),
-    *(schema.TRIALS, schema.SUMMARY, schema.BEST, schema.STUDY, schema.REPORT),
+    *(*schema.DATASETS, schema.SUPERSEDED_RUNS, schema.EVALUATIONS, schema.EARLIER),
+    *(schema.TRIALS, schema.EXPLANATION, schema.SUMMARY, schema.BEST, schema.STUDY, schema.REPORT),
 )
 _OTHERS = (MANIFEST, MANIFEST_COPY, FILE_LOCK, WORKDIRS, EXPORT, "damaged")
 _DRAFT = re.compile(r"\..+\.\d+\.\d+\.tmp")

@@ -123,10 +123,12 @@ def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
     return {
         name: ProblemRecord(
             content=problem.digest,
+            corrections=getattr(problem, "corrections", 0),
             maximize=problem.maximize,
             aims=_aims(problem),
             **_variables(problem),
             budget=plan.budgets[name].limits,
+            checkpoints=list(plan.budgets[name].checkpoints),
             optimum=problem.optimum,
             best_known=problem.best_known,
             tolerance=problem.tolerance,
@@ -176,6 +178,7 @@ class Manifest:
     def adopt(self, plan: Plan) -> None:
         """Take on the plan, but for what its problems and labels stand for."""
         record, config = self.record, plan.config.model_dump(mode="json", exclude_none=True)
+        self._note_spaces([k for k in record.plan.labels if self._was_searched(k)])
         for written, entry in zip(config["algorithms"], plan.entries, strict=True):
             if "name" not in written:  # from which the label would follow
                 written["label"] = entry.label
@@ -185,14 +188,15 @@ class Manifest:
         record.parameter_types = column_types(plan.parameter_values(), record.parameter_types)
         record.plan = PlanRecord(
             **plan.size._asdict(),
-            problem_names=list(plan.problems),
+            problem_names=plan.final_problems,
             labels=list(plan.targets),
             tuning_problems=plan.tuning_problems if plan.searches else [],
         )
+        self._note_spaces([search.base.label for search in plan.searches])
         record.versions = (
             {name: installed_version(name) for name in _PACKAGES}
             | versions_of({name for code in plan.own_code for name in code.identity.packages})
-            | versions_of({"ioh"} & sys.modules.keys())
+            | versions_of({"ioh", "minionpy"} & sys.modules.keys())
             | {"python": platform.python_version()}
         )
         record.hardware = {
@@ -200,6 +204,30 @@ class Manifest:
             "cpu": cpu_name(),
             "cores": os.cpu_count(),
         }
+
+    def _was_searched(self, label: str) -> bool:
+        return label in self.record.labels and bool(self.record.labels[label].search_method)
+
+    def _note_spaces(self, labels: list[str]) -> None:
+        for label in dict.fromkeys(labels):
+            keys = self.record.spaces.setdefault(label, [])
+            if (key := self.record.space_key(label)) not in keys:
+                keys.append(key)
+
+    def start_afresh(self, labels: list[str]) -> None:
+        """Let these labels' searches build on no earlier one, since its runs are replaced."""
+        for label in self.record.spaces.keys() & labels:
+            self.record.spaces[label] = [self.record.space_key(label)]
+
+    def has_earlier_search(self, label: str) -> bool:
+        """Return whether the label's first search here had other parameters or problems."""
+        return self.record.spaces[label][0] != self.record.space_key(label)
+
+    def plan_fewer(self, settings: int) -> None:
+        """Take settings off the plan: elites that a search was too small to find."""
+        plan = self.record.plan
+        plan.settings -= settings
+        plan.runs -= settings * plan.problems * plan.seeds
 
     def find(self, setting: Setting, role: Role) -> str | None:
         """Return the name that the setting has in this folder, if it has one."""
@@ -221,21 +249,30 @@ class Manifest:
         self.record.searches.pop(label, None)
         self._index_settings()
 
-    def note_search(self, label: str, tuned: list[Setting], defaults: list[Setting]) -> None:
+    def note_search(self, label: str, elites: list[list[Setting]], defaults: list[Setting]) -> None:
+        """Record how the label's searches ended. `elites` has a list for each, the best first."""
         self.record.searches[label] = SearchRecord(
             definition=self.record.search_definition(label),
-            tuned=[setting.name for setting in tuned],
+            tuned=[own[0].name for own in elites],
+            runners_up=[setting.name for own in elites for setting in own[1:]],
             default=[setting.name for setting in defaults],
         )
 
     def search_outcome(self, label: str, role: Role) -> list[Setting]:
         """Return what the label's last searches ended with, if the config still asks for them."""
-        search = self.record.searches.get(label)
-        if not search or search.definition != self.record.search_definition(label):
+        if not (search := self._current_search(label)):
             return []
-        names = search.tuned if role == "tuned" else search.default
+        names = [*search.tuned, *search.runners_up] if role == "tuned" else search.default
         entries = {name: self.record.settings[name] for name in names}
         return [Setting(k, label, v.parameters, v.per_problem) for k, v in entries.items()]
+
+    def finished_searches(self, label: str) -> int:
+        return len(search.tuned) if (search := self._current_search(label)) else 0
+
+    def _current_search(self, label: str) -> SearchRecord | None:
+        search = self.record.searches.get(label)
+        is_current = search and search.definition == self.record.search_definition(label)
+        return search if is_current else None
 
     def _free_name(self, setting: Setting) -> str:
         taken = self.record.settings

@@ -100,6 +100,8 @@ class Review:
             )
         elif change.cause == "growth":
             self._redo(change.model_copy(update={"cause": "terms"}), "as asked")
+        elif change.cause == "correction":  # no choice may pool such runs with new ones
+            self._redo(change, "as it has been corrected")
         elif not self._stored.has_work(str(change.column), change.name):
             self._redo(change)
         elif choice == "redo":
@@ -195,10 +197,14 @@ class Review:
     def _of_problem(
         self, name: str, before: ProblemRecord, now: ProblemRecord
     ) -> tuple[str, Cause] | None:
+        if before.corrections < now.corrections:
+            return "a faulty version of the problem", "correction"
         if self._has_grown(name, before):
             before = before.model_copy(update={"budget": now.budget})
         if terms := _other_terms(before, now):
             return terms, "terms"
+        if added := [count for count in now.checkpoints if count not in before.checkpoints]:
+            return f"no checkpoint at {added[0]:,} evaluations", "terms"
         if before.content not in (now.content, self._format_1_content(name, before)):
             return "other content (its file, code or data was edited)", "edit"
         return None
@@ -239,7 +245,9 @@ class Review:
         tuned, defaults = (manifest.search_outcome(label, role) for role in ("tuned", "default"))
         fixed = [manifest.find(s, "fixed") for s in plan.settings if s.label == label]
         return bool(
-            len(tuned) < sum(search.base.label == label for search in plan.searches)
+            manifest.finished_searches(label)
+            < sum(search.base.label == label for search in plan.searches)
+            or (plan.search.explain and bool(tuned))
             or any(change.column == "problem" for change in self.to_redo)
             or (stored.retries_failed and stored.has("failed", label=label))
             or stored.missing(RUNS, [name or "" for name in fixed] + [s.name for s in tuned]).any()
@@ -258,6 +266,7 @@ class Review:
             if isinstance(problem := self._plan.problems[name], Problem):
                 problem.shares_stream = False
             record.searches = {}
+        self._manifest.start_afresh([name] if change.column == "label" else list(record.spaces))
         if why:
             log.warning(
                 "redoing the %s %r %s; its stored runs, made with %s, move to superseded_runs/",

@@ -12,10 +12,12 @@ from sweep.store.schema import FORMAT_VERSION
 
 Role = Literal["fixed", "tuned", "default"]
 """`default` is what a tuned setting is compared with."""
-Cause = Literal["upgrade", "edit", "terms", "retry", "growth"]
+Cause = Literal["upgrade", "edit", "terms", "retry", "growth", "correction"]
 """Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms.
-`growth` is a larger budget for an expensive problem, whose evaluations stay."""
+`growth` is a larger budget for an expensive problem, whose evaluations stay. `correction` is
+a release's correction of a built-in problem."""
 Json = dict[str, JsonValue]
+_ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
 class _Entry(BaseModel):
@@ -77,8 +79,10 @@ class ProblemRecord(_Hashed):
     """Only if they have names."""
     aims: AimsRecord | None = None
     content: str
+    corrections: int = 0
     maximize: bool | None = None
     budget: dict[str, bool | int | float]
+    checkpoints: list[int] = []
     optimum: float | None
     best_known: float | None
     tolerance: float
@@ -139,6 +143,8 @@ class SearchRecord(_Entry):
     definition: str
     tuned: list[str]
     default: list[str]
+    runners_up: list[str] = []
+    """The further elites, which have final runs as the `tuned` settings do."""
     kept: bool = False
 
 
@@ -148,6 +154,7 @@ class ConfigRecord(_Entry):
     seeds: int | list[int] = 0
     algorithms: list[Json] = []
     search: Json = {}
+    report: Json = {}
     failures: dict[str, int | float] = {}
 
     def entries_of(self, label: str) -> list[Json]:
@@ -222,6 +229,9 @@ class Record(BaseModel):
     parameter_types: dict[str, str] = {}
     metrics: list[str] = []
     searches: dict[str, SearchRecord] = {}
+    spaces: dict[str, list[str]] = {}
+    """By label: the `space_key` of each of its searches so far. A later one builds on
+    the others."""
     commands: dict[str, str] = {}
     """The command line of each tuned setting of a program."""
     config: ConfigRecord = ConfigRecord()
@@ -251,6 +261,7 @@ class Record(BaseModel):
             return {}
         remarks = (
             "metrics",
+            "spaces",
             "commands",
             "vouched",
             "superseding",
@@ -280,10 +291,20 @@ class Record(BaseModel):
 
     def search_definition(self, label: str) -> str:
         """Return a hash of all that the config says about a label's searches."""
-        options = {key: value for key, value in self.config.search.items() if key != "problems"}
+        # What says no more than an older format did is left out, so that its hashes hold.
+        options = {
+            key: "tpe" if (key, value) == ("sampler", "gp") else value
+            for key, value in self.config.search.items()
+            if key not in ("problems", "explain") and (key, value) not in _ONCE_UNSAID
+        }
         options.setdefault("parallel", 4)  # which format 1 wrote where a config said nothing
         parts = [self.config.entries_of(label), options, self.plan.tuning_problems]
         return digest_of(json.dumps(parts, sort_keys=True))
+
+    def space_key(self, label: str) -> str:
+        """Return a hash of what a label's searches range over: its parameters and its problems."""
+        parts = [self.config.entries_of(label), self.plan.tuning_problems]
+        return digest_of(json.dumps(parts, sort_keys=True))[:16]
 
 
 def _label_of(entry: Json) -> str:

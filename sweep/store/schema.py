@@ -9,9 +9,12 @@ from problems.errors import InputError
 
 FORMAT_VERSION = 4
 VERSION_KEY = b"faga_sweep_format"
-RUNS, SEARCH_RUNS, DEFAULT_RUNS = DATASETS = ("runs", "search_runs", "default_runs")
+RUNS, SEARCH_RUNS, DEFAULT_RUNS = "runs", "search_runs", "default_runs"
+EXPLANATION_RUNS = "explanation_runs"
+DATASETS = RUNS, SEARCH_RUNS, DEFAULT_RUNS, EXPLANATION_RUNS
 SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
-TRIALS, SUMMARY = "trials.parquet", "summary.parquet"
+TRIALS, SUMMARY, EXPLANATION = "trials.parquet", "summary.parquet", "explanation.parquet"
+EARLIER = "earlier"
 VARIABLE, CONSTRAINT = "x_", "constraint_"
 METRIC, MATRICES = "metric_", ("front", "front_solutions")
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
@@ -73,6 +76,12 @@ EVALUATION_SCHEMA = pa.schema(
     | {"seed": _COUNT, "evaluation": _COUNT, "x": pa.list_(_NUMBER)}
     | {"value": _NUMBER, "violation": _NUMBER, "seconds": _NUMBER, "error": _TEXT}
     | dict.fromkeys(("values", "inequalities", "equalities"), pa.list_(_NUMBER)),
+    metadata={VERSION_KEY: str(FORMAT_VERSION)},
+)
+EXPLANATION_SCHEMA = pa.schema(
+    dict.fromkeys(("search", "label", "chosen", "kind"), _TEXT)
+    | {"step": _COUNT}
+    | dict.fromkeys(("parameter", "before", "after", "setting"), _TEXT),
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
 )
 

@@ -30,6 +30,7 @@ from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.records import Change, Retry
 from sweep.store.schema import (
     DATASETS,
+    EXPLANATION_RUNS,
     METRIC,
     SEARCH_RUNS,
     SUPERSEDED_RUNS,
@@ -126,7 +127,7 @@ class Store:
             label in record.searches and record.searches[label].kept
         )
         searches = sum(search.base.label == label for search in self._plan.searches)
-        return is_kept and len(self.manifest.search_outcome(label, "tuned")) == searches
+        return is_kept and self.manifest.finished_searches(label) == searches
 
     def start(self) -> None:
         """Make the folder ready for rows.
@@ -138,8 +139,9 @@ class Store:
             for file in self.folder.sizes(place):  # a killed driver's drafts
                 if is_draft(file) and not file.startswith(f".{LOCK}"):
                     self.folder.delete(place + file)
-        for dataset in self.datasets.values():
-            dataset.prepare(self.schema)
+        for name, dataset in self.datasets.items():
+            if name != EXPLANATION_RUNS or self._plan.search.explain:
+                dataset.prepare(self.schema)
 
     def make_room(self) -> None:
         """Give every part today's columns. pandas reads a folder by its first file's, so this comes
@@ -223,7 +225,7 @@ class Store:
         return {k: v for dataset in self.datasets.values() for k, v in dataset.sizes().items()}
 
     def missing(self, dataset: str, settings: Sequence[Setting]) -> list[Cell]:
-        problems, seeds = list(self._plan.problems), self._plan.seeds
+        problems, seeds = self._plan.final_problems, self._plan.seeds
         to_run = self._stored.missing(dataset, [setting.name for setting in settings])
         whole = np.asarray(to_run.all(axis=2))
         return [

@@ -15,13 +15,17 @@ PLOTTED_PROBLEMS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "
 """Those of the paper's Figs. 17 and 18."""
 
 
-def defaults_note(summary: pd.DataFrame) -> str:
-    """Return a warning if the built-in defaults were tuned on any of these problems."""
-    if set(summary["suite"]).isdisjoint(builtin.SUITES):
+def defaults_note(stored: Stored) -> str:
+    """Return a warning if a search starts from built-in defaults that were tuned on its
+    problems.
+    """
+    ranges = (span for label in stored.manifest.labels for span in stored.ranges(label).values())
+    are_stated = all(span.default is not None for span in ranges)
+    if are_stated or set(stored.summary["suite"]).isdisjoint(builtin.SUITES):
         return ""
     return (
-        " They are not held out of the built-in defaults, from which it starts: those were "
-        "tuned on the paper's problems, with other seeds."
+        " The search starts from built-in defaults, which were tuned on the FAGA paper's problems "
+        "with other seeds."
     )
 
 

@@ -1,0 +1,154 @@
+"""What an earlier search leaves to a later one: its best setting, and its runs that still apply.
+
+They are copied into earlier/ before the later search begins. Its own runs then cannot change what
+it builds on, so it gives the same result after any kill, and when the other folder is gone.
+"""
+
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from problems.digest import digest_of
+from problems.errors import InputError
+from sweep.plan.columns import as_columns, from_columns
+from sweep.plan.planning import Plan, Search
+from sweep.plan.space import Drawn
+from sweep.search.run_cache import ProblemSeed, RunSummary
+from sweep.store import schema
+from sweep.store.folder import Folder
+from sweep.store.manifest import read_manifest
+from sweep.store.parts import Dataset, read_table, to_parquet
+from sweep.store.records import Record
+from sweep.store.writer import Store
+
+MOST_SETTINGS = 200
+"""Of more, those with the most runs are kept. The model has room for 300."""
+log = logging.getLogger(__name__)
+Row = dict[str, Any]
+
+
+class Earlier(NamedTuple):
+    best: Drawn | None = None
+    runs: Sequence[tuple[Drawn, dict[ProblemSeed, RunSummary]]] = ()
+
+
+def earlier_search(
+    study: str, search: Search, problems: Sequence[str], plan: Plan, store: Store
+) -> Earlier:
+    """Return what the study builds on: `search.start_from`, or an earlier search in its folder."""
+    label, record, source = search.base.label, store.manifest.record, plan.search.start_from
+    if not (source or store.manifest.has_earlier_search(label)):
+        return Earlier()
+    terms = [(plan.problems[name].digest, plan.search_budgets[name].text) for name in problems]
+    key = [study, source, record.space_key(label), plan.targets[label].description.revision, terms]
+    name = f"{schema.EARLIER}/{digest_of(json.dumps(key))[:16]}.parquet"
+    if (table := read_table(store.folder, name)) is None:
+        folder, theirs = _open(source, plan.folder) if source else (store.folder, record)
+        table = _Source(folder, theirs, search, plan).table(study, problems)
+        if source and not table["problem"].drop_null():
+            log.warning(
+                "search.start_from: no run in %s applies to %s, since its code, problems, budget "
+                "or fixed parameters differ%s",
+                *(folder, study, "; its best setting is still tried first" if len(table) else ""),
+            )
+        store.write(name, to_parquet(table))
+    return _from_rows(table.to_pylist())
+
+
+def _open(written: str, home: Path) -> tuple[Folder, Record]:
+    """Find a folder from the config's, or else from the current one, where results/ usually is."""
+    beside = [] if "://" in written else [str(home / Path(written).expanduser())]
+    for place in [*beside, written]:
+        if record := read_manifest(folder := Folder(place)):
+            return folder, record
+    raise InputError(f"search.start_from: there are no sweep results in {written}")
+
+
+def _from_rows(rows: list[Row]) -> Earlier:
+    best, runs = None, dict[str, dict[ProblemSeed, RunSummary]]()
+    for row in rows:
+        if row["problem"] is None:
+            best = json.loads(row["parameters"])
+        else:
+            summary = RunSummary(*(row[name] for name in RunSummary._fields))
+            runs.setdefault(row["parameters"], {})[row["problem"], row["seed"]] = summary
+    return Earlier(best, [(json.loads(text), own) for text, own in runs.items()])
+
+
+class _Source:
+    """A folder's searches, as one of today's sees them."""
+
+    def __init__(self, folder: Folder, record: Record, search: Search, plan: Plan) -> None:
+        self._folder, self._record, self._search, self._plan = folder, record, search, plan
+        self._target = plan.targets[search.base.label]
+        alike = [
+            k for k, v in record.labels.items() if v.algorithm == self._target.description.name
+        ]
+        self._label = alike[0] if len(alike) == 1 else search.base.label
+
+    def table(self, study: str, problems: Sequence[str]) -> pa.Table:
+        """Return a row for each run that applies, after one with no problem for the
+        best setting.
+        """
+        runs: dict[str, dict[ProblemSeed, Row]] = {}
+        for row in sorted(self._runs(problems), key=lambda row: row["run_id"]):
+            if drawn := self._as_a_trial(row):
+                runs.setdefault(json.dumps(drawn), {})[row["problem"], row["seed"]] = row
+        kept = sorted(runs, key=lambda text: (-len(runs[text]), digest_of(text)))[:MOST_SETTINGS]
+        rows = [{"parameters": json.dumps(best)} for best in filter(None, [self._best(study)])]
+        rows += [runs[text][k] | {"parameters": text} for text in kept for k in sorted(runs[text])]
+        whole = schema.run_schema({})
+        fields = [whole.field(name) for name in ("problem", "seed", *RunSummary._fields)]
+        columns = pa.schema([("parameters", pa.string()), *fields], whole.metadata)
+        return pa.Table.from_pylist(rows, columns)
+
+    def _runs(self, problems: Sequence[str]) -> Iterator[Row]:
+        """Yield the label's search runs whose code, problem and budget are today's."""
+        record, plan = self._record, self._plan
+        label = record.labels.get(self._label)
+        if not label or label.revision != self._target.description.revision:
+            return
+        same = [
+            name
+            for name in problems
+            if name in record.problems
+            and record.problems[name].content == plan.problems[name].digest
+        ]
+        wanted = (
+            (pc.field("label") == self._label)
+            & pc.field("problem").isin(pa.array(same, pa.string()))
+            & ~pc.field("seed").isin(pa.array(plan.seeds))
+        )
+        for _, rows, _ in Dataset(self._folder, schema.SEARCH_RUNS).scan():
+            for row in rows.drop_columns(["solution"]).filter(wanted).to_pylist():
+                if row["budget"] == plan.search_budgets[row["problem"]].text:
+                    yield row
+
+    def _as_a_trial(self, row: Row) -> Drawn | None:
+        """Return the setting of today's space that would give this run, if there is one.
+
+        A parameter that the run did not have takes its default.
+        """
+        search, problem = self._search, self._plan.problems[row["problem"]]
+        if not (drawn := search.space.exactly(from_columns(row, search.ranges))):
+            return None
+        today = search.trial_setting("", drawn).resolved(self._target.signature, problem)
+        columns = as_columns(today, self._record.parameter_types)
+        stored = (k for k, value in row.items() if k.startswith("param_") and value is not None)
+        return drawn if all(columns.get(name) == row[name] for name in stored) else None
+
+    def _best(self, study: str) -> Drawn | None:
+        table = read_table(self._folder, schema.TRIALS)
+        trials = [
+            row for row in (table.to_pylist() if table else []) if row["label"] == self._label
+        ]
+        trials = [row for row in trials if row["search"] == study] or trials
+        if not trials:
+            return None
+        best = min(trials, key=lambda row: (not row["chosen"], -row["runs"], row["score"]))
+        return self._search.space.near(from_columns(best, self._search.ranges))
