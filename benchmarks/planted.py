@@ -17,7 +17,6 @@ import sweep
 from benchmarks.common import CONFIGS, chosen_parts, figure, on_each_core
 from faga import Budget, MeteredProblem
 from problems import Problem, Real
-from sweep.plan.config import ReportTable
 from sweep.repeats.self_check import SelfCheck
 from sweep.report import findings
 from sweep.report.data import ReportData
@@ -132,7 +131,7 @@ def null_claims(kind: str, number: int) -> list[str]:
         entries[:] = [{"name": twin, "salt": UNIT}]
         config["search"] = {"trials": 6, "seeds": 1, "seed": number}
     with TemporaryDirectory() as out:
-        data = ReportData(quiet_run(config, out).stored, ReportTable())
+        data = ReportData(quiet_run(config, out).stored)
         if kind == "hybrid":
             data.algorithm_of = dict(zip("abc", ("faga", "fa", "ga"), strict=True))
         text = " ".join(findings.findings(data))
@@ -144,6 +143,28 @@ def calibration() -> None:
         made = on_each_core(partial(null_claims, kind), range(NULL_SWEEPS))
         counts = Counter(claim for claims in made for claim in claims)
         figure(kind, ", ".join(f"{k} {n / NULL_SWEEPS:.1%}" for k, n in counts.items()) or "none")
+
+
+def _two_rule(instance: str, seed: int, **parameters: float) -> float:
+    noise = np.random.default_rng([seed, *(int(1e6 * v) for v in parameters.values())]).normal()
+    return 5 + 2 * (parameters["e"] - 0.8) ** 2 + (parameters["j"] - 0.7) ** 2 + 0.1 * noise
+
+
+def _first_steps(seed: int) -> set[str]:
+    ranges = dict.fromkeys("abcdefghijkl", UNIT | {"default": 0.1})
+    config = {
+        "problems": [{"instances": [k, k + 1, k + 2], "suite": f"s{k}"} for k in (1, 4)],
+        "seeds": 3,
+        "search": {"runs": 500, "problems": "s1", "explain": True, "seed": seed},
+        "algorithms": {"function": _two_rule} | ranges,
+    }
+    with TemporaryDirectory() as out:
+        return set(quiet_run(config, out).ablation()["parameter"][:2])
+
+
+def ablation() -> None:
+    found = on_each_core(_first_steps, range(20)).count({"e", "j"})
+    figure("Two ruling parameters among twelve are the first two steps", f"{found} of 20 searches")
 
 
 def _report(out: Path) -> tuple[float, float]:
@@ -187,4 +208,6 @@ def size() -> None:
 
 
 if __name__ == "__main__":
-    chosen_parts(__doc__, {"importance": importance, "calibration": calibration, "size": size})
+    chosen_parts(
+        __doc__, {each.__name__: each for each in (importance, ablation, calibration, size)}
+    )

@@ -122,7 +122,7 @@ class _Sweep:
     def __init__(self, plan: Plan, store: Store, display: Progress) -> None:
         self._plan, self._store, self._display = plan, store, display
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
-        self._requested, self._self_seeding = 0, set[str]()
+        self._requested = 0
         self._studies, self._has_started = None, False
         outside = [
             label for label, target in plan.targets.items() if target.description.is_external
@@ -161,7 +161,7 @@ class _Sweep:
         )
         self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)
-        self._self_seeding, done = scheduler.self_seeding, self._display.done
+        done = self._display.done
         self._display.say(f"{done:,} runs done" if done else "Every planned run is already stored")
 
     def check(self, check: SelfCheck) -> None:
@@ -174,7 +174,7 @@ class _Sweep:
                     *(some(names), name),
                 )
             if self._plan.own_code:
-                check.at_the_end(record, self._self_seeding)
+                check.at_the_end(record)
         for text in dict.fromkeys(caution.text for caution in record.cautions[:MOST_CAUTIONS]):
             log.warning("%s", text)
 

@@ -73,3 +73,8 @@ def no_report(monkeypatch):
     monkeypatch.setattr("sweep.Results.write_report", lambda self: None)
     patched = "import sweep.cli; sweep.Results.write_report = lambda self: None; sweep.cli.main()"
     monkeypatch.setattr("tests.support.ENTRY", ["-c", patched])
+
+
+@pytest.fixture
+def no_self_check(monkeypatch):
+    monkeypatch.setattr("sweep.repeats.self_check.SelfCheck.at_the_end", lambda *_: None)

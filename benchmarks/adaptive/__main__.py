@@ -12,6 +12,7 @@ PARTS = (
     "discrete",
     "constrained",
     "large",
+    "cec2022",
     "others",
     "batches",
     "ablation",

@@ -12,6 +12,7 @@ import faga
 import problems
 from benchmarks.adaptive import cases, peers
 from benchmarks.common import note, on_each_core
+from configs.rivals import minionpy
 from sweep.analysis.per_problem import TARGETS
 
 NAME = "faga-adaptive"
@@ -151,6 +152,12 @@ def _cec2022(function: int, _: int) -> Any:
     return problems.load(f"cec2022(dimensions=10, functions={function})")
 
 
+def cec2022(trial: Trial) -> None:
+    rivals = {k: partial(minionpy, method=k) for k in ("ARRDE", "jSO", "LSHADE")}
+    for name, algorithm in trial.sides(**rivals):
+        note(f"CEC 2022, {name}: {score(trial.runs(algorithm, _cec2022, range(1, 13), 200_000))}")
+
+
 _load = cache(problems.load)
 
 
@@ -159,8 +166,7 @@ def _design(name: str, _: int) -> Any:
 
 
 def others(trial: Trial) -> None:
-    """What an earlier revision did well."""
-    note(f"CEC 2022: {score(trial.runs(NAME, _cec2022, range(1, 13), 200_000))}")
+    """Measure mixed variables, and the engineering designs."""
     note(f"bbob-mixint: {score(trial.runs(NAME, cases.mixed_integer, range(1, 25), 10_000))}")
     thirty = trial._replace(
         draws=range(100 * (trial.draws[0] - 1), 100 * (trial.draws[0] - 1) + 30)
@@ -171,7 +177,7 @@ def others(trial: Trial) -> None:
 
 
 def ablation(trial: Trial) -> None:
-    for steps in ("both", "no-firefly", "no-genetic", "no-walk", "no-descent"):
+    for steps in ("both", "no-firefly", "no-genetic", "no-walk", "no-descent", "no-surrogate"):
         scores = [
             score(trial.runs(NAME, cases.bbob, range(1, 25), n, steps=steps))
             for n in (2000, 20_000)

@@ -14,7 +14,7 @@ from faga.adaptive.shared import LOWER, RECORD, WHOLE, WIDTH, SharedState, assig
 from faga.adaptive.walk import change
 from faga.common import permutations
 from faga.common.operators import DIMMEST_FEASIBLE
-from faga.common.permutations import MOVE, REVERSE
+from faga.common.permutations import MOVE, REVERSE, SWAP
 from faga.common.searched import SearchedProblem
 from faga.common.tally import count_iteration, progress
 from faga.compiled.bits import Words
@@ -29,6 +29,8 @@ FIRST_ACCEPTANCE, LAST_ACCEPTANCE, STEERING = 0.15, 0.001, 0.1
 EVALUATIONS_PER_PAIR = 2.0
 """With fewer evaluations than this for each pair of items, the first share is lower."""
 MOST_COMPARED, LEARNING_RATE, LEAST_SHARE, CREDIT_RATE, GREED = 20, 0.7, 0.02, 0.002, 2
+PATIENCE_PER_PAIR = 12
+"""It restarts after so many evaluations, for each pair of items, with no gain since its start."""
 MOST_REMEMBERED = 2**20
 ROUND = 32
 """The evaluations of one iteration, at least."""
@@ -40,6 +42,10 @@ KIND, FIRST_KEY, SECOND_KEY, LENGTH = range(4)
 class State(Record, Protocol):
     is_over: int
     cost: float
+    lowest: float
+    """The best cost since the last restart."""
+    gained_at: int
+    patience: int
     temperature: float
     first_acceptance: float
     memory_span: float
@@ -76,7 +82,8 @@ def new_annealer(problem: SearchedProblem, shared: SharedState) -> Annealer:
         LAST_ACCEPTANCE, FIRST_ACCEPTANCE * min(1, budget / pairs / EVALUATIONS_PER_PAIR)
     )
     state["memory_span"], state["share_of_others"] = 0.7 * pairs, min(0.5, 2 * is_other.mean())
-    state["cost"] = shared.best_cost[0]
+    state["cost"], state["lowest"] = shared.best_cost[0], math.inf
+    state["patience"] = PATIENCE_PER_PAIR * pairs * batch + 1000 * is_other.sum()
     point = table[RECORD].copy() if state["cost"] < math.inf else point
     memory = np.zeros((min(3 * size**2, MOST_REMEMBERED), 2))
     batches = np.zeros((batch, size)), np.zeros((batch, 4), np.int64), np.zeros(batch)
@@ -91,6 +98,22 @@ def advance(annealer: Annealer, shared: SharedState, until: int) -> None:
         for _ in range(0, ROUND, len(annealer.mutants)):
             _step(annealer, shared)
         count_iteration(shared.tally)
+        _restart_if_stuck(annealer, shared)
+
+
+@subroutine
+def _restart_if_stuck(annealer: Annealer, shared: SharedState) -> None:
+    state = annealer.state
+    if state.cost < state.lowest:
+        state.lowest, state.gained_at = state.cost, shared.tally.evaluations
+    elif shared.tally.evaluations - state.gained_at > state.patience:
+        state.cost = state.lowest = math.inf
+        for row in range(len(annealer.orders)):
+            start, end = annealer.orders[row, 0], annealer.orders[row, 1]
+            for _ in range(2 * (end - start)):
+                permutations.apply_anywhere(annealer.point[start:end], SWAP, shared.stream)
+        for key in range(len(annealer.memory)):
+            annealer.memory[key, 0] = 0.0
 
 
 @subroutine

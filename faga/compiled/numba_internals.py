@@ -49,23 +49,22 @@ def pickled(code: object) -> bytes:
 
 
 @contextmanager
-def seeded_generators(seed: int) -> Iterator[Callable[[], object]]:
-    """Seed the generators that compiled code draws from, and yield a way to read their state.
+def seeded_generators(seed: int) -> Iterator[None]:
+    """Seed the generators that compiled code draws from.
 
     Their former state is put back afterwards, which the public way cannot do.
     """
     seeds = seed % 2**32, (seed >> 32) % 2**32
     if not (calls := _generator_calls()):
-        seed_both, draw = _public_generators()
-        seed_both(*seeds)
-        yield draw
+        _public_seeding()(*seeds)
+        yield
         return
     numpys, pythons, get_state, set_state, set_seed = calls
     with ExitStack() as stack:
         for state, own in zip((numpys(), pythons()), seeds, strict=True):
             stack.callback(set_state, state, get_state(state))
             set_seed(state, own)
-        yield lambda: tuple(get_state(numpys())[1][:8])
+        yield
 
 
 @cache
@@ -75,9 +74,9 @@ def _generator_calls() -> list[Any]:
 
 
 @cache
-def _public_generators() -> tuple[Callable[[int, int], None], Callable[[], float]]:
+def _public_seeding() -> Callable[[int, int], None]:
     def seed_both(numpys: int, pythons: int) -> None:
         np.random.seed(numpys)
         random.seed(pythons)
 
-    return numba.njit(seed_both), numba.njit(lambda: np.random.random())
+    return numba.njit(seed_both)

@@ -33,9 +33,10 @@ SPREAD_INDEX, MUTATION_INDEX = 15.0, 20.0
 LEAST_SPREAD = 1e-3
 FEWEST_IN_ARCHIVE = 100
 """For each objective past the first. With fewer points, the archive gives no parents."""
-HELPERS_SHARE, HELPER_UNTIL = 0.5, 0.8
-"""The share of children that come from the second population, and of the budget that it
-runs for."""
+HELPER_UNTIL = 0.8
+"""The share of the budget for which the second population has children."""
+HELPER_SHARES, FADING = (0.1, 0.6), 0.99
+"""Its share of the children lies between these, by how often they have lately joined the front."""
 
 
 class Population(NamedTuple):
@@ -66,10 +67,22 @@ class Batch(NamedTuple):
     kept: Floats
     """A copy of `xs`, which the objective may write to."""
     has_helper: bool
+    origins: Counts
+    """For each point: 1 if it is a child of the second population, and else 0."""
+    successes: Floats
+    """For both origins: a moving average of how often a child joins the front."""
 
 
 def new_batch(callback: Callback, has_helper: bool) -> Batch:
-    return Batch(callback.address, callback.xs, callback.answers, callback.xs.copy(), has_helper)
+    return Batch(
+        callback.address,
+        callback.xs,
+        callback.answers,
+        callback.xs.copy(),
+        has_helper,
+        np.zeros(len(callback.xs), np.int64),
+        np.full(2, 0.1),
+    )
 
 
 def new_population(problem: SearchedProblem, parameters: Parameters, size: int) -> Population:
@@ -107,7 +120,9 @@ def advance(
     while tally.evaluations < until and not (tally.stop or is_full(archive)):
         count = min(len(batch.xs), tally.max_evaluations - tally.evaluations)
         for row in range(count):
-            _breed(run, helper, batch, archive, stream, tally, tally.evaluations + row)
+            batch.origins[row] = _breed(
+                run, helper, batch, archive, stream, tally, tally.evaluations + row
+            )
             _write_child(run, batch, row)
         batch.answers[0, 0], batch.answers[0, 1] = math.nan, count
         callbacks.call(batch.address, batch.xs, batch.answers)
@@ -118,6 +133,8 @@ def advance(
             violation = _read_answer(run, batch, row)
             tally.failures += batch.answers[row, 1] == np.inf
             slot = offer(archive, run.figures[COSTS], violation, tally)
+            origin = batch.origins[row]
+            batch.successes[origin] += (1 - FADING) * ((slot >= 0) + 1e-3 - batch.successes[origin])
             for k in range(batch.kept.shape[1] if slot >= 0 else 0):
                 archive.solutions[slot, k] = batch.kept[row, k]
             _place(run, helper, batch, row, violation, tally.evaluations - 1)
@@ -140,14 +157,12 @@ def _breed(
     stream: Words,
     tally: Tally,
     number: int,
-) -> None:
-    """Make the child for the evaluation of this number, in the table that both
-    populations share.
-    """
+) -> int:
+    """Make the child for the evaluation of this number, and return its origin."""
     size, spent = len(run.members), progress(tally)
     if number < size or tally.evaluations < size:
         _scatter(run, stream)
-        return
+        return 0
     if number % size == 0:
         _rescale(run, archive.costs[: archive.size[0]])
         _rescale(helper, archive.costs[:0])
@@ -157,10 +172,18 @@ def _breed(
         0.8, 2 * lateness
     ):
         _from_the_archive(run, archive, stream)
-    elif batch.has_helper and spent < HELPER_UNTIL and uniform(stream) < HELPERS_SHARE:
+    elif batch.has_helper and spent < HELPER_UNTIL and uniform(stream) < _helpers_share(batch):
         _from_the_members(helper, number % size, stream)
+        return 1
     else:
         _from_the_members(run, number % size, stream)
+    return 0
+
+
+@subroutine
+def _helpers_share(batch: Batch) -> float:
+    share = batch.successes[1] / (batch.successes[0] + batch.successes[1])
+    return float(min(max(share, HELPER_SHARES[0]), HELPER_SHARES[1]))
 
 
 @subroutine

@@ -38,7 +38,7 @@ _ON_FUNCTIONS = {
     "batch": 1,
 }
 FEWEST_DIRECTIONS, MOST_DIRECTIONS = 20, 100
-EVALUATIONS_PER_DIRECTION, WITH_CONSTRAINTS = 1000, 200
+EVALUATIONS_PER_DIRECTION, WITH_CONSTRAINTS = 1000, 100
 """With `directions` at 0, there is one for so many evaluations of the budget, within
 those limits."""
 

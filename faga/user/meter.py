@@ -393,9 +393,11 @@ class MeteredProblem:
                 (returned,) = (algorithm(problem) for problem in [self])
         except (BudgetSpent, BudgetSpentInThread):
             returned = None
-        except Exception:
+        except Exception as error:
             self._raise_own_error()  # a pool's account of it is hard to read
-            raise
+            if not (self._refusals and BudgetSpent.__name__ in f"{error} {error.__cause__!r}"):
+                raise
+            returned = None  # a library in C++ passed our exception on as one of its own
         finally:
             if reminder:
                 reminder.cancel()

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from faga.compiled.numba_internals import seeded_generators
-from problems.user_code import escaping, process_state, watching
+from problems.user_code import escaping, process_state
 from problems.user_code.loading import Source
 
 
@@ -32,8 +32,5 @@ def run_context(sources: list[Source | None], seed: int) -> Iterator[None]:
             signal.signal(signal.SIGINT, lambda *_: escaping.escape(KeyboardInterrupt()))
         random.seed(seed)
         np.random.seed([seed >> 32, seed % 2**32, 1])
-        numbas_state = stack.enter_context(seeded_generators(seed))
+        stack.enter_context(seeded_generators(seed))
         yield
-        watching.note_generator(random.getrandbits(64))
-        watching.note_generator(np.random.random())
-        watching.note_generator(numbas_state())

@@ -110,3 +110,31 @@ def _apply(settings: Mapping[str, Any]) -> None:
             os.environ.pop(name[1:], None)
         else:
             os.environ[name[1:]] = value
+
+
+def _hold_sigterm() -> None:
+    """Before a fork, block SIGTERM if its handler is one that faga-sweep or Ray installed.
+
+    A child would inherit that handler, and could then miss the signal by which a
+    `multiprocessing.Pool` ends its workers. The pool would wait for ever.
+    """
+    package = getattr(signal.getsignal(signal.SIGTERM), "__module__", "").partition(".")[0]
+    _fork.is_holding = package in ("sweep", "faga", "ray") and (
+        signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    )
+
+
+def _release_sigterm(in_child: bool) -> None:
+    if getattr(_fork, "is_holding", False):
+        if in_child:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+
+
+_fork = threading.local()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_hold_sigterm,
+        after_in_parent=partial(_release_sigterm, in_child=False),
+        after_in_child=partial(_release_sigterm, in_child=True),
+    )

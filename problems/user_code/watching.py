@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-import random
 import re
 import shlex
 import shutil
@@ -14,12 +13,10 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, Literal, NamedTuple
 
-from numpy.random import bit_generator
-
 from problems.user_code import data_files
 from problems.user_code.ownership import is_our_file, is_own_file
 
-Kind = Literal["read", "write", "update", "variable", "generator"]
+Kind = Literal["read", "write", "update", "variable"]
 """To update a file is to open it so that it can be both read and written."""
 _PROBLEM = str(Path(__file__).parents[1] / "problem.py")
 _ENVIRONMENT = type(os.environ)
@@ -28,7 +25,7 @@ _ENVIRONMENT = type(os.environ)
 class Access(NamedTuple):
     kind: Kind
     name: str
-    """An absolute path, a variable's name after a $, or a generator's state."""
+    """An absolute path, or a variable's name after a $."""
     by_problem: bool = False
 
 
@@ -47,12 +44,6 @@ def watching(listener: Callable[[Access], None]) -> Iterator[None]:
         _listeners.remove(listener)
         if not _listeners:
             os.environ.__class__ = _ENVIRONMENT
-
-
-def note_generator(state: object) -> None:
-    """Say how a run left a global generator. If runs agree on that, they seed it themselves."""
-    if _listeners:
-        _listeners[-1](Access("generator", str(hash(state))))
 
 
 def _tell(kind: Kind, name: str) -> None:
@@ -118,25 +109,13 @@ _HANDLERS: dict[str, Callable[..., None]] = {
 
 @cache
 def _install() -> None:
-    """Add the hooks, which cannot be taken out again, and so do nothing while nobody listens."""
+    """Add the audit hook. It cannot be removed, so it does nothing while nobody listens."""
 
     def hook(event: str, details: tuple[object, ...]) -> None:
         if _listeners and event in _HANDLERS:
             _HANDLERS[event](*details)
 
-    def noting(make: Callable[..., object]) -> Callable[..., object]:
-        def make_and_note(*arguments: object, **options: object) -> object:
-            if _listeners:
-                _tell("generator", "new")
-            return make(*arguments, **options)
-
-        return make_and_note
-
     sys.addaudithook(hook)
-    random.Random.__init__ = noting(random.Random.__init__)  # type: ignore[method-assign, assignment]
-    # Making its lock is the one step of a NumPy generator's birth that can be seen from outside.
-    for name in {"Lock", "RLock"} & vars(bit_generator).keys():
-        setattr(bit_generator, name, noting(getattr(bit_generator, name)))
 
 
 class _WatchedEnvironment(_ENVIRONMENT):  # type: ignore[valid-type, misc]

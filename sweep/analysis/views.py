@@ -41,14 +41,16 @@ def view(
 
 def _lone_settings(stored: Stored) -> dict[str, str]:
     """Return the label of each setting that is its label's only one."""
-    settings, earlier = stored.manifest.settings, set(stored.earlier_winners)
+    entries, earlier = stored.manifest.settings, set(stored.earlier_winners)
+    settings = {name: each.label for name, each in entries.items() if each.role != "default"}
+    if not entries:  # the manifest is lost
+        settings = dict(stored.summary[["setting", "label"]].itertuples(index=False))
     by_label: dict[str, list[str]] = {}
-    for name, entry in settings.items():
-        if entry.role != "default" and name not in earlier:
-            by_label.setdefault(entry.label, []).append(name)
-    return {
-        own[0]: label for label, own in by_label.items() if not own[1:] and label not in settings
-    }
+    for name, label in settings.items():
+        if name not in earlier:
+            by_label.setdefault(label, []).append(name)
+    taken = {*entries, *settings}
+    return {own[0]: label for label, own in by_label.items() if not own[1:] and label not in taken}
 
 
 class _View(Stored):

@@ -23,26 +23,20 @@ class InputWatch:
         self._public = site.public
         self.found: list[Input] = []
         """What the driver has not been told yet."""
-        self.self_seeding: set[str] = set()
-        """The labels whose runs draw from a generator that does not follow the seed alone."""
         self._inputs: dict[tuple[Key, str], Signature] = {}
         self._outputs: set[tuple[Key, str]] = set()
         self._digests: dict[tuple[str, Signature], str] = {}
-        self._generators: dict[Key, tuple[int, set[str]]] = {}
 
     @contextmanager
-    def run(self, problem: Key, label: Key, seed: int, known: set[str]) -> Iterator[None]:
+    def run(self, problem: Key, label: Key, known: set[str]) -> Iterator[None]:
         """Watch one run. `known` are the files that the code's own hash already covers."""
         started = time.clock_gettime_ns(_FILE_CLOCK)
         first_seen: dict[tuple[Key, str], Signature] = {}
         kinds: dict[tuple[Key, str], set[str]] = {}
-        generators: set[str] = set()
 
         def note(access: Access) -> None:
             key = problem if access.by_problem else label, access.name
-            if access.kind == "generator":
-                generators.add(access.name)
-            elif access.name not in known:
+            if access.name not in known:
                 if key not in kinds:
                     first_seen[key] = _signature(access.name)
                 kinds.setdefault(key, set()).add(access.kind)
@@ -53,13 +47,9 @@ class InputWatch:
         finally:
             for key, before in first_seen.items():
                 self._judge(key, kinds[key], before, started)
-            last_seed, last = self._generators.get(label, (seed, generators))
-            if seed != last_seed and generators & last:
-                self.self_seeding.add(label[1])
-            self._generators[label] = seed, generators
 
     @contextmanager
-    def program(self, label: Key, names: Sequence[str], _seed: int) -> Iterator[None]:
+    def program(self, label: Key, names: Sequence[str]) -> Iterator[None]:
         """Watch a program's run. We cannot see what it opens, but only whether these change."""
         started = time.clock_gettime_ns(_FILE_CLOCK)
         before = [_signature(name) for name in names]

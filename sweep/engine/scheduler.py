@@ -37,7 +37,6 @@ class Scheduler:
         self._turns = Turns(plan, is_parallel)
         self._backlog = Backlog(self._turns.kind_of)
         self._saver, self._plain_schema = Saver(store.save, store.save_inputs), store.plain_schema
-        self.self_seeding: set[str] = set()
         """The labels whose runs made generators of their own, or seeded the global ones."""
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
@@ -139,7 +138,6 @@ class Scheduler:
         """Store a reply's runs, or its evaluation, and return how many that was."""
         self._store.inputs.note(reply.inputs)
         self._store.note_left_on_nodes(reply.left_on_node)
-        self.self_seeding.update(reply.self_seeding)
         if reply.evaluation:
             self.expensive.receive(batch.cells[0], *reply.evaluation)
             self._count_down(batch.request, 1)

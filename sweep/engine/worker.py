@@ -77,7 +77,6 @@ class Reply(NamedTuple):
     seconds_per_run: Sequence[float] = ()
     """For each cell that was reached."""
     inputs: Sequence[Input] = ()
-    self_seeding: Sequence[str] = ()
     warnings: Sequence[str] = ()
     metrics: Mapping[int, Mapping[str, float]] = {}
     """By row. They are apart since the schema may not have their columns yet."""
@@ -159,7 +158,6 @@ class Worker:
         return Reply(
             pack(table),
             inputs=self._watch.found[:],
-            self_seeding=[*self._watch.self_seeding],
             metrics=metrics,
         )
 
@@ -180,7 +178,7 @@ class Worker:
                     if is_over := bool(self._lacking):
                         break
                     self.site.run_number = self._current[0] + len(finished)
-                    with self._workdir(cell), watched(seed):
+                    with self._workdir(cell), watched():
                         outcome = attempt(seed)
                     finished.append(Finished(facts, seed, outcome))
                     count, values = count + 1, values + problem.size * _points_in(outcome)
@@ -203,7 +201,7 @@ class Worker:
         if self._lacking:
             return Reply(b"")
         seed, began = int(cell.seeds[0]), time.monotonic()
-        with self._workdir(cell), self._watching(cell, target, problem, files)(seed):
+        with self._workdir(cell), self._watching(cell, target, problem, files)():
             started, found = time.perf_counter(), self._attempt(measure, False, seed)
             evaluation = found, time.perf_counter() - started
         costs = [time.monotonic() - began]
@@ -228,8 +226,8 @@ class Worker:
 
     def _watching(
         self, cell: Cell, target: Target, problem: Instance, files: Files
-    ) -> Callable[[int], AbstractContextManager[object]]:
-        """Return what watches the cell's run for a seed. Only users' code needs that."""
+    ) -> Callable[[], AbstractContextManager[object]]:
+        """Return what watches each of the cell's runs. Only users' code needs that."""
         if not (own_code := [*problem.own_code, *target.own_code]):
             named = [
                 self.site.local(path)

@@ -30,6 +30,7 @@ _KEYS = [
     "seconds",
     "best_value",
     "evaluations_to_best",
+    "hit",
 ]
 
 

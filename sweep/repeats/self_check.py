@@ -52,7 +52,7 @@ class SelfCheck:
         self._spent = time.monotonic() - began
         return Verdict(findings.repeated | findings.erratic.keys(), findings.changed)
 
-    def at_the_end(self, record: Record, self_seeding: set[str]) -> None:
+    def at_the_end(self, record: Record) -> None:
         """Repeat a few runs, and note in the manifest what is wrong with them."""
         seconds = max(LEAST_SECONDS, SHARE_OF_TIME * (time.monotonic() - self._began))
         seconds = max(seconds - self._spent, LEAST_SECONDS / 2)
@@ -64,8 +64,7 @@ class SelfCheck:
                 "depend on has changed during the sweep, so do them again with --outdated redo."
             )
             record.caution(Caution(column=owner[0], name=owner[1], kind="changed", text=text))
-        if self_seeding:
-            self._note_identical_seeds(record, self_seeding)
+        self._note_identical_seeds(record)
 
     def _sampler(self, record: Record, left_out: set[Key]) -> Sampler:
         plan = self._plan
@@ -125,15 +124,21 @@ class SelfCheck:
             )
             record.caution(Caution(column=column, name=name, kind="erratic", text=text))
 
-    def _note_identical_seeds(self, record: Record, labels: set[str]) -> None:
-        runs = Sampler(self._folder, self._plan, record, lambda _, label: label[1] in labels).runs
-        for label, own in runs.groupby("label") if runs is not None else ():
-            cell = ["setting", "problem"]
+    def _note_identical_seeds(self, record: Record) -> None:
+        """Warn of a user's algorithm whose runs mostly repeat those of other seeds."""
+        owners, cell = self._plan.owners, ["setting", "problem"]
+        runs = Sampler(self._folder, self._plan, record, lambda _, k: bool(owners[k].own_code)).runs
+        if runs is None:
+            return
+        # Functions report no evaluations, and a hit's value says nothing of the way there.
+        runs = runs[runs["evaluations_to_best"].notna() & ~runs["hit"].eq(True)]
+        for label, own in runs.groupby("label"):
             copies = own.duplicated([*cell, "best_value", "evaluations_to_best"]).sum()
             if 2 * copies > own.duplicated(cell).sum():
                 text = (
                     f"Different seeds give identical runs of {label}, so they are not independent. "
-                    "It, or the objective, seeds a generator that it draws from; use `rng` instead."
+                    "If it should be random, it or the objective seeds a generator that it draws "
+                    "from; use `rng` instead. If it is deterministic, one seed is enough."
                 )
                 record.caution(Caution(column="label", name=label, kind="identical", text=text))
 

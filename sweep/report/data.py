@@ -19,7 +19,10 @@ CURVE_SETTINGS = 8
 class ReportData(Comparison):
     """The comparison by the usual metric, and what the page shows of it."""
 
-    def __init__(self, whole: Stored, choices: ReportTable, most_rows: int | None = None) -> None:
+    def __init__(
+        self, whole: Stored, choices: ReportTable | None = None, most_rows: int | None = None
+    ) -> None:
+        choices = choices or ReportTable()
         super().__init__(stored := view(whole, choices.problems, choices.labels, short=True))
         self.trials, self.choices, self.most_rows = stored.trials, choices, most_rows
         self.problem_names, self.common = short_names(self.problems)

@@ -1,5 +1,6 @@
 """The report's tables of errors: at the end of the runs, and at each checkpoint."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from problems.suites.naming import short_names
@@ -11,6 +12,8 @@ from sweep.report.blocks import Table, titled
 from sweep.report.data import ReportData
 
 _ABRIDGED = {" over functions": "", RECORD: "+/=/−", MEAN_RANK: "Rank", APART: "‡"}
+_PADDED_EXPONENT = re.compile(r"e(?:\+|(-))0?(?=\d)")
+"""A narrow table writes 2.5e+03 as 2.5e3."""
 
 
 def errors(data: ReportData) -> Iterator[Table]:
@@ -46,6 +49,8 @@ def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> 
         for function in found.functions:
             for name in each:
                 texts = cells[name].loc[function].tolist()
+                if is_narrow:
+                    texts = [_PADDED_EXPONENT.sub(r"e\1", text) for text in texts]
                 if name == "deviation" and is_usual:
                     texts = [text if text == MISSING else f"±{text}" for text in texts]
                 if name in (None, found.lead):
@@ -98,7 +103,7 @@ def _caption(found: ErrorTable, comparison: Comparison) -> str:
             f"The lowest {found.lead} is in bold. + is better than {found.against}, − is "
             f"worse, and "
             "= does not differ significantly, by Wilcoxon's signed-rank test at 5% with Holm's "
-            f"correction over the rows. Mean ranks are by the metric {comparison.metric}."
+            f"correction over the rows. Mean ranks compare the mean {comparison.noun}."
         )
     if (shown := len(found.settings)) < len(comparison.settings):
         sentences.append(f"Shown are the best {shown} of {len(comparison.settings):,} settings.")

@@ -27,9 +27,8 @@ def findings(data: ReportData) -> list[str]:
     if len(data.settings) == 1:
         (only,), mean = data.settings, data.ranking["mean_score"].iloc[0]
         if data.runs["shortfall"].isna().all():  # it would only be measured against itself
-            alone = (
-                f"{only} is the only setting, and there is no optimum or record to measure it by."
-            )
+            alone = f"{only} is the only setting, and there is no optimum or best-known value to "
+                "measure it by."
             return [*_tuning(data), alone]
         if data.metric == "rank":
             hits, runs = data.summary[["hits", "runs"]].sum()
@@ -175,11 +174,11 @@ def cautions(data: ReportData) -> Iterator[str]:
     failed = summary["failed"].sum()
     infeasible = summary["runs"].sum() - summary["feasible"].sum() - failed
     if failed or infeasible:
+        counts = {"failed": failed, "found nothing feasible": infeasible}
+        what = " and ".join(f"{plural(n, 'run')} {verb}" for verb, n in counts.items() if n)
         yield (
-            f"{plural(failed, 'run')} failed and {infeasible:,} found nothing feasible. "
-            "Ranks, tests and scores count each as worse than any other run on its problem"
-            + ": as a gap of 100%, or twice the worst if that is more" * (data.metric == "gap")
-            + ". Mean gaps, errors and values describe the feasible runs only."
+            f"{what}. Ranks, tests and scores count each as worse than any other run on its "
+            "problem. Mean gaps, errors and values describe the feasible runs only."
         )
     if data.unit == "problem" and 0 < len(data.scores) < len(data.problems):
         yield (
@@ -191,7 +190,7 @@ def cautions(data: ReportData) -> Iterator[str]:
         yield f"Among these settings, it takes {needed} {data.unit}s for a p to reach 5%."
     yield from doubts(data.runs)
     if unchecked := data.stored.unchecked():
-        yield f"The values of {some(unchecked)} are its own word: no solution was checked."
+        yield f"The values of {some(unchecked)} are self-reported: no solution was checked."
     if on_bounds := list(tuning.choices_on_bounds(data.stored)):
         yield " ".join(on_bounds[:MOST_OF_A_KIND])
     if data.metric == "seconds":

@@ -19,7 +19,7 @@ PAGE_WIDTH, COLUMN_WIDTH, PAGE_HEIGHT = 343.0, 225.0, 535.0
 SIZES = {9: 1.03, 8: 1.07, 7: 1.14, 6: 1.23}
 """Sizes of type in points. Smaller ones are drawn wider, by this factor."""
 LEADING, BOLD = 1.15, 1.14
-LEAST_GAP, USUAL_GAP = 1.5, 8.0
+LEAST_GAP, USUAL_GAP = 2.0, 8.0
 """Between columns, in points."""
 LONGEST_NAME, SHORTEST_HEADING = 26, 9
 _MARKS = re.compile(r"(?<=[\d)–])\s((?:\* )?[+=−]|\*)$")
@@ -45,7 +45,7 @@ class _Layout(NamedTuple):
         def width(row: int, column: int) -> float:
             weight = BOLD if (row - 1, column) in self.table.bold else 1
             parts = map(_split_marks, self.lines[row][column])
-            return max(weight * width_of(text) + 0.75 * width_of(marks) for text, marks in parts)
+            return max(weight * width_of(text) + width_of(marks) for text, marks in parts)
 
         rows, scale = range(len(self.lines)), self.size * SIZES[self.size]
         return [scale * max(width(row, column) for row in rows) for column in self.columns]

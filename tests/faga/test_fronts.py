@@ -111,7 +111,10 @@ def test_thinning_keeps_the_ends_and_leaves_no_hole():
     [
         (lambda: faga.solve("zdt1", "faga-adaptive"), "use faga-pareto"),
         (lambda: faga.solve("f1", "faga-pareto"), "takes several"),
-        (lambda: Problem(sum, [Real(0, 1)], objectives=2), "reference_point must be 2"),
+        (
+            lambda: Problem(sum, [Real(0, 1)], objectives=2, reference_point=[1]),
+            "reference_point must be 2",
+        ),
         (lambda: Problem(sum, [Real(0, 1)], objectives=7), "1 to 6"),
         (lambda: Problem(sum, [Real(0, 1)], objectives=2, maximize=[True]), "a list of 2"),
         (

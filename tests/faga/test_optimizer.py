@@ -23,7 +23,7 @@ def test_ask_and_tell_gives_what_solve_gives_though_it_is_pickled(batch):
         sizes.append(len(points := optimizer.ask()))
         optimizer.tell(ripples(points))
         optimizer = pickle.loads(pickle.dumps(optimizer)) if len(sizes) == 3 else optimizer
-    assert set(sizes[:-1]) == {batch} and sum(sizes) == 1003
+    assert max(sizes) == batch and len(sizes) <= 1003 / batch + 3 and sum(sizes) == 1003
     for vectorized in (False, True):
         problem = Problem(ripples, VARIABLES, vectorized=vectorized)
         alone = faga.solve(problem, "faga-adaptive", evaluations=1003, batch=batch, seed=4)

@@ -29,7 +29,7 @@ class Parabola(Target):
 @pytest.mark.slow
 def test_a_new_kind_is_swept_searched_and_reported_beside_ours(tmp_path, monkeypatch):
     monkeypatch.setitem(KINDS, "peak", Parabola)
-    entries = [{"peak": 0.3, "x": {"low": 0, "high": 1}}, {"name": "ga"}]
+    entries = [{"peak": 0.3, "x": {"low": 0.0, "high": 1.0}}, {"name": "ga"}]
     results = run_inline(config(algorithms=entries, search={"trials": 25}), tmp_path)
     own = results.runs.query("label == 'parabola'")
     assert own["hit"].all() and (own["gap"] == 0).all() and own["evaluations"].isna().all()

@@ -8,6 +8,7 @@ from scipy import stats
 from faga.common import operators
 from faga.common.binary import bit_genes
 from faga.common.continuous import real_genes
+from faga.common.searched import SearchedProblem
 from faga.compiled.rng import mean_wait, wait
 from problems import Problem, Real
 
@@ -94,7 +95,8 @@ def test_crossover_cuts_at_one_inner_point():
 def test_the_continuous_operators_are_eq_2_2_3_2_and_3_3():
     rng, span = np.random.default_rng(0), 20
     parameters = {"alpha": 0.1, "beta0": 0.8, "gamma": 9.0, "sigma": 0.02, "mutation_rate": 0.3}
-    genes = real_genes(3, Problem(sum, [Real(-10, 10)] * 4), np.array([1], np.uint64), parameters)
+    problem = SearchedProblem(Problem(sum, [Real(-10, 10)] * 4))
+    genes = real_genes(3, problem, np.array([1], np.uint64), parameters)
     xi, xj = genes.rows[:2] = rng.uniform(-5, 5, (2, 4))
     beta = 0.8 * np.exp(-9 * np.mean(((xi - xj) / span) ** 2))
     share = rng.random((DRAWS, 1))

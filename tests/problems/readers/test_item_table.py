@@ -108,3 +108,13 @@ def test_any_table_survives_any_dialect(tmp_path_factory, cents, dialect):
     assert list(zip(problem.profits, problem.weights[0], strict=True)) == [
         (p / 100, w / 100) for p, w in cents
     ]
+
+
+def test_weights_that_happen_to_count_the_rows_stay_weights(write):
+    path = write("k.csv", "value,weight\n3,1\n9,2\n4,3\n8,4\n")
+    assert problems.load(path, capacities=5).weights.tolist() == [[1, 2, 3, 4]]
+
+
+def test_tabs_and_spaces_may_both_part_columns(write):
+    path = write("k.txt", "value\tweight\n5\t9\n7   2\n1\t4\n")
+    assert problems.load(path, capacities=8).profits.tolist() == [5, 7, 1]

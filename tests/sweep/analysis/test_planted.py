@@ -123,7 +123,7 @@ def test_one_name_means_one_number_everywhere(tmp_path, optimum):
     if optimum:
         gaps = results.aggregates.set_index("setting")["mean_gap"].map(percent).to_dict()
         assert {row["Setting"]: row["Mean gap"] for row in exported("ranking")} == gaps
-        assert {row[1]: row[4] for row in outcome(results.stored).rows} == gaps
+        assert {row[1]: row[4] for row in next(outcome(results.stored)).rows} == gaps
         drawn = ReportData(results.stored).gaps.stack()
         assert drawn.to_dict() == pytest.approx(summary["mean_gap"].dropna().to_dict())
 
@@ -177,9 +177,7 @@ def test_a_choice_on_a_bound_names_the_range_to_widen(tmp_path, no_report):
     entry = {"name": steps, "size": {"low": 1, "high": 4}}
     source = config(problems=[line(optimum=1)], search={"trials": 12}, algorithms=entry)
     results = run_inline(source, tmp_path)
-    assert (
-        "try size above 4" in said(results) and "size above 4" in outcome(results.stored).notes[0]
-    )
+    assert "try size above 4" in said(results) and "size above 4" in str([*outcome(results.stored)])
 
 
 @pytest.mark.parametrize(("optimum", "offset"), [(0, 0), (1e3, 1e3), (None, 0)])

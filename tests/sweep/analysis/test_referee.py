@@ -78,7 +78,7 @@ def test_no_verdict_hangs_on_a_problems_units(tmp_path):
 def test_a_doubtful_optimum_is_named(tmp_path, problem, hit, said):
     results = run_inline(config(problems=[problem]), tmp_path)
     assert (results.runs["hit"] == hit).all()
-    assert said in " ".join(outcome(results.stored).notes)
+    assert said in str([*outcome(results.stored)])
     assert said in " ".join(findings.cautions(ReportData(results.stored)))
 
 
@@ -123,7 +123,7 @@ def test_intervals_and_the_papers_budget(tmp_path):
     assert (row["mean_gap_low"], row["mean_gap_high"]) == pytest.approx(tuple(expected), rel=0.1)
     assert row["expected_evaluations"] == results.summary["expected_evaluations"].item()
     equal = run_inline(source | {"budget": {"evaluations": 7060}}, tmp_path / "equal")
-    assert outcome(results.stored).rows[0][-1] == outcome(equal.stored).rows[0][4]
+    assert next(outcome(results.stored)).rows[0][-1] == next(outcome(equal.stored)).rows[0][4]
 
 
 def test_too_few_problems_are_not_called_insignificant(tmp_path):

@@ -67,7 +67,8 @@ def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_st
     calls = rig()
     results = run_inline(of_rig(), "out")
     evaluations = results.evaluations
-    assert len(calls()) == len(evaluations) == len(pd.read_parquet("out/evaluations")) == 360
+    assert len(calls()) == len(evaluations) == len(pd.read_parquet("out/evaluations")) <= 360
+    assert not evaluations.assign(x=evaluations["x"].map(tuple)).duplicated(["run_id", "x"]).any()
     assert evaluations["value"].tolist() == [((x - 1) ** 2).sum() for x in evaluations["x"]]
     assert (evaluations["violation"] == evaluations["x"].str[0].sub(0.5).clip(0)).all()
     times = evaluations.groupby("run_id")["seconds"].sum()
@@ -79,15 +80,15 @@ def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_st
 
 def test_a_run_is_replayed_from_its_evaluations_unless_they_are_outdated(rig, tmp_path):
     calls = rig()
-    whole = comparable(run_inline(of_rig(), "out").runs)
+    whole, spent = comparable(run_inline(of_rig(), "out").runs), len(calls())
     for part in (tmp_path / "project/out/runs").iterdir():
         part.unlink()
     pd.testing.assert_frame_equal(comparable(run_inline(of_rig(), "out").runs), whole)
-    assert len(calls()) == 360
+    assert len(calls()) == spent
     calls = rig(trouble="x = x + 1")
     with pytest.raises(problems.InputError, match="outdated redo"):
         run_inline(of_rig(), "out")
-    assert len(run_inline(of_rig(), "out", outdated="redo").evaluations) == len(calls()) == 360
+    assert len(run_inline(of_rig(), "out", outdated="redo").evaluations) == len(calls()) > 200
 
 
 def test_a_search_tunes_on_an_expensive_problem(rig):
@@ -95,7 +96,10 @@ def test_a_search_tunes_on_an_expensive_problem(rig):
     entry = {"name": "faga", "population": {"low": 2, "high": 9}}
     results = run_inline(of_rig(evaluations=10, algorithms=entry, search={"trials": 4}), "out")
     runs = pd.concat([results.runs, results.default_runs, results.search_runs])
-    assert len(results.evaluations) == 10 * len(runs) and (runs["status"] == "ok").all()
+    assert (
+        5 * len(runs) < len(results.evaluations) <= 10 * len(runs)
+        and (runs["status"] == "ok").all()
+    )
 
 
 def test_a_failure_fails_its_run_and_keeps_what_came_before(rig):

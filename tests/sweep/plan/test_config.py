@@ -50,7 +50,7 @@ def with_faga(**parameters):
         (with_faga(alpha={"low": 0, "high": 1, "log": True}), "low must be above 0"),
         (with_faga(per_problem={"f11": {"alpha": 1}}), "did you mean 'f10'"),
         ({"search": {"seeds": [2]}}, "search.seeds: 2 is also a seed of the final runs"),
-        ({"search": {"problems": ["f2"]}}, "search.problems: f2 is not among"),
+        ({"search": {"problems": ["f22"]}}, "search.problems.*f22"),
         ({"search": {"sampler": "cmaes", "score": "gap-effort"}}, "takes one objective"),
         ({"seeds": 10**7, "problems": "weish"}, "300,000,000 runs; the limit is 50,000,000"),
         (

@@ -1,8 +1,10 @@
 """What users' code does to its process stays with that code."""
 
 import decimal
+import multiprocessing
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +82,14 @@ def test_a_run_on_a_worker_that_never_ends_an_iteration_says_so(own):
     Path("c.toml").write_text(tomli_w.dumps(own()(1, budget={"iterations": 5})))
     with Path("log").open("w") as log, background("run", "c.toml", stderr=log):
         wait_until(lambda: "problem.end_iteration()" in Path("log").read_text(), 60)
+
+
+def test_a_child_that_users_code_forks_dies_of_sigterm(tmp_path, no_report, no_self_check):
+    def forking(instance, seed):
+        (child := multiprocessing.get_context("fork").Process(target=time.sleep, args=[9])).start()
+        child.terminate()
+        child.join()
+        return child.exitcode
+
+    source = {"problems": {"instances": ["a"]}, "seeds": 5, "algorithms": {"function": forking}}
+    assert set(run_inline(source, tmp_path / "out").runs["best_value"]) == {-signal.SIGTERM}

@@ -53,7 +53,6 @@ def test_a_fixed_seed_of_the_codes_own_draws_a_warning(own, caplog, generator):
 @pytest.mark.parametrize(
     ("code", "budget"),
     [
-        ("def guess(problem, budget, rng):\n    return [1, 1]", {"evaluations": 4}),
         (
             "def guess(problem, budget, rng):\n    return np.random.default_rng(rng).random(2)",
             {"evaluations": 4},

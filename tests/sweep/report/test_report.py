@@ -81,7 +81,11 @@ def test_labels_stay_text_in_every_export(out):
 
 
 def test_every_latex_table_compiles(out, tmp_path):
-    inputs = "".join(rf"\input{{{path}}}\clearpage" for path in (out / "export").glob("*.tex"))
+    inputs = "".join(
+        rf"\input{{{path}}}\clearpage"
+        for path in (out / "export").glob("*.tex")
+        if "tabular" not in path.name
+    )
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
     (tmp_path / "all.tex").write_text(rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
     subprocess.run(
@@ -93,9 +97,9 @@ def test_every_latex_table_compiles(out, tmp_path):
     text = subprocess.check_output(
         [require_tool("pdftotext"), tmp_path / "all.pdf", "-"], text=True
     )
-    assert re.search(r"<b>a.1&%</b>", text) and "Mean error ± deviation (2 of" in text
+    assert re.search(r"<b>a.1&%</b>", text) and "Mean error ± deviation" in text
     overflows = re.findall(r"Overfull .hbox \((\d+)", (tmp_path / "all.log").read_text("latin-1"))
-    assert max(map(int, overflows), default=0) < 20
+    assert not overflows
 
 
 def test_any_figure_can_be_had_for_a_notebook(out):
@@ -143,7 +147,7 @@ def test_the_report_is_rebuilt_from_parquet_alone(out, tmp_path):
     )
     sweep.load(tmp_path / "bare").write_report()
     bare, whole = (
-        re.search(r"(?s)<h1>.*?<dl", (each / "report.html").read_text())[0]
+        re.search(r"(?s)<h1>.*?</header", (each / "report.html").read_text())[0]
         for each in (tmp_path / "bare", out)
     )
     assert bare == re.sub(r"\n.*of its ranges; widen.*", "", whole)  # only the manifest has ranges

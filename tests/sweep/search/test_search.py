@@ -128,7 +128,7 @@ def test_a_search_starts_from_the_defaults_races_and_confirms(tmp_path):
     assert set(search_runs["problem"]) == {"f20", "weish01"}
     assert set(search_runs["seed"]).isdisjoint(results.runs["seed"])
     assert set(results.runs["param_alpha"]) == {chosen.param_alpha}
-    assert len(results.runs) == len(results.default_runs) == 9
+    assert len(results.runs) == 9 and len(results.default_runs) == (9 if chosen.trial else 0)
 
 
 @pytest.mark.parametrize(
@@ -312,11 +312,6 @@ def tuning(function, instances, search, **entry):
     entry = {"function": function, "x": unit, "y": unit} | entry
     problems = {"instances": list(range(instances))}
     return {"problems": problems, "seeds": 1, "search": search, "algorithms": entry}
-
-
-@pytest.fixture
-def no_self_check(monkeypatch):
-    monkeypatch.setattr("sweep.repeats.self_check.SelfCheck.at_the_end", lambda *_: None)
 
 
 @pytest.mark.parametrize(

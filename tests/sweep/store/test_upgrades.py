@@ -13,10 +13,10 @@ from problems import InputError
 from sweep.report import findings
 from sweep.report.data import ReportData
 from sweep.store.folder import Folder
-from sweep.store.schema import DATASETS
 from tests.support import ROOT, assert_same_results, comparable, config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
+DATASETS = "runs", "search_runs", "default_runs"
 
 
 @pytest.fixture
@@ -155,7 +155,9 @@ def test_a_death_at_any_write_of_the_move_loses_and_doubles_nothing(
 
 
 def test_a_default_that_follows_a_problems_units_is_part_of_the_revision(tmp_path, write, caplog):
-    source = config(problems=["f1", str(write("bag.kp", "3 5\n400 2\n500 3\n600 4\n"))])
+    source = config(
+        problems=["f1", str(write("bag.kp", "# profit weight\n3 5\n400 2\n500 3\n600 4\n"))]
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(BUILTINS, "faga", replace(BUILTINS["faga"], fit=None))
         run_inline(source, tmp_path / "out")

@@ -305,4 +305,43 @@ def test_the_shipped_program_runs_straight_after_init(tmp_path, monkeypatch):
     assert (
         done.returncode == 0 and "python3 tour.py {instance} --seed {seed} --accept" in done.stdout
     )
-    assert "its own word" in (tmp_path / "results/program/report.html").read_text()
+    assert "no solution was checked" in (tmp_path / "results/program/report.html").read_text()
+
+
+def test_a_boolean_can_be_a_bare_flag(script, tmp_path):
+    switches = {"luby": {"true": "-luby", "false": "-no-luby"}, "restarts": {"true": "--restarts"}}
+    program = {"command": "./p {flags}", "switches": switches, "in_place": True}
+    script("p", f'echo "$*" >>{tmp_path}/words; echo 1')
+    run_inline(of_program(program, luby=[True, False], restarts=[True, False]), "out")
+    lines = set((tmp_path / "words").read_text().splitlines())
+    assert lines == {"-luby", "-no-luby", "-luby --restarts", "-no-luby --restarts"}
+
+
+@pytest.mark.parametrize("printed", ["-7.5e-05", "7.5E+3"])
+def test_a_match_that_ends_inside_a_number_fails_the_run(printed):
+    program = {"command": f"echo Score={printed}", "value": r"Score=(-?[\d.]+)"}
+    (error,) = run_inline(of_program(program), "out").failures["error"]
+    assert printed in error
+
+
+def test_output_through_a_slow_filter_is_read_to_its_end(write):
+    write("p", "#!/bin/bash\nexec > >(sleep 0.2; tee /dev/null)\necho 3\n").chmod(0o755)
+    assert run_inline(of_program("./p"), "out").runs["best_value"].tolist() == [3]
+
+
+@pytest.mark.slow
+def test_a_program_timed_by_the_cpu_prints_nothing_and_may_sleep(script):
+    script("p", "sleep $1")
+    source = of_program({"command": "./p {nap}", "clock": "cpu"}, nap=0.6)
+    source |= {"search": {"score": "seconds", "trials": 1}, "budget": {"seconds": 0.3}}
+    source["algorithms"][0]["nap"] = {"choices": [0.6]}
+    runs = run_inline(source, "out").runs
+    assert runs["status"].tolist() == ["ok"] and runs["seconds"].item() < 0.3
+
+
+@pytest.mark.slow
+def test_memory_that_forks_share_counts_once(write):
+    code = "import os, time\ndata = b'x' * 10**8\nos.fork(), os.fork()\ntime.sleep(0.6)\nprint(1)"
+    source = of_program([sys.executable, "-S", str(write("p.py", code))])
+    source["failures"]["memory_limit"] = "250 MB"
+    assert run_inline(source, "out").failures.empty
