@@ -3,19 +3,20 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --constraint configs/constraints.txt --editable
 
-PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+PYTEST := -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: sweep test test-quick test-oldest lint install
+.PHONY: sweep test test-quick test-oldest test-newest lint install
 
 sweep: .venv/.product
 	$(BIN)/faga-sweep run configs/paper.toml
 
 test: .venv/.tools
-	$(PYTEST)
+	$(BIN)/python -m tests.warm_up
+	$(BIN)/python $(PYTEST)
 
 # The tests that start no Ray, server, browser or other process.
 test-quick: .venv/.tools
-	$(PYTEST) -m 'not slow'
+	$(BIN)/python $(PYTEST) -m 'not slow'
 
 # All the tests again, with the oldest version of each dependency that pyproject.toml allows.
 test-oldest: .venv/.tools
@@ -24,7 +25,14 @@ test-oldest: .venv/.tools
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --no-deps --no-annotate --no-header \
 		--python $(BIN)/python pyproject.toml >.venv/oldest.txt
 	$(BIN)/uv pip install --quiet --python .venv/oldest --constraint .venv/oldest.txt --editable '.[test]'
-	$(WRAP) .venv/oldest/bin/python -m pytest --numprocesses 2 --dist loadgroup $(TESTS)
+	$(WRAP) .venv/oldest/bin/python $(PYTEST) $(TESTS)
+
+# The same with the newest versions, on another Python if you like: make test-newest PYTHON=python3.14
+test-newest: .venv/.tools
+	$(PIP) install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv/newest
+	$(BIN)/uv pip install --quiet --python .venv/newest --editable '.[test]'
+	$(WRAP) .venv/newest/bin/python $(PYTEST) $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 class UnrepeatableError(ArithmeticError):
-    """Not worth another try: one that succeeded would only have been lucky."""
+    """The objective gave another value for the answer. A retry that passed would only be lucky."""
 
 
 class Verdict(NamedTuple):

@@ -267,7 +267,7 @@ class Optimizer:
 
 
 def _resolved(problem: Problem, algorithm: Algorithm, given: dict[str, Any]) -> Parameters:
-    """Return the algorithm's parameters. One that knows of no batches is asked for what it has."""
+    """Return the algorithm's parameters, with `batch` only if the algorithm has that parameter."""
     with located("batch"):
         BATCH.check(given["batch"])
     if "batch" not in algorithm.defaults(problem):

@@ -64,7 +64,7 @@ def in_a_thread(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
 
 
 def in_a_process(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
-    """The child is forked, so `run` need not pickle. Its result must."""
+    """Run in a forked child process. So `run` need not pickle, though its result must."""
     (ours, theirs), parent = Pipe(), os.getpid()
 
     def work() -> None:

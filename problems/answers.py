@@ -15,11 +15,14 @@ _FORM = '{"value": ..., "inequalities": [...], "equalities": [...]}'
 
 
 class ShapeError(InputError, TypeError):
-    """A function returns something of the wrong shape. That is a slip, and no failed evaluation."""
+    """A function returned the wrong shape.
+
+    That is a mistake in its code, not a failed evaluation.
+    """
 
 
 class Answer(NamedTuple):
-    """Each part is an array, with a row for each point if the function is vectorized."""
+    """What an objective returned. Each part has a row for each point if it is vectorized."""
 
     value: Floats
     inequalities: Mapping[str | int, Floats] = {}
@@ -28,7 +31,10 @@ class Answer(NamedTuple):
 
 
 def read_answer(returned: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Answer:
-    """`objectives` are the names of several, and `rows` is () or the count of points."""
+    """Check and sort what an objective returned.
+
+    `objectives` are their names if there are several. `rows` is (), or holds the count of points.
+    """
     if not isinstance(returned, Mapping):
         return Answer(_value(returned, objectives, rows))
     if "value" not in returned:

@@ -22,13 +22,15 @@ class BaseProblem(ABC):
     suite: str | None
     maximize: bool
     optimum: float | None
-    """Proven. It may stop a run and score it, but never steers one."""
+    """The proven optimum. It may stop a run and score it, but never steers one."""
     best_known: float | None
-    """Unproven. It scores a run and stops none."""
+    """The best value known, which is unproven. It scores a run and stops none."""
     tolerance: float
     """The largest gap that counts as reaching the optimum."""
     absolute_tolerance: float | None = None
-    """If given, it counts in place of that: the largest shortfall, in the objective's units."""
+    """The largest shortfall that counts as a hit, in the objective's units. It replaces
+    `tolerance`.
+    """
     noisy = False
     corrections = 0
     """How often a release has corrected this built-in problem, which outdates its stored runs."""
@@ -36,7 +38,8 @@ class BaseProblem(ABC):
     """The evaluations after which others have published their results. Traces keep that moment."""
     depends_on: tuple[str, ...] = ()
     aims: Aims | None = None
-    """Of a problem with several objectives. Its own value is a hypervolume, which is maximised."""
+    """The objectives, if there are several. The problem's value is then a hypervolume to maximise.
+    """
     known_front: Floats | None = None
 
     @property
@@ -162,7 +165,7 @@ class BaseProblem(ABC):
             >>> problems.load("f3").hits(35)
             True
         """
-        rounding = ROUNDING * abs(self.optimum or 0) * bool(self.slack)
+        rounding = ROUNDING * abs(self.optimum or 0) if self.slack else 0.0
         return abs(self.shortfall(value) or 0) <= self.slack + rounding
 
 

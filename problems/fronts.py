@@ -23,7 +23,7 @@ class Aims(NamedTuple):
 
     @property
     def signs(self) -> Floats:
-        """What makes each objective one to minimise."""
+        """The factors that turn each objective into one to minimise."""
         return np.where(self.maximize, -1.0, 1.0)
 
     def hypervolume(self, front: ArrayLike) -> float:
@@ -35,8 +35,8 @@ class Aims(NamedTuple):
         return float(moocore.hypervolume(points * self.signs, ref=reference))
 
     def settled_by(self, front: Floats | None) -> "Aims":
-        """Return these aims with a reference point: if they have none, one just beyond
-        the front.
+        """Return the objectives with a reference point, chosen just beyond the front if they lack
+        one.
         """
         if self.reference_point or front is None or not len(front):
             return self

@@ -137,7 +137,9 @@ class Problem(BaseProblem, Described):
         self.workdir = None if workdir is None else read_workdir(workdir)
         self.builtin_name = ""
         self.shares_stream = False
-        """With all problems of the same variables, as in a folder of format 2."""
+        """Whether it shares a random stream with all problems of the same variables, as in format
+        2.
+        """
         self.source: Source | None = None
         self.warned: set[str] = set()
 

@@ -15,7 +15,10 @@ MOST_DECIMALS = 15
 
 
 class Scales:
-    """A gene is the value's logarithm, or else the number of its step. False if there is none."""
+    """Converts between values and genes, which are logarithms or the numbers of steps.
+
+    The object is false if no variable needs converting.
+    """
 
     def __init__(self, entries: Sequence[Real | Choice]) -> None:
         scaled = {k: v for k, v in enumerate(entries) if isinstance(v, Real) and (v.log or v.step)}

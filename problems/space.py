@@ -21,7 +21,9 @@ Design = Mapping[str, Any] | ArrayLike
 
 
 class Space:
-    """A point is an array x of floats. It has n entries for a permutation, and one for any other
+    """The variables of a problem.
+
+    A point is an array x of floats, with n entries for a permutation and one for any other
     variable.
     """
 

@@ -8,7 +8,7 @@ from problems.errors import InputError
 
 
 class Workdir(NamedTuple):
-    """With nothing to copy, it says that runs may share the real folder."""
+    """A problem's or an entry's `workdir`. With nothing to copy, runs may share the real folder."""
 
     copy: tuple[str, ...] | None = None
     """The files, folders and globs that each worker gets in a working folder of its own."""

@@ -29,7 +29,7 @@ Work = Literal["evaluations", "repairs", "packings", "steps"]
 packings come in bulk, and steps of an exact method are no evaluations at all."""
 
 
-class Budget(NamedTuple):
+class RunLimits(NamedTuple):
     """The limits of a run, which stops at whichever comes first."""
 
     evaluations: int | None = None
@@ -126,7 +126,7 @@ class Failure(NamedTuple):
     """Whether the code is plainly wrong, so that not even `on_failure="worst"` forgives it."""
 
 
-Run = Callable[[int, Budget, float | None], Observation | Failure]
+Run = Callable[[int, RunLimits, float | None], Observation | Failure]
 """Takes a seed, a budget and perhaps a cap: the seconds after which the run can no longer win."""
 
 
@@ -148,9 +148,9 @@ class Description(NamedTuple):
 
 
 class Signature:
-    """What the plan asks of a target: which parameters it has, and which values it allows.
+    """A target's parameters, and the values that it allows.
 
-    This one takes any parameter that a column can hold, and has no defaults.
+    This base class takes any parameter that a column can hold, and has no defaults.
     """
 
     def check(self, parameter: str, value: object) -> Value:
@@ -163,10 +163,10 @@ class Signature:
         """Return a stored value as it is written in a config that lies in `home`, or anywhere."""
         return value
 
-    def accept(self, instance: Instance, budget: Budget) -> None:
+    def accept(self, instance: Instance, budget: RunLimits) -> None:
         """Raise an InputError unless the target can run on this instance within such a budget."""
 
-    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
         """Raise an InputError unless these parameters and such a budget are all that it needs."""
 
     def declares(self, parameter: str) -> bool:
@@ -174,7 +174,7 @@ class Signature:
         return False
 
     def takes_any(self) -> bool:
-        """Return whether it is a user's algorithm that takes `**kwargs`."""
+        """Return whether the target is a user's function that takes `**kwargs`."""
         return False
 
     def spelling(self, parameter: str) -> str:
@@ -203,11 +203,11 @@ class Signature:
 
 
 class Target(ABC):
-    """What runs."""
+    """What runs: an algorithm, a program or a function."""
 
     signature = Signature()
     cores = 1
-    """How many a run reserves."""
+    """The number of cores that a run reserves."""
 
     @property
     @abstractmethod
@@ -236,16 +236,16 @@ class Target(ABC):
         return {}
 
     def command_line(
-        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
+        self, parameters: Parameters, budget: RunLimits, instance: Instance | None = None
     ) -> str | None:
         """Return what a shell would run, if anything. With no instance, places stay open."""
         return None
 
 
-def within_cap(run: Callable[[int, Budget], Observation]) -> Run:
+def within_cap(run: Callable[[int, RunLimits], Observation]) -> Run:
     """Return a `Run` that keeps a cap by making it the budget in seconds."""
 
-    def capped(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
+    def capped(seed: int, budget: RunLimits, cap: float | None) -> Observation | Failure:
         if cap is None:
             return run(seed, budget)
         found = run(seed, budget._replace(seconds=cap))

@@ -124,10 +124,10 @@ class _Sweep:
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested = 0
         self._studies, self._has_started = None, False
-        outside = [
+        external = [
             label for label, target in plan.targets.items() if target.description.is_external
         ]
-        self._first = FirstFailures(plan, [k for k in outside if not store.has_good_runs(k)])
+        self._first = FirstFailures(plan, [k for k in external if not store.has_good_runs(k)])
         manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
 

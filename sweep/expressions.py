@@ -135,7 +135,9 @@ class _Parser:
         if not self._tokens:
             return InputError("it ends too soon")
         text = self._tokens[-1][1]
-        return InputError(f"{text} cannot stand there" + "; write == to compare" * (text == "="))
+        return InputError(
+            f"{text} cannot stand there" + ("; write == to compare" if text == "=" else "")
+        )
 
     def _above(self, floor: int) -> Node:
         """Parse all that binds more tightly than `floor`."""

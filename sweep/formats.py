@@ -55,7 +55,9 @@ def plural(amount: int, noun: str) -> str:
 
 def some(names: Iterable[str], most: int = 8) -> str:
     listed = list(names)
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+    return ", ".join(listed[:most]) + (
+        f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    )
 
 
 def error_kind(error: str) -> str:

@@ -54,7 +54,7 @@ class Progress:
                 f"{timedelta(seconds=int(left / rate))} left",
             ]
         facts += [
-            f"{workers} worker{'s' * (workers != 1)}" if workers else "starting workers",
+            {0: "starting workers", 1: "1 worker"}.get(workers, f"{workers} workers"),
             headline,
         ]
         text = "  ".join(filter(None, facts))

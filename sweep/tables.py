@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 from problems.errors import InputError, unknown
 
 
-class Table(BaseModel):
+class ConfigTable(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -28,7 +28,7 @@ class Table(BaseModel):
         return keys
 
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=ConfigTable)
 
 
 def validated(shape: type[T], table: object) -> T:

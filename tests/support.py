@@ -1,12 +1,14 @@
 """Helpers that several test files share."""
 
 import os
+import platform
 import shutil
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -112,6 +114,13 @@ def assert_same_results(out, expected):
             comparable(getattr(got, table)), comparable(getattr(wanted, table)), check_exact=True
         )
     pd.testing.assert_frame_equal(got.trials, wanted.trials, check_exact=True)
+
+
+def has_the_pinned_arithmetic():
+    """Whether linear algebra gives the last digits from which the pinned results came."""
+    pins = (ROOT / "configs/constraints.txt").read_text().split()
+    is_pinned = all(f"{name}=={version(name)}" in pins for name in ("numpy", "scipy", "numba"))
+    return is_pinned and (sys.platform, platform.machine()) == ("linux", "x86_64")
 
 
 def require(available, what):

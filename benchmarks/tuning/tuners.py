@@ -15,7 +15,7 @@ import optuna
 import sweep
 from benchmarks.tuning.solvers import SCENARIOS, Setting
 from benchmarks.tuning.stand_in import TRAINING, active, space_of, stand_in
-from sweep.boundary import Budget, Instance, Observation, Target
+from sweep.boundary import Instance, Observation, RunLimits, Target
 from sweep.driver import _Sweep
 from sweep.search.samplers import for_optuna, suggest
 from sweep.targets import KINDS
@@ -49,7 +49,7 @@ class Simulated(Target):
         return {}
 
     def run(
-        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: Budget
+        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: RunLimits
     ) -> Observation:
         cost = stand_in(self._scenario).solve(int(instance.name), seed, dict(parameters))
         return Observation(

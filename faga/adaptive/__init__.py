@@ -1,1 +1,1 @@
-"""faga-adaptive: a firefly step and a genetic step that learn their sizes, rates and shares."""
+"""faga-adaptive: a portfolio of CMA-ES, differential evolution, local searches and a surrogate."""

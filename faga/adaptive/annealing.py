@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from faga.adaptive.shared import LOWER, RECORD, WHOLE, WIDTH, SharedState, assign, evaluate
+from faga.adaptive.shared import INCUMBENT, LOWER, WHOLE, WIDTH, SharedState, assign, evaluate
 from faga.adaptive.walk import change
 from faga.common import permutations
 from faga.common.operators import DIMMEST_FEASIBLE
@@ -27,10 +27,10 @@ from problems.base import Counts, Floats
 FIRST_ACCEPTANCE, LAST_ACCEPTANCE, STEERING = 0.15, 0.001, 0.1
 """The temperature is steered so that this share of the worse points is accepted."""
 EVALUATIONS_PER_PAIR = 2.0
-"""With fewer evaluations than this for each pair of items, the first share is lower."""
+"""With fewer evaluations than this for each pair of items, the first acceptance rate is lower."""
 MOST_COMPARED, LEARNING_RATE, LEAST_SHARE, CREDIT_RATE, GREED = 20, 0.7, 0.02, 0.002, 2
 PATIENCE_PER_PAIR = 12
-"""It restarts after so many evaluations, for each pair of items, with no gain since its start."""
+"""The annealer restarts after this many evaluations per pair of items without a new best."""
 MOST_REMEMBERED = 2**20
 ROUND = 32
 """The evaluations of one iteration, at least."""
@@ -69,7 +69,7 @@ class Annealer(NamedTuple):
 
 
 def new_annealer(problem: SearchedProblem, shared: SharedState) -> Annealer:
-    """Return one that stands at the best known design, or else at a random point."""
+    """Return an annealer that starts at the best known design, or else at a random point."""
     (batch, size), orders, state = shared.xs.shape, problem.space.orders, new_record(State)
     table, rng = shared.table, np.random.default_rng(shared.stream)
     point, is_other = table[LOWER] + rng.random(size), np.ones(size, bool)
@@ -84,7 +84,7 @@ def new_annealer(problem: SearchedProblem, shared: SharedState) -> Annealer:
     state["memory_span"], state["share_of_others"] = 0.7 * pairs, min(0.5, 2 * is_other.mean())
     state["cost"], state["lowest"] = shared.best_cost[0], math.inf
     state["patience"] = PATIENCE_PER_PAIR * pairs * batch + 1000 * is_other.sum()
-    point = table[RECORD].copy() if state["cost"] < math.inf else point
+    point = table[INCUMBENT].copy() if state["cost"] < math.inf else point
     memory = np.zeros((min(3 * size**2, MOST_REMEMBERED), 2))
     batches = np.zeros((batch, size)), np.zeros((batch, 4), np.int64), np.zeros(batch)
     return Annealer(

@@ -1,4 +1,4 @@
-"""The descent: SciPy's local methods on the real variables, with slopes from finite differences.
+"""The descent: SciPy's local methods on the real variables, with finite-difference gradients.
 
 SLSQP sees each constraint's own value, which the other steps do not. L-BFGS-B takes over where
 SLSQP's matrices would be too large. COBYQA fits quadratics, which pays when evaluations are few.
@@ -22,20 +22,24 @@ MOST_FOR_SLSQP, MOST_WITH_CONSTRAINTS, MEMORY = 100, 300, 40
 STEP = 1.5e-9
 """A finite difference's step, as a share of the variable's size."""
 COARSE_STEP = 0.3
-"""With rounded values, the share is this times the root of their resolution."""
+"""With rounded values, the relative step is this factor times the root of their resolution."""
 BOLDNESS = 1e4
-"""The first move's length, in cubes. BFGS soon learns that a step is too long, but is slow to learn
-that one is too short. With constraints it is 1, since they are taken to be straight."""
+"""The length of the first move, in widths of the box. BFGS soon learns that a step is too long, but
+is slow to learn that one is too short. With constraints the length is 1, since SLSQP takes them to
+be linear.
+"""
 CENTRAL_EVERY = 10
 PATIENCE, WITH_CONSTRAINTS, ONCE_AHEAD = 20, 100, 5
-"""In slopes that set no record."""
+"""A descent stops after this many gradient estimates without a new best value: usually, with
+constraints, and once it has improved the incumbent.
+"""
 MARGIN = 1e-10
 """How far inside a constraint to stay, in the cube's units, so that rounding leaves it feasible."""
 TRIAL_STEPS, RESOLUTION_TRIES = (1e-7, 1e-6, 1e-5, 1e-4), 2
-"""Where a value has no gradient at all, these longer steps are tried, at so many points
-of a run."""
+"""If a value seems to have no gradient, these longer steps are tried, at this many points in a run.
+"""
 SHARES = np.array([0.3, 0.1, 0.02, 3e-3, 2e-4, 1e-5])
-"""Of the way to a line search's first point."""
+"""The points that a batch holds ready for a line search, as shares of its first step."""
 Probe = Callable[[Floats], Floats]
 """Gives a row for each point: its cost and then its constraints, each of which must be <= 0."""
 
@@ -45,8 +49,9 @@ class EnoughError(Exception):
 
 
 class Resolution:
-    """The shortest step that changes the problem's values. It is 0 unless they are rounded, as
-    values that are read from a simulator's text are.
+    """The shortest step that changes the problem's values.
+
+    The step is 0 unless values are rounded, as those read from a simulator's text are.
     """
 
     def __init__(self) -> None:
@@ -63,22 +68,26 @@ class Descent:
         is_careful: bool,
         is_far: bool,
     ) -> None:
-        """A careful one corrects its slopes. One that starts far from the record gets longer."""
+        """Prepare a descent from `start`.
+
+        With `is_careful`, central differences correct the gradient now and then. With `is_far`, the
+        start is far from the incumbent, so the descent gets more patience.
+        """
         self._is_careful, self._is_far, self._resolution = is_careful, is_far, resolution
         self._shared, self._probe, self._start = shared, probe, start.copy()
         self._free = free_reals(shared)
         self._low, self._batch = shared.table[LOWER, self._free], len(shared.xs)
-        self._at, self._row, self._slopes = b"", np.empty(0), np.empty((0, 0))
+        self._at, self._row, self._gradients = b"", np.empty(0), np.empty((0, 0))
         self._curvature: Any = 0.0
         self._unit = 10 / shared.table[WIDTH, self._free]
         self._base: tuple[Floats, Floats, Floats] | None = None
-        """Where the line search began, with the values and the slopes there."""
+        """The point where the line search began, with the values and the gradients there."""
         self._ray: _Ray | None = None
         self._count, self._idle, self._has_led = 0, 0.0, False
-        self._record = float(shared.best_cost[0])
+        self._incumbent = float(shared.best_cost[0])
 
-    def by_slopes(self) -> None:
-        self._minimise(self._along_slopes)
+    def by_gradients(self) -> None:
+        self._minimise(self._along_gradients)
 
     def by_model(self, radius: float) -> None:
         self._minimise(partial(self._with_a_model, radius=radius))
@@ -90,15 +99,15 @@ class Descent:
             warnings.filterwarnings("ignore", module="scipy|cobyqa")
             method(optimize, self._start[self._free])
 
-    def _along_slopes(self, optimize: Any, start: Floats) -> None:
-        if not np.isfinite(slopes := self._slope(start)).all() or not slopes.any():
+    def _along_gradients(self, optimize: Any, start: Floats) -> None:
+        if not np.isfinite(gradients := self._gradient(start)).all() or not gradients.any():
             return
-        lengths = np.hypot.reduce(slopes, axis=1)
+        lengths = np.hypot.reduce(gradients, axis=1)
         scales = 1 / np.where(lengths > 0, lengths, 1)
         scales[0] *= 1 if len(scales) > 1 else BOLDNESS
         is_constrained, n = len(scales) > 1, len(start)
         options: dict[str, Any] = {"bounds": optimize.Bounds(self._low, self._low + 1)}
-        options["jac"] = lambda u: scales[0] * self._slope(u)[0]
+        options["jac"] = lambda u: scales[0] * self._gradient(u)[0]
         if n > (MOST_WITH_CONSTRAINTS if is_constrained else MOST_FOR_SLSQP):
             limits = {"maxcor": MEMORY, "ftol": 0, "gtol": 0, "maxiter": 10**6, "maxfun": 10**6}
             options |= {"method": "L-BFGS-B", "options": limits}
@@ -109,7 +118,7 @@ class Descent:
                 options["constraints"] = {
                     "type": "ineq",
                     "fun": lambda u: -scales[1:] * self._value(u)[1:] - margins,
-                    "jac": lambda u: -scales[1:, None] * self._slope(u)[1:],
+                    "jac": lambda u: -scales[1:, None] * self._gradient(u)[1:],
                 }
         optimize.minimize(lambda u: scales[0] * self._value(u)[0], start, **options)
 
@@ -146,42 +155,44 @@ class Descent:
         return np.where(np.abs(row) < -DIMMEST_FEASIBLE, row, 1e30)
 
     def _move_to(self, u: Floats) -> Floats:
-        self._at, self._slopes = u.tobytes(), np.empty((0, 0))
-        if self._batch > 1:  # the point's slope fills its batch
+        self._at, self._gradients = u.tobytes(), np.empty((0, 0))
+        if self._batch > 1:  # the point's gradient fills its batch
             self._differentiate(u, is_new=True)
         else:
             self._row = self._rows(u[None])[0]
             self._note_progress(1 / (len(u) + 1))
         return self._row
 
-    def _slope(self, u: Floats) -> Floats:
-        """Return a row of slopes for the cost and for each constraint."""
+    def _gradient(self, u: Floats) -> Floats:
+        """Return the gradient of the cost and of each constraint, a row for each."""
         if u.tobytes() != self._at:
             self._move_to(u)
-        if not self._slopes.size:
+        if not self._gradients.size:
             self._differentiate(u, is_new=False)
-        self._base, self._ray = (u.copy(), self._row, self._slopes), None
-        return self._slopes
+        self._base, self._ray = (u.copy(), self._row, self._gradients), None
+        return self._gradients
 
     def _note_progress(self, work: float) -> None:
-        record = float(self._shared.best_cost[0])
-        has_gained = record < self._record - 1e-14 * abs(record)
-        self._idle, self._record = 0 if has_gained else self._idle + work, record
+        incumbent = float(self._shared.best_cost[0])
+        has_gained = incumbent < self._incumbent - 1e-14 * abs(incumbent)
+        self._idle, self._incumbent = 0 if has_gained else self._idle + work, incumbent
         self._has_led = has_gained or self._has_led
         patience: float = (
             WITH_CONSTRAINTS if self._row.size > 1 else ONCE_AHEAD if self._has_led else PATIENCE
         )
         patience = patience if self._is_far else min(patience, 2 * ONCE_AHEAD)
-        if record > -DIMMEST_FEASIBLE:  # nothing is feasible yet, and a short slope takes a batch
+        if (
+            incumbent > -DIMMEST_FEASIBLE
+        ):  # nothing is feasible yet, and a short gradient takes a batch
             patience *= min(1, (len(self._free) + 1) / self._batch)
         if self._idle > patience:
             raise EnoughError
 
     def _differentiate(self, u: Floats, is_new: bool) -> None:
-        """Work out the slopes, and the value too if the point is new.
+        """Estimate the gradients, and evaluate the point too if it is new.
 
-        Now and then they are central differences. Those also give the curvature, which is the error
-        of the forward differences in between.
+        Some estimates use central differences. Those also give the curvature, which corrects the
+        forward differences in between.
         """
         u, n = u.clip(self._low, self._low + 1), len(u)
         sizes = np.minimum(1, np.maximum(np.abs(u), self._unit))
@@ -194,7 +205,7 @@ class Descent:
             others = (
                 u + np.where(np.abs(u - steps - self._low - 0.5) > 0.5, 2 * steps, -steps)
             ) - u
-        needed = np.r_[[0.0] * is_new, steps, others]
+        needed = np.r_[([0.0] if is_new else []), steps, others]
         rows = self._around(u, needed, is_new)
         self._row = rows[0] if is_new else self._row
         with np.errstate(invalid="ignore"):
@@ -202,17 +213,15 @@ class Descent:
             if self._find_resolution(u, np.sign(steps) * sizes, np.abs(rises).max(axis=1) == 0):
                 self._count -= 1
                 return self._differentiate(u, is_new=False)
-            slopes = rises[:, :n] / steps
+            gradients = rises[:, :n] / steps
             if len(others):
-                self._curvature = (slopes - rises[:, n:] / others) / (steps - others)
-            slopes = slopes - self._curvature * steps
-        self._slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+                self._curvature = (gradients - rises[:, n:] / others) / (steps - others)
+            gradients = gradients - self._curvature * steps
+        self._gradients = np.where(np.isfinite(gradients), gradients, 0.0)
         return self._note_progress(1)
 
     def _find_resolution(self, u: Floats, sizes: Floats, is_flat: NDArray[np.bool_]) -> bool:
-        """Look for the step at which the values that seem flat change, and return if
-        one was found.
-        """
+        """Look for a step that changes the values which seem flat. Return whether there is one."""
         resolution = self._resolution
         if resolution.step or not (resolution.tries_left and is_flat.any()):
             return False
@@ -240,7 +249,7 @@ class Descent:
         return rows[: len(steps)]
 
     def _spare_places(self, u: Floats, count: int) -> Floats:
-        """Return points on the way to `u`, for a line search to fall back on; and then leaps."""
+        """Return points to fill a batch: some for the line search toward `u`, then random ones."""
         rng = np.random.default_rng([self._count, int(self._shared.tally["evaluations"])])
         sizes = 10 ** rng.uniform(-3, -0.5, (count, 1)) * (rng.random((count, len(u))) < 0.3)
         places = u + (sizes + 1e-6) * rng.normal(size=(count, len(u)))
@@ -254,10 +263,10 @@ class _Ray:
     """Values between two points, so that a line search needs no batch for each step back."""
 
     def __init__(
-        self, start: Floats, row: Floats, slopes: Floats, end: Floats, rows: Floats
+        self, start: Floats, row: Floats, gradients: Floats, end: Floats, rows: Floats
     ) -> None:
         self._start, self._row, self._move = start, row, end - start
-        self._shares, self._rises = np.r_[1, SHARES][: len(rows), None], slopes @ self._move
+        self._shares, self._rises = np.r_[1, SHARES][: len(rows), None], gradients @ self._move
         with np.errstate(invalid="ignore"):
             self._bends = (rows - row - self._shares * self._rises) / self._shares**2
 

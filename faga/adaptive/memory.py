@@ -11,12 +11,12 @@ from problems.base import Counts, Floats
 
 SLOTS = 2**14
 MOST_RECALLS = 10
-"""In a row. Then a point is evaluated again, so that a run ends even when it has seen them all."""
+"""After this many known points in a row, one is evaluated again, so that a run always ends."""
 
 
 class Memory(NamedTuple):
     keys: Words
-    """Empty if nothing is remembered."""
+    """The hashes of the remembered points. The array is empty if nothing is remembered."""
     costs: Floats
     recalls: Counts
 

@@ -1,10 +1,10 @@
-"""The answer on a noisy problem. The best value seen is a lucky one, so it is not that."""
+"""Chooses the answer on a noisy problem, where the best value seen is mostly luck."""
 
 import numpy as np
 
 from faga.adaptive.probing import Prober, as_variables
 from faga.adaptive.shared import (
-    RECORD,
+    INCUMBENT,
     SOLUTION,
     SharedState,
 )
@@ -12,20 +12,21 @@ from faga.adaptive.swarm import Swarm
 from faga.common.operators import DIMMEST_FEASIBLE
 
 CLEAR_LEAD = 3.0
-"""In standard errors."""
+"""A finalist must lead by this many standard errors to displace an earlier one."""
 
 
 def settle_on_an_answer(
     swarm: Swarm, shared: SharedState, prober: Prober, is_constrained: bool
 ) -> None:
-    """Spend what is left on the finalists, and answer with the first that no other clearly beats.
+    """Spend the remaining budget on four finalists, and answer with the first that none beats.
 
-    They are the swarm's averaged centre, its centre, its last brightest, and the luckiest point.
+    The finalists are the average of CMA-ES's recent means, its last mean, its last best point, and
+    the point with the best value seen.
     """
     if not swarm.points.any():
         return
     brightest = swarm.points[swarm.order[0]]
-    finalists = np.array([swarm.average, swarm.centre, brightest, shared.table[RECORD]])
+    finalists = np.array([swarm.average, swarm.centre, brightest, shared.table[INCUMBENT]])
     batch, costs = len(shared.xs), []
     points = np.tile(finalists, (batch // np.gcd(batch, len(finalists)), 1))
     while not shared.tally["stop"]:

@@ -1,7 +1,7 @@
-"""The genetic step: each member is crossed with a mutant, and replaced if the child is no worse.
+"""The genetic step: differential evolution with SHADE's adaptation.
 
-A mutation is a difference of two members, so it has the pool's own shape. Its scale and the
-crossover rate are drawn round those that succeeded lately, as in SHADE.
+Each member is crossed with a mutant, and replaced if the child is no worse. The scale factor and
+the crossover rate are drawn near those that succeeded lately.
 """
 
 import math
@@ -49,9 +49,9 @@ class Pool(NamedTuple):
     state: State
     members: Floats
     former: Floats
-    """For each member: what it last replaced, which widens the differences."""
+    """For each member, the point that it last replaced. These widen the difference vectors."""
     children: Floats
-    """A batch of them."""
+    """One batch of trial points."""
     child_costs: Floats
     recipes: Floats
     """For each child: its kind of mutant, its scale and its crossover rate."""
@@ -61,7 +61,7 @@ class Pool(NamedTuple):
     rates: Floats
     credits: Floats
     successes: Floats
-    """Those four have a row for each kind of mutant."""
+    """The successful parameters of this generation, with a row for each kind of mutant."""
 
 
 def new_pool(size: int, n: int, batch: int) -> Pool:

@@ -1,4 +1,4 @@
-"""The portfolio: four steps that take turns by their progress."""
+"""The portfolio: CMA-ES, differential evolution, a (1+1) search and descents take turns."""
 
 import math
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from faga.adaptive import walk
 from faga.adaptive.descent import Descent, Resolution
 from faga.adaptive.probing import Prober
 from faga.adaptive.shared import (
+    INCUMBENT,
     LOWER,
-    RECORD,
     UNORDERED,
     WHOLE,
     WIDTH,
@@ -29,25 +29,33 @@ from faga.common.tally import NOMINAL_EVALUATIONS, progress_of
 from problems.base import Counts, Floats
 
 WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 5.0, POLISH: 0.1}
-"""The pool's is multiplied by `trial_share`, and by how often the budget holds what it needs."""
+"""Each step's share of the budget while none makes progress. That of differential evolution is
+multiplied by `trial_share`, and grows with the budget.
+"""
 POOLS_NEED, MOST_ROOM = 2000, 10
-"""The first is in evaluations for each variable."""
+"""Differential evolution's weight grows by 1 for so many evaluations per variable, up to a limit.
+"""
 BOOSTS = {DESCENT: 0.2, SWARM: 0.3, WALK: 3.0, POOL: 1.0, POLISH: 0.0}
-"""For the holder of the record. They are multiplied by the odds of `leader_share`."""
+"""Factors on the weight of the step that found the incumbent, times the odds of `leader_share`."""
 MOVING_WALKS_PRICE, POOL_ON_STEPS = 0.1, 15
-"""A leading walk that still moves pays less. So does the pool, where the walk has felt steps."""
+"""The (1+1) search gets more turns while it leads and still moves. Differential evolution gets more
+when the objective looks stepwise.
+"""
 TURN = 0.02
 """A turn lasts this share of the evaluations so far, and at least a generation."""
-FIRST_FLIGHT_PRICE, CHEAP_DESCENTS = 0.1, 40
+FIRST_START_PRICE, CHEAP_DESCENTS = 0.1, 40
 WALKS_CREDIT, DESCENTS_CREDIT = 60, 200
-"""The evaluations that a new basin earns. The walk's are for each variable, though whole ones get
-no more than their pairs need. The descent's are to try other whole values."""
+"""The evaluations granted to explore round a new basin. The (1+1) search gets its figure for each
+variable. The descent's figure is for trying other values of the whole variables.
+"""
 EVALUATIONS_PER_FIREFLY, EVALUATIONS_PER_MEMBER = 150, 250
 FEW_EVALUATIONS, FEW_VARIABLES, MODEL_RADIUS = 30, 20, 0.2
-"""With no more than so many for each variable, the first descent is COBYQA, from this radius."""
+"""With at most this many evaluations per variable, and this many variables, the first descent is
+COBYQA, with this first trust-region radius.
+"""
 POLISHING_SIGMA, FIRST_REACH = 0.003, 0.1
 SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
-"""The first swarm is so many times the usual size, by the evaluations for each variable."""
+"""CMA-ES's first population is 2 to 4 times the usual size, by the evaluations per variable."""
 NEIGHBOURLY = 0.75
 NOISY_GENERATIONS = 150
 
@@ -66,8 +74,10 @@ class Portfolio:
         self._parameters, self._is_noisy = parameters, problem.noisy
         self._pace, self._rng = prober.pace, np.random.default_rng(shared.stream)
         self._resolution, self._has_descended = Resolution(), False
-        self._is_guided = self._record < math.inf
-        """Whether known designs or the surrogate have come first. Each step then starts there."""
+        self._is_guided = self._incumbent < math.inf
+        """Whether known designs or the surrogate came first. Each step then starts at the
+        incumbent.
+        """
         (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
 
         factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)
@@ -78,7 +88,7 @@ class Portfolio:
         self.swarm = firefly.new_swarm(
             n, max(self._first_size, firefly.most_size(n)), problem.noisy
         )
-        self._flights, self._polished, self._record_at_release = 0, math.inf, math.inf
+        self._starts, self._polished, self._incumbent_at_restart = 0, math.inf, math.inf
 
         members = max(
             parameters["pool_factor"] * n, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n)
@@ -92,20 +102,22 @@ class Portfolio:
 
     def _new_turns(self, evaluations: int) -> Turns:
         given = self._parameters
-        # Under noise a record is mostly luck. The swarm needs none, since it goes by ranks.
+        # Under noise a incumbent is mostly luck. The swarm needs none, since it goes by ranks.
         steps = {SWARM} if self._is_noisy else self._steps
         steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
-        weights = {k: w * ((DESCENT if k == POLISH else k) in steps) for k, w in WEIGHTS.items()}
+        weights = {
+            k: w if (DESCENT if k == POLISH else k) in steps else 0.0 for k, w in WEIGHTS.items()
+        }
         room = np.clip(evaluations / self.shared.xs.shape[1] / POOLS_NEED, 1, MOST_ROOM)
         weights[POOL] *= given["trial_share"] * room if len(steps) > 1 else 1
-        self._head_start = given["head_start"] * (SWARM in steps)
+        self._head_start = given["head_start"] if SWARM in steps else 0.0
         odds = given["leader_share"] / (1 - given["leader_share"])
         boosts = {step: max(1.0, odds * boost) for step, boost in BOOSTS.items()}
         whole = self.shared.table[WHOLE].sum()
         reals = self.shared.xs.shape[1] - whole
         credits = {
             WALK: WALKS_CREDIT * reals + min(WALKS_CREDIT, whole) * whole,
-            DESCENT: DESCENTS_CREDIT * bool(whole),
+            DESCENT: DESCENTS_CREDIT if whole else 0,
             POLISH: 0,
         }
         return Turns(weights, boosts, credits)
@@ -115,7 +127,7 @@ class Portfolio:
         return progress_of(self.shared.tally)
 
     @property
-    def _record(self) -> float:
+    def _incumbent(self) -> float:
         return float(self.shared.best_cost[0])
 
     @property
@@ -123,13 +135,13 @@ class Portfolio:
         return int(self.shared.tally["evaluations"])
 
     def take_turn(self) -> None:
-        before, spent, turns = self._record, self._spent, self._turns
+        before, spent, turns = self._incumbent, self._spent, self._turns
         stepped = walk.stepped_share(self._walk)  # steps mislead the swarm, so the pool waits less
-        is_first_flight = self._flights < 2 and self.progress < self._head_start * (1 - 2 * stepped)
-        step, price, leads = turns.next_step(before, pool_waits=is_first_flight), 1.0, True
+        is_first_start = self._starts < 2 and self.progress < self._head_start * (1 - 2 * stepped)
+        step, price, leads = turns.next_step(before, pool_waits=is_first_start), 1.0, True
         if step == SWARM:
             self._fly()
-            price = FIRST_FLIGHT_PRICE if is_first_flight and turns.holder != WALK else 1.0
+            price = FIRST_START_PRICE if is_first_start and turns.holder != WALK else 1.0
         elif step == POOL:
             self._breed()
             price = 1 if turns.holder == POOL else 1 / (1 + POOL_ON_STEPS * stepped)
@@ -140,16 +152,18 @@ class Portfolio:
             if turns.holder == WALK and walk.is_on_the_move(self._walk):
                 price = MOVING_WALKS_PRICE
         else:
-            self._descend(from_the_record=step == POLISH)
+            self._descend(from_the_incumbent=step == POLISH)
             # Descents are slow beside compiled steps, so each that fails costs more than the last.
-            has_failed = self._record >= before - 1e-9 * abs(self._record)
-            self._failed_descents = (self._failed_descents + 1) * has_failed
+            has_failed = self._incumbent >= before - 1e-9 * abs(self._incumbent)
+            self._failed_descents = self._failed_descents + 1 if has_failed else 0
             price += (self._failed_descents / CHEAP_DESCENTS) ** 3
-            if self._record > -DIMMEST_FEASIBLE:  # one that ends infeasible has not earned another
-                before = self._record
-        turns.charge(step, price * (1 + self._spent - spent), before, self._record, leads)
+            if (
+                self._incumbent > -DIMMEST_FEASIBLE
+            ):  # one that ends infeasible has not earned another
+                before = self._incumbent
+        turns.charge(step, price * (1 + self._spent - spent), before, self._incumbent, leads)
         has_landed = step == SWARM and self.swarm.state["is_over"]
-        if has_landed and turns.gainer == SWARM and self._record < self._record_at_release:
+        if has_landed and turns.gainer == SWARM and self._incumbent < self._incumbent_at_restart:
             turns.note_new_basin()
 
     def _advance(self, generations: Callable[[Any, Any, int], None], step: Any) -> None:
@@ -168,41 +182,41 @@ class Portfolio:
 
     def _fly(self) -> None:
         if self.swarm.state["is_over"]:
-            firefly.release(self.swarm, *self._next_flight())
-            self._flights, self._record_at_release = self._flights + 1, self._record
+            firefly.restart(self.swarm, *self._next_restart())
+            self._starts, self._incumbent_at_restart = self._starts + 1, self._incumbent
         self._advance(firefly.advance, self.swarm)
 
-    def _next_flight(self) -> tuple[Any, int, float]:
-        """Return its centre, size and step.
+    def _next_restart(self) -> tuple[Any, int, float]:
+        """Return the mean, the population size and the step size for CMA-ES's next restart.
 
-        A coin decides between a flight close to the record, and one from anywhere that is twice as
-        large as the last. If another step has set the record, a small swarm first refines that.
+        A coin decides between a restart near the incumbent, and one from anywhere with twice the
+        last population. If another step found the incumbent, a small population first refines that.
         """
         shared, sigma, rng = self.shared, self._parameters["sigma"], self._rng
         anywhere = shared.table[LOWER] + rng.uniform(0.1, 0.9, shared.xs.shape[1])
-        if not self._flights:
-            return shared.table[RECORD] if self._is_guided else anywhere, self._first_size, sigma
+        if not self._starts:
+            return shared.table[INCUMBENT] if self._is_guided else anywhere, self._first_size, sigma
         if self._is_noisy:
             return self.swarm.centre.copy(), self._first_size, sigma * 10 ** rng.uniform(-2, 0)
-        if self._turns.gainer != SWARM and self._record < self._polished:
-            self._polished = self._record - 1e-9 * abs(self._record)
+        if self._turns.gainer != SWARM and self._incumbent < self._polished:
+            self._polished = self._incumbent - 1e-9 * abs(self._incumbent)
             return (
-                shared.table[RECORD],
+                shared.table[INCUMBENT],
                 in_batches(self._first_size / 2, self._unit),
                 POLISHING_SIGMA,
             )
         affordable = self._spent * (1 / max(self.progress, 1e-9) - 1) / EVALUATIONS_PER_FIREFLY
         if rng.random() < 0.5:
-            return shared.table[RECORD], self._first_size, sigma * 10 ** rng.uniform(-2, 0)
+            return shared.table[INCUMBENT], self._first_size, sigma * 10 ** rng.uniform(-2, 0)
         size = min(2 * self._largest, affordable, len(self.swarm.costs))
         self._largest = max(self._first_size, int(size // self._unit) * self._unit)
         return anywhere, self._largest, sigma
 
-    def _descend(self, from_the_record: bool) -> None:
+    def _descend(self, from_the_incumbent: bool) -> None:
         table, rng, is_first = self.shared.table, self._rng, not self._spent
-        from_the_record |= self._is_guided and not self._has_descended
+        from_the_incumbent |= self._is_guided and not self._has_descended
         self._has_descended = True
-        is_far = not from_the_record and (
+        is_far = not from_the_incumbent and (
             is_first or not table[WHOLE].any() or rng.random() > NEIGHBOURLY
         )
         if is_far:
@@ -210,20 +224,22 @@ class Portfolio:
             start = table[LOWER] + 0.5 + rng.uniform(-reach, reach, table.shape[1])
         else:
             start = (
-                table[RECORD] if from_the_record else self._neighbour(np.flatnonzero(table[WHOLE]))
+                table[INCUMBENT]
+                if from_the_incumbent
+                else self._neighbour(np.flatnonzero(table[WHOLE]))
             )
         descent = Descent(
-            self.shared, self.prober.probe, self._resolution, start, from_the_record, is_far
+            self.shared, self.prober.probe, self._resolution, start, from_the_incumbent, is_far
         )
         if is_first and self._fits_a_model and not self._problem.has_constraints:
             descent.by_model(MODEL_RADIUS)
         else:
-            descent.by_slopes()
+            descent.by_gradients()
 
     def _neighbour(self, whole: Counts) -> Floats:
-        """Return the record with a whole gene or two changed, for the real ones to follow."""
+        """Return the incumbent with a whole variable or two changed, as the start of a descent."""
         table, rng = self.shared.table, self._rng
-        point = table[RECORD].copy()
+        point = table[INCUMBENT].copy()
         for k in rng.choice(whole, rng.geometric(0.6)):
             step = rng.choice([-1, 1]) * rng.geometric(0.6) / table[WIDTH, k]
             step = rng.random() if table[UNORDERED, k] else step

@@ -24,7 +24,7 @@ class Prober:
     ) -> None:
         self._problem, self.shared, self.pace, self._callback = problem, shared, pace, callback
         self.history: History | None = None
-        """While there is one, `probe` adds to it."""
+        """The surrogate's history of evaluations. While there is one, `probe` adds to it."""
 
     def costs(self, points: Floats) -> Floats:
         """Evaluate the points as one iteration. If the run stops, fewer costs come back."""

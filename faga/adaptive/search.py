@@ -7,7 +7,7 @@ from faga.adaptive.descent import Descent, Resolution
 from faga.adaptive.noise import settle_on_an_answer
 from faga.adaptive.portfolio import Portfolio
 from faga.adaptive.probing import Prober
-from faga.adaptive.shared import LOWER, RECORD, SOLUTION, free_reals, new_shared_state
+from faga.adaptive.shared import INCUMBENT, LOWER, SOLUTION, free_reals, new_shared_state
 from faga.adaptive.surrogate import Surrogate
 from faga.adaptive.turns import DESCENT, POOL, SWARM, WALK
 from faga.common.blas import ONE_THREAD
@@ -74,9 +74,7 @@ def run(problem: SearchedProblem, budget: Budget, seed: int, parameters: Paramet
 
 
 def _follow_the_surrogate(prober: Prober, history: History, until: int, may_descend: bool) -> None:
-    """Spend so many evaluations on the surrogate's points, with a new start whenever it
-    converges.
-    """
+    """Evaluate the surrogate's points until `until`, and restart it whenever it converges."""
     shared, tally = prober.shared, prober.shared.tally
     surrogate = Surrogate(history, np.random.default_rng([*shared.stream, 1]))
     reals, batch = len(free_reals(shared)), len(shared.xs)
@@ -89,8 +87,10 @@ def _follow_the_surrogate(prober: Prober, history: History, until: int, may_desc
             may_descend = False
         elif may_descend and tally["evaluations"] >= DESCENT_FROM * reals:
             may_descend = False
-            descent = Descent(shared, prober.probe, Resolution(), shared.table[RECORD], True, False)
-            descent.by_slopes()
+            descent = Descent(
+                shared, prober.probe, Resolution(), shared.table[INCUMBENT], True, False
+            )
+            descent.by_gradients()
             continue
         with ONE_THREAD.held(), np.errstate(all="ignore"):
             points = surrogate.ask(batch)

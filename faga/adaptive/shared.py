@@ -1,4 +1,4 @@
-"""What the steps share: the problem as a cube, its evaluations, and the record."""
+"""What the steps share: the problem as a unit cube, its evaluations, and the incumbent."""
 
 import math
 from typing import NamedTuple
@@ -18,14 +18,15 @@ from faga.compiled.rng import below, stream_for
 from problems.base import Counts, Floats
 
 MOST_NUDGES = 5
-LOW, HIGH, LOWER, WIDTH, WHOLE, UNORDERED, LIST_START, RECORD, SOLUTION = range(9)
+LOW, HIGH, LOWER, WIDTH, WHOLE, UNORDERED, LIST_START, INCUMBENT, SOLUTION = range(9)
 """The rows of the table. They are one array, since each array more makes compiling slower."""
 
 
 class SharedState(NamedTuple):
-    """A point's coordinate is its gene over its WIDTH, and lies from LOWER to LOWER + 1.
+    """The state that all steps share.
 
-    It is not moved to 0, so that it keeps all the digits of a small value within wide bounds.
+    A point's coordinate is its gene divided by its WIDTH, and lies from LOWER to LOWER + 1. The
+    cube is not moved to 0, so that a small value within wide bounds keeps all its digits.
     """
 
     table: Floats
@@ -39,7 +40,9 @@ class SharedState(NamedTuple):
     answers: Floats
     """For each of those, its value and its violation."""
     best_cost: Floats
-    """Of one entry: the record. A cost is the feasibility rules as one number; lower is better."""
+    """The incumbent's cost, as an array of one. A cost is Deb's feasibility rules as one number,
+    and lower is better.
+    """
     memory: Memory
     tally: Tally
 
@@ -124,7 +127,7 @@ def book(shared: SharedState, point: Floats, row: int) -> float:
         remember(shared.memory, key_of(shared.xs[row]), cost)
     if cost < shared.best_cost[0]:
         shared.best_cost[0] = cost
-        assign(shared.table[RECORD], point)
+        assign(shared.table[INCUMBENT], point)
     return cost
 
 

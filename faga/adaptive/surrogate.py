@@ -1,8 +1,9 @@
 """The surrogate step: models of the objective and of each constraint choose the next points.
 
-It searches round a centre, the best point of its current start. Some points are the models' optimum
-within a trust region. The others are the best of random candidates, which are favoured for lying
-far from known points, as in Regis and Shoemaker's DYCORS. Each kind gets more turns as it succeeds.
+The search is round a centre, the best point since the last restart. Some points are the models'
+optimum within a trust region. The others are the best of random candidates, which are favoured for
+lying far from known points, as in Regis and Shoemaker's DYCORS. Each kind gets more turns as it
+succeeds.
 """
 
 import warnings
@@ -12,21 +13,22 @@ from functools import lru_cache
 import numpy as np
 
 from faga.common.history import History
-from faga.common.model import Model, terms_of_a_quadratic
+from faga.common.model import RadialBasisModel, terms_of_a_quadratic
 from problems.base import Floats
 
 FIRST_RADIUS, WIDEST, FINEST = 0.2, 0.4, 1e-7
-"""Of the trust region, and of the candidates' steps, as shares of each variable's range."""
+"""Radii of the trust region and of the candidates' steps, as shares of each variable's range."""
 NARROWEST_SIGMA = 0.004
 DESIGN_PER_VARIABLE = 1
 POINTS_PER_VARIABLE, MOST_POINTS = 10, 130
 CANDIDATES_PER_VARIABLE, SIGMA_FACTORS = 50, (1, 0.4, 0.15)
 GREEDS = (1.0, 0.8)
-"""In turn: the weight of a candidate's predicted value, against that of its distance."""
+"""The weights of a candidate's predicted value against its distance, which are used in turn."""
 LEAST_SHARE, MOST_SHARE, FADING = 0.35, 0.8, 0.85
-"""Of the points, those that are the models' optimum."""
+"""Limits on the share of points that are the models' optimum, and how fast past successes fade."""
 PATIENCE_PER_VARIABLE, GAIN_THAT_MATTERS = 6, 1e-7
-"""A start ends after so many evaluations that gain less than this share of the values' spread."""
+"""The step restarts after so many evaluations that gain less than this share of the values' spread.
+"""
 MARGIN, MARGIN_KEPT, LEAST_MARGIN = 0.7, 0.3, 1e-5
 """A point keeps inside a constraint by a share of the last prediction's error, or else of the last
 margin, and at least by a share of the trust region, which outweighs SLSQP's tolerance."""
@@ -43,7 +45,7 @@ class Surrogate:
 
     def _restart(self, first: int) -> None:
         self._first = self._gained_at = first
-        """The first of the evaluations that belong to this start, and the last that gained."""
+        """The first evaluation since the last restart, and the last evaluation that gained."""
         self._at: int | None = None
         """The centre of the points last asked for."""
         self._radius = self._sigma = FIRST_RADIUS
@@ -76,16 +78,17 @@ class Surrogate:
         near = history.nearest_usable(centre, int(min(wanted, MOST_POINTS)))
         outputs = history.rows[near].copy()
         outputs[:, 0] -= outputs[0, 0]
-        model = Model(history.features[near], outputs, len(self._cube.ordered), 2 * self._size + 2)
+        model = RadialBasisModel(
+            history.features[near], outputs, len(self._cube.ordered), 2 * self._size + 2
+        )
         share = self._credits[True] / sum(self._credits.values())
         optima = self._rng.binomial(count, np.clip(share, LEAST_SHARE, MOST_SHARE))
         chosen = self._optima(model, history.points[centre], min(max(optima, count > 1), 4))
         return self._with_candidates(chosen, model, history.points[centre], count)
 
     def _design(self, count: int) -> Floats:
-        """Return points to fit the first model on.
-
-        Given a few good designs, they lie near those.
+        """Return a design to fit the first model on. It lies near the user's designs, if there are
+        any.
         """
         history = self._history
         points = history.unexplored(count, self._rng)
@@ -95,10 +98,8 @@ class Surrogate:
             points = self._cube.nearest(history.points[self._centre()] + 0.3 * (points - 0.5))
         return points
 
-    def _optima(self, model: Model, centre: Floats, count: int) -> list[Floats]:
-        """Return the models' optimum in so many trust regions of different sizes, where
-        it is new.
-        """
+    def _optima(self, model: RadialBasisModel, centre: Floats, count: int) -> list[Floats]:
+        """Return the models' optimum in `count` trust regions of different sizes, if it is new."""
         chosen: list[Floats] = []
         self._predicted = {}
         for factor in (1, 0.3, 2.5, 0.08)[: count if len(self._cube.ordered) else 0]:
@@ -115,7 +116,7 @@ class Surrogate:
                 self._radius, self._margins = max(FINEST, self._radius / 2), self._margins / 2
         return chosen
 
-    def _optimum(self, model: Model, centre: Floats, radius: float) -> Floats:
+    def _optimum(self, model: RadialBasisModel, centre: Floats, radius: float) -> Floats:
         """Minimise the model. Whole variables move freely first, and are then rounded and held."""
         cube, places = self._cube, self._cube.ordered
         is_whole = cube.is_whole[places]
@@ -133,7 +134,9 @@ class Surrogate:
             point[places] = self._minimised(model, point, low, high)
         return cube.nearest(point)
 
-    def _minimised(self, model: Model, start: Floats, low: Floats, high: Floats) -> Floats:
+    def _minimised(
+        self, model: RadialBasisModel, start: Floats, low: Floats, high: Floats
+    ) -> Floats:
         """Return the ordered variables at the model's constrained minimum within these bounds.
 
         A slack variable, which is dear, loosens all constraints, so that there always is one.
@@ -158,7 +161,7 @@ class Surrogate:
         )
         shifts[0] = 0.0
         values = _last_call_kept(lambda z: (model(features(z)[None])[0] + shifts) / lengths)
-        slopes = _last_call_kept(
+        gradients = _last_call_kept(
             lambda z: span * model.gradients(features(z))[:, :size] / lengths[:, None]
         )
         price, first = 30.0, np.zeros(size + 1)
@@ -166,7 +169,7 @@ class Surrogate:
         limits = {
             "type": "ineq",
             "fun": lambda z: z[-1] - values(z)[1:],
-            "jac": lambda z: np.column_stack([-slopes(z)[1:], np.ones(len(lengths) - 1)]),
+            "jac": lambda z: np.column_stack([-gradients(z)[1:], np.ones(len(lengths) - 1)]),
         }
         lower, upper = ((bound - origin[:size]) / span for bound in (low, high))
         with warnings.catch_warnings():
@@ -174,7 +177,7 @@ class Surrogate:
             found = optimize.minimize(
                 lambda z: values(z)[0] + price * z[-1],
                 first,
-                jac=lambda z: np.append(slopes(z)[0], price),
+                jac=lambda z: np.append(gradients(z)[0], price),
                 method="SLSQP",
                 bounds=optimize.Bounds(
                     np.append(lower, 0), np.append(np.maximum(upper, lower), first[-1] + 1e-12)
@@ -185,7 +188,7 @@ class Surrogate:
         return features(np.nan_to_num(found.x))[:size]
 
     def _with_candidates(
-        self, chosen: list[Floats], model: Model, centre: Floats, count: int
+        self, chosen: list[Floats], model: RadialBasisModel, centre: Floats, count: int
     ) -> Floats:
         """Fill the batch with the best of random points round the centre."""
         if len(chosen) >= count:
@@ -213,9 +216,7 @@ class Surrogate:
         return np.array(chosen)
 
     def tell(self, points: Floats) -> None:
-        """Learn from the evaluations of the points last asked for, which the history
-        now ends with.
-        """
+        """Learn from the points last asked for, whose evaluations are the history's last."""
         history = self._history
         if self._at is None:  # they were a design
             self._gained_at = len(history)
@@ -282,8 +283,6 @@ def _unit(values: Floats) -> Floats:
 
 
 def _last_call_kept(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """SLSQP asks for the objective and for the constraints at one point, and one call
-    gives both.
-    """
+    """Cache a function's last call. SLSQP asks for objective and constraints at one point."""
     by_bytes = lru_cache(maxsize=1)(lambda key: function(np.frombuffer(key)))
     return lambda z: by_bytes(z.tobytes())

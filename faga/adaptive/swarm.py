@@ -1,7 +1,7 @@
-"""The firefly step: each firefly goes to the centre of light, then takes a random step.
+"""The firefly step, which is CMA-ES: fireflies are sampled round the mean of the brighter half.
 
-The step's size and shape are learned from the brighter half, by the rules of CMA-ES; equation
-numbers are those of Hansen's tutorial (2016). Fireflies come in mirrored pairs.
+The step size and the covariance follow the rules of Hansen's tutorial (2016), whose equation
+numbers are cited here. Fireflies come in mirrored pairs.
 """
 
 import math
@@ -24,11 +24,11 @@ from faga.compiled.rng import normal
 from problems.base import Counts, Floats
 
 MOST_FOR_FULL_SHAPE = 100
-"""With more variables only their own scales are learned, so that a step costs O(n)."""
+"""With more variables than this the covariance is diagonal, so that a step costs O(n)."""
 MOST_FIREFLIES, MOST_VALUES = 400, 2_000_000
 STALLED_GENERATIONS = 3
 AVERAGING = 4.0
-"""The average covers about one in so many of the generations."""
+"""The average of the means covers about one in this many of the generations."""
 
 
 class State(Record, Protocol):
@@ -53,7 +53,7 @@ class Swarm(NamedTuple):
     shape: Floats
     """The covariance's lower triangle, or only its diagonal, as one column."""
     factor: Floats
-    """Its Cholesky factor, likewise."""
+    """The covariance's Cholesky factor, in the same layout."""
     size_path: Floats
     shape_path: Floats
     draws: Floats
@@ -61,7 +61,7 @@ class Swarm(NamedTuple):
     points: Floats
     move: Floats
     average: Floats
-    """Of the recent centres. Under noise they scatter round a better point than any of them."""
+    """The average of the recent means. Under noise it is a better point than any one of them."""
     costs: Floats
     overshoots: Floats
     order: Counts
@@ -85,14 +85,12 @@ def new_swarm(n: int, most: int, is_noisy: bool) -> Swarm:
 
 @kernel
 def _columns(swarm: Swarm, k: int) -> tuple[int, int]:
-    """Return, for row k of the shape, the variable that its first column stands for, and its
-    length.
-    """
+    """Return the first variable that row k of the covariance covers, and the row's length."""
     return (0, k + 1) if swarm.shape.shape[1] > 1 else (k, 1)
 
 
-def release(swarm: Swarm, centre: Floats, size: int, sigma: float) -> None:
-    """Start a flight."""
+def restart(swarm: Swarm, centre: Floats, size: int, sigma: float) -> None:
+    """Restart CMA-ES from a new mean."""
     n, is_full = len(centre), swarm.shape.shape[1] > 1
     weights = np.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
     up, down = weights[: size // 2], -weights[size // 2 :]
@@ -180,7 +178,7 @@ def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
 
 @kernel
 def _watch(swarm: Swarm, shared: SharedState) -> None:
-    """End the flight when it has settled, or has long gained nothing."""
+    """Ask for a restart when the population has converged, or has long gained nothing."""
     state, window = swarm.state, 5 + 15 * len(swarm.centre) // swarm.state.size
     lowest, median = swarm.costs[swarm.order[0]], swarm.costs[swarm.order[state.size // 2]]
     if state.generation % window == 0:
@@ -211,7 +209,7 @@ def _path_rate(swarm: Swarm) -> float:
 
 @kernel
 def _follow(swarm: Swarm) -> None:
-    """Move the centre, and lengthen the steps if its moves line up."""
+    """Move the mean, and adapt the step size by the length of the evolution path."""
     state, n, effective = swarm.state, len(swarm.centre), swarm.state.effective
     rate, squares = (effective + 2) / (n + effective + 3), 0.0
     for k in range(n):
@@ -236,9 +234,7 @@ def _follow(swarm: Swarm) -> None:
 
 @kernel
 def _reshape(swarm: Swarm) -> None:
-    """Stretch the shape along the path and the bright steps, and shrink it along the dim ones (Eq.
-    47).
-    """
+    """Update the covariance from the path, the good steps and the bad ones (Eq. 47)."""
     state, shape, path, n = swarm.state, swarm.shape, swarm.shape_path, len(swarm.centre)
     kept = 1 - state.rank_one
     for place in range(state.size):

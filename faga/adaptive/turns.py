@@ -1,16 +1,16 @@
-"""Whose turn it is: the step that has spent least, for its weight, since it last set the record.
+"""Chooses the next step: the one that has spent least, for its weight, since it last improved.
 
-So a step that makes progress keeps the turn. When none does, they share the budget by their
-weights, and the one whose basin holds the record weighs more.
+A step that improves the incumbent therefore keeps the turn. When none does, the steps share the
+budget by their weights, and the step that found the incumbent's basin weighs more.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 
 DESCENT, SWARM, WALK, POOL, POLISH = "descent", "firefly", "walk", "genetic", "polish"
-"""A polish is a descent from the record."""
+"""The steps. A polish is a descent that starts at the incumbent."""
 NEGLIGIBLE = 1e-11
-"""A gain in the last digits is none."""
+"""A relative gain smaller than this does not count."""
 
 
 class Turns:
@@ -25,21 +25,21 @@ class Turns:
         self._idle = dict.fromkeys(weights, 0.0)
         self._polished = math.inf
         self.holder = self.gainer = DESCENT
-        """The `gainer` set the record last, though it may only have refined the holder's point."""
+        """The `holder` found the incumbent's basin. The `gainer` improved the incumbent last."""
 
-    def next_step(self, record: float, pool_waits: bool) -> str:
+    def next_step(self, incumbent: float, pool_waits: bool) -> str:
         def claim(step: str) -> float:
-            waits = pool_waits if step == POOL else step == POLISH and record >= self._polished
+            waits = pool_waits if step == POOL else step == POLISH and incumbent >= self._polished
             weight = self._weights[step] * (self._boosts[step] if step == self.holder else 1)
             return self._idle[step] / weight if weight and not waits else math.inf
 
         return min(self._idle, key=claim)
 
-    def charge(self, step: str, spent: float, before: float, record: float, leads: bool) -> None:
-        """Note what a turn spent, and what it did to the record."""
-        has_gained = record < before - NEGLIGIBLE * abs(record)
+    def charge(self, step: str, spent: float, before: float, incumbent: float, leads: bool) -> None:
+        """Note what a turn spent, and whether it improved the incumbent."""
+        has_gained = incumbent < before - NEGLIGIBLE * abs(incumbent)
         if step == POLISH:
-            self._polished = record
+            self._polished = incumbent
             if has_gained and self.gainer == WALK:  # from an exact point, more leaps show
                 self._idle[WALK] = -self._credits[WALK]
         if step == POLISH or not has_gained:

@@ -1,7 +1,7 @@
-"""The walk: a (1+1) evolutionary algorithm from the record, which accepts ties.
+"""The (1+1) search: it mutates the incumbent, and accepts ties.
 
-Its point is exact in all its other genes, so a leap of one gene into a better basin shows at once.
-Genes take turns in a random order, and the count that change together has a heavy tail.
+The other genes stay exact, so a leap of one gene into a better basin shows at once. Genes take
+turns in a random order, and the count that change together has a heavy tail.
 """
 
 import math
@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from faga.adaptive.shared import (
+    INCUMBENT,
     LOWER,
-    RECORD,
     UNORDERED,
     WHOLE,
     WIDTH,
@@ -29,16 +29,16 @@ LONGEST_LEAP = 0.4
 ROUND = 32
 """The evaluations of one iteration, at least."""
 STUCK_AFTER, KICK_EVERY, HOME_EVERY = 25, 3, 5
-"""In evaluations for each value that a gene could change to. A kick accepts a worse point."""
+"""Intervals, in evaluations for each value that a gene could take. A kick accepts a worse point."""
 
 
 class State(Record, Protocol):
     is_over: int
     leads: int
-    """Whether a change of whole genes alone has set a record."""
+    """Whether a change of whole genes alone has improved the incumbent."""
     cost: float
-    record: float
-    """As the walk last saw it."""
+    incumbent: float
+    """The incumbent's cost when this search last looked."""
     turn: int
     idle: int
     since_kick: int
@@ -46,14 +46,14 @@ class State(Record, Protocol):
     kicks: int
     tries: int
     steps_felt: int
-    """The tries that changed whole genes alone, and with them the cost."""
+    """How many mutations of whole genes alone changed the cost."""
 
 
 class Walk(NamedTuple):
     state: State
     point: Floats
     home: Floats
-    """The latest point that was as good as the record."""
+    """The latest point that was as good as the incumbent."""
     order: Counts
     mutants: Floats
     costs: Floats
@@ -62,19 +62,19 @@ class Walk(NamedTuple):
 
 def new_walk(shared: SharedState) -> Walk:
     (batch, n), state = shared.xs.shape, new_record(State)
-    state["cost"] = state["record"] = np.nan
+    state["cost"] = state["incumbent"] = np.nan
     neighbours = n + int((shared.table[WIDTH] - 2).clip(0) @ shared.table[UNORDERED])
     rows = np.zeros((batch, n))
     return Walk(state, np.zeros(n), np.zeros(n), np.arange(n), rows, np.zeros(batch), neighbours)
 
 
 def stepped_share(walk: Walk) -> float:
-    """Return how much of the landscape has shown itself as steps, from 0 to 1."""
+    """Return how stepwise the objective has proved, from 0 to 1."""
     return float(walk.state["steps_felt"] / max(1, walk.state["tries"]))
 
 
 def is_on_the_move(walk: Walk) -> bool:
-    """Return whether it has lately reached a new point, if only along a plateau."""
+    """Return whether the search has lately reached a new point, if only along a plateau."""
     return bool(walk.state["since_move"] < walk.neighbours)
 
 
@@ -88,9 +88,9 @@ def advance(walk: Walk, shared: SharedState, until: int) -> None:
 @subroutine
 def _stroll(walk: Walk, shared: SharedState) -> None:
     state, batch = walk.state, len(walk.mutants)
-    if state.record != shared.best_cost[0]:
-        assign(walk.point, shared.table[RECORD])
-        assign(walk.home, shared.table[RECORD])
+    if state.incumbent != shared.best_cost[0]:
+        assign(walk.point, shared.table[INCUMBENT])
+        assign(walk.home, shared.table[INCUMBENT])
         state.cost, state.idle = shared.best_cost[0], 0
     for _ in range(0, ROUND, batch):
         is_kick = (
@@ -105,16 +105,16 @@ def _stroll(walk: Walk, shared: SharedState) -> None:
             state.cost, state.since_kick = math.inf if is_kick else shared.best_cost[0], 0
         for i in range(batch):
             _mutate(walk, shared, walk.mutants[i], 3 if is_kick else 1)
-        record, best, spent = shared.best_cost[0], 0, shared.tally.evaluations
+        incumbent, best, spent = shared.best_cost[0], 0, shared.tally.evaluations
         evaluate(shared, walk.mutants, walk.costs)
         for i in range(batch):
             best = i if walk.costs[i] < walk.costs[best] else best
-        state.idle = 0 if walk.costs[best] < record else state.idle + batch
+        state.idle = 0 if walk.costs[best] < incumbent else state.idle + batch
         state.since_kick = 0 if walk.costs[best] < state.cost else state.since_kick + batch
         is_whole = True
         for k in range(len(walk.point)):
             is_whole &= shared.table[WHOLE, k] > 0 or walk.mutants[best, k] == walk.point[k]
-        state.leads |= is_whole and walk.costs[best] < record
+        state.leads |= is_whole and walk.costs[best] < incumbent
         state.tries += 1
         state.steps_felt += is_whole and walk.costs[best] != state.cost
         state.since_move += batch
@@ -123,9 +123,9 @@ def _stroll(walk: Walk, shared: SharedState) -> None:
                 state.since_move = 0
             assign(walk.point, walk.mutants[best])
             state.cost = walk.costs[best]
-            if state.cost <= record:
+            if state.cost <= incumbent:
                 assign(walk.home, walk.point)
-    state.record = shared.best_cost[0]
+    state.incumbent = shared.best_cost[0]
 
 
 @kernel

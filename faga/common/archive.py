@@ -10,10 +10,10 @@ from problems.base import BaseProblem, Counts, Floats
 from problems.fronts import thinned
 
 MOST_POINTS = {2: 5000, 3: 5000, 4: 2000, 5: 500, 6: 200}
-"""By the count of objectives, with which a hypervolume takes ever longer."""
+"""The largest front for each count of objectives. A hypervolume takes longer with more."""
 MOST_VALUES, FEWEST_POINTS, KEPT_SHARE = 4_000_000, 20, 0.8
 ROOM = 64
-"""For what is offered before Python can thin it. Past that, a large batch loses points."""
+"""Spare rows for points that arrive before Python thins the front. Past them, points are lost."""
 
 
 class Archive(NamedTuple):

@@ -34,7 +34,7 @@ class Box(NamedTuple):
     listed: Floats
     is_unordered: NDArray[np.bool_]
     categories: NDArray[np.int64]
-    """The places of those variables."""
+    """The positions of the unordered variables."""
 
 
 class RealGenes(NamedTuple):
@@ -44,7 +44,7 @@ class RealGenes(NamedTuple):
     beta0: float
     gamma: float
     mean_wait: float
-    """For the next gene to mutate."""
+    """The mean number of genes between two mutations."""
     first_steps: tuple[float, float]
     decays: tuple[float, float]
     steps: Floats
@@ -136,7 +136,7 @@ def other_category(genes: RealGenes, k: int, own: float) -> float:
 
 @kernel
 def pick_categories(genes: RealGenes, own: int, other: int, pull: float, noise: float) -> None:
-    """Take each from the other row with the chance `pull`, then change it with the chance `noise`.
+    """Copy each category from the other row with the chance `pull`, and mutate it with `noise`.
 
     Nothing lies between two categories, so this stands in for a move or a blend.
     """

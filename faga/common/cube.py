@@ -11,7 +11,9 @@ CATEGORIES_APART = 0.35
 
 
 class Cube:
-    """A whole variable's values lie in the middles of equal cells."""
+    """Maps genes to the unit cube and back. A whole variable's values are the centres of equal
+    cells.
+    """
 
     def __init__(self, problem: SearchedProblem) -> None:
         self._box = box = box_of(problem)

@@ -40,7 +40,9 @@ def row_of(problem: SearchedProblem, found: Measurement) -> list[float]:
 
 
 class History:
-    """Holds each evaluated point of the cube, and its row. That of a failure is NaN."""
+    """The evaluated points of the cube, each with its objectives and constraints; NaN for a
+    failure.
+    """
 
     def __init__(self, problem: SearchedProblem) -> None:
         self._problem, self.cube, self.objectives = problem, Cube(problem), problem.objectives
@@ -94,7 +96,7 @@ class History:
         return ordered[is_new][:count]
 
     def appraise(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """Return each point's distance from the nearest known one, and whether that one failed."""
+        """Return each point's distance to the nearest known one, and whether that one failed."""
         origin = (features := self.cube.features(points)).mean(axis=0)
         squares = squared_distances(features - origin, self.features - origin)
         nearest = squares.argmin(axis=1)

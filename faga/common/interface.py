@@ -24,7 +24,7 @@ from problems.variables import Binary, Permutation, Variable
 from problems.variables import Real as RealVariable
 
 Parameters = Mapping[str, Any]
-"""Kernels take these values as they are, so their types are Numba's affair."""
+"""Parameter values by name. Kernels take them as they are."""
 Work = Literal["evaluations", "repairs", "packings", "steps"]
 """What a run counts as its evaluations."""
 
@@ -108,9 +108,9 @@ class Operator(NamedTuple):
 
     for_bits: tuple[str, ...]
     for_reals: tuple[str, ...]
-    """The first is the paper's."""
+    """The names for real variables. The first is the FAGA paper's."""
     for_permutations: tuple[str, ...] = ()
-    """If they differ from those."""
+    """The names for permutations, if they differ from those for real variables."""
 
     def names(self, problem: BaseProblem) -> tuple[str, ...]:
         if problem.kind == "permutation":
@@ -139,15 +139,20 @@ class Builtin(Algorithm):
     """The defaults, by kind of problem. It takes these kinds and parameters, and no others."""
     summary: str
     fit: Callable[[Any, Parameters], Parameters] | None = None
-    """Given a problem and the tuned defaults: those that must differ on it. May refuse it."""
+    """Returns the defaults that must differ on a problem from the tuned ones. It may refuse the
+    problem.
+    """
     operators: Mapping[str, Operator] = field(default_factory=dict)
     counts: Work = "evaluations"
     takes_several: bool = False
-    """Objectives."""
+    """Whether the algorithm takes several objectives."""
 
     @cached_property
     def revision(self) -> str:
-        """It leaves out the defaults for permutations, which came after rows had been cited."""
+        """The code's revision and a hash of the defaults.
+
+        The defaults for permutations are left out, since rows had been cited before they existed.
+        """
         tuned = {kind: table for kind, table in self.tuned.items() if kind != "permutation"}
         return f"{self.code_revision}-{digest_of(repr(tuned))[:8]}"
 

@@ -27,11 +27,18 @@ def terms_of_a_quadratic(variables: int) -> int:
     return (variables + 1) * (variables + 2) // 2
 
 
-class Model:
-    """Its predictions keep each output's sign and order, but not its units."""
+class RadialBasisModel:
+    """A surrogate of several outputs.
+
+    Predictions keep each output's sign and order, not its units.
+    """
 
     def __init__(self, points: Floats, outputs: Floats, curved: int, judges: int) -> None:
-        """The first `curved` coordinates get square terms. The first `judges` points choose."""
+        """Fit the model.
+
+        The first `curved` coordinates get square terms. The errors at the first `judges` points
+        decide between the candidate fits.
+        """
         self._centre = points[0]
         self._whitening = _whitening(points - self._centre, curved)
         self._points = z = (points - self._centre) @ self._whitening
@@ -76,7 +83,7 @@ class Model:
         return self.scales * np.sinh(predictions.clip(-30, 30))
 
     def gradients(self, point: Floats) -> Floats:
-        """Return a row for each output."""
+        """Return the gradient of each output, a row for each."""
         z = (point - self._centre) @ self._whitening
         away = z - self._points
         radial = 3 * np.sqrt((away**2).sum(axis=1))[:, None] * away

@@ -14,20 +14,21 @@ from problems.lp import common_divisor, prices_and_bound, useful_items
 
 
 class Relaxation(NamedTuple):
-    """Of the problem in whole numbers, without the items that fit nowhere or earn nothing."""
+    """The LP relaxation of a knapsack, without the items that never fit or earn nothing."""
 
     items: Counts
-    """Those items, from the most doubtful to the most certain."""
+    """The items, from the smallest absolute reduced profit to the largest."""
     reduced_profits: Floats
     """For each of `items`: its profit less the price of its weights."""
     doubt: Floats
-    """The size of that, rounded so that ties do not hang on the solver's last digits."""
+    """The absolute reduced profits, rounded so that ties do not hang on the solver's last digits.
+    """
     efficiency: Floats
     """For each of `items`: its profit over the price of its weights."""
     prices: Floats
     """The profit of one more unit of each capacity."""
     constraints: Counts
-    """From the most valuable to the least."""
+    """The constraints, from the highest dual price to the lowest."""
     value: float
     bound: float
     """No solution earns more."""

@@ -51,7 +51,10 @@ class SearchedProblem(BaseProblem):
 
     @property
     def has_constraints(self) -> bool:
-        """Whether it is known to have any. Those of a simulation show at its first call."""
+        """Whether the problem is known to have constraints.
+
+        A simulation's show at its first call.
+        """
         return self._has_constraints
 
     @property
@@ -64,7 +67,9 @@ class SearchedProblem(BaseProblem):
 
     @property
     def stream_key(self) -> str:
-        """A run that goes on from earlier evaluations has a new stream, or it would repeat them."""
+        """The key of the random stream. A continued run gets a new one, or it would repeat its
+        points.
+        """
         key = self.original.stream_key
         return digest_of(key, str(self._earlier_count)) if self._earlier_count else key
 
@@ -97,7 +102,7 @@ class SearchedProblem(BaseProblem):
         return self._seen.get(_key(x))
 
     def _kept(self, xs: Floats) -> list[Measurement]:
-        """Evaluate the points that are not known. Under noise, a repeat is news too."""
+        """Evaluate the points that are not yet known. On a noisy problem, evaluate them all."""
         keys, is_once = list(map(_key, xs)), self.original.expensive and not self.noisy
         found = [self._waiting[key].popleft() if self._waiting.get(key) else None for key in keys]
         self._seen |= {key: each for key, each in zip(keys, found, strict=True) if each}

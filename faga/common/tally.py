@@ -34,7 +34,7 @@ FAILED = -1
 class Tally(Record, Protocol):
     stop: int
     culprit: int
-    """Of a failure: 0 for the problem, or a user's operator from 1."""
+    """What failed: 0 for the problem, or a user's operator counted from 1."""
     evaluations: int
     failures: int
     iterations: int
@@ -51,7 +51,7 @@ class Tally(Record, Protocol):
     reference: float
     """The optimum's merit, or infinity."""
     unit: float
-    """Of the shortfalls that are targets of the run-time curves."""
+    """The unit of the shortfalls that are targets of the run-time curves."""
     best: float
     target: float
     violation: float
@@ -243,7 +243,7 @@ def progress(tally: Tally) -> float:
 
 
 def progress_of(tally: Tally) -> float:
-    """Return the same in Python."""
+    """Return what `progress` does, for callers in Python."""
     return float(progress(cast(Tally, _ByName(tally))))
 
 

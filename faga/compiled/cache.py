@@ -45,7 +45,7 @@ def _note_path(name: str, module: str) -> Path:
 
 
 class CheckedFiles:
-    """In place of Numba's index, which trusts a damaged file and lets writers race."""
+    """Stores compiled kernels. Numba's own index trusts a damaged file, and lets writers race."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._name = function.__module__, function.__name__

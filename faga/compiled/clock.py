@@ -19,7 +19,8 @@ class _Clock(event.Listener):
     def __init__(self) -> None:
         self._lock, self._stops = threading.RLock(), 0
         self._state: tuple[float, float | None] = 0.0, None
-        """The seconds that it has stood still, and the time that it shows if it does now."""
+        """The seconds for which the clock has stood still, and its reading if it stands still now.
+        """
         self._running: list[int] = []
         """The threads that are in a run."""
         self._import = _machinery.get(_IMPORTER)

@@ -26,7 +26,7 @@ def _private(module: str, name: str) -> Any:
 
 
 def without_reference_counts() -> dict[str, bool]:
-    """Return the option that turns them off. With them, kernels are only slower."""
+    """Return the option that turns reference counts off. Without it, kernels are only slower."""
     options = _private("core.cpu", "CPUTargetOptions")
     return {"_nrt": False} if hasattr(options, "_nrt") else {}
 

@@ -18,7 +18,7 @@ TIES_PER_CORE = 8
 
 
 class Core(NamedTuple):
-    """Its items run from the most efficient to the least."""
+    """The core of a knapsack, with its items from the most efficient to the least."""
 
     profits: Floats
     weights: Floats

@@ -1,1 +1,1 @@
-"""The paper's four algorithms: fa, ga, faga and faga-2019."""
+"""The FAGA paper's four algorithms: fa, ga, faga and faga-2019."""

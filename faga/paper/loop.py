@@ -1,4 +1,4 @@
-"""The paper's four algorithms, stated once for every kind of problem."""
+"""The FAGA paper's four algorithms, stated once for every kind of problem."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The tuned defaults of the paper's algorithms."""
+"""The tuned defaults of the FAGA paper's algorithms."""
 
 import tomllib
 from importlib.resources import files

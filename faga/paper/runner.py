@@ -1,4 +1,4 @@
-"""Sets up the paper's algorithms for a problem, and runs them to the end of the budget."""
+"""Sets up the FAGA paper's algorithms for a problem, and runs them to the end of the budget."""
 
 from functools import partial
 from typing import Any
@@ -117,7 +117,10 @@ def _define(name: str, algorithm: int, steps: tuple[str, ...], summary: str) -> 
 FA = _define("fa", loop.FA, _FIREFLY, "the firefly algorithm")
 GA = _define("ga", loop.GA, _GENETIC, "the genetic algorithm")
 FAGA = _define(
-    "faga", loop.FAGA, _FIREFLY + _GENETIC, "the paper's hybrid of a firefly and a genetic step"
+    "faga",
+    loop.FAGA,
+    _FIREFLY + _GENETIC,
+    "the FAGA paper's hybrid of a firefly and a genetic step",
 )
 FAGA_2019 = _define(
     "faga-2019", loop.FAGA_2019, _FIREFLY + _GENETIC, "FA for half of the budget, then GA"

@@ -32,11 +32,11 @@ NEIGHBOURS, MOST_REPLACED, FROM_ANYWHERE = 10, 2, 0.3
 SPREAD_INDEX, MUTATION_INDEX = 15.0, 20.0
 LEAST_SPREAD = 1e-3
 FEWEST_IN_ARCHIVE = 100
-"""For each objective past the first. With fewer points, the archive gives no parents."""
+"""The archive supplies parents once it has this many points for each objective past the first."""
 HELPER_UNTIL = 0.8
 """The share of the budget for which the second population has children."""
 HELPER_SHARES, FADING = (0.1, 0.6), 0.99
-"""Its share of the children lies between these, by how often they have lately joined the front."""
+"""That population's share of the children lies in this range, by how often they join the front."""
 
 
 class Population(NamedTuple):
@@ -47,7 +47,7 @@ class Population(NamedTuple):
     neighbours: Counts
     """For each direction, all the others from the nearest on."""
     members: Floats
-    """As the problem's variables."""
+    """A row for each member, in the problem's own variables."""
     costs: Floats
     """For each member, its objectives and then its violation."""
     orders: Counts
@@ -86,7 +86,7 @@ def new_batch(callback: Callback, has_helper: bool) -> Batch:
 
 
 def new_population(problem: SearchedProblem, parameters: Parameters, size: int) -> Population:
-    """Return one with no members yet, and at most `size` directions."""
+    """Return an empty population with at most `size` directions."""
     assert problem.aims
     box, count = box_of(problem), problem.objectives
     directions = spread_directions(count, size)
@@ -142,9 +142,7 @@ def advance(
 
 @entry_point
 def admit(run: Population, helper: Population, batch: Batch, number: int) -> None:
-    """Offer the populations the batch's first point, which is an evaluation that was
-    made before.
-    """
+    """Offer both populations the batch's first point, which was evaluated earlier."""
     _place(run, helper, batch, 0, _read_answer(run, batch, 0), number)
 
 
@@ -315,9 +313,7 @@ def _make_child(
 def _reorder(
     run: Population, child: Floats, own: Floats, one: Floats, is_firefly: bool, stream: Words
 ) -> None:
-    """Make a child's permutation: its parent's, swapped toward the other's or else
-    changed by a move.
-    """
+    """Make a child's permutation by swaps toward the other parent, or else by one move."""
     for k in range(len(child)):
         child[k] = own[k]
     if is_firefly:

@@ -22,7 +22,7 @@ from problems.knapsack import Knapsack
 BROOD, CHOOSINESS, PATIENCE, AT_THE_ENDS = 12, 4, 30, 0.05
 MEMORY, MOST_REPEATS = 2**19, 200
 MOST_ORDERED, MOST_PRICED = 5_000_000, 10
-"""Items, over all directions; and the directions for which an LP is solved."""
+"""Limits on the items summed over all directions, and on the directions that get an LP."""
 SIZE, KEY, OUTS, INS, STARTED, REPEATS = range(6)
 """The counters."""
 

@@ -39,8 +39,7 @@ _ON_FUNCTIONS = {
 }
 FEWEST_DIRECTIONS, MOST_DIRECTIONS = 20, 100
 EVALUATIONS_PER_DIRECTION, WITH_CONSTRAINTS = 1000, 100
-"""With `directions` at 0, there is one for so many evaluations of the budget, within
-those limits."""
+"""With `directions` at 0, there is one for so many evaluations: without constraints, and with."""
 
 
 def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:

@@ -6,7 +6,7 @@ Candidates are bred from the front for a few generations, on the models' predict
 import numpy as np
 
 from faga.common.history import History
-from faga.common.model import Model
+from faga.common.model import RadialBasisModel
 from problems.base import Counts, Floats
 
 DESIGN_PER_VARIABLE = 2
@@ -32,7 +32,9 @@ def propose(history: History, count: int, rng: np.random.Generator) -> Floats:
     origin = np.r_[
         history.rows[near, :objectives].min(axis=0), np.zeros(history.rows.shape[1] - objectives)
     ]
-    model = Model(history.features[near], history.rows[near] - origin, len(cube.ordered), len(near))
+    model = RadialBasisModel(
+        history.features[near], history.rows[near] - origin, len(cube.ordered), len(near)
+    )
     parents = history.points[np.intersect1d(leaders, near)]
     points, costs, excess = _bred(history, model, parents, rng)
     front = history.rows[violations == 0, :objectives] - origin[:objectives]
@@ -51,7 +53,7 @@ def _leaders(costs: Floats, violations: Floats, most: int, rng: np.random.Genera
 
 
 def _bred(
-    history: History, model: Model, parents: Floats, rng: np.random.Generator
+    history: History, model: RadialBasisModel, parents: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Return candidates, with the objectives and the violation that the models predict for each."""
     cube, objectives, size = history.cube, history.objectives, parents.shape[1]

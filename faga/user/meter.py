@@ -42,7 +42,7 @@ class BudgetSpent(BaseException):
 
 
 class BudgetSpentInThread(Exception):
-    """The same in another thread: a pool hands on only an Exception, and would hang."""
+    """Ends the user's function in another thread, where a pool passes on only an Exception."""
 
 
 class MeteredProblem:

@@ -26,7 +26,7 @@ def box_of(problem: BaseProblem) -> Floats:
 
 @once_per_problem
 def needs_nearest(problem: Problem) -> bool:
-    """Return whether it has variables that `snap` does not know: lists and permutations."""
+    """Return whether the problem has listed variables or permutations, which `snap` lacks."""
     return any(isinstance(each, Choice | Permutation) for each in problem.variables)
 
 
@@ -43,7 +43,7 @@ def snap(point: Floats, box: Floats) -> bool:
     return True
 
 
-class Scales(NamedTuple):
+class KnapsackTable(NamedTuple):
     table: Floats
     """The profits, then each constraint's weights, in whole numbers."""
     limits: Floats
@@ -51,10 +51,10 @@ class Scales(NamedTuple):
 
 
 @once_per_problem
-def scales_of(problem: Knapsack) -> Scales:
+def scales_of(problem: Knapsack) -> KnapsackTable:
     whole = problem.whole
     table = lanes.padded(np.vstack([whole.profits, whole.weights]))
-    return Scales(
+    return KnapsackTable(
         table, whole.capacities.copy(), np.append(whole.profit_scale, whole.weight_scales)
     )
 
@@ -70,7 +70,9 @@ def _total(table: Floats, line: int, chosen: Floats) -> float:
 
 
 @entry_point
-def weigh(points: Floats, scales: Scales, chosen: Floats, answers: Floats, tally: Tally) -> int:
+def weigh(
+    points: Floats, scales: KnapsackTable, chosen: Floats, answers: Floats, tally: Tally
+) -> int:
     """Book the points in turn until the run stops, or one holds a NaN. Returns the best, or -1."""
     best = -1
     for row in range(len(points)):

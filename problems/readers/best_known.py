@@ -49,7 +49,7 @@ def attach(path: Path, wanted: Sequence[Named]) -> None:
             log.warning(
                 "%s: no record is attached to %s",
                 path,
-                "; ".join(doubts[:5]) + "; ..." * (len(doubts) > 5),
+                "; ".join(doubts[:5]) + ("; ..." if len(doubts) > 5 else ""),
             )
 
 

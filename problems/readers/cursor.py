@@ -83,7 +83,10 @@ class Numbers:
 
 
 class Cursor:
-    """With `aligned`, a block of numbers must end its line, which exposes a wrong layout."""
+    """Reads a file's numbers in order.
+
+    With `aligned`, a block of numbers must end its line, which exposes a wrong layout.
+    """
 
     def __init__(self, source: Numbers, aligned: bool) -> None:
         self._source, self._aligned = source, aligned
@@ -148,7 +151,7 @@ class Cursor:
                 amount = "more" if widths[odd[0]] > width else "fewer"
                 raise InputError(f"line {found[odd[0]]}: expected {what}, found {amount} values")
         if len(values) < count * width:
-            rows = f" on {count:,} lines, not {len(values) // width:,}" * (count > 1)
+            rows = f" on {count:,} lines, not {len(values) // width:,}" if count > 1 else ""
             raise InputError(f"line {self.line}: the file ends here; expected {what}{rows}")
         return values.reshape(count, width), lines[::width]
 

@@ -17,7 +17,7 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 
 
 class _MalformedError(InputError):
-    """With this separator, at least."""
+    """The text is no table with this separator."""
 
 
 def from_csv(text: str, profit: str | int | None) -> Grid | None:

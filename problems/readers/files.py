@@ -193,12 +193,14 @@ def _named(found: dict[str, Knapsack], stem: str, layout: str) -> list[Named]:
 def _reading(problem: Knapsack, layout: str) -> str:
     limits = list(zip(problem.constraint_names, problem.capacities, strict=True))
     shown = ", ".join(f"{name} <= {limit:.15g}" for name, limit in limits[:CONSTRAINTS_SHOWN])
-    shown += f" and {len(limits) - CONSTRAINTS_SHOWN:,} more" * (len(limits) > CONSTRAINTS_SHOWN)
+    shown += (
+        f" and {len(limits) - CONSTRAINTS_SHOWN:,} more" if len(limits) > CONSTRAINTS_SHOWN else ""
+    )
     source = f"the {layout} layout" if layout in FORMATS else layout
     profit, _, left_out = (problem.reading or "profits before weights").partition("\n")
     counts = f"{problem.size:,} item{'s' * (problem.size > 1)}"
     counts += f", {len(limits):,} constraint{'s' * (len(limits) > 1)}"
-    counts += f", {problem.objectives} objectives" * bool(problem.aims)
+    counts += f", {problem.objectives} objectives" if problem.aims else ""
     return f"{source}: {counts}; {profit}; {shown}\n{left_out}".rstrip()
 
 

@@ -158,13 +158,14 @@ class _Table:
             [value for value, _, _ in capacities.values()],
             item_names=grid.texts(names[0], items) if names else None,
             constraint_names=[
-                column.heading + f" ({unit})" * (unit.lower() not in column.heading.lower())
+                column.heading
+                + (f" ({unit})" if unit.lower() not in column.heading.lower() else "")
                 for column, unit in zip(columns[1:], units[1:], strict=True)
             ],
         )
         problem.reading = f"profit in {columns[0].heading!r}"
         problem.reading += "".join(f", names in {grid.headings[k]!r}" for k in names)
-        more = f"; and {len(self.notes) - 8:,} more" * (len(self.notes) > 8)
+        more = f"; and {len(self.notes) - 8:,} more" if len(self.notes) > 8 else ""
         problem.reading += f"\n{'; '.join(list(self.notes)[:8])}{more}"
         return problem
 
@@ -215,7 +216,9 @@ class _Table:
                     )
 
     def _is_id(self, column: int, rows: Counts) -> bool:
-        """Return whether it is whole and headed as an id, or is first and counts the rows."""
+        """Return whether a column is an id: whole and headed as one, or first and counting the
+        rows.
+        """
         values = self._amounts[column].values[rows]
         values, heading = values[~np.isnan(values)], self._headings[column]
         is_headed = bool(_ID.fullmatch(heading) and (heading or not column))
@@ -224,7 +227,9 @@ class _Table:
         return column == 0 and _counts(values) and not self._may_be_weights(column)
 
     def _may_be_weights(self, column: int) -> bool:
-        """Return whether a column's heading leaves that open. If so, its numbers settle nothing."""
+        """Return whether a column's heading allows weights, in which case its numbers decide
+        nothing.
+        """
 
         def says_weight(k: int) -> bool:
             return any(map(WEIGHT.fullmatch, _words(self._headings[k])))

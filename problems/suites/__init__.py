@@ -1,1 +1,1 @@
-"""The built-in problems, their generators, and the figures that the paper publishes."""
+"""The built-in problems, their generators, and the figures that the FAGA paper publishes."""

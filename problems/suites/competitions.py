@@ -20,7 +20,7 @@ _INDEPENDENT_SET, _QUEENS, _TRAP = 22, 23, 24
 
 
 class _IohFunction:
-    """An `ioh` problem cannot be pickled, so each process makes its own."""
+    """A function of `ioh`. Those cannot be pickled, so each process makes its own."""
 
     def __init__(self, suite: str, function: int, instance: int, dimensions: int) -> None:
         self._key = suite, function, instance, dimensions
@@ -43,7 +43,7 @@ class _IohFunction:
 
 
 class _CecFunction:
-    """Nor can one of `minionpy`, which holds the organisers' code and data."""
+    """A function of `minionpy`, which holds the organisers' code. Each process makes its own."""
 
     def __init__(self, year: int, function: int, dimensions: int) -> None:
         self._key = year, function, dimensions
@@ -87,14 +87,17 @@ def cec2014(dimensions: int = 10, functions: str = "1-30") -> list[Problem]:
 
 
 def cec2017(dimensions: int = 10, functions: str = "1-30") -> list[Problem]:
-    """Return those of CEC 2017. The organisers withdrew F2, and the others keep their numbers."""
+    """Return the CEC 2017 functions.
+
+    The organisers withdrew F2, and the rest keep their numbers.
+    """
     if not (numbers := [k for k in _numbers("functions", functions, 30) if k != 2]):
         raise InputError("the organisers withdrew function 2")
     return _cec(2017, dimensions, (10, 30, 50, 100), numbers)
 
 
 def cec2022(dimensions: int = 10, functions: str = "1-12") -> list[Problem]:
-    """Return those of CEC 2022."""
+    """Return the CEC 2022 functions."""
     return _cec(2022, dimensions, (10, 20), _numbers("functions", functions, 12))
 
 

@@ -1,4 +1,4 @@
-"""The paper's engineering designs (Sect. 7.2), with the corrections in docs/problems.md."""
+"""The FAGA paper's engineering designs (Sect. 7.2), with the corrections in docs/problems.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The paper's four test functions (Table 1, with Ackley and Rosenbrock corrected)."""
+"""The FAGA paper's four test functions (Table 1, with Ackley and Rosenbrock corrected)."""
 
 import math
 
@@ -54,7 +54,7 @@ _FUNCTIONS = {
 
 
 def build(name: str, dimensions: int, shift: int | None) -> Problem:
-    """Return one of the paper's test functions.
+    """Return one of the FAGA paper's test functions.
 
     `shift` seeds a move of the minimum by up to a quarter of the range in each dimension.
     """

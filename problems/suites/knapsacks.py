@@ -1,4 +1,4 @@
-"""The paper's 20 single and 30 multidimensional knapsacks."""
+"""The FAGA paper's 20 single and 30 multidimensional knapsacks."""
 
 import json
 from functools import cache

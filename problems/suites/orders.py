@@ -11,7 +11,7 @@ from problems.problem import Problem
 from problems.variables import Permutation
 
 MOST_CELLS = 4_000_000
-"""Of a problem's table, which is compiled into its objective."""
+"""The largest table of a problem, which is compiled into its objective."""
 Objective = Callable[[Counts], float]
 
 
@@ -64,9 +64,7 @@ def flow_shop(jobs: int = 50, machines: int = 20, seed: int = 1) -> Problem:
 
 
 def assignment(size: int = 30, seed: int = 1) -> Problem:
-    """Return a quadratic assignment: sparse flows between facilities, times their
-    sites' distances.
-    """
+    """Return a quadratic assignment problem, with sparse flows and Euclidean distances."""
     rng = _generator("assignment", size, seed, cells=size**2)
     flows = rng.randint(1, 10, (size, size)) * (rng.random_sample((size, size)) < 0.3) * 1.0
     distances = _distances(1000 * rng.random_sample((size, 2)))

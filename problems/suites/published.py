@@ -1,4 +1,4 @@
-"""The paper's tables, with every figure as printed."""
+"""The FAGA paper's tables, with every figure as printed."""
 
 from functools import cache
 from typing import NamedTuple
@@ -23,8 +23,8 @@ def table(number: int) -> PublishedTable:
 
 @cache
 def faga_figures(column: str) -> dict[str, float]:
-    """Return the paper's `best`, `mean` or `evaluations` for FAGA, on each problem where it gives
-    one.
+    """Return the FAGA paper's `best`, `mean` or `evaluations` for FAGA, on each problem where it
+    gives one.
     """
     return {
         row["problem"]: float(row[column])

@@ -19,11 +19,11 @@ class Summary(NamedTuple):
     inputs: set[str]
     """The outer variables that it reads, other than lists that it only adds to."""
     assigned: set[str]
-    """The global ones that it sets."""
+    """The global variables that the function sets."""
     names: set[str]
-    """Attributes included."""
+    """All the names that it uses, attributes included."""
     imports: set[tuple[int, str]]
-    """Each with its number of leading dots."""
+    """The modules that it imports, each with its number of leading dots."""
 
 
 def summarise(code: CodeType) -> Summary:

@@ -36,7 +36,7 @@ class Identity(NamedTuple):
     files: set[Path]
     """The user's modules and data files among what it depends on."""
     packages: set[str]
-    """The installed ones."""
+    """The installed packages that it depends on."""
     texts: set[str]
     """Its strings and paths, among which are the names of the files that it will read."""
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 State = dict[str, Any]
-"""By setting. An environment variable is one too, named with a $, and is None where it is unset."""
+"""The value of each setting. An environment variable is named with a $, and is None if unset."""
 ARITHMETIC = ("floating-point errors", "decimal context", "recursion limit")
 """The settings that change results, and mean the same in another process."""
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")

@@ -107,7 +107,9 @@ def friedman(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _friedmans_statistic(ranks: Floats) -> float:
-    """Return it with the correction for ties, as SciPy does but for thousands of settings too."""
+    """Return Friedman's statistic, corrected for ties. SciPy's is too slow for thousands of
+    settings.
+    """
     centred = ranks - ranks.mean()
     return float((ranks.shape[1] - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum())
 

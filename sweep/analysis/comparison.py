@@ -24,7 +24,7 @@ class Comparison:
         usual = ("shortfall" if is_single else "rank") if self.absolute else "gap"
         self.metric = metric or ("seconds" if stored.is_timed else usual)
         self.shown = short if self.metric in ("shortfall", "seconds", "evaluations") else percent
-        """Writes a score."""
+        """The function that formats a score."""
         self.scores = compare.paired_scores(self.runs, self.metric)
         self.unit = str(self.scores.index.name)
         """What the tests pair by: `problem` or `seed`."""
@@ -68,7 +68,7 @@ class Comparison:
 
     @cached_property
     def settings(self) -> list[str]:
-        """From best to worst."""
+        """The settings, from best to worst."""
         return list(dict.fromkeys([*self.ranking["setting"], *self.summary["setting"]]))
 
     def in_config_order(self, settings: Collection[str]) -> list[str]:
@@ -95,8 +95,8 @@ class Comparison:
     def noun(self) -> str:
         """What a mean of `scores` is called.
 
-        A mean gap or shortfall is always that of the feasible runs, against a stated value. If the
-        tests count anything else into theirs, it is a mean score.
+        A mean gap or shortfall is always that of the feasible runs, against a stated optimum or
+        best-known value. Any other mean is called a score.
         """
         if self.metric not in ("gap", "shortfall"):
             return {"rank": "percentile", "seconds": "penalised time"}.get(self.metric, self.metric)

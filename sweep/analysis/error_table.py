@@ -30,7 +30,7 @@ class ErrorTable(NamedTuple):
     tuned_on: set[str]
     """The functions that a search ran on, unless that is all of them."""
     runs_needed: int
-    """On each function, for any mark but =, if there are fewer; and otherwise 0."""
+    """The runs per function that a significant mark needs, if there are fewer; and otherwise 0."""
 
     def cells(self, statistic: str | None = None) -> pd.DataFrame:
         """Return texts by function and setting: of one statistic, or the mean ± the deviation."""
@@ -115,7 +115,9 @@ def _ranks(comparison: Comparison, settings: list[str]) -> list[str]:
 
 
 def _figures(runs: pd.DataFrame, lead: str) -> pd.DataFrame:
-    """Return the feasible runs' statistics. The best setting has the fewest runs that are not."""
+    """Return the feasible runs' statistics. Only settings with the fewest unusable runs can be
+    best.
+    """
     unit = runs["error"].abs().groupby(runs["problem"]).transform("max").replace(0, 1)
     groups = runs.assign(scaled=runs["error"] / unit, unit=unit).groupby(["problem", "setting"])
     table = groups["error"].agg(best="min", median="median", worst="max", mean="mean")

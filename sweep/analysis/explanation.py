@@ -43,9 +43,7 @@ def sensitivity(comparison: Comparison) -> pd.DataFrame:
 
 
 def _measured(comparison: Comparison, kind: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """Yield each search's steps, and the losses of step 0 and of each on the instances
-    they share.
-    """
+    """Yield each search's steps, and their losses on shared instances, with step 0 first."""
     stored = comparison.stored
     if (rows := stored.explanations[stored.explanations["kind"] == kind]).empty:
         return

@@ -15,7 +15,7 @@ MOST_REFERENCE_POINTS = 2000
 
 
 class Fronts(NamedTuple):
-    """Of one problem."""
+    """The fronts of all runs on one problem."""
 
     problem: str
     names: list[str]

@@ -27,7 +27,7 @@ FEWEST_TRIALS, MOST_SEARCHES = 10, 6
 FIRST_TRIALS = 12
 SAMPLES, BACKGROUND, LEVELS = 400, 20, 9
 LEAST_EXPLAINED = 0.3
-"""Of the scores' variance, with each trial predicted from the others."""
+"""A model must explain this share of the variance, with each trial predicted from the others."""
 GRID_SIGNIFICANCE = 0.01
 Z_95 = 1.96
 
@@ -44,9 +44,9 @@ class Effect(NamedTuple):
 class Importance(NamedTuple):
     label: str
     search: str | None
-    """None for a grid."""
+    """The search's name, or None for a grid."""
     shares: dict[str, float]
-    """NaN where the data cannot tell."""
+    """Each parameter's importance, which is NaN where the data cannot tell."""
     effects: dict[str, Effect]
     note: str = ""
 
@@ -198,7 +198,7 @@ def of_grid(comparison: Comparison, parameters: pd.DataFrame) -> Importance:
     if not (whole := sum(totals.values())) > 1e-24 * (losses**2).mean(axis=None):
         unknown = _unknown(dict(parameters), "the settings differ no more than the seeds do")
         return unknown._replace(effects=effects)
-    note = "There is one run of each setting, so noise counts as an effect." * (repeats == 1)
+    note = "There is one run of each setting, so noise counts as an effect." if repeats == 1 else ""
     return Importance(
         "", None, {name: total / whole for name, total in totals.items()}, effects, note
     )

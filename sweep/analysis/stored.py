@@ -220,7 +220,7 @@ class Stored:
         return {key: ranges[key] for key in order.static_order() if key in ranges}
 
     def unchecked(self) -> list[str]:
-        """Return the labels with final values that nothing but their own word stands for."""
+        """Return the labels that reported final values with no solution that we could check."""
         labels = [name for name, label in self.manifest.labels.items() if label.is_outside]
         runs = self.figures
         if not labels or runs.empty:
@@ -305,7 +305,7 @@ class Stored:
     ) -> Iterator[pa.Table]:
         leaving = superseded.on_their_way(self.manifests[folder])
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
-        wanted = columns and list({*columns, *["label", "status"] * (leaving is not None)})
+        wanted = columns and list({*columns, *(["label", "status"] if leaving is not None else [])})
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
             rows = rows if leaving is None else rows.filter(~leaving)
             rows = (

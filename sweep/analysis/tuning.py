@@ -27,7 +27,7 @@ class Gain(NamedTuple):
     p_value: float
     is_ahead: bool
     flaw: str
-    """Why the defaults are nothing to claim a gain on, if they are not."""
+    """Why no gain over the defaults can be claimed, or an empty text."""
     is_default: bool
     """Whether the search kept the defaults."""
 
@@ -93,9 +93,7 @@ def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
 
 
 def choices_on_bounds(stored: Stored) -> Iterator[str]:
-    """Yield a sentence for each tuned setting that lies on an end of a range that could be
-    wider.
-    """
+    """Yield a sentence for each tuned setting on the end of a range that could be wider."""
     for name in stored.manifest.plan.setting_names:
         setting = stored.manifest.settings[name]
         if setting.role != "tuned":

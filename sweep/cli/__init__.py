@@ -11,7 +11,7 @@ from sweep.errors import BAD_INPUT, FAILED, WINDOWS, SweepError
 
 
 class _Warnings(logging.Handler):
-    """Each once, on whatever standard error is at the time: the progress bar replaces it."""
+    """Prints each warning once, to the current standard error, which the progress bar replaces."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)

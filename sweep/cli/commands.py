@@ -92,7 +92,9 @@ def run(
         options = {"--out": out, "--workers": workers, "--address": address, "--outdated": outdated}
         words = [str(word) for pair in options.items() if pair[1] for word in pair]
         words += [word for change in changes or () for word in ("--set", change)]
-        command = shlex.join(["faga-sweep", "run", str(config), *words, *["--inline"] * inline])
+        command = shlex.join(
+            ["faga-sweep", "run", str(config), *words, *(["--inline"] if inline else [])]
+        )
         raise _interrupted(command, out or Path("results", config.stem)) from None
     printing.outcome(results)
     if printing.failures(results):

@@ -105,7 +105,7 @@ def status(results: "Results") -> None:
     print(f"{results.location}: {facts['state']}{hint}")
     print(f"  runs    {facts['runs']:,} of {facts['planned_runs']:,} ({share})")
     if facts["planned_trials"]:
-        planned = f" of {facts['planned_trials']:,}" * (facts["state"] != "finished")
+        planned = f" of {facts['planned_trials']:,}" if facts["state"] != "finished" else ""
         print(f"  trials  {facts['trials']:,}{planned}")
     print(f"  failed  {facts['failed']:,}")
     if facts["state"] != "finished" and facts["seconds_left"] is not None:
@@ -123,7 +123,9 @@ def size(config: Path, whole: "Plan") -> None:
     )
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
     if plan.trials:
-        trials = "about " * (each.likely_trials < each.most_trials) + plural(plan.trials, "trial")
+        trials = ("about " if each.likely_trials < each.most_trials else "") + plural(
+            plan.trials, "trial"
+        )
         if plan.search_runs:
             print(f"  at most {plural(plan.search_runs, 'search run')} for {trials}")
         if seconds := whole.search.seconds:
@@ -156,7 +158,7 @@ def readings(plan: "Plan") -> None:
         if getattr(problem, "reading", ""):
             files.setdefault(problem.suite or problem.name, []).append(problem)
     for first, *others in list(files.values())[:FILES_SHOWN]:
-        name = first.name + f" (and {len(others):,} more)" * bool(others)
+        name = first.name + (f" (and {len(others):,} more)" if others else "")
         print(f"  {name}: read {first.reading}".replace("\n", "\n    "))
     if len(files) > FILES_SHOWN:
         print(f"  and {plural(len(files) - FILES_SHOWN, 'more file')}")

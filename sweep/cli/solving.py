@@ -53,7 +53,7 @@ class Task(NamedTuple):
     evaluations: int | None
     seconds: float | None
     parameters: dict[str, Any]
-    """With the known designs, under `start`."""
+    """The algorithm's parameters, with any known designs under `start`."""
 
 
 def as_a_sweep(
@@ -196,7 +196,7 @@ def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:
         return f"not proven optimal; --algorithm {better} {gain}"
     if run["stop_reason"] == "unproven":
         return "not proven optimal: dp reached its memory limit"
-    proof = ", and --algorithm highs can prove small problems" * (better == "beam")
+    proof = ", and --algorithm highs can prove small problems" if better == "beam" else ""
     return f"not proven optimal; more --seconds may do better{proof}"
 
 

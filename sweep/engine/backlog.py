@@ -38,7 +38,7 @@ class Batch:
     losses: int = 0
     """How often this very run, sent alone, has ended its process."""
     number: int = 0
-    """Of its first run. The others follow on, and no two runs that are sent out share one."""
+    """The number of the batch's first run. No two runs that are sent out share a number."""
     watch: Watch | None = None
 
     @property
@@ -72,7 +72,7 @@ def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
 
 class Backlog:
     def __init__(self, kind_of: Callable[[Cell], object] = lambda _: None) -> None:
-        """Only cells of one kind share a batch."""
+        """Make an empty backlog. Only cells of one kind will share a batch."""
         self.runs, self._kind_of = 0, kind_of
         self._serves_a_search = False
         self._urgent: deque[Request] = deque()

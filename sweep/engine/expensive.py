@@ -46,7 +46,7 @@ class ExpensiveRuns:
         }
         self._waiting: deque[tuple[Request, Cell, int]] = deque()
         self._stored: dict[RunKey, list[Evaluation]] = defaultdict(list)
-        """Those of runs that have not begun."""
+        """The stored evaluations of the runs that have not begun."""
         self._arrived: dict[tuple[str, int], Evaluation] = {}
         self._errors: dict[str, str] = {}
         self._left: dict[str, int] = {}

@@ -10,7 +10,7 @@ from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell
 
 FIRST_RUNS, VARIETY = 6, 3
-"""It takes so many runs, among which so many settings and problems, to blame the program."""
+"""A program is blamed after this many failed runs, over this many settings and problems."""
 
 
 class FirstFailures:

@@ -14,7 +14,7 @@ from sweep.store.layout import MANIFEST, is_our_name
 THOROUGH, QUICK = 50_000, 1000
 """The most entries that one look takes in. A tenth of them may come from one folder."""
 FRESH_SECONDS = 0.05
-"""For so long, the look that ended a batch can begin the next."""
+"""A scan that ended one batch may begin the next, if it is at most this old."""
 
 
 class Watch(NamedTuple):
@@ -29,9 +29,9 @@ class Watch(NamedTuple):
 
 class _Snapshot(NamedTuple):
     files: dict[str, tuple[int, int, int]]
-    """The time, size and inode of each."""
+    """The time, size and inode of each file."""
     folders: dict[str, int]
-    """The time of each, which also shows a file that was made and removed again."""
+    """The time of each folder, which also shows a file that was made and removed again."""
     others: dict[str, int]
     """The inode of each entry that is not watched. A new one explains its folder's time."""
 

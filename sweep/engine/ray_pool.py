@@ -46,13 +46,13 @@ log = logging.getLogger(__name__)
 class _Actor:
     handle: ray.actor.ActorHandle
     node: str = ""
-    """Empty until it has started."""
+    """The actor's node, which is empty until it has started."""
     supplied: set[Key] = field(default_factory=set)
     batch: Batch | None = None
     sent_at: float = 0.0
     asked_at: float = 0.0
     helpers: list["_Actor"] = field(default_factory=list)
-    """They idle on its node, so that its runs have their cores."""
+    """Idle actors on the same node, which keep cores free for this actor's runs."""
 
 
 class RayPool:
@@ -76,13 +76,14 @@ class RayPool:
         self._pickled = cache(lambda key: ray.cloudpickle.dumps(self._unsent[key]))
         self._cores = {k[1]: v.cores for k, v in supplies.items() if isinstance(v, Target)}
         self._held: Batch | None = None
-        """It waits for its turn, or for enough idle actors on one node."""
+        """A batch that waits for its turn, or for enough idle actors on one node."""
         # The second thread lets the driver fetch finished runs from the middle of a batch.
         self._class = ray.remote(num_cpus=1, max_concurrency=2)(actor_class())
         self._actors: set[_Actor] = set()
         self._idle: list[_Actor] = []
         self._refused: list[_Actor] = []
-        """Kept alive: while they hold their cores, Ray puts no new actor there."""
+        """Refused actors are kept alive: while they hold their cores, Ray puts no new actor there.
+        """
         self._refusal = ""
         self._done: queue.SimpleQueue[tuple[_Actor, Future]] = queue.SimpleQueue()
         self._first_done: list[tuple[_Actor, Future]] = []

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
-from sweep.boundary import Budget, Failure, Instance, Observation, Parameters, Target
+from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target
 from sweep.plan.columns import as_columns
 from sweep.plan.settings import Setting
 from sweep.store.schema import MATRICES, parameter_types
@@ -35,7 +35,7 @@ class Finished(NamedTuple):
     outcome: Observation | Failure
 
 
-def cell_facts(setting: Setting, target: Target, problem: Instance, budget: Budget) -> CellFacts:
+def cell_facts(setting: Setting, target: Target, problem: Instance, budget: RunLimits) -> CellFacts:
     parameters, limits = setting.resolved(target.signature, problem), budget.text
     name, revision = (description := target.description).name, description.revision
     key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)

@@ -21,7 +21,7 @@ from sweep.store.saver import Saver
 from sweep.store.writer import Store
 
 Job = Generator[Request | Ahead, None, None]
-"""Is resumed once all the runs that it asked for are in."""
+"""A generator of requests. It is resumed once all the runs that it asked for are in."""
 
 
 class Scheduler:
@@ -37,7 +37,6 @@ class Scheduler:
         self._turns = Turns(plan, is_parallel)
         self._backlog = Backlog(self._turns.kind_of)
         self._saver, self._plain_schema = Saver(store.save, store.save_inputs), store.plain_schema
-        """The labels whose runs made generators of their own, or seeded the global ones."""
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
         self.expensive = ExpensiveRuns(plan, store, self._keep)

@@ -42,7 +42,7 @@ class _Piece(NamedTuple):
     attributes: dict[str, object]
     source: tuple[str, Path, Finder] | None
     pickled: bytes | str
-    """Or why it cannot be."""
+    """The object's pickle, or the reason why it has none."""
 
 
 class _Pickler(cloudpickle.Pickler):

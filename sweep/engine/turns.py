@@ -24,7 +24,7 @@ from sweep.plan.settings import Cell
 from sweep.targets.program import Program
 
 WRITES_FORGIVEN = 1
-"""A first run may well build a cache, and the user may save a file."""
+"""So many batches may write before code counts as writing. A first run may build a cache."""
 MOST_NAMED = 200
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class Turns:
         self._code_of, self._places_of = cache(self._find_code), cache(self._find_places)
         self._ignored = files_being_written() if is_parallel else frozenset()
         self._quiet: set[_Code] = set()
-        """The last batch of each that ran alone changed nothing."""
+        """The code whose last batch ran alone and changed no file."""
         self._writes: Counter[_Code] = Counter()
         self._running: dict[Batch, _Mode] = {}
         self._overlapped: set[Batch] = set()

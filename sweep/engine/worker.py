@@ -17,7 +17,7 @@ from problems.measuring import Measurement
 from problems.problem import Problem
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Budget, Failure, Instance, Key, Observation, RunError, Target
+from sweep.boundary import Failure, Instance, Key, Observation, RunError, RunLimits, Target
 from sweep.engine.folder_watch import FolderWatch, Watch
 from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import (
@@ -51,15 +51,15 @@ Supplies = Mapping[Key, Instance | Target]
 
 class WorkerOptions(NamedTuple):
     schema: pa.Schema
-    budgets: Mapping[str, Budget]
+    budgets: Mapping[str, RunLimits]
     retries: int
     limits: Limits
     arithmetic: process_state.State
-    """As the caller had set it."""
+    """The caller's settings for floating-point errors, decimals and recursion."""
     declared_files: Mapping[Key, Sequence[str]]
     workdirs: Mapping[Key, PlannedWorkdir]
     place_of_workdirs: Path | None
-    """With None, they go into the temporary folder."""
+    """The folder for `workdir` copies. With None, they go into the temporary folder."""
 
     @classmethod
     def of(cls, plan: Plan, schema: pa.Schema, out: Folder | None = None) -> "WorkerOptions":
@@ -75,11 +75,11 @@ class Reply(NamedTuple):
     """The first runs of the batch. A batch that outlasts its slice leaves the rest undone."""
     seconds: float = 0.0
     seconds_per_run: Sequence[float] = ()
-    """For each cell that was reached."""
+    """The mean time of a run, for each cell that was reached."""
     inputs: Sequence[Input] = ()
     warnings: Sequence[str] = ()
     metrics: Mapping[int, Mapping[str, float]] = {}
-    """By row. They are apart since the schema may not have their columns yet."""
+    """The metrics of each row. They travel apart, since the schema may lack their columns."""
     lacking: Files = {}
     """What the worker must be sent before it can do the first run."""
     changed: Sequence[str] = ()
@@ -246,7 +246,7 @@ class Worker:
         return partial(self._watch.run, instance, label, known=known)
 
     def _prepare(
-        self, target: Target, facts: CellFacts, budget: Budget, cap: float | None
+        self, target: Target, facts: CellFacts, budget: RunLimits, cap: float | None
     ) -> Callable[[int], Observation | Failure]:
         """Return a function that does the cell's run for a seed."""
         if (pair := (facts.columns["algorithm"], facts.instance.name)) not in self._prepared:

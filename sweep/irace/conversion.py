@@ -29,7 +29,7 @@ from sweep.targets.output import COST_AND_TIME
 MAX_BYTES = 20_000_000
 DIGITS = 4
 SEEDS = 1000
-"""irace draws as many as it needs."""
+"""The seeds per instance. irace draws as many as it needs, so this is a generous limit."""
 COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _PLACES = {
     "configurationID": "{id}",
@@ -139,7 +139,7 @@ class _Scenario:
             "evaluations",
             "workdir",
         }
-        names = {name: name + "_" * (name.lower() in taken) for name in found.parameters}
+        names = {name: name + ("_" if name.lower() in taken else "") for name in found.parameters}
         program: Config = {
             "command": self._command(),
             "shell": True,
@@ -219,12 +219,12 @@ def _range(
             return str(domain[0])
         table: Config = {"choices": domain} | ({"ordered": True} if kind == "o" else {})
     else:
-        for end in (end for end in domain if isinstance(end, float) and round(end, digits) != end):
-            if not may_round or not round(end, digits):
-                raise InputError(
-                    f"digits is {digits}, which would round the bound {end:g} away; raise it"
-                )
         ends = [renamed(e, names) if isinstance(e, str) else round(e, digits) for e in domain]
+        for end in (end for end in domain if isinstance(end, float) and round(end, digits) != end):
+            loss = f"digits is {digits}, which would round the bound {end:g} away"
+            if not may_round or ends[0] == ends[1] or (is_log and not round(end, digits)):
+                raise InputError(f"{loss}; raise it")
+            log.warning("%s; it becomes %g, as in irace 3", loss, round(end, digits))
         table = {"low": ends[0], "high": ends[1], "digits": digits if kind == "r" else 0}
         table |= {"log": True} if is_log else {}
     return table | ({"when": renamed(condition, names)} if condition else {})

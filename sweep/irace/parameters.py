@@ -97,9 +97,7 @@ def _parameter(line: str) -> tuple[str, Parameter]:
 
 
 def _domain(text: str) -> tuple[list[str], str]:
-    """Return the items up to the bracket that closes a domain, and what follows that,
-    or else `?`.
-    """
+    """Return a domain's items, and the text after its closing bracket; `?` if it has none."""
     items, depth = [""], 0
     for piece in _PIECE.finditer(text):
         depth += (piece[0] == "(") - (piece[0] == ")")
@@ -116,7 +114,8 @@ def _bound(text: str, kind: str) -> float | str:
     if (formula := Expression(text)).names:
         return text
     if not isinstance(value := formula.value({}), int | float) or (kind == "i" and value % 1):
-        raise InputError(f"the bound {text} is not a {'whole ' * (kind == 'i')}number")
+        wanted = "a whole number" if kind == "i" else "a number"
+        raise InputError(f"the bound {text} is not {wanted}")
     return int(value) if kind == "i" else float(value)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from problems.errors import InputError, located
 from problems.workdir import is_workdir, read_workdir
-from sweep.boundary import Budget, Instance, Key, Target
+from sweep.boundary import Instance, Key, RunLimits, Target
 from sweep.plan import dependencies
 from sweep.plan.config import Config
 from sweep.plan.entries import Entry, read_entry, with_rules
@@ -41,7 +41,7 @@ def read_entries(
     config: Config,
     found: list[Found],
     problems: dict[str, Instance],
-    budgets: Mapping[str, Budget],
+    budgets: Mapping[str, RunLimits],
     folder: Path,
     live: LiveObjects,
     depends_on: dict[Key, list[str]],
@@ -83,7 +83,7 @@ def read_entries(
 def add_designs(
     entry: Entry,
     problems: Mapping[str, Instance],
-    budgets: Mapping[str, Budget],
+    budgets: Mapping[str, RunLimits],
     starts: Mapping[str, object],
 ) -> None:
     """Give the entry each problem's `start`, unless it has its own, and check all its designs."""
@@ -103,10 +103,10 @@ def add_designs(
 
 
 def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -> dict[str, object]:
-    """Remove and return the keys that are no parameters.
+    """Remove and return the keys of an entry that are not parameters.
 
-    A function keeps those that it declares. One that takes any keyword also keeps those that could
-    be meant for it, as they were before the config had such keys.
+    A function keeps the keys that it declares as parameters. A function with `**kwargs` also keeps
+    those whose values could be meant for it, so that older configs keep their meaning.
     """
     own = {}
     for written in [key for key in keys if key.lower() in ENTRY_KEYS and key.lower() not in KINDS]:

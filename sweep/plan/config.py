@@ -15,7 +15,7 @@ from pydantic import (
 
 from problems.errors import InputError, unknown
 from problems.user_code.loading import is_reference
-from sweep.tables import Table, validated
+from sweep.tables import ConfigTable, validated
 
 MAX_SEEDS, MOST_CHECKPOINTS = 10_000_000, 32
 DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
@@ -82,7 +82,7 @@ Names = Annotated[list[str], BeforeValidator(_listed)]
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
-class ProblemTable(Table):
+class ProblemTable(ConfigTable):
     """A problem source with options. A plain string is short for `{ source = "..." }`."""
 
     source: str | None = None
@@ -126,7 +126,7 @@ ProblemSource = Annotated[
 ]
 
 
-class BudgetTable(Table):
+class BudgetTable(ConfigTable):
     evaluations: Count | None = None
     evaluations_per_variable: Count | None = None
     iterations: Count | None = None
@@ -138,7 +138,7 @@ class BudgetTable(Table):
     ) = None
 
 
-class SearchTable(Table):
+class SearchTable(ConfigTable):
     trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
     runs: Count | None = None
     seconds: Annotated[float, Field(gt=0, le=1e12)] | None = None
@@ -187,7 +187,7 @@ class SearchTable(Table):
         return self
 
 
-class ReportTable(Table):
+class ReportTable(ConfigTable):
     """What the report shows. The stored runs do not depend on it."""
 
     problems: Names | None = None
@@ -206,13 +206,13 @@ class ReportTable(Table):
         return list(dict.fromkeys(names))
 
 
-class FailuresTable(Table):
+class FailuresTable(ConfigTable):
     retries: int = Field(default=2, ge=0, le=100)
     time_limit: Seconds | None = None
     memory_limit: Annotated[float, BeforeValidator(_megabytes), Field(ge=20, le=1e9)] | None = None
 
 
-class AlgorithmTable(Table):
+class AlgorithmTable(ConfigTable):
     """Every other key is a parameter."""
 
     model_config = ConfigDict(extra="allow")
@@ -222,7 +222,7 @@ class AlgorithmTable(Table):
     per_problem: dict[str, dict[str, object]] = {}
 
 
-class Config(Table):
+class Config(ConfigTable):
     problems: Annotated[list[ProblemSource], BeforeValidator(_listed), Field(min_length=1)]
     seeds: Seeds = 30
     budget: BudgetTable = BudgetTable()

@@ -7,29 +7,29 @@ from problems.errors import InputError
 from sweep.plan.config import MAX_TRIALS, SearchTable
 
 NEWCOMERS, ELITES = 8, 2
-"""A heat has so many new trials, and so many of the best so far."""
-SHORT_HEAT, LONG_HEAT = 3, 10
-"""Its instances: under a budget, where a short heat buys more trials, and at most."""
+"""A race has this many new trials, and this many of the best so far."""
+SHORT_RACE, LONG_RACE = 3, 10
+"""The instances in a race: under a budget, where short races buy more trials, and at most."""
 FINAL_SHARE, ROUNDS, ENTRANTS_PER_FINALIST = 0.15, 3, 3
 MANY_SEEDS = 1000
 
 
 class Effort(NamedTuple):
     seeds: int
-    """For each problem: the most that the heats use, and the most that the final race does."""
-    heat: int
-    """The instances of one."""
+    """The most seeds per problem that the races use, and that the final race uses."""
+    race_length: int
+    """The instances in one race."""
     newcomers: int
     elites: int
     most_trials: int
     final_runs: int
-    """At most."""
+    """The most runs that the final race takes."""
     most_runs: int
 
     @property
     def runs_per_trial(self) -> float:
-        """On average, with the elites' share."""
-        return self.heat * (1 + self.elites / self.newcomers)
+        """The mean runs per trial, with the elites' runs shared out."""
+        return self.race_length * (1 + self.elites / self.newcomers)
 
     @property
     def likely_trials(self) -> int:
@@ -44,19 +44,19 @@ def effort(search: SearchTable, problems: int) -> Effort:
         seeds = MANY_SEEDS
     instances, trials = problems * seeds, search.trials or MAX_TRIALS
     newcomers = min(NEWCOMERS, search.parallel or NEWCOMERS)
-    heat = min(instances, SHORT_HEAT if has_budget else LONG_HEAT)
+    race = min(instances, SHORT_RACE if has_budget else LONG_RACE)
     if not search.racing:
         turns = max(1, (search.runs or 10**30) // (25 * problems))
-        heat = instances = problems * (seeds := min(seeds, turns))
+        race = instances = problems * (seeds := min(seeds, turns))
     elif search.runs:
-        heat = min(heat, max(1, search.runs // 20))
-    if search.runs and search.runs < 2 * heat:
-        raise InputError(f"search.runs: two trials on {heat:,} instances take {2 * heat:,}")
-    elites = min(ELITES, newcomers) * (heat < instances)
+        race = min(race, max(1, search.runs // 20))
+    if search.runs and search.runs < 2 * race:
+        raise InputError(f"search.runs: two trials on {race:,} instances take {2 * race:,}")
+    elites = min(ELITES, newcomers) if race < instances else 0
     final = (search.finalists + 1) * instances * (search.finalists > 1)
     if search.runs:
         final = min(final, int(FINAL_SHARE * search.runs))
-    heats = heat * (trials + elites * (math.ceil(trials / newcomers) - 1))
+    races = race * (trials + elites * (math.ceil(trials / newcomers) - 1))
     return Effort(
-        seeds, heat, newcomers, elites, trials, final, min(heats + final, search.runs or 10**30)
+        seeds, race, newcomers, elites, trials, final, min(races + final, search.runs or 10**30)
     )

@@ -18,7 +18,7 @@ from sweep.plan.space import Space, in_order
 from sweep.plan.workdirs import PlannedWorkdir
 
 MOST_COMBINATIONS = 300_000
-"""Of a grid with rules, before they are applied."""
+"""The most combinations that a grid may have before its rules are applied."""
 log = logging.getLogger(__name__)
 
 

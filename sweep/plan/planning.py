@@ -18,7 +18,7 @@ from problems.problem import Problem
 from problems.user_code import data_files, loading, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
-from sweep.boundary import Budget, Instance, Key, Parameters, Target, Value
+from sweep.boundary import Instance, Key, Parameters, RunLimits, Target, Value
 from sweep.plan.algorithm_list import add_designs, find_targets, read_entries
 from sweep.plan.columns import column_types
 from sweep.plan.config import Config, SearchTable
@@ -92,7 +92,7 @@ class Size(NamedTuple):
     runs: int
     trials: int
     search_runs: int
-    """At most: racing stops poor trials early."""
+    """The most runs of the searches. Racing usually stops poor trials early."""
     default_runs: int
 
 
@@ -101,10 +101,10 @@ class Plan:
     config: Config
     folder: Path
     problems: dict[str, Instance]
-    """All of them: a search may tune on some that have no final runs."""
+    """All the problems, those that only a search runs on included."""
     final_problems: list[str]
-    budgets: dict[str, Budget]
-    search_budgets: dict[str, Budget]
+    budgets: dict[str, RunLimits]
+    search_budgets: dict[str, RunLimits]
     entries: list[Entry]
     settings: list[Setting]
     searches: list[Search]
@@ -117,7 +117,9 @@ class Plan:
     """Absolute paths, globs and `$VARIABLES`."""
     workdirs: dict[Key, PlannedWorkdir]
     arithmetic: process_state.State
-    """As the caller had set it. It holds for runs, wherever they are done."""
+    """The caller's settings for floating-point errors, decimals and recursion. They hold for all
+    runs.
+    """
     own_sampler: object = None
     """The user's Optuna sampler, or what makes one."""
 
@@ -131,7 +133,7 @@ class Plan:
 
     @cached_property
     def targets(self) -> dict[str, Target]:
-        """By label."""
+        """The target of each label."""
         return {entry.label: entry.target for entry in self.entries}
 
     @property
@@ -145,7 +147,7 @@ class Plan:
 
     @property
     def effort(self) -> Effort:
-        """Of each study."""
+        """How each study divides its runs."""
         return effort(self.search, 1 if self.search.per_problem else len(self.tuning_problems))
 
     @property
@@ -160,7 +162,7 @@ class Plan:
         """Return the time at which a search counts a run as unfinished."""
         return self.search_budgets[problem].seconds or self.time_limit
 
-    def budget_of(self, cell: Cell) -> Budget:
+    def budget_of(self, cell: Cell) -> RunLimits:
         return cell.budget or self.budgets[cell.problem]
 
     def runs_alike(self, one: Setting, other: Setting) -> bool:
@@ -185,10 +187,10 @@ class Plan:
         return {key: value for table in tables for key, value in table.items()}
 
     def defaults_of(self, search: Search) -> Setting:
-        """Return what a tuned setting is compared with.
+        """Return the setting that a tuned one is compared with.
 
-        The target's own defaults stay unsaid, since they may differ by problem or lie outside the
-        ranges; unless that would be forbidden.
+        It leaves the target's own defaults unstated, since they may differ by problem or lie
+        outside the ranges, unless that setting would be forbidden.
         """
         own, base = self.starting_values(search, self.final_problems), search.base
         first = search.first_settings(own)[0]

@@ -10,7 +10,7 @@ from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
 from problems.readers.options import FileOptions
-from sweep.boundary import Budget, Instance, Key
+from sweep.boundary import Instance, Key, RunLimits
 from sweep.plan import dependencies
 from sweep.plan.config import BudgetTable, Config, ProblemTable
 from sweep.targets.instances import Argument, attach_best_known, find_instances
@@ -119,7 +119,7 @@ class ProblemList:
     def _instance_names(self) -> dict[str, str]:
         return {p.digest: name for name, p in self.problems.items() if isinstance(p, Argument)}
 
-    def budgets(self, changes: BudgetTable | None = None) -> dict[str, Budget]:
+    def budgets(self, changes: BudgetTable | None = None) -> dict[str, RunLimits]:
         """Return each problem's budget. The keys that `changes` states replace the config's."""
         limits, own = self._config.budget.model_dump(), self._evaluations
         stated = changes.model_dump(exclude_unset=True) if changes else {}
@@ -136,11 +136,11 @@ def _avoid_namesakes(problem: Instance, earlier: dict[str, Instance]) -> None:
         problem.name = next(free, problem.name)
 
 
-def _budget(limits: dict[str, Any], problem: Instance, own_evaluations: int | None) -> Budget:
+def _budget(limits: dict[str, Any], problem: Instance, own_evaluations: int | None) -> RunLimits:
     if per_variable := limits.pop("evaluations_per_variable"):
         if not problem.size:
             raise InputError(f"evaluations_per_variable: {problem.name} has no known variables")
         limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
     limits["evaluations"] = own_evaluations or limits["evaluations"]
     limits["checkpoints"] = tuple(sorted(set(limits["checkpoints"] or ())))
-    return Budget(**limits)
+    return RunLimits(**limits)

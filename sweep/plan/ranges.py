@@ -13,13 +13,13 @@ from pydantic import Field
 from problems.errors import InputError, located
 from sweep.boundary import Parameters, Signature, Value
 from sweep.expressions import Expression, quoted
-from sweep.tables import Table, validated
+from sweep.tables import ConfigTable, validated
 
 SIGNIFICANT_DIGITS = 4
 log = logging.getLogger(__name__)
 
 
-class _RangeTable(Table):
+class _RangeTable(ConfigTable):
     low: Any = None
     high: Any = None
     log: bool = False
@@ -59,7 +59,7 @@ class Range:
             text = f"{'whole' if self.is_whole else 'real'} numbers from {low} to {high}"
             text += ", on a log scale" * self.log
             text += f", in steps of {self.step:g}" if self.step else ""
-        return text + f", when {self.when}" * bool(self.when)
+        return text + (f", when {self.when}" if self.when else "")
 
     @property
     def formulas(self) -> list[Expression]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.base import Floats
-from sweep.boundary import Budget, Instance, Parameters, Signature
+from sweep.boundary import Instance, Parameters, RunLimits, Signature
 
 Seeds = NDArray[np.int64]
 
@@ -47,8 +47,9 @@ class Cell(NamedTuple):
     cap: float | None = None
     """The seconds after which a search no longer cares for these runs."""
     point: Point | None = None
-    """If it has one, the cell stands for that evaluation alone."""
-    budget: Budget | None = None
+    """One point of an expensive problem. If it is set, the cell stands for that evaluation alone.
+    """
+    budget: RunLimits | None = None
     """A search's own, in place of the problem's."""
 
 

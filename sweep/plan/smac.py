@@ -33,7 +33,7 @@ _SIGNS = {
     **{"NotEquals": "!=", "GreaterThanEquals": ">=", "LessThanEquals": "<="},
     **{"GreaterThan": ">", "LessThan": "<", "Equals": "==", "In": "in"},
 }
-"""By a part of the name of ConfigSpace's class for a condition or a forbidden clause."""
+"""The operator for each of ConfigSpace's conditions and forbidden clauses, by part of its name."""
 log = logging.getLogger(__name__)
 
 
@@ -96,7 +96,7 @@ def _read(path: Path) -> Any:
 
 def _add(space: Any, entry: dict[str, Any]) -> None:
     taken = {*ENTRY_KEYS, *OF_THE_RUN, KEY} - {"workdir"}
-    names = {name: name + "_" * (name.lower() in taken) for name in space}
+    names = {name: name + ("_" if name.lower() in taken else "") for name in space}
     for name, parameter in space.items():
         table = _range(parameter)
         if conditions := [_test(each, names) for each in space.parent_conditions_of[name]]:

@@ -20,10 +20,12 @@ Drawn = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Each setting is also a point in the unit cube, with an axis for each range."""
+    """The ranges of a search. Each setting is also a point in the unit cube, with an axis per
+    range.
+    """
 
     ranges: Mapping[str, Range]
-    """Each comes after those that it depends on."""
+    """The ranges, each after those that it depends on."""
     fixed: Parameters = field(default_factory=dict)
     forbidden: Sequence[Expression] = ()
     per_problem: Mapping[str, Parameters] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from sweep.processes.site import CopyList
 
 
 class PlannedWorkdir(NamedTuple):
-    """With no copies, it says that runs may share the real folder."""
+    """A `workdir` with its files found. With no copies, runs may share the real folder."""
 
     names: tuple[str, ...] = ()
     """The files, folders and globs to copy, as absolute paths."""

@@ -19,7 +19,7 @@ class Ending(NamedTuple):
     seconds: float
     cpu_seconds: float
     peak_memory: int
-    """In bytes."""
+    """The peak memory, in bytes."""
     cause: str
     """`time`, `memory` or `stopped` if we ended it, or why it did not start; or else empty."""
 
@@ -29,9 +29,9 @@ class Keeper:
 
     def __init__(self, within: Path | None = None) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="faga-sweep-", dir=within)).resolve()
-        """For scratch files. The keeper removes it."""
+        """A folder for scratch files, which the keeper removes."""
         self.channel, theirs = socket.socketpair()
-        """Can be read once the command has ended."""
+        """A socket that becomes readable once the command has ended."""
         with theirs:
             command = [sys.executable, "-I", "-S", keeper_script.__file__, str(self.folder)]
             subprocess.run(

@@ -133,7 +133,7 @@ def _run(
             _wait_for_filters(owner)
     finally:
         reaped = _end_all(pid)
-    reaped += [ended] * bool(ended[0])
+    reaped += [ended] if ended[0] else []
     status = next(status for each, status, _ in reaped if each == pid)
     cpu = sum(usage.ru_utime + usage.ru_stime for _, _, usage in reaped)
     peak = max(peak, *(usage.ru_maxrss * _RSS_UNIT for _, _, usage in reaped))

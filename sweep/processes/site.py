@@ -23,7 +23,7 @@ Files = Mapping[str, str]
 class Limits(NamedTuple):
     seconds: float | None = None
     memory: int | None = None
-    """In bytes."""
+    """The memory limit, in bytes."""
     cpu_seconds: float | None = None
 
 
@@ -46,7 +46,7 @@ class Site:
         """
         self.limits, self._workdirs, self._temporary = limits, workdirs, temporary
         self.run_number = 0
-        """Of the run under way. No other run of the sweep has it."""
+        """The number of the run under way. No other run of the sweep has it."""
         self.workdir: Path | None = None
         """The copy that the run under way works in, if its `workdir` asks for one."""
         self.written: set[str] = set()

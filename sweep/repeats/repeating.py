@@ -10,7 +10,7 @@ from contextlib import closing
 import numpy as np
 import pyarrow as pa
 
-from sweep.boundary import Budget
+from sweep.boundary import RunLimits
 from sweep.engine import rows
 from sweep.engine.child import ChildWorker
 from sweep.engine.shipping import Shipment, UnsendableError
@@ -20,12 +20,12 @@ from sweep.plan.columns import column_types
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell
 from sweep.processes.site import copies_of
-from sweep.repeats.sampling import Answer, StoredRun
+from sweep.repeats.sampling import RunDigest, StoredRun
 from sweep.store.folder import Folder
 from sweep.store.records import Record
 from sweep.store.schema import run_schema
 
-CRASHED = Answer(None, None, None, "the run's process crashed, or passed the time limit")
+CRASHED = RunDigest(None, None, None, "the run's process crashed, or passed the time limit")
 log = logging.getLogger(__name__)
 
 
@@ -35,7 +35,7 @@ def repeat(
     record: Record,
     seconds: float = math.inf,
     out: Folder | None = None,
-) -> Iterator[Answer]:
+) -> Iterator[RunDigest]:
     """Yield each run's answer in turn, until that many seconds have passed.
 
     Code that cannot be sent to another process is repeated in this one. What runs write into
@@ -44,7 +44,7 @@ def repeat(
     if not runs:
         return
     schema = run_schema(column_types(plan.parameter_values(), record.parameter_types))
-    budgets = {run.problem: Budget(**record.problems[run.problem].budget) for run in runs}  # type: ignore[arg-type]
+    budgets = {run.problem: RunLimits(**record.problems[run.problem].budget) for run in runs}  # type: ignore[arg-type]
     options = WorkerOptions.of(plan, schema, out)._replace(budgets=budgets, retries=0)
     supplies = {owner: plan.owners[owner] for run in runs for owner in run.owners}
     cells = [
@@ -77,9 +77,9 @@ def _in_a_child(
             yield reply
 
 
-def _answer(reply: Reply, schema: pa.Schema) -> Answer:
+def _answer(reply: Reply, schema: pa.Schema) -> RunDigest:
     if reply.error:
         raise SweepError(reply.error)
     for place in reply.left_on_node:
         log.warning("repeated runs have written files in %s", place)
-    return Answer.of(rows.unpack(reply.rows, schema))
+    return RunDigest.of(rows.unpack(reply.rows, schema))

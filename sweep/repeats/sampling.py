@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.problem import Problem
-from sweep.boundary import Budget, Key, Value
+from sweep.boundary import Key, RunLimits, Value
 from sweep.engine.rows import cell_facts, cell_key, run_id
 from sweep.plan.columns import from_columns
 from sweep.plan.planning import Plan
@@ -34,7 +34,7 @@ _KEYS = [
 ]
 
 
-class Answer(NamedTuple):
+class RunDigest(NamedTuple):
     """What two runs must share to count as the same."""
 
     best_value: float | None
@@ -43,10 +43,10 @@ class Answer(NamedTuple):
     error: str | None
 
     @classmethod
-    def of(cls, row: pa.Table) -> "Answer":
+    def of(cls, row: pa.Table) -> "RunDigest":
         return cls(*(row[name][0].as_py() for name in cls._fields))
 
-    def agrees_with(self, other: "Answer") -> bool:
+    def agrees_with(self, other: "RunDigest") -> bool:
         if self.best_value is None or other.best_value is None:
             return self == other
         return self[1:] == other[1:] and math.isclose(self[0], other[0], rel_tol=1e-12)  # type: ignore[arg-type]
@@ -58,8 +58,8 @@ class StoredRun(NamedTuple):
     problem: str
     seed: int
     seconds: float
-    answer: Answer
-    budget: Budget | None = None
+    answer: RunDigest
+    budget: RunLimits | None = None
     """The search's own, if the run had that."""
 
     @property
@@ -150,7 +150,7 @@ class Sampler:
                     and self._can_repeat(row, setting)
                 ):
                     where = dataset, setting, row["problem"], row["seed"]
-                    found[index] = StoredRun(*where, row["seconds"], Answer.of(rows), budget)
+                    found[index] = StoredRun(*where, row["seconds"], RunDigest.of(rows), budget)
         return found
 
     def _can_repeat(self, row: dict[str, Value], setting: Setting) -> bool:
@@ -162,7 +162,7 @@ class Sampler:
         stored, label = self._record.problems[problem.name], self._record.labels[setting.label]
         if not (problem.own_code and stored.has_older_runs):
             return True
-        parameters = cell_facts(setting, target, problem, Budget()).parameters
+        parameters = cell_facts(setting, target, problem, RunLimits()).parameters
         keys = (
             cell_key(
                 setting.name,

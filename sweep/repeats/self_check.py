@@ -11,7 +11,7 @@ from sweep.engine.cores import usable_cores
 from sweep.formats import number
 from sweep.plan.planning import Plan
 from sweep.repeats.repeating import repeat
-from sweep.repeats.sampling import Answer, Sampler, StoredRun, exemption
+from sweep.repeats.sampling import RunDigest, Sampler, StoredRun, exemption
 from sweep.store.folder import Folder
 from sweep.store.outdated import Verdict
 from sweep.store.records import Caution, Record
@@ -26,7 +26,8 @@ log = logging.getLogger(__name__)
 class _Findings(NamedTuple):
     repeated: set[Key]
     changed: dict[Key, str]
-    """Their runs give another result, and the same one each time. Each has an example."""
+    """The problems and labels whose runs give another result, the same each time; with an example.
+    """
     erratic: dict[Key, str]
 
 
@@ -90,7 +91,7 @@ class SelfCheck:
         return self._diagnose(tried, record, doubted)
 
     def _diagnose(
-        self, tried: list[tuple[StoredRun, Answer]], record: Record, doubted: Collection[Key]
+        self, tried: list[tuple[StoredRun, RunDigest]], record: Record, doubted: Collection[Key]
     ) -> _Findings:
         """Do the runs that differed twice more, in yet another process and order."""
         differing = [(run, answer) for run, answer in tried if not run.answer.agrees_with(answer)]
@@ -143,7 +144,7 @@ class SelfCheck:
                 record.caution(Caution(column="label", name=label, kind="identical", text=text))
 
 
-def _example(run: StoredRun, answer: Answer) -> str:
+def _example(run: StoredRun, answer: RunDigest) -> str:
     stored, now = (number(each.best_value, 15) for each in (run.answer, answer))
     if answer.error:
         now = f"an error ({answer.error.splitlines()[-1]})"

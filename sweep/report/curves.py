@@ -20,7 +20,7 @@ from sweep.report.paper.figures import PLOTTED_PROBLEMS
 from sweep.store.schema import DEFAULT_RUNS
 
 PANELS, MOST_PANELS = 8, 60
-"""By default, and when the user names the problems."""
+"""The most panels in a figure: by default, and when the user names the problems."""
 POINTS = 120
 QUARTILES = (0.25, 0.5, 0.75)
 

@@ -35,7 +35,7 @@ def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> 
     statistics = data.choices.statistics
     found = error_table(comparison, data.choices.against or data.against(None), statistics)
     names, common = short_names(found.functions)
-    names = {k: name + "†" * (k in found.tuned_on) for k, name in names.items()}
+    names = {k: name + ("†" if k in found.tuned_on else "") for k, name in names.items()}
     is_usual = tuple(statistics) == USUAL
     title = titled(("Mean error ± deviation" if is_usual else "Errors") + moment, common)
     caption, notes = _caption(found, comparison), list(_notes(found, data))

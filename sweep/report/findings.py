@@ -27,8 +27,7 @@ def findings(data: ReportData) -> list[str]:
     if len(data.settings) == 1:
         (only,), mean = data.settings, data.ranking["mean_score"].iloc[0]
         if data.runs["shortfall"].isna().all():  # it would only be measured against itself
-            alone = f"{only} is the only setting, and there is no optimum or best-known value to "
-                "measure it by."
+            alone = f"{only} is the only setting, and no optimum or best-known value measures it."
             return [*_tuning(data), alone]
         if data.metric == "rank":
             hits, runs = data.summary[["hits", "runs"]].sum()
@@ -82,7 +81,7 @@ def _tuning(data: ReportData) -> Iterator[str]:
         yield f"The search found nothing better than the defaults for {some(kept)}."
     tests = [gain for gain in overall if not (gain.flaw or gain.is_default)]
     if gains := tuning.significant(tests):
-        others = ", and not for the others" * (len(gains) < len(tests))
+        others = ", and not for the others" if len(gains) < len(tests) else ""
         gainers = some(gain.setting for gain in gains)
         yield f"Tuning gained significantly on the defaults for {gainers}{where}{others}."
     elif tests and max(sum(gain.record) for gain in tests) < compare.fewest_to_differ(len(tests)):
@@ -210,7 +209,7 @@ def cautions(data: ReportData) -> Iterator[str]:
     if proven := len(data.stored.proven):
         yield f"A run of this sweep proved the optimum of {plural(proven, 'problem')}."
     if records := records_beaten(summary):
-        named = ", ".join(records[:20]) + ", and more" * (len(records) > 20)
+        named = ", ".join(records[:20]) + (", and more" if len(records) > 20 else "")
         yield f"The best-known value was beaten on {plural(len(records), 'problem')}: {named}."
     if earlier := data.stored.earlier_winners:
         yield f"Left out, as later searches chose otherwise: {', '.join(earlier)}."

@@ -15,12 +15,12 @@ from sweep.report.blocks import Table
 from sweep.report.latex_text import escaped, unsettable, width_of
 
 PAGE_WIDTH, COLUMN_WIDTH, PAGE_HEIGHT = 343.0, 225.0, 535.0
-"""In points: of `article`, and of one column of it with `twocolumn`."""
+"""Sizes in points: a page of `article`, and one of its columns under `twocolumn`."""
 SIZES = {9: 1.03, 8: 1.07, 7: 1.14, 6: 1.23}
 """Sizes of type in points. Smaller ones are drawn wider, by this factor."""
 LEADING, BOLD = 1.15, 1.14
 LEAST_GAP, USUAL_GAP = 2.0, 8.0
-"""Between columns, in points."""
+"""Gaps between columns, in points."""
 LONGEST_NAME, SHORTEST_HEADING = 26, 9
 _MARKS = re.compile(r"(?<=[\d)–])\s((?:\* )?[+=−]|\*)$")
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class _Layout(NamedTuple):
 
     @property
     def height(self) -> float:
-        """With the rules, the caption and the notes."""
+        """The table's height in points, with its rules, caption and notes."""
         lines = sum(max(len(row[k]) for k in self.columns) for row in self.lines)
         notes = sum(math.ceil(len(note) / 85) for note in _notes(self.table))
         caption = math.ceil((len(self.table.title) + 10) / 68)

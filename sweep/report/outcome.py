@@ -1,6 +1,4 @@
-"""What a sweep ends with, in the terminal or a notebook: its main figures, and what
-tuning gained.
-"""
+"""What a sweep prints at its end: the main figures, and what tuning gained."""
 
 from collections.abc import Iterator
 from itertools import compress, islice

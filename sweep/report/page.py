@@ -25,6 +25,7 @@ from sweep.report import (
 )
 from sweep.report.blocks import Chart, Section, Table
 from sweep.report.data import ReportData
+from sweep.report.designs import best_designs
 from sweep.report.error_tables import errors
 from sweep.report.export_folder import Export
 from sweep.report.method import method
@@ -49,7 +50,13 @@ _SECTIONS: dict[str, list[Maker]] = {
         curves.convergence,
         curves.run_times,
     ],
-    "Problems": [tables.marks, rank_charts.problem_heat_maps, curves.box_plots, tables.per_problem],
+    "Problems": [
+        best_designs,
+        tables.marks,
+        rank_charts.problem_heat_maps,
+        curves.box_plots,
+        tables.per_problem,
+    ],
     paper.TITLE: [paper.paper_tables],
     "Parameters": [
         tables.parameters,

@@ -54,7 +54,9 @@ def critical_difference(data: ReportData) -> Iterator[Chart]:
         caption += " CD is Nemenyi's critical difference, a test on ranks that can disagree."
     else:
         caption = "The settings on the bar do not differ significantly from the leader."
-    caption += f" The best {RANKED} of {settings:,} settings are shown." * (settings > RANKED)
+    caption += (
+        f" The best {RANKED} of {settings:,} settings are shown." if settings > RANKED else ""
+    )
     yield Chart("critical-difference", "Critical differences", figure, caption)
 
 

@@ -78,7 +78,7 @@ def ranking(data: ReportData) -> Iterator[Table]:
     ]
     caption = (
         f"Ranked by the metric {data.metric!r}. A mean gap is that of the feasible runs. "
-        + f"A score is the {data.metric} as the tests count it. " * (data.noun == "score")
+        + (f"A score is the {data.metric} as the tests count it. " if data.noun == "score" else "")
         + "Solved counts the problems on which some run reached the optimum. Evaluations are the "
         f"mean per run, and seconds the total.{data.evaluations_note}"
     )
@@ -161,8 +161,7 @@ def marks(data: ReportData) -> Iterator[Table]:
         f"These describe the feasible runs' values. + is better than {against}, − is worse, and = "
         "does not differ significantly, by a signed-rank test over seeds at 5%, with Holm's "
         "correction over problems."
-        + f" The seeds are too few for any mark but =; it takes {needed}."
-        * is_short,
+        + (f" The seeds are too few for any mark but =; it takes {needed}." if is_short else ""),
         is_folded=True,
         footer_rows=1,
     )
@@ -274,7 +273,9 @@ def tuned_against_default(data: ReportData) -> Iterator[Table]:
 
 
 def _flaw(gain: Gain) -> str:
-    stand_in = " The middle of a range, or the first choice, stands in." * (
-        "no default" in gain.flaw
+    stand_in = (
+        " The middle of a range, or the first choice, stands in."
+        if "no default" in gain.flaw
+        else ""
     )
     return f"{gain.setting}: {gain.flaw}.{stand_in}"

@@ -69,8 +69,10 @@ def trial_charts(data: ReportData) -> Iterator[Chart]:
         axes = [
             _Axis(name, ranges.get(name.lower(), Range()), trials) for name in names[:PARAMETERS]
         ]
-        cut = f" The {len(axes)} most important of {len(names)} parameters are shown." * (
-            len(names) > len(axes)
+        cut = (
+            f" The {len(axes)} most important of {len(names)} parameters are shown."
+            if len(names) > len(axes)
+            else ""
         )
         if len(trials) > 1 and axes:
             for chart in (_parallel_coordinates(axes, trials), _sampling(axes, trials)):

@@ -27,7 +27,7 @@ from sweep.store.records import Record
 from sweep.store.writer import Store
 
 MOST_SETTINGS = 200
-"""Of more, those with the most runs are kept. The model has room for 300."""
+"""The most earlier settings that are kept, by their count of runs. The model has room for 300."""
 log = logging.getLogger(__name__)
 Row = dict[str, Any]
 
@@ -81,7 +81,7 @@ def _from_rows(rows: list[Row]) -> Earlier:
 
 
 class _Source:
-    """A folder's searches, as one of today's sees them."""
+    """The searches of an earlier folder, in terms of the present search."""
 
     def __init__(self, folder: Folder, record: Record, search: Search, plan: Plan) -> None:
         self._folder, self._record, self._search, self._plan = folder, record, search, plan
@@ -92,9 +92,7 @@ class _Source:
         self._label = alike[0] if len(alike) == 1 else search.base.label
 
     def table(self, study: str, problems: Sequence[str]) -> pa.Table:
-        """Return a row for each run that applies, after one with no problem for the
-        best setting.
-        """
+        """Return a row for the best setting, with no problem, and one for each run that applies."""
         runs: dict[str, dict[ProblemSeed, Row]] = {}
         for row in sorted(self._runs(problems), key=lambda row: row["run_id"]):
             if drawn := self._as_a_trial(row):

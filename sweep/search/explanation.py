@@ -25,7 +25,7 @@ from sweep.search.tuner import Tuner
 from sweep.store.schema import EXPLANATION_RUNS
 
 RACE_SHARE, PATH_SHARE = 0.45, 0.3
-"""Of the runs. The sensitivity analysis has the rest."""
+"""The shares of the runs for the races and for the path. The sensitivity analysis has the rest."""
 STEP_SHARE = 0.4
 """Each step's race has this share of the races' runs that are left: the first steps matter most."""
 RUNS_PER_CANDIDATE, RUNS_PER_NEIGHBOUR = 3, 4
@@ -37,7 +37,7 @@ RACE_SEEDS, MEASURING_SEEDS = 2_000_000_000, 3_000_000_000
 Names = tuple[str, ...]
 
 
-class Change(NamedTuple):
+class Step(NamedTuple):
     """A setting, and the parameters in which it differs from another."""
 
     names: Names
@@ -90,9 +90,9 @@ class Explainer:
     def _setting(self, parameters: Drawn, purpose: str = "measured") -> Setting:
         return self._tuner.search.trial_setting(f"{self._tuner.name}, {purpose}", parameters)
 
-    def _find_path(self, runs: int) -> Generator[Request, None, list[Change]]:
+    def _find_path(self, runs: int) -> Generator[Request, None, list[Step]]:
         """Return the steps. Each race starts from the order that the one before it ended with."""
-        current, path, order = self._tuner.defaults, list[Change](), list[Names]()
+        current, path, order = self._tuner.defaults, list[Step](), list[Names]()
         values = _active(self._goal) | _active(current)
         while current != self._goal:
             changes = self._changes(current, values, is_last=len(path) + 1 == MOST_STEPS)
@@ -107,7 +107,7 @@ class Explainer:
             current, values = path[-1].after, values | {k: self._goal[k] for k in order[0]}
         return path
 
-    def _changes(self, current: Drawn, values: Drawn, is_last: bool) -> dict[Names, Change]:
+    def _changes(self, current: Drawn, values: Drawn, is_last: bool) -> dict[Names, Step]:
         """Return the allowed steps: of one parameter, or else of two, or else of all that are left.
 
         `values` has one for the inactive parameters too, which they take once they are active.
@@ -118,15 +118,13 @@ class Explainer:
                 names: self._space.exactly(values | {name: self._goal[name] for name in names})
                 for names in groups
             }
-            if found := {
-                k: Change(k, current, v) for k, v in settings.items() if v and v != current
-            }:
+            if found := {k: Step(k, current, v) for k, v in settings.items() if v and v != current}:
                 return found
-        return {left: Change(left, current, self._goal)}
+        return {left: Step(left, current, self._goal)}
 
-    def _race(self, field: list[Change], runs: int) -> Generator[Request, None, list[Names]]:
+    def _race(self, field: list[Step], runs: int) -> Generator[Request, None, list[Names]]:
         """Return the steps from best to worst, by successive halving."""
-        out, count = list[Change](), 0
+        out, count = list[Step](), 0
         for rounds in range(math.ceil(math.log2(len(field))), 0, -1):
             more = max(runs // rounds // len(field), 0 if count else 1)
             more = min(more, len(self._raced_on) - count)
@@ -139,7 +137,7 @@ class Explainer:
         return [change.names for change in field + out]
 
     def _mean_losses(
-        self, field: list[Change], instances: list[ProblemSeed]
+        self, field: list[Step], instances: list[ProblemSeed]
     ) -> Generator[Request, None, list[float]]:
         settings = [self._setting(change.after, "raced") for change in field]
         runs = [(setting, each) for setting in settings for each in instances]
@@ -149,26 +147,24 @@ class Explainer:
         self._board.add([(numbers[s], each, self._run_cache.get(s, each)) for s, each in runs])
         return [float(self._board.losses_of(numbers[s], instances)[:, 0].mean()) for s in settings]
 
-    def _neighbours(self, first: list[str], runs: int) -> list[Change]:
-        """Return settings that differ from the choice in one parameter, as many as the
-        runs allow.
-        """
+    def _neighbours(self, first: list[str], runs: int) -> list[Step]:
+        """Return settings that differ from the choice in one parameter, as far as runs allow."""
         chosen = _active(self._goal)
         names = list(dict.fromkeys([*first, *chosen]))
         each = 2 * max(1, runs // (RUNS_PER_NEIGHBOUR * 2 * max(1, len(names))))
-        found: list[Change] = []
+        found: list[Step] = []
         for name in names:
             if len(found) >= max(runs - 1, 2):
                 break
             span = self._space.ranges[name].given({**self._space.fixed, **chosen})
             values = _values_near(span, chosen[name]) if span else []
             settings = filter(None, (self._space.exactly(chosen | {name: v}) for v in values))
-            found += [Change((name,), self._goal, other) for other in islice(settings, each)]
+            found += [Step((name,), self._goal, other) for other in islice(settings, each)]
         return found[: max(runs - 1, 2)]
 
-    def _rows(self, kind: str, origin: Drawn, changes: list[Change]) -> Iterator[dict[str, Any]]:
+    def _rows(self, kind: str, origin: Drawn, changes: list[Step]) -> Iterator[dict[str, Any]]:
         """Yield a row for the setting that the changes start from, as step 0, and one for each."""
-        for step, (names, before, after) in enumerate([Change((), origin, origin), *changes]):
+        for step, (names, before, after) in enumerate([Step((), origin, origin), *changes]):
             yield {
                 "search": self._tuner.name,
                 "label": self._chosen.setting.label,

@@ -1,8 +1,8 @@
 """A Gaussian process over a study's trials. It proposes the next trials and names the best.
 
-TPE keeps to wherever a few trials were lucky, and a race's scores are noisy. This pools them all.
-A height is the sum of one curve for each parameter and a surface over all of them, so a cliff in
-one parameter does not hide what is known of the others.
+TPE keeps to wherever a few trials were lucky, and a race's scores are noisy, so this model pools
+all trials. The predicted loss is the sum of one curve for each parameter and a surface over all of
+them. A cliff in one parameter then does not hide what is known of the others.
 """
 
 from typing import NamedTuple
@@ -14,15 +14,18 @@ from problems.base import Counts, Floats
 
 MOST_TRIALS = 300
 KNOTS, CURVE_LENGTH, CHOICES_APART = 9, 0.3, 0.7
-"""A curve is straight between its knots. The other two are distances in the unit cube."""
+"""A curve is linear between its knots. The two lengths are distances in the unit cube."""
 REFIT_GROWTH = 1.5
 CANDIDATES, PARENTS, REACHES, EXPLORATION = 50, 8, (0.4, 0.2, 0.1), 1.4
 _PLACES = np.linspace(0, 1, KNOTS)
-_WIGGLES = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / CURVE_LENGTH))
+_BASIS = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / CURVE_LENGTH))
 
 
 class _Shape(NamedTuple):
-    """What is fitted, by its logarithms. All but the lengths are variances."""
+    """The hyperparameters, which are fitted by their logarithms.
+
+    All but the lengths are variances.
+    """
 
     curves: Floats
     lengths: Floats
@@ -37,35 +40,36 @@ class _Shape(NamedTuple):
 
 
 class _Features(NamedTuple):
-    """Of some points. With these, every covariance is a product of matrices."""
+    """The basis features and coordinates of some points. Covariances are products of these."""
 
-    wiggles: Floats
+    basis: Floats
     places: Floats
 
 
 class Model:
-    def __init__(self, choices: Counts, noise_doubt: float = 1.0) -> None:
-        """`choices` gives, for each axis, the count of its unordered values, or else 0.
+    def __init__(self, choices: Counts, noise_spread: float = 1.0) -> None:
+        """Make a model with no data.
 
-        `noise_doubt` is how far the logarithm of the noise that `learn` is given may be off.
+        `choices` gives, for each axis, the count of its unordered values, or else 0. `noise_spread`
+        is the prior deviation of the logarithm of the noise that `learn` is given.
         """
         self._choices, axes = choices, np.ones(len(choices))
-        self._wiggle_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
+        self._basis_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
         self._place_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, 1))
         crowding = np.log(max(1, len(axes) / 6))  # of many parameters, each matters less
         prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, -1, 0, -4)
-        width = _Shape(1.5 * axes, axes, surface=1, run_noise=noise_doubt, trial_noise=1)
+        width = _Shape(1.5 * axes, axes, surface=1, run_noise=noise_spread, trial_noise=1)
         self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
         self._logarithms, self._fitted_at = self._prior, 0
 
     def learn(
-        self, points: Floats, heights: Floats, noise: Floats, is_thorough: bool = False
+        self, points: Floats, losses: Floats, noise: Floats, is_thorough: bool = False
     ) -> None:
-        """Fit the model to heights whose mean is near 0 and whose deviation is near 1.
+        """Fit the model to losses whose mean is near 0 and whose deviation is near 1.
 
         `noise` is the covariance of their errors.
         """
-        self._points, self._heights, self._unit_noise = points, heights, noise
+        self._points, self._losses, self._unit_noise = points, losses, noise
         self._known = self._features(points)
         if len(points) >= REFIT_GROWTH * self._fitted_at:
             reach, rounds = (8, 80) if is_thorough else (4, 15)
@@ -77,16 +81,16 @@ class Model:
         self._shape = _Shape.of(self._logarithms)
         signal = self._signal(self._known, self._known)
         self._factor = linalg.cholesky(signal + self._noise(self._shape), lower=True)
-        self._weights = linalg.cho_solve((self._factor, True), heights)
+        self._weights = linalg.cho_solve((self._factor, True), losses)
 
     def of_trials(self) -> tuple[Floats, Floats]:
-        """Return the mean and the deviation of each trial's own height. Lower is better."""
+        """Return the mean and the deviation of each trial's own loss. Lower is better."""
         signal = self._trials_signal()
         variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
         return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def lead(self, one: int, other: int) -> float:
-        """Return by how many deviations of their difference one trial's height is the lower."""
+        """Return by how many deviations of their difference one trial's loss is the lower."""
         signal = self._trials_signal()
         contrast = signal[other] - signal[one]
         variance = contrast[other] - contrast[one] - (self._explained(contrast) ** 2).sum()
@@ -99,7 +103,7 @@ class Model:
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the deviation."""
         cross = self._signal(new := self._features(points), self._known)
-        prior = self._shape.surface + new.wiggles**2 @ self._shape.curves[self._wiggle_axes]
+        prior = self._shape.surface + new.basis**2 @ self._shape.curves[self._basis_axes]
         variance = prior - (self._explained(cross) ** 2).sum(axis=0)
         return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
 
@@ -107,14 +111,14 @@ class Model:
         return self._signal(self._features(points), self._known) @ self._weights
 
     def covariance(self, points: Floats) -> Floats:
-        """Return the doubt that is left about the heights at these points, taken together."""
+        """Return the posterior covariance of the losses at these points."""
         explained = self._explained(self._signal(new := self._features(points), self._known))
         return self._signal(new, new) - explained.T @ explained
 
     def explained(self) -> float:
-        """Return the share of the heights' variance that predicting each from the rest explains."""
+        """Return the share of the losses' variance that predicting each from the rest explains."""
         precisions = np.diag(_inverse(self._factor))
-        return float(1 - np.mean((self._weights / precisions) ** 2) / (self._heights.var() or 1))
+        return float(1 - np.mean((self._weights / precisions) ** 2) / (self._losses.var() or 1))
 
     def propose(self, count: int, is_active: np.ndarray, rng: np.random.Generator) -> Floats:
         """Return points that are likely to be good, each the best by a curve drawn for itself.
@@ -123,16 +127,16 @@ class Model:
         axis.
         """
         best = np.argsort(np.round(self.of_trials()[0], 6), kind="stable")[:PARENTS]
-        scales = np.sqrt(self._shape.curves[self._wiggle_axes])
+        scales = np.sqrt(self._shape.curves[self._basis_axes])
         # A draw from the prior, less what the data would have made of it, is one from the
         # posterior.
         draws = scales[:, None] * rng.normal(size=(len(scales), count))
         errors = linalg.cholesky(self._noise(self._shape), lower=True) @ rng.normal(
             size=(len(self._points), count)
         )
-        taken = linalg.cho_solve((self._factor, True), self._known.wiggles @ draws + errors)
+        taken = linalg.cho_solve((self._factor, True), self._known.basis @ draws + errors)
         boldness = EXPLORATION * np.linspace(0, 1, count + 1)[1:]
-        doubts = boldness * (draws - scales[:, None] ** 2 * (self._known.wiggles.T @ taken))
+        deviations = boldness * (draws - scales[:, None] ** 2 * (self._known.basis.T @ taken))
         parents = rng.choice(best, (count, CANDIDATES))
         points, may_move = self._points[parents], is_active[parents]
         for reach in REACHES:
@@ -141,9 +145,9 @@ class Model:
             moved = np.where(self._choices, self._on_choices(rng.random(points.shape)), steps)
             points = np.where(is_moved, moved, points)
             new = self._features(points.reshape(count * CANDIDATES, -1))
-            heights = (self._signal(new, self._known) @ self._weights).reshape(count, -1)
-            heights += np.einsum("ijk,ki->ij", new.wiggles.reshape(count, CANDIDATES, -1), doubts)
-            kept = np.argsort(np.round(heights, 6), kind="stable")[
+            losses = (self._signal(new, self._known) @ self._weights).reshape(count, -1)
+            losses += np.einsum("ijk,ki->ij", new.basis.reshape(count, CANDIDATES, -1), deviations)
+            kept = np.argsort(np.round(losses, 6), kind="stable")[
                 :, np.arange(CANDIDATES) % 3, None
             ]
             points, may_move = (np.take_along_axis(each, kept, 1) for each in (points, may_move))
@@ -154,22 +158,22 @@ class Model:
         return (np.floor(points * counts) + 0.5) / counts
 
     def _features(self, points: Floats) -> _Features:
-        wiggles, places = [], []
+        basis, places = [], []
         for shares, count in zip(points.T, self._choices.tolist(), strict=True):
             if count:
-                wiggles.append(np.abs(shares[:, None] * count - 0.5 - np.arange(count)) < 0.25)
-                places.append(wiggles[-1] * (CHOICES_APART / np.sqrt(2)))
+                basis.append(np.abs(shares[:, None] * count - 0.5 - np.arange(count)) < 0.25)
+                places.append(basis[-1] * (CHOICES_APART / np.sqrt(2)))
             else:
                 hats = 1 - np.abs(shares[:, None] - _PLACES) * (KNOTS - 1)
-                wiggles.append(np.maximum(hats, 0) @ _WIGGLES)
+                basis.append(np.maximum(hats, 0) @ _BASIS)
                 places.append(shares[:, None])
-        return _Features(np.hstack(wiggles).astype(float), np.hstack(places))
+        return _Features(np.hstack(basis).astype(float), np.hstack(places))
 
     def _parts(self, shape: _Shape, one: _Features, other: _Features) -> tuple[Floats, Floats]:
         """Return the curves' covariance, and the squared distances that the surface's follows."""
         here, there = (each.places / shape.lengths[self._place_axes] for each in (one, other))
         squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
-        curves = one.wiggles * shape.curves[self._wiggle_axes] @ other.wiggles.T
+        curves = one.basis * shape.curves[self._basis_axes] @ other.basis.T
         return curves, np.maximum(squares, 0)
 
     def _signal(self, one: _Features, other: _Features) -> Floats:
@@ -185,17 +189,17 @@ class Model:
     def _misfit(self, logarithms: Floats) -> tuple[float, Floats]:
         """Return the negative log of the posterior, and its gradient."""
         shape, strain = _Shape.of(logarithms), (logarithms - self._prior) / self._prior_width
-        (wiggles, places), known = self._known, self._known
+        (basis, places), known = self._known, self._known
         curves, squares = self._parts(shape, known, known)
         surface = shape.surface * _matern(distances := np.sqrt(5 * squares))
         factor = linalg.cholesky(curves + surface + self._noise(shape), lower=True)
-        weights = (inverse := _inverse(factor)) @ self._heights
-        value = (self._heights @ weights + strain @ strain) / 2 + np.log(np.diag(factor)).sum()
+        weights = (inverse := _inverse(factor)) @ self._losses
+        value = (self._losses @ weights + strain @ strain) / 2 + np.log(np.diag(factor)).sum()
         excess = (inverse - np.outer(weights, weights)) / 2
         pull = excess * shape.surface * 5 / 3 * (1 + distances) * np.exp(-distances)
         by_place = 2 * (pull.sum(axis=0) @ places**2 - (pull @ places * places).sum(axis=0))
         gradient = _Shape(
-            shape.curves * np.bincount(self._wiggle_axes, (excess @ wiggles * wiggles).sum(axis=0)),
+            shape.curves * np.bincount(self._basis_axes, (excess @ basis * basis).sum(axis=0)),
             np.bincount(self._place_axes, by_place) / shape.lengths**2,
             (excess * surface).sum(),
             shape.run_noise * (excess * self._unit_noise).sum(),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sweep.boundary import Budget
+from sweep.boundary import RunLimits
 from sweep.plan.settings import Cell, Setting
 
 ProblemSeed = tuple[str, int]
@@ -46,7 +46,7 @@ class RunCache:
     def claim(
         self,
         wanted: Iterable[tuple[Setting, ProblemSeed]],
-        budgets: Mapping[str, Budget],
+        budgets: Mapping[str, RunLimits],
         cap: float | None = None,
     ) -> list[Cell]:
         """Return the runs that are neither stored nor claimed: two trials can draw one setting."""

@@ -77,7 +77,7 @@ def for_optuna(space: Space, parameters: Drawn) -> dict[str, Any]:
 class ModelSampler(samplers.BaseSampler):
     """Answers with a whole setting if it has been given one, and else asks another sampler.
 
-    The settings are the initial ones, and those that our model proposes for a heat.
+    The settings are the initial ones, and those that our model proposes for a race.
     """
 
     def __init__(self, other: samplers.BaseSampler, space: Space, search: SearchTable) -> None:

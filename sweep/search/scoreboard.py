@@ -17,14 +17,14 @@ from sweep.search.run_cache import ProblemSeed, RunSummary
 FIRST_RUNS, LATEST_RUNS, LEVELLING_ROUNDS = 12, 100, 8
 LEAST_NOISE = 1e-3
 HIGHEST = 3.0
-"""Of a height: about twenty times the usual shortfall."""
+"""The cap on a transformed loss, which is about twenty times the usual shortfall."""
 PROBLEM_PRIOR, SEED_PRIOR = 0.1, 3.0
-"""How firmly the level of a problem, and that of one of its seeds, is held at 0; in runs."""
+"""The prior weight, in runs, that holds the level of a problem and of one of its seeds at 0."""
 ReferenceMaker = Callable[[str, Sequence[RunSummary], Sequence[RunSummary]], scores.Reference]
 
 
 class Scoreboard:
-    """It knows each setting by a number, which counts from 0."""
+    """The judged runs of a study. Each setting is known by a number, counted from 0."""
 
     def __init__(self, score: str, reference_for: ReferenceMaker) -> None:
         self._score, self._reference_for = score, reference_for
@@ -81,7 +81,7 @@ class Scoreboard:
         return np.column_stack([self._levelled(losses) for losses in self.losses.T])
 
     def _levelled(self, losses: Floats) -> Floats:
-        """A problem's level is taken from the better settings, so that failures do not raise it."""
+        """Return losses less their problem's level, which the better settings alone decide."""
         settings, problems, _ = self._table.T
         counts = np.bincount(settings)
         levelled = means = np.bincount(settings, losses) / counts
@@ -99,10 +99,11 @@ class Scoreboard:
             levelled = means - np.where(np.abs(shifts) > 1e-9 * np.abs(levels).max(), shifts, 0)
         return levelled
 
-    def _heights(self) -> Floats:
-        """Return the runs' losses, bent so that a wild run or a failure cannot rule the model.
+    def _transformed(self) -> Floats:
+        """Return the runs' losses, transformed so that a wild run or a failure cannot rule the
+        model.
 
-        They count in proportion up to the usual shortfall of the latest runs, and by their
+        Losses count in proportion up to the usual shortfall of the latest runs, and by their
         logarithm beyond it.
         """
         losses, problems = self.losses[:, 0], self._table[:, 1]
@@ -113,19 +114,23 @@ class Scoreboard:
         behind, is_sound = losses - lowest[problems], losses < scores.INFEASIBLE
         latest = behind[is_sound][-LATEST_RUNS:]
         usual = max(np.median(latest), latest.mean() / 2) if latest.any() else 1.0
-        heights = np.minimum(np.log1p(behind / max(usual, 1e-305)), HIGHEST)
-        return np.where(is_sound, heights, HIGHEST + losses - scores.INFEASIBLE)
+        transformed = np.minimum(np.log1p(behind / max(usual, 1e-305)), HIGHEST)
+        return np.where(is_sound, transformed, HIGHEST + losses - scores.INFEASIBLE)
 
     def evidence(self, settings: Counts) -> tuple[Floats, Floats]:
-        """Return these settings' heights, and the covariance of their errors.
+        """Return these settings' estimated losses, and the covariance of their errors.
 
-        They are the generalised least squares of runs that share a level by problem and by seed.
+        The estimates are by generalised least squares, with a random effect for each problem and
+        seed.
         """
         place = np.full(self._table[:, 0].max() + 1, -1)
         place[settings] = np.arange(len(settings))
         is_kept = place[self._table[:, 0]] >= 0
-        heights, (own, problems, instances) = self._heights()[is_kept], self._table[is_kept].T
-        heights = np.round((heights - heights.mean()) / (heights.std() or 1), 6)
+        transformed, (own, problems, instances) = (
+            self._transformed()[is_kept],
+            self._table[is_kept].T,
+        )
+        transformed = np.round((transformed - transformed.mean()) / (transformed.std() or 1), 6)
         levels = [
             _indicators(np.unique(each, return_inverse=True)[1]) for each in (problems, instances)
         ]
@@ -135,12 +140,12 @@ class Scoreboard:
         meetings = (shared.T @ trials).toarray()
         taken = linalg.cho_solve(factor, meetings).T
         covariance = linalg.inv(np.diag(np.bincount(place[own])) - taken @ meetings)
-        found = covariance @ (trials.T @ heights - taken @ (shared.T @ heights))
-        rest = heights - trials @ found
+        found = covariance @ (trials.T @ transformed - taken @ (shared.T @ transformed))
+        rest = transformed - trials @ found
         rest -= shared @ linalg.cho_solve(factor, shared.T @ rest)
         # One made-up run of variance 1 stands in where no setting has run twice.
-        freedom = max(0, len(heights) - len(settings) - levels[0].shape[1])
-        variance = (heights @ rest + 1) / (freedom + 1)
+        freedom = max(0, len(transformed) - len(settings) - levels[0].shape[1])
+        variance = (transformed @ rest + 1) / (freedom + 1)
         return found, min(max(variance, LEAST_NOISE), 1) * covariance
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.base import Floats
-from sweep.boundary import TIME_OUT_PENALTY, Budget, Instance
+from sweep.boundary import TIME_OUT_PENALTY, Instance, RunLimits
 from sweep.search.run_cache import RunSummary
 
 INFEASIBLE, FAILED = 3.0, 4.0
@@ -56,7 +56,7 @@ class Reference(NamedTuple):
 
 def reference_for(
     problem: Instance,
-    budget: Budget,
+    budget: RunLimits,
     first_trial: Sequence[RunSummary],
     first_trials: Sequence[RunSummary] = (),
     is_alone: bool = False,
@@ -167,7 +167,7 @@ def _spending(run: RunSummary, gap: float, reference: Reference) -> float:
 
 
 def _anytime(run: RunSummary, _: float, reference: Reference) -> float:
-    """Return the mean height of the convergence curve, with both axes logarithmic."""
+    """Return the area under the convergence curve, with both axes logarithmic."""
     gaps = reference.gaps(run.trace_values or [])
     levels = (
         np.sign(gaps) * np.log1p(np.abs(gaps) / NEGLIGIBLE_GAP) / math.log1p(1 / NEGLIGIBLE_GAP)

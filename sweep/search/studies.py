@@ -149,7 +149,7 @@ class Studies:
 
     @property
     def runs_to_come(self) -> int:
-        """An estimate."""
+        """An estimate of the runs that the searches still need."""
         plan, options = self._plan, self._plan.search
         settings = options.elites + (1 if options.compare else 0)
         final = settings * len(plan.final_problems) * len(plan.seeds)

@@ -1,9 +1,9 @@
 """One Optuna study, from its first trial to its chosen setting.
 
-In a heat, some new trials and the best so far run on the same few instances. Several heats are
+In a race, some new trials and the best so far run on the same few instances. Several races are
 under way at once, but they are judged in the order in which they began, and each verdict begins the
-next. So the search depends on the config and the runs' results alone, on any number of workers.
-Resuming replays it: stored runs answer at once.
+next. The search therefore depends on the config and the runs' results alone, on any number of
+workers. Resuming replays it, since stored runs answer at once.
 """
 
 import math
@@ -21,7 +21,7 @@ from sweep.engine.threads import threads
 from sweep.plan import effort
 from sweep.plan.planning import Plan, Search
 from sweep.plan.space import Drawn
-from sweep.search import race, scores
+from sweep.search import choice, scores
 from sweep.search.earlier import Earlier
 from sweep.search.model import MOST_TRIALS, Model
 from sweep.search.run_cache import ProblemSeed, RunCache, RunSummary
@@ -30,23 +30,23 @@ from sweep.search.scoreboard import Scoreboard
 from sweep.search.trials import EARLIER, Allowance, Stream, Trial
 from sweep.store.schema import SEARCH_RUNS
 
-FEWEST_TO_MODEL, NOISE_DOUBT = 8, 0.2
+FEWEST_TO_MODEL, NOISE_SPREAD = 8, 0.2
 CAUTION = 0.5
-"""A setting is ranked by its height plus so many deviations."""
+"""A setting is ranked by its predicted loss plus this many standard deviations."""
 MOST_REPEATS = 50
-"""So many trials in a row that are not new end a search that only a budget bounds."""
+"""A search with no limit on trials ends after this many repeated settings in a row."""
 LIKELY_LEAD, CERTAIN_LEAD = 2.0, 4.0
-"""Over the defaults, in the model's deviations."""
+"""Leads over the defaults, in the model's standard deviations."""
 SIGNIFICANCE, WITH_THE_MODEL = 0.1, 0.2
 
 
-class _Heat(NamedTuple):
+class _Race(NamedTuple):
     newcomers: list[Trial]
     elites: list[Trial]
     instances: list[ProblemSeed]
     request: Request
     is_complete: bool
-    """Where runs are stopped early, the elites go first, and their times set the others' limit."""
+    """False while only the elites run. Under capping, their times set the limit for the others."""
 
 
 class Tuner:
@@ -71,17 +71,17 @@ class Tuner:
             first = [earlier.best, *(each for each in first if each != earlier.best)]
         self.asker = Asker(name, plan.search, search.space, first, plan.own_sampler)
         self.trials: list[Trial] = []
-        """In the order of their numbers."""
+        """The trials, in the order of their numbers."""
         self.ranking: list[Trial] = []
         """The first trial of each judged setting, from best to worst."""
         self.chosen: Trial | None = None
         self.scores = np.empty((0, 0))
-        """By entrant."""
+        """The score of each distinct setting."""
         self.board = Scoreboard(plan.search.score, self.reference)
         self._entrants: dict[str, Trial] = {}
         self._points: list[Floats] = []
-        self._model, self._modelled = Model(search.space.choice_counts, NOISE_DOUBT), list[Trial]()
-        self._heats: deque[_Heat] = deque()
+        self._model, self._modelled = Model(search.space.choice_counts, NOISE_SPREAD), list[Trial]()
+        self._races: deque[_Race] = deque()
         self._stream = Stream(problems, plan.search_seeds.tolist(), (plan.search.seed, 0))
         self._allowance = Allowance(plan.search.runs, plan.search.seconds)
         self._asked: set[tuple[int, ProblemSeed]] = set()
@@ -121,10 +121,10 @@ class Tuner:
 
     @property
     def runs_to_come(self) -> int:
-        """An estimate."""
+        """An estimate of the runs that the study still needs."""
         if self.chosen:
             return 0
-        effort, under_way = self._effort, sum(heat.request.unfinished for heat in self._heats)
+        effort, under_way = self._effort, sum(race.request.unfinished for race in self._races)
         later = (effort.most_trials - len(self.trials)) * effort.runs_per_trial + effort.final_runs
         is_unknown = self._options.seconds and not self.ranking
         return int(
@@ -140,23 +140,23 @@ class Tuner:
 
     def steps(self, on_step: Callable[[], None]) -> Job:
         yield from self._fill()
-        while self._heats:
-            yield (heat := self._heats[0]).request
-            self._heats.popleft()
-            if heat.is_complete:
-                self._judge(heat.newcomers, heat.elites, heat.instances)
+        while self._races:
+            yield (race := self._races[0]).request
+            self._races.popleft()
+            if race.is_complete:
+                self._judge(race.newcomers, race.elites, race.instances)
             else:
-                request = self._request(heat.newcomers, heat.instances, self._cap(heat))
-                self._heats.append(heat._replace(request=request, is_complete=True))
+                request = self._request(race.newcomers, race.instances, self._cap(race))
+                self._races.append(race._replace(request=request, is_complete=True))
                 yield Ahead(request)
             yield from self._fill()
             on_step()
         yield from self._final_race()
 
     def _fill(self) -> Iterator[Ahead]:
-        """Begin heats, while there is room for them and a budget."""
-        while len(self._heats) < self._width() and (count := self._affordable_newcomers()):
-            instances, elites = self._stream.take(self._effort.heat), self._elites()
+        """Begin races, while there is room for them and a budget."""
+        while len(self._races) < self._width() and (count := self._affordable_newcomers()):
+            instances, elites = self._stream.take(self._effort.race_length), self._elites()
             proposals = partial(self._proposals, count) if self._modelled else None
             self.asker.sampler.prepare(len(self.trials), count, proposals)
             newcomers = [self._ask() for _ in range(count)]
@@ -166,16 +166,16 @@ class Tuner:
                 self._asked |= new
             is_whole = not (self._stops_runs and elites)
             request = self._request(elites + newcomers * is_whole, instances)
-            self._heats.append(_Heat(newcomers, elites, instances, request, is_whole))
+            self._races.append(_Race(newcomers, elites, instances, request, is_whole))
             yield Ahead(request)
 
     def _width(self) -> int:
-        """Return how many heats to have under way. One learns nothing from the others."""
+        """Return how many races to have under way. One learns nothing from the others."""
         if (self._stops_runs or self._options.seconds) and not self.ranking:
             return 1  # until something has been timed
         if self._options.parallel:
             return max(1, round(self._options.parallel / self._effort.newcomers))
-        return 2 + (len(self.trials) >= 100)
+        return 3 if len(self.trials) >= 100 else 2
 
     def _elites(self) -> list[Trial]:
         return self.ranking[: max(self._effort.elites, self._stops_runs)]
@@ -186,9 +186,10 @@ class Tuner:
             return 1
         if not options.trials and self._repeats >= MOST_REPEATS:
             return 0
-        share = 1 - effort.FINAL_SHARE * (options.finalists > 1)
+        share = 1 - effort.FINAL_SHARE if options.finalists > 1 else 1.0
         share = 1 - own.final_runs / options.runs if options.runs and not options.seconds else share
-        room = min(self._allowance.runs_left(share) + 1e-6, 1e18) // own.heat - len(self._elites())
+        runs = min(self._allowance.runs_left(share) + 1e-6, 1e18)
+        room = runs // own.race_length - len(self._elites())
         return int(max(0, min(own.newcomers, own.most_trials - len(self.trials), room)))
 
     def _ask(self) -> Trial:
@@ -212,13 +213,13 @@ class Tuner:
             if self.search.trial_setting(self.name, drawn).name not in self._entrants:
                 yield drawn
 
-    def _cap(self, heat: _Heat) -> float:
-        """Return the time past which one run loses the heat for its setting.
+    def _cap(self, race: _Race) -> float:
+        """Return the time past which one run loses the race for its setting.
 
         It then does so even if the setting's other runs take half of the best elite's mean time.
         """
-        total = min(sum(self._seconds(t, each) for each in heat.instances) for t in heat.elites)
-        return total * (1 + 1 / len(heat.instances)) / 2
+        total = min(sum(self._seconds(t, each) for each in race.instances) for t in race.elites)
+        return total * (1 + 1 / len(race.instances)) / 2
 
     def _seconds(self, trial: Trial, instance: ProblemSeed) -> float:
         """Return a run's time. One that failed, however soon, counts as the time-out."""
@@ -275,7 +276,7 @@ class Tuner:
         """Return the judged settings from best to worst: by the model, if there can be one."""
         known = [trial for trial in self._entrants.values() if trial.is_judged]
         if len(known) < FEWEST_TO_MODEL or self.scores.shape[1] > 1:
-            return [known[k] for k in race.by_fronts(self.scores[[t.entrant for t in known]])]
+            return [known[k] for k in choice.by_fronts(self.scores[[t.entrant for t in known]])]
         if len(known) > MOST_TRIALS:  # the best so far, the latest, and the first
             kept = {self._baseline, *self.ranking[: MOST_TRIALS // 3]}
             latest = [trial for trial in reversed(known) if trial not in kept]
@@ -310,7 +311,7 @@ class Tuner:
         for done, size in enumerate(sizes.round().astype(int).tolist() if finalists > 1 else ()):
             best = self._best_of(field, size, met)
             if self._has_defaults and first not in best and (first in field or not met):
-                best += [first] * (not (met and self._lead(best[0], first) > CERTAIN_LEAD))
+                best += [first] if not (met and self._lead(best[0], first) > CERTAIN_LEAD) else []
             left = min(
                 self._effort.final_runs - self._allowance.runs + start, self._allowance.runs_left()
             )
@@ -324,7 +325,7 @@ class Tuner:
         self.chosen = self._winner(field, met) if met else self.ranking[0]
 
     def _best_of(self, field: list[Trial], count: int, met: list[ProblemSeed]) -> list[Trial]:
-        """Return the best by the model. That smooths over cliffs, so the best score has a place."""
+        """Return the best settings by the model, which smooths cliffs, and the best by score."""
 
         def score(trial: Trial) -> float:
             losses = (
@@ -347,10 +348,10 @@ class Tuner:
         losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())
-        best, first = field[race.choose(list(losses.values()))], self._baseline
+        best, first = field[choice.choose(list(losses.values()))], self._baseline
         if not (self._has_defaults and first in field and self.scores.shape[1] == 1):
             return best
         is_likely = self._lead(best, first) > LIKELY_LEAD
         level = WITH_THE_MODEL if is_likely else SIGNIFICANCE / (len(field) - 1)
-        is_proven = race.is_better_on_average(losses[best][:, 0], losses[first][:, 0], level)
+        is_proven = choice.is_better_on_average(losses[best][:, 0], losses[first][:, 0], level)
         return best if is_proven else first

@@ -15,7 +15,7 @@ from sweep.store.parts import Dataset
 from sweep.store.schema import CONSTRAINT, EVALUATION_SCHEMA, EVALUATIONS, METRIC, VARIABLE
 
 ROWS_IN_A_PART = 500
-"""Few, since the open part is written again after each."""
+"""Parts are small, since the open one is written again after each evaluation."""
 MOST_COLUMNS = 2000
 _NUMBER, _TEXT, _ORDER = pa.float64(), pa.string(), pa.list_(pa.int64())
 
@@ -33,7 +33,7 @@ class Evaluation(NamedTuple):
 
 
 class Evaluations(Dataset):
-    """Its parts gain a column for each new name of a variable, a constraint or a metric."""
+    """The table of evaluations. It gains a column for each new variable, constraint or metric."""
 
     def __init__(self, folder: Folder, saving: threading.Lock) -> None:
         super().__init__(folder, EVALUATIONS, ROWS_IN_A_PART)
@@ -73,14 +73,10 @@ def _fixed_columns(evaluation: Evaluation) -> dict[str, Any]:
 def _named_columns(evaluation: Evaluation, problem: Problem) -> Iterator[tuple[str, object]]:
     point = problem.space.by_name(evaluation.x) if problem.space.is_named else {}
     for name, value in point.items():
-        yield (
-            VARIABLE + name,
-            value.tolist()
-            if isinstance(value, np.ndarray)
-            else value
-            if isinstance(value, str)
-            else float(value),
-        )
+        if isinstance(value, np.ndarray):
+            yield VARIABLE + name, value.tolist()
+        else:
+            yield VARIABLE + name, value if isinstance(value, str) else float(value)
     yield from ((CONSTRAINT + name, value) for name, value in evaluation.found.constraints.items())
     yield from ((METRIC + name, value) for name, value in evaluation.found.metrics.items())
 

@@ -27,7 +27,7 @@ class Inventory:
         list(evaluations.scan([], set_damaged_aside=True))
         self._plan, self.retries_failed = plan, retries_failed
         self.keys: dict[str, dict[str, pa.Table]] = {name: {} for name in datasets}
-        """By dataset and part."""
+        """The keys of the stored runs, by dataset and part."""
         self.schemas: dict[str, pa.Schema] = {}
         for name, dataset in datasets.items():
             scan = dataset.scan([*_NAMES, "seed"], as_categories=_NAMES, set_damaged_aside=True)

@@ -37,7 +37,7 @@ class Verdict(NamedTuple):
 
     cleared: set[Key]
     changed: dict[Key, str]
-    """Each with an example."""
+    """The problems and labels whose runs gave other results, each with an example."""
 
 
 Experiment = Callable[[Record, Collection[Key], set[Key]], Verdict]
@@ -285,9 +285,9 @@ class Review:
         )
 
     def _refusal(self, change: Change) -> InputError:
-        ways = ["another --out", *["another label"] * (change.column == "label")]
+        ways = ["another --out", *(["another label"] if change.column == "label" else [])]
         ways.append("--outdated redo to replace them")
-        ways += ["--outdated keep to vouch for them"] * (change.cause == "edit")
+        ways += ["--outdated keep to vouch for them"] if change.cause == "edit" else []
         return InputError(
             f"{self._place} holds results for the {change.column} {change.name!r} with "
             f"{change.reason}. They would not be comparable; use {', or '.join(ways)}"

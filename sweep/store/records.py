@@ -21,7 +21,7 @@ _ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
 class _Entry(BaseModel):
-    """Is written with the fields that it was given, so what an older format left out stays out."""
+    """An entry of the manifest. It is written with the fields that it was given, and no others."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -52,7 +52,7 @@ class _Hashed(_Entry):
     @property
     def repeatable_hashes(self) -> list[str]:
         """Format 1 drew other random numbers on users' problems, so its hash is not among them."""
-        return [*(self.former_hashes or ()), *[self.hash] * (self.hashed_by > 1)]
+        return [*(self.former_hashes or ()), *([self.hash] if self.hashed_by > 1 else [])]
 
     @property
     def has_older_runs(self) -> bool:
@@ -64,7 +64,7 @@ class AimsRecord(_Entry):
     maximize: list[bool]
     reference_point: list[float]
     known_front: list[list[float]] = []
-    """Thinned, if it is large."""
+    """The problem's known front, thinned if it is large."""
 
 
 class VariableRecord(_Entry):
@@ -76,7 +76,7 @@ class VariableRecord(_Entry):
 
 class ProblemRecord(_Hashed):
     variables: list[VariableRecord] = []
-    """Only if they have names."""
+    """The problem's variables, if they have names."""
     aims: AimsRecord | None = None
     content: str
     corrections: int = 0
@@ -111,7 +111,7 @@ class LabelRecord(_Hashed):
     summary: str = "the user's own"
     counts: Work = "evaluations"
     is_outside: bool = False
-    """Whether it reports its own values."""
+    """Whether the target reports its own values. The field's name is part of the format."""
     search_method: int | None = None
     fitted: dict[str, dict[str, Value]] = {}
     """By problem: the defaults in use that follow its units."""
@@ -218,7 +218,7 @@ class Vouched(_Entry):
 
 
 class Record(BaseModel):
-    """The whole file. One with no `format_version` stands for a folder that has no manifest."""
+    """The whole manifest. One with no `format_version` stands for a folder that has no manifest."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -245,7 +245,7 @@ class Record(BaseModel):
     superseding: list[Change] = []
     """The rows that are on their way to superseded_runs/."""
     retrying: Retry | None = None
-    """Likewise."""
+    """The failed runs that are on their way to superseded_runs/, to be done again."""
     superseded: list[list[Change]] = []
     cautions: list[Caution] = []
     left_on_nodes: list[str] = []

@@ -65,7 +65,7 @@ class Store:
         keep_shared_streams(self.manifest.record, plan)
         self.manifest.adopt(plan)
         self.plain_schema = run_schema(types := self.manifest.record.parameter_types)
-        """Without the metrics, which only runs make known."""
+        """The schema without the metrics, which only runs make known."""
         self.schema = run_schema(types, self.manifest.record.metrics)
         review = Review(self.manifest, plan, self._stored, self.inputs, str(folder))
         review.decide(outdated, experiment, is_same_cpu)

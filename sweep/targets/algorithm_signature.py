@@ -16,7 +16,7 @@ from faga.user.algorithm import UserAlgorithm
 from problems import catalogue
 from problems.base import BaseProblem, Floats
 from problems.errors import InputError
-from sweep.boundary import Budget, Instance, Parameters, Signature, Value
+from sweep.boundary import Instance, Parameters, RunLimits, Signature, Value
 from sweep.targets.live import LiveObjects, LiveValue
 
 START = "start"
@@ -29,7 +29,7 @@ class AlgorithmSignature(Signature):
         self._live: LiveObjects | None = live
         self.operators: dict[str, UserOperator] = {}
         self.live_values: dict[str, LiveValue] = {}
-        """Those two hold the user's objects that stored texts stand for."""
+        """The user's objects that stored texts stand for, other than operators."""
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_live": None}  # only the plan needs the other live objects
@@ -82,7 +82,7 @@ class AlgorithmSignature(Signature):
             catalogue.rebased(str(value), self._folder, home) if value in self.operators else value
         )
 
-    def accept(self, instance: Instance, budget: Budget) -> None:
+    def accept(self, instance: Instance, budget: RunLimits) -> None:
         if not isinstance(instance, BaseProblem):
             raise InputError(
                 f"{self.algorithm.name} cannot run on {instance.name}: `instances` are for a "
@@ -125,5 +125,5 @@ def _problem(instance: Instance) -> BaseProblem:
 
 
 @lru_cache(maxsize=1024)
-def checked_budget(budget: Budget) -> faga.Budget:
+def checked_budget(budget: RunLimits) -> faga.Budget:
     return faga.Budget(*budget)

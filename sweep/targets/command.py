@@ -1,15 +1,15 @@
-"""A program's command: words with places for the instance, the seed and the parameters."""
+"""A program's command: words with placeholders for the instance, the seed and the parameters."""
 
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
 from problems.errors import InputError
-from sweep.targets.outside import as_word
+from sweep.targets.external import as_word
 
 OF_THE_RUN = ("instance", "seed", "scratch", "flags", "cores", "id", "instance_id")
 OF_THE_BUDGET = ("seconds", "evaluations", "iterations")
-"""A parameter of the same name comes first."""
+"""The placeholders for the budget. A parameter of the same name takes precedence."""
 _PLACE = re.compile(r"\{\{([\w.-]+)\}\}|(?<!\$)\{([\w.-]+)\}")
 _SHELLS_OWN = re.compile(r"\|\|?|&&?|;|\d?>>?(&\d|/.*)?|<")
 
@@ -19,7 +19,7 @@ Switch = str | Mapping[str, str]
 
 
 class Command:
-    """Words with places in them. No shell sees them, so a value or a path stays one word."""
+    """A command that no shell sees, so a value or a path stays one word."""
 
     def __init__(self, written: str | Sequence[str], switches: Mapping[str, Switch]) -> None:
         self.words = split(written) if isinstance(written, str) else list(written)
@@ -67,8 +67,8 @@ class Command:
             yield from (f"--{name}", value) if switched is None else split(switched)
 
     def _unplaced(self, parameters: Mapping[str, object]) -> Iterator[tuple[str, str, str | None]]:
-        """Yield each parameter that `{flags}` stands for: its name, value, and text
-        with its switch.
+        """Yield each parameter that `{flags}` stands for: its name, value, and value with its
+        switch.
         """
         for name in dict.fromkeys([*self._switches, *parameters]):
             if name in parameters and (name not in self.places or name in OF_THE_RUN):
@@ -124,9 +124,7 @@ def _open_quote(line: str) -> str:
 
 
 def _quoted(word: str, open_quote: str) -> str:
-    """Return a word as the shell must see it to take it as text, within any quotes that
-    are open.
-    """
+    """Quote a word so that the shell takes it as text, within any quotes that are open."""
     return word if (safe := shlex.quote(word)) == word else f"{open_quote}{safe}{open_quote}"
 
 
@@ -145,12 +143,12 @@ def places_in(word: str) -> list[str]:
 
 
 def literal(word: str) -> str:
-    """Return a word as a command must write it, so that nothing in it is taken for a place."""
+    """Return a word as a command must write it, so that none of it is taken for a placeholder."""
     return re.sub(r"(?<!\$)\{[\w.-]+\}", r"{\g<0>}", word)
 
 
 def shown(words: Sequence[str]) -> str:
-    """Return words as a line for a shell. Places stay bare."""
+    """Return words as a line for a shell. Placeholders stay unquoted."""
     return " ".join(word if _PLACE.fullmatch(word) else shlex.quote(word) for word in words)
 
 

@@ -20,7 +20,6 @@ from problems.user_code import loading
 from problems.user_code.escaping import Boundary
 from problems.user_code.loading import UserCode
 from sweep.boundary import (
-    Budget,
     Description,
     Failure,
     Instance,
@@ -28,12 +27,13 @@ from sweep.boundary import (
     Parameters,
     Run,
     RunError,
+    RunLimits,
     Target,
     Value,
     within_cap,
 )
 from sweep.processes.site import Files, Site
-from sweep.targets import outside
+from sweep.targets import external
 from sweep.targets.algorithm_signature import AlgorithmSignature
 from sweep.targets.command import OF_THE_BUDGET
 from sweep.targets.live import LiveObjects, with_arguments
@@ -59,13 +59,13 @@ class _FunctionSignature(AlgorithmSignature):
     algorithm: _UsersFunction
     takes_designs, requested = False, frozenset[str]()
 
-    def accept(self, instance: Instance, budget: Budget) -> None:
-        outside.accept(instance)
+    def accept(self, instance: Instance, budget: RunLimits) -> None:
+        external.accept(instance)
 
     def takes_any(self) -> bool:
         return False
 
-    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
         offered = {"scratch", *budget.limits}.intersection(_ON_REQUEST).difference(parameters)
         self.requested = self.requested.union(filter(self.declares, offered))
         self.algorithm.resolve(None, dict.fromkeys([*parameters, *self.requested]))
@@ -111,13 +111,13 @@ class Function(Target):
         return {"function": catalogue.rebased(self._written, self._folder, home)}
 
     def files(self, instance: Instance) -> Files:
-        return outside.files_of(instance)
+        return external.files_of(instance)
 
     def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
-        outside.words_of(instance, site)
+        external.words_of(instance, site)
         capped = within_cap(partial(self._run, instance, parameters, site))
 
-        def run(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
+        def run(seed: int, budget: RunLimits, cap: float | None) -> Observation | Failure:
             try:
                 with _alarm(cap):
                     return capped(seed, budget, cap)
@@ -127,10 +127,10 @@ class Function(Target):
         return run
 
     def _run(
-        self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: Budget
+        self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: RunLimits
     ) -> Observation:
-        words, seed = outside.words_of(instance, site), outside.seed_for(instance, seed)
-        with outside.scratch_folder(site) as scratch:
+        words, seed = external.words_of(instance, site), external.seed_for(instance, seed)
+        with external.scratch_folder(site) as scratch:
             offered = {"scratch": scratch, **budget.limits}
             arguments = {
                 name: offered[name] for name in self.signature.requested if name in offered
@@ -144,14 +144,16 @@ class Function(Target):
                 )
                 seconds, cpu = clock.now() - started, _cpu_seconds() - cpu
         try:
-            found = outside.observation(answer, instance, seconds)
+            found = external.observation(answer, instance, seconds)
         except RunError as error:
             raise RunError(f"{self._function.name} failed: {error}") from None
         return found._replace(cpu_seconds=cpu, peak_memory=_peak_memory())
 
 
 class _Alarm(BaseException):
-    """Not an Exception, so that an `except Exception` lets it pass."""
+    """Interrupts a function at its time limit. It is no Exception, so `except Exception` lets it
+    by.
+    """
 
 
 @contextmanager

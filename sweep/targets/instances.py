@@ -55,7 +55,7 @@ class Argument:
     maximize: bool = False
     best_known: float | None = None
     position: str = ""
-    """In its list, from 1. That of a held-out instance ends in `t`, as in irace."""
+    """The position in its list, from 1. That of a held-out instance ends in `t`, as in irace."""
     aliases: list[str] = field(default_factory=list)
     """Its other names, by which a file of best-known values may list it."""
     line: Line | None = None
@@ -73,7 +73,7 @@ class Argument:
 def find_instances(written: str | list[Written], folder: Path, homes: list[Path]) -> list[Argument]:
     """Return what `instances` names. Words of its own may name files from any of the `homes`."""
     if isinstance(written, str) and not _files(written, folder):
-        hint = "; a text that is no file goes in a list" * (not set(written) & set("*/"))
+        hint = "; a text that is no file goes in a list" if not set(written) & set("*/") else ""
         raise InputError(f"no file matches {folder / written}{hint}")
     found: dict[tuple[object, ...], Argument] = {}
     copies = Counter[tuple[str, ...]]()
@@ -120,7 +120,7 @@ def attach_best_known(instances: list[Argument], path: Path) -> None:
         listed = read_values(path)
         for each in instances:
             stem = Path(each.aliases[0]).stem
-            names = [each.name, *each.aliases[::-1], stem, *[""] * (len(instances) == 1)]
+            names = [each.name, *each.aliases[::-1], stem, *([""] if len(instances) == 1 else [])]
             values = next((listed[key] for key in map(str.lower, names) if key in listed), set())
             if len(values) > 1:
                 raise InputError(f"{each.name} is listed with {len(values)} different values")

@@ -25,7 +25,6 @@ from problems.user_code.escaping import Boundary
 from problems.user_code.loading import UserCode
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import (
-    Budget,
     Description,
     Failure,
     Instance,
@@ -33,6 +32,7 @@ from sweep.boundary import (
     Parameters,
     Run,
     RunError,
+    RunLimits,
     Target,
     Value,
     Work,
@@ -88,7 +88,7 @@ class Optimiser(Target):
 
     def _bound(
         self, problem: BaseProblem, parameters: Parameters, earlier: Earlier = ()
-    ) -> Callable[[int, Budget], Observation]:
+    ) -> Callable[[int, RunLimits], Observation]:
         algorithm, signature = self._algorithm, self.signature
         solver.warm_up(algorithm, problem)
         start = signature.designs(problem, parameters)
@@ -100,7 +100,7 @@ class Optimiser(Target):
         for key in given.keys() & algorithm.operators.keys():
             given[key] = signature.operators.get(str(given[key]), given[key])
 
-        def run(seed: int, budget: Budget) -> Observation:
+        def run(seed: int, budget: RunLimits) -> Observation:
             arguments = (
                 with_arguments(given, signature.live_values) if signature.live_values else given
             )
@@ -115,7 +115,12 @@ class Optimiser(Target):
         return run
 
     def steps(
-        self, problem: Problem, parameters: Parameters, seed: int, budget: Budget, earlier: Earlier
+        self,
+        problem: Problem,
+        parameters: Parameters,
+        seed: int,
+        budget: RunLimits,
+        earlier: Earlier,
     ) -> Generator[Floats, list[Measurement], Observation]:
         """Do a run on an expensive problem: yield its points, and be sent what was measured."""
         apart = stepping.in_a_process if self.own_code else stepping.in_a_thread

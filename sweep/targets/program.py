@@ -19,7 +19,6 @@ from problems.digest import digest_of
 from problems.errors import InputError, located, unknown
 from problems.user_code import data_files
 from sweep.boundary import (
-    Budget,
     Description,
     Failure,
     Instance,
@@ -27,6 +26,7 @@ from sweep.boundary import (
     Parameters,
     Run,
     RunError,
+    RunLimits,
     Signature,
     Target,
     Value,
@@ -34,8 +34,8 @@ from sweep.boundary import (
 from sweep.formats import COMMAND_MARK
 from sweep.processes.keeper import Ending
 from sweep.processes.site import Files, Limits, Site, file_digest
-from sweep.tables import Table, validated
-from sweep.targets import outside
+from sweep.tables import ConfigTable, validated
+from sweep.targets import external
 from sweep.targets.command import (
     OF_THE_BUDGET,
     OF_THE_RUN,
@@ -52,16 +52,16 @@ from sweep.targets.output import COST_AND_TIME, Output, Tail
 LONGEST_SCRIPT, LONGEST_SHOWN_COMMAND = 200_000, 4000
 SHELL = "/bin/sh"
 SHORTEST_REPORTED = 0.01
-"""As in irace. With times of 0, a budget in seconds would never be spent."""
+"""The least time that a run is charged, as in irace. Times of 0 would never spend a budget."""
 log = logging.getLogger(__name__)
 
 
-class _Flag(Table):
+class _Flag(ConfigTable):
     true: str = ""
     false: str = ""
 
 
-class ProgramTable(Table):
+class ProgramTable(ConfigTable):
     command: str | list[str]
     value: str | None = None
     folder: str = "."
@@ -96,10 +96,10 @@ class _ProgramSignature(Signature):
         self.order[parameter] = None
         return value
 
-    def accept(self, instance: Instance, budget: Budget) -> None:
-        outside.accept(instance)
+    def accept(self, instance: Instance, budget: RunLimits) -> None:
+        external.accept(instance)
 
-    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
         for name in self._places:
             if name in OF_THE_BUDGET and name not in (*parameters, *budget.limits):
                 raise InputError(f"program: its command has {{{name}}}, so [budget] needs {name}")
@@ -119,7 +119,7 @@ class _ProgramSignature(Signature):
 class Program(Target):
     signature: _ProgramSignature
     site: Site
-    """Only in the copy that `bind` makes."""
+    """The worker's files and keeper. It is set only in the copy that `bind` makes."""
 
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
         self._table = table = program_table(written)
@@ -149,7 +149,7 @@ class Program(Target):
         self.name = self._path.name if "/" in self._command.words[0] else self._command.words[0]
         if "/" not in self._command.words[0] and words and named_paths(words[0], [self.folder]):
             self.name = Path(words[0]).name  # an interpreter's script
-        self.name += " (program)" * (self.name.lower() in BUILTINS)
+        self.name += " (program)" if self.name.lower() in BUILTINS else ""
         self.signature = _ProgramSignature(self.name, self._command)
 
     @property
@@ -179,14 +179,18 @@ class Program(Target):
 
     def files(self, instance: Instance) -> Files:
         own = dict.fromkeys(self._named, "") | {str(self._path): self._digest}
-        return own | dict(outside.files_of(instance))
+        return own | dict(external.files_of(instance))
 
     def command_line(
-        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
+        self, parameters: Parameters, budget: RunLimits, instance: Instance | None = None
     ) -> str:
         own = {name: [f"{{{name}}}"] for name in OF_THE_RUN}
         if instance:
-            own |= {"seed": [str(outside.seed_for(instance, 0))], "id": ["1"], "instance_id": ["1"]}
+            own |= {
+                "seed": [str(external.seed_for(instance, 0))],
+                "id": ["1"],
+                "instance_id": ["1"],
+            }
             is_argument = isinstance(instance, Argument)
             own["instance"] = (
                 getattr(instance, "words", []) if is_argument else [f"{instance.name}.txt"]
@@ -200,12 +204,12 @@ class Program(Target):
     def _words(
         self,
         parameters: Mapping[str, object],
-        budget: Budget,
+        budget: RunLimits,
         own: Mapping[str, list[str]],
         instance: Instance | None,
     ) -> list[str]:
         order, command = self.signature.order, self._command
-        limits = {k: [outside.as_word(v)] for k, v in budget.limits.items() if k not in order}
+        limits = {k: [external.as_word(v)] for k, v in budget.limits.items() if k not in order}
         in_order = {key: parameters[key] for key in order if key in parameters}
         own = {**limits, **own, "cores": [str(self.cores)]}
         if not isinstance(command, ShellCommand):
@@ -227,7 +231,7 @@ class Program(Target):
         instance: Instance,
         parameters: Parameters,
         seed: int,
-        budget: Budget,
+        budget: RunLimits,
         cap: float | None,
     ) -> Observation | Failure:
         if cap is None:
@@ -253,13 +257,13 @@ class Program(Target):
         instance: Instance,
         parameters: Mapping[str, object],
         seed: int,
-        budget: Budget,
+        budget: RunLimits,
         limits: Limits,
     ) -> Observation:
-        with outside.scratch_folder(self.site) as scratch:
+        with external.scratch_folder(self.site) as scratch:
             own = {
-                "instance": outside.words_of(instance, self.site),
-                "seed": [str(outside.seed_for(instance, seed))],
+                "instance": external.words_of(instance, self.site),
+                "seed": [str(external.seed_for(instance, seed))],
                 "scratch": [scratch],
                 "id": [str(self.site.run_number)],
                 "instance_id": [getattr(instance, "position", "1")],
@@ -291,7 +295,7 @@ class Program(Target):
         )
 
     def _observed(
-        self, output: Output, instance: Instance, seconds: float, budget: Budget
+        self, output: Output, instance: Instance, seconds: float, budget: RunLimits
     ) -> Observation:
         try:
             answer = output.answer()
@@ -307,9 +311,9 @@ class Program(Target):
             reported = answer.get("time")  # that is how a runner rejects a setting
             seconds = reported if self._table.clock and isinstance(reported, float) else seconds
             return Observation(None, max(seconds, SHORTEST_REPORTED), violation=math.inf)
-        return self._clocked(outside.observation(answer, instance, seconds), budget)
+        return self._clocked(external.observation(answer, instance, seconds), budget)
 
-    def _clocked(self, found: Observation, budget: Budget) -> Observation:
+    def _clocked(self, found: Observation, budget: RunLimits) -> Observation:
         """Take the time that the program reports in place of ours, if the config says so."""
         if not (name := self._table.clock) or (name == "cpu" and name not in (found.metrics or {})):
             return found
@@ -404,7 +408,9 @@ def _executable(word: str, folder: Path) -> Path:
     if "/" not in word and (found := shutil.which(word)):
         path = Path(found).absolute()
     if not path.is_file():
-        raise InputError(f"there is no program {path}" + ", nor one on PATH" * ("/" not in word))
+        raise InputError(
+            f"there is no program {path}" + (", nor one on PATH" if "/" not in word else "")
+        )
     if not os.access(path, os.X_OK | os.R_OK):
         raise InputError(f"{path} is not executable; run chmod +x on it")
     with path.open("rb") as file:

@@ -1,50 +1,153 @@
 """A revision stands for its results: stored runs are reused only because of that."""
 
+import json
+from functools import cache
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import faga
-from faga.algorithms import builtin
+from faga.algorithms import BUILTINS, builtin
+from problems import (
+    Binary,
+    Category,
+    Choice,
+    InputError,
+    Integer,
+    Knapsack,
+    Permutation,
+    Problem,
+    Real,
+    load,
+)
 from problems.digest import digest_of
-from tests.support import ROOT, config, run_inline
+from tests.support import ROOT, config, has_the_pinned_arithmetic, run_inline
 
-KNAPSACK = "chu-beasley(items=130, constraints=9)"
-PROBLEMS = {
-    "faga-repair": [KNAPSACK],
-    "beam": [KNAPSACK],
-    "dp": ["pisinger(items=300)"],
-    "faga-adaptive": ["gear-train"],
-    "faga-pareto": ["zdt1"],
+pytestmark = pytest.mark.xdist_group("pins")
+PINS = json.loads((ROOT / "tests/pins.json").read_text())
+"""By algorithm, revision and case. Add a revision's, and never change a released one's."""
+BOX, MIXED = [Real(-5, 5)] * 5, [Real(-5, 5), Real(1, 99, log=True), Integer(-9, 9), Category(4)]
+
+
+def ripples(x):
+    """Rounded, so that the last digits of a C library's cosine seldom decide a comparison."""
+    return round(float(np.sum((x - 1.3) ** 2 - 3 * np.cos(3 * x)) + np.sum(np.diff(x) ** 2)), 6)
+
+
+def both(x):
+    return ripples(x), ripples(-x)
+
+
+def limit(x):
+    return 1 - x[0] + x[-1]
+
+
+def two(variables, **options):
+    return Problem(both, variables, objectives=2, reference_point=[1e4, 1e4], **options)
+
+
+def knapsack(objectives):
+    rng = np.random.RandomState(1)
+    weights = rng.randint(1, 99, (2, 80))
+    return Knapsack(rng.randint(1, 99, (objectives, 80)), weights, weights.sum(1) // 2)
+
+
+KNAPSACKS = {"knapsack": (lambda: load("chu-beasley(items=130, constraints=9)"), 4000)}
+ON_VARIABLES = {
+    "short": (lambda: Problem(ripples, BOX), 60),
+    "real": (lambda: Problem(ripples, BOX * 3), 3000),
+    "long": (lambda: load("rastrigin(dimensions=40, shift=1)"), 30_000),
+    "mixed": (lambda: Problem(ripples, [*MIXED, Choice([0.5, 2, 7])] * 4), 2000),
+    "binary": (lambda: Problem(ripples, [Binary()] * 70), 600),
+    "constrained": (lambda: Problem(ripples, BOX * 3, inequalities=[limit]), 2000),
+    "short, mixed, constrained": (lambda: Problem(ripples, MIXED, inequalities=[limit]), 60),
+    "noisy": (lambda: Problem(lambda x: ripples(x) + np.random.normal(), BOX, noisy=True), 1500),
+    "permutation": (lambda: load("tour(cities=30)"), 2000),
+    "permutation and more": (lambda: Problem(ripples, [Permutation(9), *MIXED]), 800),
 }
-# Add a line for a new revision. Never change the line of one that was released.
-RESULTS = {
-    ("fa", "1-576deb3e"): "af4e118904ce",
-    ("ga", "1-bca88f48"): "c9e3566bf9c9",
-    ("faga", "1-77cabd1f"): "7a6609fcd48c",
-    ("faga-2019", "1-ea81f7fb"): "65c7f70c8825",
-    ("faga-repair", "1-d344e473"): "8797a012a2db",
-    ("faga-repair", "2-d344e473"): "6d5c1d7a65b7",
-    ("beam", "1-a616ffc6"): "3e245f37266b",
-    ("dp", "1-ced9589a"): "43e9154ab5cc",
-    ("faga-adaptive", "1-5a495bd4"): "61170f6cad90",
-    ("faga-adaptive", "2-ab9dab1d"): "d902b4030be2",
-    ("faga-pareto", "1-1253e7e7"): "4e4e52a1d4d7",
+FRONTS = {
+    "knapsack": (lambda: knapsack(2), 3000),
+    "three knapsack objectives": (lambda: knapsack(3), 2000),
+    "short": (lambda: two(BOX), 60),
+    "long": (lambda: load("zdt1"), 12_000),
+    "mixed": (lambda: two(MIXED * 5), 1500),
+    "constrained": (lambda: two(BOX * 3, inequalities=[limit]), 1500),
+    "permutation": (lambda: two([Permutation(9), Real(-5, 5)]), 800),
+}
+CASES = {
+    **dict.fromkeys(("fa", "ga", "faga", "faga-2019"), KNAPSACKS | ON_VARIABLES),
+    "faga-repair": KNAPSACKS,
+    "beam": {"knapsack": (lambda: load("chu-beasley(items=600, constraints=30)"), 3000)},
+    "dp": {"knapsack": (lambda: load("pisinger(items=300)"), 4000)},
+    "highs": {"knapsack": (lambda: load("weish12"), 4000)},
+    "faga-adaptive": ON_VARIABLES | {f"{k} in batches": v for k, v in ON_VARIABLES.items()},
+    "faga-pareto": FRONTS | {f"{k} in batches": FRONTS[k] for k in ("short", "constrained")},
 }
 
 
-def fingerprint(algorithm):
-    names = PROBLEMS.get(algorithm, [KNAPSACK, "f5", "spring", "sphere"])
-    runs = [faga.solve(name, algorithm, evaluations=4000) for name in names]
-    # The values are left out: their last digits differ from one C library to another.
-    moments = [r.trace_evaluations.tolist() for r in runs]
-    if "sphere" in names:  # its trace is thinned, and which points stay is no part of a result
-        moments[-1] = moments[-1][-1:]
-    return digest_of(repr(list(zip([r.iterations for r in runs], moments, strict=True))))[:12]
+@cache
+def problem_of(make):
+    return make()
 
 
-@pytest.mark.parametrize("algorithm", sorted({name for name, _ in RESULTS}))
+def solved(algorithm, case, **changes):
+    make, evaluations = CASES[algorithm][case]
+    given = {"batch": 4} if "in batches" in case else {}
+    return faga.solve(problem_of(make), algorithm, evaluations=evaluations, **given | changes)
+
+
+def fingerprint(algorithm, case, **changes):
+    """Hash when a run improved, and where it ended to a few digits."""
+    run = solved(algorithm, case, **changes)
+    if algorithm == "highs":  # how it gets there is SciPy's affair
+        return digest_of(repr((run.best_value, run.stop_reason)))[:12]
+    answer = run.solution if run.front is None else run.front
+    end = run.iterations, answer is None or (answer.round(3) + 0.0).tolist()
+    return digest_of(repr((run.trace_evaluations[:25].tolist(), end)))[:12]
+
+
+@cache
+def fingerprints(algorithm):
+    return {case: fingerprint(algorithm, case) for case in CASES[algorithm]}
+
+
+@pytest.mark.parametrize("algorithm", BUILTINS)
 def test_results_change_only_with_the_revision(algorithm):
-    assert fingerprint(algorithm) == RESULTS.get((algorithm, builtin(algorithm).revision))
+    if algorithm in ("faga-adaptive", "faga-pareto") and not has_the_pinned_arithmetic():
+        pytest.skip("its models and descents follow the last digits of NumPy and SciPy")
+    found = fingerprints(algorithm)
+    assert found == PINS[algorithm].get(builtin(algorithm).revision), json.dumps(found)
+
+
+@pytest.mark.parametrize("algorithm", sorted(CASES.keys() - {"dp", "highs"}))
+def test_every_pin_changes_with_the_seed(algorithm):
+    pinned = fingerprints(algorithm)
+    assert [k for k, pin in pinned.items() if fingerprint(algorithm, k, seed=1) == pin] == []
+
+
+def others(value):
+    if isinstance(value, str):
+        return ["no-walk"]  # `steps` is the one parameter with a text for a default
+    return [type(value)(value * factor) for factor in (0.6, 0.05)] + [value + 3, value + 0.3]
+
+
+@pytest.mark.parametrize("algorithm", sorted(CASES.keys() - {"dp", "highs"}))
+def test_every_parameter_changes_a_pin(algorithm):
+    def moves_a_pin(name, case, value):
+        try:
+            return fingerprint(algorithm, case, **{name: value}) != pinned[case]
+        except InputError:  # out of its range
+            return False
+
+    pinned, used, moved = fingerprints(algorithm), set(), set()
+    for case, (make, _) in CASES[algorithm].items():
+        parameters = builtin(algorithm).resolve(problem_of(make), {})
+        used |= parameters.keys()
+        for name in parameters.keys() - moved:
+            if any(moves_a_pin(name, case, value) for value in others(parameters[name])):
+                moved.add(name)
+    assert used == moved
 
 
 def test_the_cited_algorithms_give_the_rows_of_the_first_release(tmp_path, no_report):

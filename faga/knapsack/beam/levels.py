@@ -36,7 +36,7 @@ class Levels(NamedTuple):
     numbers: Singles
     first_pull: Floats
     widths: Floats
-    """As shares of the beam's."""
+    """Each level's width, as a share of the beam's."""
 
 
 def plan_levels(relaxed: Relaxed, model: Model, certainty: float) -> Levels:

@@ -33,7 +33,7 @@ class Layer(NamedTuple):
 
 
 class Workbench(NamedTuple):
-    """For one group."""
+    """The temporary arrays for one group of nodes."""
 
     terms: Singles
     totals: Singles

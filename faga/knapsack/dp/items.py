@@ -13,7 +13,10 @@ BISECTIONS = 50
 
 
 class Items:
-    """From the most efficient to the least. Identical items go in bundles of 1, 2, 4 and so on."""
+    """The items, from the most efficient down.
+
+    Identical ones go in bundles of 1, 2, 4 and so on.
+    """
 
     def __init__(self, problem: Knapsack) -> None:
         whole, self._size = problem.whole, problem.size
@@ -31,7 +34,7 @@ class Items:
         self.split = int(np.searchsorted(self.weights.cumsum(), self.capacity, "right"))
         """The bundles before this one fit together."""
         self.margin = ROUNDING * profits.sum()
-        """Outweighs the rounding in any bound."""
+        """A margin that outweighs the rounding in any bound."""
 
     def solution(self, flipped: list[int]) -> Floats:
         is_packed = np.arange(len(self.starts)) < self.split

@@ -50,12 +50,12 @@ def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> tallies.Ou
 
 def _new_table(
     items: Items, ceilings: Floats, bound: float, width: int, tally: tallies.Tally
-) -> states.Table:
+) -> states.StateTable:
     count, split = len(items.profits), items.split
     rows = np.empty((2, 2 * width + 1), states.STATE)
     rows[0, 0] = items.weights[:split].sum() - items.capacity, items.profits[:split].sum(), 0
     blocks = count // states.BLOCK + 1
-    return states.Table(
+    return states.StateTable(
         *(items.profits, items.weights, ceilings, float(bound), items.step, float(items.margin)),
         width=width,
         states=rows,

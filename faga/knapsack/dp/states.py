@@ -25,7 +25,7 @@ COUNT, LEVEL, BEFORE, AFTER, ARCHIVED, PRECISION, BEST_TRAIL, BEST_LEVEL = range
 States = NDArray[np.void]
 
 
-class Table(NamedTuple):
+class StateTable(NamedTuple):
     profits: Floats
     weights: Floats
     ceilings: Floats
@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
 
 @entry_point
-def expand(table: Table, until: int) -> bool:
+def expand(table: StateTable, until: int) -> bool:
     """Add items to the core, from each side in turn. False once there is nothing more to do."""
     marks, tally, work = table.marks, table.tally, 0
     while not tally.stop and tally.evaluations < until and work < STATES_PER_CALL:
@@ -73,7 +73,7 @@ def expand(table: Table, until: int) -> bool:
 
 
 @kernel
-def _next(table: Table, item: int, direction: int) -> int:
+def _next(table: StateTable, item: int, direction: int) -> int:
     """Return the next item in that direction, passing over those that no better solution flips."""
     while 0 <= item < len(table.profits) and table.ceilings[item] < table.tally.best + table.step:
         item += direction
@@ -81,7 +81,7 @@ def _next(table: Table, item: int, direction: int) -> int:
 
 
 @kernel
-def _merge(table: Table, weight: float, profit: float) -> None:
+def _merge(table: StateTable, weight: float, profit: float) -> None:
     """Merge the states as they are with the same states with the item flipped."""
     marks, count = table.marks, np.uint64(table.marks[COUNT])
     old, new = table.states[marks[LEVEL] % 2], table.states[1 - marks[LEVEL] % 2]
@@ -110,7 +110,7 @@ def _merge(table: Table, weight: float, profit: float) -> None:
 
 
 @kernel
-def _book_best(table: Table) -> None:
+def _book_best(table: StateTable) -> None:
     """Count one evaluation, of the heaviest state that fits."""
     marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
     low, high = 0, marks[COUNT]
@@ -122,7 +122,7 @@ def _book_best(table: Table) -> None:
 
 
 @kernel
-def _thin(table: Table) -> None:
+def _thin(table: StateTable) -> None:
     """Keep the best of the states whose excess agrees to so many bits: finely near the capacity."""
     marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
     marks[PRECISION] = min(marks[PRECISION], 26)
@@ -136,7 +136,7 @@ def _thin(table: Table) -> None:
 
 
 @kernel
-def _archive(table: Table) -> bool:
+def _archive(table: StateTable) -> bool:
     """Make room in the trails for the next block of levels. False if the archive is full."""
     marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
     length = marks[ARCHIVED]
@@ -150,7 +150,7 @@ def _archive(table: Table) -> bool:
     return True
 
 
-def flipped_items(table: Table) -> list[int]:
+def flipped_items(table: StateTable) -> list[int]:
     """Return the items that the best state flips."""
     trail, block = int(table.marks[BEST_TRAIL]), int(table.marks[BEST_LEVEL] - 1) // BLOCK
     ends, levels = table.archived_at[: block + 1], []

@@ -20,11 +20,11 @@ BRIGHTEST, DIMMEST, LAST_GAIN = range(3)
 
 class Round(NamedTuple):
     genes: BitGenes
-    """As in the paper's loop: the population, a workbench, and the best solution so far."""
+    """As in the FAGA paper's loop: the population, a workbench, and the best solution so far."""
     core: Core
     light: Floats
     admitted: Words
-    """Hashes of recent members, by their low bits. Empty turns duplicate rejection off."""
+    """Hashes of recent members, indexed by their low bits. An empty array allows duplicates."""
     marks: NDArray[np.int64]
     fireflies: int
     offspring: int

@@ -1,1 +1,1 @@
-"""Other operators for the paper's loop. They are compiled only when a setting asks for one."""
+"""Other operators for the FAGA paper's loop. They are compiled only when a setting asks for one."""

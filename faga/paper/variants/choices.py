@@ -31,7 +31,7 @@ ROULETTE = TWO_POINT = SBX = GAUSSIAN = S_SHAPED = 1
 class Choices(NamedTuple):
     chosen: Counts
     addresses: Counts
-    """Of the user's operators."""
+    """The addresses of the user's compiled operators."""
     inputs: Floats
     output: Floats
     alpha: float

@@ -32,7 +32,7 @@ class OrderGenes(NamedTuple):
     choices: Choices
     orders: Counts
     share: float
-    """Of a point's entries, those that belong to permutations."""
+    """The share of a point's entries that belong to permutations."""
     made: Floats
     """The permutations of a row that is being made."""
     places: Counts

@@ -1,1 +1,1 @@
-"""All that is special to the paper: its figures beside ours, its tables, and its hybrid claim."""
+"""All that is special to the FAGA paper: its figures, its tables, and its claim for the hybrid."""

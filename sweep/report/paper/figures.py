@@ -1,4 +1,4 @@
-"""Our figures beside the paper's, in a few lines."""
+"""Our figures beside the FAGA paper's, in a few lines."""
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ from sweep.analysis.stored import Stored
 
 PAPER = "the paper's FAGA"
 BUDGETS_NOTE = (
-    "The paper's budgets are not ours. The last column compares at its evaluations, "
+    "The FAGA paper's budgets are not ours. The last column compares at its evaluations, "
     "where it gives them and ours reach them."
 )
 PLOTTED_PROBLEMS = ("f1", "f5", "f15", "f20", "weish01", "weish10", "weish20", "weish30")
-"""Those of the paper's Figs. 17 and 18."""
+"""Those of the FAGA paper's Figs. 17 and 18."""
 
 
 def defaults_note(stored: Stored) -> str:
@@ -30,7 +30,9 @@ def defaults_note(stored: Stored) -> str:
 
 
 def with_published(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows on the paper's own problems, with its FAGA's figures as `paper_*` columns."""
+    """Return the rows on the FAGA paper's own problems, with its FAGA's figures as `paper_*`
+    columns.
+    """
     suites = {name: suite for suite, names in builtin.SUITES.items() for name in names}
     rows = summary[summary["problem"].map(suites) == summary["suite"]]
     figures = {f"paper_{k}": published.faga_figures(k) for k in ("best", "mean", "evaluations")}
@@ -40,7 +42,7 @@ def with_published(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def at_least_as_good(rows: pd.DataFrame) -> pd.Series:
-    """Return whether each mean matches the paper's.
+    """Return whether each mean matches the FAGA paper's.
 
     It does not if any run failed or was infeasible.
     """
@@ -70,7 +72,7 @@ def paper_aggregates(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def at_papers_budget(stored: Stored, settings: list[str]) -> pd.DataFrame:
-    """Return our means when each run has spent the paper's mean evaluations, where both can be
+    """Return our means when each run has spent the FAGA paper's mean evaluations, where both can be
     had.
     """
     known = with_published(stored.summary).dropna(subset="paper_evaluations")

@@ -1,4 +1,4 @@
-"""Tests the paper's claim: that the hybrid beats the firefly and genetic algorithms alone."""
+"""Tests the FAGA paper's claim: that the hybrid beats the firefly and genetic algorithms alone."""
 
 from collections.abc import Iterator
 

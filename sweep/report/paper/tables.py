@@ -1,4 +1,4 @@
-"""The paper's tables, with our figures beside the published ones."""
+"""The FAGA paper's tables, with our figures beside the published ones."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -14,7 +14,7 @@ from sweep.report.data import ReportData
 from sweep.report.paper.figures import at_papers_budget, with_published
 from sweep.store.schema import RUNS
 
-# Each of the paper's columns: its heading, our column, and how we write it.
+# Each of the FAGA paper's columns: its heading, our column, and how we write it.
 _FIGURES: dict[str, tuple[str, str, Callable[[float], str]]] = {
     "best": ("Best", "best", number),
     "mean": ("Mean", "mean", number),
@@ -24,14 +24,14 @@ _FIGURES: dict[str, tuple[str, str, Callable[[float], str]]] = {
     "total_seconds": ("Total s", "total_seconds", short),
     "mean_seconds": ("Mean s", "mean_seconds", short),
 }
-TITLE = "Beside the paper"
+TITLE = "Beside the FAGA paper"
 INTRODUCTION = (
     "Published figures are from Malanthara and Kale, as printed; † marks one that cannot be right."
 )
 _PAPER_BUDGET = (
-    "The paper made 30 runs a problem and states no budget; where it reports evaluations, they "
-    "are the mean that it spent, and its seconds are from its own machine. So the budgets are not "
-    "equal, unless a column says so."
+    "The FAGA paper made 30 runs a problem and states no budget; where it reports evaluations, "
+    "they are the mean that it spent, and its seconds are from its own machine. The budgets are "
+    "not equal, unless a column says so."
 )
 
 
@@ -175,7 +175,7 @@ class _Builder:
 
 
 def paper_tables(data: ReportData) -> Iterator[Table]:
-    """Yield the paper's tables for the problems that the sweep ran."""
+    """Yield the FAGA paper's tables for the problems that the sweep ran."""
     ours = with_published(data.summary[data.summary["setting"].isin(data.leaders)])
     for table in (16, 17, 18, 19, 20, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15):
         yield from _Builder(published.table(table), ours, data).build()

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import faga
 import problems
+from benchmarks.adaptive.cases import mixed_integer
 from problems import Binary, Choice, InputError, Integer, Problem, Real
 
 NAME = "faga-adaptive"
@@ -196,3 +197,36 @@ def test_runs_in_several_threads_give_what_they_give_alone():
 
     with ThreadPoolExecutor(3) as threads:
         assert list(threads.map(trace, range(6))) == list(map(trace, range(6)))
+
+
+ROTATION = np.linalg.qr(np.vander(CENTRE / 4))[0]
+
+
+def twisted(x):
+    return float(np.logspace(0, 5, 10) @ (ROTATION @ (x - 3)) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("step", "objective", "variables", "evaluations"),
+    [
+        ("descent", twisted, [Real(-5, 5)] * 10, 1000),
+        ("walk", lambda x: 80 - np.cumprod(x).sum(), [Binary()] * 80, 5000),
+        ("firefly", lambda x: np.abs(np.cumsum(x - CENTRE)).max() ** 0.5, [Real(-5, 5)] * 10, 6000),
+    ],
+)
+def test_each_step_earns_its_place(step, objective, variables, evaluations):
+    def median(steps):
+        solve = partial(faga.solve, problem, NAME, evaluations=evaluations, steps=steps)
+        return np.median([solve(seed=seed).best_value for seed in range(3)])
+
+    problem = Problem(objective, variables)
+    assert 3 * median("both") < median(f"no-{step}")
+
+
+def test_the_genetic_step_earns_its_place_on_mixed_variables():
+    def misses(steps):
+        solve = partial(faga.solve, problem, NAME, evaluations=6000, steps=steps)
+        return sum(solve(seed=seed).best_value > 1e-3 for seed in range(6))
+
+    problem = mixed_integer(21, 1)
+    assert misses("both") + 2 <= misses("no-genetic")

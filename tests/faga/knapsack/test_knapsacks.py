@@ -196,3 +196,10 @@ def test_solving_imports_nothing_of_the_sweep_system():
     heavy = {"ray", "optuna", "pandas", "sweep"}
     code = f"import faga, sys; faga.solve('f1'); print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_repair_is_what_keeps_a_large_knapsack_near_its_bound():
+    name = "chu-beasley(items=250, constraints=10)"
+    repaired, plain = (faga.solve(name, each, evaluations=5000) for each in ("faga-repair", "faga"))
+    assert repaired.trace_values[0] < repaired.best_value > 0.985 * repaired.bound
+    assert (plain.best_value or 0) < 0.97 * repaired.bound

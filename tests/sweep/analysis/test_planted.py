@@ -262,4 +262,4 @@ def test_status_gives_the_time_left_and_the_leader(tmp_path, no_report, monkeypa
 @pytest.mark.usefixtures("no_report")
 def test_a_lone_setting_is_not_measured_against_itself(tmp_path):
     alone = config(problems=[line()], algorithms=[{"name": "faga"}])
-    assert "no optimum or record to measure it by" in said(run_inline(alone, tmp_path))
+    assert "no optimum or best-known value measures it" in said(run_inline(alone, tmp_path))

@@ -14,7 +14,7 @@ from sweep.analysis import compare
 from sweep.report import findings
 from sweep.report.data import ReportData
 from sweep.report.outcome import outcome
-from sweep.search import race
+from sweep.search import choice
 from tests.support import config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -40,7 +40,7 @@ def test_the_levels_hold_under_the_null_with_heavy_ties(pairs, ties):
     rng = np.random.default_rng(pairs)
     draws = rng.choice([-2, -1, 1, 2], (800, pairs)) * (rng.random((800, pairs)) > ties)
     assert np.mean([signed_rank.two_sided(row) < 0.05 for row in draws]) < 0.065
-    assert np.mean([race.is_worse(row, 0 * row) for row in draws]) < 0.12
+    assert np.mean([choice.is_worse(row, 0 * row) for row in draws]) < 0.12
 
 
 def test_friedmans_test_with_ties_is_by_permutation():

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 import faga
+import problems
 import sweep
 from problems import InputError
 from sweep.report.outcome import outcome
@@ -91,3 +92,15 @@ def test_an_export_follows_the_next_run_and_hints_at_a_name_that_pdflatex_lacks(
     run_inline(source | {"algorithms": entries("AB")}, tmp_path).write_report(export=True)
     run_inline(source | {"algorithms": entries("AB蛍")}, tmp_path)
     assert "蛍" in (tmp_path / "export/errors.tex").read_text() and "xelatex" in caplog.text
+
+
+def test_named_variables_show_in_the_report_and_the_evaluations(tmp_path):
+    variables = {"alloy": problems.Category(["<steel>", "zinc"]), "ribs": problems.Integer(1, 3)}
+    rig = problems.Problem(
+        lambda p: p["ribs"] + len(p["alloy"]), variables, expensive=True, maximize=True
+    )
+    source = config(problems=[rig], seeds=1, budget={"evaluations": 30}, report={"export": True})
+    results = run_inline(source, tmp_path)
+    rows = (tmp_path / "export/best-design.csv").read_text().split()
+    assert rows[1:] == ["alloy,<steel>", "ribs,3", "Value,10"]
+    assert set(results.evaluations.filter(like="alloy").iloc[:, 0]) == {"<steel>", "zinc"}

@@ -13,7 +13,7 @@ import pytest
 import faga
 import problems
 import sweep
-from sweep.search import race, scores
+from sweep.search import choice, scores
 from sweep.search.model import Model
 from sweep.search.run_cache import RunSummary
 from sweep.search.scoreboard import Scoreboard
@@ -95,20 +95,20 @@ def test_the_model_finds_a_slope_beside_a_cliff_in_another_parameter():
 
 def test_worse_means_significantly_worse():
     rival = np.random.default_rng(0).random(12)
-    assert race.is_worse(rival + 0.01, rival)
-    assert not race.is_worse(rival, rival)
-    assert not race.is_worse(rival + np.tile([0.3, -0.2, 0.1, -0.19], 3), rival)
+    assert choice.is_worse(rival + 0.01, rival)
+    assert not choice.is_worse(rival, rival)
+    assert not choice.is_worse(rival + np.tile([0.3, -0.2, 0.1, -0.19], 3), rival)
 
 
 def test_the_choice_from_a_front_is_the_cheapest_that_is_not_significantly_worse():
-    assert race.by_fronts(np.array([[1, 9], [2, 9], [3, 5], [0.5, 20]])) == [3, 0, 2, 1]
+    assert choice.by_fronts(np.array([[1, 9], [2, 9], [3, 5], [0.5, 20]])) == [3, 0, 2, 1]
     gaps = np.linspace(1, 2, 12)
     noisy = gaps + np.tile([0.3, -0.2, 0.1, -0.19], 3)
     tables = [
         np.column_stack([g, np.full(12, cost)])
         for g, cost in ((gaps, 9), (noisy, 5), (gaps + 1, 1))
     ]
-    assert race.choose(tables) == 1
+    assert choice.choose(tables) == 1
 
 
 def test_a_search_starts_from_the_defaults_races_and_confirms(tmp_path):

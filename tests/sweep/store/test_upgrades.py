@@ -209,3 +209,32 @@ def test_an_edit_made_before_the_upgrade_is_still_noticed(format_2, tmp_path):
     (tmp_path / "work" / "tilt.txt").write_text("0.5")
     with pytest.raises(InputError, match="the problem 'tilted' with other content"):
         run_inline("own-code.toml", "own-code")
+
+
+@pytest.fixture
+def format_3(tmp_path, monkeypatch):
+    """As `released`, for the folders that release 1.2 wrote."""
+    work = shutil.copytree(ROOT / "tests/fixtures/release-format-3", tmp_path / "work")
+    monkeypatch.chdir(work)
+    return lambda name: tomllib.loads((work / f"{name}.toml").read_text())
+
+
+def test_a_format_3_sweep_with_an_expensive_problem_opens_repeats_and_grows(format_3, caplog):
+    before, evaluations = rows("own-code"), pd.read_parquet("own-code/evaluations")
+    assert len(sweep.load("own-code").evaluations) == len(evaluations) > 0
+    assert sweep.verify("own-code.toml", "own-code")["same"].all()
+    caplog.clear()
+    results = run_inline(format_3("own-code") | {"seeds": 3}, "own-code")
+    assert set(before) < set(rows("own-code")) and not replaced("own-code") and not caplog.text
+    assert set(evaluations["seconds"]) < set(results.evaluations["seconds"])
+    assert results.summary["runs"].tolist() == [3] * 4
+
+
+def test_runs_on_a_miscoded_cec_function_are_flagged_and_never_pooled(format_3, caplog):
+    assert "functions=3) are outdated" in cautions(sweep.load("cec"))
+    assert "do not publish" in caplog.text
+    results = run_inline(format_3("cec") | {"seeds": 3}, "cec")
+    assert results.superseded_runs["problem"].tolist() == ["cec2022(dimensions=10,functions=3)"] * 2
+    assert "outdated" not in cautions(results)
+    run_inline(format_3("cec") | {"seeds": 3}, "fresh")
+    assert_same_results("cec", "fresh")

@@ -1,0 +1,96 @@
+"""The kernel cache, and the public ways that serve where a private name of a library is gone."""
+
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numba import njit
+
+from faga.common import blas
+from faga.compiled import cache, numba_internals
+from faga.compiled.jit import entry_point
+from sweep.engine import ray_internals, shipping
+from tests.support import ROOT
+
+MODULES = ["faga.paper.loop", "faga.adaptive.walk", "faga.knapsack.dp.states"]
+
+
+def digests_after_editing(file, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "faga", tmp_path / "faga", ignore=shutil.ignore_patterns("__pycache__"))
+    with (tmp_path / "faga" / file).open("a") as source:
+        source.write("# an edit\n")
+    monkeypatch.setattr(cache, "_ROOT", tmp_path)
+    monkeypatch.setattr(cache, "_source", cache._source.__wrapped__)
+    return [cache.source_digest([module]) for module in MODULES]
+
+
+@pytest.mark.parametrize(
+    ("file", "outdated"),
+    [
+        ("solver.py", []),
+        ("adaptive/shared.py", ["faga.adaptive.walk"]),
+        ("compiled/jit.py", MODULES),
+    ],
+)
+def test_an_edit_outdates_only_the_kernels_that_depend_on_it(file, outdated, tmp_path, monkeypatch):
+    before = [cache.source_digest([module]) for module in MODULES]
+    after = digests_after_editing(file, tmp_path, monkeypatch)
+    assert [k for k, old, new in zip(MODULES, before, after, strict=True) if old != new] == outdated
+
+
+def doubled(x):
+    return 2 * x
+
+
+def test_a_damaged_kernel_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "FOLDER", str(tmp_path))
+    assert entry_point(doubled)(2) == 4
+    assert (again := entry_point(doubled))(2) == 4 and again.stats.cache_hits
+    (path,) = tmp_path.glob("*.nbc")
+    path.write_bytes(path.read_bytes()[:-50])
+    assert (again := entry_point(doubled))(2) == 4 and not again.stats.cache_hits
+
+
+def test_without_numbas_private_names_kernels_are_cached_and_generators_seeded(monkeypatch):
+    monkeypatch.setattr(numba_internals, "_private", lambda *_: None)
+    monkeypatch.setattr(numba_internals, "_generator_calls", list)
+    assert not numba_internals.without_reference_counts()
+    assert entry_point(doubled)(2) == 4
+    assert (again := entry_point(doubled))(2) == 4 and again.stats.cache_hits
+    draw = njit(lambda: np.random.random())
+    with numba_internals.seeded_generators(7):
+        assert draw() == np.random.RandomState(7).random_sample()
+
+
+def test_without_threadpoolctls_private_name_blas_is_still_limited(monkeypatch):
+    class Library:
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    monkeypatch.setattr(blas, "_libraries", lambda library=Library(): [library])  # noqa: B008
+    with blas.ONE_THREAD.held():
+        assert blas._libraries()[0].num_threads == 1
+    assert blas._libraries()[0].num_threads == 4
+
+
+def test_without_cloudpickles_private_name_nothing_is_patched(monkeypatch):
+    monkeypatch.delattr(inner := sys.modules["cloudpickle.cloudpickle"], "GLOBAL_OPS")
+    with shipping._with_the_globals_of_classes():
+        assert not hasattr(inner, "GLOBAL_OPS")
+
+
+@pytest.mark.slow
+def test_without_rays_private_names_ray_still_starts():
+    code = (
+        "from sweep.engine import ray_internals, ray_session\n"
+        "ray_internals._private = lambda *_: None\n"
+        "with ray_session.ray_session(None, 1):\n"
+        "    import ray\n"
+        "    print(ray.get(ray.remote(lambda: 6 * 7).remote()))"
+    )
+    assert ray_internals._private("no_such_module", "name") is None
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "42"
