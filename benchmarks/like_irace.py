@@ -68,7 +68,7 @@ def scenario(seed: int) -> dict[str, str]:
     rng, names = random.Random(seed), ["p", "q.r", "s_1", "Tee"][: 1 + seed % 4]
     lines, values = zip(*(_parameter(k, names[:n], rng) for n, k in enumerate(names)), strict=True)
     options = {
-        "maxExperiments": "200",
+        "maxExperiments": "400",
         "configurationsFile": '"first.txt"',
         "trainInstancesFile": '"list.txt"',
         "sampleInstances": "0",
@@ -76,7 +76,7 @@ def scenario(seed: int) -> dict[str, str]:
         "execDir": rng.choice([None, '"./sub"']),
         "targetCmdline": rng.choice([None, *(f'"{line}"' for line in COMMAND_LINES)]),
         "targetRunnerLauncher": rng.choice([None, None, '"sh"']),
-        "boundMax": rng.choice([None, None, "20", "2.5"]),
+        "boundMax": rng.choice([None, None, "20", "3"]),
     }
     if options["targetRunnerLauncher"] and options["targetCmdline"]:
         options["targetCmdline"] = '"{targetRunner} ' + options["targetCmdline"][1:]
@@ -105,30 +105,33 @@ def verdict(seed: int) -> str:
         for name, text in scenario(seed).items():
             (folder / name).write_text(text)
             (folder / name).chmod(0o755)
-        theirs = _first_calls_of_irace(folder, log)
+        theirs, complaint = _first_calls_of_irace(folder, log)
         try:
             with chdir(folder):
-                options = {"maxExperiments": 24}
+                options = {"maxExperiments": 12}
                 sweep.run(
                     "scenario.txt", f"{parent}/out", inline=True, progress=False, overrides=options
                 )
         except (InputError, sweep.SweepError) as error:
             return f"seed {seed}: only we refuse: {error}" if theirs else "both refuse"
         if not theirs:
-            return "only irace refuses"
+            return f"only irace refuses: {complaint}"
         missing = theirs - (ours := _calls(log))
     return f"seed {seed}: we never call {missing}, but {min(ours)}" if missing else "the same"
 
 
-def _first_calls_of_irace(folder: Path, log: Path) -> set[str]:
-    """Return the calls of irace's configuration 1, which is the listed one."""
+def _first_calls_of_irace(folder: Path, log: Path) -> tuple[set[str], str]:
+    """Return the calls of irace's configuration 1, which is the listed one, and irace's last words.
+
+    The runner fails once that has met every instance, which ends irace early.
+    """
     runner = (path := folder / "target-runner").read_text()
-    path.write_text(runner.replace("shift; id", '[ "$1" = 1 ] || CALLS=/dev/null; shift; id'))
-    subprocess.run(
-        ["irace", "--max-experiments=200", "--log-file="], cwd=folder, capture_output=True
-    )
+    count = len((folder / "list.txt").read_text().splitlines())
+    others = f'[ "$1" = 1 ] || {{ [ $(wc -l <"$CALLS") -lt {count} ] && echo 1; exit; }}\n'
+    path.write_text(runner.replace("\n", f"\n{others}", 1))
+    done = subprocess.run(["irace", "--log-file="], cwd=folder, capture_output=True, text=True)
     path.write_text(runner)
-    return _calls(log)
+    return _calls(log), " ".join(done.stderr.partition("Error")[2].split())[:90]
 
 
 if __name__ == "__main__":

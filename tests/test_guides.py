@@ -8,13 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, has_the_pinned_arithmetic, require_tool
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
 
 
-def without_numbers(line):
-    return " ".join(re.sub(r"[\d,.%e+-]*\d[\d,.%e+-]*", " ", line).split())
+def comparable(line):
+    """Leave out the timings, and all numbers where linear algebra may round otherwise."""
+    unrepeatable = r"[\d.e-]+ s\b" if has_the_pinned_arithmetic() else r"[\d,.%e+-]*\d[\d,.%e+-]*"
+    return " ".join(re.sub(unrepeatable, " ", line).split())
 
 
 def follow(page, folder):
@@ -35,10 +37,12 @@ def follow(page, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(ROOT.glob("docs/guides/*.md")), ids=lambda page: page.stem)
 def test_a_guide_runs_and_prints_what_it_shows(page, tmp_path):
-    printed = {without_numbers(line) for line in "".join(follow(page, tmp_path)).splitlines()}
+    if "ngspice" in page.read_text():
+        require_tool("ngspice")
+    printed = set(map(comparable, "".join(follow(page, tmp_path)).splitlines()))
     blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())
-    shown = next(code for language, code in blocks if not language and not code.startswith("#"))
-    assert {without_numbers(line) for line in shown.splitlines()} <= printed
+    shown = "".join(code for language, code in blocks if not language and not code.startswith("#"))
+    assert shown and set(map(comparable, shown.splitlines())) <= printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

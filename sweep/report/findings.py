@@ -128,7 +128,7 @@ def _winner(data: ReportData) -> Iterator[str]:
     if len(data.settings) > 2 and not data.is_too_small:
         beaten = len(own) - len(unbeaten)
         share = "all" if beaten == len(own) else f"{beaten:,} of the"
-        yield f"It is significantly better than {share} {len(own):,} other settings."
+        yield f"{first['setting']} is significantly better than {share} {len(own):,} other settings."
 
 
 def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:

@@ -31,7 +31,7 @@ from sweep.report.paper.figures import (
 )
 from sweep.store.schema import DEFAULT_RUNS
 
-SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN = 10, 4, 8
+SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN, ROWS_SHOWN = 10, 4, 8, 24
 
 
 class Rows(NamedTuple):
@@ -74,7 +74,8 @@ def _main_table(stored: Stored, summary: pd.DataFrame) -> Rows:
     has_many = summary["problem"].nunique() > PROBLEMS_SHOWN
     is_long = is_external and has_many
     is_by_suite = has_gaps and (summary["maximize"].all() or is_long)
-    if has_many and not (is_long or is_by_suite) and summary["setting"].nunique() > 1:
+    is_crowded = has_many or (summary["problem"].nunique() > 3 and len(summary) > ROWS_SHOWN)
+    if is_crowded and not (is_long or is_by_suite) and summary["setting"].nunique() > 1:
         return _ranking(stored)
     best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
     equal = at_papers_budget(stored, best.index.tolist())

@@ -118,7 +118,7 @@ def _sampling(axes: list[_Axis], trials: pd.DataFrame) -> Chart:
         edges.append(len(rows) - 0.5)
     height = 0.7 + 0.15 * max(len(rows), 8)
     figure = style.ReportFigure((7.5, height))
-    panel = figure.add_axes((0.34, 0.5 / height, 0.62, 1 - 0.6 / height))
+    panel = figure.add_axes((0.34, 0.5 / height, 0.57, 1 - 0.6 / height))
     image = panel.imshow(rows, "Blues", aspect="auto", interpolation="none", vmin=0, vmax=100)
     panel.hlines(edges[:-1], -0.5, len(periods) - 0.5, color="black", linewidth=0.7)
     panel.set_yticks(range(len(names)), names, size=7.5)

@@ -1,6 +1,7 @@
 """Permutations, for every algorithm and beside every other feature."""
 
 import itertools
+import re
 
 import numba
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import faga
 import problems
 from problems import InputError, Permutation, Problem, Real
-from tests.support import config, run_inline
+from tests.support import ROOT, config, run_inline
 
 PAPERS = ["fa", "ga", "faga", "faga-2019"]
 
@@ -108,3 +109,12 @@ def test_a_sweep_stores_orders_and_searches_their_operators(tmp_path, no_report)
     runs = run_inline(source | {"search": {"trials": 6, "seeds": 8}}, tmp_path).runs
     assert set(runs["param_mutation"]) == {"reverse"}
     assert all(sorted(order) == list(range(30)) for order in runs["solution"])
+
+
+def test_the_manuals_tsplib_example(project):
+    places = "".join(f"{k + 1} {10 * (k * 5 % 12)} 0\n" for k in range(12))
+    head = "NAME: line\nDIMENSION: 12\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n"
+    project({"berlin52.tsp": f"{head}{places}EOF\n"})
+    blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/own-code.md").read_text())
+    exec(next(block for block in blocks if "vrplib" in block), names := {})
+    assert names["result"].best_value == 2 * 110

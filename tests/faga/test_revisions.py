@@ -78,7 +78,7 @@ FRONTS = {
 CASES = {
     **dict.fromkeys(("fa", "ga", "faga", "faga-2019"), KNAPSACKS | ON_VARIABLES),
     "faga-repair": KNAPSACKS,
-    "beam": {"knapsack": (lambda: load("chu-beasley(items=600, constraints=30)"), 3000)},
+    "beam": {"knapsack": (lambda: load("chu-beasley(items=1000, constraints=30)"), 1000)},
     "dp": {"knapsack": (lambda: load("pisinger(items=300)"), 4000)},
     "highs": {"knapsack": (lambda: load("weish12"), 4000)},
     "faga-adaptive": ON_VARIABLES | {f"{k} in batches": v for k, v in ON_VARIABLES.items()},
