@@ -1,8 +1,8 @@
 """How many small faults the tests catch. Faults are made at random, in a copy of the project.
 
-Coverage says which tests run each line, and a fault is tried with some of those. A line that tests
-reach only in another process counts as a miss. Read the survivors, since some faults change
-nothing. It takes about half an hour.
+Coverage says which tests run each line, and a fault is tried with some of those. A line with no
+such test is tried with the tests of its folder, as far as time allows. Read the survivors, since
+some faults change nothing. It takes about half an hour.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
-MOST_TESTS, TIME_LIMIT = 80, 150
+MOST_TESTS, TIME_LIMIT = 40, 100
 SWAPS: dict[type, type] = {
     **{ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult},
     **{ast.Lt: ast.GtE, ast.Gt: ast.LtE, ast.LtE: ast.Gt, ast.GtE: ast.Lt},
@@ -65,13 +65,16 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     return chosen
 
 
-def is_caught(copy: Path, tests: list[str]) -> bool:
+def is_caught(copy: Path, path: Path, tests: list[str]) -> bool:
+    """Return whether a test fails. Quick tests that never end count too."""
+    are_quick, folder = bool(tests), Path("tests", *path.parent.parts[:2])
+    tests = tests or [str(folder if (copy / folder).exists() else "tests/sweep/targets")]
     command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x", *tests]
     environment = os.environ | {"PYTHONPATH": str(copy)}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True)
     if done.returncode in (4, 5):
         raise RuntimeError(done.stderr.decode())
-    return done.returncode != 0
+    return done.returncode in (1, 2) or (are_quick and done.returncode != 0)
 
 
 def main() -> None:
@@ -94,7 +97,7 @@ def main() -> None:
             path, old, new = rng.choice([each for each in places if each[0].parent == here])
             (copy / path).write_bytes(with_fault(source := (ROOT / path).read_bytes(), old, new))
             tests = tests_for(path, old.lineno, given.coverage, rng)
-            caught += (is_dead := bool(tests) and is_caught(copy, tests))
+            caught += (is_dead := is_caught(copy, path, tests))
             (copy / path).write_bytes(source)
             verdict = "caught" if is_dead else f"MISSED by {len(tests)} tests"
             note(f"{verdict}: {path}:{old.lineno}: {ast.unparse(new):.80}")

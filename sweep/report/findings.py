@@ -128,7 +128,8 @@ def _winner(data: ReportData) -> Iterator[str]:
     if len(data.settings) > 2 and not data.is_too_small:
         beaten = len(own) - len(unbeaten)
         share = "all" if beaten == len(own) else f"{beaten:,} of the"
-        yield f"{first['setting']} is significantly better than {share} {len(own):,} other settings."
+        others = f"{share} {len(own):,} other settings"
+        yield f"{first['setting']} is significantly better than {others}."
 
 
 def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:

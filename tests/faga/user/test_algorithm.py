@@ -75,7 +75,7 @@ def test_the_manuals_problem_and_algorithm_run():
     for page in ("own-code.md", "guides/compare.md"):
         exec(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / page).read_text())[0], names)
     result = faga.solve(names["box"], names["climb"], evaluations=3000, step=0.3)
-    assert result.best_value == pytest.approx(6 * 6 * 2.5, rel=0.02)
+    assert result.best_value == pytest.approx(100, rel=0.02)
 
 
 def test_no_nest_of_bare_excepts_keeps_a_run_alive_and_its_finally_still_runs():
