@@ -19,7 +19,14 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
-MOST_TESTS, TIME_LIMIT = 40, 100
+MOST_TESTS, TIME_LIMIT = 15, 100
+PINS = "tests/faga/test_revisions.py::test_results_change_only_with_the_revision"
+ALGORITHMS_IN = {
+    "adaptive": ["faga-adaptive"],
+    "pareto": ["faga-pareto"],
+    "knapsack": ["faga-repair", "dp", "beam", "highs"],
+    **dict.fromkeys(("paper", "common", "compiled"), ("faga", "faga-2019")),
+}
 SWAPS: dict[type, type] = {
     **{ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult},
     **{ast.Lt: ast.GtE, ast.Gt: ast.LtE, ast.LtE: ast.Gt, ast.GtE: ast.Lt},
@@ -51,7 +58,7 @@ def with_fault(source: bytes, old: ast.expr, new: ast.expr) -> bytes:
 
 
 def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list[str]:
-    """Return the tests that run a line. Compiled code leaves no trace, so it gets the pins."""
+    """Return the nearest tests that run a line, and the pins, as compiled code leaves no trace."""
     from coverage import CoverageData
 
     (data := CoverageData(str(coverage))).read()
@@ -59,10 +66,10 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     contexts = data.contexts_by_lineno(file).get(line, [])
     names = sorted({each.rpartition("|")[0].partition("@")[0] for each in contexts} - {""})
     by_function = {name.partition("[")[0]: name for name in rng.sample(names, len(names))}
-    chosen = list(dict.fromkeys([*by_function.values(), *names]))[:MOST_TESTS]
-    if path.parts[0] == "faga":
-        chosen.insert(0, "tests/faga/test_revisions.py")
-    return chosen
+    chosen = list(dict.fromkeys([*by_function.values(), *names]))
+    chosen.sort(key=lambda name: (path.stem not in name, f"/{path.parent.name}/" not in name))
+    pins = [f"{PINS}[{name}]" for name in ALGORITHMS_IN.get(path.parts[1], ())]
+    return [*(pins if path.parts[0] == "faga" else ()), *chosen[:MOST_TESTS]]
 
 
 def is_caught(copy: Path, path: Path, tests: list[str]) -> bool:
@@ -88,13 +95,15 @@ def main() -> None:
     places = [
         (k, *each) for k in sorted(files) for each in faults(ast.parse((ROOT / k).read_text()))
     ]
-    folders = sorted({path.parent for path, *_ in places})
+    folders = sorted({path.parts[:2] if path.parts[2:] else path.parts[:1] for path, *_ in places})
     rng.shuffle(folders)
     with TemporaryDirectory() as folder:
         copy = shutil.copytree(ROOT, Path(folder, "copy"), True, shutil.ignore_patterns(".*"))
         for number in range(given.faults):
             here = folders[number % len(folders)]
-            path, old, new = rng.choice([each for each in places if each[0].parent == here])
+            path, old, new = rng.choice(
+                [each for each in places if each[0].parent.parts[:2] == here]
+            )
             (copy / path).write_bytes(with_fault(source := (ROOT / path).read_bytes(), old, new))
             tests = tests_for(path, old.lineno, given.coverage, rng)
             caught += (is_dead := is_caught(copy, path, tests))

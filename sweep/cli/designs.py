@@ -14,6 +14,7 @@ from problems import InputError, Problem
 from problems.base import BaseProblem
 from problems.errors import located
 from problems.readers.text import read_text
+from sweep.formats import some
 
 MAX_BYTES = 20_000_000
 
@@ -32,7 +33,11 @@ def read_designs(options: Sequence[str] | None, problem: BaseProblem) -> list[An
                 designs += _of_a_file(read_text(Path(option), limit=MAX_BYTES), problem)
         else:
             with located("--start"):
-                designs += _of_json(option) if option.lstrip()[:1] in "[{" else [_of_words(option)]
+                designs += (
+                    _of_json(option)
+                    if option.lstrip().startswith(("[", "{"))
+                    else [_of_words(option)]
+                )
     return designs
 
 
@@ -57,22 +62,30 @@ def _of_words(text: str) -> object:
 
 def _of_a_file(text: str, problem: BaseProblem) -> list[Any]:
     """Read JSON, or a table with a column for each variable, such as `--front` writes."""
-    if text.lstrip()[:1] in "[{":
+    if text.lstrip().startswith(("[", "{")):
         return _of_json(text)
-    lines = text.strip().splitlines()
-    delimiter = max(",;\t", key=lines[0].count)
-    heading, *rows = csv.reader(filter(str.strip, lines), delimiter=delimiter)
-    known = (
-        {name.lower(): name for name in problem.space.names} if isinstance(problem, Problem) else {}
-    )
-    names = [known.get(name.strip().lower()) for name in heading]
-    if missing := [name for name in known.values() if name not in names]:
-        raise InputError(f"line 1: there is no column {missing[0]}")
-    mark = "," if delimiter != "," else "."
-    return [
-        {name: _value(cell, mark) for name, cell in zip(names, row, strict=False) if name}
-        for row in rows
-    ]
+    variables = problem.space.names if isinstance(problem, Problem) else ()
+    known = {name.lower(): name for name in variables}
+    for delimiter in ",;\t":
+        rows = (
+            row for row in csv.reader(text.splitlines(), delimiter=delimiter) if _is_filled(row)
+        )
+        headings = ([known.get(cell.strip().lower()) for cell in row] for row in rows)
+        if names := next((each for each in headings if set(each) >= set(variables)), None):
+            mark = "." if delimiter == "," else ","
+            if designs := [_of_row(names, row, mark) for row in rows]:
+                return designs
+    raise InputError(f"expected a heading with the columns {some(variables)}, and designs below it")
+
+
+def _is_filled(row: list[str]) -> bool:
+    return any(map(str.strip, row))
+
+
+def _of_row(names: list[str | None], row: list[str], decimal_mark: str) -> dict[str, object]:
+    return {
+        name: _value(cell, decimal_mark) for name, cell in zip(names, row, strict=False) if name
+    }
 
 
 def _value(text: str, decimal_mark: str = ".") -> object:

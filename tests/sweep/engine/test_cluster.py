@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -168,7 +169,8 @@ def test_programs_and_their_instances_reach_a_node_that_cannot_see_them(cluster,
     for seed in range(3):
         write(f"cnf/{seed}.cnf", random_formula(seed))
     write("wrap.sh", 'exec ./minisat "$@"')
-    write("size.py", "def size(instance, seed):\n    return len(open(instance).read())")
+    size = "def size(instance, seed):\n    open('log', 'a').close()\n"
+    write("size.py", f"{size}    return len(open(instance).read())")
     command, value = "{instance} -rnd-seed={seed} -rnd-freq={noise}", r"conflicts\s*: (\d+)"
     entries = [
         {"program": {"command": f"./minisat {command}", "value": value}, "noise": [0.0, 0.2]},
@@ -180,10 +182,19 @@ def test_programs_and_their_instances_reach_a_node_that_cannot_see_them(cluster,
     hide = f'mount -t tmpfs tmpfs {tmp_path} && exec "$@"'
     cluster.add_node(wrapper=["unshare", "--mount", "sh", "-c", hide, "sh"])
     done = cli(
-        "run", path, "--address", cluster.address, "--out", tmp_path / "out", env=cluster.env
+        "run",
+        path,
+        "--address",
+        cluster.address,
+        "--out",
+        tmp_path / "out",
+        env=cluster.env,
+        cwd=tmp_path,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    runs = run_inline(path, tmp_path / "local").runs
+    assert "stay on their nodes" in done.stdout
+    with chdir(tmp_path):
+        runs = run_inline(path, tmp_path / "local").runs
     assert_same_results(tmp_path / "out", tmp_path / "local")
     assert runs.query("label == 'minisat'")["best_value"].nunique() > 5
 

@@ -160,3 +160,17 @@ def test_a_waiting_run_holds_no_lock_that_another_needs(rig, write):
     runs = run_inline(of_rig(evaluations=14, seeds=3, algorithms=entries), "out").runs
     assert runs.groupby("label")["evaluations"].sum().tolist() == [0, 42]
     assert runs["error"].dropna().str.contains("process crashed").sum() == 3
+
+
+def test_a_larger_budget_goes_on_from_the_stored_evaluations_and_repeats_none(rig):
+    calls = rig()
+    first = run_inline(of_rig(evaluations=24), "out")
+    before, spent = first.runs.set_index(["label", "seed"]), len(calls())
+    results = run_inline(of_rig(evaluations=40), "out")
+    after, evaluations = results.runs.set_index(["label", "seed"]), results.evaluations
+    assert (after["best_value"] <= before["best_value"]).all() and len(results.superseded_runs) == 6
+    assert after["continued_from"].sum() == spent and set(after["evaluations"]) == {40}
+    points = evaluations.assign(x=evaluations["x"].map(tuple)).drop_duplicates(
+        ["label", "seed", "x"]
+    )
+    assert spent < len(calls()) == len(points) <= 6 * 40

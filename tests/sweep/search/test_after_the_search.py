@@ -10,6 +10,7 @@ import pytest
 
 import sweep
 from problems import InputError
+from sweep.analysis.views import view
 from sweep.report.method import method
 from sweep.report.outcome import outcome
 from tests.support import assert_same_results, config, run_inline
@@ -179,3 +180,10 @@ def test_the_model_beats_random_sampling_and_racing_beats_running_everything(tmp
     assert 2 * regret(tmp_path) < min(
         regret(tmp_path, sampler="random"), regret(tmp_path, racing=False)
     )
+
+
+def test_a_view_of_some_labels_narrows_the_search_runs_and_one_of_some_problems_does_not(tmp_path):
+    entries = [POPULATION, POPULATION | {"label": "other"}]
+    stored = run_inline(config(search={"trials": 3}, algorithms=entries), tmp_path).stored
+    runs = view(stored, problems="f10", labels="other").read("search_runs")
+    assert set(runs["label"]) == {"other"} and set(runs["problem"]) == {"f10", "weish01"}
