@@ -1,8 +1,8 @@
 """How many small faults the tests catch. Faults are made at random, in a copy of the project.
 
-Coverage says which tests run each line, and a fault is tried with some of those. A line with no
-such test is tried with the tests of its folder, as far as time allows. Read the survivors, since
-some faults change nothing. It takes about half an hour.
+Coverage says which tests run each line. A fault is tried with those, nearest first, and then with
+the tests of its folder, until a time limit. The figure is therefore a lower bound. Read the
+survivors, since some faults change nothing. It takes about half an hour.
 """
 
 import argparse
@@ -19,8 +19,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
-MOST_TESTS, TIME_LIMIT = 15, 100
+MOST_TESTS, TIME_LIMIT = 120, 60
 PINS = "tests/faga/test_revisions.py::test_results_change_only_with_the_revision"
+CITED_ROWS = (
+    "tests/faga/test_revisions.py::test_the_cited_algorithms_give_the_rows_of_the_first_release"
+)
 ALGORITHMS_IN = {
     "adaptive": ["faga-adaptive"],
     "pareto": ["faga-pareto"],
@@ -69,19 +72,18 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     chosen = list(dict.fromkeys([*by_function.values(), *names]))
     chosen.sort(key=lambda name: (path.stem not in name, f"/{path.parent.name}/" not in name))
     pins = [f"{PINS}[{name}]" for name in ALGORITHMS_IN.get(path.parts[1], ())]
-    return [*(pins if path.parts[0] == "faga" else ()), *chosen[:MOST_TESTS]]
+    pins += [CITED_ROWS] if path.parts[1] == "suites" and not chosen else []
+    return [*pins, *chosen[:MOST_TESTS]]
 
 
 def is_caught(copy: Path, path: Path, tests: list[str]) -> bool:
-    """Return whether a test fails. Quick tests that never end count too."""
-    are_quick, folder = bool(tests), Path("tests", *path.parent.parts[:2])
-    tests = tests or [str(folder if (copy / folder).exists() else "tests/sweep/targets")]
-    command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x", *tests]
+    """Return whether a test fails within the time limit. The folder's own tests come last."""
+    mirrors = (folder for folder in Path("tests", path).parents if (copy / folder).exists())
+    command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x"]
+    command += ["--keep-duplicates", *tests, str(next(mirrors))]
     environment = os.environ | {"PYTHONPATH": str(copy)}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True)
-    if done.returncode in (4, 5):
-        raise RuntimeError(done.stderr.decode())
-    return done.returncode in (1, 2) or (are_quick and done.returncode != 0)
+    return done.returncode in (1, 2, 4)  # the last two if the fault breaks an import
 
 
 def main() -> None:
@@ -108,7 +110,7 @@ def main() -> None:
             tests = tests_for(path, old.lineno, given.coverage, rng)
             caught += (is_dead := is_caught(copy, path, tests))
             (copy / path).write_bytes(source)
-            verdict = "caught" if is_dead else f"MISSED by {len(tests)} tests"
+            verdict = "caught" if is_dead else "MISSED"
             note(f"{verdict}: {path}:{old.lineno}: {ast.unparse(new):.80}")
     note(f"{caught} of {given.faults} caught")
 

@@ -89,7 +89,8 @@ def _search(path: Path, sampler: str, seed: int, **budget: int) -> tuple[float, 
     rng, spans = np.random.default_rng(seed), list(space.ranges.values())
     free = [k for k, span in enumerate(spans) if not span.when]
     goals = {
-        k: spans[k].share_of(spans[k].at(rng.random())) for k in rng.choice(free, RULING, False)
+        k: spans[k].share_of(spans[k].at(rng.random()))
+        for k in rng.choice(free, min(RULING, len(free)), False)
     }
     source = _config(path, partial(_planted, goals, space), sampler=sampler, seed=seed, **budget)
     sweep.Results.write_report = lambda *_, **__: ""  # type: ignore[method-assign]

@@ -10,10 +10,13 @@ import faga
 import sweep
 from faga.paper.variants.choices import OPERATORS
 from problems import Binary, InputError, Problem, Real
+from problems.digest import digest_of
 from tests.support import ROOT, assert_same_results, config, run_inline
 
 pytestmark = pytest.mark.xdist_group("variants")  # so that their kernels compile once
 SAME = {"evaluations": 1500, "stop_at_optimum": False}
+PINS = {"weish20": "1972b8516a2e", "pressure-vessel": "5e5928a497e9"}
+"""Of all the variants' first improvements. They change only with the revision of `faga`."""
 STILL = {"population": 2, "mutation_rate": 0.0, "crossover_rate": 1.0, "tournament_size": 1}
 
 
@@ -37,6 +40,7 @@ def test_the_first_name_is_the_default_and_each_other_is_another_run(name, kind)
             assert place or trace == plain.trace_evaluations.tolist()
             traces += [tuple(trace)] * bool(place and key != "constraints")
     assert len({*traces, tuple(plain.trace_evaluations)}) == len(traces) + 1
+    assert digest_of(repr([trace[:12] for trace in traces]))[:12] == PINS[name]
 
 
 @pytest.mark.parametrize(

@@ -118,3 +118,8 @@ def test_weights_that_happen_to_count_the_rows_stay_weights(write):
 def test_tabs_and_spaces_may_both_part_columns(write):
     path = write("k.txt", "value\tweight\n5\t9\n7   2\n1\t4\n")
     assert problems.load(path, capacities=8).profits.tolist() == [5, 7, 1]
+
+
+def test_a_row_may_end_before_its_last_columns(write):
+    path = write("k.csv", "value,weight,name\n3,2,tent\n9,4\n4,7,rope\n")
+    assert problems.load(path, capacities=5).profits.tolist() == [3, 9, 4]

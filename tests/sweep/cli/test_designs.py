@@ -1,9 +1,10 @@
-"""The known designs that `--start` reads."""
+"""The known designs that `solve --start` reads, and the advice that `solve` gives."""
 
 import pytest
 
-from problems import Category, InputError, Permutation, Problem, Real
+from problems import Category, InputError, Permutation, Problem, Real, load
 from sweep.cli.designs import read_designs
+from sweep.cli.solving import Task, attempt, describe
 
 PROBLEM = Problem(
     len, {"r": Real(0, 9), "alloy": Category(["tin", "zinc"]), "order": Permutation(3)}
@@ -29,3 +30,12 @@ def test_a_file_of_designs_reads_like_the_option(write, content):
 def test_a_file_without_designs_is_refused(write, content):
     with pytest.raises(InputError, match="designs: expected a heading with the columns r, alloy"):
         read_designs([str(write("designs", content))], PROBLEM)
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("pisinger", "dp is exact on one constraint"), ("chu-beasley", "beam usually finds more")],
+)
+def test_an_unproven_packing_names_the_better_algorithm(name, hint):
+    problem = load(name)
+    assert hint in describe(problem, attempt(problem, Task("faga-repair", 0, 1, None, {})))

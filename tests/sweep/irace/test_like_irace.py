@@ -103,3 +103,12 @@ def test_iraces_own_options_stand_on_our_command_line(tune, project):
     project({"other.txt": 'depth "-d " i (1, 4)'})
     done = cli("convert", "--parameter-file", "other.txt", "--max-experiments=77")
     assert "depth" in done.stdout and "runs = 77" in done.stdout
+
+
+@pytest.mark.parametrize(("option", "is_there"), [("", False), ("", True), ("digits = 4", False)])
+def test_the_usual_folder_is_put_before_a_line_for_irace_3_or_if_the_file_is_there(
+    tune, project, option, is_there
+):
+    project({"Instances/one": ""} if is_there else {})
+    expected = str(Path("Instances/one").resolve()) if option or is_there else "one"
+    assert tune(option, listed="one")[1][0][1] == expected

@@ -104,3 +104,10 @@ def test_named_variables_show_in_the_report_and_the_evaluations(tmp_path):
     rows = (tmp_path / "export/best-design.csv").read_text().split()
     assert rows[1:] == ["alloy,<steel>", "ribs,3", "Value,10"]
     assert set(results.evaluations.filter(like="alloy").iloc[:, 0]) == {"<steel>", "zinc"}
+
+
+def test_each_design_is_printed_beside_its_own_published_figure(tmp_path, no_report):
+    results = run_inline(config(problems=["spring", "cantilever"]), tmp_path)
+    rows = next(outcome(results.stored)).rows
+    published = {row[0]: float(row[3]) for row in rows if row[1] == "the paper's FAGA"}
+    assert published == {"spring": 2.66, "cantilever": 1.3408}
