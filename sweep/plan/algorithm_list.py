@@ -54,7 +54,7 @@ def read_entries(
         with located(f"algorithms[{position}]"):
             own = _take_own_keys(keys, new, live)
             if isinstance(new, Program) and config.search and config.search.score == "seconds":
-                new.go_without_a_value()
+                new.score_by_time()
             new.cores = _cores(own.get("cores", 1))
             target = targets.setdefault(label := table.label or new.description.name, new)
             if (target.description.name, target.description.revision, target.cores) != (

@@ -84,6 +84,8 @@ class _ProgramSignature(Signature):
         self._name, self._places, self._command = name, command.places, command
         self.order: dict[str, None] = {}
         """The parameters, in the order in which the config names them."""
+        self.is_stopped = False
+        """Whether we end a run at its budget in seconds, since a later end is a time-out anyway."""
 
     def check(self, parameter: str, value: object) -> Value:
         if not isinstance(value, Value) or "\0" in str(value):
@@ -108,7 +110,7 @@ class _ProgramSignature(Signature):
                 raise InputError(
                     f"program: {error} (a literal {{{name}}} is {literal(f'{{{name}}}')})"
                 )
-        if "seconds" in budget.limits and "seconds" not in self._places:
+        if "seconds" in budget.limits and "seconds" not in self._places and not self.is_stopped:
             log.warning(
                 "the command of %s has no {seconds}, so it is not told the budget; "
                 "failures.time_limit is what ends a run",
@@ -169,8 +171,10 @@ class Program(Target):
         )
         return digest_of(self._digest, json.dumps([words, rest, self.cores]))
 
-    def go_without_a_value(self) -> None:
-        """Let a run that prints no value have its time as that, as a search for time may."""
+    def score_by_time(self) -> None:
+        """Let a run print no value, and end it at the budget if its command is not told that."""
+        is_ours = self._is_clocked_by_cpu or not self._table.clock
+        self.signature.is_stopped = is_ours and "seconds" not in self._command.places
         self._table = self._table.model_copy(update={"needs_value": self._pattern is not None})
 
     def as_written(self, home: Path | None) -> dict[str, object]:
@@ -234,9 +238,16 @@ class Program(Target):
         budget: RunLimits,
         cap: float | None,
     ) -> Observation | Failure:
-        if cap is None:
-            return self._run(instance, parameters, seed, budget, self.site.limits)
         limits = self.site.limits
+        if self.signature.is_stopped and budget.seconds:
+            cap = cap if cap is None or cap < budget.seconds else None
+            limits = (
+                limits._replace(cpu_seconds=budget.seconds)
+                if self._is_clocked_by_cpu
+                else limits._replace(seconds=min(limits.seconds or math.inf, budget.seconds))
+            )
+        if cap is None:
+            return self._run(instance, parameters, seed, budget, limits)
         if self._is_clocked_by_cpu:
             limits = limits._replace(cpu_seconds=cap)
         elif self._table.clock:  # it keeps its own time, and such runners often take whole seconds
@@ -271,7 +282,7 @@ class Program(Target):
             words = self._words(parameters, budget, own, instance)
             ending, output, errors = self._execute(words, instance, scratch, limits)
         seconds = ending.cpu_seconds if self._is_clocked_by_cpu else ending.seconds
-        if not (trouble := self._trouble(ending)):
+        if not (trouble := self._trouble(ending, limits)):
             try:
                 found = self._observed(output, instance, seconds, budget)
                 return found._replace(
@@ -381,8 +392,9 @@ class Program(Target):
             raise
         return keeper.wait()
 
-    def _trouble(self, ending: Ending) -> str:
-        limits = self.site.limits
+    def _trouble(self, ending: Ending, limits: Limits) -> str:
+        if ending.cause == "time" and limits != self.site.limits:
+            return f"it passed its budget of {limits.cpu_seconds or limits.seconds:g} s"
         if ending.cause == "time":
             return f"it passed the time limit of {limits.seconds:g} s (failures.time_limit)"
         if ending.cause == "memory":

@@ -129,3 +129,10 @@ def test_the_descent_finds_the_resolution_of_printed_values():
 
     problem = Problem(valley, [Real(-2, 2)] * 4)
     assert 10 * error("both") < error("no-descent")
+
+
+def test_of_more_designs_than_members_the_best_form_the_population():
+    seen, designs = [], [[9.0], [8.0], [1.0], [7.0], [2.0], [6.0]]
+    problem = Problem(lambda x: seen.append(x[0]) or x[0], [Real(0, 10)])
+    faga.solve(problem, "ga", evaluations=30, start=designs, population=2, mutation_rate=0.0)
+    assert all(1 <= child <= 2 for child in seen[6:])

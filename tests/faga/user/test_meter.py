@@ -3,6 +3,7 @@
 import copy
 import multiprocessing
 import random
+import time
 from contextlib import suppress
 from multiprocessing.pool import ThreadPool
 
@@ -124,3 +125,24 @@ def test_a_noisy_objective_reports_a_fresh_mean():
 def test_a_sequence_of_one_and_nan_where_infeasible(wrap):
     root, order = wrap(lambda x: (np.sqrt(x[0] - x[1]),)), wrap(lambda x: x[1] - x[0])
     assert faga.solve(Problem(root, BOX, inequalities=[order]), evaluations=3000).best_value < 0.5
+
+
+def test_a_matrix_that_overruns_the_budget_is_cut_before_a_vectorized_objective_sees_it():
+    def darts(problem, budget, rng):
+        while True:
+            problem.cost(rng.random((7, 2)))
+
+    sizes = []
+    rows = Problem(lambda x: sizes.append(len(x)) or x.sum(1), [Real(0, 1)] * 2, vectorized=True)
+    assert faga.solve(rows, darts, evaluations=17).evaluations == 17 and sizes[:3] == [7, 7, 3]
+
+
+@pytest.mark.parametrize("budget", ["evaluations", "seconds", "iterations"])
+def test_only_a_budget_in_iterations_draws_the_reminder_to_end_them(budget, monkeypatch, caplog):
+    def slow(problem, budget, rng):
+        problem.cost([0, 0])
+        time.sleep(0.1)
+
+    monkeypatch.setattr("faga.user.meter.PATIENCE_SECONDS", 0.03)
+    faga.solve(Problem(sum, [Real(0, 1)] * 2), slow, **{budget: 9})
+    assert ("end_iteration" in caplog.text) == (budget == "iterations")

@@ -123,3 +123,9 @@ def test_tabs_and_spaces_may_both_part_columns(write):
 def test_a_row_may_end_before_its_last_columns(write):
     path = write("k.csv", "value,weight,name\n3,2,tent\n9,4\n4,7,rope\n")
     assert problems.load(path, capacities=5).profits.tolist() == [3, 9, 4]
+
+
+def test_an_error_counts_the_lines_inside_a_quoted_name(write):
+    path = write("k.csv", 'name,value,weight\n"a\nlong\nname",3,2\nrope,4,7\ntent,9,-\n')
+    with pytest.raises(InputError, match="line 6"):
+        problems.load(path, capacities=5)

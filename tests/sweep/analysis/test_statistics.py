@@ -120,3 +120,9 @@ def test_failed_runs_never_help_a_setting(tmp_path, write):
     lucky = results.summary.iloc[0]
     assert lucky["mean_gap"] == 0 < lucky["hit_rate"] == (30 - lucky["failed"]) / 30
     assert results.ranking()["setting"].tolist() == ["steady", "lucky"]
+
+
+def test_an_infeasible_run_loses_twice_the_spread_more_than_the_worst():
+    runs = pd.DataFrame({"best_value": [11.0, 14.0, None], "problem": "p", "optimum": 10.0})
+    runs = runs.assign(best_known=np.nan, maximize=False, is_within_tolerance=False)
+    assert compare.run_losses(runs, "shortfall").tolist() == [1, 4, 4 + 2 * 3]

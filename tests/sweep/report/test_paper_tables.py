@@ -111,3 +111,9 @@ def test_each_design_is_printed_beside_its_own_published_figure(tmp_path, no_rep
     rows = next(outcome(results.stored)).rows
     published = {row[0]: float(row[3]) for row in rows if row[1] == "the paper's FAGA"}
     assert published == {"spring": 2.66, "cantilever": 1.3408}
+
+
+def test_convergence_shows_shortfalls_where_a_gap_has_no_meaning(tmp_path, no_report):
+    results = run_inline(config(problems=["f10", "sphere"]), tmp_path)
+    knapsack, function = results.plot("convergence").axes[:2]
+    assert (knapsack.get_ylabel(), function.get_ylabel()) == ("Gap", "Shortfall")

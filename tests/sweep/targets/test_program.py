@@ -345,3 +345,12 @@ def test_memory_that_forks_share_counts_once(write):
     source = of_program([sys.executable, "-S", str(write("p.py", code))])
     source["failures"]["memory_limit"] = "250 MB"
     assert run_inline(source, "out").failures.empty
+
+
+@pytest.mark.slow
+def test_a_busy_program_is_ended_by_its_cpu_time(script):
+    script("p", "while :; do :; done")
+    source = of_program({"command": "./p {flags}", "clock": "cpu"}, x={"choices": [1]})
+    source |= {"search": {"score": "seconds", "trials": 1}, "budget": {"seconds": 0.2}}
+    runs = run_inline(source, "out").runs
+    assert runs["best_value"].isna().all() and runs["seconds"].max() < 0.6
