@@ -4,6 +4,7 @@ import io
 import os
 import time
 import warnings
+import zlib
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,9 @@ from ConfigSpace import Configuration
 
 import sweep
 from benchmarks.common import chosen_parts, note, on_each_core
+from problems import patching
 from sweep.plan.planning import make_plan
+from sweep.search.samplers import Asker
 
 SETTINGS = 1000
 RULING = 5
@@ -110,9 +113,21 @@ def planted() -> None:
 
 
 def speed() -> None:
-    largest = max(_files(), key=lambda path: len(_their_space(path)))
-    seconds = _search(largest, "gp", 0, trials=600, seeds=1)[1]
-    note(f"{largest.stem}: {seconds:.3f} s for each of 600 trials, with its ten runs")
+    """Time trials 500 to 600 on the largest space, with all that a sweep does for them."""
+
+    def cost(instance: str, seed: int, **parameters: Any) -> float:
+        return zlib.crc32(str([*parameters.values()][:40]).encode()) % 100
+
+    def noting_the_time(asker: Asker, *arguments: Any) -> Any:
+        times.append(time.process_time())
+        return ask(asker, *arguments)
+
+    path, times, ask = _files("autoweka*")[0], list[float](), Asker.ask
+    source = _config(path, cost, trials=601, seeds=1) | {"problems": {"instances": [1, 2]}}
+    sweep.Results.write_report = lambda *_, **__: ""  # type: ignore[method-assign]
+    with TemporaryDirectory() as out, patching.attribute(Asker, "ask", noting_the_time):
+        sweep.run(source, out, inline=True, progress=False)
+    note(f"{path.stem}: {(times[600] - times[500]) / 100:.3f} s a trial")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Folders that release 1.0 wrote, and runs that are outdated."""
 
 import shutil
+import sys
 import tomllib
 from dataclasses import replace
 
@@ -219,6 +220,7 @@ def format_3(tmp_path, monkeypatch):
     return lambda name: tomllib.loads((work / f"{name}.toml").read_text())
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="another Python counts as an edit")
 def test_a_format_3_sweep_with_an_expensive_problem_opens_repeats_and_grows(format_3, caplog):
     before, evaluations = rows("own-code"), pd.read_parquet("own-code/evaluations")
     assert len(sweep.load("own-code").evaluations) == len(evaluations) > 0
