@@ -109,7 +109,7 @@ def test_ask_and_tell(features):
 @pytest.mark.slow
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("several", [False, True])
-def test_a_sweep(several, batched, tmp_path, no_report):
+def test_a_sweep(several, batched, tmp_path, no_report, no_self_check):
     own = [each for each in ALLOWED if (each.several, each.batched) == (several, batched)]
     name = "faga-pareto" if several else "faga-adaptive"
     source = config(

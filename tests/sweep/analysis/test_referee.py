@@ -17,7 +17,7 @@ from sweep.report.outcome import outcome
 from sweep.search import choice
 from tests.support import config, run_inline
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
 THREE = [{"name": name} for name in ("fa", "ga", "faga")]
 
 

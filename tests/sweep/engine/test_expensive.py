@@ -19,7 +19,7 @@ from tests.support import (
     wait_until,
 )
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
 RIG = """
 import os, time, numpy as np, problems
 

@@ -5,7 +5,7 @@ import sweep
 from problems import InputError
 from tests.support import config, run_inline
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
 SPACE = {
     "elite": {"low": 1, "high": 100, "when": "ants >= 10"},
     "ants": {"low": 5, "high": 100, "default": 25},

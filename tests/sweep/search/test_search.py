@@ -28,7 +28,7 @@ from tests.support import (
     wait_until,
 )
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
 RANGES = {
     "name": "faga",
     "population": {"low": 2, "high": 200, "log": True},
