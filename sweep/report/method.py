@@ -4,7 +4,7 @@ from sweep.analysis.stored import Stored
 from sweep.formats import plural
 
 _SAMPLERS = {
-    "gp": "Thompson sampling from a Gaussian process (one trial in 48 by Optuna's TPE)",
+    "gp": "Thompson sampling from a Gaussian process (up to one trial in 48 by Optuna's TPE)",
     "optuna-tpe": "the tree-structured Parzen estimator (Bergstra et al., 2011) of Optuna {optuna}",
     "random": "uniform random sampling",
     "qmc": "a scrambled Sobol sequence (Optuna {optuna})",

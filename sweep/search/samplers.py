@@ -23,6 +23,8 @@ from sweep.plan.space import Drawn, Space
 
 TPE_EVERY = 48
 """With the default sampler, TPE draws one trial in so many, and any that the model cannot fill."""
+MOST_FOR_TPE = 400
+"""With more parameters, TPE gets no turns: one of its trials would take many seconds."""
 MOST_REFUSALS = 3
 """After so many forbidden settings from a sampler, an allowed one is drawn at random."""
 Distributions = dict[str, BaseDistribution]
@@ -91,6 +93,7 @@ class ModelSampler(samplers.BaseSampler):
         self.rng, self._proposals = np.random.default_rng([self._search.seed, first]), iter(())
         if self._search.sampler == "gp" and self._search.score != "gap-effort":
             is_tpes_turn = (first + count) // TPE_EVERY > first // TPE_EVERY
+            is_tpes_turn &= len(self._space.ranges) <= MOST_FOR_TPE
             at_random = (self._space.random(self.rng) for _ in range(count))
             self._proposals = (
                 islice(propose(self.rng), count - is_tpes_turn) if propose else at_random
