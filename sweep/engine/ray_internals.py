@@ -4,7 +4,8 @@ import importlib
 import random
 import socket
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 
 from problems import patching
 
@@ -14,6 +15,7 @@ _AGENT_PORTS = (
     "dashboard_agent_listen_port",
     "runtime_env_agent_port",
 )
+_HELPERS = ("start_monitor", "start_api_server", "start_log_monitor")
 # Below the range that the system hands out, so that nothing takes one by chance.
 _QUIET_PORTS = range(20_000, 32_000)
 
@@ -27,6 +29,19 @@ def loopback_only() -> AbstractContextManager[None]:
     return (
         patching.attribute(constants, "ENABLE_RAY_CLUSTER", False) if constants else nullcontext()
     )
+
+
+@contextmanager
+def without_helpers() -> Iterator[None]:
+    """Start no autoscaler, dashboard server or log forwarder for a Ray that starts in this block.
+
+    A private Ray uses none of them, and they take a third of the time that its start does.
+    """
+    node = getattr(_private("node", "Node"), "Node", None)
+    with ExitStack() as stack:
+        for name in filter(partial(hasattr, node), _HELPERS):
+            stack.enter_context(patching.attribute(node, name, lambda *_, **__: None))
+        yield
 
 
 @contextmanager

@@ -37,6 +37,7 @@ _LEAN = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_
 _PATIENT = {
     "RAY_agent_register_timeout_ms": "600000",
     "RAY_worker_register_timeout_seconds": "600",
+    "RAY_gcs_server_port_wait_time_s": "600",
     "RAY_health_check_timeout_ms": "120000",
 }
 log = logging.getLogger(__name__)
@@ -118,9 +119,12 @@ def _start_local(cores: int, folder: str) -> None:
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
     private["RAY_TMPDIR"] = folder
+    # Ray would give its workers a low priority, at which a busy machine all but stops them.
+    private["RAY_worker_niceness"] = os.environ.get("RAY_worker_niceness", "0")
     for attempt in range(1, START_ATTEMPTS + 1):
         with (
             patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),
+            ray_internals.without_helpers(),
             ray_internals.without_waiting_for_agents() if attempt > 1 else nullcontext(),
         ):
             try:
