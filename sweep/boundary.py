@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, Protocol
 from problems.base import Counts, Floats
 from problems.errors import InputError
 from problems.user_code.loading import UserCode
-from sweep.processes.site import Files, Site
+from sweep.isolation.site import Files, Site
 
 MOST_METRICS = 200
 TIME_OUT_PENALTY = 10
@@ -21,9 +21,6 @@ Value = bool | int | float | str
 """What a parameter's column can hold."""
 Parameters = Mapping[str, Value | None]
 """None marks a parameter as inactive."""
-Column = Literal["problem", "label"]
-Key = tuple[Column, str]
-"""A problem or a label: the two things that stored runs are made from."""
 Work = Literal["evaluations", "repairs", "packings", "steps"]
 """What a target's `evaluations` count. Repairs and packings cost more than plain evaluations,
 packings come in bulk, and steps of an exact method are no evaluations at all."""

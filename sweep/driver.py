@@ -16,10 +16,10 @@ from sweep.engine.backlog import Request
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
 from sweep.formats import COMPILING, some
+from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
-from sweep.processes.disk import reporting_a_full_disk
 from sweep.progress import Progress
 from sweep.repeats.self_check import SelfCheck
 from sweep.results import Results

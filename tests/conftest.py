@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 # No test may reach a user's cluster, or a cloud's metadata address.
 os.environ.pop("RAY_ADDRESS", None)
 os.environ.update(AWS_EC2_METADATA_DISABLED="true", RAY_USAGE_STATS_ENABLED="0")
-# Ray's workers would give way to the other half of the tests, and wait.
+# A test's own cluster would give way to the other half of the tests, and wait.
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 gc.set_threshold(50_000)  # as the command does; compiling and drawing make many objects
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves it ignored

@@ -18,7 +18,7 @@ from problems.base import Floats
 from sweep.analysis import compare
 from sweep.analysis.comparison import Comparison
 from sweep.boundary import Value
-from sweep.engine.threads import threads
+from sweep.isolation.threads import threads
 from sweep.plan.ranges import Range
 from sweep.plan.space import Drawn, Space
 from sweep.search.model import MOST_TRIALS, Model

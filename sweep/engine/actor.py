@@ -1,5 +1,11 @@
 """The Ray actor around a Worker."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sweep.engine.serving import Server
+    from sweep.isolation.child import ChildWorker
+
 
 def actor_class() -> type:
     """Return the actor's class.
@@ -11,11 +17,12 @@ def actor_class() -> type:
     """
 
     class SweepActor:
+        worker: "ChildWorker | Server"
+
         def start(
             self, expected: str, options: bytes, shipment: bytes, environment: dict[str, str]
         ) -> dict[str, str]:
             import os
-            import pickle
             import socket
             import sys
             from pathlib import Path
@@ -38,34 +45,30 @@ def actor_class() -> type:
             try:
                 from sweep.version import fingerprint
 
-                if (found := fingerprint()) == expected:
-                    import sweep.targets  # noqa: F401
-                    from sweep.engine.child import ChildWorker
-                    from sweep.engine.worker import Worker
+                if (found := fingerprint()) == expected and shipment:
+                    from sweep.isolation.child import ChildWorker
+
+                    sys.path[:] = whole_path
+                    self.worker = child = ChildWorker(options, shipment)
+                    if trouble := child.start():
+                        found = f"none that works ({trouble})"
+                elif found == expected:
+                    from sweep.engine.serving import Server
+
+                    self.worker = Server(options, shipment)
             except Exception as error:
                 found = f"none that works ({type(error).__name__}: {error})"
             sys.path[:] = whole_path
-            if found == expected:
-                self.worker: Worker | ChildWorker
-                if shipment:
-                    self.worker = ChildWorker(pickle.loads(options), shipment)
-                    self.worker.launch()
-                else:
-                    self.worker = Worker(pickle.loads(options))
             return {
                 "version": found,
                 "host": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",
                 "node": ray.get_runtime_context().get_node_id(),
             }
 
-        def execute(self, message: bytes) -> object:
-            import pickle
+        def execute(self, request: bytes, owners: list[bytes]) -> bytes | None:
+            return self.worker.execute(request, owners)
 
-            number, cells, supplies, copies, watch = pickle.loads(message)
-            self.worker.supply({key: pickle.loads(data) for key, data in supplies.items()})
-            return self.worker.execute(number, cells, copies, watch)
-
-        def so_far(self, batch_number: int) -> object:
+        def so_far(self, batch_number: int) -> bytes | None:
             return self.worker.so_far(batch_number)
 
     return SweepActor

@@ -21,8 +21,8 @@ from problems.user_code.ownership import users_traceback
 from sweep.boundary import Failure, Observation, RunError
 from sweep.engine import rows
 from sweep.engine.backlog import Request
-from sweep.engine.threads import threads
 from sweep.formats import number
+from sweep.isolation.threads import threads
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
 from sweep.store.evaluations import Evaluation

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from stat import S_ISDIR, S_IWUSR
 from typing import NamedTuple
 
-from sweep.processes.folder_lock import alone_in
+from sweep.isolation.folder_lock import alone_in
 from sweep.store.layout import MANIFEST, is_our_name
 
 THOROUGH, QUICK = 50_000, 1000

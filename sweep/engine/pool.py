@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from sweep.engine.backlog import Backlog, Batch
-from sweep.engine.worker import Reply, Supplies, Worker, WorkerOptions
+from sweep.engine.worker import Owners, Reply, Worker, WorkerOptions
 
 
 class Loss(NamedTuple):
@@ -37,9 +37,9 @@ class Pool(Protocol):
 class InlinePool:
     size = 1
 
-    def __init__(self, options: WorkerOptions, supplies: Supplies) -> None:
+    def __init__(self, options: WorkerOptions, owners: Owners) -> None:
         self._worker = Worker(options, is_inline=True)
-        self._worker.supply(supplies)
+        self._worker.add_owners(owners)
         self._batch: Batch | None = None
         self._reply: Reply | None = None
 

@@ -14,20 +14,23 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
+import cloudpickle
 import ray
 
 from problems.errors import InputError
-from sweep.boundary import Key, Target
+from sweep.boundary import Target
 from sweep.engine.actor import actor_class
 from sweep.engine.backlog import Backlog, Batch
 from sweep.engine.cores import usable_cores
 from sweep.engine.pool import Loss
-from sweep.engine.shipping import Shipment
+from sweep.engine.serving import reply_in, request_for
 from sweep.engine.turns import Turns
-from sweep.engine.worker import Reply, Supplies, WorkerOptions
+from sweep.engine.worker import Owners, Reply, WorkerOptions
 from sweep.errors import SweepError
-from sweep.processes.disk import full_disk, is_disk_full
-from sweep.processes.site import copies_of
+from sweep.isolation.disk import full_disk, is_disk_full
+from sweep.isolation.shipping import Shipment
+from sweep.isolation.site import copies_of
+from sweep.owners import Key
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
@@ -47,7 +50,7 @@ class _Actor:
     handle: ray.actor.ActorHandle
     node: str = ""
     """The actor's node, which is empty until it has started."""
-    supplied: set[Key] = field(default_factory=set)
+    owners_sent: set[Key] = field(default_factory=set)
     batch: Batch | None = None
     sent_at: float = 0.0
     asked_at: float = 0.0
@@ -59,7 +62,7 @@ class RayPool:
     def __init__(
         self,
         options: WorkerOptions,
-        supplies: Supplies,
+        owners: Owners,
         inputs: set[str],
         most: int | None,
         is_local: bool,
@@ -67,14 +70,14 @@ class RayPool:
     ) -> None:
         self._turns = turns
         self._options, self._most, self._is_local = options, most or math.inf, is_local
-        own = {key: value for key, value in supplies.items() if value.own_code}
+        own = {key: value for key, value in owners.items() if value.own_code}
         self._shipment = ray.put(
             pickle.dumps(Shipment(own, None if is_local else inputs)) if own else b""
         )
         self._has_own_code, self._warned = bool(own), set[str]()
-        self._unsent = {key: value for key, value in supplies.items() if key not in own}
-        self._pickled = cache(lambda key: ray.cloudpickle.dumps(self._unsent[key]))
-        self._cores = {k[1]: v.cores for k, v in supplies.items() if isinstance(v, Target)}
+        self._unsent = {key: value for key, value in owners.items() if key not in own}
+        self._pickled = cache(lambda key: cloudpickle.dumps({key: self._unsent[key]}))
+        self._cores = {k[1]: v.cores for k, v in owners.items() if isinstance(v, Target)}
         self._held: Batch | None = None
         """A batch that waits for its turn, or for enough idle actors on one node."""
         # The second thread lets the driver fetch finished runs from the middle of a batch.
@@ -127,13 +130,11 @@ class RayPool:
     def _send(self, actor: _Actor, batch: Batch, copies: dict[str, bytes]) -> None:
         needed: set[Key] = {("problem", cell.problem) for cell in batch.cells}
         needed |= {("label", cell.setting.label) for cell in batch.cells}
-        supplies = {
-            key: self._pickled(key) for key in needed - actor.supplied if key in self._unsent
-        }
-        actor.supplied |= needed
+        owners = [self._pickled(key) for key in needed - actor.owners_sent if key in self._unsent]
+        actor.owners_sent |= needed
         actor.sent_at = actor.asked_at = time.monotonic()
-        message = pickle.dumps((batch.number, batch.cells, supplies, copies, batch.watch))
-        self._watch(actor, actor.handle.execute.remote(message))
+        request = request_for(batch.number, batch.cells, copies, batch.watch)
+        self._watch(actor, actor.handle.execute.remote(request, owners))
 
     def wait(self) -> None:
         with suppress(queue.Empty):
@@ -151,7 +152,8 @@ class RayPool:
             if actor.batch
         }
         answered, _ = concurrent.futures.wait(asked, SALVAGE_SECONDS)
-        return [(asked[f], f.result()) for f in answered if not f.exception()]
+        replies = ((asked[f], reply_in(f.result())) for f in answered if not f.exception())
+        return [(batch, reply) for batch, reply in replies if reply]
 
     def close(self) -> None:
         for actor in (*self._actors, *self._refused):
@@ -168,15 +170,14 @@ class RayPool:
         if actor not in self._actors:  # it was withdrawn
             return
         error = future.exception()
-        if actor.batch and not error and (reply := future.result()) and reply.lacking:
+        reply = reply_in(future.result()) if actor.batch and not error else None
+        if actor.batch and reply and reply.lacking:
             self._send(actor, actor.batch, copies_of(reply.lacking))
             return
         batch, actor.batch = actor.batch, None
         self._idle += actor.helpers
         actor.helpers = []
         if isinstance(error, ray.exceptions.RayTaskError):
-            if isinstance(error.cause, InputError | SweepError):
-                raise type(error.cause)(str(error.cause))
             if is_disk_full(error.cause):
                 raise full_disk("a worker's temporary folder")
             raise SweepError(f"a worker could not load or store a batch: {error.cause!r}")
@@ -186,7 +187,7 @@ class RayPool:
                 yield batch, loss
         elif batch:
             self._idle.append(actor)
-            if reply := future.result():
+            if reply:
                 self._warn(reply)
             yield batch, reply or self._loss(actor, may_be_the_runs_fault=True)
         else:
@@ -240,8 +241,8 @@ class RayPool:
                 asked.add_done_callback(self._hear_warnings)
 
     def _hear_warnings(self, asked: Future) -> None:
-        if not asked.exception():
-            self._warn(asked.result())
+        if not asked.exception() and (reply := reply_in(asked.result())):
+            self._warn(reply)
 
     def _resize(self, backlog: Backlog) -> None:
         self._resize_at = time.monotonic() + RESIZE_SECONDS

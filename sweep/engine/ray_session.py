@@ -22,7 +22,7 @@ from problems.errors import InputError
 from sweep.engine import ray_internals
 from sweep.engine.cores import usable_cores
 from sweep.errors import SweepError
-from sweep.processes.disk import check_temporary_disk
+from sweep.isolation.disk import check_temporary_disk
 
 # Ray's sockets lie 82 bytes below it, and a socket's path holds 103 on macOS.
 LONGEST_TMPDIR = 21
@@ -40,6 +40,8 @@ _PATIENT = {
     "RAY_gcs_server_port_wait_time_s": "600",
     "RAY_health_check_timeout_ms": "120000",
 }
+# Ray would give its workers a low priority, at which a busy machine all but stops them.
+_NICENESS = "RAY_worker_niceness"
 log = logging.getLogger(__name__)
 
 
@@ -118,9 +120,7 @@ def _start_local(cores: int, folder: str) -> None:
     import ray
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
-    private["RAY_TMPDIR"] = folder
-    # Ray would give its workers a low priority, at which a busy machine all but stops them.
-    private["RAY_worker_niceness"] = os.environ.get("RAY_worker_niceness", "0")
+    private |= {"RAY_TMPDIR": folder, _NICENESS: os.environ.get(_NICENESS, "0")}
     for attempt in range(1, START_ATTEMPTS + 1):
         with (
             patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from problems.user_code.loading import UserCode
-from sweep.boundary import Key
 from sweep.engine.backlog import Batch
 from sweep.engine.folder_watch import QUICK, THOROUGH, Watch, files_being_written
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell
 from sweep.targets.program import Program

@@ -17,9 +17,8 @@ from problems.measuring import Measurement
 from problems.problem import Problem
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Failure, Instance, Key, Observation, RunError, RunLimits, Target
+from sweep.boundary import Failure, Instance, Observation, RunError, RunLimits, Target
 from sweep.engine.folder_watch import FolderWatch, Watch
-from sweep.engine.input_watch import InputWatch
 from sweep.engine.rows import (
     CellFacts,
     Finished,
@@ -27,15 +26,16 @@ from sweep.engine.rows import (
     encoded,
     pack,
 )
-from sweep.engine.threads import threads
 from sweep.errors import SweepError
+from sweep.isolation.disk import is_disk_full, reporting_a_full_disk
+from sweep.isolation.input_watch import Input, InputWatch
+from sweep.isolation.site import CopyList, Files, Limits, Site, copies_of
+from sweep.isolation.threads import threads
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
 from sweep.plan.workdirs import PlannedWorkdir, joined
-from sweep.processes.disk import is_disk_full, reporting_a_full_disk
-from sweep.processes.site import CopyList, Files, Limits, Site, copies_of
 from sweep.store.folder import Folder
-from sweep.store.inputs import Input
 from sweep.store.layout import WORKDIRS
 from sweep.targets import optimiser
 
@@ -45,7 +45,7 @@ SLICE_VALUES = 10_000_000
 _PROCESS = threading.RLock()
 
 T = TypeVar("T")
-Supplies = Mapping[Key, Instance | Target]
+Owners = Mapping[Key, Instance | Target]
 """("problem", name) gives an instance, and ("label", label) a target."""
 
 
@@ -100,13 +100,13 @@ class Worker:
         self.site = Site(options.limits, options.place_of_workdirs, temporary)
         self._watch, self._lacking = InputWatch(self.site), dict[str, str]()
         self._folders, self._copy_list = FolderWatch(), cache(self._find_copy_list)
-        self._supplies: dict[Key, Instance | Target] = {}
+        self._owners: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
         self._prepared: set[tuple[object, str]] = set()
         self._watchdog = _Watchdog(None if is_inline else options.limits.seconds)
 
-    def supply(self, supplies: Supplies) -> None:
-        self._supplies.update(supplies)
+    def add_owners(self, owners: Owners) -> None:
+        self._owners.update(owners)
 
     def close(self) -> None:
         self.site.close()
@@ -164,8 +164,8 @@ class Worker:
     def _execute(self, cells: Sequence[Cell], began: float) -> Reply:
         finished, values, costs = self._current[1], 0, []
         for cell in cells:
-            target = cast(Target, self._supplies["label", cell.setting.label])
-            problem = cast(Instance, self._supplies["problem", cell.problem])
+            target = cast(Target, self._owners["label", cell.setting.label])
+            problem = cast(Instance, self._owners["problem", cell.problem])
             budget = cell.budget or self._options.budgets[cell.problem]
             facts = cell_facts(cell.setting, target, problem, budget)
             attempt = self._prepare(target, facts, budget, cell.cap)
@@ -191,9 +191,9 @@ class Worker:
 
     def _evaluate(self, cell: Cell) -> Reply:
         """Do one evaluation of an expensive problem."""
-        target = cast(Target, self._supplies["label", cell.setting.label])
+        target = cast(Target, self._owners["label", cell.setting.label])
         problem, point = (
-            cast(Instance, self._supplies["problem", cell.problem]),
+            cast(Instance, self._owners["problem", cell.problem]),
             cast(Point, cell.point),
         )
         measure = partial(optimiser.measure, cast(Problem, problem), point.x, point.number)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from problems.errors import InputError, located
 from problems.workdir import is_workdir, read_workdir
-from sweep.boundary import Instance, Key, RunLimits, Target
+from sweep.boundary import Instance, RunLimits, Target
+from sweep.owners import Key
 from sweep.plan import dependencies
 from sweep.plan.config import Config
 from sweep.plan.entries import Entry, read_entry, with_rules

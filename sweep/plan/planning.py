@@ -18,7 +18,9 @@ from problems.problem import Problem
 from problems.user_code import data_files, loading, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
-from sweep.boundary import Instance, Key, Parameters, RunLimits, Target, Value
+from sweep.boundary import Instance, Parameters, RunLimits, Target, Value
+from sweep.isolation.site import Limits
+from sweep.owners import Key
 from sweep.plan.algorithm_list import add_designs, find_targets, read_entries
 from sweep.plan.columns import column_types
 from sweep.plan.config import Config, SearchTable
@@ -34,7 +36,6 @@ from sweep.plan.settings import Cell, Seeds, Setting
 from sweep.plan.smac import fill_in_spaces
 from sweep.plan.space import Drawn, Space
 from sweep.plan.workdirs import PlannedWorkdir, joined, planned
-from sweep.processes.site import Limits
 from sweep.tables import validated
 from sweep.targets.instances import Argument
 from sweep.targets.live import LiveObjects

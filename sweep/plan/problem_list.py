@@ -10,7 +10,8 @@ from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
 from problems.readers.options import FileOptions
-from sweep.boundary import Instance, Key, RunLimits
+from sweep.boundary import Instance, RunLimits
+from sweep.owners import Key
 from sweep.plan import dependencies
 from sweep.plan.config import BudgetTable, Config, ProblemTable
 from sweep.targets.instances import Argument, attach_best_known, find_instances

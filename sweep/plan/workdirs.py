@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from problems.errors import InputError, located
 from problems.workdir import Workdir
+from sweep.isolation.site import CopyList
 from sweep.plan.dependencies import anchored
-from sweep.processes.site import CopyList
 
 
 class PlannedWorkdir(NamedTuple):

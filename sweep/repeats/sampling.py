@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.problem import Problem
-from sweep.boundary import Key, RunLimits, Value
+from sweep.boundary import RunLimits, Value
 from sweep.engine.rows import cell_facts, cell_key, run_id
+from sweep.owners import Key
 from sweep.plan.columns import from_columns
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting

@@ -6,9 +6,9 @@ import time
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sweep.boundary import Key
 from sweep.engine.cores import usable_cores
 from sweep.formats import number
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.repeats.repeating import repeat
 from sweep.repeats.sampling import RunDigest, Sampler, StoredRun, exemption

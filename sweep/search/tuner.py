@@ -17,7 +17,7 @@ import numpy as np
 from problems.base import Floats
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
-from sweep.engine.threads import threads
+from sweep.isolation.threads import threads
 from sweep.plan import effort
 from sweep.plan.planning import Plan, Search
 from sweep.plan.space import Drawn

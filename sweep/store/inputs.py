@@ -4,22 +4,14 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from problems.errors import InputError
 from problems.user_code import data_files
-from sweep.boundary import Key
 from sweep.formats import some
+from sweep.isolation.input_watch import Input
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.store.records import Record
-
-
-class Input(NamedTuple):
-    owner: Key
-    name: str
-    """An absolute path, or a variable's name after a $."""
-    digest: str | None
-    """As the run found it. None says that runs write this file, so that it is no input."""
 
 
 class Inputs:

@@ -11,7 +11,7 @@ from problems.digest import digest_of
 from problems.errors import InputError
 from problems.problem import Problem
 from problems.user_code.loading import first_release_digest
-from sweep.boundary import Key
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.store.inputs import Inputs, edited
 from sweep.store.inventory import Inventory

@@ -7,7 +7,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, JsonValue, model_serializer
 
 from problems.digest import digest_of
-from sweep.boundary import Column, Key, Value, Work
+from sweep.boundary import Value, Work
+from sweep.owners import Column, Key
 from sweep.store.schema import FORMAT_VERSION
 
 Role = Literal["fixed", "tuned", "default"]

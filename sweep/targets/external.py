@@ -14,8 +14,8 @@ from problems.digest import digest_of
 from problems.errors import InputError
 from problems.knapsack import Knapsack
 from sweep.boundary import MOST_METRICS, Instance, Observation, RunError
-from sweep.processes.disk import check_temporary_disk
-from sweep.processes.site import Files, Site
+from sweep.isolation.disk import check_temporary_disk
+from sweep.isolation.site import Files, Site
 from sweep.targets.instances import Argument
 
 _PRIME = 2**31 - 1

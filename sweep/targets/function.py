@@ -32,7 +32,7 @@ from sweep.boundary import (
     Value,
     within_cap,
 )
-from sweep.processes.site import Files, Site
+from sweep.isolation.site import Files, Site
 from sweep.targets import external
 from sweep.targets.algorithm_signature import AlgorithmSignature
 from sweep.targets.command import OF_THE_BUDGET

@@ -17,7 +17,7 @@ from problems.readers.best_known import read_values
 from problems.user_code import data_files
 from problems.user_code.loading import UserCode
 from sweep.formats import some
-from sweep.processes.site import file_digest
+from sweep.isolation.site import file_digest
 
 MOST_INSTANCES = 200_000
 Written = str | list[str] | dict[str, str]

@@ -38,7 +38,7 @@ from sweep.boundary import (
     Work,
     within_cap,
 )
-from sweep.processes.site import Site
+from sweep.isolation.site import Site
 from sweep.targets.algorithm_signature import START, AlgorithmSignature, checked_budget
 from sweep.targets.live import LiveObjects, with_arguments
 

@@ -32,8 +32,8 @@ from sweep.boundary import (
     Value,
 )
 from sweep.formats import COMMAND_MARK
-from sweep.processes.keeper import Ending
-from sweep.processes.site import Files, Limits, Site, file_digest
+from sweep.isolation.keeper import Ending
+from sweep.isolation.site import Files, Limits, Site, file_digest
 from sweep.tables import ConfigTable, validated
 from sweep.targets import external
 from sweep.targets.command import (

@@ -11,7 +11,8 @@ from numba import njit
 from faga.common import blas
 from faga.compiled import cache, numba_internals
 from faga.compiled.jit import entry_point
-from sweep.engine import ray_internals, shipping
+from sweep.engine import ray_internals
+from sweep.isolation import shipping
 from tests.support import ROOT
 
 MODULES = ["faga.paper.loop", "faga.adaptive.walk", "faga.knapsack.dp.states"]

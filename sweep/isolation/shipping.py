@@ -10,11 +10,11 @@ import io
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import cache, lru_cache, update_wrapper
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import cloudpickle
 
@@ -24,11 +24,19 @@ from problems.user_code import data_files
 from problems.user_code.loading import Finder, Source, UserCode
 from problems.user_code.ownership import own_modules
 from problems.user_code.workspace import sharing, workspace_at
-from sweep.engine.worker import Supplies
-from sweep.processes.site import Site
+from sweep.isolation.site import Site
+from sweep.owners import Key
 
 MAX_FILE_BYTES = 200_000_000
 _SET_BY_THE_DRIVER = ("name", "shares_stream")
+
+
+class _HasOwnCode(Protocol):
+    @property
+    def own_code(self) -> Sequence[UserCode]: ...
+
+
+Owner = TypeVar("Owner", bound=_HasOwnCode)
 
 
 class UnsendableError(InputError):
@@ -74,10 +82,12 @@ def _fill_cache(cached: Callable[..., object], function: Callable[..., object]) 
     update_wrapper(cached, function)
 
 
-class Shipment:
-    def __init__(self, supplies: Supplies, inputs: Iterable[str] | None = None) -> None:
+class Shipment(Generic[Owner]):
+    """Problems and targets that hold users' code, packed with the files that the code needs."""
+
+    def __init__(self, owners: Mapping[Key, Owner], inputs: Iterable[str] | None = None) -> None:
         """`inputs` are files and `$VARIABLES` that runs read. With None, workers see ours."""
-        own = {id(code): code for each in supplies.values() for code in each.own_code}
+        own = {id(code): code for each in owners.values() for code in each.own_code}
         workspaces = {code.source.workspace for code in own.values() if code.source}
         self._folder, homes = Path.cwd(), {workspace.home for workspace in workspaces}
         paths = {path for code in own.values() for path in code.identity.files}
@@ -103,10 +113,10 @@ class Shipment:
             def persistent_id(self, value: object) -> int | None:
                 return id(value) if id(value) in own else None
 
-        Pickler(buffer := io.BytesIO()).dump(dict(supplies))
-        self._supplies = buffer.getvalue()
+        Pickler(buffer := io.BytesIO()).dump(dict(owners))
+        self._owners = buffer.getvalue()
 
-    def open(self, site: Site) -> Supplies:
+    def open(self, site: Site) -> dict[Key, Owner]:
         """Load the code on a worker, from copies if that cannot see the files as they were."""
         for name, value in self._variables.items():
             os.environ.setdefault(name, value)
@@ -130,7 +140,7 @@ class Shipment:
             def persistent_load(self, key: int) -> UserCode:
                 return opened[key]
 
-        return Unpickler(io.BytesIO(self._supplies)).load()
+        return Unpickler(io.BytesIO(self._owners)).load()
 
     def _is_the_drivers(self, differing: list[Path]) -> bool:
         """Return whether this node's working folder is the driver's, and not just its namesake."""

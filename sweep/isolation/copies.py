@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from sweep.processes.keeper_script import COPIED_AT, files_below
+from sweep.isolation.keeper_script import COPIED_AT, files_below
 
 
 class Copies:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from problems.errors import InputError
-from sweep.processes import keeper_script
-from sweep.processes.copies import Copies
-from sweep.processes.keeper import Keeper
+from sweep.isolation import keeper_script
+from sweep.isolation.copies import Copies
+from sweep.isolation.keeper import Keeper
 
 Files = Mapping[str, str]
 """By absolute path: the hash that a file must have, or "" if any content will do."""

@@ -6,16 +6,26 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from stat import S_ISREG
+from typing import NamedTuple
 
 from problems.user_code import data_files
 from problems.user_code.watching import Access, watching
-from sweep.boundary import Key
-from sweep.processes.site import Site
-from sweep.store.inputs import Input
+from sweep.isolation.site import Site
+from sweep.owners import Key
 
 # Linux stamps files by a clock that lags the exact one by some milliseconds.
 _FILE_CLOCK = 5 if sys.platform == "linux" else time.CLOCK_REALTIME
-Signature = tuple[int, int, int] | None
+_Stamp = tuple[int, int, int] | None
+
+
+class Input(NamedTuple):
+    """A file or an environment variable that a run has read."""
+
+    owner: Key
+    name: str
+    """An absolute path, or a variable's name after a $."""
+    digest: str | None
+    """As the run found it. None says that runs write this file, so that it is no input."""
 
 
 class InputWatch:
@@ -23,22 +33,22 @@ class InputWatch:
         self._public = site.public
         self.found: list[Input] = []
         """What the driver has not been told yet."""
-        self._inputs: dict[tuple[Key, str], Signature] = {}
+        self._inputs: dict[tuple[Key, str], _Stamp] = {}
         self._outputs: set[tuple[Key, str]] = set()
-        self._digests: dict[tuple[str, Signature], str] = {}
+        self._digests: dict[tuple[str, _Stamp], str] = {}
 
     @contextmanager
     def run(self, problem: Key, label: Key, known: set[str]) -> Iterator[None]:
         """Watch one run. `known` are the files that the code's own hash already covers."""
         started = time.clock_gettime_ns(_FILE_CLOCK)
-        first_seen: dict[tuple[Key, str], Signature] = {}
+        first_seen: dict[tuple[Key, str], _Stamp] = {}
         kinds: dict[tuple[Key, str], set[str]] = {}
 
         def note(access: Access) -> None:
             key = problem if access.by_problem else label, access.name
             if access.name not in known:
                 if key not in kinds:
-                    first_seen[key] = _signature(access.name)
+                    first_seen[key] = _stamp(access.name)
                 kinds.setdefault(key, set()).add(access.kind)
 
         try:
@@ -52,17 +62,15 @@ class InputWatch:
     def program(self, label: Key, names: Sequence[str]) -> Iterator[None]:
         """Watch a program's run. We cannot see what it opens, but only whether these change."""
         started = time.clock_gettime_ns(_FILE_CLOCK)
-        before = [_signature(name) for name in names]
+        before = [_stamp(name) for name in names]
         yield
-        for name, signature in zip(names, before, strict=True):
-            if signature:
-                self._judge((label, name), {"update"}, signature, started)
+        for name, stamp in zip(names, before, strict=True):
+            if stamp:
+                self._judge((label, name), {"update"}, stamp, started)
 
-    def _judge(
-        self, key: tuple[Key, str], kinds: set[str], before: Signature, started: int
-    ) -> None:
+    def _judge(self, key: tuple[Key, str], kinds: set[str], before: _Stamp, started: int) -> None:
         """Note a file or a variable as an input, unless the run itself made or changed it."""
-        (owner, name), after = key, _signature(key[1])
+        (owner, name), after = key, _stamp(key[1])
         if (public := self._public(name)) is None or (not after and os.path.isdir(name)):  # noqa: PTH112
             return
         is_known = key in self._inputs
@@ -81,7 +89,7 @@ class InputWatch:
         self.found.append(Input(owner, public, self._digests[name, after]))
 
 
-def _signature(name: str) -> Signature:
+def _stamp(name: str) -> _Stamp:
     """Return a file's time, size and inode, which change when it does; or None if it is absent."""
     try:
         status = os.stat(name)  # noqa: PTH116

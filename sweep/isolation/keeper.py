@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from sweep.processes import keeper_script
+from sweep.isolation import keeper_script
 
 
 class Ending(NamedTuple):

@@ -1,0 +1,1 @@
+"""Keeps users' code and programs apart from the sweep: in processes and threads of their own."""

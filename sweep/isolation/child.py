@@ -1,0 +1,96 @@
+"""A worker in a process of its own, where users' code has the main thread.
+
+This side only passes bytes on. It imports no numerical library, so a Ray actor that has a child
+does not pay a second time for the start and the memory of those.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
+
+from sweep.isolation.keeper import Keeper
+from sweep.isolation.keeper_script import remove_copies
+
+REQUESTS, QUESTIONS = 3, 4
+"""The child's file descriptors: for batches, and for questions about the batch under way."""
+# Our packages come first for the import alone, or a user's sweep.py would hide them.
+_START = f"""
+import sys
+from multiprocessing.connection import Connection
+requests = Connection({REQUESTS})
+sys.path.insert(0, sys.argv.pop())
+try:
+    from sweep.engine.serving import serve
+except Exception as error:
+    sys.exit(requests.send(f"{{type(error).__name__}}: {{error}}"))
+serve(requests)
+"""
+
+
+class ChildWorker:
+    """Passes requests to a `Server` in a child process. If that ends, the next starts another."""
+
+    def __init__(self, options: bytes, shipment: bytes, is_quiet: bool = False) -> None:
+        self._options, self._shipment, self._is_quiet = options, shipment, is_quiet
+        self._keeper, self._owners, self._sent = Keeper(), list[bytes](), 0
+        self._channels: list[Connection] = []
+        self._asking = threading.Lock()
+
+    def start(self) -> str:
+        """Start the process, if there is none, and return when it has imported our packages.
+
+        Return why it could not import them, or else an empty text.
+        """
+        if self._channels:
+            return ""
+        ours, theirs = zip(Pipe(), Pipe(), strict=True)
+        with Path(os.devnull).open("r+") as nowhere:
+            files = [nowhere.fileno()] * 3 if self._is_quiet else [nowhere.fileno(), 1, 2]
+            command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2])]
+            self._keeper.start(command, [*files, *(end.fileno() for end in theirs)], Path("/"))
+        for end in theirs:
+            end.close()
+        self._channels, self._sent = list(ours), 0
+        with suppress(OSError, EOFError):  # `execute` will find that it has ended
+            if trouble := ours[0].recv():
+                return str(trouble)
+            ours[0].send((sys.path, self._keeper.folder, self._options, self._shipment))
+        return ""
+
+    def execute(
+        self, request: bytes, owners: Sequence[bytes] = (), seconds: float | None = None
+    ) -> bytes | None:
+        """Return the answer to a batch, or None if the process ends or takes over `seconds`."""
+        self._owners += owners
+        self.start()
+        requests = self._channels[0]
+        with suppress(OSError, EOFError):
+            requests.send((request, self._owners[self._sent :]))
+            self._sent = len(self._owners)
+            if requests.poll(seconds):
+                return requests.recv_bytes()
+        self._end()
+        return None
+
+    def so_far(self, batch_number: int) -> bytes | None:
+        """Return what the batch has finished. Safe to call from another thread."""
+        with self._asking, suppress(OSError, EOFError, IndexError):
+            (questions := self._channels[1]).send(batch_number)
+            return questions.recv_bytes()
+        return None
+
+    def close(self) -> None:
+        self._end()
+        with suppress(OSError):
+            remove_copies(str(self._keeper.folder))
+        self._keeper.close()
+
+    def _end(self) -> None:
+        if self._channels:
+            self._keeper.stop()
+            self._keeper.wait()
+        self._channels = []

@@ -1,1 +1,0 @@
-"""The one way to start, limit, measure and end a child process."""
