@@ -11,14 +11,17 @@ from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import psutil
 import tomli_w
 
 import problems
+import sweep
 from problems import patching
 from problems.base import BaseProblem
 from sweep.engine.cores import usable_cores
+from sweep.repeats.self_check import SelfCheck
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 SEEDS = range(30)
@@ -44,6 +47,17 @@ def on_each_core(function: Callable[..., Any], *arguments: Iterable[Any]) -> lis
         ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool,
     ):
         return list(pool.map(function, *arguments))
+
+
+def quiet_run(
+    config: dict[str, Any] | Path, out: str | Path, overrides: dict[str, int] | None = None
+) -> sweep.Results:
+    """Run inline, with neither the page nor the sweep's check of itself, which change no figure."""
+    with (
+        mock.patch.object(sweep.Results, "write_report"),
+        mock.patch.object(SelfCheck, "at_the_end"),
+    ):
+        return sweep.run(config, out, inline=True, progress=False, overrides=overrides)
 
 
 def write_config(folder: Path, config: dict[str, Any]) -> Path:

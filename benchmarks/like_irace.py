@@ -14,7 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import sweep
-from benchmarks.common import note, on_each_core
+from benchmarks.common import note, on_each_core, quiet_run
 from problems import InputError
 
 SWITCHES = ("--{} ", "-{}=", "", "--{}", "-D {}:", "'--{} x' ", "--{} $HOME/")
@@ -97,7 +97,6 @@ def _calls(log: Path) -> set[str]:
 
 def verdict(seed: int) -> str:
     logging.disable(logging.WARNING)
-    sweep.Results.write_report = lambda *_, **__: ""  # type: ignore[method-assign]
     with TemporaryDirectory() as parent:
         (folder := Path(parent, "scenario")).mkdir()
         (folder / "sub").mkdir()
@@ -109,9 +108,7 @@ def verdict(seed: int) -> str:
         try:
             with chdir(folder):
                 options = {"maxExperiments": 12}
-                sweep.run(
-                    "scenario.txt", f"{parent}/out", inline=True, progress=False, overrides=options
-                )
+                quiet_run(Path("scenario.txt"), f"{parent}/out", options)
         except (InputError, sweep.SweepError) as error:
             return f"seed {seed}: only we refuse: {error}" if theirs else "both refuse"
         if not theirs:

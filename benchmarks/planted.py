@@ -9,15 +9,13 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import sweep
-from benchmarks.common import CONFIGS, chosen_parts, figure, on_each_core
+from benchmarks.common import CONFIGS, chosen_parts, figure, on_each_core, quiet_run
 from faga import Budget, MeteredProblem
 from problems import Problem, Real
-from sweep.repeats.self_check import SelfCheck
 from sweep.report import findings
 from sweep.report.data import ReportData
 
@@ -50,15 +48,6 @@ PLANTED: dict[str, tuple[Callable[..., float], dict[str, Any], str]] = {
         "a",
     ),
 }
-
-
-def quiet_run(config: dict[str, Any], out: str) -> sweep.Results:
-    """Run inline, with neither the page nor the sweep's check of itself, which change no figure."""
-    with (
-        mock.patch.object(sweep.Results, "write_report"),
-        mock.patch.object(SelfCheck, "at_the_end"),
-    ):
-        return sweep.run(config, out, inline=True, progress=False)
 
 
 def planted_shares(case: str, seed: int, noise: float = 0.03) -> dict[str, float]:

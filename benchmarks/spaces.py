@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 from ConfigSpace import Configuration
 
-import sweep
-from benchmarks.common import chosen_parts, note, on_each_core
+from benchmarks.common import chosen_parts, note, on_each_core, quiet_run
 from problems import patching
 from sweep.plan.planning import make_plan
 from sweep.search.samplers import Asker
@@ -96,10 +95,9 @@ def _search(path: Path, sampler: str, seed: int, **budget: int) -> tuple[float, 
         for k in rng.choice(free, min(RULING, len(free)), False)
     }
     source = _config(path, partial(_planted, goals, space), sampler=sampler, seed=seed, **budget)
-    sweep.Results.write_report = lambda *_, **__: ""  # type: ignore[method-assign]
     with TemporaryDirectory() as out:
         started = time.process_time()
-        results = sweep.run(source, out, inline=True, progress=False)
+        results = quiet_run(source, out)
         seconds = (time.process_time() - started) / len(results.trials)
         return results.runs["best_value"].mean() - 1, seconds
 
@@ -124,9 +122,8 @@ def speed() -> None:
 
     path, times, ask = _files("autoweka*")[0], list[float](), Asker.ask
     source = _config(path, cost, trials=601, seeds=1) | {"problems": {"instances": [1, 2]}}
-    sweep.Results.write_report = lambda *_, **__: ""  # type: ignore[method-assign]
     with TemporaryDirectory() as out, patching.attribute(Asker, "ask", noting_the_time):
-        sweep.run(source, out, inline=True, progress=False)
+        quiet_run(source, out)
     note(f"{path.stem}: {(times[600] - times[500]) / 100:.3f} s a trial")
 
 

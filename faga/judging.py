@@ -22,7 +22,7 @@ class UnrepeatableError(ArithmeticError):
     """The objective gave another value for the answer. A retry that passed would only be lucky."""
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     value: float | None
     """None if nothing is feasible."""
     solution: Floats | None = None
@@ -31,13 +31,14 @@ class Verdict(NamedTuple):
     metrics: Mapping[str, float] = {}
 
 
-def judge(problem: BaseProblem, outcome: Outcome, fresh: int) -> Verdict:
+def judge(problem: BaseProblem, outcome: Outcome, fresh: int) -> Judgement:
     """Return the run's answer. On a noisy problem, `fresh` evaluations give its value."""
-    tally, points = outcome.tally, np.atleast_2d(outcome.solution)
+    tally = outcome.tally
+    points = np.atleast_2d(outcome.solution)
     if isinstance(problem, SearchedProblem):
         points = np.array([problem.values(genes) for genes in points])
     if not tally["trace_length"]:
-        return Verdict(None, closest=points[0] if 0 < tally["violation"] < math.inf else None)
+        return Judgement(None, closest=points[0] if 0 < tally["violation"] < math.inf else None)
     if problem.aims:
         return _verified_front(problem, outcome, points)
     if isinstance(problem, SearchedProblem) and problem.noisy and fresh:
@@ -52,7 +53,7 @@ def judge(problem: BaseProblem, outcome: Outcome, fresh: int) -> Verdict:
             f"{violation!r} when checked; a problem must give the same answer for the same x, "
             "unless it is made with Problem(noisy=True)"
         )
-    return Verdict(value, points[0], None, found.metrics)
+    return Judgement(value, points[0], None, found.metrics)
 
 
 def _checked(problem: BaseProblem, x: Floats, claimed: float | Floats) -> Measurement:
@@ -71,17 +72,20 @@ def _checked(problem: BaseProblem, x: Floats, claimed: float | Floats) -> Measur
     return Measurement(claimed, 0.0) if found.error else found
 
 
-def _fresh_mean(problem: SearchedProblem, outcome: Outcome, x: Floats, count: int) -> Verdict:
+def _fresh_mean(problem: SearchedProblem, outcome: Outcome, x: Floats, count: int) -> Judgement:
     """Return the mean of fresh evaluations of the solution, unless most find it infeasible.
 
     The best of many noisy values is a lucky one, and so is every point of its trace.
     """
-    tally, fresh = outcome.tally, problem.original.measure_rows(np.tile(x, (count, 1)))
+    tally = outcome.tally
+    fresh = problem.original.measure_rows(np.tile(x, (count, 1)))
     tally["evaluations"] += count if problem.is_costly else 0
     fresh = [each for each in fresh if not each.error] or fresh
     if violation := statistics.median_high(each.violation for each in fresh):
-        tally["violation"], tally["trace_length"], tally["evaluations_to_best"] = violation, 0, 0
-        return Verdict(None, closest=x)
+        tally["violation"] = violation
+        tally["trace_length"] = 0
+        tally["evaluations_to_best"] = 0
+        return Judgement(None, closest=x)
     value = statistics.fmean(each.value for each in fresh)
     tally["trace_length"], tally["trace_merits"][0] = 1, value * outcome.scale
     tally["trace_evaluations"][0] = tally["evaluations_to_best"]
@@ -89,10 +93,10 @@ def _fresh_mean(problem: SearchedProblem, outcome: Outcome, x: Floats, count: in
         name: statistics.fmean(each.metrics[name] for each in fresh if name in each.metrics)
         for name in fresh[0].metrics
     }
-    return Verdict(value, x, None, metrics)
+    return Judgement(value, x, None, metrics)
 
 
-def _verified_front(problem: BaseProblem, outcome: Outcome, points: Floats) -> Verdict:
+def _verified_front(problem: BaseProblem, outcome: Outcome, points: Floats) -> Judgement:
     """Check each point of the front, and return its hypervolume."""
     assert problem.aims and outcome.front is not None
     found = [_checked(problem, *pair) for pair in zip(points, outcome.front, strict=True)]
@@ -107,4 +111,4 @@ def _verified_front(problem: BaseProblem, outcome: Outcome, points: Floats) -> V
         log.warning(
             "%s: no point is better than the reference point in every objective", problem.name
         )
-    return Verdict(float(outcome.tally["best"]), points)
+    return Judgement(float(outcome.tally["best"]), points)

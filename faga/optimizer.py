@@ -87,11 +87,13 @@ class Optimizer:
         self._set_up(listed, options, parameters | run | {"algorithm": algorithm, "start": start})
 
     def _set_up(self, variables: Variables, options: dict[str, Any], given: dict[str, Any]) -> None:
-        self._given, parameters = (variables, options, given), dict(given)
+        self._given = (variables, options, given)
+        parameters = dict(given)
         self._problem = problem = Problem(lambda _: math.nan, variables, **options)
         limits = ("evaluations", "iterations", "seconds", "stagnation", "stop_at_optimum")
         self._budget = Budget(**{key: parameters.pop(key) for key in limits if key in parameters})
-        self._seed, self._batch = solver.checked_seed(parameters.pop("seed")), parameters["batch"]
+        self._seed = solver.checked_seed(parameters.pop("seed"))
+        self._batch = parameters["batch"]
         self._start = solver.read_start(problem, parameters.pop("start", None))
         named = parameters.pop("algorithm", None) or solver.default_algorithm(problem, True)
         self._algorithm = solver.find_algorithm(named, Path())
@@ -118,7 +120,8 @@ class Optimizer:
         is_ours = isinstance(self._algorithm, Builtin)
         is_ours &= not any(map(is_own_operator, self._given[2].values()))
         apart = stepping.in_a_thread if is_ours else stepping.in_a_process
-        self._steps, self._result = apart(self._problem, run), cast(Result | None, None)
+        self._steps = apart(self._problem, run)
+        self._result = cast(Result | None, None)
         self._advance(None)
 
     def _advance(self, found: list[Measurement] | None) -> None:
@@ -133,7 +136,7 @@ class Optimizer:
     def _points(self) -> Floats:
         return self._wanted[len(self._answers) :][: self._batch]
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return self._given, self._told, self._was_asked
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -257,10 +260,8 @@ class Optimizer:
             return self._result
         if not (earlier := [pair for told in self._told for pair in zip(*told, strict=True)]):
             raise InputError("nothing has been told yet")
-        problem, idle = (
-            copy.copy(self._problem),
-            UserAlgorithm(lambda *_: None, self._algorithm.name),
-        )
+        problem = copy.copy(self._problem)
+        idle = UserAlgorithm(lambda *_: None, self._algorithm.name)
         problem.measured_by = lambda _: []
         so_far = solver.run(idle, problem, Budget(len(earlier)), self._seed, {}, (), earlier)
         return replace(so_far, stop_reason="unfinished", continued_from=None)

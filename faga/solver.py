@@ -85,7 +85,8 @@ def solve(
         default_algorithm(problem, start is not None) if algorithm is None else algorithm, Path()
     )
     if start is not None and takes_start(chosen):
-        parameters["start"], start = start, None
+        parameters["start"] = start
+        start = None
     limits = {"evaluations": evaluations, "iterations": iterations}
     limits |= {"seconds": seconds, "stagnation": stagnation}  # type: ignore[dict-item]
     if not (limited := {key for key, limit in limits.items() if limit is not None}):
@@ -96,7 +97,8 @@ def solve(
             "set that with functools.partial, or rename it",
             *(key, chosen.name),
         )
-    resolved, designs = resolved_for(problem, chosen, parameters), read_start(problem, start)
+    resolved = resolved_for(problem, chosen, parameters)
+    designs = read_start(problem, start)
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
     if getattr(problem, "expensive", False) and not limited:
         log.warning(
@@ -200,7 +202,8 @@ def run(
     The `earlier` evaluations count as its first ones, and are not made again.
     """
     warm_up(algorithm, problem)
-    searched, fresh = problem, FRESH_EVALUATIONS
+    searched = problem
+    fresh = FRESH_EVALUATIONS
     if isinstance(problem, problems.Problem):
         searched = SearchedProblem(problem, start, earlier)
         budget, fresh = _shared_out(searched, budget)
@@ -210,11 +213,14 @@ def run(
         outcome = algorithm.run(searched, budget, seed, parameters)
         seconds = clock.now() - started + outcome.shared_seconds
         value, solution, closest, metrics = judge(searched, outcome, fresh)
-    aims, answer = problem.aims, closest if solution is None else solution
+    objectives = problem.aims
+    answer = closest if solution is None else solution
     if isinstance(problem, problems.Problem) and problem.space.is_whole and solution is not None:
         solution = solution.astype(np.int64)
-    tally, hit = outcome.tally, None
-    length, to_optimum = tally["trace_length"], int(tally["evaluations_to_optimum"])
+    tally = outcome.tally
+    hit = None
+    length = tally["trace_length"]
+    to_optimum = int(tally["evaluations_to_optimum"])
     if problem.optimum is not None:
         hit = value is not None and problem.hits(value) and (to_optimum > 0 or problem.noisy)
         to_optimum = hit and (to_optimum or int(tally["evaluations_to_best"]))
@@ -238,14 +244,16 @@ def run(
         iterations=int(tally["iterations"]),
         seconds=seconds,
         stop_reason=STOP_REASONS[tally["stop"]],
-        solution=None if aims else solution,
+        solution=None if objectives else solution,
         closest=closest,
         point=None if answer is None else _presented(problem, answer),
         front=outcome.front,
         front_solutions=(np.empty((0, problem.size)) if solution is None else solution)
-        if aims
+        if objectives
         else None,
-        reference_point=aims.settled_by(outcome.front).reference_point or None if aims else None,
+        reference_point=objectives.settled_by(outcome.front).reference_point or None
+        if objectives
+        else None,
         continued_from=len(earlier) or None,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,

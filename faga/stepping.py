@@ -65,7 +65,8 @@ def in_a_thread(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
 
 def in_a_process(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
     """Run in a forked child process. So `run` need not pickle, though its result must."""
-    (ours, theirs), parent = Pipe(), os.getpid()
+    (ours, theirs) = Pipe()
+    parent = os.getpid()
 
     def work() -> None:
         try:

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
     metrics: Mapping[str, Floats] = {}
 
 
-def read_answer(returned: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Answer:
+def read_answer(returned: object, objectives: Sequence[str], rows: tuple[int, ...]) -> Answer:
     """Check and sort what an objective returned.
 
     `objectives` are their names if there are several. `rows` is (), or holds the count of points.
@@ -55,7 +55,7 @@ def _is_number(value: object, rows: tuple[int, ...]) -> bool:
     return not rows and isinstance(value, Real | np.bool_)
 
 
-def _value(value: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Floats:
+def _value(value: object, objectives: Sequence[str], rows: tuple[int, ...]) -> Floats:
     count = len(objectives) or 1
     if isinstance(value, Mapping):
         names = objectives if objectives and value.keys() == set(objectives) else list(value)
@@ -71,7 +71,8 @@ def _value(value: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Floa
             f"the objective returned {value!r:.80}. To give constraints with the value, "
             f"return {_FORM}"
         ) from None
-    values, shape = as_reals(values, "the objective"), (*rows, count)[: len(rows) + (count > 1)]
+    values = as_reals(values, "the objective")
+    shape = (*rows, count)[: len(rows) + (count > 1)]
     if not values.ndim and np.isnan(values):  # one NaN stands for all objectives
         return np.full(shape, np.nan)
     if rows and values.shape not in (shape, (*shape, 1)):
@@ -87,11 +88,11 @@ def _value(value: Any, objectives: Sequence[str], rows: tuple[int, ...]) -> Floa
     return values.reshape(shape)
 
 
-def _terms(given: Any, key: str, rows: tuple[int, ...]) -> dict[str | int, Floats]:
+def _terms(given: object, key: str, rows: tuple[int, ...]) -> dict[str | int, Floats]:
     """Return constraints by name, in the order of the alphabet, or else by position."""
     if given is None:
         return {}
-    terms: dict[str | int, Any]
+    terms: dict[str | int, object]
     if isinstance(given, Mapping):
         terms = {str(name): given[name] for name in sorted(given, key=str)}
     else:  # a list has a column for each constraint, and a matrix a row for each point

@@ -9,12 +9,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from problems.fronts import Aims
+from problems.fronts import Objectives
 from problems.user_code.loading import UserCode
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 ROUNDING = 4e-16
+ObjectiveValue = Any
+"""A float, or an array if there are several objectives. It is left open so that users' code, which
+knows its problem, needs no cast.
+"""
 
 
 class BaseProblem(ABC):
@@ -37,7 +41,7 @@ class BaseProblem(ABC):
     checkpoint = 0
     """The evaluations after which others have published their results. Traces keep that moment."""
     depends_on: tuple[str, ...] = ()
-    aims: Aims | None = None
+    aims: Objectives | None = None
     """The objectives, if there are several. The problem's value is then a hypervolume to maximise.
     """
     known_front: Floats | None = None
@@ -95,7 +99,7 @@ class BaseProblem(ABC):
         """
 
     @abstractmethod
-    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[ObjectiveValue, float]:
         """Work out the objective and the constraints at a point.
 
         Args:

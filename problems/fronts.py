@@ -14,12 +14,18 @@ MARGIN = 0.1
 Floats = NDArray[np.float64]
 
 
-class Aims(NamedTuple):
+class Objectives(NamedTuple):
+    """A problem's several objectives. Problems and manifests hold them under the name `aims`."""
+
     maximize: tuple[bool, ...]
     reference_point: tuple[float, ...]
     """Only what is better than it in every objective has any hypervolume. It is empty if the user
     gave none."""
     names: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        """Return the text that seeds the runs of a user's problem, and so may never change."""
+        return "Aims(maximize={!r}, reference_point={!r}, names={!r})".format(*self)
 
     @property
     def signs(self) -> Floats:
@@ -34,7 +40,7 @@ class Aims(NamedTuple):
         reference = np.array(self.reference_point) * self.signs
         return float(moocore.hypervolume(points * self.signs, ref=reference))
 
-    def settled_by(self, front: Floats | None) -> "Aims":
+    def settled_by(self, front: Floats | None) -> "Objectives":
         """Return the objectives with a reference point, chosen just beyond the front if they lack
         one.
         """
@@ -52,11 +58,11 @@ class Aims(NamedTuple):
         return moocore.is_nondominated(front * self.signs)
 
 
-def aims_of(
+def objectives_of(
     objectives: int | Sequence[str],
     maximize: bool | Sequence[bool],
     reference_point: ArrayLike | None,
-) -> Aims:
+) -> Objectives:
     names = tuple(objectives) if isinstance(objectives, list | tuple) else ()
     if len(set(map(str, names))) < len(names) or not all(isinstance(n, str) and n for n in names):
         raise InputError("the names of the objectives must be distinct texts")
@@ -76,7 +82,7 @@ def aims_of(
             "that is of any interest. Hypervolume is measured from there"
         )
     names = names or tuple(f"objective {k}" for k in range(1, count + 1))
-    return Aims(tuple(map(bool, directions)), tuple(point.tolist()), names)
+    return Objectives(tuple(map(bool, directions)), tuple(point.tolist()), names)
 
 
 def thinned(costs: Floats, most: int) -> NDArray[np.int64]:
@@ -89,14 +95,17 @@ def thinned(costs: Floats, most: int) -> NDArray[np.int64]:
     unit = (costs - costs.min(axis=0)) / np.where(
         np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1
     )
-    order, ends = np.argsort(unit.sum(axis=1), kind="stable"), unit.argmin(axis=0)
-    kept, (coarse, fine) = np.unique(ends), (0.0, 12.0)
+    order = np.argsort(unit.sum(axis=1), kind="stable")
+    ends = unit.argmin(axis=0)
+    kept = np.unique(ends)
+    (coarse, fine) = (0.0, 12.0)
     mixers = np.random.RandomState(0).randint(2**62, size=costs.shape[1])
     for _ in range(12):
         cells = (unit[order] * np.exp(middle := (coarse + fine) / 2)).astype(np.int64) @ mixers
         chosen = np.union1d(ends, order[np.unique(cells, return_index=True)[1]])
         if len(chosen) <= most:
-            kept, coarse = chosen, middle
+            kept = chosen
+            coarse = middle
         else:
             fine = middle
     return kept

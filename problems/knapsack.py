@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.base import BaseProblem, Floats
+from problems.base import BaseProblem, Floats, ObjectiveValue
 from problems.digest import digest_of
 from problems.errors import InputError
-from problems.fronts import aims_of
+from problems.fronts import objectives_of
 from problems.whole_numbers import restate
 
 MAX_ITEMS = 1_000_000
@@ -42,7 +41,8 @@ class Knapsack(BaseProblem):
         7.0
     """
 
-    maximize, kind = True, "knapsack"
+    maximize = True
+    kind = "knapsack"
     reading = ""
     """How its file was read, if it came from one."""
 
@@ -60,15 +60,17 @@ class Knapsack(BaseProblem):
         constraint_names: Sequence[str] | None = None,
         reference_point: ArrayLike | None = None,
     ) -> None:
-        self.name, self.suite = name, suite
+        self.name = name
+        self.suite = suite
         rows = _numbers(profits, "profits", dimensions=2)
         self.profits = rows if len(rows) > 1 else rows[0]
         if len(rows) > 1 or reference_point is not None:
             corner = [0] * len(rows) if reference_point is None else reference_point
-            self.aims = aims_of(len(rows), True, corner)
+            self.aims = objectives_of(len(rows), True, corner)
         self.weights = _numbers(weights, "weights", dimensions=2)
         self.capacities = _numbers(capacities, "capacities", dimensions=1)
-        items, constraints = rows.shape[1], len(self.capacities)
+        items = rows.shape[1]
+        constraints = len(self.capacities)
         check_size(items, constraints)
         if self.weights.shape != (constraints, items):
             raise InputError(
@@ -113,9 +115,10 @@ class Knapsack(BaseProblem):
     def nearest(self, x: ArrayLike) -> Floats:
         return (np.asarray(x) >= 0.5).astype(np.float64)  # Eq. 6.2.3
 
-    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
-        whole, chosen = self.whole, np.asarray(x, np.float64)
-        value: Any = float(whole.profits.dot(chosen)) / whole.profit_scale
+    def evaluate(self, x: ArrayLike) -> tuple[ObjectiveValue, float]:
+        whole = self.whole
+        chosen = np.asarray(x, np.float64)
+        value: ObjectiveValue = float(whole.profits.dot(chosen)) / whole.profit_scale
         if self.aims:
             value = self.whole_profits[0].dot(chosen) / self.whole_profits[1]
         excess = whole.weights.dot(chosen) - whole.capacities

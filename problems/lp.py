@@ -54,8 +54,10 @@ def _interior_point(profits: Floats, shares: Floats) -> Floats:
     With few rows, each step solves one small system. Ties, on which a simplex method stalls, cost
     nothing, and SciPy's solver takes longer to import than this does to run.
     """
-    (rows, items), scale = shares.shape, profits.max()
-    profits, x = profits / scale, np.full(items, 0.5 / shares.sum(axis=1).max())
+    (rows, items) = shares.shape
+    scale = profits.max()
+    profits = profits / scale
+    x = np.full(items, 0.5 / shares.sum(axis=1).max())
     y = np.full(rows, profits.sum() / shares.sum())
     reduced = profits - y @ shares
     # Each primal entry pairs with a dual one: x, then 1 - x, then each row's slack.
@@ -82,14 +84,19 @@ def _interior_point(profits: Floats, shares: Floats) -> Floats:
 
 class _Newton:
     def __init__(self, shares: Floats, primal: Floats, dual: Floats) -> None:
-        self._shares, self._primal, self._dual = shares, primal, dual
-        n, ratios = shares.shape[1], dual / primal
+        self._shares = shares
+        self._primal = primal
+        self._dual = dual
+        n = shares.shape[1]
+        ratios = dual / primal
         self._give = 1 / (ratios[:n] + ratios[n : 2 * n])
         self._normal = (shares * self._give) @ shares.T + np.diag(1 / ratios[2 * n :])
 
     def step(self, wanted: Floats) -> tuple[Floats, Floats]:
         """Return the primal and dual moves that change each pair's product by so much."""
-        shares, n, pulls = self._shares, len(self._give), wanted / self._primal
+        shares = self._shares
+        n = len(self._give)
+        pulls = wanted / self._primal
         pull = pulls[:n] - pulls[n : 2 * n]
         known = wanted[2 * n :] / self._dual[2 * n :] + shares @ (self._give * pull)
         dy = np.linalg.solve(self._normal, known)

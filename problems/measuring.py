@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.answers import ShapeError, as_reals, read_answer
-from problems.base import Floats
-from problems.fronts import Aims
+from problems.base import Floats, ObjectiveValue
+from problems.fronts import Objectives
 from problems.space import Space
 
 Function = Callable[[Any], Any]
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 class Measurement(NamedTuple):
     """All that one evaluation found."""
 
-    value: Any
+    value: ObjectiveValue
     """A number, or an array of several objectives."""
     violation: float
     inequalities: Sequence[float] = ()
@@ -45,7 +45,7 @@ class Functions(Protocol):
     on_failure: str
     vectorized: bool
     warned: set[str]
-    aims: Aims | None
+    aims: Objectives | None
 
 
 class _Constraint(NamedTuple):
@@ -84,7 +84,8 @@ def measured(
     `rows` holds the count of points, if x is a matrix of them.
     """
     answer = read_answer(returned, problem.aims.names if problem.aims else (), rows)
-    constraints, count = [], rows[0] if rows else 1
+    constraints = []
+    count = rows[0] if rows else 1
     for is_equality, functions, given in (
         (False, problem.inequalities, answer.inequalities),
         (True, problem.equalities, answer.equalities),
@@ -117,8 +118,11 @@ def _judged(
     """Add up a point's violation (Eq. 5.4). At an infeasible point, a NaN is no error."""
     value = values if problem.aims else float(values[0])
     is_nan = any(map(math.isnan, values.tolist()))
-    undefined, violation, named = problem.objective if is_nan else None, 0.0, {}
-    inequalities, equalities = list[float](), list[float]()
+    undefined = problem.objective if is_nan else None
+    violation = 0.0
+    named = {}
+    inequalities = list[float]()
+    equalities = list[float]()
     for name, is_equality, function, table in constraints:
         terms = table[row].tolist()
         if is_equality:
@@ -145,7 +149,7 @@ def failure(problem: Functions, error: str) -> Measurement:
     return Measurement(_worst(problem), math.inf, error=error)
 
 
-def _worst(problem: Functions) -> Any:
+def _worst(problem: Functions) -> ObjectiveValue:
     return math.inf * (problem.aims.signs if problem.aims else -1 if problem.maximize else 1)
 
 

@@ -5,16 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from problems import measuring
-from problems.base import BaseProblem, Floats
+from problems.base import BaseProblem, Floats, ObjectiveValue
 from problems.digest import digest_of
 from problems.errors import InputError
-from problems.fronts import aims_of
+from problems.fronts import objectives_of
 from problems.measuring import Function, Measurement
 from problems.space import Space, Variables
 from problems.user_code.identity import Described, Identity, identify
@@ -71,7 +70,9 @@ class Problem(BaseProblem, Described):
         [3.0]
     """
 
-    on_failure, vectorized, expensive = "raise", False, False
+    on_failure = "raise"
+    vectorized = False
+    expensive = False
     workdir: Workdir | None = None
     measured_by: Callable[[Floats], list[Measurement]] | None = None
     """Stands in for the functions, where they are worked out elsewhere."""
@@ -102,7 +103,8 @@ class Problem(BaseProblem, Described):
     ) -> None:
         self.aims = None
         if (objectives if np.isscalar(objectives) else np.size(objectives)) != 1:
-            self.aims, maximize = aims_of(objectives, maximize, reference_point), True
+            self.aims = objectives_of(objectives, maximize, reference_point)
+            maximize = True
             if noisy:
                 raise InputError("a problem with several objectives cannot be noisy")
             if reference_point is None and (optimum, best_known) != (None, None):
@@ -111,23 +113,27 @@ class Problem(BaseProblem, Described):
             raise InputError("a reference_point and a list for maximize need objectives=2 or more")
         if on_failure not in ("raise", "worst"):
             raise InputError(f"on_failure must be 'raise' or 'worst', not {on_failure!r}")
-        self.on_failure, self.vectorized, self.expensive = (
-            on_failure,
-            bool(vectorized),
-            bool(expensive),
-        )
+        self.on_failure = on_failure
+        self.vectorized = bool(vectorized)
+        self.expensive = bool(expensive)
         if callable(inequalities) or callable(equalities):
             raise InputError("inequalities and equalities are lists of functions")
-        self.objective, self.space = objective, Space(variables)
+        self.objective = objective
+        self.space = Space(variables)
         self.variables = self.space.variables
-        self.inequalities, self.equalities = tuple(inequalities), tuple(equalities)
+        self.inequalities = tuple(inequalities)
+        self.equalities = tuple(equalities)
         if not all(map(callable, (objective, *inequalities, *equalities))):
             raise InputError("the objective and each constraint must be a function of x")
-        self.name, self.suite, self.maximize = name or "problem", suite, bool(np.all(maximize))
+        self.name = name or "problem"
+        self.suite = suite
+        self.maximize = bool(np.all(maximize))
         self.optimum = _finite(optimum, "optimum")
         self.best_known = _finite(best_known, "best_known")
-        self.tolerance, self.equality_tolerance = tolerance, equality_tolerance
-        self.absolute_tolerance, self.noisy = absolute_tolerance, bool(noisy)
+        self.tolerance = tolerance
+        self.equality_tolerance = equality_tolerance
+        self.absolute_tolerance = absolute_tolerance
+        self.noisy = bool(noisy)
         if not all(
             0 <= t < math.inf for t in (tolerance, absolute_tolerance or 0, equality_tolerance)
         ):
@@ -206,12 +212,12 @@ class Problem(BaseProblem, Described):
     def nearest(self, x: ArrayLike) -> Floats:
         return self.space.nearest(x)
 
-    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[ObjectiveValue, float]:
         return self.measure(
             self.space.read(x) if isinstance(x, Mapping) else np.array(x, np.float64)
         )
 
-    def measure(self, x: Floats) -> tuple[Any, float]:
+    def measure(self, x: Floats) -> tuple[ObjectiveValue, float]:
         """Do what `evaluate` does, without copying x.
 
         Args:

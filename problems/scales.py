@@ -73,7 +73,8 @@ def _nearest_step(value: float, row: Floats) -> float:
 
 
 def _row(place: int, variable: Real) -> list[float]:
-    low, high = float(variable.low), float(variable.high)
+    low = float(variable.low)
+    high = float(variable.high)
     if not (step := float(variable.step or isinstance(variable, Integer))):
         return [place, True, low, high, 0, 0, 1, math.log(low), math.log(high)]
     # Counted in whole decimal units, three steps of 0.1 are 0.3 and not 0.30000000000000004.

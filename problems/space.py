@@ -39,7 +39,8 @@ class Space:
         if not all(isinstance(name, str) and name for name in self._names):
             raise InputError("the name of each variable must be a text")
         widths = [each.n if isinstance(each, Permutation) else 1 for each in self.variables]
-        self._starts, self.size = [0, *accumulate(widths)], sum(widths)
+        self._starts = [0, *accumulate(widths)]
+        self.size = sum(widths)
         check_variables(self.size)
 
     @cached_property
@@ -151,7 +152,8 @@ class Space:
         allowed = self.nearest(x := np.concatenate(parts))
         for k in np.flatnonzero(~np.isclose(x, allowed, rtol=1e-9, atol=0)):
             place = int(np.searchsorted(self._starts, k, "right")) - 1
-            name, variable = self.names[place], self.variables[place]
+            name = self.names[place]
+            variable = self.variables[place]
             raise InputError(f"{name}: {design[name]!r:.60} is no value of {variable}")
         return allowed
 

@@ -29,7 +29,8 @@ def read_workdir(written: object) -> Workdir:
     if not isinstance(written, Mapping):
         return Workdir()
     table = {str(key).lower(): value for key, value in written.items()}
-    names, folder = table.pop("copy"), table.pop("folder", ".")
+    names = table.pop("copy")
+    folder = table.pop("folder", ".")
     if table:
         raise InputError(f"workdir: takes copy and folder, but not {min(table)}")
     names = [names] if _is_path(names) else names

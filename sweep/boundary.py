@@ -110,7 +110,8 @@ class RunError(Exception):
 
     def __init__(self, message: str, is_final: bool = True, seconds: float | None = None) -> None:
         super().__init__(message)
-        self.is_final, self.seconds = is_final, seconds
+        self.is_final = is_final
+        self.seconds = seconds
 
 
 class Failure(NamedTuple):

@@ -120,22 +120,27 @@ def run(
 
 class _Sweep:
     def __init__(self, plan: Plan, store: Store, display: Progress) -> None:
-        self._plan, self._store, self._display = plan, store, display
+        self._plan = plan
+        self._store = store
+        self._display = display
         self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested = 0
-        self._studies, self._has_started = None, False
+        self._studies = None
+        self._has_started = False
         external = [
             label for label, target in plan.targets.items() if target.description.is_external
         ]
         self._first = FirstFailures(plan, [k for k in external if not store.has_good_runs(k)])
-        manifest, labels = store.manifest, dict.fromkeys(s.base.label for s in plan.searches)
+        manifest = store.manifest
+        labels = dict.fromkeys(s.base.label for s in plan.searches)
         settled = [label for label in labels if store.is_settled(label)]
 
         def outcomes(role: Role) -> list[Setting]:
             found = [each for label in settled for each in manifest.search_outcome(label, role)]
             return [manifest.register(setting, role) for setting in found]
 
-        self._tuned, self._defaults = outcomes("tuned"), outcomes("default")
+        self._tuned = outcomes("tuned")
+        self._defaults = outcomes("default")
         expected = plan.search.elites * sum(each.base.label in settled for each in plan.searches)
         manifest.plan_fewer(expected - len(self._tuned))
         if searches := [search for search in plan.searches if search.base.label not in settled]:
@@ -218,7 +223,8 @@ class _Sweep:
 
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""
-        store, record = self._store, self._store.manifest.record
+        store = self._store
+        record = self._store.manifest.record
         current = record.stamp(store.part_sizes())
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
         if self._studies:

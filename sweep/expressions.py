@@ -8,8 +8,8 @@ though `NA | TRUE` is true. A text and a number are compared as texts.
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -31,6 +31,10 @@ BUILT_IN = {"pi": math.pi}
 _CONSTANTS = {"NA": None, "Inf": math.inf} | {
     spell(str(truth)): truth for truth in (True, False) for spell in (str, str.upper, str.lower)
 }
+
+
+Operand = Value | Sequence[Value | None] | None
+"""What a part of an expression comes to. None is R's NA."""
 
 
 class Node(NamedTuple):
@@ -73,7 +77,8 @@ class Expression:
         """Yield each parameter and text that it tests for equality, to find misspelt ones by."""
         for node in _walk(self._tree):
             if node.action in ("==", "!=", "in") and node.operands[0].action == "name":
-                (name,), other = node.operands[0].operands, node.operands[1]
+                (name,) = node.operands[0].operands
+                other = node.operands[1]
                 for each in other.operands if other.action == "c" else [other]:
                     if each.action == "value":
                         yield name, each.operands[0]
@@ -144,12 +149,15 @@ class _Parser:
         self._depth += 1
         if self._depth > DEEPEST:
             raise InputError("it is nested too deeply")
-        tree, last = self._operand(), 0
+        tree = self._operand()
+        last = 0
         while (binding := _BINDING.get(self._sign())) and binding[0] > floor:
-            (strength, action), _ = binding, self._tokens.pop()
+            (strength, action) = binding
+            _ = self._tokens.pop()
             if strength == last == _COMPARISON:
                 raise InputError("comparisons cannot be chained; join them with &")
-            right, last = self._above(strength - (strength == _POWER)), strength
+            right = self._above(strength - (strength == _POWER))
+            last = strength
             tree = _node(action.removeprefix("not "), tree, right)
             tree = _node("!", tree) if action == "not in" else tree
         self._depth -= 1
@@ -205,7 +213,7 @@ def _walk(node: Node) -> Iterator[Node]:
         yield from _walk(operand)
 
 
-def _evaluate(node: Node, parameters: Parameters) -> Any:
+def _evaluate(node: Node, parameters: Parameters) -> Operand:
     if node.action == "value":
         return node.operands[0]
     if node.action == "name":
@@ -213,16 +221,17 @@ def _evaluate(node: Node, parameters: Parameters) -> Any:
     return _ACTIONS[node.action](*[_evaluate(each, parameters) for each in node.operands])
 
 
-def _single(value: Any) -> Any:
+def _single(value: Operand) -> Value | None:
     if isinstance(value, list):
         if len(value) != 1:
             raise TypeError("a list stands where one value should; test it with `in`")
         return value[0]
-    return value
+    return cast(Value | None, value)
 
 
-def _flat(*values: Any) -> list[Any]:
-    return [each for value in values for each in (value if isinstance(value, list) else [value])]
+def _flat(*values: Operand) -> list[Value | None]:
+    lists = (value if isinstance(value, list) else [_single(value)] for value in values)
+    return [each for listed in lists for each in listed]
 
 
 def _as_text(value: Value) -> str:
@@ -234,19 +243,21 @@ def _as_text(value: Value) -> str:
     return min(plain, np.format_float_scientific(rounded, trim="-"), key=len)
 
 
-def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[[Any, Any], bool | None]:
-    def action(*sides: Any) -> bool | None:
-        if None in (pair := [_single(side) for side in sides]):
+def _comparison(compare: Callable[..., bool]) -> Callable[..., bool | None]:
+    def action(*sides: Operand) -> bool | None:
+        if len(pair := [side for side in map(_single, sides) if side is not None]) < 2:
             return None
         if any(isinstance(side, str) for side in pair):  # in a dictionary's order
-            pair = [(text.lower(), text.swapcase()) for text in map(_as_text, pair)]
+            return compare(*[(text.lower(), text.swapcase()) for text in map(_as_text, pair)])
         return compare(*pair)
 
     return action
 
 
-def _arithmetic(function: Callable[..., Any], takes_a_list: bool = False) -> Callable[..., Any]:
-    def action(*operands: Any) -> Any:
+def _arithmetic(
+    function: Callable[..., Operand], takes_a_list: bool = False
+) -> Callable[..., Operand]:
+    def action(*operands: Operand) -> Operand:
         numbers = _flat(*operands) if takes_a_list else [*map(_single, operands)]
         for text in (each for each in numbers if isinstance(each, str)):
             raise TypeError(f"{text!r} is a text, and as.numeric() would make it a number")
@@ -262,7 +273,7 @@ def _arithmetic(function: Callable[..., Any], takes_a_list: bool = False) -> Cal
 
 
 def _logic(decisive: bool) -> Callable[..., bool | None]:
-    def action(*operands: Any) -> bool | None:
+    def action(*operands: Operand) -> bool | None:
         truths = [_arithmetic(bool)(each) for each in _flat(*operands)]
         return decisive if decisive in truths else None if None in truths else not decisive
 
@@ -279,14 +290,14 @@ def _span(first: int, last: int) -> list[int]:
     return list(range(int(min(first, last)), int(max(first, last)) + 1))
 
 
-def _as_number(value: Any) -> float | None:
+def _as_number(value: Operand) -> float | None:
     try:
-        return float(_single(value))
+        return None if (single := _single(value)) is None else float(single)
     except (TypeError, ValueError):
         return None
 
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Operand]] = {
     **{each.__name__: _arithmetic(each, takes_a_list=True) for each in (min, max, sum)},
     **{each.__name__: _arithmetic(each) for each in (abs, round, math.floor, math.ceil)},
     **{each.__name__: _arithmetic(each) for each in (math.trunc, math.sqrt, math.exp)},
@@ -304,7 +315,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as.numeric": _as_number,
     "as.integer": lambda value: _arithmetic(math.trunc)(_as_number(value)),
 }
-_ACTIONS: dict[str, Callable[..., Any]] = _FUNCTIONS | {
+_ACTIONS: dict[str, Callable[..., Operand]] = _FUNCTIONS | {
     "==": _comparison(operator.eq),
     "!=": _comparison(operator.ne),
     "<": _comparison(operator.lt),

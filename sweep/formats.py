@@ -3,11 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 MISSING = "–"
 COMMAND_MARK = "\n$ "
 """In a program's error, it stands between the cause and the command line."""
 COMPILING = "Compiling the algorithms for this machine. That happens once, and can take a minute."
+Row = dict[str, Any]
+"""Values by name, as Arrow, JSON and TOML give and take them."""
 
 
 def is_missing(value: object) -> bool:

@@ -24,9 +24,11 @@ class Progress:
             console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
         )
         self._is_bar = enabled and self._console.is_interactive and not self._console.is_jupyter
-        self._started, self._due_at = math.inf, time.monotonic()
+        self._started = math.inf
+        self._due_at = time.monotonic()
         self._marks: deque[tuple[float, int]] = deque()
-        self._in_notebook, self._shown = enabled and self._console.is_jupyter, cast(Any, None)
+        self._in_notebook = enabled and self._console.is_jupyter
+        self._shown = cast(Any, None)
         self.done = self.failed = 0
 
     def __enter__(self) -> Self:

@@ -25,7 +25,8 @@ def one_sided(differences: Floats) -> float:
         return 1.0
     ranks = np.rint(2 * midranks(np.abs(differences))).astype(np.int64)
     ranks //= np.gcd.reduce(ranks)
-    observed, total = int(ranks[differences > 0].sum()), int(ranks.sum())
+    observed = int(ranks[differences > 0].sum())
+    total = int(ranks.sum())
     if len(ranks) * total <= MOST_WORK:
         return min(1.0, float(_tail(tuple(np.sort(ranks).tolist()))[observed]))
     deviation = math.sqrt((ranks.astype(float) ** 2).sum()) / 2
@@ -41,7 +42,8 @@ def _tail(ranks: tuple[int, ...]) -> Floats:
     """Return, for each sum, the chance that a random subset of the ranks adds up to that or
     more.
     """
-    probabilities, reach = np.zeros(sum(ranks) + 1), 1
+    probabilities = np.zeros(sum(ranks) + 1)
+    reach = 1
     probabilities[0] = 1
     for rank in ranks:
         probabilities[:reach] /= 2

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.tuning.solvers import SCENARIOS, Setting
 from problems.base import Floats
 from sweep.plan.planning import make_plan
-from sweep.plan.space import Space
+from sweep.plan.space import SearchSpace
 
 TRAINING, HELD_OUT = range(24), range(24, 48)
 ROUNDS = (1400, 600, 600, 600)
@@ -26,7 +26,7 @@ FOLDER = Path(os.environ.get("STAND_INS", "results/stand-ins")).resolve()
 
 
 @cache
-def space_of(name: str) -> Space:
+def space_of(name: str) -> SearchSpace:
     entry = {"program": "true {flags}"} | SCENARIOS[name].space
     return (
         make_plan({"problems": {"instances": ["-"]}, "search": {}, "algorithms": entry})

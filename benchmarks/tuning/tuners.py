@@ -2,7 +2,6 @@
 
 import subprocess
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -15,8 +14,18 @@ import optuna
 import sweep
 from benchmarks.tuning.solvers import SCENARIOS, Setting
 from benchmarks.tuning.stand_in import TRAINING, active, space_of, stand_in
-from sweep.boundary import Instance, Observation, RunLimits, Target
+from sweep.boundary import (
+    Description,
+    Instance,
+    Observation,
+    Parameters,
+    Run,
+    RunLimits,
+    Target,
+    within_cap,
+)
 from sweep.driver import _Sweep
+from sweep.isolation.site import Site
 from sweep.search.samplers import for_optuna, suggest
 from sweep.targets import KINDS
 
@@ -37,24 +46,21 @@ def time_of(name: str, work: float) -> float:
 
 
 class Simulated(Target):
-    name, summary, revision = "solver", "a stand-in", "1"
+    description = Description("solver", "a stand-in", "1", is_external=True)
 
     def __init__(self, written: object, *_: object) -> None:
         self._scenario = str(written)
 
-    def check(self, parameter: str, value: Any) -> Any:
-        return value
-
     def as_written(self, home: Path | None) -> dict[str, object]:
         return {}
 
-    def run(
-        self, instance: Instance, parameters: Mapping[str, object], seed: int, budget: RunLimits
-    ) -> Observation:
-        cost = stand_in(self._scenario).solve(int(instance.name), seed, dict(parameters))
-        return Observation(
-            cost, min(time_of(self._scenario, cost), budget.seconds) if budget.seconds else 1.0
-        )
+    def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
+        def run(seed: int, budget: RunLimits) -> Observation:
+            cost = stand_in(self._scenario).solve(int(instance.name), seed, dict(parameters))
+            seconds = min(time_of(self._scenario, cost), budget.seconds) if budget.seconds else 1.0
+            return Observation(cost, seconds)
+
+        return within_cap(run)
 
 
 def search(task: Task, out: str, **options: Any) -> sweep.Results:

@@ -19,7 +19,7 @@ from faga.common.searched import SearchedProblem
 from faga.common.tally import count_iteration, progress
 from faga.compiled.bits import Words
 from faga.compiled.jit import entry_point, kernel, subroutine
-from faga.compiled.records import Record, new_record
+from faga.compiled.records import NumpyRecord, new_record
 from faga.compiled.rng import below, normal, uniform
 from problems.base import Counts, Floats
 
@@ -39,7 +39,7 @@ OTHER = 3
 KIND, FIRST_KEY, SECOND_KEY, LENGTH = range(4)
 
 
-class State(Record, Protocol):
+class AnnealerState(NumpyRecord, Protocol):
     is_over: int
     cost: float
     lowest: float
@@ -54,7 +54,7 @@ class State(Record, Protocol):
 
 
 class Annealer(NamedTuple):
-    state: State
+    state: AnnealerState
     point: Floats
     orders: Counts
     others: Counts
@@ -70,9 +70,13 @@ class Annealer(NamedTuple):
 
 def new_annealer(problem: SearchedProblem, shared: SharedState) -> Annealer:
     """Return an annealer that starts at the best known design, or else at a random point."""
-    (batch, size), orders, state = shared.xs.shape, problem.space.orders, new_record(State)
-    table, rng = shared.table, np.random.default_rng(shared.stream)
-    point, is_other = table[LOWER] + rng.random(size), np.ones(size, bool)
+    (batch, size) = shared.xs.shape
+    orders = problem.space.orders
+    state = new_record(AnnealerState)
+    table = shared.table
+    rng = np.random.default_rng(shared.stream)
+    point = table[LOWER] + rng.random(size)
+    is_other = np.ones(size, bool)
     for start, end in orders:
         point[start:end] = rng.permutation(end - start) / table[WIDTH, start]
         is_other[start:end] = False
@@ -105,7 +109,8 @@ def advance(annealer: Annealer, shared: SharedState, until: int) -> None:
 def _restart_if_stuck(annealer: Annealer, shared: SharedState) -> None:
     state = annealer.state
     if state.cost < state.lowest:
-        state.lowest, state.gained_at = state.cost, shared.tally.evaluations
+        state.lowest = state.cost
+        state.gained_at = shared.tally.evaluations
     elif shared.tally.evaluations - state.gained_at > state.patience:
         state.cost = state.lowest = math.inf
         for row in range(len(annealer.orders)):
@@ -153,7 +158,8 @@ def _change_another(annealer: Annealer, shared: SharedState, point: Floats) -> N
 def _kind_of_move(credits: Floats, stream: Words) -> int:
     if uniform(stream) < 3 * LEAST_SHARE:
         return below(stream, 3)
-    first, second = credits[0] ** GREED, credits[1] ** GREED
+    first = credits[0] ** GREED
+    second = credits[1] ** GREED
     draw = uniform(stream) * (first + second + credits[2] ** GREED)
     return int(draw >= first) + int(draw >= first + second)
 
@@ -161,10 +167,16 @@ def _kind_of_move(credits: Floats, stream: Words) -> int:
 @subroutine
 def _reorder(annealer: Annealer, shared: SharedState, point: Floats, move: Counts) -> None:
     """Apply the most promising of a few moves of one kind, and note it in `move`."""
-    stream, memory, size = shared.stream, annealer.memory, len(point)
+    stream = shared.stream
+    memory = annealer.memory
+    size = len(point)
     start, end = permutations.any_order(annealer.orders, stream)
-    order, kind, least = point[start:end], _kind_of_move(annealer.credits, stream), math.inf
-    n, source, target = end - start, 0, 0
+    order = point[start:end]
+    kind = _kind_of_move(annealer.credits, stream)
+    least = math.inf
+    n = end - start
+    source = 0
+    target = 0
     for _ in range(1 + below(stream, MOST_COMPARED)):
         i = below(stream, n)
         j = (i + 1 + below(stream, n - 1)) % n
@@ -173,8 +185,11 @@ def _reorder(annealer: Annealer, shared: SharedState, point: Floats, move: Count
         second = ((kind * size + start + c) * size + d) % len(memory)
         promise = _recalled(annealer, shared, first) + _recalled(annealer, shared, second)
         if promise < least:
-            least, source, target = promise, i, j
-            move[FIRST_KEY], move[SECOND_KEY] = first, second
+            least = promise
+            source = i
+            target = j
+            move[FIRST_KEY] = first
+            move[SECOND_KEY] = second
     move[KIND], move[LENGTH] = kind, abs(source - target)
     permutations.apply(order, kind, source, target)
 
@@ -183,13 +198,12 @@ def _reorder(annealer: Annealer, shared: SharedState, point: Floats, move: Count
 def _pairs(order: Floats, kind: int, i: int, j: int) -> tuple[int, int, int, int]:
     """Return the two pairs of items that a move makes neighbours, or each swapped item's place."""
     if kind == REVERSE:
-        low, high = min(i, j), max(i, j)
-        a, b, c, d = (
-            _item(order, low - 1),
-            _item(order, high),
-            _item(order, low),
-            _item(order, high + 1),
-        )
+        low = min(i, j)
+        high = max(i, j)
+        a = _item(order, low - 1)
+        b = _item(order, high)
+        c = _item(order, low)
+        d = _item(order, high + 1)
         return min(a, b), max(a, b), min(c, d), max(c, d)
     if kind == MOVE:
         left = j if i < j else j - 1
@@ -211,7 +225,9 @@ def _recalled(annealer: Annealer, shared: SharedState, key: int) -> float:
 @subroutine
 def _judge(annealer: Annealer, shared: SharedState, cost: float, move: Counts) -> bool:
     """Return whether a neighbour is accepted, by Metropolis's rule, and learn from it."""
-    state, now, edge = annealer.state, annealer.state.cost, -DIMMEST_FEASIBLE
+    state = annealer.state
+    now = annealer.state.cost
+    edge = -DIMMEST_FEASIBLE
     if now == math.inf or (now >= edge) != (cost >= edge):  # feasibility outweighs any temperature
         if cost < now:
             state.temperature = 0.0

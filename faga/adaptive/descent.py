@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +54,8 @@ class Resolution:
     """
 
     def __init__(self) -> None:
-        self.step, self.tries_left = 0.0, RESOLUTION_TRIES
+        self.step = 0.0
+        self.tries_left = RESOLUTION_TRIES
 
 
 class Descent:
@@ -73,17 +73,26 @@ class Descent:
         With `is_careful`, central differences correct the gradient now and then. With `is_far`, the
         start is far from the incumbent, so the descent gets more patience.
         """
-        self._is_careful, self._is_far, self._resolution = is_careful, is_far, resolution
-        self._shared, self._probe, self._start = shared, probe, start.copy()
+        self._is_careful = is_careful
+        self._is_far = is_far
+        self._resolution = resolution
+        self._shared = shared
+        self._probe = probe
+        self._start = start.copy()
         self._free = free_reals(shared)
-        self._low, self._batch = shared.table[LOWER, self._free], len(shared.xs)
-        self._at, self._row, self._gradients = b"", np.empty(0), np.empty((0, 0))
-        self._curvature: Any = 0.0
+        self._low = shared.table[LOWER, self._free]
+        self._batch = len(shared.xs)
+        self._at = b""
+        self._row = np.empty(0)
+        self._gradients = np.empty((0, 0))
+        self._curvature: Floats | float = 0.0
         self._unit = 10 / shared.table[WIDTH, self._free]
         self._base: tuple[Floats, Floats, Floats] | None = None
         """The point where the line search began, with the values and the gradients there."""
         self._ray: _Ray | None = None
-        self._count, self._idle, self._has_led = 0, 0.0, False
+        self._count = 0
+        self._idle = 0.0
+        self._has_led = False
         self._incumbent = float(shared.best_cost[0])
 
     def by_gradients(self) -> None:
@@ -92,21 +101,24 @@ class Descent:
     def by_model(self, radius: float) -> None:
         self._minimise(partial(self._with_a_model, radius=radius))
 
-    def _minimise(self, method: Callable[[Any, Floats], None]) -> None:
-        from scipy import optimize  # slow to import, and many runs have no real variable
+    def _minimise(self, method: Callable[[Floats], None]) -> None:
+        import scipy.optimize  # noqa: F401, so that its BLAS is loaded before threads are limited
 
         with suppress(EnoughError), warnings.catch_warnings(), ONE_THREAD.held():
             warnings.filterwarnings("ignore", module="scipy|cobyqa")
-            method(optimize, self._start[self._free])
+            method(self._start[self._free])
 
-    def _along_gradients(self, optimize: Any, start: Floats) -> None:
+    def _along_gradients(self, start: Floats) -> None:
+        from scipy import optimize
+
         if not np.isfinite(gradients := self._gradient(start)).all() or not gradients.any():
             return
         lengths = np.hypot.reduce(gradients, axis=1)
         scales = 1 / np.where(lengths > 0, lengths, 1)
         scales[0] *= 1 if len(scales) > 1 else BOLDNESS
-        is_constrained, n = len(scales) > 1, len(start)
-        options: dict[str, Any] = {"bounds": optimize.Bounds(self._low, self._low + 1)}
+        is_constrained = len(scales) > 1
+        n = len(start)
+        options: dict[str, object] = {"bounds": optimize.Bounds(self._low, self._low + 1)}
         options["jac"] = lambda u: scales[0] * self._gradient(u)[0]
         if n > (MOST_WITH_CONSTRAINTS if is_constrained else MOST_FOR_SLSQP):
             limits = {"maxcor": MEMORY, "ftol": 0, "gtol": 0, "maxiter": 10**6, "maxfun": 10**6}
@@ -122,12 +134,13 @@ class Descent:
                 }
         optimize.minimize(lambda u: scales[0] * self._value(u)[0], start, **options)
 
-    def _with_a_model(self, optimize: Any, start: Floats, radius: float) -> None:
+    def _with_a_model(self, start: Floats, radius: float) -> None:
         def cost(u: Floats) -> float:
             return float(self._rows(u[None])[0, 0])
 
         # SciPy wraps the same code in a lock of the whole process, which a waiting run would hold.
         import cobyqa
+        from scipy import optimize
 
         limits = {"radius_init": radius, "radius_final": 1e-9, "feasibility_tol": 1e-8}
         limits |= {"maxfev": 10**6, "maxiter": 1000 * len(start)}
@@ -155,7 +168,8 @@ class Descent:
         return np.where(np.abs(row) < -DIMMEST_FEASIBLE, row, 1e30)
 
     def _move_to(self, u: Floats) -> Floats:
-        self._at, self._gradients = u.tobytes(), np.empty((0, 0))
+        self._at = u.tobytes()
+        self._gradients = np.empty((0, 0))
         if self._batch > 1:  # the point's gradient fills its batch
             self._differentiate(u, is_new=True)
         else:
@@ -169,13 +183,15 @@ class Descent:
             self._move_to(u)
         if not self._gradients.size:
             self._differentiate(u, is_new=False)
-        self._base, self._ray = (u.copy(), self._row, self._gradients), None
+        self._base = (u.copy(), self._row, self._gradients)
+        self._ray = None
         return self._gradients
 
     def _note_progress(self, work: float) -> None:
         incumbent = float(self._shared.best_cost[0])
         has_gained = incumbent < self._incumbent - 1e-14 * abs(incumbent)
-        self._idle, self._incumbent = 0 if has_gained else self._idle + work, incumbent
+        self._idle = 0 if has_gained else self._idle + work
+        self._incumbent = incumbent
         self._has_led = has_gained or self._has_led
         patience: float = (
             WITH_CONSTRAINTS if self._row.size > 1 else ONCE_AHEAD if self._has_led else PATIENCE
@@ -234,7 +250,8 @@ class Descent:
 
     def _around(self, u: Floats, steps: Floats, is_new: bool) -> Floats:
         """Evaluate a step along each axis in turn, and put the rest of the last batch to use."""
-        axes, found = (np.arange(len(steps)) - is_new) % len(u), []
+        axes = (np.arange(len(steps)) - is_new) % len(u)
+        found = []
         chunk = self._batch * max(1, 200_000 // len(self._start) // self._batch)
         for first in range(0, len(steps), chunk):
             places = np.tile(u, (count := len(steps[first : first + chunk]), 1))
@@ -265,7 +282,9 @@ class _Ray:
     def __init__(
         self, start: Floats, row: Floats, gradients: Floats, end: Floats, rows: Floats
     ) -> None:
-        self._start, self._row, self._move = start, row, end - start
+        self._start = start
+        self._row = row
+        self._move = end - start
         self._shares, self._rises = np.r_[1, SHARES][: len(rows), None], gradients @ self._move
         with np.errstate(invalid="ignore"):
             self._bends = (rows - row - self._shares * self._rises) / self._shares**2

@@ -22,7 +22,11 @@ class Memory(NamedTuple):
 
 
 def new_memory(is_used: bool) -> Memory:
-    return Memory(np.zeros(SLOTS * is_used, np.uint64), np.zeros(SLOTS * is_used), np.zeros(1, int))
+    return Memory(
+        np.zeros(SLOTS if is_used else 0, np.uint64),
+        np.zeros(SLOTS if is_used else 0),
+        np.zeros(1, int),
+    )
 
 
 @kernel
@@ -50,4 +54,5 @@ def recall(memory: Memory, key: Word) -> float:
 @kernel
 def remember(memory: Memory, key: Word, cost: float) -> None:
     slot = key % np.uint64(SLOTS)
-    memory.keys[slot], memory.costs[slot] = key, cost
+    memory.keys[slot] = key
+    memory.costs[slot] = cost

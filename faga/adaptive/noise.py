@@ -8,7 +8,7 @@ from faga.adaptive.shared import (
     SOLUTION,
     SharedState,
 )
-from faga.adaptive.swarm import Swarm
+from faga.adaptive.swarm import Strategy
 from faga.common.operators import DIMMEST_FEASIBLE
 
 CLEAR_LEAD = 3.0
@@ -16,7 +16,7 @@ CLEAR_LEAD = 3.0
 
 
 def settle_on_an_answer(
-    swarm: Swarm, shared: SharedState, prober: Prober, is_constrained: bool
+    swarm: Strategy, shared: SharedState, prober: Prober, is_constrained: bool
 ) -> None:
     """Spend the remaining budget on four finalists, and answer with the first that none beats.
 
@@ -27,7 +27,8 @@ def settle_on_an_answer(
         return
     brightest = swarm.points[swarm.order[0]]
     finalists = np.array([swarm.average, swarm.centre, brightest, shared.table[INCUMBENT]])
-    batch, costs = len(shared.xs), []
+    batch = len(shared.xs)
+    costs = []
     points = np.tile(finalists, (batch // np.gcd(batch, len(finalists)), 1))
     while not shared.tally["stop"]:
         costs += prober.costs(points).tolist()

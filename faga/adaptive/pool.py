@@ -23,7 +23,7 @@ from faga.adaptive.shared import (
 from faga.common.tally import count_iteration, progress
 from faga.compiled.bits import Words
 from faga.compiled.jit import entry_point, kernel, subroutine
-from faga.compiled.records import Record, new_record
+from faga.compiled.records import NumpyRecord, new_record
 from faga.compiled.rng import below, normal, uniform
 from problems.base import Counts, Floats
 
@@ -36,7 +36,7 @@ LEAST_SHARE, CREDIT_RATE = 0.1, 0.01
 SCALE, SCALE_SQUARED, RATE, WEIGHT, TRIES = range(5)
 
 
-class State(Record, Protocol):
+class PopulationState(NumpyRecord, Protocol):
     size: int
     generation: int
     gained_in: int
@@ -45,8 +45,8 @@ class State(Record, Protocol):
     began_at: float
 
 
-class Pool(NamedTuple):
-    state: State
+class Population(NamedTuple):
+    state: PopulationState
     members: Floats
     former: Floats
     """For each member, the point that it last replaced. These widen the difference vectors."""
@@ -64,8 +64,9 @@ class Pool(NamedTuple):
     """The successful parameters of this generation, with a row for each kind of mutant."""
 
 
-def new_pool(size: int, n: int, batch: int) -> Pool:
-    members, memories = np.zeros((2, size, n)), np.zeros((2, 2, MEMORY))
+def new_pool(size: int, n: int, batch: int) -> Population:
+    members = np.zeros((2, size, n))
+    memories = np.zeros((2, 2, MEMORY))
     rest = (
         np.zeros((batch, n)),
         np.zeros(batch),
@@ -76,15 +77,17 @@ def new_pool(size: int, n: int, batch: int) -> Pool:
         np.zeros(2),
         np.zeros((2, 5)),
     )
-    (state := new_record(State))["is_over"] = True
-    return Pool(state, *members, *rest)
+    (state := new_record(PopulationState))["is_over"] = True
+    return Population(state, *members, *rest)
 
 
-def fill(pool: Pool, members: Floats, costs: Floats, began_at: float) -> None:
+def fill(pool: Population, members: Floats, costs: Floats, began_at: float) -> None:
     """Start again with these members. If the run has stopped, some have no cost."""
     pool.members[:] = pool.former[:] = members
-    pool.costs[: len(costs)], pool.credits[:] = costs, 0.2
-    pool.scales.T[:], pool.rates.T[:] = FIRST_SCALES, FIRST_RATES
+    pool.costs[: len(costs)] = costs
+    pool.credits[:] = 0.2
+    pool.scales.T[:] = FIRST_SCALES
+    pool.rates.T[:] = FIRST_RATES
     pool.order[:] = np.argsort(pool.costs, kind="stable")
     fields = {"size": len(members), "best": pool.costs.min(), "began_at": began_at}
     for name, value in (fields | {"generation": 0, "gained_in": 0, "is_over": 0}).items():
@@ -92,15 +95,16 @@ def fill(pool: Pool, members: Floats, costs: Floats, began_at: float) -> None:
 
 
 @entry_point
-def advance(pool: Pool, shared: SharedState, until: int) -> None:
+def advance(pool: Population, shared: SharedState, until: int) -> None:
     while shared.tally.evaluations < until and not (shared.tally.stop or pool.state.is_over):
         _breed(pool, shared, progress(shared.tally))
         count_iteration(shared.tally)
 
 
 @subroutine
-def _breed(pool: Pool, shared: SharedState, spent: float) -> None:
-    state, stream = pool.state, shared.stream
+def _breed(pool: Population, shared: SharedState, spent: float) -> None:
+    state = pool.state
+    stream = shared.stream
     share = pool.credits[TOWARD_BRIGHTER] / (pool.credits[0] + pool.credits[1] + 1e-12)
     batch = len(pool.children)
     for first in range(0, state.size, batch):  # the brightest fill the last batch
@@ -110,11 +114,15 @@ def _breed(pool: Pool, shared: SharedState, spent: float) -> None:
             scale = _cauchy_above_zero(stream, pool.scales[kind, slot])
             rate = min(max(pool.rates[kind, slot] + 0.1 * normal(stream), 0.0), 1.0)
             _make_child(pool, shared, (first + j) % state.size, kind, scale, rate, pool.children[j])
-            pool.recipes[j, 0], pool.recipes[j, 1], pool.recipes[j, 2] = kind, scale, rate
+            pool.recipes[j, 0] = kind
+            pool.recipes[j, 1] = scale
+            pool.recipes[j, 2] = rate
         evaluate(shared, pool.children, pool.child_costs)
         for j in range(batch):
-            place, kind = (first + j) % state.size, int(pool.recipes[j, 0])
-            i, cost = pool.order[place], pool.child_costs[j]
+            place = (first + j) % state.size
+            kind = int(pool.recipes[j, 0])
+            i = pool.order[place]
+            cost = pool.child_costs[j]
             pool.successes[kind, TRIES] += 1
             if cost < pool.costs[i]:
                 _note_success(pool, place, cost, kind, pool.recipes[j, 1], pool.recipes[j, 2])
@@ -145,20 +153,35 @@ def _cauchy_above_zero(stream: Words, middle: float) -> float:
 
 @kernel
 def _make_child(
-    pool: Pool, shared: SharedState, place: int, kind: int, scale: float, rate: float, child: Floats
+    pool: Population,
+    shared: SharedState,
+    place: int,
+    kind: int,
+    scale: float,
+    rate: float,
+    child: Floats,
 ) -> None:
-    stream, size, n = shared.stream, pool.state.size, len(child)
-    own, one = pool.members[pool.order[place]], min(below(stream, size), below(stream, size))
+    stream = shared.stream
+    size = pool.state.size
+    n = len(child)
+    own = pool.members[pool.order[place]]
+    one = min(below(stream, size), below(stream, size))
     other = pool.order[(one + 1 + below(stream, size - 1)) % size]
     plus = pool.members[pool.order[one]]
     minus = pool.former[other] if uniform(stream) < 0.5 else pool.members[other]
     if kind == FROM_WINNER:
-        guide, pull = min(below(stream, size), below(stream, size)), 1.0
+        guide = min(below(stream, size), below(stream, size))
+        pull = 1.0
     else:
-        guide, pull = below(stream, max(1, min(place, 2 + size // 6))), scale
-    toward, certain, is_new = pool.members[pool.order[guide]], below(stream, n), False
+        guide = below(stream, max(1, min(place, 2 + size // 6)))
+        pull = scale
+    toward = pool.members[pool.order[guide]]
+    certain = below(stream, n)
+    is_new = False
     for k in range(n):
-        gene, low, values = own[k], shared.table[LOWER, k], shared.table[WIDTH, k]
+        gene = own[k]
+        low = shared.table[LOWER, k]
+        values = shared.table[WIDTH, k]
         if k == certain or uniform(stream) < rate:
             gene += pull * (toward[k] - gene) + scale * (plus[k] - minus[k])
             gene = (
@@ -178,7 +201,8 @@ def _make_child(
         child[k] = gene
     # Whole variables soon agree throughout the pool, and then no difference would move them.
     if shared.table[WHOLE, certain] and (not is_new or uniform(stream) < 0.2):
-        low, draw = shared.table[LOWER, certain], uniform(stream)
+        low = shared.table[LOWER, certain]
+        draw = uniform(stream)
         moved = child[certain] + math.copysign(1 / shared.table[WIDTH, certain], draw - 0.5)
         moved = low + draw if shared.table[UNORDERED, certain] else moved
         child[certain] = moved if low < moved < low + 1 else child[certain]
@@ -186,16 +210,17 @@ def _make_child(
 
 @kernel
 def _note_success(
-    pool: Pool, place: int, cost: float, kind: int, scale: float, rate: float
+    pool: Population, place: int, cost: float, kind: int, scale: float, rate: float
 ) -> None:
-    """Record a child's success.
+    """NumpyRecord a child's success.
 
     It weighs by the members that it overtook, so that the costs' units do not matter.
     """
     passed = 1
     while passed <= place and pool.costs[pool.order[place - passed]] > cost:
         passed += 1
-    weight, sums = passed / pool.state.size, pool.successes[kind]
+    weight = passed / pool.state.size
+    sums = pool.successes[kind]
     sums[WEIGHT] += weight
     sums[SCALE] += weight * scale
     sums[SCALE_SQUARED] += weight * scale**2
@@ -203,9 +228,10 @@ def _note_success(
 
 
 @kernel
-def _learn(pool: Pool) -> None:
+def _learn(pool: Population) -> None:
     for kind in range(2):
-        sums, slot = pool.successes[kind], pool.state.generation % MEMORY
+        sums = pool.successes[kind]
+        slot = pool.state.generation % MEMORY
         if sums[WEIGHT]:
             pool.scales[kind, slot] = sums[SCALE_SQUARED] / sums[SCALE]
             pool.rates[kind, slot] = sums[RATE] / sums[WEIGHT]
@@ -217,8 +243,9 @@ def _learn(pool: Pool) -> None:
 
 
 @kernel
-def _watch(pool: Pool, shared: SharedState) -> None:
-    state, lowest = pool.state, pool.costs[pool.order[0]]
+def _watch(pool: Population, shared: SharedState) -> None:
+    state = pool.state
+    lowest = pool.costs[pool.order[0]]
     state.generation += 1
     if lowest < state.best:
         state.best, state.gained_in = lowest, state.generation

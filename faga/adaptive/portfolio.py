@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from faga.adaptive.shared import (
     UNORDERED,
     WHOLE,
     WIDTH,
+    SharedState,
     free_reals,
     in_batches,
 )
-from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, Turns
+from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, StepSchedule
 from faga.common.budget import Budget
 from faga.common.interface import Parameters
 from faga.common.operators import DIMMEST_FEASIBLE
@@ -58,6 +59,7 @@ SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
 """CMA-ES's first population is 2 to 4 times the usual size, by the evaluations per variable."""
 NEIGHBOURLY = 0.75
 NOISY_GENERATIONS = 150
+Step = TypeVar("Step", firefly.Strategy, genetic.Population, walk.Walk)
 
 
 class Portfolio:
@@ -70,39 +72,49 @@ class Portfolio:
         prober: Prober,
     ) -> None:
         self.shared = shared = prober.shared
-        self.prober, self._problem, self._steps = prober, problem, steps
-        self._parameters, self._is_noisy = parameters, problem.noisy
-        self._pace, self._rng = prober.pace, np.random.default_rng(shared.stream)
-        self._resolution, self._has_descended = Resolution(), False
+        self.prober = prober
+        self._problem = problem
+        self._steps = steps
+        self._parameters = parameters
+        self._is_noisy = problem.noisy
+        self._pace = prober.pace
+        self._rng = np.random.default_rng(shared.stream)
+        self._resolution = Resolution()
+        self._has_descended = False
         self._is_guided = self._incumbent < math.inf
         """Whether known designs or the surrogate came first. Each step then starts at the
         incumbent.
         """
-        (batch, n), evaluations = shared.xs.shape, budget.evaluations or NOMINAL_EVALUATIONS
+        (batch, n) = shared.xs.shape
+        evaluations = budget.evaluations or NOMINAL_EVALUATIONS
 
         factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)
-        self._unit, size = math.lcm(2, batch), float(factor * firefly.usual_size(n))
+        self._unit = math.lcm(2, batch)
+        size = float(factor * firefly.usual_size(n))
         if problem.noisy:
             size = max(size, min(evaluations / NOISY_GENERATIONS, firefly.most_size(n)))
         self._first_size = self._largest = in_batches(size, self._unit)
         self.swarm = firefly.new_swarm(
             n, max(self._first_size, firefly.most_size(n)), problem.noisy
         )
-        self._starts, self._polished, self._incumbent_at_restart = 0, math.inf, math.inf
+        self._starts = 0
+        self._polished = math.inf
+        self._incumbent_at_restart = math.inf
 
         members = max(
             parameters["pool_factor"] * n, min(evaluations / EVALUATIONS_PER_MEMBER, 20 * n)
         )
         members = max(10, min(members, evaluations / 100, firefly.MOST_VALUES / n, 1000))
         self._pool = genetic.new_pool(batch * math.ceil(members / batch), n, batch)
-        self._walk, self._failed_descents = walk.new_walk(shared), 0
+        self._walk = walk.new_walk(shared)
+        self._failed_descents = 0
         is_short = evaluations <= FEW_EVALUATIONS * n and n <= FEW_VARIABLES
         self._fits_a_model = is_short and batch == 1
         self._turns = self._new_turns(evaluations)
 
-    def _new_turns(self, evaluations: int) -> Turns:
+    def _new_turns(self, evaluations: int) -> StepSchedule:
         given = self._parameters
-        # Under noise a incumbent is mostly luck. The swarm needs none, since it goes by ranks.
+        # Under noise an incumbent is mostly luck. The swarm needs none, since it goes by ranks.
         steps = {SWARM} if self._is_noisy else self._steps
         steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
         weights = {
@@ -120,7 +132,7 @@ class Portfolio:
             DESCENT: DESCENTS_CREDIT if whole else 0,
             POLISH: 0,
         }
-        return Turns(weights, boosts, credits)
+        return StepSchedule(weights, boosts, credits)
 
     @property
     def progress(self) -> float:
@@ -135,10 +147,14 @@ class Portfolio:
         return int(self.shared.tally["evaluations"])
 
     def take_turn(self) -> None:
-        before, spent, turns = self._incumbent, self._spent, self._turns
+        before = self._incumbent
+        spent = self._spent
+        turns = self._turns
         stepped = walk.stepped_share(self._walk)  # steps mislead the swarm, so the pool waits less
         is_first_start = self._starts < 2 and self.progress < self._head_start * (1 - 2 * stepped)
-        step, price, leads = turns.next_step(before, pool_waits=is_first_start), 1.0, True
+        step = turns.next_step(before, pool_waits=is_first_start)
+        price = 1.0
+        leads = True
         if step == SWARM:
             self._fly()
             price = FIRST_START_PRICE if is_first_start and turns.holder != WALK else 1.0
@@ -166,9 +182,10 @@ class Portfolio:
         if has_landed and turns.gainer == SWARM and self._incumbent < self._incumbent_at_restart:
             turns.note_new_basin()
 
-    def _advance(self, generations: Callable[[Any, Any, int], None], step: Any) -> None:
+    def _advance(self, generations: Callable[[Step, SharedState, int], None], step: Step) -> None:
         """Run a compiled step for a turn, in slices between which Python sees the clock."""
-        end, tally = self._spent + 1 + int(TURN * self._spent), self.shared.tally
+        end = self._spent + 1 + int(TURN * self._spent)
+        tally = self.shared.tally
         while self._spent < end and not (tally["stop"] or step.state["is_over"]):
             self._pace.step(
                 lambda own, until: generations(own, self.shared, min(until, end)), step, tally
@@ -186,13 +203,15 @@ class Portfolio:
             self._starts, self._incumbent_at_restart = self._starts + 1, self._incumbent
         self._advance(firefly.advance, self.swarm)
 
-    def _next_restart(self) -> tuple[Any, int, float]:
+    def _next_restart(self) -> tuple[Floats, int, float]:
         """Return the mean, the population size and the step size for CMA-ES's next restart.
 
         A coin decides between a restart near the incumbent, and one from anywhere with twice the
         last population. If another step found the incumbent, a small population first refines that.
         """
-        shared, sigma, rng = self.shared, self._parameters["sigma"], self._rng
+        shared = self.shared
+        sigma = self._parameters["sigma"]
+        rng = self._rng
         anywhere = shared.table[LOWER] + rng.uniform(0.1, 0.9, shared.xs.shape[1])
         if not self._starts:
             return shared.table[INCUMBENT] if self._is_guided else anywhere, self._first_size, sigma
@@ -213,7 +232,9 @@ class Portfolio:
         return anywhere, self._largest, sigma
 
     def _descend(self, from_the_incumbent: bool) -> None:
-        table, rng, is_first = self.shared.table, self._rng, not self._spent
+        table = self.shared.table
+        rng = self._rng
+        is_first = not self._spent
         from_the_incumbent |= self._is_guided and not self._has_descended
         self._has_descended = True
         is_far = not from_the_incumbent and (
@@ -238,7 +259,8 @@ class Portfolio:
 
     def _neighbour(self, whole: Counts) -> Floats:
         """Return the incumbent with a whole variable or two changed, as the start of a descent."""
-        table, rng = self.shared.table, self._rng
+        table = self.shared.table
+        rng = self._rng
         point = table[INCUMBENT].copy()
         for k in rng.choice(whole, rng.geometric(0.6)):
             step = rng.choice([-1, 1]) * rng.geometric(0.6) / table[WIDTH, k]

@@ -22,13 +22,17 @@ class Prober:
     def __init__(
         self, problem: SearchedProblem, shared: SharedState, pace: Pace, callback: Callback
     ) -> None:
-        self._problem, self.shared, self.pace, self._callback = problem, shared, pace, callback
+        self._problem = problem
+        self.shared = shared
+        self.pace = pace
+        self._callback = callback
         self.history: History | None = None
         """The surrogate's history of evaluations. While there is one, `probe` adds to it."""
 
     def costs(self, points: Floats) -> Floats:
         """Evaluate the points as one iteration. If the run stops, fewer costs come back."""
-        tally, costs = self.shared.tally, np.empty(len(points))
+        tally = self.shared.tally
+        costs = np.empty(len(points))
         before = tally["evaluations"]
         _evaluate(self.shared, points, costs)
         self.pace.look_at_the_clock(tally)
@@ -42,7 +46,9 @@ class Prober:
         is_plain = self._callback.is_compiled and not self._problem.has_constraints
         if is_plain and xs is None and self.history is None:
             return self.costs(points)[:, None]
-        shared, tally, rows = self.shared, self.shared.tally, list[list[float]]()
+        shared = self.shared
+        tally = self.shared.tally
+        rows = list[list[float]]()
         xs = as_variables(shared, points) if xs is None else xs
         for first in range(0, len(points), batch := len(shared.xs)):
             if tally["stop"]:

@@ -51,7 +51,8 @@ NOISY_SHARE = 0.97
 def run(problem: SearchedProblem, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
     callback = Callback(problem, parameters["batch"])
     shared = new_shared_state(problem, budget, seed, callback)
-    prober, tally = Prober(problem, shared, Pace(budget, 20 * problem.size), callback), shared.tally
+    prober = Prober(problem, shared, Pace(budget, 20 * problem.size), callback)
+    tally = shared.tally
     steps = STEPS[parameters.get("steps", "both")]
     with_a_model = evaluations_with_a_model(problem, budget) if SURROGATE in steps else 0
     prober.history = History(problem) if with_a_model else None
@@ -75,9 +76,11 @@ def run(problem: SearchedProblem, budget: Budget, seed: int, parameters: Paramet
 
 def _follow_the_surrogate(prober: Prober, history: History, until: int, may_descend: bool) -> None:
     """Evaluate the surrogate's points until `until`, and restart it whenever it converges."""
-    shared, tally = prober.shared, prober.shared.tally
+    shared = prober.shared
+    tally = prober.shared.tally
     surrogate = Surrogate(history, np.random.default_rng([*shared.stream, 1]))
-    reals, batch = len(free_reals(shared)), len(shared.xs)
+    reals = len(free_reals(shared))
+    batch = len(shared.xs)
     # A descent needs many gradients, and cannot move whole variables.
     may_descend &= reals == history.cube.is_free.sum() and batch <= reals + 1
     may_descend &= tally["max_evaluations"] - tally["evaluations"] >= 2 * DESCENT_FROM * reals

@@ -50,10 +50,12 @@ class SharedState(NamedTuple):
 def new_shared_state(
     problem: SearchedProblem, budget: Budget, seed: int, callback: Callback
 ) -> SharedState:
-    box, sign = box_of(problem), 1.0 if problem.maximize else -1.0
+    box = box_of(problem)
+    sign = 1.0 if problem.maximize else -1.0
     margin = 0.5 * box.whole  # so that rounding gives the ends their full share
     width = np.where(box.high > box.low, box.high - box.low + 2 * margin, 1.0)
-    lower, kinds = (box.low - margin) / width, (box.whole, box.is_unordered, box.list_start)
+    lower = (box.low - margin) / width
+    kinds = (box.whole, box.is_unordered, box.list_start)
     return SharedState(
         np.array([box.low, box.high, lower, width, *kinds, lower + 0.5, 0 * lower]),
         box.listed,
@@ -87,7 +89,9 @@ def write_x(shared: SharedState, point: Floats, x: Floats) -> None:
 @subroutine
 def evaluate(shared: SharedState, points: Floats, costs: Floats) -> None:
     """Fill in the points' costs, a batch at a time. Once the run has stopped, they are infinite."""
-    tally, xs, batch = shared.tally, shared.xs, len(shared.xs)
+    tally = shared.tally
+    xs = shared.xs
+    batch = len(shared.xs)
     for first in range(0, len(points), batch):
         count = min(batch, len(points) - first)
         for i in range(count):
@@ -108,7 +112,8 @@ def evaluate(shared: SharedState, points: Floats, costs: Floats) -> None:
         shared.answers[0, 1] = count
         callbacks.call(shared.address, xs, shared.answers)
         if math.isnan(shared.answers[0, 0]):
-            tally.stop, costs[first] = FAILED, math.inf
+            tally.stop = FAILED
+            costs[first] = math.inf
             continue
         for i in range(count):
             costs[first + i] = book(shared, points[first + i], i)
@@ -117,7 +122,8 @@ def evaluate(shared: SharedState, points: Floats, costs: Floats) -> None:
 @subroutine
 def book(shared: SharedState, point: Floats, row: int) -> float:
     """Count the evaluation in a row of the batch, and return its cost."""
-    merit, violation = shared.sign * shared.answers[row, 0], shared.answers[row, 1]
+    merit = shared.sign * shared.answers[row, 0]
+    violation = shared.answers[row, 1]
     shared.tally.failures += merit == -math.inf and violation == math.inf
     if count_evaluation(shared.tally, merit, violation):
         write_x(shared, point, shared.table[SOLUTION])

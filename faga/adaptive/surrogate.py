@@ -38,7 +38,9 @@ AFTER_A_LOSS, AFTER_A_NEAR_MISS = 0.7, 0.85
 
 class Surrogate:
     def __init__(self, history: History, rng: np.random.Generator) -> None:
-        self._history, self._cube, self._rng = history, history.cube, rng
+        self._history = history
+        self._cube = history.cube
+        self._rng = rng
         self._size = int(self._cube.is_free.sum())
         self._turn = 0
         self._restart(0)
@@ -51,7 +53,8 @@ class Surrogate:
         self._radius = self._sigma = FIRST_RADIUS
         self._credits = {True: 1.0, False: 1.0}
         """How often the optimum, and the candidates, have lately gained."""
-        self._losses, self._margins = 0, np.zeros(1)
+        self._losses = 0
+        self._margins = np.zeros(1)
         self._predicted: dict[bytes, Floats] = {}
 
     @property
@@ -64,7 +67,8 @@ class Surrogate:
         self._restart(len(self._history))
 
     def _centre(self) -> int:
-        history, first = self._history, self._first
+        history = self._history
+        first = self._first
         return first + int(np.lexsort([history.rows[first:, 0], history.violations()[first:]])[0])
 
     def ask(self, count: int) -> Floats:
@@ -118,14 +122,13 @@ class Surrogate:
 
     def _optimum(self, model: RadialBasisModel, centre: Floats, radius: float) -> Floats:
         """Minimise the model. Whole variables move freely first, and are then rounded and held."""
-        cube, places = self._cube, self._cube.ordered
+        cube = self._cube
+        places = self._cube.ordered
         is_whole = cube.is_whole[places]
         reach = np.maximum(radius, is_whole * (self._rng.random() < 0.5) / cube.width[places])
         edge = 0.5 * is_whole / cube.width[places]
-        low, high = (
-            np.maximum(centre[places] - reach, edge),
-            np.minimum(centre[places] + reach, 1 - edge),
-        )
+        low = np.maximum(centre[places] - reach, edge)
+        high = np.minimum(centre[places] + reach, 1 - edge)
         point = centre.copy()
         point[places] = self._minimised(model, centre, low, high)
         point = cube.nearest(point)
@@ -143,11 +146,9 @@ class Surrogate:
         """
         from scipy import optimize
 
-        origin, size, span = (
-            self._cube.features(start[None])[0],
-            len(low),
-            (high - low).max() or 1.0,
-        )
+        origin = self._cube.features(start[None])[0]
+        size = len(low)
+        span = (high - low).max() or 1.0
 
         def features(z: Floats) -> Floats:
             return np.concatenate([origin[:size] + span * z[:size], origin[size:]])
@@ -164,7 +165,8 @@ class Surrogate:
         gradients = _last_call_kept(
             lambda z: span * model.gradients(features(z))[:, :size] / lengths[:, None]
         )
-        price, first = 30.0, np.zeros(size + 1)
+        price = 30.0
+        first = np.zeros(size + 1)
         first[-1] = values(first)[1:].max(initial=0)
         limits = {
             "type": "ineq",
@@ -193,22 +195,22 @@ class Surrogate:
         """Fill the batch with the best of random points round the centre."""
         if len(chosen) >= count:
             return np.array(chosen)
-        rng, number = self._rng, CANDIDATES_PER_VARIABLE * self._size + 10 * count
+        rng = self._rng
+        number = CANDIDATES_PER_VARIABLE * self._size + 10 * count
         sigmas = self._sigma * rng.choice(SIGMA_FACTORS, (number, 1))
         share = rng.choice([1.5 / self._size, 0.7, 0.7])
         points = self._cube.around(np.tile(centre, (number, 1)), sigmas, share, rng)
         features = self._cube.features(points)
-        guesses, (distances, is_risky) = (
-            model(features) / model.spreads,
-            self._history.appraise(points),
-        )
+        guesses = model(features) / model.spreads
+        (distances, is_risky) = self._history.appraise(points)
         excess = np.maximum(guesses[:, 1:], 0).sum(axis=1) + 1e6 * is_risky
         for point in chosen:
             distances = np.minimum(distances, np.linalg.norm(points - point, axis=1))
         while len(chosen) < count:
             if not len(new := np.flatnonzero(distances > 1e-12)):
                 return np.vstack([*chosen, self._history.unexplored(count - len(chosen), rng)])
-            allowed, self._turn = new[excess[new] == excess[new].min()], self._turn + 1
+            allowed = new[excess[new] == excess[new].min()]
+            self._turn = self._turn + 1
             greed = GREEDS[self._turn % len(GREEDS)]
             scores = greed * _unit(guesses[allowed, 0]) + (1 - greed) * _unit(-distances[allowed])
             chosen.append(points[allowed[scores.argmin()]])
@@ -221,11 +223,13 @@ class Surrogate:
         if self._at is None:  # they were a design
             self._gained_at = len(history)
             return
-        violations, old = history.violations(), self._at
+        violations = history.violations()
+        old = self._at
         spread = np.median(np.abs(history.rows[history.is_usable, 0] - history.rows[old, 0]))
         has_tried_optimum = False
         for place, point in enumerate(points, len(history) - len(points)):
-            row, predicted = history.rows[place], self._predicted.get(point.tobytes())
+            row = history.rows[place]
+            predicted = self._predicted.get(point.tobytes())
             gain = (
                 (history.rows[old, 0] - row[0])
                 if violations[place] == violations[old] == 0
@@ -236,7 +240,8 @@ class Surrogate:
                 gain > GAIN_THAT_MATTERS * spread or violations[place] < 0.99 * violations[old]
             )
             self._gained_at = len(history) if matters else self._gained_at
-            is_better, is_optimum = bool(gain > 0 or is_closer), predicted is not None
+            is_better = bool(gain > 0 or is_closer)
+            is_optimum = predicted is not None
             self._credits[is_optimum] = FADING * self._credits[is_optimum] + (1 - FADING) * (
                 is_better + 0.01
             )

@@ -19,7 +19,7 @@ from faga.adaptive.shared import (
 )
 from faga.common.tally import count_iteration
 from faga.compiled.jit import entry_point, kernel, subroutine
-from faga.compiled.records import Record, new_record
+from faga.compiled.records import NumpyRecord, new_record
 from faga.compiled.rng import normal
 from problems.base import Counts, Floats
 
@@ -31,7 +31,7 @@ AVERAGING = 4.0
 """The average of the means covers about one in this many of the generations."""
 
 
-class State(Record, Protocol):
+class StrategyState(NumpyRecord, Protocol):
     size: int
     generation: int
     is_over: int
@@ -47,8 +47,8 @@ class State(Record, Protocol):
     is_noisy: int
 
 
-class Swarm(NamedTuple):
-    state: State
+class Strategy(NamedTuple):
+    state: StrategyState
     centre: Floats
     shape: Floats
     """The covariance's lower triangle, or only its diagonal, as one column."""
@@ -76,31 +76,37 @@ def most_size(variables: int) -> int:
     return min(MOST_FIREFLIES, MOST_VALUES // variables)
 
 
-def new_swarm(n: int, most: int, is_noisy: bool) -> Swarm:
-    square, state = (n, n if n <= MOST_FOR_FULL_SHAPE else 1), new_record(State)
-    state["is_over"], state["is_noisy"] = True, is_noisy
+def new_swarm(n: int, most: int, is_noisy: bool) -> Strategy:
+    square = (n, n if n <= MOST_FOR_FULL_SHAPE else 1)
+    state = new_record(StrategyState)
+    state["is_over"] = True
+    state["is_noisy"] = is_noisy
     shapes = [n, square, square, n, n, (most, n), (most, n), (most, n), n, n, most, most]
-    return Swarm(state, *map(np.zeros, shapes), np.zeros(most, int), np.zeros(most))  # type: ignore[call-arg, arg-type]
+    return Strategy(state, *map(np.zeros, shapes), np.zeros(most, int), np.zeros(most))  # type: ignore[call-arg, arg-type]
 
 
 @kernel
-def _columns(swarm: Swarm, k: int) -> tuple[int, int]:
+def _columns(swarm: Strategy, k: int) -> tuple[int, int]:
     """Return the first variable that row k of the covariance covers, and the row's length."""
     return (0, k + 1) if swarm.shape.shape[1] > 1 else (k, 1)
 
 
-def restart(swarm: Swarm, centre: Floats, size: int, sigma: float) -> None:
+def restart(swarm: Strategy, centre: Floats, size: int, sigma: float) -> None:
     """Restart CMA-ES from a new mean."""
-    n, is_full = len(centre), swarm.shape.shape[1] > 1
+    n = len(centre)
+    is_full = swarm.shape.shape[1] > 1
     weights = np.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
     up, down = weights[: size // 2], -weights[size // 2 :]
-    effective, haste = up.sum() ** 2 / (up @ up), 1.0 if is_full else (n + 2) / 3
+    effective = up.sum() ** 2 / (up @ up)
+    haste = 1.0 if is_full else (n + 2) / 3
     one = haste * 2 / ((n + 1.3) ** 2 + effective)  # Eq. 57 and 58
     many = min(1 - one, haste * 2 * (effective - 1.75 + 1 / effective) / ((n + 2) ** 2 + effective))
     negative = min(1 + one / many, 1 + 2 * down.sum() ** 2 / (down @ down) / (effective + 2))
     negative = min(negative, haste * (1 - one - many) / (n * many))  # Eq. 50 to 53
     swarm.weights[:size] = np.r_[up / up.sum(), -negative * down / down.sum()]
-    swarm.centre[:], swarm.size_path[:], swarm.shape_path[:] = centre, 0.0, 0.0
+    swarm.centre[:] = centre
+    swarm.size_path[:] = 0.0
+    swarm.shape_path[:] = 0.0
     swarm.shape[:] = swarm.factor[:] = np.eye(n) if is_full else 1.0
     fields = {
         "size": size,
@@ -121,15 +127,16 @@ def restart(swarm: Swarm, centre: Floats, size: int, sigma: float) -> None:
 
 
 @entry_point
-def advance(swarm: Swarm, shared: SharedState, until: int) -> None:
+def advance(swarm: Strategy, shared: SharedState, until: int) -> None:
     while shared.tally.evaluations < until and not (shared.tally.stop or swarm.state.is_over):
         _fly(swarm, shared)
         count_iteration(shared.tally)
 
 
 @subroutine
-def _fly(swarm: Swarm, shared: SharedState) -> None:
-    state, n = swarm.state, len(swarm.centre)
+def _fly(swarm: Strategy, shared: SharedState) -> None:
+    state = swarm.state
+    n = len(swarm.centre)
     for i in range(state.size):
         _sample(swarm, shared, i)
     evaluate(shared, swarm.points[: state.size], swarm.costs)
@@ -159,13 +166,16 @@ def _fly(swarm: Swarm, shared: SharedState) -> None:
 
 
 @kernel
-def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
-    draws, steps, overshoot = swarm.draws, swarm.steps, 0.0
+def _sample(swarm: Strategy, shared: SharedState, i: int) -> None:
+    draws = swarm.draws
+    steps = swarm.steps
+    overshoot = 0.0
     for k in range(len(swarm.centre)):
         if i % 2:
             draws[i, k], steps[i, k] = -draws[i - 1, k], -steps[i - 1, k]
         else:
-            draws[i, k], step = normal(shared.stream), 0.0
+            draws[i, k] = normal(shared.stream)
+            step = 0.0
             first, length = _columns(swarm, k)
             for j in range(length):
                 step += swarm.factor[k, j] * draws[i, first + j]
@@ -177,16 +187,18 @@ def _sample(swarm: Swarm, shared: SharedState, i: int) -> None:
 
 
 @kernel
-def _watch(swarm: Swarm, shared: SharedState) -> None:
+def _watch(swarm: Strategy, shared: SharedState) -> None:
     """Ask for a restart when the population has converged, or has long gained nothing."""
-    state, window = swarm.state, 5 + 15 * len(swarm.centre) // swarm.state.size
+    state = swarm.state
+    window = 5 + 15 * len(swarm.centre) // swarm.state.size
     lowest, median = swarm.costs[swarm.order[0]], swarm.costs[swarm.order[state.size // 2]]
     if state.generation % window == 0:
         if state.generation and has_settled(
             shared, state.best, state.recent_high - state.recent_low
         ):
             state.is_over = 1
-        state.recent_low, state.recent_high = math.inf, -math.inf
+        state.recent_low = math.inf
+        state.recent_high = -math.inf
     state.recent_low, state.recent_high = (
         min(state.recent_low, lowest),
         max(state.recent_high, median),
@@ -202,16 +214,20 @@ def _watch(swarm: Swarm, shared: SharedState) -> None:
 
 
 @kernel
-def _path_rate(swarm: Swarm) -> float:
-    n, effective = len(swarm.centre), swarm.state.effective
+def _path_rate(swarm: Strategy) -> float:
+    n = len(swarm.centre)
+    effective = swarm.state.effective
     return (4 + effective / n) / (n + 4 + 2 * effective / n)  # Eq. 56
 
 
 @kernel
-def _follow(swarm: Swarm) -> None:
+def _follow(swarm: Strategy) -> None:
     """Move the mean, and adapt the step size by the length of the evolution path."""
-    state, n, effective = swarm.state, len(swarm.centre), swarm.state.effective
-    rate, squares = (effective + 2) / (n + effective + 3), 0.0
+    state = swarm.state
+    n = len(swarm.centre)
+    effective = swarm.state.effective
+    rate = (effective + 2) / (n + effective + 3)
+    squares = 0.0
     for k in range(n):
         draw = step = 0.0
         for place in range(state.size // 2):
@@ -225,7 +241,7 @@ def _follow(swarm: Swarm) -> None:
     length = math.sqrt(squares / n) / (1 - 1 / (4 * n) + 1 / (21 * n**2))
     is_steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - rate) ** (2 * state.generation))
     fading = _path_rate(swarm)
-    gain = is_steady * math.sqrt(fading * (2 - fading) * effective)
+    gain = math.sqrt(fading * (2 - fading) * effective) if is_steady else 0.0
     for k in range(n):
         swarm.shape_path[k] += gain * swarm.move[k] - fading * swarm.shape_path[k]  # Eq. 45
     damping = 1 + rate + 2 * max(0.0, math.sqrt((effective - 1) / (n + 1)) - 1)
@@ -233,9 +249,12 @@ def _follow(swarm: Swarm) -> None:
 
 
 @kernel
-def _reshape(swarm: Swarm) -> None:
+def _reshape(swarm: Strategy) -> None:
     """Update the covariance from the path, the good steps and the bad ones (Eq. 47)."""
-    state, shape, path, n = swarm.state, swarm.shape, swarm.shape_path, len(swarm.centre)
+    state = swarm.state
+    shape = swarm.shape
+    path = swarm.shape_path
+    n = len(swarm.centre)
     kept = 1 - state.rank_one
     for place in range(state.size):
         kept -= state.rank_many * swarm.weights[place]
@@ -244,13 +263,16 @@ def _reshape(swarm: Swarm) -> None:
         for j in range(length):
             shape[k, j] = kept * shape[k, j] + state.rank_one * path[k] * path[first + j]
     for place in range(state.size):
-        i, weight, squares = swarm.order[place], state.rank_many * swarm.weights[place], 0.0
+        i = swarm.order[place]
+        weight = state.rank_many * swarm.weights[place]
+        squares = 0.0
         for k in range(n):
             squares += swarm.draws[i, k] ** 2
         weight *= n / squares if weight < 0 else 1.0  # Eq. 46
         for k in range(n):
             first, length = _columns(swarm, k)
-            scaled, steps = weight * swarm.steps[i, k], swarm.steps[i, first:]
+            scaled = weight * swarm.steps[i, k]
+            steps = swarm.steps[i, first:]
             for j in range(length):
                 shape[k, j] += scaled * steps[j]
     if state.generation % (1 + shape.shape[1] // 15) == 0:
@@ -258,12 +280,14 @@ def _reshape(swarm: Swarm) -> None:
 
 
 @kernel
-def _factorise(swarm: Swarm) -> None:
-    shape, factor = swarm.shape, swarm.factor
+def _factorise(swarm: Strategy) -> None:
+    shape = swarm.shape
+    factor = swarm.factor
     for k in range(len(shape)):
         last = _columns(swarm, k)[1] - 1
         for j in range(last + 1):
-            rest, row = shape[k, j], j if j < last else k
+            rest = shape[k, j]
+            row = j if j < last else k
             for m in range(j):
                 rest -= factor[k, m] * factor[row, m]
             if j < last:

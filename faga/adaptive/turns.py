@@ -13,7 +13,7 @@ NEGLIGIBLE = 1e-11
 """A relative gain smaller than this does not count."""
 
 
-class Turns:
+class StepSchedule:
     def __init__(
         self,
         weights: Mapping[str, float],
@@ -21,7 +21,9 @@ class Turns:
         credits: Mapping[str, float],
     ) -> None:
         """`credits` are the evaluations that steps get to try the neighbours of a new basin."""
-        self._weights, self._boosts, self._credits = weights, boosts, credits
+        self._weights = weights
+        self._boosts = boosts
+        self._credits = credits
         self._idle = dict.fromkeys(weights, 0.0)
         self._polished = math.inf
         self.holder = self.gainer = DESCENT
@@ -45,7 +47,8 @@ class Turns:
         if step == POLISH or not has_gained:
             self._idle[step] += spent
             return
-        self._idle[step], self.gainer = -self._credits.get(step, 0.0), step
+        self._idle[step] = -self._credits.get(step, 0.0)
+        self.gainer = step
         if step == WALK:
             self.note_new_basin([WALK, POLISH])
         if leads or self.holder == DESCENT:  # a leap has shown that its basin is not the best

@@ -21,7 +21,7 @@ from faga.adaptive.shared import (
 )
 from faga.common.tally import count_iteration
 from faga.compiled.jit import entry_point, kernel, subroutine
-from faga.compiled.records import Record, new_record
+from faga.compiled.records import NumpyRecord, new_record
 from faga.compiled.rng import below, normal, uniform
 from problems.base import Counts, Floats
 
@@ -32,7 +32,7 @@ STUCK_AFTER, KICK_EVERY, HOME_EVERY = 25, 3, 5
 """Intervals, in evaluations for each value that a gene could take. A kick accepts a worse point."""
 
 
-class State(Record, Protocol):
+class WalkState(NumpyRecord, Protocol):
     is_over: int
     leads: int
     """Whether a change of whole genes alone has improved the incumbent."""
@@ -50,7 +50,7 @@ class State(Record, Protocol):
 
 
 class Walk(NamedTuple):
-    state: State
+    state: WalkState
     point: Floats
     home: Floats
     """The latest point that was as good as the incumbent."""
@@ -61,7 +61,8 @@ class Walk(NamedTuple):
 
 
 def new_walk(shared: SharedState) -> Walk:
-    (batch, n), state = shared.xs.shape, new_record(State)
+    (batch, n) = shared.xs.shape
+    state = new_record(WalkState)
     state["cost"] = state["incumbent"] = np.nan
     neighbours = n + int((shared.table[WIDTH] - 2).clip(0) @ shared.table[UNORDERED])
     rows = np.zeros((batch, n))
@@ -87,11 +88,13 @@ def advance(walk: Walk, shared: SharedState, until: int) -> None:
 
 @subroutine
 def _stroll(walk: Walk, shared: SharedState) -> None:
-    state, batch = walk.state, len(walk.mutants)
+    state = walk.state
+    batch = len(walk.mutants)
     if state.incumbent != shared.best_cost[0]:
         assign(walk.point, shared.table[INCUMBENT])
         assign(walk.home, shared.table[INCUMBENT])
-        state.cost, state.idle = shared.best_cost[0], 0
+        state.cost = shared.best_cost[0]
+        state.idle = 0
     for _ in range(0, ROUND, batch):
         is_kick = (
             state.idle > STUCK_AFTER * walk.neighbours
@@ -102,10 +105,13 @@ def _stroll(walk: Walk, shared: SharedState) -> None:
             assign(walk.point, walk.home)
             state.kicks += 1
             is_kick = state.kicks % HOME_EVERY == 0
-            state.cost, state.since_kick = math.inf if is_kick else shared.best_cost[0], 0
+            state.cost = math.inf if is_kick else shared.best_cost[0]
+            state.since_kick = 0
         for i in range(batch):
             _mutate(walk, shared, walk.mutants[i], 3 if is_kick else 1)
-        incumbent, best, spent = shared.best_cost[0], 0, shared.tally.evaluations
+        incumbent = shared.best_cost[0]
+        best = 0
+        spent = shared.tally.evaluations
         evaluate(shared, walk.mutants, walk.costs)
         for i in range(batch):
             best = i if walk.costs[i] < walk.costs[best] else best
@@ -130,7 +136,9 @@ def _stroll(walk: Walk, shared: SharedState) -> None:
 
 @kernel
 def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> None:
-    stream, order, n = shared.stream, walk.order, len(mutant)
+    stream = shared.stream
+    order = walk.order
+    n = len(mutant)
     assign(mutant, walk.point)
     place = walk.state.turn = (walk.state.turn + 1) % n
     other = place + below(stream, n - place)
@@ -148,7 +156,8 @@ def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> Non
     for _ in range(min(max(count, fewest), n)):
         before = mutant[k]
         change(shared, mutant, k)
-        rise, k = mutant[k] - before, below(stream, n)
+        rise = mutant[k] - before
+        k = below(stream, n)
         for _ in range(4 * below(stream, 2)):  # a bit that is set often needs another to be cleared
             if (mutant[k] - shared.table[LOWER, k] - 0.5) * rise < 0 or mutant[k] != walk.point[k]:
                 k = below(stream, n)
@@ -157,7 +166,9 @@ def _mutate(walk: Walk, shared: SharedState, mutant: Floats, fewest: int) -> Non
 @kernel
 def change(shared: SharedState, point: Floats, k: int) -> None:
     """Move one gene by a step of any length."""
-    stream, values, share = shared.stream, shared.table[WIDTH, k], point[k] - shared.table[LOWER, k]
+    stream = shared.stream
+    values = shared.table[WIDTH, k]
+    share = point[k] - shared.table[LOWER, k]
     step = LONGEST_LEAP * 10 ** -uniform(stream) * normal(stream)
     if not shared.table[WHOLE, k]:
         point[k] = (

@@ -45,12 +45,16 @@ def offer(archive: Archive, costs: Floats, violation: float, tally: Tally) -> in
 
     While nothing is feasible, the first slot holds the point with the least violation.
     """
-    table, slots, count, width = archive.costs, archive.slots, archive.size[0], len(costs)
+    table = archive.costs
+    slots = archive.slots
+    count = archive.size[0]
+    width = len(costs)
     if count_evaluation(tally, -np.inf, violation):
         return int(slots[0])
     if violation > 0 or count == len(slots):
         return -1
-    low, high = 0, count
+    low = 0
+    high = count
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if table[middle, 0] <= costs[0] else (low, middle)
@@ -96,14 +100,16 @@ class FrontKeeper:
 
     def __init__(self, problem: BaseProblem, tally: Tally) -> None:
         assert problem.aims
-        self.archive, self._aims, self._tally = new_archive(problem), problem.aims, tally
+        self.archive = new_archive(problem)
+        self._objectives = problem.aims
+        self._tally = tally
         self.due_at = 64
 
     def add(self, x: Floats, values: Floats, violation: float) -> None:
         """Count an evaluation that was made in Python."""
         self._tally["failures"] += violation == np.inf
         violation = float(violation) if np.isfinite(values).all() else np.inf
-        slot = _offer(self.archive, values * self._aims.signs, violation, self._tally)
+        slot = _offer(self.archive, values * self._objectives.signs, violation, self._tally)
         if slot >= 0:
             self.archive.solutions[slot] = x
         self.tidy()
@@ -121,13 +127,15 @@ class FrontKeeper:
             archive.size[0] = len(kept)
         if self._tally["evaluations"] >= self.due_at:
             self.due_at = 2 * int(self._tally["evaluations"])
-            if self._aims.reference_point:
+            if self._objectives.reference_point:
                 self._note_hypervolume()
 
     def _note_hypervolume(self) -> float:
-        tally, volume = self._tally, self._aims.hypervolume(self._costs * self._aims.signs)
+        tally = self._tally
+        volume = self._objectives.hypervolume(self._costs * self._objectives.signs)
         if self.archive.size[0]:
-            improved_in, tally["evaluations"] = tally["improved_in"], tally["evaluations"] - 1
+            improved_in = tally["improved_in"]
+            tally["evaluations"] = tally["evaluations"] - 1
             count_from_python(tally, volume, 0.0)
             tally["improved_in"] = improved_in
         return volume
@@ -135,9 +143,9 @@ class FrontKeeper:
     def outcome(self) -> Outcome:
         self.due_at, tally = 2**62, self._tally
         self.tidy()
-        self._aims = self._aims.settled_by(self._costs * self._aims.signs)
+        self._objectives = self._objectives.settled_by(self._costs * self._objectives.signs)
         if (volume := self._note_hypervolume()) < tally["best"]:  # thinning has cost a little
             tally["best"] = volume
             np.minimum(tally["trace_merits"], volume, out=tally["trace_merits"])
         solutions = self.archive.solutions[self.archive.slots[: max(1, self.archive.size[0])]]
-        return Outcome(tally, 1.0, solutions, front=self._costs * self._aims.signs + 0.0)
+        return Outcome(tally, 1.0, solutions, front=self._costs * self._objectives.signs + 0.0)

@@ -11,7 +11,9 @@ class _Limit:
     """Holds BLAS to one thread while any run needs that. The count is one for the whole process."""
 
     def __init__(self) -> None:
-        self._lock, self._holders, self._usual = threading.RLock(), 0, list[int]()
+        self._lock = threading.RLock()
+        self._holders = 0
+        self._usual = list[int]()
 
     @contextmanager
     def held(self) -> Iterator[None]:

@@ -12,21 +12,30 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Signature
 from numba.extending import intrinsic, is_jitted, overload
 
 from faga.common.searched import SearchedProblem
+from faga.compiled.jit import Intrinsic
 from problems import scales
 from problems.base import Floats, once_per_problem
 from problems.measuring import Function
 from problems.problem import Problem
 
+CFunction = Any
+"""A pointer to a C function, whose type ctypes makes at run time."""
 _ADDRESS = ir.IntType(64)
 
 
 @intrinsic
-def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def call(_: object, address: types.Type, x: types.Type, answer: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> None:
         pointers = [
             builder.ptrtoint(context.make_array(kind)(context, builder, array).data, _ADDRESS)
             for kind, array in zip(signature.args[1:], args[1:], strict=True)
@@ -40,8 +49,9 @@ def call(_: Any, address: Any, x: Any, answer: Any) -> Any:
 class Callback:
     def __init__(self, problem: SearchedProblem, batch: int = 1) -> None:
         """With a batch, the caller first writes the count of its points in place of a violation."""
-        width = 2 + problem.objectives * bool(problem.aims)  # several values follow the violation
-        self.xs, self.answers = np.zeros((batch, problem.size)), np.zeros((batch, width))
+        width = 2 + problem.objectives if problem.aims else 2  # several follow the violation
+        self.xs = np.zeros((batch, problem.size))
+        self.answers = np.zeros((batch, width))
         self.x, self.answer = self.xs[0], self.answers[0]
         self._problem = problem
         self._error: BaseException | None = None
@@ -70,7 +80,7 @@ class Callback:
         problem.evaluate(x)
         raise RuntimeError(f"the evaluation at x = {x.tolist()} failed, but not when repeated")
 
-    def _through_python(self, batch: int) -> Any:
+    def _through_python(self, batch: int) -> CFunction:
         def evaluate(_x: int, _answer: int) -> None:
             try:
                 if batch == 1 and not self._problem.aims:
@@ -86,7 +96,7 @@ class Callback:
 
 
 @once_per_problem
-def compiled(problem: Problem) -> Any:
+def compiled(problem: Problem) -> CFunction | None:
     """Return the C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
     if (
@@ -95,15 +105,18 @@ def compiled(problem: Problem) -> Any:
         or (problem.aims and problem.on_failure == "worst")
     ):
         return None
-    tolerates, count = problem.on_failure == "worst", problem.objectives
+    tolerates = problem.on_failure == "worst"
+    count = problem.objectives
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
-    objective, size, worst = problem.objective, problem.size, math.inf * (-1) ** problem.maximize
+    objective = problem.objective
+    size = problem.size
+    worst = -math.inf if problem.maximize else math.inf
     inequalities = _violation(problem.inequalities, None)
     equalities = _violation(problem.equalities, problem.equality_tolerance)
     presented = _presenter(problem)
 
-    def evaluate(x_pointer: Any, answer: Any) -> None:
+    def evaluate(x_pointer: types.CPointer, answer: Floats) -> None:
         x = presented(numba.carray(x_pointer, size))
         if tolerates:
             answer[0], answer[1] = worst, math.inf
@@ -116,7 +129,8 @@ def compiled(problem: Problem) -> Any:
             for k in range(count):
                 answer[2 + k] = terms[k]
                 is_undefined |= math.isnan(terms[k])
-            answer[0], answer[1] = math.nan if is_undefined and not violation else 0.0, violation
+            answer[0] = math.nan if is_undefined and not violation else 0.0
+            answer[1] = violation
         elif len(terms) == count and (violation > 0 or not (is_undefined or math.isnan(terms[0]))):
             answer[0] = worst if violation > 0 and math.isnan(terms[0]) else terms[0]
             answer[1] = violation
@@ -130,9 +144,10 @@ def compiled(problem: Problem) -> Any:
     return function.ctypes
 
 
-def _presenter(problem: Problem) -> Any:
+def _presenter(problem: Problem) -> Dispatcher:
     """Return a compiled function from genes to the x that the problem's functions take."""
-    table, to_values = problem.space.scales.table, numba.njit(scales.to_values)
+    table = problem.space.scales.table
+    to_values = numba.njit(scales.to_values)
 
     def with_values(genes: Floats) -> Floats:
         to_values(genes, table)
@@ -143,18 +158,21 @@ def _presenter(problem: Problem) -> Any:
     return numba.njit(with_values if len(table) else lambda genes: genes, inline="always")
 
 
-def _violation(constraints: Sequence[Function], tolerance: float | None) -> Any:
+def _violation(constraints: Sequence[Function], tolerance: float | None) -> Dispatcher:
     """Return a compiled function that adds these constraints' violation, and notes whether any is
     NaN.
     """
     if not constraints:
         return _unchanged
-    earlier, constraint = _violation(constraints[:-1], tolerance), constraints[-1]
-    is_equality, slack = tolerance is not None, tolerance or 0.0
+    earlier = _violation(constraints[:-1], tolerance)
+    constraint = constraints[-1]
+    is_equality = tolerance is not None
+    slack = tolerance or 0.0
 
     @numba.njit
     def add(x: Floats, so_far: tuple[float, bool]) -> tuple[float, bool]:
-        (total, is_undefined), excess = earlier(x, so_far), 0.0
+        (total, is_undefined) = earlier(x, so_far)
+        excess = 0.0
         for term in _each(constraint(x.copy())):
             size = abs(term) if is_equality else term
             is_undefined |= math.isnan(size)
@@ -175,7 +193,7 @@ def _each(terms: Any) -> Any:
 
 
 @overload(_each, strict=False)
-def _each_by_type(terms: Any) -> Callable[[Any], Any]:
+def _each_by_type(terms: types.Type) -> Callable[..., object]:
     if isinstance(terms, types.Number | types.Boolean):
         return lambda terms: (terms,)
     if isinstance(terms, types.Tuple):  # of mixed types, which Numba cannot loop over

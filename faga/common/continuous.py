@@ -80,7 +80,8 @@ def box_of(problem: SearchedProblem) -> Box:
 
 @once_per_problem
 def _box_of(problem: Problem) -> Box:
-    entries, bounds = problem.space.searched.entries, problem.space.searched.bounds
+    entries = problem.space.searched.entries
+    bounds = problem.space.searched.bounds
     low, high = (bound.copy() for bound in (bounds if problem.space.scales else problem.bounds))
     whole = np.array([isinstance(v, Integer | Choice) for v in entries])
     list_start = np.full(problem.size, -1)
@@ -106,7 +107,8 @@ def with_positions(box: Box, xs: Floats) -> Floats:
 
 def with_values(box: Box, genes: Floats) -> Floats:
     """Return the points with each such position replaced by its value."""
-    xs, lists = genes.copy(), np.flatnonzero(box.list_start >= 0)
+    xs = genes.copy()
+    lists = np.flatnonzero(box.list_start >= 0)
     xs[:, lists] = box.listed[box.list_start[lists] + genes[:, lists].astype(int)]
     return xs
 
@@ -164,7 +166,8 @@ def _scatter(genes: RealGenes, i: int) -> None:
 
 @kernel
 def attraction(genes: RealGenes, i: int, j: int) -> float:
-    rows, squares = genes.rows, 0.0
+    rows = genes.rows
+    squares = 0.0
     for k in range(rows.shape[1]):
         squares += ((rows[j, k] - rows[i, k]) * genes.box.inverse_span[k]) ** 2
     for k in genes.box.categories:  # any two are a whole range apart
@@ -175,8 +178,11 @@ def attraction(genes: RealGenes, i: int, j: int) -> float:
 
 @operators.move.register
 def _move(genes: RealGenes, i: int, j: int) -> None:
-    rows, box, beta = genes.rows, genes.box, attraction(genes, i, j)
-    alpha, draws = genes.steps[ALPHA], reserve(genes.stream, rows.shape[1])
+    rows = genes.rows
+    box = genes.box
+    beta = attraction(genes, i, j)
+    alpha = genes.steps[ALPHA]
+    draws = reserve(genes.stream, rows.shape[1])
     pick_categories(genes, i, j, beta, alpha / 4)
     for k in range(rows.shape[1]):
         noise = alpha * (box.high[k] - box.low[k]) * (reserved_uniform(draws, k) - 0.5)
@@ -186,7 +192,8 @@ def _move(genes: RealGenes, i: int, j: int) -> None:
 
 @operators.cross.register
 def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
-    rows, share = genes.rows, uniform(genes.stream)
+    rows = genes.rows
+    share = uniform(genes.stream)
     pick_categories(genes, second, first, share, 0.0)
     for k in range(rows.shape[1]):
         blend = rows[second, k] + share * (rows[first, k] - rows[second, k])
@@ -196,7 +203,8 @@ def _blend(genes: RealGenes, child: int, first: int, second: int) -> None:
 
 @operators.mutate.register
 def _mutate(genes: RealGenes, i: int) -> None:
-    box, k = genes.box, wait(genes.stream, genes.mean_wait)
+    box = genes.box
+    k = wait(genes.stream, genes.mean_wait)
     while k < len(box.low):
         step = genes.steps[SIGMA] * (box.high[k] - box.low[k]) * normal(genes.stream)
         if box.whole[k]:  # a smaller step would be rounded away

@@ -19,7 +19,8 @@ class Cube:
         self._box = box = box_of(problem)
         self._low = box.low - 0.5 * box.whole
         self.width = np.where(box.high > box.low, box.high - box.low + box.whole, 1.0)
-        self.is_whole, self.is_free = box.whole, box.high > box.low
+        self.is_whole = box.whole
+        self.is_free = box.high > box.low
         self.ordered = np.flatnonzero(self.is_free & ~box.is_unordered)
         """The places of the variables that can move, and are no categories."""
         self.categories = np.flatnonzero(self.is_free & box.is_unordered)

@@ -25,7 +25,8 @@ class FunctionEvaluator(NamedTuple):
 def function_evaluator(
     problem: SearchedProblem, penalty: float
 ) -> tuple[FunctionEvaluator, callbacks.Callback]:
-    callback, sign = callbacks.Callback(problem), 1.0 if problem.maximize else -1.0
+    callback = callbacks.Callback(problem)
+    sign = 1.0 if problem.maximize else -1.0
     return FunctionEvaluator(callback.address, callback.x, callback.answer, sign, penalty), callback
 
 

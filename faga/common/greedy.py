@@ -11,7 +11,8 @@ def best_greedy(whole: WholeNumbers, items: Counts, efficiency: Floats) -> Float
     """Return the best packing of these items over the usual orders, since each has its bad
     cases.
     """
-    profits, weights = whole.profits[items], whole.weights[:, items]
+    profits = whole.profits[items]
+    weights = whole.weights[:, items]
     sizes = [(weights / whole.weight_scales[:, None]).sum(axis=0), np.ones(len(items))]
     if len(weights) > 1:
         sizes.append((weights / np.maximum(whole.capacities, 0.5)[:, None]).sum(axis=0))

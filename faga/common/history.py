@@ -45,12 +45,15 @@ class History:
     """
 
     def __init__(self, problem: SearchedProblem) -> None:
-        self._problem, self.cube, self.objectives = problem, Cube(problem), problem.objectives
+        self._problem = problem
+        self.cube = Cube(problem)
+        self.objectives = problem.objectives
         self.points = np.empty((0, problem.size))
         self.features = self.cube.features(self.points)
         self.rows = np.empty((0, self.objectives))
         self.is_feasible = np.empty(0, bool)
-        self.equalities, self.designs = 0, len(problem.start)
+        self.equalities = 0
+        self.designs = len(problem.start)
 
     def __len__(self) -> int:
         return len(self.points)

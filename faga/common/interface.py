@@ -45,7 +45,7 @@ class Algorithm(ABC):
     def defaults(self, problem: BaseProblem) -> Parameters: ...
 
     @abstractmethod
-    def check(self, parameter: str, value: object) -> Any:
+    def check(self, parameter: str, value: object) -> object:
         """Return the value in its proper type, or an InputError."""
 
     @abstractmethod
@@ -79,7 +79,7 @@ class Allowed(NamedTuple):
     low: float
     high: float
 
-    def check(self, value: object) -> Any:
+    def check(self, value: object) -> object:
         """Return the value in its proper type."""
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         number = cast(float, value) if is_number else math.nan
@@ -117,7 +117,7 @@ class Operator(NamedTuple):
             return self.for_permutations or self.for_reals
         return self.for_reals if problem.kind == "continuous" else self.for_bits
 
-    def check(self, value: object) -> Any:
+    def check(self, value: object) -> object:
         if is_own_operator(value):
             return value
         names = self.for_bits + self.for_reals + self.for_permutations
@@ -183,7 +183,7 @@ class Builtin(Algorithm):
     def fitted(self, problem: BaseProblem) -> Parameters:
         return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}
 
-    def check(self, parameter: str, value: object) -> Any:
+    def check(self, parameter: str, value: object) -> object:
         own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]
         if parameter in self.operators:
             return self.operators[parameter].check(value)

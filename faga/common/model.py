@@ -43,13 +43,15 @@ class RadialBasisModel:
         self._whitening = _whitening(points - self._centre, curved)
         self._points = z = (points - self._centre) @ self._whitening
         self._pairs = np.hstack([np.tile(np.arange(curved), (2, 1)), np.triu_indices(curved, 1)])
-        (count, size), width = z.shape, outputs.shape[1]
+        (count, size) = z.shape
+        width = outputs.shape[1]
         units = np.median(np.abs(outputs), axis=0)
         units = np.where(units > 0, units, np.abs(outputs).max(axis=0) + 1e-300)
         scales = np.concatenate([squash * units for squash in SQUASHES])
         targets = np.arcsinh(np.tile(outputs, len(SQUASHES)) / scales)
         basis = self._basis(z)
-        self._weights, self.scales = np.zeros((basis.shape[1], width)), units.copy()
+        self._weights = np.zeros((basis.shape[1], width))
+        self.scales = units.copy()
         least = np.full(width, np.inf)
         for weights, misses in _fits(basis, targets, 1 + size, curved):
             guesses = scales * np.sinh(np.clip((targets - misses)[:judges], -30, 30))

@@ -4,9 +4,9 @@ Genes hold the population, one row per member. Each operator has a version for p
 (binary.py) and one for real and mixed variables (continuous.py). An evaluator scores a row.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
-from numpy.typing import NDArray
+import numpy as np
 
 from faga.common.tally import Tally
 from faga.compiled.bits import Words
@@ -21,7 +21,7 @@ EXTRA_ROWS = 2
 
 class Genes(Protocol):
     @property
-    def rows(self) -> NDArray[Any]: ...
+    def rows(self) -> np.ndarray: ...
     @property
     def stream(self) -> Words: ...
 
@@ -103,7 +103,8 @@ def tournament(stream: Words, light: Floats, size: int) -> int:
 
 @kernel
 def dimmest(light: Floats) -> int:
-    worst, lowest = 0, light[0]
+    worst = 0
+    lowest = light[0]
     for i in range(1, len(light)):
         worst = i if light[i] < lowest else worst
         lowest = min(lowest, light[i])

@@ -29,9 +29,11 @@ def shuffle(order: Floats, stream: Words) -> None:
 @subroutine
 def apply(order: Floats, move: int, i: int, j: int) -> None:
     """Reverse the stretch from i to j, move the item at i to j, or swap the two."""
-    low, high = min(i, j), max(i, j)
+    low = min(i, j)
+    high = max(i, j)
     if move == MOVE:
-        item, way = order[i], 1 if i < j else -1
+        item = order[i]
+        way = 1 if i < j else -1
         for k in range(i, j, way):
             order[k] = order[k + way]
         order[j] = item
@@ -87,5 +89,6 @@ def cross_in_order(
 
 @kernel
 def any_stretch(count: int, stream: Words) -> tuple[int, int]:
-    one, other = below(stream, count), below(stream, count)
+    one = below(stream, count)
+    other = below(stream, count)
     return min(one, other), max(one, other) + 1

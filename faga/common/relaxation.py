@@ -44,16 +44,19 @@ class Relaxation(NamedTuple):
 
 @once_per_problem
 def relaxation(problem: Knapsack) -> Relaxation:
-    started, whole = clock.now(), problem.whole
+    started = clock.now()
+    whole = problem.whole
     items = useful_items(whole)
-    profits, weights = whole.profits[items], whole.weights[:, items]
+    profits = whole.profits[items]
+    weights = whole.weights[:, items]
     prices, value = prices_and_bound(profits, weights, whole.capacities)
     costs = (prices[:, None] * weights).sum(axis=0)
     reduced = profits - costs
     efficiency = np.round(profits / np.maximum(costs, 1e-100), 8)
     reduced_share = np.where(efficiency == 1, 0, np.abs(reduced) / profits.max(initial=1))
     doubt = reduced_share.astype(np.float32).astype(np.float64)
-    order, step = np.argsort(doubt, kind="stable"), common_divisor(profits)
+    order = np.argsort(doubt, kind="stable")
+    step = common_divisor(profits)
     return Relaxation(
         items[order],
         reduced[order],
@@ -72,7 +75,8 @@ class Incumbent:
     """The tally and the best solution of a run whose first evaluation is the greedy packing."""
 
     def __init__(self, problem: Knapsack, budget: Budget) -> None:
-        started, self._whole = clock.now(), problem.whole
+        started = clock.now()
+        self._whole = problem.whole
         self.lp = relaxation(problem)
         self._shared_seconds = max(0.0, self.lp.seconds - (clock.now() - started))
         self.pace = tallies.Pace(budget, problem.size, self.lp.seconds)
@@ -81,7 +85,8 @@ class Incumbent:
 
     def offer(self, solution: Floats) -> None:
         """Count one evaluation, of a feasible solution."""
-        tally, profit = self.tally, float(self._whole.profits @ solution)
+        tally = self.tally
+        profit = float(self._whole.profits @ solution)
         if tallies.count_from_python(tally, profit, 0.0):
             self.solution = solution
         if profit >= self.lp.bound and tally["stop_at_optimum"]:

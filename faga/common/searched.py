@@ -2,12 +2,11 @@
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.base import BaseProblem, Floats
+from problems.base import BaseProblem, Floats, ObjectiveValue
 from problems.digest import digest_of
 from problems.measuring import Measurement
 from problems.problem import Problem
@@ -30,9 +29,11 @@ class SearchedProblem(BaseProblem):
         self, problem: Problem, start: Sequence[Floats] = (), earlier: Earlier = ()
     ) -> None:
         vars(self).update({name: getattr(problem, name) for name in _COPIED})
-        self.original, self.space = problem, problem.space.searched
+        self.original = problem
+        self.space = problem.space.searched
         self.is_costly = bool(problem.expensive or problem.measured_by)
-        self._scales, self._earlier_count = problem.space.scales, len(earlier)
+        self._scales = problem.space.scales
+        self._earlier_count = len(earlier)
         self._waiting: dict[bytes, deque[Measurement]] = defaultdict(deque)
         for x, found in earlier:
             self._waiting[_key(x)].append(found)
@@ -85,10 +86,10 @@ class SearchedProblem(BaseProblem):
         exact = self._exact.get(_key(genes)) if self._exact else None
         return self._scales.values(genes) if exact is None else exact.copy()
 
-    def evaluate(self, x: ArrayLike) -> tuple[Any, float]:
+    def evaluate(self, x: ArrayLike) -> tuple[ObjectiveValue, float]:
         return self.measure(np.array(x, np.float64))
 
-    def measure(self, genes: Floats) -> tuple[Any, float]:
+    def measure(self, genes: Floats) -> tuple[ObjectiveValue, float]:
         return self.measure_rows(genes[None])[0][:2]
 
     def measure_rows(self, genes: Floats) -> list[Measurement]:
@@ -103,7 +104,8 @@ class SearchedProblem(BaseProblem):
 
     def _kept(self, xs: Floats) -> list[Measurement]:
         """Evaluate the points that are not yet known. On a noisy problem, evaluate them all."""
-        keys, is_once = list(map(_key, xs)), self.original.expensive and not self.noisy
+        keys = list(map(_key, xs))
+        is_once = self.original.expensive and not self.noisy
         found = [self._waiting[key].popleft() if self._waiting.get(key) else None for key in keys]
         self._seen |= {key: each for key, each in zip(keys, found, strict=True) if each}
         new = [k for k, each in enumerate(found) if not each]

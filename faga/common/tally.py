@@ -6,14 +6,14 @@ Everything here maximises `merit`, which is the objective times a signed scale.
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from faga.common.budget import Budget
 from faga.compiled import clock
 from faga.compiled.jit import kernel, subroutine
-from faga.compiled.records import Record, dtype_of
+from faga.compiled.records import NumpyRecord, dtype_of
 from problems.base import BaseProblem, Counts, Floats
 
 WHOLE_TRACE, TRACE_LENGTH = 128, 256
@@ -29,9 +29,11 @@ STOP_REASONS = (
 )
 RUNNING, EVALUATIONS, ITERATIONS, SECONDS, STAGNATION, OPTIMUM, FINISHED, UNPROVEN = range(8)
 FAILED = -1
+State = TypeVar("State")
+T = TypeVar("T")
 
 
-class Tally(Record, Protocol):
+class Tally(NumpyRecord, Protocol):
     stop: int
     culprit: int
     """What failed: 0 for the problem, or a user's operator counted from 1."""
@@ -103,7 +105,9 @@ def _blank(
     tally["best"], tally["violation"] = -math.inf, math.inf
     tally["checkpoint_count"] = len(checkpoints)
     tally["checkpoints"][: len(checkpoints)] = checkpoints
-    tally["target"], tally["reference"], tally["unit"] = target, reference, unit
+    tally["target"] = target
+    tally["reference"] = reference
+    tally["unit"] = unit
     if budget.evaluations or not (budget.iterations or budget.seconds):
         tally["share_per_evaluation"] = 1 / (budget.evaluations or NOMINAL_EVALUATIONS)
     return tally.tobytes()
@@ -154,7 +158,7 @@ class _ByName:
     def __getattr__(self, name: str) -> Any:
         return self.fields[name]
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         self.fields[name] = value
 
 
@@ -181,12 +185,10 @@ def _thin_trace(tally: Tally, start: int) -> None:
     Run-time curves read the first point to reach each target. The anytime score and the curves of
     convergence read the last point before each moment, and moments are even on a log scale.
     """
-    when, merits, kept, last = (
-        tally.trace_evaluations,
-        tally.trace_merits,
-        start,
-        tally.trace_length - 1,
-    )
+    when = tally.trace_evaluations
+    merits = tally.trace_merits
+    kept = start
+    last = tally.trace_length - 1
     for k in range(start, last + 1):
         if (
             k == last
@@ -264,16 +266,18 @@ class Pace:
             tally["share_of_time"] = (clock.now() - self._started) / self._seconds
             tally["stop"] = SECONDS if tally["share_of_time"] >= 1 else RUNNING
 
-    def step(self, advance: Callable[[Any, int], Any], state: Any, tally: Tally) -> Any:
+    def step(self, advance: Callable[[State, int], T], state: State, tally: Tally) -> T:
         """Call `advance(state, until)`, which iterates until that many evaluations are spent."""
-        before, spent = clock.now(), int(tally["evaluations"])
+        before = clock.now()
+        spent = int(tally["evaluations"])
         answer = advance(state, spent + self._slice)
         if tally["stop"]:
             return answer
-        now, aim = clock.now(), SLICE_SECONDS
+        now = clock.now()
+        wanted = SLICE_SECONDS
         if self._seconds:
-            aim = min(aim, self._seconds / 200)
+            wanted = min(wanted, self._seconds / 200)
             self.look_at_the_clock(tally)
         rate = (int(tally["evaluations"]) - spent) / max(now - before, 1e-9)
-        self._slice = max(1, min(int(rate * aim), 8 * self._slice))
+        self._slice = max(1, min(int(rate * wanted), 8 * self._slice))
         return answer

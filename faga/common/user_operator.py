@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba.extending import is_jitted, register_jitable
 
+from faga.common.callbacks import CFunction
 from problems.base import Floats
 from problems.errors import InputError, located
 from problems.user_code import loading
@@ -20,7 +21,7 @@ FIRST = 2
 """The inputs are a length and a number, and from here on two arrays of that length."""
 
 # How each operator is called. Its answer is an array of that length, or else one number.
-SIGNATURES: dict[str, tuple[str, Callable[..., Any]]] = {
+SIGNATURES: dict[str, tuple[str, Callable[..., object]]] = {
     "selection": ("light", lambda f, one, other, number: f(one)),
     "crossover": ("first, second", lambda f, one, other, number: f(one, other)),
     "mutation": ("x, rate", lambda f, one, other, number: f(one, number)),
@@ -34,8 +35,10 @@ class UserOperator:
     def __init__(self, function: object, source: loading.Source | None = None) -> None:
         if not callable(function):
             raise InputError(f"this is a {type(function).__name__}, not a function")
-        self.function, self.source, self.name = function, source, getattr(function, "__name__", "")
-        self._pointers: dict[str, Any] = {}
+        self.function = function
+        self.source = source
+        self.name = getattr(function, "__name__", "")
+        self._pointers: dict[str, CFunction] = {}
         self._error: BaseException | None = None
 
     @classmethod
@@ -46,7 +49,7 @@ class UserOperator:
         with located(operator):
             return cls(*loading.load(operator, folder, _find_again))
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         return self.function(*arguments)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,15 +73,16 @@ class UserOperator:
         return ctypes.cast(self._pointers[key], ctypes.c_void_p).value or 0
 
     def raise_failure(self, key: str, inputs: Floats) -> NoReturn:
-        error, self._error = self._error, None
+        error = self._error
+        self._error = None
         if error:
             raise error
         # Compiled code keeps no traceback, so repeat the call as plain Python.
         _answer(key, self.function.py_func, inputs.copy())  # type: ignore[attr-defined]
         raise ValueError(f"the {key} {self.name} failed, or gave an answer of the wrong kind")
 
-    def _plain(self, key: str) -> Any:
-        def call(inputs: Any, output: Any) -> None:
+    def _plain(self, key: str) -> CFunction:
+        def call(inputs: Floats, output: Floats) -> None:
             try:
                 answer = _answer(key, self.function, np.array(inputs[: FIRST + 2 * int(inputs[0])]))
                 np.ctypeslib.as_array(output, answer.shape)[:] = answer
@@ -88,11 +92,13 @@ class UserOperator:
         pointer = ctypes.POINTER(ctypes.c_double)
         return ctypes.CFUNCTYPE(None, pointer, pointer)(call)
 
-    def _compiled(self, key: str) -> Any:
-        function, apply = self.function, numba.njit(inline="always")(SIGNATURES[key][1])
-        is_index, is_number = key == "selection", key in ("selection", "constraints")
+    def _compiled(self, key: str) -> CFunction:
+        function = self.function
+        apply = numba.njit(inline="always")(SIGNATURES[key][1])
+        is_index = key == "selection"
+        is_number = key in ("selection", "constraints")
 
-        def call(inputs: Any, output: Any) -> None:
+        def call(inputs: Floats, output: Floats) -> None:
             length = int(inputs[0])
             given = numba.carray(inputs, FIRST + 2 * length)[FIRST:].copy()
             try:
@@ -122,7 +128,7 @@ def _is_valid(answer: Floats, length: int, members: int) -> bool:
     return members < 0 or bool(0 <= answer[0] < members)
 
 
-def _answer(key: str, function: Callable[..., Any], inputs: Floats) -> Floats:
+def _answer(key: str, function: Callable[..., object], inputs: Floats) -> Floats:
     length = int(inputs[0])
     one, other = inputs[FIRST : FIRST + length], inputs[FIRST + length : FIRST + 2 * length]
     answer = np.asarray(SIGNATURES[key][1](function, one, other, inputs[1]), np.float64).ravel()

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from llvmlite.ir import IRBuilder, Value
 from numba import types
+from numba.core.base import BaseContext
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from faga.compiled.jit import kernel
+from faga.compiled.jit import Intrinsic, kernel
 
 Words = NDArray[np.uint64]
 Word = Any  # a uint64, which Numba turns into a float if it meets a signed number
@@ -24,21 +26,21 @@ def unpack(words: Words, items: int) -> NDArray[np.uint8]:
 
 
 @intrinsic
-def count_ones(_: Any, word: Any) -> Any:
+def count_ones(_: object, word: types.Type) -> Intrinsic:
     return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @intrinsic
-def lowest_position(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def lowest_position(_: object, word: types.Type) -> Intrinsic:
+    def generate(context: BaseContext, builder: IRBuilder, _: object, args: list[Value]) -> Value:
         return builder.cttz(args[0], context.get_constant(types.boolean, True))
 
     return types.int64(types.uint64), generate
 
 
 @intrinsic
-def _leading_zeros(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def _leading_zeros(_: object, word: types.Type) -> Intrinsic:
+    def generate(context: BaseContext, builder: IRBuilder, _: object, args: list[Value]) -> Value:
         return builder.ctlz(args[0], context.get_constant(types.boolean, True))
 
     return types.int64(types.uint64), generate

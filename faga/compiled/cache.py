@@ -47,30 +47,32 @@ def _note_path(name: str, module: str) -> Path:
 class CheckedFiles:
     """Stores compiled kernels. Numba's own index trusts a damaged file, and lets writers race."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._module, self._name = function.__module__, function.__name__
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._module = function.__module__
+        self._name = function.__name__
 
-    def _path(self, key: Any) -> Path:
+    def _path(self, key: object) -> Path:
         sources = source_digest([self._module, *_modules_behind(key)])
         name = digest_of(repr(key), sources)[:16]
         return Path(FOLDER, f"{self._module}.{self._name}-{name}.nbc")
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         with suppress(OSError):
             stored = self._path(key).read_bytes()
             if stored[4:] and stored[:4] == zlib.crc32(stored[4:]).to_bytes(4):
                 return pickle.loads(stored[4:])
         return None
 
-    def save(self, key: Any, code: Any) -> None:
-        data, path = numba_internals.pickled(code), self._path(key)
+    def save(self, key: object, code: object) -> None:
+        data = numba_internals.pickled(code)
+        path = self._path(key)
         with suppress(OSError):  # it will only be compiled again
             draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
             draft.write_bytes(zlib.crc32(data).to_bytes(4) + data)
             draft.replace(path)
 
 
-def _modules_behind(types: Any) -> Iterator[str]:
+def _modules_behind(types: object) -> Iterator[str]:
     """Yield the modules of the named tuples among these types, and of their operators."""
     if named := getattr(types, "instance_class", None):
         yield named.__module__
@@ -81,7 +83,8 @@ def _modules_behind(types: Any) -> Iterator[str]:
 
 def source_digest(modules: Iterable[str]) -> str:
     """Return a hash of these modules of ours, and of all that they import from `faga`."""
-    found, waiting = {}, list(modules)
+    found = {}
+    waiting = list(modules)
     while waiting:
         if (module := waiting.pop()) not in found:
             found[module], imported = _source(module)

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from numba.core import event
 
@@ -17,7 +16,8 @@ _machinery = vars(getattr(importlib, "_bootstrap", importlib))
 
 class _Clock(event.Listener):
     def __init__(self) -> None:
-        self._lock, self._stops = threading.RLock(), 0
+        self._lock = threading.RLock()
+        self._stops = 0
         self._state: tuple[float, float | None] = 0.0, None
         """The seconds for which the clock has stood still, and its reading if it stands still now.
         """
@@ -56,7 +56,7 @@ class _Clock(event.Listener):
                 if self._import and not self._running:
                     _machinery[_IMPORTER] = self._import
 
-    def _import_off_the_clock(self, *arguments: Any, **options: Any) -> Any:
+    def _import_off_the_clock(self, *arguments: object, **options: object) -> object:
         assert self._import
         if threading.get_ident() not in self._running:
             return self._import(*arguments, **options)

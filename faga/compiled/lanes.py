@@ -4,15 +4,21 @@ LLVM maps the type onto whatever vector registers the processor has, or onto non
 reordered, so every processor gives the same result.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
+
+from faga.compiled.jit import Intrinsic
 
 Lanes = Any  # exists only in compiled code
 
@@ -20,7 +26,7 @@ WIDTH = 8
 _INDEX = ir.IntType(32)
 
 
-def zeros(count: int, columns: int, dtype: DTypeLike = float) -> NDArray[Any]:
+def zeros(count: int, columns: int, dtype: DTypeLike = float) -> np.ndarray:
     """Return rows that are padded to whole vectors, and start on a cache line."""
     width = -(-columns // WIDTH) * WIDTH
     room = np.zeros(count * width + 2 * WIDTH, dtype)
@@ -28,40 +34,44 @@ def zeros(count: int, columns: int, dtype: DTypeLike = float) -> NDArray[Any]:
     return room[start : start + count * width].reshape(count, width)
 
 
-def padded(rows: NDArray[Any], dtype: DTypeLike = float) -> NDArray[Any]:
+def padded(rows: np.ndarray, dtype: DTypeLike = float) -> np.ndarray:
     result = zeros(len(rows), rows.shape[1], dtype)
     result[:, : rows.shape[1]] = rows
     return result
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, WIDTH))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(
+    context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+) -> Value:
     kind = signature.args[0]
     table = context.make_array(kind)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, kind, table, args[1:3])
     return builder.bitcast(pointer, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
 
 
-def _shuffled(builder: Any, lanes: Any, places: Any) -> Any:
+def _shuffled(builder: IRBuilder, lanes: Value, places: Sequence[int]) -> Value:
     indices = ir.Constant(ir.VectorType(_INDEX, len(places)), list(places))
     return builder.shuffle_vector(lanes, lanes, indices)
 
 
 @intrinsic
-def load(_: Any, table: Any, row: Any, column: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def load(_: object, table: types.Type, row: types.Type, column: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> Value:
         vector = context.get_value_type(signature.return_type)
         return builder.load(_address(context, builder, signature, args), align=4, typ=vector)
 
@@ -69,18 +79,24 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def store(
+    _: object, table: types.Type, row: types.Type, column: types.Type, lanes: types.Type
+) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> None:
         builder.store(args[3], _address(context, builder, signature, args), align=4)
 
     return types.void(table, types.intp, types.intp, _Lanes(table.dtype)), generate
 
 
 @intrinsic
-def spread(_: Any, value: Any) -> Any:
+def spread(_: object, value: types.Type) -> Intrinsic:
     """Return the value in every lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> Value:
         blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
         return _shuffled(builder, builder.insert_element(blank, args[0], _INDEX(0)), [0] * WIDTH)
 
@@ -88,8 +104,8 @@ def spread(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def total(_: object, lanes: types.Type) -> Intrinsic:
+    def generate(_: object, builder: IRBuilder, __: object, args: list[Value]) -> Value:
         (terms,) = args
         for half in (4, 2, 1):
             parts = (_shuffled(builder, terms, range(k, k + half)) for k in (0, half))
@@ -100,10 +116,12 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def total_rows(_: Any, table: Any, first: Any, totals: Any) -> Any:
+def total_rows(_: object, table: types.Type, first: types.Type, totals: types.Type) -> Intrinsic:
     """Set `totals[k] = total(table[k])` for eight rows from `first`, at a third of the cost."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> None:
         vector = context.get_value_type(_Lanes(table.dtype))
         start = _address(context, builder, signature, [*args[:2], args[1].type(0)])
         rows = [builder.load(builder.gep(start, [_INDEX(k)]), align=4) for k in range(WIDTH)]
@@ -122,22 +140,24 @@ def total_rows(_: Any, table: Any, first: Any, totals: Any) -> Any:
 
 
 @intrinsic
-def positive_part(_: Any, lanes: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def positive_part(_: object, lanes: types.Type) -> Intrinsic:
+    def generate(_: object, builder: IRBuilder, __: object, args: list[Value]) -> Value:
         nothing = ir.Constant(args[0].type, [0.0] * WIDTH)
         return builder.select(builder.fcmp_ordered(">", args[0], nothing), args[0], nothing)
 
     return lanes(lanes), generate
 
 
-def _of_two(build: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
-    def define(_: Any, a: Any, b: Any) -> Any:
+def _of_two(
+    build: Callable[[IRBuilder, Value, Value], Value], result: types.Type = None
+) -> Callable[..., Lanes]:
+    def define(_: object, a: types.Type, b: types.Type) -> Intrinsic:
         return (result or a)(a, a), lambda _, builder, __, args: build(builder, *args)
 
     return intrinsic(define)
 
 
-def _any_above(builder: Any, a: Any, b: Any) -> Any:
+def _any_above(builder: IRBuilder, a: Value, b: Value) -> Value:
     mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
@@ -149,14 +169,15 @@ any_above = _of_two(_any_above, types.boolean)
 
 
 @intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(_: object, a: types.Type, b: types.Type, c: types.Type) -> Intrinsic:
     """Return a * b + c, rounded once on every processor.
 
     Where it has no such instruction, this is done in software.
     """
 
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        kind, name = args[0].type, f"llvm.fma.v{WIDTH}f{a.dtype.bitwidth}"
+    def generate(_: object, builder: IRBuilder, __: object, args: list[Value]) -> Value:
+        kind = args[0].type
+        name = f"llvm.fma.v{WIDTH}f{a.dtype.bitwidth}"
         fused = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(kind, [kind] * 3), name
         )

@@ -5,18 +5,21 @@ import random
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numba
 import numpy as np
+from llvmlite import binding
 
 _GENERATOR_CALLS = ("get_np_state_ptr", "get_py_state_ptr", "get_state", "set_state", "seed")
+_KNOWN_VERSION = (0, 68)
 
 
 class CacheFiles(Protocol):
-    def load(self, key: Any) -> Any: ...
+    def load(self, key: object) -> object: ...
 
-    def save(self, key: Any, code: Any) -> None: ...
+    def save(self, key: object, code: object) -> None: ...
 
 
 def _private(module: str, name: str) -> Any:
@@ -31,7 +34,42 @@ def without_reference_counts() -> dict[str, bool]:
     return {"_nrt": False} if hasattr(options, "_nrt") else {}
 
 
-def cached(compile: Callable[[], Any], files: CacheFiles) -> Any:
+def only_for_linking() -> dict[str, type]:
+    """Return the option that leaves a kernel as LLVM's text, for its callers to compile.
+
+    Numba optimises and compiles each function on its own, and again within each of its callers.
+    Python never calls a kernel, and sparing that work halves the time to compile. It rests on how
+    Numba's compiler works inside, so any other version of Numba does without it.
+    """
+    compiler = _private("core.compiler", "Compiler")
+    library = _private("core.codegen", "JITCodeLibrary")
+    if not (compiler and library and numba.version_info.short == _KNOWN_VERSION):
+        return {}
+
+    class Uncompiled(library):  # type: ignore[misc, valid-type]
+        codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to set up
+
+        def _optimize_functions(self, module: binding.ModuleRef) -> None:
+            module.data_layout = self._final_module.data_layout
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return 0
+
+    class Translator(compiler):  # type: ignore[misc, valid-type]
+        def __init__(self, *arguments: object) -> None:
+            super().__init__(*arguments)
+            self.state.library = Uncompiled(self.state.targetctx.codegen(), "kernel")
+
+    return {"pipeline_class": Translator}
+
+
+def cached(compile: Callable[[], object], files: CacheFiles) -> Any:
     """Return the function that `compile` makes, cached in these files; or None if it cannot be."""
     if not (_private("core.serialize", "dumps") and without_reference_counts()):
         return None

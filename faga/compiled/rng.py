@@ -106,7 +106,8 @@ def _exponential(stream: Words) -> float:
         if layer == 0:
             passed += _TAIL  # the tail is the same distribution again
         else:
-            floor, ceiling = math.exp(-_EDGES[layer]), math.exp(-_EDGES[layer + 1])
+            floor = math.exp(-_EDGES[layer])
+            ceiling = math.exp(-_EDGES[layer + 1])
             if floor + uniform(stream) * (ceiling - floor) < math.exp(-x):
                 return passed + x
 

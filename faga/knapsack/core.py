@@ -64,7 +64,8 @@ def _varied(doubt: Floats, is_packed: NDArray[np.bool_], size: int, stream: Word
 
     A core of one kind of item, or of items that are all packed, could change nothing.
     """
-    count, share = len(doubt), max(2, size // TIES_PER_CORE)
+    count = len(doubt)
+    share = max(2, size // TIES_PER_CORE)
     if size >= count or (doubt[share : size + 1] > doubt[: max(0, size + 1 - share)]).all():
         return np.arange(min(size, count))
     order = np.lexsort([random_words(stream, count), is_packed[:count], doubt])
@@ -104,7 +105,8 @@ def repair(core: Core, rows: Words, i: int) -> float:
 def _weigh(core: Core, rows: Words, i: int) -> float:
     profit = 0.0
     for column in range(0, core.space.shape[1], lanes.WIDTH):
-        room, profit = lanes.load(core.space, CAPACITY, column), core.fixed_profit
+        room = lanes.load(core.space, CAPACITY, column)
+        profit = core.fixed_profit
         for word in range(rows.shape[1]):
             chosen = rows[i, word]
             while chosen:
@@ -137,12 +139,14 @@ def _fits(core: Core, item: int) -> bool:
 @kernel
 def _pack(core: Core, item: int) -> None:
     for column in range(0, core.space.shape[1], lanes.WIDTH):
-        room, weights = lanes.load(core.space, ROOM, column), lanes.load(core.weights, item, column)
+        room = lanes.load(core.space, ROOM, column)
+        weights = lanes.load(core.weights, item, column)
         lanes.store(core.space, ROOM, column, lanes.subtract(room, weights))
 
 
 @kernel
 def _unpack(core: Core, item: int) -> None:
     for column in range(0, core.space.shape[1], lanes.WIDTH):
-        room, weights = lanes.load(core.space, ROOM, column), lanes.load(core.weights, item, column)
+        room = lanes.load(core.space, ROOM, column)
+        weights = lanes.load(core.weights, item, column)
         lanes.store(core.space, ROOM, column, lanes.add(room, weights))

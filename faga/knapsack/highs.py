@@ -3,11 +3,12 @@
 import math
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from faga.common import tally as tallies
 from faga.common.budget import Budget
@@ -19,6 +20,10 @@ from problems.base import Floats
 from problems.knapsack import Knapsack
 from problems.lp import useful_items
 
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+T = TypeVar("T")
 # With larger numbers, HiGHS's tolerances can hide a whole unit, so its proof is none.
 LARGEST_TRUSTED = 1e6
 # With more items, its presolve outlasts a limit of seconds and leaves no solution at all.
@@ -30,10 +35,12 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.
 
     It has no evaluations or iterations: both count its branch-and-bound nodes.
     """
-    whole, pace = problem.whole, tallies.Pace(budget, problem.size)
+    whole = problem.whole
+    pace = tallies.Pace(budget, problem.size)
     most_nodes = int(min(budget.evaluations or math.inf, budget.iterations or math.inf, 2**31 - 1))
     items = useful_items(whole)
-    profits, weights = whole.profits[items], whole.weights[:, items]
+    profits = whole.profits[items]
+    weights = whole.weights[:, items]
     is_trusted = bool(max(profits.max(initial=0), weights.max(initial=0)) < LARGEST_TRUSTED)
     options = {
         "mip_rel_gap": 0,
@@ -43,8 +50,12 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.
         "random_seed": int(stream_for(problem, seed)[0]) % 2**31,
     }
     units = _unit(weights.max(axis=1, initial=1))
-    rows, limits = weights / units[:, None], whole.capacities / units
-    solution, nodes, stop, bound = np.zeros(problem.size), 0, tallies.RUNNING, math.inf
+    rows = weights / units[:, None]
+    limits = whole.capacities / units
+    solution = np.zeros(problem.size)
+    nodes = 0
+    stop = tallies.RUNNING
+    bound = math.inf
     while len(items) and not stop:
         allowed = {"node_limit": most_nodes - nodes, "time_limit": max(pace.seconds_left, 1e-3)}
         answer = _solve(profits / _unit(profits.max()), rows, limits, options | allowed)
@@ -60,11 +71,14 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.
         elif nodes >= most_nodes or "limit" in answer.message.lower():
             stop = tallies.EVALUATIONS if most_nodes == budget.evaluations else tallies.ITERATIONS
         elif answer.status == 0:  # overfull, within its tolerance: forbid that choice
-            rows, limits = np.vstack([rows, chosen]), np.append(limits, chosen.sum() - 1)
+            rows = np.vstack([rows, chosen])
+            limits = np.append(limits, chosen.sum() - 1)
         else:
-            stop, bound = tallies.UNPROVEN, math.inf
+            stop = tallies.UNPROVEN
+            bound = math.inf
 
-    lp, tally = relaxation(problem), tallies.open_tally(budget, problem, whole.profit_scale)
+    lp = relaxation(problem)
+    tally = tallies.open_tally(budget, problem, whole.profit_scale)
     solution = _within_capacity(problem, solution)
     if stop == tallies.UNPROVEN:  # an item below its tolerance may still fit
         solution = filled(whole, solution, items)
@@ -78,12 +92,14 @@ def run(problem: Knapsack, budget: Budget, seed: int, _: Parameters) -> tallies.
     return tallies.Outcome(tally, whole.profit_scale, solution, bound / whole.profit_scale)
 
 
-def _unit(largest: Any) -> Any:
+def _unit(largest: ArrayLike) -> Floats:
     """Return a power of two, so that dividing by it is exact: HiGHS refuses numbers from 10^15."""
     return 2.0 ** np.maximum(0, np.ceil(np.log2(largest)) - 20)
 
 
-def _solve(profits: Floats, rows: Floats, limits: Floats, options: dict[str, Any]) -> Any:
+def _solve(
+    profits: Floats, rows: Floats, limits: Floats, options: Mapping[str, object]
+) -> "OptimizeResult":
     from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
 
     warnings.filterwarnings("ignore", "Unrecognized options detected")  # SciPy passes them on
@@ -98,12 +114,12 @@ def _solve(profits: Floats, rows: Floats, limits: Floats, options: dict[str, Any
     )
 
 
-def _interruptible(call: Callable[[], Any]) -> Any:
+def _interruptible(call: Callable[[], T]) -> T:
     """Make the call in a thread of its own.
 
     So Ctrl-C is heard, and HiGHS's thread count is set afresh.
     """
-    future: Future[Any] = Future()
+    future: Future[T] = Future()
 
     def work() -> None:
         try:

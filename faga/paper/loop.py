@@ -62,7 +62,9 @@ def _firefly_step(swarm: Swarm, evaluate_each_move: bool) -> None:
 
     Fig. 1 evaluates after each move; FAGA, after all of a firefly's (Sect. 4 steps 2 and 3).
     """
-    genes, light, tally = swarm.genes, swarm.light, swarm.tally
+    genes = swarm.genes
+    light = swarm.light
+    tally = swarm.tally
     for i in range(len(light)):
         moved = False
         for j in range(len(light)):
@@ -100,7 +102,9 @@ def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
 
     The GA alone keeps its population unless it gains (Sect. 3 step 6).
     """
-    genes, light, tally = swarm.genes, swarm.light, swarm.tally
+    genes = swarm.genes
+    light = swarm.light
+    tally = swarm.tally
     child = len(light)
     for _ in range(swarm.offspring):
         if tally.stop:

@@ -46,7 +46,8 @@ def penalty_in_own_units(problem: BaseProblem, tuned: Parameters) -> Parameters:
 @once_per_problem
 def _unusual_price(problem: Knapsack) -> float | None:
     """Return the highest of the LP's prices, unless the tuned penalties suit it."""
-    whole, lp = problem.whole, relaxation(problem)
+    whole = problem.whole
+    lp = relaxation(problem)
     units = whole.profit_scale / whole.weight_scales
     price = float((lp.prices / units).max())
     tempting = whole.profits > np.minimum(lp.prices, LOWEST_PENALTY * units) @ whole.weights

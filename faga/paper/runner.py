@@ -1,7 +1,7 @@
 """Sets up the FAGA paper's algorithms for a problem, and runs them to the end of the budget."""
 
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -29,25 +29,31 @@ from problems.knapsack import Knapsack
 _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation")
 
 
-def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
-    population, size = parameters["population"], problem.size
-    rows, stream = population + EXTRA_ROWS, stream_for(problem, seed)
+def run(
+    algorithm: int,
+    problem: Knapsack | SearchedProblem,
+    budget: Budget,
+    seed: int,
+    parameters: Parameters,
+) -> Outcome:
+    population = parameters["population"]
+    size = problem.size
+    rows = population + EXTRA_ROWS
+    stream = stream_for(problem, seed)
     evaluator: Evaluator
     if isinstance(problem, Knapsack):
         evaluator, order = knapsack_evaluator(problem, parameters["penalty"])
         scale = problem.whole.profit_scale
     else:
         evaluator, callback = function_evaluator(problem, parameters["penalty"])
-        scale, order = evaluator.sign, np.arange(size)
-    is_real, tally = (
-        problem.kind in ("continuous", "permutation"),
-        open_tally(budget, problem, scale),
-    )
-    genes = (
-        real_genes(rows, problem, stream, parameters)
-        if is_real
-        else bit_genes(rows, size, stream, parameters)
-    )
+        scale = evaluator.sign
+        order = np.arange(size)
+    tally = open_tally(budget, problem, scale)
+    genes: BitGenes | RealGenes
+    if isinstance(problem, Knapsack) or problem.kind == "binary":
+        genes = bit_genes(rows, size, stream, parameters)
+    else:
+        genes = real_genes(rows, problem, stream, parameters)
     varied = _varied(genes, problem, parameters, tally)
     swarm = loop.Swarm(
         algorithm,
@@ -79,7 +85,7 @@ def run(algorithm: int, problem: Any, budget: Budget, seed: int, parameters: Par
 
 def _begin_with(designs: Floats, swarm: loop.Swarm, genes: BitGenes | RealGenes) -> None:
     """Make the first population from known designs, and from random points if they are too few."""
-    rows: Any
+    rows: np.ndarray
     if isinstance(genes, RealGenes):
         rows = with_positions(genes.box, designs)
     else:
@@ -92,10 +98,13 @@ def _begin_with(designs: Floats, swarm: loop.Swarm, genes: BitGenes | RealGenes)
 
 
 def _varied(
-    genes: BitGenes | RealGenes, problem: Any, parameters: Parameters, tally: Tally
+    genes: BitGenes | RealGenes,
+    problem: Knapsack | SearchedProblem,
+    parameters: Parameters,
+    tally: Tally,
 ) -> VariedBits | VariedReals | OrderGenes | None:
     if isinstance(genes, RealGenes) and problem.kind == "permutation":
-        return order_genes(genes, problem, parameters, tally)
+        return order_genes(genes, cast(SearchedProblem, problem), parameters, tally)
     if parameters.keys().isdisjoint(choices.OPERATORS) or not any(
         choices.places(problem, parameters)
     ):
@@ -107,7 +116,8 @@ def _varied(
 
 
 def _define(name: str, algorithm: int, steps: tuple[str, ...], summary: str) -> Builtin:
-    function, defaults = partial(run, algorithm), tuned_defaults(name)
+    function = partial(run, algorithm)
+    defaults = tuned_defaults(name)
     operators = {key: choices.OPERATORS[key] for key in (*steps, "constraints")}
     return Builtin(
         name, 1, function, PARAMETERS, defaults, summary, penalty_in_own_units, operators

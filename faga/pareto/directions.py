@@ -41,24 +41,30 @@ def attractive_row(
     archive: Archive, own: int, weights: Floats, scales: Floats, stream: Words
 ) -> int:
     """Return the nearest of some rows that is brighter by these weights, or else the nearest."""
-    count, table, best, least = archive.size[0], archive.costs, own, np.inf
+    count = archive.size[0]
+    table = archive.costs
+    best = own
+    least = np.inf
     for look in range(2 if len(weights) == 2 else LOOKS):
         reach = NEARBY if len(weights) == 2 or look % 2 else count // 8 + NEARBY
         row = min(max(own - reach + below(stream, 2 * reach + 1), 0), count - 1)
         distance = dimness = 0.0
         for k in range(len(weights)):
             apart = (table[row, k] - table[own, k]) * scales[k]
-            distance, dimness = distance + apart * apart, dimness + weights[k] * apart
+            distance = distance + apart * apart
+            dimness = dimness + weights[k] * apart
         distance *= 4 if dimness > 0 else 1
         if row != own and distance < least:
-            best, least = row, distance
+            best = row
+            least = distance
     return int(best)
 
 
 @subroutine
 def an_end(archive: Archive, stream: Words) -> int:
     """Return the row that is best in one of the objectives."""
-    k, best = below(stream, archive.costs.shape[1]), 0
+    k = below(stream, archive.costs.shape[1])
+    best = 0
     for row in range(archive.size[0] if k else 0):
         best = row if archive.costs[row, k] < archive.costs[best, k] else best
     archive.visits[archive.slots[best]] += 1

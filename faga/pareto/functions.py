@@ -58,7 +58,7 @@ class Population(NamedTuple):
     archive_from: float
 
 
-class Batch(NamedTuple):
+class Offspring(NamedTuple):
     """The points that are evaluated together."""
 
     address: int
@@ -73,8 +73,8 @@ class Batch(NamedTuple):
     """For both origins: a moving average of how often a child joins the front."""
 
 
-def new_batch(callback: Callback, has_helper: bool) -> Batch:
-    return Batch(
+def new_batch(callback: Callback, has_helper: bool) -> Offspring:
+    return Offspring(
         callback.address,
         callback.xs,
         callback.answers,
@@ -88,9 +88,11 @@ def new_batch(callback: Callback, has_helper: bool) -> Batch:
 def new_population(problem: SearchedProblem, parameters: Parameters, size: int) -> Population:
     """Return an empty population with at most `size` directions."""
     assert problem.aims
-    box, count = box_of(problem), problem.objectives
+    box = box_of(problem)
+    count = problem.objectives
     directions = spread_directions(count, size)
-    figures, blank = np.ones((5, count)), np.zeros(problem.size)
+    figures = np.ones((5, count))
+    blank = np.zeros(problem.size)
     figures[SIGNS], figures[IDEAL] = problem.aims.signs, np.inf
     distances = ((directions[:, None] - directions) ** 2).sum(axis=2)
     return Population(
@@ -111,7 +113,7 @@ def new_population(problem: SearchedProblem, parameters: Parameters, size: int) 
 def advance(
     run: Population,
     helper: Population,
-    batch: Batch,
+    batch: Offspring,
     archive: Archive,
     stream: Words,
     tally: Tally,
@@ -124,7 +126,8 @@ def advance(
                 run, helper, batch, archive, stream, tally, tally.evaluations + row
             )
             _write_child(run, batch, row)
-        batch.answers[0, 0], batch.answers[0, 1] = math.nan, count
+        batch.answers[0, 0] = math.nan
+        batch.answers[0, 1] = count
         callbacks.call(batch.address, batch.xs, batch.answers)
         if math.isnan(batch.answers[0, 0]):
             tally.stop = FAILED
@@ -141,7 +144,7 @@ def advance(
 
 
 @entry_point
-def admit(run: Population, helper: Population, batch: Batch, number: int) -> None:
+def admit(run: Population, helper: Population, batch: Offspring, number: int) -> None:
     """Offer both populations the batch's first point, which was evaluated earlier."""
     _place(run, helper, batch, 0, _read_answer(run, batch, 0), number)
 
@@ -150,14 +153,15 @@ def admit(run: Population, helper: Population, batch: Batch, number: int) -> Non
 def _breed(
     run: Population,
     helper: Population,
-    batch: Batch,
+    batch: Offspring,
     archive: Archive,
     stream: Words,
     tally: Tally,
     number: int,
 ) -> int:
     """Make the child for the evaluation of this number, and return its origin."""
-    size, spent = len(run.members), progress(tally)
+    size = len(run.members)
+    spent = progress(tally)
     if number < size or tally.evaluations < size:
         _scatter(run, stream)
         return 0
@@ -179,7 +183,7 @@ def _breed(
 
 
 @subroutine
-def _helpers_share(batch: Batch) -> float:
+def _helpers_share(batch: Offspring) -> float:
     share = batch.successes[1] / (batch.successes[0] + batch.successes[1])
     return float(min(max(share, HELPER_SHARES[0]), HELPER_SHARES[1]))
 
@@ -218,7 +222,8 @@ def _dimness(run: Population, direction: int, costs: Floats) -> float:
     farthest = total = 0.0
     for k in range(run.figures.shape[1]):
         behind = (costs[k] - run.figures[IDEAL, k]) * run.figures[SCALES, k]
-        farthest, total = max(farthest, behind / run.directions[direction, k]), total + behind
+        farthest = max(farthest, behind / run.directions[direction, k])
+        total = total + behind
     return farthest + 0.05 * total
 
 
@@ -231,7 +236,8 @@ def _neighbour(run: Population, own: int, stream: Words) -> int:
 
 @subroutine
 def _from_the_members(run: Population, own: int, stream: Words) -> None:
-    one, other = _neighbour(run, own, stream), _neighbour(run, own, stream)
+    one = _neighbour(run, own, stream)
+    other = _neighbour(run, own, stream)
     is_firefly = uniform(stream) < run.firefly_rate
     if is_firefly and _dimness(run, own, run.costs[other]) < _dimness(run, own, run.costs[one]):
         one, other = other, one
@@ -242,15 +248,20 @@ def _from_the_members(run: Population, own: int, stream: Words) -> None:
 
 @subroutine
 def _from_the_archive(run: Population, archive: Archive, stream: Words) -> None:
-    own, weights = least_visited(archive, stream, 1), run.figures[WEIGHTS]
-    scales, solutions, slots = run.figures[SCALES], archive.solutions, archive.slots
+    own = least_visited(archive, stream, 1)
+    weights = run.figures[WEIGHTS]
+    scales = run.figures[SCALES]
+    solutions = archive.solutions
+    slots = archive.slots
     one = attractive_row(archive, own, weights, scales, stream)
     for _ in range(2):  # the loneliest of three
         rival = least_visited(archive, stream, 1)
         near = attractive_row(archive, rival, weights, scales, stream)
         if _apart(archive, rival, near, scales) > _apart(archive, own, one, scales):
-            own, one = rival, near
-    other, is_firefly = below(stream, archive.size[0]), uniform(stream) < 2 * run.firefly_rate
+            own = rival
+            one = near
+    other = below(stream, archive.size[0])
+    is_firefly = uniform(stream) < 2 * run.firefly_rate
     one = one if is_firefly else other
     parents = (
         solutions[slots[own]],
@@ -282,16 +293,20 @@ def _make_child(
 
     The crossover is Deb's simulated binary one, and the mutation his polynomial one.
     """
-    pull, stride, n = uniform(stream), 0.5 * normal(stream), len(own)
+    pull = uniform(stream)
+    stride = 0.5 * normal(stream)
+    n = len(own)
     for k in range(n):
         low, high = run.table[LOW, k], run.table[HIGH, k]
-        gene, toward = _gene(run, k, own[k]), _gene(run, k, one[k])
+        gene = _gene(run, k, own[k])
+        toward = _gene(run, k, one[k])
         if run.table[UNORDERED, k]:
             gene = toward if uniform(stream) < 0.5 else gene
         elif is_firefly:
             gene += pull * (toward - gene) + stride * (toward - _gene(run, k, other[k]))
         elif uniform(stream) < 0.5:
-            draw, side = uniform(stream), math.copysign(0.5, uniform(stream) - 0.5)
+            draw = uniform(stream)
+            side = math.copysign(0.5, uniform(stream) - 0.5)
             spread = (2 * draw if draw <= 0.5 else 0.5 / (1 - draw)) ** (1 / (SPREAD_INDEX + 1))
             gene = (gene + toward) / 2 + side * spread * (gene - toward)
         if uniform(stream) * n < run.mutations * (daring / 2 if is_firefly else 1):
@@ -326,14 +341,15 @@ def _reorder(
 @subroutine
 def _gene(run: Population, k: int, value: float) -> float:
     """Return a variable's value, or its position in its list."""
-    start, position = int(run.table[LIST_START, k]), 0
+    start = int(run.table[LIST_START, k])
+    position = 0
     while start >= 0 and run.listed[start + position] != value:
         position += 1
     return value if start < 0 else float(position)
 
 
 @subroutine
-def _write_child(run: Population, batch: Batch, row: int) -> None:
+def _write_child(run: Population, batch: Offspring, row: int) -> None:
     table = run.table
     for k in range(table.shape[1]):
         gene = min(max(table[CHILD, k], table[LOW, k]), table[HIGH, k])
@@ -344,9 +360,10 @@ def _write_child(run: Population, batch: Batch, row: int) -> None:
 
 
 @subroutine
-def _read_answer(run: Population, batch: Batch, row: int) -> float:
+def _read_answer(run: Population, batch: Offspring, row: int) -> float:
     """Put a point's objectives among the figures, and return its violation."""
-    costs, violation = run.figures[COSTS], batch.answers[row, 1]
+    costs = run.figures[COSTS]
+    violation = batch.answers[row, 1]
     for k in range(len(costs)):
         costs[k] = run.figures[SIGNS, k] * batch.answers[row, 2 + k]
         violation = violation if abs(costs[k]) < np.inf else np.inf
@@ -355,7 +372,7 @@ def _read_answer(run: Population, batch: Batch, row: int) -> float:
 
 @subroutine
 def _place(
-    run: Population, helper: Population, batch: Batch, row: int, violation: float, number: int
+    run: Population, helper: Population, batch: Offspring, row: int, violation: float, number: int
 ) -> None:
     costs = run.figures[COSTS]
     _replace(run, batch.kept[row], costs, violation, number)
@@ -369,8 +386,11 @@ def _replace(run: Population, x: Floats, costs: Floats, violation: float, number
 
     The first points each take the place that has their number.
     """
-    size, replaced, least = len(run.members), 0, np.inf
-    own, is_first = number % size, number < size
+    size = len(run.members)
+    replaced = 0
+    least = np.inf
+    own = number % size
+    is_first = number < size
     for k in range(len(costs) if violation == 0 else 0):
         run.figures[IDEAL, k] = min(run.figures[IDEAL, k], costs[k])
     for direction in range(size if violation == 0 and not is_first else 0):
@@ -379,14 +399,16 @@ def _replace(run: Population, x: Floats, costs: Floats, violation: float, number
             behind = (costs[k] - run.figures[IDEAL, k]) * run.figures[SCALES, k]
             farthest = max(farthest, behind / run.directions[direction, k])
         if farthest < least:
-            own, least = direction, farthest
+            own = direction
+            least = farthest
     for place in range(1 if is_first else min(size, NEIGHBOURS)):
         i = run.neighbours[own, place]
         is_brighter = is_first or violation < run.costs[i, -1]
         if violation == run.costs[i, -1] == 0:
             is_brighter = _dimness(run, i, costs) <= _dimness(run, i, run.costs[i])
         if is_brighter and replaced < (1 if violation else MOST_REPLACED):
-            replaced, run.costs[i, -1] = replaced + 1, violation
+            replaced = replaced + 1
+            run.costs[i, -1] = violation
             for k in range(len(costs)):
                 run.costs[i, k] = costs[k]
             for k in range(len(x)):

@@ -50,7 +50,8 @@ class Packing(NamedTuple):
 
 def new_packing(problem: Knapsack, parameters: Parameters, stream: Words) -> Packing:
     profits, units = problem.whole_profits
-    whole, n = problem.whole, problem.size
+    whole = problem.whole
+    n = problem.size
     count = max(problem.objectives, min(parameters["directions"] or 100, MOST_ORDERED // n))
     if count not in (known := _directions(problem)):
         known[count] = _ordered(problem, count)
@@ -69,12 +70,15 @@ def _directions(_: Knapsack) -> dict[int, tuple[Floats, Counts]]:
 
 def _ordered(problem: Knapsack, count: int) -> tuple[Floats, Counts]:
     """Return the directions' weights, and the items of each from the most efficient down."""
-    profits, (_, weights, limits, *_) = problem.whole_profits[0], problem.whole
+    profits = problem.whole_profits[0]
+    (_, weights, limits, *_) = problem.whole
     fits = (weights <= limits[:, None]).all(axis=0)
     directions = (spread_directions(problem.objectives, count) + 1e-4) / np.maximum(
         profits @ fits, 1
     )
-    blends, orders, bounds = directions @ profits * fits, [], []
+    blends = directions @ profits * fits
+    orders = []
+    bounds = []
     prices = np.ones(len(limits))
     for place, blend in enumerate(blends):
         if blend.any() and (len(limits) == 1 or place % (1 + len(blends) // MOST_PRICED) == 0):
@@ -91,7 +95,8 @@ def advance(run: Packing, archive: Archive, stream: Words, tally: Tally, until: 
         if run.counters[STARTED] < len(run.orders):
             for item in range(len(run.parent)):
                 run.parent[item] = 0
-            direction, run.counters[STARTED] = run.counters[STARTED], run.counters[STARTED] + 1
+            direction = run.counters[STARTED]
+            run.counters[STARTED] = run.counters[STARTED] + 1
             _add_up(run)
             _repair(run, direction)
             _evaluate(run, archive, tally)
@@ -99,10 +104,8 @@ def advance(run: Packing, archive: Archive, stream: Words, tally: Tally, until: 
         own = least_visited(archive, stream, CHOOSINESS)
         if uniform(stream) < AT_THE_ENDS:  # they weigh most in a hypervolume
             own = an_end(archive, stream)
-        direction, source = (
-            _direction_of(run, archive.costs[own]),
-            archive.solutions[archive.slots[own]],
-        )
+        direction = _direction_of(run, archive.costs[own])
+        source = archive.solutions[archive.slots[own]]
         for item in range(len(source)):
             run.parent[item] = source[item]
         visits = archive.visits[archive.slots[own]]
@@ -127,13 +130,15 @@ def advance(run: Packing, archive: Archive, stream: Words, tally: Tally, until: 
 @subroutine
 def _direction_of(run: Packing, costs: Floats) -> int:
     """Return the direction in which these values come nearest to the bound."""
-    best, least = 0, np.inf
+    best = 0
+    least = np.inf
     for direction in range(len(run.weights)):
         cost = 0.0
         for k in range(len(costs)):
             cost += run.weights[direction, k] * costs[k] * run.units[k]
         if cost < least:
-            best, least = direction, cost
+            best = direction
+            least = cost
     return best
 
 
@@ -170,7 +175,8 @@ def _change(run: Packing, item: int, sign: float) -> None:
 @kernel
 def _fits(run: Packing, item: int, share: float) -> bool:
     """Return whether the child would be within its limits with that share of the item."""
-    first, fits = len(run.units), True
+    first = len(run.units)
+    fits = True
     for k in range(len(run.limits)):
         fits &= run.sums[1, first + k] + share * run.table[item, first + k] <= run.limits[k]
     return fits
@@ -206,19 +212,24 @@ def _fly(run: Packing, archive: Archive, own: int, direction: int, stream: Words
 
 @subroutine
 def _list_the_margin(run: Packing, direction: int, reach: int) -> None:
-    order, outs, ins = run.orders[direction], 0, 0
+    order = run.orders[direction]
+    outs = 0
+    ins = 0
     for place in range(len(order)):
         if outs < reach and run.parent[order[-1 - place]]:
             run.lists[0, outs], outs = order[-1 - place], outs + 1
         if ins < reach and not run.parent[order[place]]:
             run.lists[1, ins], ins = order[place], ins + 1
-    run.counters[OUTS], run.counters[INS] = outs, ins
+    run.counters[OUTS] = outs
+    run.counters[INS] = ins
 
 
 @subroutine
 def _swap(run: Packing, stream: Words) -> None:
     """Drop a few of the parent's worst items, and fill the room from the best that it lacks."""
-    outs, ins, last = run.counters[OUTS], run.counters[INS], -1
+    outs = run.counters[OUTS]
+    ins = run.counters[INS]
+    last = -1
     _begin_child(run)
     for _ in range(1 + int(3 * uniform(stream) ** 2)):
         last += 1 + int((outs - last - 1) * uniform(stream) ** 2)
@@ -239,7 +250,8 @@ def _swap(run: Packing, stream: Words) -> None:
 @subroutine
 def _evaluate(run: Packing, archive: Archive, tally: Tally) -> None:
     """Offer the child, unless it is known. A run must end even when all are."""
-    key, changes = np.uint64(run.counters[KEY]), run.lists[2, : run.counters[SIZE]]
+    key = np.uint64(run.counters[KEY])
+    changes = run.lists[2, : run.counters[SIZE]]
     for item in changes:
         key ^= run.keys[item]
     place = len(run.parent) + np.int64(key % np.uint64(MEMORY))

@@ -1,6 +1,6 @@
 """faga-pareto: a firefly step, a genetic step, a surrogate and an archive."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -42,14 +42,20 @@ EVALUATIONS_PER_DIRECTION, WITH_CONSTRAINTS = 1000, 100
 """With `directions` at 0, there is one for so many evaluations: without constraints, and with."""
 
 
-def run(problem: Any, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
-    stream, tally, callback = stream_for(problem, seed), open_tally(budget, problem, 1.0), None
-    pace, keeper = Pace(budget, problem.size), FrontKeeper(problem, tally)
+def run(
+    problem: Knapsack | SearchedProblem, budget: Budget, seed: int, parameters: Parameters
+) -> Outcome:
+    stream = stream_for(problem, seed)
+    tally = open_tally(budget, problem, 1.0)
+    callback = None
+    pace = Pace(budget, problem.size)
+    keeper = FrontKeeper(problem, tally)
     if isinstance(problem, Knapsack):
         state: tuple[object, ...] = (packing.new_packing(problem, parameters, stream),)
-        advance: Any = packing.advance
+        advance: Callable[..., None] = packing.advance
     else:
-        callback, advance = Callback(problem, parameters["batch"]), functions.advance
+        callback = Callback(problem, parameters["batch"])
+        advance = functions.advance
         opening = _Opening(problem, keeper, tally, pace, parameters["batch"])
         opening.run(budget, parameters["surrogate_share"], np.random.default_rng(stream))
         state = _populations(problem, budget, parameters, callback, opening.evaluated)
@@ -73,17 +79,17 @@ class _Opening:
     def __init__(
         self, problem: SearchedProblem, keeper: FrontKeeper, tally: Tally, pace: Pace, batch: int
     ) -> None:
-        self._problem, self._keeper, self._tally, self._pace, self._batch = (
-            problem,
-            keeper,
-            tally,
-            pace,
-            batch,
-        )
+        self._problem = problem
+        self._keeper = keeper
+        self._tally = tally
+        self._pace = pace
+        self._batch = batch
         self.evaluated: list[tuple[Floats, Measurement]] = []
 
     def run(self, budget: Budget, share: float, rng: np.random.Generator) -> None:
-        problem, tally, history = self._problem, self._tally, History(self._problem)
+        problem = self._problem
+        tally = self._tally
+        history = History(self._problem)
         until = share * min(evaluations_with_a_model(problem, budget), tally["max_evaluations"])
         found = self._evaluate(xs := problem.start)
         while tally["evaluations"] < until and not tally["stop"]:
@@ -97,7 +103,8 @@ class _Opening:
             self._evaluate(np.array([problem.nearest(x) for x in xs]))
 
     def _evaluate(self, xs: Floats) -> list[Measurement]:
-        tally, found = self._tally, list[Measurement]()
+        tally = self._tally
+        found = list[Measurement]()
         for first in range(0, len(xs), self._batch):
             if tally["stop"]:
                 break
@@ -116,7 +123,7 @@ def _populations(
     parameters: Parameters,
     callback: Callback,
     evaluated: Earlier,
-) -> tuple[functions.Population, functions.Population, functions.Batch]:
+) -> tuple[functions.Population, functions.Population, functions.Offspring]:
     """Return the kernel's state, with the points that have been evaluated as its first members."""
     each = WITH_CONSTRAINTS if problem.has_constraints else EVALUATIONS_PER_DIRECTION
     fitting = int(np.clip((budget.evaluations or 0) / each, FEWEST_DIRECTIONS, MOST_DIRECTIONS))
@@ -125,10 +132,8 @@ def _populations(
         functions.new_population(problem, parameters, max(size, problem.objectives))
         for _ in range(2)
     )
-    helper, batch = (
-        helper._replace(table=population.table),
-        functions.new_batch(callback, problem.has_constraints),
-    )
+    helper = helper._replace(table=population.table)
+    batch = functions.new_batch(callback, problem.has_constraints)
     for number, (x, found) in enumerate(evaluated):
         batch.kept[0] = x
         callback.write([found])

@@ -21,7 +21,8 @@ MARGIN = 0.3
 
 def propose(history: History, count: int, rng: np.random.Generator) -> Floats:
     """Return points of the cube: `count` of them, or a few batches of as many."""
-    cube, objectives = history.cube, history.objectives
+    cube = history.cube
+    objectives = history.objectives
     missing = DESIGN_PER_VARIABLE * cube.is_free.sum() + 2 - history.is_usable.sum()
     if missing > 0:
         return history.unexplored(count * int(np.ceil(missing / count)), rng)
@@ -56,8 +57,11 @@ def _bred(
     history: History, model: RadialBasisModel, parents: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Return candidates, with the objectives and the violation that the models predict for each."""
-    cube, objectives, size = history.cube, history.objectives, parents.shape[1]
-    points, guesses = np.empty((0, size)), np.empty((0, len(model.spreads)))
+    cube = history.cube
+    objectives = history.objectives
+    size = parents.shape[1]
+    points = np.empty((0, size))
+    guesses = np.empty((0, len(model.spreads)))
     for _ in range(GENERATIONS):
         own, other = parents[rng.integers(len(parents), size=(2, CANDIDATES))]
         pulls = rng.uniform(-0.3, 0.7, (CANDIDATES, 1)) * (rng.random((CANDIDATES, 1)) < 0.4)
@@ -65,10 +69,8 @@ def _bred(
         blends[:, cube.ordered] += pulls * (other - own)[:, cube.ordered]
         sigmas = 10 ** rng.uniform(-2.3, -0.5, (CANDIDATES, 1))
         children = cube.around(blends, sigmas, rng.choice([1 / size, 0.4, 0.8]), rng)
-        points, guesses = (
-            np.vstack([points, children]),
-            np.vstack([guesses, model(cube.features(children))]),
-        )
+        points = np.vstack([points, children])
+        guesses = np.vstack([guesses, model(cube.features(children))])
         excess = np.maximum(guesses[:, objectives:] / model.spreads[objectives:], 0).sum(axis=1)
         parents = points[_leaders(guesses[:, :objectives], excess, PARENTS, rng)]
     return points, model.in_units(guesses)[:, :objectives], excess
@@ -85,7 +87,8 @@ def _chosen(
 ) -> Floats:
     """Pick candidates one by one. Each counts as found for the next, so a batch spreads out."""
     distances, is_risky = history.appraise(points)
-    excess, chosen = excess + 1e6 * is_risky, list[Floats]()
+    excess = excess + 1e6 * is_risky
+    chosen = list[Floats]()
     while len(chosen) < count:
         if not len(new := np.flatnonzero(distances > 1e-9)):
             return np.vstack([*chosen, history.unexplored(count - len(chosen), rng)])

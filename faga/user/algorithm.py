@@ -29,7 +29,9 @@ class UserAlgorithm(Algorithm):
         refusal = InputError(f"expected a function of ({', '.join(self.leading)}, ...)")
         if not callable(function):
             raise refusal
-        self.name, self.function, self.source = name, function, source
+        self.name = name
+        self.function = function
+        self.source = source
         described = inspect.getdoc(function) if inspect.isfunction(function) else None
         self.summary = (described or "the user's own").splitlines()[0]
         try:

@@ -20,7 +20,7 @@ from faga.common.searched import SearchedProblem
 from faga.compiled import clock, lanes
 from faga.user import points
 from faga.user.recorders import Best, Front
-from problems.base import BaseProblem, Floats
+from problems.base import BaseProblem, Floats, ObjectiveValue
 from problems.knapsack import Knapsack
 from problems.user_code.escaping import Boundary, escape
 
@@ -79,16 +79,19 @@ class MeteredProblem:
     capacities: Floats
 
     def __init__(self, problem: BaseProblem, budget: Budget) -> None:
-        self.name, self.size = problem.name, problem.size
+        self.name = problem.name
+        self.size = problem.size
         self.maximize: Any = problem.aims.maximize if problem.aims else problem.maximize
         self.bounds = problem.bounds[0].copy(), problem.bounds[1].copy()
-        self.nearest, self.objectives = problem.nearest, problem.objectives
+        self.nearest = problem.nearest
+        self.objectives = problem.objectives
         for key in ("profits", "weights", "capacities"):
             if hasattr(problem, key):
                 setattr(self, key, getattr(problem, key))
         searched = problem if isinstance(problem, SearchedProblem) else None
         self.start = searched.start.copy() if searched else np.empty((0, problem.size))
-        self._problem, sign = problem, 1.0 if problem.maximize else -1.0
+        self._problem = problem
+        sign = 1.0 if problem.maximize else -1.0
         self._cost_sign = problem.aims.signs if problem.aims else -sign
         self._measure = searched.measure if searched else problem.evaluate
         self._box = points.box_of(searched.original if searched else problem)
@@ -101,13 +104,12 @@ class MeteredProblem:
         self._deadline = budget.seconds and clock.now() + budget.seconds
         self._grace = GRACE_SECONDS + GRACE_SHARE * (budget.seconds or 0)
         self._needs_iterations = not (budget.evaluations or budget.seconds)
-        self._refusals, self._metrics = 0, dict[str, float]()
+        self._refusals = 0
+        self._metrics = dict[str, float]()
         self._was_charged = False
-        self._lock, self._thread, self._process = (
-            threading.Lock(),
-            threading.get_ident(),
-            os.getpid(),
-        )
+        self._lock = threading.Lock()
+        self._thread = threading.get_ident()
+        self._process = os.getpid()
         self._was_forked = mmap.mmap(-1, 1)  # shared with any child
         self._error: Exception | None = None
         self._snap = self._snap_in_numpy
@@ -115,7 +117,7 @@ class MeteredProblem:
             self._snap = points.snap
         _METERS.add(self)
 
-    def evaluate(self, x: ArrayLike) -> tuple[Any, Any]:
+    def evaluate(self, x: ArrayLike) -> tuple[ObjectiveValue, ObjectiveValue]:
         """Evaluate the allowed point nearest to x, and count that against the budget.
 
         Args:
@@ -156,7 +158,7 @@ class MeteredProblem:
             self._book(number, x, value, violation)
         return value, violation
 
-    def cost(self, x: ArrayLike, penalty: float = 1e6) -> Any:
+    def cost(self, x: ArrayLike, penalty: float = 1e6) -> ObjectiveValue:
         """Evaluate as `evaluate` does, and return one number to minimise.
 
         Args:
@@ -198,7 +200,8 @@ class MeteredProblem:
             raise ValueError(f"charge takes a whole number of 0 or more, not {count!r}")
         with self._lock:
             is_over = self._spent + count > self._limit or self._is_late()
-            self._spent, self._was_charged = min(self._spent + int(count), self._limit), not is_over
+            self._spent = min(self._spent + int(count), self._limit)
+            self._was_charged = not is_over
             if is_over:
                 self._refuse()
 
@@ -244,7 +247,7 @@ class MeteredProblem:
         self._error = RuntimeError(_ELSEWHERE)
         raise self._error
 
-    def __deepcopy__(self, _: Any = None) -> Self:
+    def __deepcopy__(self, _: object = None) -> Self:
         """Return the problem itself.
 
         Libraries copy what they are given, and a copy must spend the same budget.
@@ -269,12 +272,18 @@ class MeteredProblem:
             raise self._no_point(x, "evaluate was given")
         if isinstance(self._problem, Knapsack) and isinstance(self._recorder, Best):
             values, violations = self._weigh(self._problem, self._recorder, rows)
+        elif self._takes_rows or not len(rows):
+            values, violations = self._evaluate_at_once(rows)
         else:
-            values, violations = self._evaluate_at_once(rows if self._takes_rows else rows[:0])
-        if len(values) < len(rows):  # one at a time, which also refuses those past the budget
-            rest, excesses = zip(*map(self.evaluate, rows[len(values) :]), strict=True)
+            return self._evaluate_each(rows)
+        if len(values) < len(rows):  # this also refuses those past the budget
+            rest, excesses = self._evaluate_each(rows[len(values) :])
             return np.concatenate([values, rest]), np.concatenate([violations, excesses])
         return values, violations
+
+    def _evaluate_each(self, rows: Floats) -> tuple[Floats, Floats]:
+        values, violations = zip(*map(self.evaluate, rows), strict=True)
+        return np.array(values, np.float64), np.array(violations, np.float64)
 
     def _weigh(self, problem: Knapsack, best: Best, rows: Floats) -> tuple[Floats, Floats]:
         """Evaluate as many of a knapsack's rows as the budget allows, in compiled code."""
@@ -284,7 +293,8 @@ class MeteredProblem:
         with self._lock:
             self._is_late()
             self._catch_up()
-            scales, chosen = points.scales_of(problem), lanes.zeros(1, self.size)
+            scales = points.scales_of(problem)
+            chosen = lanes.zeros(1, self.size)
             if (row := points.weigh(rows, scales, chosen, answers, self._tally)) >= 0:
                 best.solution = self.nearest(rows[row])
             done = int(self._tally["evaluations"]) - self._spent
@@ -311,7 +321,7 @@ class MeteredProblem:
         shape = (count, self.objectives) if self.objectives > 1 else (count,)
         return np.reshape([each[0] for each in found], shape), np.array([each[1] for each in found])
 
-    def _book(self, number: int, x: ArrayLike, value: Any, violation: float) -> None:
+    def _book(self, number: int, x: ArrayLike, value: ObjectiveValue, violation: float) -> None:
         with self._lock:
             self._tally["evaluations"] = max(number, self._tally["evaluations_to_best"]) - 1
             self._recorder.add(x, value, violation)
@@ -365,7 +375,8 @@ class MeteredProblem:
         point = self._point_in(returned)
         if ((point < self._box[points.LOW]) | (point > self._box[points.HIGH])).any():
             raise ValueError(f"the algorithm returned {point.tolist()}, which is out of bounds")
-        point, has_best = self.nearest(point), self._tally["trace_length"]
+        point = self.nearest(point)
+        has_best = self._tally["trace_length"]
         if self._is_late(is_answer=True) or (has_best and np.array_equal(point, best.solution)):
             return
         if self._problem.noisy and has_best:  # its choice is better founded than our luckiest draw

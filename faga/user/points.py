@@ -82,10 +82,12 @@ def weigh(
             is_bad |= points[row, k] != points[row, k]
         if is_bad or tally.stop:
             break
-        value, violation = _total(scales.table, 0, chosen) / scales.units[0], 0.0
+        value = _total(scales.table, 0, chosen) / scales.units[0]
+        violation = 0.0
         for line in range(1, len(scales.table)):
             excess = _total(scales.table, line, chosen) - scales.limits[line - 1]
             violation += max(excess, 0.0) / scales.units[line]
-        answers[0, row], answers[1, row] = value, violation
+        answers[0, row] = value
+        answers[1, row] = violation
         best = row if count_evaluation(tally, value, violation) else best
     return best

@@ -59,7 +59,8 @@ def _set_record(problem: Knapsack, values: set[float]) -> str | None:
     """
     if not values:
         return "no line names it (a place in a set counts only if the file holds the whole set)"
-    whole, items = problem.whole, lp.useful_items(problem.whole)
+    whole = problem.whole
+    items = lp.useful_items(problem.whole)
     _, bound = lp.prices_and_bound(whole.profits[items], whole.weights[:, items], whole.capacities)
     bound = min(
         bound / whole.profit_scale, math.inf if problem.optimum is None else problem.optimum
@@ -87,11 +88,13 @@ def read_values(path: Path) -> dict[str, set[float]]:
     headings = [k for k, line in enumerate(lines, 1) if line.strip() and not _ENTRY.fullmatch(line)]
     entries = [(k, found) for k, line in enumerate(lines, 1) if (found := _ENTRY.fullmatch(line))]
     mark = numbers.decimal_mark(((line, found[2]) for line, found in entries), usual=".")
-    listed, sections = defaultdict(set), dict[str, int]()
+    listed = defaultdict(set)
+    sections = dict[str, int]()
     for line, found in entries:
         if not math.isfinite(value := numbers.parse(found[2], mark)):
             raise InputError(f"line {line}: {numbers.complaint(found[2], value, 'a value')}")
-        name, section = (found[1] or "").lower(), bisect(headings, line)
+        name = (found[1] or "").lower()
+        section = bisect(headings, line)
         # Under a later heading, OR-Library lists LP bounds by the same names.
         if (name or len(entries) == 1) and sections.setdefault(name, section) == section:
             listed[name].add(value)

@@ -25,9 +25,13 @@ def is_titled(text: str, title: re.Pattern[str]) -> bool:
 
 def _sections(text: str, title: re.Pattern[str]) -> Iterator[tuple[re.Match[str], int, str]]:
     """Yield each title, the line on which it ends, and what follows it up to the next."""
-    titles, seen, line, start = list(title.finditer(text)), set(), 1, 0
+    titles = list(title.finditer(text))
+    seen = set()
+    line = 1
+    start = 0
     for match, following in zip(titles, [*titles[1:], None], strict=True):
-        line, start = line + text.count("\n", start, match.end()), match.end()
+        line = line + text.count("\n", start, match.end())
+        start = match.end()
         if match[1].lower() in seen:
             raise InputError(f"line {line}: problem {match[1]} is repeated")
         seen.add(match[1].lower())

@@ -28,7 +28,8 @@ class ColumnHints:
     """The comments at a file's start, and its one line of headings, if it has that."""
 
     def __init__(self, text: str, wanted: str | int | None) -> None:
-        self._wanted, self.text = wanted, text
+        self._wanted = wanted
+        self.text = text
         self._remarks: list[_Remark] = []
         self._lines = text[:_START].split("\n")
         for number, line in enumerate(self._lines, 1):

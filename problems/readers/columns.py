@@ -43,7 +43,9 @@ class Amounts:
     """The numbers of a column, with NaN where a cell is blank."""
 
     def __init__(self, grid: Grid, column: int, mark: str) -> None:
-        self._grid, self._cells, self.heading = grid, grid.columns[column], grid.headings[column]
+        self._grid = grid
+        self._cells = grid.columns[column]
+        self.heading = grid.headings[column]
         self._units: dict[str, str] = {}
         self.values = self._parsed(mark)
         odd = ~np.isfinite(self.values) | (self.values < 0)
@@ -54,7 +56,8 @@ class Amounts:
                 raise self.complaint(row)
 
     def _parsed(self, mark: str) -> Floats:
-        cells, count = self._cells, len(self._grid.lines)
+        cells = self._cells
+        count = len(self._grid.lines)
         if mark == "." or "." not in cells:
             plain = cells if mark == "." else (text.replace(",", ".") for text in cells)
             with suppress(ValueError):
@@ -62,7 +65,8 @@ class Amounts:
         values = {}
         for text in dict.fromkeys(cells):
             number, unit = numbers.split_unit(text)
-            values[text], self._units[text] = numbers.parse(number, mark), unit
+            values[text] = numbers.parse(number, mark)
+            self._units[text] = unit
         return np.fromiter(map(values.__getitem__, cells), float, count)
 
     def unit(self, items: Counts) -> str:
@@ -102,7 +106,8 @@ class Amounts:
 
         If only one side has a unit, the sizes must fit.
         """
-        own, weights = self.unit(items), self.values[items]
+        own = self.unit(items)
+        weights = self.values[items]
         ours, theirs = (
             re.sub(r"[$€£¥]|\b(usd|eur|gbp)\b|s$", "", u.lower()).strip()
             for u in (own or usual, unit)

@@ -61,10 +61,12 @@ class Numbers:
             while start < len(lines):  # one line can be the whole file
                 end = lines.find(" ", start + _LONGEST_PIECE) + 1 or len(lines)
                 yield self._parsed(data := lines[start:end].encode(), line)
-                start, line = end, line + data.count(b"\n")
+                start = end
+                line = line + data.count(b"\n")
 
     def _parsed(self, data: bytes, first_line: int) -> _Piece:
-        words, codes = data.split(), np.frombuffer(data, np.uint8)
+        words = data.split()
+        codes = np.frombuffer(data, np.uint8)
         is_blank = (codes == ord(" ")) | (codes == ord("\n"))
         starts = np.flatnonzero(~is_blank & np.append(True, is_blank[:-1]))
         lines = first_line + np.searchsorted(np.flatnonzero(codes == ord("\n")), starts)
@@ -89,7 +91,8 @@ class Cursor:
     """
 
     def __init__(self, source: Numbers, aligned: bool) -> None:
-        self._source, self._aligned = source, aligned
+        self._source = source
+        self._aligned = aligned
         self._piece = self._place = 0
         self._last_line = 1
         self.taken = 0
@@ -106,7 +109,8 @@ class Cursor:
 
     def _take(self, count: int, what: str) -> tuple[Floats, Counts]:
         """Return the next numbers with their lines; fewer, if the file ends."""
-        values, lines = [np.empty(0)], list[Counts]([np.empty(0, int)])
+        values = [np.empty(0)]
+        lines = list[Counts]([np.empty(0, int)])
         while count and (piece := self._source.piece(self._piece)):
             end = min(self._place + count, len(piece.values))
             for place, word in piece.faulty.items():
@@ -116,12 +120,11 @@ class Cursor:
                     raise InputError(f"line {piece.lines[place]}: {cause}")
             values.append(piece.values[self._place : end])
             lines.append(piece.lines[self._place : end])
-            count, self._last_line = count - len(values[-1]), int(lines[-1][-1])
+            count = count - len(values[-1])
+            self._last_line = int(lines[-1][-1])
             self.taken += len(values[-1])
-            self._piece, self._place = (
-                self._piece + end // len(piece.values),
-                end % len(piece.values),
-            )
+            self._piece = self._piece + end // len(piece.values)
+            self._place = end % len(piece.values)
         return np.concatenate(values), np.concatenate(lines)
 
     def take(self, count: int, what: str) -> Floats:
@@ -159,7 +162,8 @@ class Cursor:
         return self.rows(1, width, what)[0][0]
 
     def count(self, what: str) -> int:
-        line, (value,) = self.line, self.take(1, f"header numbers ({what})")
+        line = self.line
+        (value,) = self.take(1, f"header numbers ({what})")
         if value % 1 or value < 1:
             raise InputError(f"line {line}: expected {what}, found {value:g}")
         return int(value)

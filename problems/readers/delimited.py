@@ -32,7 +32,8 @@ def from_csv(text: str, profit: str | int | None) -> Grid | None:
         with suppress(_MalformedError):
             found = find_header(_rows(text[:_START], separator), profit)
             if found and (separator != " " or not widths):
-                (_, header), (_, rows) = found[0][-1], next(found[1])
+                (_, header) = found[0][-1]
+                (_, rows) = next(found[1])
                 if separator != " " or set(map(len, rows[:1])) == {len(header)}:
                     widths[separator] = header[0] != "column 1", len(header)
     if not widths:
@@ -48,7 +49,8 @@ def _mixes_tabs_and_spaces(text: str) -> bool:
     """Return whether the lines have equally many words, and yet tabs part more of them on some."""
     if "\t" not in text or set(text[:_START]) & set(';|"'):
         return False
-    words, cells = set[int](), set[int]()
+    words = set[int]()
+    cells = set[int]()
     for line in filter(str.strip, chain.from_iterable(map(io.StringIO, pieces(text)))):
         words.add(len(line.split()))
         cells.add(line.count("\t"))
@@ -59,7 +61,8 @@ def _mixes_tabs_and_spaces(text: str) -> bool:
 
 def _rows(text: str, separator: str) -> Iterator[Batch]:
     lines = chain.from_iterable(map(io.StringIO, pieces(text)))
-    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    done = 0
     try:
         while rows := list(islice(reader, ROWS_AT_A_TIME)):
             ends: Iterable[int] = range(1, len(rows) + 1)

@@ -41,8 +41,10 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
     options = replace(options, format=options.format and options.format.lower())
     if options.format not in (None, *FORMATS):
         raise unknown("format", str(options.format), FORMATS)
-    stems, named = Counter(path.stem for path in paths), []
-    folders, assumed = Counter(path.parent for path in paths), dict[Path, int]()
+    stems = Counter(path.stem for path in paths)
+    named = []
+    folders = Counter(path.parent for path in paths)
+    assumed = dict[Path, int]()
     for path in paths:
         with located(path):
             layout, found = _read(path, options)
@@ -58,7 +60,7 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
         log.warning(
             "%s: nothing tells profits from weights, so the profit is taken to come first. If the "
             "weight does, give --profit %d (profit = %d); --profit %d confirms this order",
-            f"{path}" + f" and {len(assumed) - 1:,} more" * (len(assumed) > 1),
+            f"{path}" + (f" and {len(assumed) - 1:,} more" if len(assumed) > 1 else ""),
             *(column, column, column - 1),
         )
     if options.best_known is not None:
@@ -72,7 +74,8 @@ def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
     """Return the layout, and the problems by title; without titles, by position from 1."""
     if isinstance(options.profit, list | tuple):
         return _with_several_profits(path, options)
-    data, format = read_bytes(path), options.format
+    data = read_bytes(path)
+    format = options.format
     if format in TABLES[1:] or workbook.is_workbook(data):
         return _table(workbook.from_workbook(data, options.sheet, options.profit), options, path)
     text = decode(data, path, options.encoding)
@@ -101,10 +104,8 @@ def _with_several_profits(path: Path, options: FileOptions) -> tuple[str, dict[s
         others = [*options.ignored, *columns[:place], *columns[place + 1 :]]
         layout, found = _read(path, replace(options, profit=column, ignore=others))
         tables.append(found["1"])
-    first, names = (
-        tables[0],
-        [re.findall(r"profit in (.+?)(?:, names in |\n)", t.reading)[0][1:-1] for t in tables],
-    )
+    first = tables[0]
+    names = [re.findall(r"profit in (.+?)(?:, names in |\n)", t.reading)[0][1:-1] for t in tables]
     if len(set(names)) < len(names):
         raise InputError("--profit names a column twice")
     if not all(np.array_equal(each.weights, first.weights) for each in tables):
@@ -175,7 +176,9 @@ def _table(grid: Grid | None, options: FileOptions, path: Path) -> tuple[str, di
 
 def _named(found: dict[str, Knapsack], stem: str, layout: str) -> list[Named]:
     prefixes = [f"{len(problem.capacities)}.{problem.size}-" for problem in found.values()]
-    counts, seen, named = Counter(prefixes), Counter[str](), []
+    counts = Counter(prefixes)
+    seen = Counter[str]()
+    named = []
     for position, (prefix, (key, problem)) in enumerate(
         zip(prefixes, found.items(), strict=True), 1
     ):
@@ -183,7 +186,7 @@ def _named(found: dict[str, Knapsack], stem: str, layout: str) -> list[Named]:
         problem.name = key if layout == "pisinger-csv" else problem.name
         problem.suite = stem if len(found) > 1 else None
         problem.reading = _reading(problem, layout)
-        names = [problem.name.lower(), *[key.lower()] * (not key.isdigit())]
+        names = [problem.name.lower(), *([] if key.isdigit() else [key.lower()])]
         series = {prefix: (seen[prefix], counts[prefix]), "": (position, len(found))}
         named.append(Named(problem, names, series))
         seen[prefix] += 1
@@ -198,8 +201,8 @@ def _reading(problem: Knapsack, layout: str) -> str:
     )
     source = f"the {layout} layout" if layout in FORMATS else layout
     profit, _, left_out = (problem.reading or "profits before weights").partition("\n")
-    counts = f"{problem.size:,} item{'s' * (problem.size > 1)}"
-    counts += f", {len(limits):,} constraint{'s' * (len(limits) > 1)}"
+    counts = f"{problem.size:,} item{'s' if problem.size > 1 else ''}"
+    counts += f", {len(limits):,} constraint{'s' if len(limits) > 1 else ''}"
     counts += f", {problem.objectives} objectives" if problem.aims else ""
     return f"{source}: {counts}; {profit}; {shown}\n{left_out}".rstrip()
 

@@ -142,10 +142,12 @@ def to_grid(head: list[Row], batches: Iterator[Batch], usual_mark: str | None, s
             f"line {header_line}: {width:,} columns; the limit is {MAX_CONSTRAINTS:,} constraints"
         )
     most = min(MAX_ITEMS, MAX_WEIGHTS // max(1, width - 3)) + SPARE_ROWS
-    lines, columns = array("q"), [Cells() for _ in range(width)]
+    lines = array("q")
+    columns = [Cells() for _ in range(width)]
     for numbers, rows in batches:
         if not all(is_filled := list(map(str.strip, map("".join, rows)))):
-            numbers, rows = list(compress(numbers, is_filled)), list(compress(rows, is_filled))
+            numbers = list(compress(numbers, is_filled))
+            rows = list(compress(rows, is_filled))
         if set(map(len, rows)) != {width}:
             rows = [_evened(line, row, width) for line, row in zip(numbers, rows, strict=True)]
         for column, cells in zip(columns, zip(*rows, strict=True), strict=False):

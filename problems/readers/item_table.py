@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def read_item_table(grid: Grid, options: FileOptions, place: object) -> Knapsack:
-    problem = (table := _Table(grid, options)).problem()
+    problem = (table := _ItemTable(grid, options)).problem()
     for note in [note for note, is_surprise in table.notes.items() if is_surprise][:8]:
         log.warning("%s: %s", place, note)
     return problem
@@ -44,10 +44,13 @@ def _counts(values: Floats) -> bool:
     return len(values) > 1 and bool((np.diff(values) == 1).all())
 
 
-class _Table:
+class _ItemTable:
     def __init__(self, grid: Grid, options: FileOptions) -> None:
-        self._grid, self._options, self.notes = grid, options, dict(grid.notes)
-        self._headings, self._at = [h.lower() for h in grid.headings], f"line {grid.header_line}"
+        self._grid = grid
+        self._options = options
+        self.notes = dict(grid.notes)
+        self._headings = [h.lower() for h in grid.headings]
+        self._at = f"line {grid.header_line}"
         ignored = {find_column(column, grid.headings) for column in options.ignored}
         for k in sorted(ignored):
             self.notes[f"left out the column {grid.headings[k]!r}, as asked"] = False
@@ -74,7 +77,8 @@ class _Table:
 
     def _take_row_of_units(self, columns: list[int]) -> list[str]:
         """Return each column's unit, from its heading or from a first row of only units."""
-        grid, units = self._grid, list(map(unit_in, self._grid.headings))
+        grid = self._grid
+        units = list(map(unit_in, self._grid.headings))
         if len(grid.lines) < 2 or any(numbers.is_number(c[0], True) for c in grid.columns):
             return units
         below = (grid.columns[k] for k in columns)
@@ -90,9 +94,11 @@ class _Table:
 
     def _sort_columns(self, columns: list[int]) -> tuple[list[int], list[int]]:
         """Return the columns of numbers, and those of text with the items' names first."""
-        numeric, texts = list[int](), list[int]()
+        numeric = list[int]()
+        texts = list[int]()
         for k in columns:
-            share, heading = share_of_numbers(self._grid.columns[k]), self._headings[k]
+            share = share_of_numbers(self._grid.columns[k])
+            heading = self._headings[k]
             is_name = _NAME.fullmatch(heading) or (share != 1 and _ID.fullmatch(heading))
             if share is None and heading:
                 if any("formula" in note for note in self.notes):
@@ -122,14 +128,16 @@ class _Table:
     def _is_limit(self, text: str) -> bool:
         """Return whether a label or a heading names a capacity, and says nothing that it is not."""
         others = (self._headings[k] for k in self._numeric if self._headings[k] != text)
-        words, columns = _words(text), {word for other in others for word in _words(other)}
+        words = _words(text)
+        columns = {word for other in others for word in _words(other)}
         is_plain = all(_LIMIT.fullmatch(w) or WEIGHT.fullmatch(w) or w in columns for w in words)
         is_limit = is_plain and any(_LIMIT.fullmatch(w) and w != "total" for w in words)
         is_denied = any(map(_NO_CAPACITY.fullmatch, words))
         return (is_limit or any(map(_CAPACITY.fullmatch, words))) and not is_denied
 
     def problem(self) -> Knapsack:
-        grid, row = self._grid, self._limits_row
+        grid = self._grid
+        row = self._limits_row
         has_numbers = ~np.all([np.isnan(each.values) for each in self._amounts.values()], axis=0)
         rows = np.arange(np.flatnonzero(has_numbers).max(initial=-1) + 1)
         self.notes |= {
@@ -170,10 +178,13 @@ class _Table:
         return problem
 
     def _capacity_row(self) -> int | None:
-        profits, count = self._amounts[self._profit].values, len(self._grid.lines)
-        weights, found = [self._amounts[k].values for k in self._numeric], list[int]()
+        profits = self._amounts[self._profit].values
+        count = len(self._grid.lines)
+        weights = [self._amounts[k].values for k in self._numeric]
+        found = list[int]()
         for row in sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()}):
-            label, has_profit = self._label(row) or "", profits[row] > 0
+            label = self._label(row) or ""
+            has_profit = profits[row] > 0
             others = [np.delete(w, row) for w in weights if not np.isnan(w[row])]
             own = [w[row] for w in weights if not np.isnan(w[row])]
             is_largest = all(a > np.nanmax(b, initial=0) for a, b in zip(own, others, strict=True))
@@ -220,7 +231,8 @@ class _Table:
         rows.
         """
         values = self._amounts[column].values[rows]
-        values, heading = values[~np.isnan(values)], self._headings[column]
+        values = values[~np.isnan(values)]
+        heading = self._headings[column]
         is_headed = bool(_ID.fullmatch(heading) and (heading or not column))
         if is_headed and not (values % 1).any():
             return True
@@ -241,7 +253,9 @@ class _Table:
 
     def _capacities(self, rows: Counts, row: int | None) -> dict[int, tuple[float, str, str]]:
         """Return each weight column's capacity, with its unit and place. An option overrides."""
-        grid, given, stated = self._grid, self._options.capacities, {}
+        grid = self._grid
+        given = self._options.capacities
+        stated = {}
         limits = {
             k: r
             for k in self._numeric

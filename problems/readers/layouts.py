@@ -32,9 +32,11 @@ def _weights(cursor: Cursor, items: int, constraints: int) -> Floats:
 
 
 def _profits_first(cursor: Cursor, states_optimum: bool) -> Knapsack:
-    line, (items, constraints) = cursor.line, _size(cursor, "items", "constraints")
+    line = cursor.line
+    (items, constraints) = _size(cursor, "items", "constraints")
     optimum = cursor.block(states_optimum, "header numbers (the optimum)").sum()
-    profits, weights = cursor.block(items, "profits"), _weights(cursor, items, constraints)
+    profits = cursor.block(items, "profits")
+    weights = _weights(cursor, items, constraints)
     capacities = cursor.block(constraints, "capacities")
     with located(f"line {line}"):
         return Knapsack(profits, weights, capacities, optimum=optimum or None)
@@ -46,8 +48,10 @@ def _or_library(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
 
 def _sac94(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
     items, constraints = _size(cursor, "constraints", "items")
-    profits, capacities = cursor.block(items, "profits"), cursor.block(constraints, "capacities")
-    weights, line = _weights(cursor, items, constraints), cursor.line
+    profits = cursor.block(items, "profits")
+    capacities = cursor.block(constraints, "capacities")
+    weights = _weights(cursor, items, constraints)
+    line = cursor.line
     optimum = 0 if cursor.finished else cursor.row(1, "the optimum")[0]
     with located(f"line {line}"):
         return [Knapsack(profits, weights, capacities, optimum=optimum or None)]
@@ -66,7 +70,8 @@ def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     items, _ = _size(cursor, "items")
     capacity = cursor.block(1, "header numbers (the capacity)")
     rows, lines = cursor.rows(items, 2, "an item's profit and weight")
-    line, what = cursor.line, f"the end, or a solution of {items} zeros and ones"
+    line = cursor.line
+    what = f"the end, or a solution of {items} zeros and ones"
     solution = np.zeros(items) if cursor.finished else cursor.row(items, what)
     if not np.isin(solution, (0, 1)).all():
         raise InputError(f"line {line}: expected {what}")
@@ -79,7 +84,8 @@ def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
 
 
 def _capacity_first(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
-    capacity, (items, _) = cursor.take(1, "header numbers (the capacity)"), _size(cursor, "items")
+    capacity = cursor.take(1, "header numbers (the capacity)")
+    (items, _) = _size(cursor, "items")
     return [_one_constraint(*cursor.rows(items, 2, "an item's profit and weight"), capacity, hints)]
 
 
@@ -96,13 +102,15 @@ def _jooken(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
 
 def _mobkp(cursor: Cursor, _: ColumnHints) -> list[Knapsack]:
     """Read Lopes's layout for several objectives, which may end with the exact front."""
-    items, count = _size(cursor, "items")[0], cursor.count("the number of objectives")
+    items = _size(cursor, "items")[0]
+    count = cursor.count("the number of objectives")
     if not 2 <= count <= MOST_OBJECTIVES:
         raise InputError(f"line 1: {count} objectives; this layout has 2 to {MOST_OBJECTIVES}")
     cursor.block(0, "header numbers")
     capacity = cursor.row(1, "the capacity")
     rows, _lines = cursor.rows(items, 1 + count, f"an item's weight and {count} profits")
-    problem, line = Knapsack(rows[:, 1:].T, rows[:, 0], capacity), cursor.line
+    problem = Knapsack(rows[:, 1:].T, rows[:, 0], capacity)
+    line = cursor.line
     if problem.aims and not cursor.finished:
         front = cursor.rows(
             cursor.count("the number of points"), count, f"a point's {count} profits"

@@ -72,7 +72,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], usual: str | None) -> str:
     proven = money = doubtful = None
     for line, text in cells:
         number, unit = split_unit(text)
-        marks, written = _marks(number), "," if "," in number else "."
+        marks = _marks(number)
+        written = "," if "," in number else "."
         if len(marks) == 1:
             proven = proven or marks[0]
         elif marks and written in number and not text.startswith(STORED):
@@ -81,7 +82,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], usual: str | None) -> str:
             elif written != usual or unit == "€":
                 doubtful = doubtful or (line, text)
     if money and proven not in (None, money[2]):
-        proven, doubtful = None, money[:2]
+        proven = None
+        doubtful = money[:2]
     elif proven or money:
         return proven or money[2]  # type: ignore[index]
     if doubtful:

@@ -40,7 +40,8 @@ class FileOptions:
 
 def find_column(wanted: str | int, headings: Sequence[str]) -> int:
     """Return a column's place, given its name, or else its position from 1."""
-    names, text = [heading.lower() for heading in headings], str(wanted).strip().lower()
+    names = [heading.lower() for heading in headings]
+    text = str(wanted).strip().lower()
     if isinstance(wanted, str) and text in names:
         return names.index(text)
     if not text.lstrip("-").isdecimal():

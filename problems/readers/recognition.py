@@ -43,7 +43,8 @@ def _readings(
     names: list[str], source: Numbers, hints: ColumnHints, aligned: bool
 ) -> tuple[dict[str, Found], str]:
     """Return the readings that succeed, and the error of the one that got furthest."""
-    readings, failures = {}, []
+    readings = {}
+    failures = []
     for name in names:
         cursor = Cursor(source, aligned)
         try:

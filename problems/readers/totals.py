@@ -21,13 +21,13 @@ SHORT_TABLE, LONG_BLOCK, MOST_FOOT_ROWS, MOST_TO_COMBINE = 30, 4, 6, 16
 _WINDOW = 4096
 
 
-class Summary(NamedTuple):
+class SummaryRow(NamedTuple):
     row: int
     what: str
     is_certain: bool
 
 
-def summaries(table: Floats, label: Callable[[int], str | None]) -> list[Summary]:
+def summaries(table: Floats, label: Callable[[int], str | None]) -> list[SummaryRow]:
     """Return the rows that may sum up others.
 
     Blanks are NaN, and a label None if there are none.
@@ -36,18 +36,18 @@ def summaries(table: Floats, label: Callable[[int], str | None]) -> list[Summary
     def is_marked(row: int) -> bool:
         return label(row) == "" or bool(_TOTAL.search(label(row) or "")) or np.isnan(table[row, 0])
 
-    found: dict[int, Summary] = {}
+    found: dict[int, SummaryRow] = {}
     for order in (np.arange(len(table)), np.arange(len(table))[::-1]):
         rows = order[~np.isin(order, list(found))] if found else order
         sums = list(_sums(table[rows], rows, is_marked))
         for row, block in sums:
             if is_marked(row) or block >= LONG_BLOCK or len(sums) > 1 or len(table) <= SHORT_TABLE:
-                found[row] = Summary(row, "total", is_marked(row))
+                found[row] = SummaryRow(row, "total", is_marked(row))
     for row in range(max(2, len(table) - MOST_FOOT_ROWS), len(table)):
         above = np.delete(table[:row], [k for k in found if k < row], axis=0)
         is_last = all(k in found or is_marked(k) for k in range(row + 1, len(table)))
         if row not in found and (verdict := _at_the_foot(table[row], above, label(row), is_last)):
-            found[row] = Summary(row, *verdict)
+            found[row] = SummaryRow(row, *verdict)
     return sorted(found.values())
 
 
@@ -79,14 +79,19 @@ def _sums(
 ) -> Iterator[tuple[int, int]]:
     """Yield each row that adds up the rows since the last such row, or all; and their count."""
     above = np.nancumsum(np.vstack([0 * table[:1], table]), axis=0)
-    start, scanned, summed, sums = 0, 1, 0, np.zeros(table.shape[1])
+    start = 0
+    scanned = 1
+    summed = 0
+    sums = np.zeros(table.shape[1])
     while scanned < len(table):
         # The profit alone rules out nearly every row.
         rows = np.arange(scanned, scanned := min(scanned + _WINDOW, len(table)))
-        profits, running = table[rows, 0], above[rows, 0]
+        profits = table[rows, 0]
+        running = above[rows, 0]
         misses = np.minimum(*(abs(running - less - profits) for less in (above[start, 0], sums[0])))
         for row in rows[~(misses > 0.5) & (profits != 0)].tolist():
-            blocks, marked = {row - start: above[start], row - summed: sums}, is_marked(places[row])
+            blocks = {row - start: above[start], row - summed: sums}
+            marked = is_marked(places[row])
             fits = (
                 n for n, less in blocks.items() if _agrees(table[row], above[row] - less, marked)
             )
@@ -94,7 +99,8 @@ def _sums(
             if size > 1 or (size and (marked or start)):
                 yield int(places[row]), size
                 start = scanned = row + 1
-                summed, sums = summed + 1, sums + np.nan_to_num(table[row])
+                summed = summed + 1
+                sums = sums + np.nan_to_num(table[row])
                 break
 
 

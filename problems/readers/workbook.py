@@ -64,7 +64,8 @@ def from_workbook(data: bytes, sheet: str | None, profit: str | int | None) -> G
 def _rows(sheet: Any) -> Iterator[Batch]:
     if sheet.start is None:
         return
-    margin, rows = [""] * sheet.start[1], enumerate(sheet.iter_rows(), 1)
+    margin = [""] * sheet.start[1]
+    rows = enumerate(sheet.iter_rows(), 1)
     filled = ((line, values) for line, values in rows if values.count("") < len(values))
     while batch := list(islice(filled, ROWS_AT_A_TIME)):
         yield [line for line, _ in batch], [margin + list(map(_text, row)) for _, row in batch]
@@ -100,12 +101,17 @@ def _xlsx_extents(
     }
     for sheet in XML(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         link = next(links[value] for key, value in sheet.items() if key.endswith("}id"))
-        stream, rows, columns, tail = archive.open(f"xl/{link.rpartition('xl/')[2]}"), 0, 1, b""
+        stream = archive.open(f"xl/{link.rpartition('xl/')[2]}")
+        rows = 0
+        columns = 1
+        tail = b""
         while chunk := stream.read(4_000_000):
-            chunk, letters = tail + chunk, set()
+            chunk = tail + chunk
+            letters = set()
             start = chunk.rfind(b'c r="', 0, max(chunk.rfind(b"</c>"), chunk.rfind(b":c>"), 0))
             if start >= 0 and (last := _CELL.match(chunk, start)):
-                rows, letters = max(rows, int(last[2])), {last[1]}
+                rows = max(rows, int(last[2]))
+                letters = {last[1]}
             for name in letters | set(_FAR_CELL.findall(chunk)):
                 columns = max(columns, reduce(lambda total, k: 26 * total + k - 64, name, 0))
             yield rows, columns
@@ -117,20 +123,24 @@ def _xlsx_extents(
 
 def _ods_extents(archive: zipfile.ZipFile, found: dict[str, set[str]]) -> Iterator[tuple[int, int]]:
     row = column = rows = columns = 0
-    stream, notes = archive.open("content.xml"), set[str]()
+    stream = archive.open("content.xml")
+    notes = set[str]()
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
         nonlocal row, column, rows, columns, notes
         if attributes.get("table:visibility", "visible") != "visible":
             notes.add(_HIDDEN)
         if tag == "table:table":
-            row, notes = 0, found[attributes.get("table:name", "")]
+            row = 0
+            notes = found[attributes.get("table:name", "")]
         elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+            row = row + int(attributes.get("table:number-rows-repeated", 1))
+            column = 0
         elif tag.endswith("table-cell"):
             column += int(attributes.get("table:number-columns-repeated", 1))
             if "office:value-type" in attributes:
-                rows, columns = max(rows, row), max(columns, column)
+                rows = max(rows, row)
+                columns = max(columns, column)
             elif "table:formula" in attributes:
                 notes.add(_UNCOMPUTED)
 

@@ -16,11 +16,13 @@ def read_zitzler_thiele(text: str) -> Knapsack:
         raise InputError(
             "line 1: expected `knapsack problem specification (2 knapsacks, 100 items)`"
         )
-    count, items = int(header[1]), int(header[2])
+    count = int(header[1])
+    items = int(header[2])
     with located("line 1"):
         check_size(items, count)
     numbered = enumerate(text[header.end() :].lower().split("\n"), 1 + header[0].count("\n"))
-    lines, at = ((number, line) for number, line in numbered if line.strip(" \t=")), 1
+    lines = ((number, line) for number, line in numbered if line.strip(" \t="))
+    at = 1
 
     def take(label: str) -> float:
         nonlocal at
@@ -35,7 +37,8 @@ def read_zitzler_thiele(text: str) -> Knapsack:
             )
         return value
 
-    capacities, tables = [], []
+    capacities = []
+    tables = []
     for knapsack in range(1, count + 1):
         take(f"knapsack {knapsack}")
         capacities.append(take("capacity"))

@@ -83,7 +83,7 @@ def build(text: str) -> list[BaseProblem] | None:
     return found
 
 
-def _arguments(builder: Callable[..., Any], text: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def _arguments(builder: Callable[..., object], text: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the options that are given, and the defaults."""
     defaults = {key: p.default for key, p in inspect.signature(builder).parameters.items()}
     parts = re.split(r",(?![^\[]*\])", text)  # but not at a comma in brackets
@@ -99,7 +99,7 @@ def _build_one(name: str, argument_text: str) -> BaseProblem:
     return problem
 
 
-def _argument(text: str, defaults: dict[str, Any]) -> tuple[str, Any]:
+def _argument(text: str, defaults: dict[str, object]) -> tuple[str, Any]:
     key, _, written = (part.strip(" '\"") for part in text.partition("="))
     if key not in defaults:
         raise unknown("option", key, defaults)

@@ -82,7 +82,8 @@ def assignment(size: int = 30, seed: int = 1) -> Problem:
 def tardiness(jobs: int = 50, seed: int = 1) -> Problem:
     """Return the total weighted tardiness of jobs on one machine, drawn as in OR-Library's set."""
     rng = _generator("tardiness", jobs, seed, cells=jobs)
-    times, weights = rng.randint(1, 101, jobs), rng.randint(1, 11, jobs)
+    times = rng.randint(1, 101, jobs)
+    weights = rng.randint(1, 11, jobs)
     due = (times.sum() * rng.uniform(0.1, 0.7, jobs)).round()
 
     def lateness(order: Counts) -> float:

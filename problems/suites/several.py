@@ -12,7 +12,7 @@ from numba import njit
 
 from problems.base import Floats
 from problems.errors import InputError
-from problems.fronts import MOST_OBJECTIVES, aims_of
+from problems.fronts import MOST_OBJECTIVES, objectives_of
 from problems.problem import Problem
 from problems.space import check_variables
 from problems.variables import Real
@@ -26,14 +26,18 @@ _DTLZ_EXTRA = {1: 5, 7: 20}
 def _zdt(number: int) -> Callable[[Floats], tuple[float, float]]:
     @njit
     def objectives(x: Floats) -> tuple[float, float]:
-        first, total, rest = x[0], 0.0, len(x) - 1
+        first = x[0]
+        total = 0.0
+        rest = len(x) - 1
         for value in x[1:]:
             total += 10 + value**2 - 10 * math.cos(4 * math.pi * value) if number == 4 else value
         g = 1 + (total if number == 4 else 9 * (total / rest) ** (0.25 if number == 6 else 1))
         if number == 6:
             first = 1 - math.exp(-4 * first) * math.sin(6 * math.pi * first) ** 6
         shape = (first / g) ** 2 if number in (2, 6) else math.sqrt(first / g)
-        return first, g * (1 - shape - (number == 3) * first / g * math.sin(10 * math.pi * first))
+        return first, g * (
+            1 - shape - (first if number == 3 else 0) / g * math.sin(10 * math.pi * first)
+        )
 
     return objectives
 
@@ -42,14 +46,16 @@ def _zdt(number: int) -> Callable[[Floats], tuple[float, float]]:
 def _dtlz(number: int, count: int) -> Callable[[Floats], Floats]:
     @njit
     def objectives(x: Floats) -> Floats:
-        g, values = 0.0, np.empty(count)
+        g = 0.0
+        values = np.empty(count)
         for value in x[count - 1 :]:
             if number in (1, 3):
                 g += 100 * (1 + (value - 0.5) ** 2 - math.cos(20 * math.pi * (value - 0.5)))
             else:
                 g += value if number == 7 else value**0.1 if number == 6 else (value - 0.5) ** 2
         if number == 7:
-            g, last = 2 + 9 * g / (len(x) - count + 1), 0.0
+            g = 2 + 9 * g / (len(x) - count + 1)
+            last = 0.0
             for k in range(count - 1):
                 values[k], last = x[k], last + x[k] * (1 + math.sin(3 * math.pi * x[k]))
             values[-1] = g * count - last
@@ -72,7 +78,7 @@ def _with_front(
 ) -> Problem:
     """Return the problem, with the undominated part of a sample as its known front."""
     count = sample.shape[1]
-    front = sample[aims_of(count, False, [0] * count).are_undominated(sample)]
+    front = sample[objectives_of(count, False, [0] * count).are_undominated(sample)]
     reference = front.max(axis=0) + 0.1 * np.ptp(front, axis=0)
     problem = Problem(
         function, variables, objectives=count, reference_point=reference.round(6), suite=suite
@@ -87,7 +93,7 @@ def zdt(number: int, dimensions: int = 0) -> Problem:
         raise InputError("dimensions must be 2 or more")
     first = np.linspace(0.2807753191 if number == 6 else 0, 1, SAMPLES)
     second = 1 - (first**2 if number in (2, 6) else np.sqrt(first))
-    second -= (number == 3) * first * np.sin(10 * np.pi * first)
+    second -= (first if number == 3 else 0) * np.sin(10 * np.pi * first)
     variables = [Real(0, 1), *[Real(-5, 5) if number == 4 else Real(0, 1)] * (size - 1)]
     problem = _with_front(_zdt(number), variables, "zdt", np.column_stack([first, second]))
     return _scored(problem, None)

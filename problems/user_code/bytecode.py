@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import pairwise
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
 _PADDING = ("NOP", "EXTENDED_ARG")
@@ -13,9 +13,9 @@ _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 _RECORDING = ("append", "extend")
 
 
-class Summary(NamedTuple):
-    steps: list[Any]
-    constants: list[Any]
+class CodeSummary(NamedTuple):
+    steps: list[object]
+    constants: list[object]
     inputs: set[str]
     """The outer variables that it reads, other than lists that it only adds to."""
     assigned: set[str]
@@ -26,8 +26,8 @@ class Summary(NamedTuple):
     """The modules that it imports, each with its number of leading dots."""
 
 
-def summarise(code: CodeType) -> Summary:
-    summary = Summary([], [], set(), set(), set(), set())
+def summarise(code: CodeType) -> CodeSummary:
+    summary = CodeSummary([], [], set(), set(), set(), set())
     for part in _nested(code):
         steps = [step for step in dis.get_instructions(part) if step.opname not in _PADDING]
         for k in reversed(range(1, len(steps))):
@@ -48,7 +48,8 @@ def summarise(code: CodeType) -> Summary:
             elif step.opname == "STORE_GLOBAL":
                 summary.assigned.add(step.argval)
             elif step.opname == "IMPORT_NAME":
-                dots, taken = steps[k - 2].argval, steps[k - 1].argval or ()
+                dots = steps[k - 2].argval
+                taken = steps[k - 1].argval or ()
                 modules = (step.argval, *(f"{step.argval}.{name}".lstrip(".") for name in taken))
                 summary.imports.update((dots, module) for module in modules)
         handlers = dis.Bytecode(part).exception_entries  # type: ignore[attr-defined]

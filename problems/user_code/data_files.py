@@ -65,7 +65,8 @@ def named(texts: Iterable[str], homes: Iterable[Path]) -> set[Path]:
     short = {text for text in texts if 0 < len(text) < 300 and text.isprintable()}
     words = sorted(short | {word for text in short for word in text.split()})
     words = sorted(words, key=lambda word: not set(word) & set("./"))[:MOST_TEXTS]
-    bases, found = set(homes), set()
+    bases = set(homes)
+    found = set()
     for path in (base / word for base in bases for word in words):
         with suppress(OSError):
             if path.is_file():

@@ -50,7 +50,7 @@ class Described:
 
 def identify(value: object, workspace: Workspace | None) -> Identity:
     """Return the identity of a value that was loaded in a workspace, or that is live."""
-    walk = _Walk(workspace)
+    walk = _Traversal(workspace)
     with workspace.loading() if workspace else nullcontext():
         parts = [walk.digest(value)]
     data = set(walk.libraries)
@@ -85,9 +85,10 @@ def _set_up(tree: ast.Module, names: Mapping[str, Any]) -> Iterator[str]:
                 yield ast.dump(statement)
 
 
-class _Walk:
+class _Traversal:
     def __init__(self, workspace: Workspace | None) -> None:
-        self.home, self._is_live = workspace.home if workspace else Path.cwd(), not workspace
+        self.home = workspace.home if workspace else Path.cwd()
+        self._is_live = not workspace
         self.is_in_doubt = False
         self.libraries: set[Path] = set()
         """The user's own compiled modules."""
@@ -163,7 +164,8 @@ class _Walk:
             yield self.digest([kind.__bases__, own])
 
     def _function(self, function: FunctionType) -> Iterator[str]:
-        code, outer = function.__code__, function.__globals__
+        code = function.__code__
+        outer = function.__globals__
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         if not is_own_file(code.co_filename):
             self.packages.add(str(function.__module__).partition(".")[0])

@@ -29,7 +29,7 @@ def _decimal_context() -> tuple[object, ...]:
     return c.prec, c.rounding, c.Emin, c.Emax, c.capitals, c.clamp, [], traps
 
 
-def _set_filters(filters: list[Any]) -> None:
+def _set_filters(filters: list[object]) -> None:
     warnings.resetwarnings()
     warnings.filters += filters  # type: ignore[operator]
 
@@ -72,7 +72,8 @@ def confined(
 
     What the block leaves changed is noted in `made`, but for handlers of the signals that stop us.
     """
-    before, environment = _read(), _environment()
+    before = _read()
+    environment = _environment()
     try:
         _apply(settings or {})
         yield
@@ -81,7 +82,8 @@ def confined(
         changed = {name: after.get(name) for name in before if after.get(name) != before[name]}
         if (now := _environment()) != environment:
             for key in {key for key, _ in now.items() ^ environment.items()}:
-                name, was = f"${os.fsdecode(key)}", environment.get(key)
+                name = f"${os.fsdecode(key)}"
+                was = environment.get(key)
                 changed[name] = os.fsdecode(now[key]) if key in now else None
                 before[name] = None if was is None else os.fsdecode(was)
         _apply({name: before[name] for name in changed})

@@ -56,7 +56,8 @@ def _tell(kind: Kind, name: str) -> None:
             if is_our_file(file) or file.endswith("/linecache.py"):  # which quotes source lines
                 return
             is_users = is_own_file(file)
-        by_problem, frame = file == _PROBLEM, frame.f_back
+        by_problem = file == _PROBLEM
+        frame = frame.f_back
     if is_users and _listeners:
         _listeners[-1](Access(kind, name, by_problem))
 

@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from problems import patching
 from problems.user_code import process_state
@@ -46,7 +45,7 @@ class Workspace:
         self.settings: process_state.State = {}
         """What they changed of the process as they loaded. It holds for their runs alone."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Workspace, (self.home,)
 
     @contextmanager

@@ -92,7 +92,8 @@ def ranking(scores: pd.DataFrame) -> pd.DataFrame:
 
 def friedman(scores: pd.DataFrame) -> pd.DataFrame:
     """Return Friedman's test as one row, or none with under three settings or two problems."""
-    (blocks, settings), rows = scores.shape, []
+    (blocks, settings) = scores.shape
+    rows = []
     if settings >= 3 and blocks >= 2:
         values = settled(scores.to_numpy(), np.abs(scores.to_numpy()))
         all_tied = (values == values[:, :1]).all()
@@ -119,7 +120,8 @@ def _permuted(ranks: Floats) -> float:
 
     With ties the chi-squared law is poor.
     """
-    rng, sums = np.random.default_rng(0), np.zeros((PERMUTATIONS, ranks.shape[1]))
+    rng = np.random.default_rng(0)
+    sums = np.zeros((PERMUTATIONS, ranks.shape[1]))
     for row in ranks:
         sums += rng.permuted(np.broadcast_to(row, sums.shape), axis=1)
     as_uneven = (sums**2).sum(axis=1) >= (ranks.sum(axis=0) ** 2).sum()
@@ -135,7 +137,8 @@ def pairwise(scores: pd.DataFrame) -> pd.DataFrame:
     if len(names) <= MOST_IN_ALL_PAIRS:
         first, second = np.triu_indices(len(names), k=1)
     else:
-        first, second = np.zeros(len(names) - 1, int), np.arange(1, len(names))
+        first = np.zeros(len(names) - 1, int)
+        second = np.arange(1, len(names))
     size = np.maximum(np.abs(values[first]), np.abs(values[second]))
     leads = settled(values[second] - values[first], size)
     zeros = (leads == 0).sum(axis=1, keepdims=True)

@@ -17,7 +17,8 @@ MOST_MARKED = 25
 
 class Comparison:
     def __init__(self, stored: Stored, metric: str | None = None) -> None:
-        self.stored, self.runs = stored, stored.current(stored.figures)
+        self.stored = stored
+        self.runs = stored.current(stored.figures)
         self.absolute = set(self.runs.loc[self.runs["is_absolute"], "problem"].unique())
         """The problems on which a fraction of the optimum means nothing."""
         is_single = self.runs["problem"].nunique() == 1
@@ -100,7 +101,8 @@ class Comparison:
         """
         if self.metric not in ("gap", "shortfall"):
             return {"rank": "percentile", "seconds": "penalised time"}.get(self.metric, self.metric)
-        losses, plain = compare.run_losses(self.runs, self.metric), self.runs[self.metric]
+        losses = compare.run_losses(self.runs, self.metric)
+        plain = self.runs[self.metric]
         is_whole = len(self.scores) == self.runs[self.unit].nunique()
         return self.metric if is_whole and (losses == plain).all() else "score"
 

@@ -70,7 +70,9 @@ def error_table(
     lead = next((name for name in ("mean", "median") if name in statistics), statistics[0])
     figures = _figures(runs, lead).join(marks.set_index(["problem", "setting"])["mark"])
 
-    totals, over, tuned_on = {}, " over functions" if is_pooled else "", set[str]()
+    totals = {}
+    over = " over functions" if is_pooled else ""
+    tuned_on = set[str]()
     if len(settings) > 1:
         totals = {RECORD + over: _records(marks, settings), MEAN_RANK: _ranks(comparison, settings)}
     if held_out := comparison.held_out:

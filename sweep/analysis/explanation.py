@@ -24,7 +24,8 @@ def ablation(comparison: Comparison) -> pd.DataFrame:
     tables = []
     for steps, losses in _measured(comparison, "ablation"):
         scores = losses.mean().to_numpy()
-        gains, total = -np.diff(scores), scores[0] - scores[-1]
+        gains = -np.diff(scores)
+        total = scores[0] - scores[-1]
         table = steps.rename(columns={"before": "default", "after": "chosen"})
         tables.append(table.assign(gain=gains, share=gains / total if total > 0 else np.nan))
     return _joined(tables, ABLATION)

@@ -54,14 +54,20 @@ def by_problem(stored: Stored) -> list[Fronts]:
     import moocore
 
     for name, runs in stored.current(_runs(stored, "front")).groupby("problem", sort=False):
-        aims = stored.manifest.problems[name].aims
-        assert aims
-        signs = np.where(aims.maximize, -1.0, 1.0)
-        known = np.array(aims.known_front) if aims.known_front else np.vstack(list(runs["front"]))
+        objectives = stored.manifest.problems[name].aims
+        assert objectives
+        signs = np.where(objectives.maximize, -1.0, 1.0)
+        known = (
+            np.array(objectives.known_front)
+            if objectives.known_front
+            else np.vstack(list(runs["front"]))
+        )
         best = moocore.filter_dominated(known * signs)
         best = best[thinned(best, MOST_REFERENCE_POINTS)]
         scales = 1 / np.where(np.ptp(best, axis=0) > 0, np.ptp(best, axis=0), 1)
         distances = [moocore.igd_plus(f * signs * scales, ref=best * scales) for f in runs["front"]]
         runs = runs.assign(igd_plus=distances)
-        found.append(Fronts(name, aims.names, signs, runs, best * signs, bool(aims.known_front)))
+        found.append(
+            Fronts(name, objectives.names, signs, runs, best * signs, bool(objectives.known_front))
+        )
     return found

@@ -20,7 +20,7 @@ from sweep.analysis.comparison import Comparison
 from sweep.boundary import Value
 from sweep.isolation.threads import threads
 from sweep.plan.ranges import Range
-from sweep.plan.space import Drawn, Space
+from sweep.plan.space import Drawn, SearchSpace
 from sweep.search.model import MOST_TRIALS, Model
 
 FEWEST_TRIALS, MOST_SEARCHES = 10, 6
@@ -81,7 +81,7 @@ def of_search(trials: pd.DataFrame, configured: Mapping[str, Range]) -> Importan
         return None
     if trials["setting"].nunique() < min(FEWEST_TRIALS, _combinations(ranges)):
         return _unknown(ranges, "there are too few trials")
-    space = Space(ranges, records[0])
+    space = SearchSpace(ranges, records[0])
     scores = trials["score"].to_numpy(float)
     # A failure scores far above the rest. The first trials are random, so they say what is usual.
     low, high = np.quantile(scores[:FIRST_TRIALS], (0.25, 0.75))
@@ -120,9 +120,11 @@ def _ranges(
     for name in sorted(table, key=lambda name: order.get(name.lower(), len(order))):
         if table[name].nunique() < 2:
             continue
-        values, span = table[name].dropna(), configured.get(name.lower(), Range())
+        values = table[name].dropna()
+        span = configured.get(name.lower(), Range())
         if span.choices or values.dtype.kind not in "if":
-            seen, order_ = set(values.tolist()), span.choices if span.ordered else None
+            seen = set(values.tolist())
+            order_ = span.choices if span.ordered else None
             is_ordered = bool(order_) and seen <= set(order_ or ())
             choices = (
                 [each for each in order_ or () if each in seen] if is_ordered else sorted(seen)
@@ -138,28 +140,30 @@ def _ranges(
     return ranges
 
 
-def _setting(space: Space, point: Floats) -> Drawn:
+def _setting(space: SearchSpace, point: Floats) -> Drawn:
     return space.from_cube(point) or {}
 
 
-def _settled(space: Space, points: Floats) -> Floats:
+def _settled(space: SearchSpace, points: Floats) -> Floats:
     """Return the points as settings would have them: on their choices, and where active."""
     return np.array([space.to_cube(_setting(space, point)) for point in points])
 
 
-def _total_effects(model: Model, space: Space) -> Floats:
+def _total_effects(model: Model, space: SearchSpace) -> Floats:
     """Return the variance that each parameter takes part in, by Jansen's estimator."""
     axes = len(space.ranges)
     points, others = np.split(stats.qmc.Halton(2 * axes, seed=0).random(SAMPLES), 2, axis=1)
-    base, totals = model.mean(_settled(space, points)), []
+    base = model.mean(_settled(space, points))
+    totals = []
     for axis in range(axes):
         moved = np.where(np.arange(axes) == axis, others, points)
         totals.append(np.mean((model.mean(_settled(space, moved)) - base) ** 2))
     return np.array(totals) + 1e-300
 
 
-def _effect(model: Model, space: Space, name: str, middle: float, spread: float) -> Effect:
-    axis, span = list(space.ranges).index(name), space.ranges[name]
+def _effect(model: Model, space: SearchSpace, name: str, middle: float, spread: float) -> Effect:
+    axis = list(space.ranges).index(name)
+    span = space.ranges[name]
     count = len(span.choices) if span.choices else LEVELS
     levels = (np.arange(count) + 0.5) / count if span.choices else np.linspace(0, 1, count)
     candidates = stats.qmc.Halton(len(space.ranges), seed=1).random(10 * BACKGROUND)
@@ -185,8 +189,10 @@ def of_grid(comparison: Comparison, parameters: pd.DataFrame) -> Importance:
     losses = by_cell.groupby(repeat, observed=True).mean().T  # settings by repeats
     if len(losses) < 2 or losses.empty:
         return _unknown(dict(parameters), "too few settings have run")
-    parameters, repeats = parameters.loc[losses.index], losses.shape[1]
-    totals, effects = {}, {}
+    parameters = parameters.loc[losses.index]
+    repeats = losses.shape[1]
+    totals = {}
+    effects = {}
     for name in parameters:
         others = parameters.drop(columns=name).assign(one=0).astype(str)
         lines = losses.groupby([others[key] for key in others])
@@ -206,7 +212,8 @@ def of_grid(comparison: Comparison, parameters: pd.DataFrame) -> Importance:
 
 def _signal(deviations: pd.DataFrame, lines: int, tests: int) -> float:
     """Return the variance along a parameter less that of the noise, or 0 if it may all be noise."""
-    repeats, freedom = deviations.shape[1], len(deviations) - lines
+    repeats = deviations.shape[1]
+    freedom = len(deviations) - lines
     observed = float((deviations.mean(axis=1) ** 2).mean())
     noise = float(deviations.var(axis=1).mean()) / repeats if repeats > 1 else 0.0
     if noise and freedom:

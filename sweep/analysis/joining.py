@@ -36,7 +36,8 @@ def joined(records: Mapping[str, Record]) -> Record:
     whole = first.model_copy(deep=True)
     for record in others:
         for name in whole.problems.keys() & record.problems.keys():
-            ours, theirs = whole.problems[name], record.problems[name]
+            ours = whole.problems[name]
+            theirs = record.problems[name]
             ours.checkpoints = [each for each in ours.checkpoints if each in theirs.checkpoints]
         whole.problems |= {k: v for k, v in record.problems.items() if k not in whole.problems}
         whole.labels |= {k: v for k, v in record.labels.items() if k not in whole.labels}
@@ -55,7 +56,8 @@ def joined(records: Mapping[str, Record]) -> Record:
 def _conflicts(one: Record, other: Record) -> Iterator[tuple[str, str, str]]:
     """Yield each name that means different things in the two: its kind, itself, and the field."""
     for what in ("problem", "label", "setting"):
-        ours, theirs = getattr(one, f"{what}s"), getattr(other, f"{what}s")
+        ours = getattr(one, f"{what}s")
+        theirs = getattr(other, f"{what}s")
         for name in filter(theirs.__contains__, ours):
             keys = sorted(ours[name].differences(theirs[name]))
             yield from ((what, name, key) for key in keys if key not in _NO_MATTER)

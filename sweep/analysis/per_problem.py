@@ -42,7 +42,8 @@ def _tests(runs: pd.DataFrame, against: str) -> Iterator[tuple[str, str, float, 
     for (setting, problem), places in paired.groupby(
         ["setting", "problem"], observed=True
     ).indices.items():
-        ahead, behind = signed_rank.one_sided(leads[places]), signed_rank.one_sided(-leads[places])
+        ahead = signed_rank.one_sided(leads[places])
+        behind = signed_rank.one_sided(-leads[places])
         yield setting, problem, min(1.0, 2 * min(ahead, behind)), ahead < behind
 
 
@@ -63,7 +64,8 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
         spent=spent.where(runs["optimum"].notna()), hit=runs["hit"].eq(True).fillna(False)
     )
     for setting, own in runs.groupby("setting", observed=True):
-        rng, gaps = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        gaps = []
         resamples = int(np.clip(MOST_DRAWS // len(own), 200, RESAMPLES))
         columns = {key: own[key].to_numpy(float) for key in ("gap", "spent", "hit")}
         cells = own.groupby("problem", observed=True).indices
@@ -97,7 +99,8 @@ def run_times(traced: pd.DataFrame) -> pd.DataFrame:
     """
     traced = traced[traced["optimum"].notna()]
     last = max(2, traced["evaluations"].fillna(0).max()) if len(traced) else 2
-    moments, frames = np.unique(np.geomspace(1, last, MOMENTS).round()), []
+    moments = np.unique(np.geomspace(1, last, MOMENTS).round())
+    frames = []
     for setting, own in traced.groupby("setting", observed=True, sort=False):
         times = np.sort(np.concatenate([_hitting_times(run) for run in own.itertuples()]))
         share = np.searchsorted(times, moments, "right") / len(times)

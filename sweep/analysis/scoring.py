@@ -16,13 +16,15 @@ def proven_optima(runs: pd.DataFrame) -> pd.Series:
     """
     open_runs = runs.loc[runs["optimum"].isna(), ["problem", "best_value", "bound"]]
     problems = open_runs.groupby("problem", observed=True)
-    best, bound = problems["best_value"].max(), problems["bound"].min()
+    best = problems["best_value"].max()
+    bound = problems["bound"].min()
     return best[best == bound].rename(index=str)
 
 
 def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFrame:
     """Return the runs with the columns that figures need."""
-    facts, limit = manifest.problems, manifest.config.failures.get("time_limit")
+    facts = manifest.problems
+    limit = manifest.config.failures.get("time_limit")
 
     def each(values: Mapping[str, float | None]) -> pd.Series:
         return runs["problem"].map(values).astype(float)

@@ -8,14 +8,16 @@ from sweep.store import schema
 
 def seconds_left(stored: Stored) -> float | None:
     """Estimate the time to finish, from the stored runs and the workers that the sweep last had."""
-    columns, plan = ["label", "setting", "problem", "seed", "seconds"], stored.manifest.plan
+    columns = ["label", "setting", "problem", "seed", "seconds"]
+    plan = stored.manifest.plan
     tables = {name: stored.read(name, columns, lean=True) for name in schema.DATASETS}
     timed = pd.concat([table.astype({"label": str, "problem": str}) for table in tables.values()])
     if not timed["seconds"].notna().any():
         return None
     done, planned = stored.done_and_planned(tables[schema.RUNS])
     runs = planned - done + max(0, plan.default_runs - len(tables[schema.DEFAULT_RUNS]))
-    trials, tried = len(stored.trials), len(tables[schema.SEARCH_RUNS])
+    trials = len(stored.trials)
+    tried = len(tables[schema.SEARCH_RUNS])
     if plan.trials > trials and len(plan.setting_names) < plan.settings:
         likely = tried * (plan.trials - trials) / trials if trials else plan.search_runs
         runs += int(min(likely, max(0, plan.search_runs - tried)))

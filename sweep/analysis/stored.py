@@ -34,7 +34,8 @@ class Stored:
     """By stored name: the settings that go by their label here."""
 
     def __init__(self, *folders: Folder) -> None:
-        self.folder, self.folders = folders[0], folders
+        self.folder = folders[0]
+        self.folders = folders
         self.manifests = {folder: read_manifest(folder) or Record() for folder in folders}
         self.manifest = self.manifests[self.folder]
         if len(folders) > 1:
@@ -200,7 +201,8 @@ class Stored:
             return len(runs), len(runs) + sum(planned - done for done, planned in counts)
         if self.manifest.format_version is None:
             return len(runs), len(runs)
-        plan, seeds = self.manifest.plan, self.manifest.config.seeds
+        plan = self.manifest.plan
+        seeds = self.manifest.config.seeds
         is_planned = (
             runs["setting"].isin(plan.setting_names)
             & runs["problem"].isin(plan.problem_names)

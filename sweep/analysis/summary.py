@@ -79,7 +79,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         .reset_index()
     )
     table[["mean", "std"]] = table[["mean", "std"]].mul(table["unit"], axis=0)
-    maximize, known = table["maximize"].astype(bool), table["optimum"].notna()
+    maximize = table["maximize"].astype(bool)
+    known = table["optimum"].notna()
     table["best"] = table["highest"].where(maximize, table["lowest"])
     table["worst"] = table["lowest"].where(maximize, table["highest"])
     table["mean"] = table["mean"].clip(table["lowest"], table["highest"])  # rounding can stray
@@ -164,7 +165,8 @@ def doubts(runs: pd.DataFrame) -> list[str]:
 
 def _with_hit_rates(table: pd.DataFrame, hits: pd.Series, runs: pd.Series) -> pd.DataFrame:
     """Add the hit rate and Wilson's 95% interval, which stays honest at 0 and at 100%."""
-    rate, shrink = (hits / runs).astype(float), Z_95**2 / runs
+    rate = (hits / runs).astype(float)
+    shrink = Z_95**2 / runs
     middle = (rate + shrink / 2) / (1 + shrink)
     reach = Z_95 * np.sqrt((rate * (1 - rate) + shrink / 4) / runs) / (1 + shrink)
     return table.assign(

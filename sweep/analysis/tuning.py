@@ -34,16 +34,20 @@ class Gain(NamedTuple):
 
 def gains(comparison: Comparison) -> Iterator[Gain]:
     """Yield a test on `all` problems, on those `tuned on` and on those `held out`."""
-    stored, names = comparison.stored, ["final_setting", "default_setting"]
+    stored = comparison.stored
+    names = ["final_setting", "default_setting"]
     if (pairs := stored.trials[names].dropna().drop_duplicates()).empty:
         return
-    defaults, seen = stored.scored(schema.DEFAULT_RUNS), stored.tuned_on
+    defaults = stored.scored(schema.DEFAULT_RUNS)
+    seen = stored.tuned_on
     for tuned, default in pairs.itertuples(index=False):
         own = comparison.runs[comparison.runs["setting"] == tuned]
         # An elite that equals the defaults stands for them, and has no second set of runs.
         source = comparison.runs if default in comparison.settings else defaults
         theirs = source[source["setting"] == default]
-        flaw, is_default, default = _flaw(stored, default, theirs), default == tuned, f"not {tuned}"
+        flaw = _flaw(stored, default, theirs)
+        is_default = default == tuned
+        default = f"not {tuned}"
         both = pd.concat([own, theirs.assign(setting=default)], ignore_index=True)
         both = both.astype({"setting": str, "problem": str})
         was_seen = both["problem"].isin(seen)
@@ -98,10 +102,8 @@ def choices_on_bounds(stored: Stored) -> Iterator[str]:
         setting = stored.manifest.settings[name]
         if setting.role != "tuned":
             continue
-        ranges, fixed = (
-            stored.ranges(setting.label),
-            stored.manifest.labels[setting.label].fixed_ends,
-        )
+        ranges = stored.ranges(setting.label)
+        fixed = stored.manifest.labels[setting.label].fixed_ends
         ends = {
             f"{key}.{end}": f"{key} {way} {number(value)}"
             for key, value in setting.parameters.items()

@@ -41,7 +41,8 @@ def view(
 
 def _lone_settings(stored: Stored) -> dict[str, str]:
     """Return the label of each setting that is its label's only one."""
-    entries, earlier = stored.manifest.settings, set(stored.earlier_winners)
+    entries = stored.manifest.settings
+    earlier = set(stored.earlier_winners)
     settings = {name: each.label for name, each in entries.items() if each.role != "default"}
     if not entries:  # the manifest is lost
         settings = dict(stored.summary[["setting", "label"]].itertuples(index=False))
@@ -61,8 +62,11 @@ class _View(Stored):
         labels: Sequence[str] | None,
         names: Mapping[str, str],
     ) -> None:
-        self.folder, self.folders, self.manifests = whole.folder, whole.folders, whole.manifests
-        self._whole, self.short_names = whole, {**whole.short_names, **names}
+        self.folder = whole.folder
+        self.folders = whole.folders
+        self.manifests = whole.manifests
+        self._whole = whole
+        self.short_names = {**whole.short_names, **names}
         self._wanted = {k: v for k, v in (("problem", problems), ("label", labels)) if v}
         record = whole.manifest
         kept = {k: v for k, v in record.labels.items() if not labels or k in labels}
@@ -140,7 +144,8 @@ def checkpoints_of(stored: Stored) -> list[int]:
 
 def checkpoint_values(stored: Stored) -> pd.DataFrame:
     """Return each final run's best value at each checkpoint, which is NaN until it has one."""
-    keys, counts = ["setting", "problem", "seed"], checkpoints_of(stored)
+    keys = ["setting", "problem", "seed"]
+    counts = checkpoints_of(stored)
     runs = stored.read(
         schema.RUNS, [*keys, "trace_evaluations", "trace_values"] if counts else keys
     )
@@ -165,7 +170,8 @@ def at_checkpoint(stored: Stored, evaluations: int, values: pd.DataFrame) -> Sto
     if evaluations not in (counts := checkpoints_of(stored)):
         known = f"the runs have {', '.join(map(str, counts))}" if counts else "the runs have none"
         raise InputError(f"{evaluations!r} is not among budget.checkpoints; {known}")
-    keys, runs = ["setting", "problem", "seed"], stored.figures
+    keys = ["setting", "problem", "seed"]
+    runs = stored.figures
     own = values[values["evaluations"] == evaluations].set_index(keys)["best_value"]
     value = own.reindex(
         pd.MultiIndex.from_frame(runs[keys].astype({"setting": str, "problem": str}))

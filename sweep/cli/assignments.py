@@ -1,12 +1,12 @@
 """The values of `--set`."""
 
 import tomllib
-from typing import Any
 
 from problems import InputError
+from sweep.formats import Row
 
 
-def assignments(options: list[str] | None) -> dict[str, Any]:
+def assignments(options: list[str] | None) -> Row:
     """Return the values by name, each read as TOML or else as text."""
     overrides = {}
     for option in options or ():

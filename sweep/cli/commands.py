@@ -194,7 +194,8 @@ def solve(
             ignore=ignore,
             totals=totals,
         )
-    parameters, has_failed = solving.parameters(parameter), False
+    parameters = solving.parameters(parameter)
+    has_failed = False
     if front and (len(found) > 1 or not found[0].aims):
         raise problems.InputError("--front takes one problem, which has several objectives")
     if front:
@@ -206,7 +207,8 @@ def solve(
         algorithm = algorithm or ("faga-pareto" if found[0].aims else "faga-adaptive")
     if start:
         parameters["start"] = designs.read_designs(start, found[0])
-    task, stored = solving.Task(algorithm, seed, evaluations, seconds, parameters), {}
+    task = solving.Task(algorithm, seed, evaluations, seconds, parameters)
+    stored = {}
     if out or workers or address or any(getattr(each, "expensive", False) for each in found):
         out = out or str(Path("results", re.sub(r"[^\w.-]+", "-", found[0].suite or found[0].name)))
         try:

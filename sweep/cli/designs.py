@@ -6,7 +6,6 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,14 +18,14 @@ from sweep.formats import some
 MAX_BYTES = 20_000_000
 
 
-def read_designs(options: Sequence[str] | None, problem: BaseProblem) -> list[Any] | None:
+def read_designs(options: Sequence[str] | None, problem: BaseProblem) -> list[object] | None:
     """Return the designs of `--start`.
 
     Each is `name=value,...`, values, JSON, or a file of designs.
     """
     if not options:
         return None
-    designs = []
+    designs: list[object] = []
     for option in options:
         if os.path.isfile(option):  # noqa: PTH113, since Path raises for a name that is too long
             with located(option):
@@ -41,7 +40,7 @@ def read_designs(options: Sequence[str] | None, problem: BaseProblem) -> list[An
     return designs
 
 
-def _of_json(text: str) -> list[Any]:
+def _of_json(text: str) -> list[object]:
     try:
         given = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -60,7 +59,7 @@ def _of_words(text: str) -> object:
     return [_value(part) for part in text.replace(",", " ").split()]
 
 
-def _of_a_file(text: str, problem: BaseProblem) -> list[Any]:
+def _of_a_file(text: str, problem: BaseProblem) -> Sequence[object]:
     """Read JSON, or a table with a column for each variable, such as `--front` writes."""
     if text.lstrip().startswith(("[", "{")):
         return _of_json(text)
@@ -96,7 +95,7 @@ def _value(text: str, decimal_mark: str = ".") -> object:
     return text.strip()
 
 
-def plain(point: Mapping[str, Any]) -> dict[str, Any]:
+def plain(point: Mapping[str, object]) -> dict[str, object]:
     """Return a point by name, in JSON's types."""
     return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in point.items()}
 

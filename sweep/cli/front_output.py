@@ -4,7 +4,6 @@ import csv
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,17 +13,18 @@ from problems.fronts import thinned
 from problems.user_code import data_files
 from problems.user_code.watching import Access, watching
 from sweep.cli import designs
-from sweep.formats import as_csv_text, plural
+from sweep.formats import Row, as_csv_text, plural
 
 POINTS_SHOWN = 7
 
 
-def lines(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
+def lines(problem: BaseProblem, run: Row) -> dict[str, str]:
     assert problem.aims
-    front, aims = np.array(run["front"]), problem.aims
+    front = np.array(run["front"])
+    objectives = problem.aims
     rows = [
-        list(aims.names),
-        *([f"{v:.10g}" for v in front[k]] for k in thinned(front * aims.signs, POINTS_SHOWN)),
+        list(objectives.names),
+        *([f"{v:.10g}" for v in front[k]] for k in thinned(front * objectives.signs, POINTS_SHOWN)),
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ("  ".join(map(str.rjust, row, widths)).replace(" ", "\xa0") for row in rows)
@@ -64,7 +64,7 @@ def noting_reads(path: Path | None) -> Iterator[set[str]]:
         yield names
 
 
-def write_csv(path: Path, problem: BaseProblem, run: dict[str, Any]) -> None:
+def write_csv(path: Path, problem: BaseProblem, run: Row) -> None:
     """Write a row for each point: its objectives, and then a column for each variable or item."""
     assert problem.aims
     names = (

@@ -25,7 +25,9 @@ def in_our_terms(arguments: Sequence[str]) -> list[str]:
     """Return the arguments with each such option as `--set`, and the scenario as the config."""
     if not arguments or arguments[0] not in COMMANDS:
         return list(arguments)
-    kept, options, has_config = [arguments[0]], dict[str, str](), False
+    kept = [arguments[0]]
+    options = dict[str, str]()
+    has_config = False
     words = iter(arguments[1:])
     for word in words:
         flag, has_value, value = word.partition("=")

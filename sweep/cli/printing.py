@@ -115,7 +115,8 @@ def status(results: "Results") -> None:
 
 
 def size(config: Path, whole: "Plan") -> None:
-    plan, each = whole.size, whole.effort
+    plan = whole.size
+    each = whole.effort
     factors = (
         plural(plan.settings, "setting"),
         plural(plan.problems, "problem"),

@@ -5,7 +5,7 @@ import math
 import sys
 import textwrap
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from problems.user_code.loading import is_reference
 from problems.user_code.ownership import users_traceback
 from sweep.cli import designs, front_output
 from sweep.cli.assignments import assignments
-from sweep.formats import COMPILING, count, number, percent, plural, short
+from sweep.formats import COMPILING, Row, count, number, percent, plural, short
 from sweep.targets import optimiser
 
 WORK = {"highs": "node", "dp": "step"}
@@ -40,7 +40,7 @@ def capacities(options: list[str] | None) -> list[float] | dict[str, float] | No
     return dict(zip(names, values, strict=True)) if any(names) else values
 
 
-def parameters(options: list[str] | None) -> dict[str, Any]:
+def parameters(options: list[str] | None) -> Row:
     given = assignments(options)
     if taken := given.keys() & optimiser.SOLVE_KEYWORDS:
         raise InputError(f"--set takes an algorithm's parameters, and {min(taken)} is none")
@@ -52,13 +52,13 @@ class Task(NamedTuple):
     seed: int
     evaluations: int | None
     seconds: float | None
-    parameters: dict[str, Any]
+    parameters: Row
     """The algorithm's parameters, with any known designs under `start`."""
 
 
 def as_a_sweep(
-    source: str, found: list[BaseProblem], task: Task, out: str, options: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
+    source: str, found: list[BaseProblem], task: Task, out: str, options: Row
+) -> dict[str, Row]:
     """Do the runs on Ray and store them, and return what `attempt` would, by problem."""
     import pyarrow as pa  # plain `solve` starts faster without it
 
@@ -93,7 +93,7 @@ def as_a_sweep(
     }
 
 
-def _tidied(problem: BaseProblem, run: dict[str, Any]) -> dict[str, Any]:
+def _tidied(problem: BaseProblem, run: Row) -> Row:
     """Return the run with its point by name, without unused parameters, and in JSON's types."""
     used = {k: v for k, v in run.items() if v is not None or not k.startswith("param_")}
     used["point"], x = None, run["solution"] or run["closest"]
@@ -106,7 +106,7 @@ def _tidied(problem: BaseProblem, run: dict[str, Any]) -> dict[str, Any]:
     return used | ({"violation": None} if run["violation"] == math.inf else {})
 
 
-def attempt(problem: BaseProblem, task: Task) -> dict[str, Any]:
+def attempt(problem: BaseProblem, task: Task) -> Row:
     """Return the run, under the names of a stored run's columns."""
     algorithm, seed, evaluations, seconds, given = task
     head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
@@ -127,7 +127,7 @@ def attempt(problem: BaseProblem, task: Task) -> dict[str, Any]:
     return _tidied(problem, head | {"status": "ok", "error": None} | fields)
 
 
-def describe(problem: BaseProblem, run: dict[str, Any]) -> str:
+def describe(problem: BaseProblem, run: Row) -> str:
     if run["status"] == "failed":
         return f"{problem.name}: the run failed\n{run['error']}\n"
     work = plural(run["evaluations"], WORK.get(run["algorithm"], "evaluation"))
@@ -185,7 +185,7 @@ def _listed(values: Mapping[str, object]) -> str:
     return "\n".join(f"{name} = {designs.shown(value)}" for name, value in values.items())
 
 
-def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:
+def _hint(problem: BaseProblem, run: Row) -> str | None:
     if not (isinstance(problem, Knapsack) or run["hit"] or run["algorithm"] == "faga-adaptive"):
         return "--algorithm faga-adaptive usually does better, with no tuning"
     if not isinstance(problem, Knapsack) or run["hit"] or run["best_value"] == run["bound"]:
@@ -200,7 +200,7 @@ def _hint(problem: BaseProblem, run: dict[str, Any]) -> str | None:
     return f"not proven optimal; more --seconds may do better{proof}"
 
 
-def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
+def _references(problem: BaseProblem, run: Row) -> dict[str, str]:
     lines = {}
     for key, reference in (("optimum", problem.optimum), ("best known", problem.best_known)):
         if reference is not None:
@@ -213,8 +213,9 @@ def _references(problem: BaseProblem, run: dict[str, Any]) -> dict[str, str]:
     return lines
 
 
-def _packing(problem: Knapsack, run: dict[str, Any]) -> dict[str, str]:
-    value, bound = run["best_value"], math.inf if run["bound"] is None else run["bound"]
+def _packing(problem: Knapsack, run: Row) -> dict[str, str]:
+    value = run["best_value"]
+    bound = math.inf if run["bound"] is None else run["bound"]
     proof = "proven: this solution is optimal"
     if bound > value:
         unaided = ", by this run alone" if problem.optimum is not None else ""

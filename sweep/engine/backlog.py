@@ -20,9 +20,11 @@ class Request:
     """Runs that someone waits for. Urgent ones hold up a search, so they go first."""
 
     def __init__(self, dataset: str, cells: Iterable[Cell], urgent: bool = False) -> None:
-        self.dataset, self.urgent = dataset, urgent
+        self.dataset = dataset
+        self.urgent = urgent
         self.waiting = deque(cells)
-        self.unfinished, self.is_queued = count_runs(self.waiting), False
+        self.unfinished = count_runs(self.waiting)
+        self.is_queued = False
 
 
 class Ahead(NamedTuple):
@@ -73,7 +75,8 @@ def _take_runs(cells: deque[Cell], count: int) -> list[Cell]:
 class Backlog:
     def __init__(self, kind_of: Callable[[Cell], object] = lambda _: None) -> None:
         """Make an empty backlog. Only cells of one kind will share a batch."""
-        self.runs, self._kind_of = 0, kind_of
+        self.runs = 0
+        self._kind_of = kind_of
         self._serves_a_search = False
         self._urgent: deque[Request] = deque()
         self._other: deque[Request] = deque()
@@ -108,21 +111,22 @@ class Backlog:
     def _cut(self, workers: int) -> Batch:
         queue = self._urgent or self._other
         request = queue[0]
-        aim = batch_seconds(workers, self._serves_a_search)
+        wanted = batch_seconds(workers, self._serves_a_search)
         share = math.ceil(self.runs / (2 * workers))
         cells: list[Cell] = []
         runs, seconds = 0, 0.0
         while request.waiting:
             cell = request.waiting[0]
             # Until a pair has been timed, any one of its runs might take a minute.
-            cost = self._seconds_per_run.get((cell.setting.label, cell.problem), aim)
+            cost = self._seconds_per_run.get((cell.setting.label, cell.problem), wanted)
             fair = max(share - runs, int((SHORTEST_BATCH_SECONDS - seconds) / cost))
-            room = min(int((aim - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
+            room = min(int((wanted - seconds) / cost), fair, MAX_BATCH_RUNS - runs)
             if cells and (room <= 0 or cell.point or self._differ(cell, cells[0])):
                 break
             count = min(max(room, 1), len(cell.seeds))
             cells += _take_runs(request.waiting, count)
-            runs, seconds = runs + count, seconds + count * cost
+            runs = runs + count
+            seconds = seconds + count * cost
         if not request.waiting:
             queue.popleft()
         return Batch(request, cells)
@@ -133,11 +137,13 @@ class Backlog:
     def settle(self, batch: Batch, finished: int, seconds_per_run: Sequence[float]) -> None:
         """Learn from a batch's timings, and take back the runs that it did not reach."""
         for cell, seconds in zip(batch.cells, seconds_per_run, strict=False):
-            key, seconds = (cell.setting.label, cell.problem), max(seconds, 1e-6)
+            key = (cell.setting.label, cell.problem)
+            seconds = max(seconds, 1e-6)
             self._seconds_per_run[key] = (self._seconds_per_run.get(key, seconds) + seconds) / 2
             self._typical_seconds = self._seconds_per_run[key]
         if left := batch.size - finished:
-            cells, request = deque(batch.cells), batch.request
+            cells = deque(batch.cells)
+            request = batch.request
             _take_runs(cells, finished)
             if not request.waiting:
                 (self._urgent if request.urgent else self._other).appendleft(request)

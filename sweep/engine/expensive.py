@@ -40,7 +40,9 @@ class ExpensiveRuns:
     def __init__(
         self, plan: Plan, store: Store, on_row: Callable[[Request, pa.Table], None]
     ) -> None:
-        self._plan, self._store, self._on_row = plan, store, on_row
+        self._plan = plan
+        self._store = store
+        self._on_row = on_row
         self._problems = {
             k: p for k, p in plan.problems.items() if isinstance(p, Problem) and p.expensive
         }
@@ -92,7 +94,8 @@ class ExpensiveRuns:
         """Return the job of the next run."""
         request, cell, seed = self._waiting.popleft()
         plan = self._plan
-        target, budget = plan.targets[cell.setting.label], plan.budget_of(cell)
+        target = plan.targets[cell.setting.label]
+        budget = plan.budget_of(cell)
         facts = rows.cell_facts(cell.setting, target, plan.problems[cell.problem], budget)
         self._left[run_id := rows.run_id(facts.key, seed)] = budget.evaluations or 0
         outcome: Observation | Failure
@@ -110,7 +113,8 @@ class ExpensiveRuns:
         self, cell: Cell, facts: rows.CellFacts, run_id: str
     ) -> Generator[Request, None, Observation]:
         """Do a run. It goes on from the evaluations of the same run under a smaller budget."""
-        seed, budget = int(cell.seeds[0]), self._plan.budget_of(cell)
+        seed = int(cell.seeds[0])
+        budget = self._plan.budget_of(cell)
         stored = self._stored.pop((cell.setting.name, cell.problem, seed), [])
         stored.sort(key=lambda each: (each.number, each.run_id))
         used = [each for each in stored if each.run_id != run_id][: budget.evaluations]
@@ -166,7 +170,8 @@ class ExpensiveRuns:
 
         One that failed is ranked last if the problem says so, and else fails its run.
         """
-        problem, (run_id, place, x) = self._problems[cell.problem], cast(Point, cell.point)
+        problem = self._problems[cell.problem]
+        (run_id, place, x) = cast(Point, cell.point)
         self._left[run_id] = max(0, self._left.get(run_id, 0) - 1)
         if isinstance(found, Failure):
             if found.is_slip or problem.on_failure != "worst":
@@ -184,7 +189,8 @@ class ExpensiveRuns:
 
     def _count(self, evaluation: Evaluation) -> None:
         self.done += 1
-        problem, value = self._problems[evaluation.problem], evaluation.found.value
+        problem = self._problems[evaluation.problem]
+        value: float = evaluation.found.value
         if not (evaluation.found.violation or problem.aims):
             better = max if problem.maximize else min
             self._best[problem.name] = better(value, self._best.get(problem.name, value))

@@ -58,8 +58,10 @@ class FolderWatch:
         """Return the files that have changed since the start, or else their folders."""
         if not self._watch:
             return []
-        before, after = self._before, _snapshot(self._watch)
-        self._after, self._looked_at = after, time.monotonic()
+        before = self._before
+        after = _snapshot(self._watch)
+        self._after = after
+        self._looked_at = time.monotonic()
         files = {path for path, _ in before.files.items() ^ after.files.items()}
         others = before.others.items() ^ after.others.items()
         explained = {os.path.dirname(path) for path, _ in others}  # noqa: PTH120
@@ -69,7 +71,8 @@ class FolderWatch:
 
 def _snapshot(watch: Watch) -> _Snapshot:
     """Look at the places, and then below them, a level at a time."""
-    found, seen = _Snapshot({}, {}, {}), set()
+    found = _Snapshot({}, {}, {})
+    seen = set()
     waiting = deque(watch.places)
     for _ in range(watch.most + len(waiting)):
         if not waiting:

@@ -45,7 +45,8 @@ class Interrupts:
     @contextmanager
     def held(self) -> Iterator[None]:
         """Put off any interrupt until the block ends."""
-        was_held, self._is_held = self._is_held, True
+        was_held = self._is_held
+        self._is_held = True
         try:
             yield
         finally:

@@ -51,7 +51,10 @@ class InlinePool:
             self._reply = self._worker.execute_here(self._batch.number, self._batch.cells)
 
     def answers(self) -> list[tuple[Batch, Reply | Loss]]:
-        batch, reply, self._batch, self._reply = self._batch, self._reply, None, None
+        batch = self._batch
+        reply = self._reply
+        self._batch = None
+        self._reply = None
         return [(batch, reply)] if batch and reply else []
 
     def salvage(self) -> list[tuple[Batch, Reply]]:

@@ -69,12 +69,15 @@ class RayPool:
         turns: Turns,
     ) -> None:
         self._turns = turns
-        self._options, self._most, self._is_local = options, most or math.inf, is_local
+        self._options = options
+        self._most = most or math.inf
+        self._is_local = is_local
         own = {key: value for key, value in owners.items() if value.own_code}
         self._shipment = ray.put(
             pickle.dumps(Shipment(own, None if is_local else inputs)) if own else b""
         )
-        self._has_own_code, self._warned = bool(own), set[str]()
+        self._has_own_code = bool(own)
+        self._warned = set[str]()
         self._unsent = {key: value for key, value in owners.items() if key not in own}
         self._pickled = cache(lambda key: cloudpickle.dumps({key: self._unsent[key]}))
         self._cores = {k[1]: v.cores for k, v in owners.items() if isinstance(v, Target)}
@@ -92,7 +95,8 @@ class RayPool:
         self._first_done: list[tuple[_Actor, Future]] = []
         self.size = self._failed_starts = 0
         self._short_since = time.monotonic(), 0
-        self._resize_at, self._complain_at = 0.0, time.monotonic() + STARVED_AFTER_SECONDS
+        self._resize_at = 0.0
+        self._complain_at = time.monotonic() + STARVED_AFTER_SECONDS
 
     def feed(self, backlog: Backlog) -> None:
         if time.monotonic() >= self._resize_at:
@@ -119,7 +123,7 @@ class RayPool:
             if len(self._idle) < len(self._actors):
                 return []
             sizes = [each["Resources"].get("CPU", 0) for each in ray.nodes() if each["Alive"]]
-            if (most := int(max(*sizes, usable_cores() * self._is_local))) < cores:
+            if (most := int(max(*sizes, usable_cores() if self._is_local else 0))) < cores:
                 raise InputError(f"cores: a run reserves {cores}, and no node has more than {most}")
             if len(self._actors) < min(self._most, sum(sizes)):
                 return []
@@ -141,7 +145,8 @@ class RayPool:
             self._first_done.append(self._done.get(timeout=0.1))
 
     def answers(self) -> list[tuple[Batch, Reply | Loss]]:
-        done, self._first_done = self._first_done, []
+        done = self._first_done
+        self._first_done = []
         done += [self._done.get() for _ in range(self._done.qsize())]
         return [answer for actor, future in done for answer in self._hear(actor, future)]
 
@@ -174,7 +179,8 @@ class RayPool:
         if actor.batch and reply and reply.lacking:
             self._send(actor, actor.batch, copies_of(reply.lacking))
             return
-        batch, actor.batch = actor.batch, None
+        batch = actor.batch
+        actor.batch = None
         self._idle += actor.helpers
         actor.helpers = []
         if isinstance(error, ray.exceptions.RayTaskError):
@@ -194,7 +200,8 @@ class RayPool:
             self._admit(actor, future.result())
 
     def _admit(self, actor: _Actor, greeting: dict[str, str]) -> None:
-        actor.node, self._failed_starts = greeting["node"], 0
+        actor.node = greeting["node"]
+        self._failed_starts = 0
         if greeting["version"] == fingerprint():
             self._idle.append(actor)
             self.size += 1

@@ -48,8 +48,11 @@ log = logging.getLogger(__name__)
 class _Shared:
     """A process has one Ray, which the last of its sweeps ends."""
 
-    lock, starter, ending = threading.Lock(), ThreadPoolExecutor(1, "ray"), ExitStack()
-    users, is_local = 0, False
+    lock = threading.Lock()
+    starter = ThreadPoolExecutor(1, "ray")
+    ending = ExitStack()
+    users = 0
+    is_local = False
 
 
 _shared = _Shared()
@@ -94,7 +97,8 @@ def _temporary_folder() -> Iterator[str]:
     parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     parent = parent if len(os.fsencode(parent)) <= LONGEST_TMPDIR else "/tmp"
     Path(parent).mkdir(parents=True, exist_ok=True)
-    folder, has_failed = tempfile.mkdtemp(prefix="faga-", dir=parent), False
+    folder = tempfile.mkdtemp(prefix="faga-", dir=parent)
+    has_failed = False
     try:
         yield folder
     except SweepError:

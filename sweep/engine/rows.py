@@ -36,7 +36,8 @@ class Finished(NamedTuple):
 
 
 def cell_facts(setting: Setting, target: Target, problem: Instance, budget: RunLimits) -> CellFacts:
-    parameters, limits = setting.resolved(target.signature, problem), budget.text
+    parameters = setting.resolved(target.signature, problem)
+    limits = budget.text
     name, revision = (description := target.description).name, description.revision
     key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)
     columns: dict[str, object] = {
@@ -109,7 +110,8 @@ def encoded(
 
 def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:
     """Return the columns in `_SCORES`: how the run stands to the optimum, or else the record."""
-    instance, outcome = run.facts.instance, run.outcome
+    instance = run.facts.instance
+    outcome = run.outcome
     miss = None if instance.optimum is None else False
     if isinstance(outcome, Failure) or (value := outcome.best_value) is None:
         return False, None, None, miss

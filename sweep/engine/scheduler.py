@@ -33,10 +33,14 @@ class Scheduler:
         on_tick: Callable[[int], None],
         is_parallel: bool,
     ) -> None:
-        self._plan, self._store, self._on_rows, self._on_tick = plan, store, on_rows, on_tick
+        self._plan = plan
+        self._store = store
+        self._on_rows = on_rows
+        self._on_tick = on_tick
         self._turns = Turns(plan, is_parallel)
         self._backlog = Backlog(self._turns.kind_of)
-        self._saver, self._plain_schema = Saver(store.save, store.save_inputs), store.plain_schema
+        self._saver = Saver(store.save, store.save_inputs)
+        self._plain_schema = store.plain_schema
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
         self.expensive = ExpensiveRuns(plan, store, self._keep)
@@ -124,11 +128,14 @@ class Scheduler:
         if losses <= self._plan.config.failures.retries:
             self._backlog.retry(batch, losses)
             return
-        plan, (cell,), failure = self._plan, batch.cells, Failure(answer.cause, answer.seconds)
+        plan = self._plan
+        (cell,) = batch.cells
+        failure = Failure(answer.cause, answer.seconds)
         if cell.point:
             self._take(batch, Reply(b"", evaluation=(failure, answer.seconds)))
             return
-        target, problem = plan.targets[cell.setting.label], plan.problems[cell.problem]
+        target = plan.targets[cell.setting.label]
+        problem = plan.problems[cell.problem]
         facts = rows.cell_facts(cell.setting, target, problem, plan.budget_of(cell))
         finished = rows.Finished(facts, int(cell.seeds[0]), failure)
         self._keep(batch.request, rows.to_table([finished], self._store.schema))

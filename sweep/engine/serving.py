@@ -42,7 +42,8 @@ class Server:
     """A `Worker` that takes and gives pickles. `shipment` holds the user's code, or is empty."""
 
     def __init__(self, options: bytes, shipment: bytes, temporary: Path | None = None) -> None:
-        self._worker, self._warnings = Worker(pickle.loads(options), temporary), _Warnings()
+        self._worker = Worker(pickle.loads(options), temporary)
+        self._warnings = _Warnings()
         self._shipment = shipment
 
     def execute(self, request: bytes, owners: Sequence[bytes]) -> bytes:

@@ -47,7 +47,8 @@ class _Code(NamedTuple):
 
 class Turns:
     def __init__(self, plan: Plan, is_parallel: bool) -> None:
-        self._plan, self._is_parallel = plan, is_parallel
+        self._plan = plan
+        self._is_parallel = is_parallel
         self._code_of, self._places_of = cache(self._find_code), cache(self._find_places)
         self._ignored = files_being_written() if is_parallel else frozenset()
         self._quiet: set[_Code] = set()
@@ -105,7 +106,8 @@ class Turns:
 
     def _find_code(self, label: str, problem: str) -> _Code | None:
         """Return what runs of this pair execute, or None if they cannot collide."""
-        plan, owners = self._plan, dict[Key, str]()
+        plan = self._plan
+        owners = dict[Key, str]()
         if plan.targets[label].description.is_external or plan.targets[label].own_code:
             owners["label", label] = label
         for code in plan.problems[problem].own_code:

@@ -98,7 +98,8 @@ class Worker:
     ) -> None:
         self._options = options
         self.site = Site(options.limits, options.place_of_workdirs, temporary)
-        self._watch, self._lacking = InputWatch(self.site), dict[str, str]()
+        self._watch = InputWatch(self.site)
+        self._lacking = dict[str, str]()
         self._folders, self._copy_list = FolderWatch(), cache(self._find_copy_list)
         self._owners: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
@@ -126,7 +127,9 @@ class Worker:
     ) -> Reply:
         """Do the batch's runs in order, until all are done or its slice of time is over."""
         with reporting_a_full_disk(), self._folders.during(watch):
-            self._current, self._watch.found, self._lacking = (batch_number, []), [], {}
+            self._current = (batch_number, [])
+            self._watch.found = []
+            self._lacking = {}
             self.site.receive(copies or {})
             began = time.monotonic()
             reply = self._attempt_batch(cells, began)
@@ -162,7 +165,9 @@ class Worker:
         )
 
     def _execute(self, cells: Sequence[Cell], began: float) -> Reply:
-        finished, values, costs = self._current[1], 0, []
+        finished = self._current[1]
+        values = 0
+        costs = []
         for cell in cells:
             target = cast(Target, self._owners["label", cell.setting.label])
             problem = cast(Instance, self._owners["problem", cell.problem])
@@ -171,7 +176,9 @@ class Worker:
             attempt = self._prepare(target, facts, budget, cell.cap)
             files = self._files(cell, target, problem)
             watched = self._watching(cell, target, problem, files)
-            started, count, is_over = time.monotonic(), 0, False
+            started = time.monotonic()
+            count = 0
+            is_over = False
             with threads(target.cores) if target.cores > 1 else nullcontext():
                 for seed in cell.seeds.tolist():
                     self._lacking = self.site.lacking(files) if files else {}
@@ -181,7 +188,8 @@ class Worker:
                     with self._workdir(cell), watched():
                         outcome = attempt(seed)
                     finished.append(Finished(facts, seed, outcome))
-                    count, values = count + 1, values + problem.size * _points_in(outcome)
+                    count = count + 1
+                    values = values + problem.size * _points_in(outcome)
                     if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                         break
             costs += [(time.monotonic() - started) / count] if count else []
@@ -192,17 +200,17 @@ class Worker:
     def _evaluate(self, cell: Cell) -> Reply:
         """Do one evaluation of an expensive problem."""
         target = cast(Target, self._owners["label", cell.setting.label])
-        problem, point = (
-            cast(Instance, self._owners["problem", cell.problem]),
-            cast(Point, cell.point),
-        )
+        problem = cast(Instance, self._owners["problem", cell.problem])
+        point = cast(Point, cell.point)
         measure = partial(optimiser.measure, cast(Problem, problem), point.x, point.number)
         self._lacking = self.site.lacking(files := self._files(cell, target, problem))
         if self._lacking:
             return Reply(b"")
-        seed, began = int(cell.seeds[0]), time.monotonic()
+        seed = int(cell.seeds[0])
+        began = time.monotonic()
         with self._workdir(cell), self._watching(cell, target, problem, files)():
-            started, found = time.perf_counter(), self._attempt(measure, False, seed)
+            started = time.perf_counter()
+            found = self._attempt(measure, False, seed)
             evaluation = found, time.perf_counter() - started
         costs = [time.monotonic() - began]
         return Reply(b"", 0.0, costs, self._watch.found[:], evaluation=evaluation)
@@ -260,7 +268,8 @@ class Worker:
             failure = Failure(users_traceback(error))
             return lambda _: failure
         is_capped = cap and cap < (budget.seconds or self._options.limits.seconds or math.inf)
-        cap, keeps_limits = cap if is_capped else None, target.description.keeps_limits
+        cap = cap if is_capped else None
+        keeps_limits = target.description.keeps_limits
         return partial(self._attempt, lambda seed: run(seed, budget, cap), keeps_limits)
 
     def _attempt(self, run: Callable[[int], T], keeps_limits: bool, seed: int) -> T | Failure:
@@ -292,7 +301,8 @@ class _Watchdog:
     """
 
     def __init__(self, limit: float | None) -> None:
-        self._limit, self._started_at = limit, -math.inf
+        self._limit = limit
+        self._started_at = -math.inf
         self._nowhere = os.open(os.devnull, os.O_WRONLY) if limit else -1
 
     def start(self) -> None:

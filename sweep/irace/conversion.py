@@ -73,7 +73,8 @@ def as_config(
 
 class _Scenario:
     def __init__(self, options: dict[str, Any], folder: Path) -> None:
-        self._options, self._folder = options, folder
+        self._options = options
+        self._folder = folder
 
     def _path(self, option: str, default: str = "") -> Path | None:
         text = self._options.get(option, default)
@@ -109,7 +110,8 @@ class _Scenario:
         return bool(options.get("capping"))
 
     def instances(self, suite: str) -> Config | None:
-        folder, file = self._path(f"{suite}InstancesDir"), self._file(f"{suite}InstancesFile")
+        folder = self._path(f"{suite}InstancesDir")
+        file = self._file(f"{suite}InstancesFile")
         is_unsaid = suite == "train" and "trainInstancesDir" not in self._options
         usual = self._folder / "Instances"  # irace 3 assumes this folder, and irace 4 none
         if not file:
@@ -179,7 +181,8 @@ class _Scenario:
 
     def _program(self, option: str) -> Path | None:
         """Return a program's file. One that does not begin with a dot is first sought on PATH."""
-        text, path = self._options.get(option, ""), self._path(option)
+        text = self._options.get(option, "")
+        path = self._path(option)
         is_bare = text and "/" not in text and not text.startswith(".")
         is_launcher = option == "targetRunnerLauncher"
         if path and is_bare and (shutil.which(text) or (is_launcher and not path.exists())):
@@ -188,7 +191,8 @@ class _Scenario:
 
     def _command(self) -> str:
         """Return the line that irace would give to the shell, with our names for its places."""
-        options, runner = self._options, literal(shlex.quote(str(self._runner())))
+        options = self._options
+        runner = literal(shlex.quote(str(self._runner())))
         line = options.get("targetCmdline") or COMMAND_LINE
         if launcher := self._program("targetRunnerLauncher"):
             if former := options.get("targetRunnerLauncherArgs"):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from problems.errors import InputError, located, unknown
 from sweep.expressions import Expression
+from sweep.formats import Row
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _LINE = re.compile(
@@ -43,7 +44,9 @@ def lines_of(text: str) -> Iterator[tuple[int, str]]:
 
 
 def read_parameters(text: str) -> ParameterFile:
-    found, section, rules = ParameterFile(), "", []
+    found = ParameterFile()
+    section = ""
+    rules = []
     for number, line in lines_of(text):
         with located(f"line {number}"):
             if line.lower() in ("[forbidden]", "[global]"):
@@ -84,7 +87,8 @@ def _parameter(line: str) -> tuple[str, Parameter]:
             f'expected a name, a "switch", a type (c, o, i, r, i,log or r,log), (values) and '
             f"perhaps | a condition, and not: {line:.100}"
         )
-    name, kind = found["name"], found["type"][0]
+    name = found["name"]
+    kind = found["type"][0]
     with located(name):
         texts = [item[1:-1] if re.fullmatch(_QUOTED, item) else item for item in items]
         if kind in "co" and not 0 < len(set(texts)) == len(texts):
@@ -98,7 +102,8 @@ def _parameter(line: str) -> tuple[str, Parameter]:
 
 def _domain(text: str) -> tuple[list[str], str]:
     """Return a domain's items, and the text after its closing bracket; `?` if it has none."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for piece in _PIECE.finditer(text):
         depth += (piece[0] == "(") - (piece[0] == ")")
         if depth < 0:
@@ -119,7 +124,7 @@ def _bound(text: str, kind: str) -> float | str:
     return int(value) if kind == "i" else float(value)
 
 
-def read_configurations(text: str, parameters: dict[str, Parameter]) -> list[dict[str, Any]]:
+def read_configurations(text: str, parameters: dict[str, Parameter]) -> list[Row]:
     """Return the table's rows, without their inactive parameters."""
     header: list[str] = []
     rows = []

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from problems.errors import InputError, located, unknown
+from sweep.formats import Row
 
 MAPPED = {
     **dict.fromkeys(
@@ -60,9 +61,9 @@ def is_scenario(text: str) -> bool:
     return not set(names).isdisjoint(OPTIONS)
 
 
-def read_options(text: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+def read_options(text: str, changes: Mapping[str, Any]) -> Row:
     """Return the options that the text or the changes set. NULL and NA leave one unset."""
-    options: dict[str, Any] = {}
+    options: Row = {}
     place = _after_blanks(text, 0)
     while place < len(text):
         with located(f"line {text.count(chr(10), 0, place) + 1}"):
@@ -85,7 +86,8 @@ def read_options(text: str, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _end_of_statement(text: str, place: int) -> int:
     """Return where a statement of R ends: at the end of a line, outside brackets, that is whole."""
-    depth, last = 0, ""
+    depth = 0
+    last = ""
     for token in _TOKEN.finditer(text, place):
         if token[0] in ";\n" and depth <= 0 and last not in tuple("+-*/,&|="):
             return token.start()

@@ -35,8 +35,12 @@ class ChildWorker:
     """Passes requests to a `Server` in a child process. If that ends, the next starts another."""
 
     def __init__(self, options: bytes, shipment: bytes, is_quiet: bool = False) -> None:
-        self._options, self._shipment, self._is_quiet = options, shipment, is_quiet
-        self._keeper, self._owners, self._sent = Keeper(), list[bytes](), 0
+        self._options = options
+        self._shipment = shipment
+        self._is_quiet = is_quiet
+        self._keeper = Keeper()
+        self._owners = list[bytes]()
+        self._sent = 0
         self._channels: list[Connection] = []
         self._asking = threading.Lock()
 
@@ -54,7 +58,8 @@ class ChildWorker:
             self._keeper.start(command, [*files, *(end.fileno() for end in theirs)], Path("/"))
         for end in theirs:
             end.close()
-        self._channels, self._sent = list(ours), 0
+        self._channels = list(ours)
+        self._sent = 0
         with suppress(OSError, EOFError):  # `execute` will find that it has ended
             if trouble := ours[0].recv():
                 return str(trouble)

@@ -14,7 +14,8 @@ class Copies:
     """
 
     def __init__(self, root: Path, original: Path) -> None:
-        self.root, self._original = root, original
+        self.root = root
+        self._original = original
 
     def place_of(self, path: Path | str) -> Path:
         """Return where the copy of a file or a folder belongs."""

@@ -27,7 +27,8 @@ _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def main() -> None:
-    owner, folder = socket.socket(fileno=0), sys.argv[1]
+    owner = socket.socket(fileno=0)
+    folder = sys.argv[1]
     if os.fork():  # Ray kills the direct children of a worker that ends, and would leave theirs
         os._exit(0)
     if sys.platform == "linux":
@@ -109,7 +110,9 @@ def _run(
         pid = _spawn(words, folder, environment, files)
     except (OSError, ValueError) as error:
         return 127, 0.0, 0.0, 0, f"it cannot be started: {error}"
-    cause, peak, cpu = "", 0, 0.0
+    cause = ""
+    peak = 0
+    cpu = 0.0
     sample_at = started + min(SAMPLE_SECONDS, cpu_seconds or SAMPLE_SECONDS)
     try:
         while not cause and not (ended := os.wait4(pid, os.WNOHANG))[0]:
@@ -210,7 +213,8 @@ def _spawn(words: list[str], folder: str, environment: dict[bytes, bytes], files
 
 def _end_all(group: int) -> list[tuple[int, int, resource.struct_rusage]]:
     """Kill the group and any process that has left it, and return what `wait4` says of each."""
-    reaped, victims = [], [-group]
+    reaped = []
+    victims = [-group]
     while True:
         for victim in victims:
             with suppress(OSError):

@@ -43,7 +43,7 @@ class UnsendableError(InputError):
     """A worker can neither load the code from a file, nor be sent it as a pickle."""
 
 
-class _Piece(NamedTuple):
+class _ShippedCode(NamedTuple):
     """A problem, an algorithm or an operator, with both ways to make it again."""
 
     digest: str
@@ -56,7 +56,7 @@ class _Piece(NamedTuple):
 class _Pickler(cloudpickle.Pickler):
     """Also sends a function under `functools.lru_cache`, which pickle would only name."""
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if isinstance(value, type(cache(len))) and _travels_whole(value.__wrapped__):
             # It is made empty and filled later, since the function may refer to its own wrapper.
             options = value.cache_parameters()
@@ -89,12 +89,14 @@ class Shipment(Generic[Owner]):
         """`inputs` are files and `$VARIABLES` that runs read. With None, workers see ours."""
         own = {id(code): code for each in owners.values() for code in each.own_code}
         workspaces = {code.source.workspace for code in own.values() if code.source}
-        self._folder, homes = Path.cwd(), {workspace.home for workspace in workspaces}
+        self._folder = Path.cwd()
+        homes = {workspace.home for workspace in workspaces}
         paths = {path for code in own.values() for path in code.identity.files}
         modules = (module for workspace in workspaces for module in workspace.modules.values())
         paths |= {Path(file) for module in modules if (file := vars(module).get("__file__"))}
         self._variables: dict[str, str] = {}
-        self._inode, self._may_be_far = self._folder.stat().st_ino, inputs is not None
+        self._inode = self._folder.stat().st_ino
+        self._may_be_far = inputs is not None
         if inputs is not None:
             texts = {text for code in own.values() for text in code.identity.texts}
             names = texts | {name[1:] for name in inputs if name.startswith("$")}
@@ -163,11 +165,12 @@ def _find(reference: str, home: Path, finder: Finder) -> dict[str, dict[str, Use
 
 
 def _opened(
-    piece: _Piece,
+    piece: _ShippedCode,
     place: Callable[[Path | str], Path],
     find: Callable[[str, Path, Finder], dict[str, dict[str, UserCode]]],
 ) -> UserCode:
-    source, name = None, str(piece.attributes["name"])
+    source = None
+    name = str(piece.attributes["name"])
     trouble = "it comes out otherwise each time"
     if piece.source:
         reference, home, finder = piece.source
@@ -190,8 +193,9 @@ def _opened(
     return code
 
 
-def _piece(code: UserCode) -> _Piece:
-    source, pickled = code.source, _pickled(code)
+def _piece(code: UserCode) -> _ShippedCode:
+    source = code.source
+    pickled = _pickled(code)
     if isinstance(pickled, str) and not source:
         raise UnsendableError(
             f"{code.name!r} cannot be sent to workers ({pickled}); put it in a file, "
@@ -199,7 +203,7 @@ def _piece(code: UserCode) -> _Piece:
         )
     attributes = {key: getattr(code, key) for key in _SET_BY_THE_DRIVER if hasattr(code, key)}
     origin = source and (source.reference, source.workspace.home, source.find)
-    return _Piece(code.identity.digest, attributes, origin, pickled)
+    return _ShippedCode(code.identity.digest, attributes, origin, pickled)
 
 
 def _pickled(code: UserCode) -> bytes | str:

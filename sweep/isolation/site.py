@@ -44,7 +44,9 @@ class Site:
 
         `temporary` is the folder of the keeper that watches this process, if one does.
         """
-        self.limits, self._workdirs, self._temporary = limits, workdirs, temporary
+        self.limits = limits
+        self._workdirs = workdirs
+        self._temporary = temporary
         self.run_number = 0
         """The number of the run under way. No other run of the sweep has it."""
         self.workdir: Path | None = None
@@ -131,7 +133,8 @@ class Site:
 
     def _has(self, path: str, digest: str) -> bool:
         if not digest:  # it may be a scratch file, so it is asked for once
-            is_known, self._checked[path, digest] = (path, digest) in self._checked, None
+            is_known = (path, digest) in self._checked
+            self._checked[path, digest] = None
             return is_known or Path(self.local(path)).exists()
         with suppress(OSError):
             status = os.stat(local := self.local(path))  # noqa: PTH116

@@ -111,7 +111,8 @@ def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -
     """
     own = {}
     for written in [key for key in keys if key.lower() in ENTRY_KEYS and key.lower() not in KINDS]:
-        key, value = written.lower(), live.restored(keys[written])
+        key = written.lower()
+        value = live.restored(keys[written])
         is_plainly_ours = {
             "depends_on": written == key,
             "workdir": is_workdir(value),

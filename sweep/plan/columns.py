@@ -1,10 +1,10 @@
 """Which column each parameter's values are stored in."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from problems.errors import InputError
 from sweep.boundary import Parameters, Value
+from sweep.formats import Row
 from sweep.plan.ranges import Range
 
 _TYPE_NAMES = {bool: "bool", int: "int64", float: "double", str: "string"}
@@ -20,7 +20,8 @@ def column_types(
     """
     types = dict(earlier or {})
     for name, value in sorted(values, key=lambda pair: isinstance(pair[1], bool | str)):
-        new, column = _type_name(value), column_of(name, value, types)
+        new = _type_name(value)
+        column = column_of(name, value, types)
         if new == "int64" and abs(int(value)) >= 2**53:
             raise InputError(f"{name}: {value} is too large to store exactly")
         if types.setdefault(column, new) != new:
@@ -42,7 +43,7 @@ def as_columns(parameters: Parameters, types: Mapping[str, str]) -> dict[str, Va
     return {f"param_{column_of(k, v, types)}": v for k, v in parameters.items() if v is not None}
 
 
-def from_columns(row: Mapping[str, Any], ranges: Mapping[str, Range]) -> dict[str, Value]:
+def from_columns(row: Row, ranges: Mapping[str, Range]) -> dict[str, Value]:
     """Return a stored row's values of these parameters, in the types that their ranges draw."""
     found = {}
     for name, span in ranges.items():

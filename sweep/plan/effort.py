@@ -42,7 +42,8 @@ def effort(search: SearchTable, problems: int) -> Effort:
     has_budget = bool(search.runs or search.seconds)
     if has_budget and search.racing and "seeds" not in search.model_fields_set:
         seeds = MANY_SEEDS
-    instances, trials = problems * seeds, search.trials or MAX_TRIALS
+    instances = problems * seeds
+    trials = search.trials or MAX_TRIALS
     newcomers = min(NEWCOMERS, search.parallel or NEWCOMERS)
     race = min(instances, SHORT_RACE if has_budget else LONG_RACE)
     if not search.racing:
@@ -53,7 +54,7 @@ def effort(search: SearchTable, problems: int) -> Effort:
     if search.runs and search.runs < 2 * race:
         raise InputError(f"search.runs: two trials on {race:,} instances take {2 * race:,}")
     elites = min(ELITES, newcomers) if race < instances else 0
-    final = (search.finalists + 1) * instances * (search.finalists > 1)
+    final = (search.finalists + 1) * instances if search.finalists > 1 else 0
     if search.runs:
         final = min(final, int(FINAL_SHARE * search.runs))
     races = race * (trials + elites * (math.ceil(trials / newcomers) - 1))

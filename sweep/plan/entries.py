@@ -14,7 +14,7 @@ from sweep.plan import rules
 from sweep.plan.config import AlgorithmTable
 from sweep.plan.ranges import Range, read_range
 from sweep.plan.settings import Setting, name_with
-from sweep.plan.space import Space, in_order
+from sweep.plan.space import SearchSpace, in_order
 from sweep.plan.workdirs import PlannedWorkdir
 
 MOST_COMBINATIONS = 300_000
@@ -61,7 +61,8 @@ class Entry:
         )
         # A rule about a searched parameter is for the search to keep.
         own = [rule for rule in self.forbidden if self.ranges.keys().isdisjoint(rule.names)]
-        space, found = Space({}, {}, own, self.per_problem), {}
+        space = SearchSpace({}, {}, own, self.per_problem)
+        found = {}
         for parameters in itertools.chain(extra, self._product()):
             active: dict[str, Value | None] = dict(parameters)
             for key, span in self.grid_ranges.items():
@@ -76,9 +77,9 @@ class Entry:
         for values in itertools.product(*self.values.values()):
             yield dict(zip(self.values, values, strict=True))
 
-    def space(self, fixed: Parameters) -> Space:
+    def space(self, fixed: Parameters) -> SearchSpace:
         """Return what is searched at one point of the grid."""
-        return Space(self.ranges, fixed, self.forbidden, self.per_problem)
+        return SearchSpace(self.ranges, fixed, self.forbidden, self.per_problem)
 
     def settings(self, entries: Sequence["Entry"]) -> Iterator[Setting]:
         """Yield the settings.
@@ -141,7 +142,10 @@ def read_entry(
     is_searched: bool,
 ) -> Entry:
     """Sort an entry's parameters into fixed ones, grids and ranges, and check them all."""
-    values, ranges, grid, grid_ranges = {}, {}, [], {}
+    values = {}
+    ranges = {}
+    grid = []
+    grid_ranges = {}
     for written, value in parameters.items():
         key = target.signature.spelling(written)
         with located(written):
@@ -153,7 +157,8 @@ def read_entry(
             elif not isinstance(value, Mapping):
                 values[key] = [target.signature.check(key, value)]
             elif (span := read_range(target.signature, key, value)).choices and not is_searched:
-                values[key], grid_ranges[key] = list(span.choices or ()), span
+                values[key] = list(span.choices or ())
+                grid_ranges[key] = span
                 grid.append(key)
             elif is_searched:
                 ranges[key] = span
@@ -170,11 +175,9 @@ def read_entry(
         for rule in filter(None, (span.when, *span.formulas)):
             with located(f"{key}: when" if rule is span.when else key):
                 rules.check_names(rule, tables, values)
-    label, ranges, grid_ranges = (
-        table.label or target.description.name,
-        in_order(ranges),
-        in_order(grid_ranges),
-    )
+    label = table.label or target.description.name
+    ranges = in_order(ranges)
+    grid_ranges = in_order(grid_ranges)
     entry = Entry(label, target, values, tuple(grid), ranges, per_problem, grid_ranges)
     _check_on_problems(entry, problems)
     return entry
@@ -202,7 +205,8 @@ def with_rules(entry: Entry, forbidden: object, initial: object) -> Entry:
 
 def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
     """Refuse a parameter that is missing or has no effect, and a word that a problem lacks."""
-    target, names = entry.target, [*entry.values, *entry.ranges]
+    target = entry.target
+    names = [*entry.values, *entry.ranges]
     # Without the conditional ones, since a user's function must have a default for those.
     tables = entry.ranges | entry.grid_ranges
     always = [key for key in names if key not in tables or not tables[key].when]

@@ -34,7 +34,7 @@ from sweep.plan.reading import read_config
 from sweep.plan.selection import select_problems
 from sweep.plan.settings import Cell, Seeds, Setting
 from sweep.plan.smac import fill_in_spaces
-from sweep.plan.space import Drawn, Space
+from sweep.plan.space import Drawn, SearchSpace
 from sweep.plan.workdirs import PlannedWorkdir, joined, planned
 from sweep.tables import validated
 from sweep.targets.instances import Argument
@@ -56,7 +56,7 @@ class Search(NamedTuple):
     """A setting that still has ranges in it."""
 
     base: Setting
-    space: Space
+    space: SearchSpace
     initial: Sequence[Parameters] = ()
     own_budget: str = ""
     """The search's budget for a run, if it has one. Trials under different ones are different."""
@@ -80,7 +80,8 @@ class Search(NamedTuple):
 
     def trial_setting(self, study: str, drawn: Parameters) -> Setting:
         """Return the setting of a study's trial, which is named by a hash of its parameters."""
-        base, parameters = self.base, {**self.base.parameters, **drawn}
+        base = self.base
+        parameters = {**self.base.parameters, **drawn}
         parts = [study + self.own_budget, parameters, base.per_problem]
         identity = digest_of(json.dumps(parts, sort_keys=True))
         return Setting(f"{base.label} #{identity[:12]}", base.label, parameters, base.per_problem)
@@ -193,7 +194,8 @@ class Plan:
         It leaves the target's own defaults unstated, since they may differ by problem or lie
         outside the ranges, unless that setting would be forbidden.
         """
-        own, base = self.starting_values(search, self.final_problems), search.base
+        own = self.starting_values(search, self.final_problems)
+        base = search.base
         first = search.first_settings(own)[0]
         said = {
             key: value
@@ -265,10 +267,12 @@ def make_plan(
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
-    targets, search = find_targets(config, folder, live), config.search or SearchTable()
+    targets = find_targets(config, folder, live)
+    search = config.search or SearchTable()
     homes = [folder.resolve(), *(each.folder for each, _ in targets if isinstance(each, Program))]
     listed = ProblemList(config, Finder(folder, live, homes[::-1]))
-    problems, depends_on = listed.problems, listed.depends_on
+    problems = listed.problems
+    depends_on = listed.depends_on
     with located("budget"):
         budgets = listed.budgets()
     with located("search.budget"):
@@ -341,7 +345,8 @@ def _own_sampler(written: str, folder: Path, live: LiveObjects) -> object:
 
 
 def _check_limits(plan: Plan) -> None:
-    failures, search = plan.config.failures, plan.search
+    failures = plan.config.failures
+    search = plan.search
     if failures.memory_limit and not any(t.description.keeps_limits for t in plan.targets.values()):
         raise InputError("failures.memory_limit: this is for programs, and there is none")
     searching = plan.search_budgets[plan.tuning_problems[0]].seconds
@@ -428,7 +433,8 @@ def _count(seeds: int | list[int]) -> int:
 
 
 def _measure(config: Config, entries: list[Entry], problems: int, tuning_problems: int) -> Size:
-    search, seeds = config.search or SearchTable(), _count(config.seeds)
+    search = config.search or SearchTable()
+    seeds = _count(config.seeds)
     searches = sum(entry.size for entry in entries if entry.ranges)
     settings = sum(entry.size for entry in entries) + searches * (search.elites - 1)
     studies = searches * (problems if search.per_problem else 1)

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
 from problems.readers.options import FileOptions
 from sweep.boundary import Instance, RunLimits
+from sweep.formats import Row
 from sweep.owners import Key
 from sweep.plan import dependencies
 from sweep.plan.config import BudgetTable, Config, ProblemTable
@@ -49,7 +50,8 @@ class Finder(NamedTuple):
         with located("instances"):
             found = find_instances(table.instances, self.folder, self.homes)
         for each in found:
-            each.maximize, each.suite = bool(table.maximize), table.suite
+            each.maximize = bool(table.maximize)
+            each.suite = table.suite
         if table.best_known:
             attach_best_known(found, self.folder / Path(table.best_known).expanduser())
         return found
@@ -59,7 +61,8 @@ class ProblemList:
     """The problems of a config: those of the final runs, and those that a search tunes on."""
 
     def __init__(self, config: Config, finder: Finder) -> None:
-        self._config, self._finder = config, finder
+        self._config = config
+        self._finder = finder
         self.problems: dict[str, Instance] = {}
         self.depends_on: dict[Key, list[str]] = {}
         self.starts: dict[str, object] = {}
@@ -122,10 +125,12 @@ class ProblemList:
 
     def budgets(self, changes: BudgetTable | None = None) -> dict[str, RunLimits]:
         """Return each problem's budget. The keys that `changes` states replace the config's."""
-        limits, own = self._config.budget.model_dump(), self._evaluations
+        limits = self._config.budget.model_dump()
+        own = self._evaluations
         stated = changes.model_dump(exclude_unset=True) if changes else {}
         if not stated.keys().isdisjoint(_OF_EVALUATIONS):
-            limits, own = limits | dict.fromkeys(_OF_EVALUATIONS), {}
+            limits = limits | dict.fromkeys(_OF_EVALUATIONS)
+            own = {}
         return {k: _budget(limits | stated, p, own.get(k)) for k, p in self.problems.items()}
 
 
@@ -137,7 +142,7 @@ def _avoid_namesakes(problem: Instance, earlier: dict[str, Instance]) -> None:
         problem.name = next(free, problem.name)
 
 
-def _budget(limits: dict[str, Any], problem: Instance, own_evaluations: int | None) -> RunLimits:
+def _budget(limits: Row, problem: Instance, own_evaluations: int | None) -> RunLimits:
     if per_variable := limits.pop("evaluations_per_variable"):
         if not problem.size:
             raise InputError(f"evaluations_per_variable: {problem.name} has no known variables")

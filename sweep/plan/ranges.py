@@ -16,20 +16,22 @@ from sweep.expressions import Expression, quoted
 from sweep.tables import ConfigTable, validated
 
 SIGNIFICANT_DIGITS = 4
+Written = Any
+"""A number, a text or a boolean from a config. Which of them, only its range knows."""
 log = logging.getLogger(__name__)
 
 
 class _RangeTable(ConfigTable):
-    low: Any = None
-    high: Any = None
+    low: Written = None
+    high: Written = None
     log: bool = False
     origin: float = 0.0
-    step: Any = None
+    step: Written = None
     digits: int | None = Field(default=None, ge=0, le=15)
-    choices: list[Any] | None = None
+    choices: list[Written] | None = None
     ordered: bool = False
-    default: Any = None
-    when: Any = None
+    default: Written = None
+    when: Written = None
 
 
 class Listing(Expression):
@@ -38,26 +40,27 @@ class Listing(Expression):
 
 @dataclass(frozen=True)
 class Range:
-    low: Any = None
+    low: Written = None
     """A number, or an expression of other parameters. So is `high`."""
-    high: Any = None
+    high: Written = None
     is_whole: bool = False
     log: bool = False
     origin: float = 0.0
-    step: Any = None
+    step: Written = None
     digits: int | None = None
-    choices: list[Any] | None = None
+    choices: list[Written] | None = None
     ordered: bool = False
     default: Value | None = None
     when: Expression | None = None
 
     def __str__(self) -> str:
         if self.choices:
-            text = f"one of {', '.join(map(str, self.choices))}" + ", in order" * self.ordered
+            text = f"one of {', '.join(map(str, self.choices))}"
+            text += ", in order" if self.ordered else ""
         else:
             low, high = (f"{e:g}" if isinstance(e, float) else e for e in (self.low, self.high))
             text = f"{'whole' if self.is_whole else 'real'} numbers from {low} to {high}"
-            text += ", on a log scale" * self.log
+            text += ", on a log scale" if self.log else ""
             text += f", in steps of {self.step:g}" if self.step else ""
         return text + (f", when {self.when}" if self.when else "")
 
@@ -95,19 +98,19 @@ class Range:
         """Whether other parameters have left it no value."""
         return not self.choices and (self.low > self.high or (self.log and self.low <= self.origin))
 
-    def holds(self, value: Any) -> bool:
+    def holds(self, value: Written) -> bool:
         if self.choices:
             return value in self.choices
         return type(value) in (int, float) and not self.is_empty and self.low <= value <= self.high
 
-    def share_of(self, value: Any) -> float:
+    def share_of(self, value: Written) -> float:
         """Return where a value lies, from 0 to 1. A choice lies in the middle of its share."""
         if self.choices:
             return (self.choices.index(value) + 0.5) / len(self.choices)
         low, high = self._edges()
         return (self._scaled(value) - low) / ((high - low) or 1)
 
-    def at(self, share: float) -> Any:
+    def at(self, share: float) -> Written:
         """Return the value that lies there, rounded so that what is printed is what was run."""
         if self.choices:
             return self.choices[min(int(share * len(self.choices)), len(self.choices) - 1)]
@@ -115,7 +118,7 @@ class Range:
         value = low + share * (high - low)
         return self.rounded(math.exp(value) if self.log else value)
 
-    def rounded(self, distance: float) -> Any:
+    def rounded(self, distance: float) -> Written:
         """Return the printable value at about this distance from the origin."""
         if self.digits is not None:
             return self.nearest(round(self.origin + distance, self.digits))
@@ -125,7 +128,7 @@ class Range:
         digits = SIGNIFICANT_DIGITS + (len(str(narrowness)) if narrowness > 1 else 0)
         return self.nearest(float(f"{self.origin + float(f'{distance:.{digits}g}'):.15g}"))
 
-    def nearest(self, value: Any) -> Any:
+    def nearest(self, value: Written) -> Written:
         """Return the nearest value that it holds; of choices, the same one or else the first."""
         if self.choices:
             return next((choice for choice in self.choices if choice == value), self.choices[0])
@@ -163,7 +166,7 @@ def read_range(signature: Signature, key: str, written: Mapping[str, object]) ->
 
 def checked(signature: Signature, key: str, span: Range, written: object) -> Value:
     """Return a value in the range's own type, or refuse it if it lies outside."""
-    value: Any = signature.check(key, written)
+    value: Written = signature.check(key, written)
     if span.formulas and type(value) in (int, float) and not (span.is_whole and value % 1):
         return int(value) if span.is_whole else float(value)
     if span.formulas or not span.holds(value) or span.nearest(value) != value:
@@ -212,8 +215,9 @@ def _numbers(signature: Signature, key: str, table: _RangeTable) -> Range:
         raise InputError("a range needs low and high, or choices")
     if table.ordered:
         raise InputError("ordered goes only with choices")
-    ends: list[Any] = [_end(signature, key, end) for end in (table.low, table.high)]
-    step, numbers = table.step, [end for end in ends if not isinstance(end, Expression)]
+    ends: list[Written] = [_end(signature, key, end) for end in (table.low, table.high)]
+    step = table.step
+    numbers = [end for end in ends if not isinstance(end, Expression)]
     if not all(type(v) in (int, float) and math.isfinite(v) for v in (*numbers, step or 1)):
         raise InputError("low, high and step must be finite numbers")
     if table.digits is not None and (step or any(round(v, table.digits) != v for v in numbers)):
@@ -241,7 +245,8 @@ def _end(signature: Signature, key: str, written: object) -> Value | Expression:
 
 
 def _with_checked_ends(signature: Signature, key: str, span: Range) -> Range:
-    low, high = span.low, span.high
+    low = span.low
+    high = span.high
     if low > high:
         raise InputError(f"low ({low}) is above high ({high})")
     if span.log and low <= span.origin:

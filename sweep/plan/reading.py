@@ -4,10 +4,10 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from problems.errors import InputError, located
 from problems.readers.text import read_text
+from sweep.formats import Row
 from sweep.irace.conversion import as_config
 from sweep.irace.scenario import OPTIONS, is_scenario
 from sweep.plan import smac
@@ -18,9 +18,7 @@ MAX_CONFIG_BYTES = 10_000_000
 Changes = Mapping[str, object]
 
 
-def read_config(
-    path: Path, changes: Changes, is_parallel: bool = False
-) -> tuple[dict[str, Any], Changes]:
+def read_config(path: Path, changes: Changes, is_parallel: bool = False) -> tuple[Row, Changes]:
     """Return what a TOML file or an irace scenario says, and the changes that are still to be made.
 
     Changes that are named like irace's options are made in the scenario, whose file may then be
@@ -28,7 +26,8 @@ def read_config(
     """
     options = {key: value for key, value in changes.items() if key in OPTIONS}
     is_absent = options and path.name == "scenario.txt" and not os.path.exists(path)  # noqa: PTH110
-    text, table = "" if is_absent else read_text(path, limit=MAX_CONFIG_BYTES), {}
+    text = "" if is_absent else read_text(path, limit=MAX_CONFIG_BYTES)
+    table = {}
     smac.refuse_as_a_config(path, text)
     may_be_iraces = path.suffix.lower() != ".toml" and (is_scenario(text) or bool(options))
     try:
@@ -49,7 +48,7 @@ def convert(path: Path, changes: Changes | None = None) -> str:
     with located(path):
         if smac.is_a_space(path):
             entry = {"program": "./solver {instance} {flags}", "space": path.name}
-            config: dict[str, Any] = {
+            config: dict[str, object] = {
                 "problems": [{"instances": "instances"}],
                 "search": {"runs": 1000},
                 "algorithms": [entry],

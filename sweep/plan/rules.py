@@ -10,7 +10,7 @@ from problems.errors import InputError, located, unknown
 from sweep.boundary import Signature, Value
 from sweep.expressions import BUILT_IN, Expression, are_equal
 from sweep.plan.ranges import Listing, Range, checked
-from sweep.plan.space import Drawn, Space
+from sweep.plan.space import Drawn, SearchSpace
 
 TRIAL_DRAWS = 50
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def check_names(
             log.warning("in %r, %s is never %r; it is %s", rule.text, name, value, parent)
 
 
-def try_out(space: Space, signature: Signature) -> None:
+def try_out(space: SearchSpace, signature: Signature) -> None:
     """Draw some settings, so that a rule that cannot be worked out stops no sweep half way."""
     rng = np.random.default_rng(0)
     has_rules = space.forbidden or any(span.parents for span in space.ranges.values())
@@ -67,7 +67,7 @@ def try_out(space: Space, signature: Signature) -> None:
                     signature.check(name, value)
 
 
-def read_initial(written: object, space: Space, signature: Signature) -> list[Drawn]:
+def read_initial(written: object, space: SearchSpace, signature: Signature) -> list[Drawn]:
     """Return the settings that a search tries first. What one leaves out takes its default."""
     settings = []
     for position, table in enumerate(tables_in(written), 1):

@@ -71,7 +71,8 @@ def fill_in_spaces(config: Mapping[str, Any], folder: Path) -> None:
 
 
 def _read(path: Path) -> Any:
-    text, errors = read_text(path, limit=MAX_BYTES), []
+    text = read_text(path, limit=MAX_BYTES)
+    errors = []
     with warnings.catch_warnings(action="ignore"):
         try:
             from ConfigSpace import ConfigurationSpace
@@ -147,9 +148,8 @@ def _test(clause: Any, names: Mapping[str, str]) -> str:
     value = [*map(_plain, clause.values)] if sign == "in" else _plain(clause.value)
     if sign[0] in "<>" and hasattr(parameter, "sequence"):  # we would compare texts by the alphabet
         order = [*map(_plain, parameter.sequence)]
-        place, is_strict = order.index(value), len(sign) == 1
-        value, sign = (
-            order[place + is_strict :] if sign[0] == ">" else order[: place + 1 - is_strict],
-            "in",
-        )
+        place = order.index(value)
+        is_strict = len(sign) == 1
+        value = order[place + is_strict :] if sign[0] == ">" else order[: place + 1 - is_strict]
+        sign = "in"
     return f"{quoted(names[parameter.name])} {sign} {json.dumps(value, ensure_ascii=False)}"

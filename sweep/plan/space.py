@@ -19,7 +19,7 @@ Drawn = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class SearchSpace:
     """The ranges of a search. Each setting is also a point in the unit cube, with an axis per
     range.
     """
@@ -35,7 +35,7 @@ class Space:
         """For each axis, the count of its values if they have no order, and else 0."""
         return np.array([0 if r.ordered else len(r.choices or ()) for r in self.ranges.values()])
 
-    def draw(self, value_of: Callable[[str, Range], Any]) -> Drawn | None:
+    def draw(self, value_of: Callable[[str, Range], object]) -> Drawn | None:
         """Return the setting that has these values, or None if it is forbidden.
 
         `value_of` is asked for the active parameters only, and given ranges whose ends are numbers.
@@ -58,7 +58,7 @@ class Space:
     def near(self, wanted: Parameters) -> Drawn | None:
         """Return these values, moved into the ranges. The others take their defaults or middles."""
 
-        def value_of(name: str, span: Range) -> Any:
+        def value_of(name: str, span: Range) -> object:
             value = span.default if wanted.get(name) is None else wanted[name]
             if span.choices or type(value) in (int, float):
                 return span.nearest(value)
@@ -91,7 +91,8 @@ class Space:
 
     def to_cube(self, parameters: Parameters) -> Floats:
         """Return the parameters as a point. What is inactive lies in the middle of its axis."""
-        known, point = {**self.fixed, **parameters}, []
+        known = {**self.fixed, **parameters}
+        point = []
         for name, written in self.ranges.items():
             span = written.given(known) if written.formulas else written
             value = known.get(name)

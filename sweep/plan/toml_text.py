@@ -8,7 +8,7 @@ import tomli_w
 WIDTH = 100
 
 
-def as_toml(config: Mapping[str, Any]) -> str:
+def as_toml(config: Mapping[str, object]) -> str:
     tables = [
         (f"[{key}]", value)
         for key, value in config.items()

@@ -74,7 +74,8 @@ def exemption(owner: Key, plan: Plan, record: Record) -> str | None:
     if any(getattr(kept, column) == name for kept in record.vouched):
         return "its runs were kept with --outdated keep"
     if column == "label":
-        stored, target = record.labels.get(name), plan.targets[name]
+        stored = record.labels.get(name)
+        target = plan.targets[name]
         is_upgraded = (
             stored
             and target.description.is_builtin
@@ -95,7 +96,9 @@ class Sampler:
     def __init__(
         self, folder: Folder, plan: Plan, record: Record, is_wanted: Callable[[Key, Key], bool]
     ) -> None:
-        self._folder, self._plan, self._record = folder, plan, record
+        self._folder = folder
+        self._plan = plan
+        self._record = record
         scans = [(name, Dataset(folder, name).scan(_KEYS)) for name in _SAMPLED]
         parts = [
             rows.append_column("place", pa.array(np.arange(len(rows))))
@@ -104,13 +107,19 @@ class Sampler:
             for _, scan in scans
             for part, rows, _ in scan
         ]
-        runs = pa.concat_tables(parts).to_pandas() if parts else None
-        if runs is not None:
-            runs = runs[runs["problem"].isin(plan.problems) & runs["label"].isin(plan.targets)]
-            pairs = runs.groupby(["problem", "label"], sort=False).indices
-            chosen = [k for (p, a), k in pairs.items() if is_wanted(("problem", p), ("label", a))]
-            runs = runs.iloc[np.sort(np.concatenate([np.empty(0, int), *chosen]))]
-        self.runs = runs
+        self._succeeded = pa.concat_tables(parts).to_pandas() if parts else None
+        self.runs = self.runs_of(is_wanted)
+
+    def runs_of(self, is_wanted: Callable[[Key, Key], bool]) -> pd.DataFrame | None:
+        """Return the runs that succeeded, of the planned problems and labels that it picks."""
+        if (runs := self._succeeded) is None:
+            return None
+        runs = runs[
+            runs["problem"].isin(self._plan.problems) & runs["label"].isin(self._plan.targets)
+        ]
+        pairs = runs.groupby(["problem", "label"], sort=False).indices
+        chosen = [k for (p, a), k in pairs.items() if is_wanted(("problem", p), ("label", a))]
+        return runs.iloc[np.sort(np.concatenate([np.empty(0, int), *chosen]))]
 
     def sample(
         self, most: int, seconds: float = math.inf, required: Collection[Key] = ()
@@ -126,11 +135,14 @@ class Sampler:
         for column in ("problem", "label"):
             own = runs[runs[column].isin([name for kind, name in required if kind == column])]
             chosen += own.drop_duplicates(column, keep="last").index.tolist()
-        chosen, costs, count = list(dict.fromkeys(chosen)), runs["seconds"].to_numpy(), 0
+        chosen = list(dict.fromkeys(chosen))
+        costs = runs["seconds"].to_numpy()
+        count = 0
         for place in _spread(runs[runs["seconds"] <= seconds], most):
             if count < most and place not in chosen and costs[place] <= seconds:
                 chosen.append(place)
-                seconds, count = seconds - costs[place], count + 1
+                seconds = seconds - costs[place]
+                count = count + 1
         found = self._read(runs.loc[chosen])
         return [found[place] for place in chosen if place in found]
 
@@ -141,7 +153,8 @@ class Sampler:
             for index, place in own["place"].items():
                 rows = table.slice(place, 1)
                 (row,) = rows.drop_columns(["solution"]).to_pylist()
-                dataset, budget = part.partition("/")[0], None
+                dataset = part.partition("/")[0]
+                budget = None
                 if dataset == SEARCH_RUNS and self._plan.search.budget:
                     budget = self._plan.search_budgets[row["problem"]]
                 is_timed = row["best_value"] == row["seconds"] or "seconds" in row["budget"]
@@ -156,11 +169,10 @@ class Sampler:
 
     def _can_repeat(self, row: dict[str, Value], setting: Setting) -> bool:
         """Return False for a run that format 1 made on a user's problem. Its id gives it away."""
-        problem, target = (
-            self._plan.problems[str(row["problem"])],
-            self._plan.targets[setting.label],
-        )
-        stored, label = self._record.problems[problem.name], self._record.labels[setting.label]
+        problem = self._plan.problems[str(row["problem"])]
+        target = self._plan.targets[setting.label]
+        stored = self._record.problems[problem.name]
+        label = self._record.labels[setting.label]
         if not (problem.own_code and stored.has_older_runs):
             return True
         parameters = cell_facts(setting, target, problem, RunLimits()).parameters
@@ -181,7 +193,8 @@ class Sampler:
 
     def _setting(self, row: dict[str, Value]) -> Setting | None:
         """Return the row's setting: as the manifest has it, or a trial's from its columns."""
-        name, label = str(row["setting"]), str(row["label"])
+        name = str(row["setting"])
+        label = str(row["label"])
         if entry := self._record.settings.get(name):
             return Setting(name, label, entry.parameters, entry.per_problem)
         for search in self._plan.searches:

@@ -33,8 +33,10 @@ class _Findings(NamedTuple):
 
 class SelfCheck:
     def __init__(self, folder: Folder, plan: Plan) -> None:
-        self._folder, self._plan = folder, plan
-        self._began, self._spent = time.monotonic(), 0.0
+        self._folder = folder
+        self._plan = plan
+        self._began = time.monotonic()
+        self._spent = 0.0
 
     def before_adding(
         self, record: Record, doubted: Collection[Key], left_out: set[Key]
@@ -57,7 +59,8 @@ class SelfCheck:
         """Repeat a few runs, and note in the manifest what is wrong with them."""
         seconds = max(LEAST_SECONDS, SHARE_OF_TIME * (time.monotonic() - self._began))
         seconds = max(seconds - self._spent, LEAST_SECONDS / 2)
-        findings = self._test(self._sampler(record, set()), record, seconds, ())
+        sampler = self._sampler(record, set())
+        findings = self._test(sampler, record, seconds, ())
         self._note_erratic(record, findings)
         for owner, example in findings.changed.items():
             text = (
@@ -65,7 +68,7 @@ class SelfCheck:
                 "depend on has changed during the sweep, so do them again with --outdated redo."
             )
             record.caution(Caution(column=owner[0], name=owner[1], kind="changed", text=text))
-        self._note_identical_seeds(record)
+        self._note_identical_seeds(record, sampler)
 
     def _sampler(self, record: Record, left_out: set[Key]) -> Sampler:
         plan = self._plan
@@ -125,10 +128,11 @@ class SelfCheck:
             )
             record.caution(Caution(column=column, name=name, kind="erratic", text=text))
 
-    def _note_identical_seeds(self, record: Record) -> None:
+    def _note_identical_seeds(self, record: Record, sampler: Sampler) -> None:
         """Warn of a user's algorithm whose runs mostly repeat those of other seeds."""
-        owners, cell = self._plan.owners, ["setting", "problem"]
-        runs = Sampler(self._folder, self._plan, record, lambda _, k: bool(owners[k].own_code)).runs
+        owners = self._plan.owners
+        cell = ["setting", "problem"]
+        runs = sampler.runs_of(lambda _, label: bool(owners[label].own_code))
         if runs is None:
             return
         # Functions report no evaluations, and a hit's value says nothing of the way there.

@@ -51,7 +51,8 @@ def verify(
     """
     if runs < 1:
         raise InputError(f"runs must be 1 or more, not {runs}")
-    plan, folder = make_plan(config, overrides), Folder(out or default_folder(config))
+    plan = make_plan(config, overrides)
+    folder = Folder(out or default_folder(config))
     if (record := read_manifest(folder)) is None:
         raise InputError(f"{folder}: no sweep results here")
     keep_shared_streams(record, plan)

@@ -135,7 +135,8 @@ def _draw_convergence(
 
     `unit` is the size of the reference, or 0 for plain differences.
     """
-    moments, bands = _moments(runs["evaluations"].max() if len(runs) else 2), {}
+    moments = _moments(runs["evaluations"].max() if len(runs) else 2)
+    bands = {}
     for setting, own in runs[runs["setting"].isin(settings)].groupby("setting"):
         curves = [
             np.append(np.inf, (reference - values) * (1 if maximize else -1) / (unit or 1))[
@@ -148,7 +149,8 @@ def _draw_convergence(
         bands[setting] = np.mean(ends, axis=0)
     figures = np.concatenate([[], *(band[np.isfinite(band)] for band in bands.values())])
     ticks, low, high, step = _log_ticks(figures[figures > 0])
-    foot, has_zero = low - 0.8 * step, bool((figures <= 0).any())
+    foot = low - 0.8 * step
+    has_zero = bool((figures <= 0).any())
     for setting, band in bands.items():
         heights = np.where(band > 0, np.log10(np.clip(band, 1e-320, None)), foot)
         look = style.line_style(settings.index(setting))

@@ -24,7 +24,9 @@ class ReportData(Comparison):
     ) -> None:
         choices = choices or ReportTable()
         super().__init__(stored := view(whole, choices.problems, choices.labels, short=True))
-        self.trials, self.choices, self.most_rows = stored.trials, choices, most_rows
+        self.trials = stored.trials
+        self.choices = choices
+        self.most_rows = most_rows
         self.problem_names, self.common = short_names(self.problems)
         """Each problem's name for people to read, and what those names leave out."""
         self.algorithm_of = dict(

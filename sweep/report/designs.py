@@ -19,7 +19,8 @@ def best_designs(data: ReportData) -> Iterator[Table]:
     for place, problem in enumerate([k for k in named if not records[k].aims][:MOST_PROBLEMS], 1):
         wanted = (pc.field("problem") == problem) & pc.field("best_value").is_valid()
         columns = ["setting", "problem", "seed", "best_value", "solution"]
-        runs, record = data.stored.read(RUNS, columns, wanted), records[problem]
+        runs = data.stored.read(RUNS, columns, wanted)
+        record = records[problem]
         runs = runs.dropna(subset="solution")
         runs = runs.sort_values("best_value", ascending=not record.maximize, kind="stable")
         best = runs.drop_duplicates("setting").set_index("setting")

@@ -38,7 +38,8 @@ def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> 
     names = {k: name + ("†" if k in found.tuned_on else "") for k, name in names.items()}
     is_usual = tuple(statistics) == USUAL
     title = titled(("Mean error ± deviation" if is_usual else "Errors") + moment, common)
-    caption, notes = _caption(found, comparison), list(_notes(found, data))
+    caption = _caption(found, comparison)
+    notes = list(_notes(found, data))
 
     def table(each: Sequence[str | None], headings: list[str], is_narrow: bool) -> Table:
         """Return a row for each function and statistic. None stands for mean ± deviation."""
@@ -60,7 +61,8 @@ def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> 
                 rows.append([*head[: len(headings)], *texts])
         for total, texts in found.totals.items():
             if is_narrow:
-                total, texts = _abridged(total), [text.replace(" ", "") for text in texts]
+                total = _abridged(total)
+                texts = [text.replace(" ", "") for text in texts]
             rows.append([*[total, ""][: len(headings)], *texts])
         columns = [*headings, *found.settings]
         return Table(

@@ -25,7 +25,8 @@ def findings(data: ReportData) -> list[str]:
     if data.scores.empty:
         return ["The settings have no problem in common yet, so they cannot be compared."]
     if len(data.settings) == 1:
-        (only,), mean = data.settings, data.ranking["mean_score"].iloc[0]
+        (only,) = data.settings
+        mean = data.ranking["mean_score"].iloc[0]
         if data.runs["shortfall"].isna().all():  # it would only be measured against itself
             alone = f"{only} is the only setting, and no optimum or best-known value measures it."
             return [*_tuning(data), alone]
@@ -46,7 +47,8 @@ def findings(data: ReportData) -> list[str]:
 
 def tuned_on_note(data: Comparison) -> str:
     """Return a sentence on the final problems that a search ran on, if there are any."""
-    tuned_on, total = len(data.tuned_on), len(data.problems)
+    tuned_on = len(data.tuned_on)
+    total = len(data.problems)
     if data.held_out:
         return (
             f"Parameters were tuned on {tuned_on:,} of the {total:,} problems, which favours the "
@@ -62,7 +64,8 @@ def tuned_on_note(data: Comparison) -> str:
 
 def _held_out(data: ReportData) -> Iterator[str]:
     if (apart := data.held_out) and len(apart.pairwise):
-        test, (first, second) = apart.pairwise.iloc[0], apart.ranking.head(2).itertuples()
+        test = apart.pairwise.iloc[0]
+        (first, second) = apart.ranking.head(2).itertuples()
         verdict = (
             "significant" if test["significant"] and test["effect_size"] > 0 else "not significant"
         )
@@ -100,7 +103,8 @@ def algorithms(data: ReportData) -> dict[str, str]:
 
 def _winner(data: ReportData) -> Iterator[str]:
     first, second = data.ranking.iloc[0], data.ranking.iloc[1]
-    test, units = data.pairwise.iloc[0], plural(len(data.scores), data.unit)
+    test = data.pairwise.iloc[0]
+    units = plural(len(data.scores), data.unit)
     if test["ties"] == test["pairs"]:
         both = f"{first['setting']} and {second['setting']}"
         yield f"{both} tie, with the same {data.noun} on all {units}."
@@ -148,13 +152,15 @@ def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:
 
 
 def _statistics(test: pd.Series) -> str:
-    p, effect = probability(test["p_holm"]), test["effect_size"]
+    p = probability(test["p_holm"])
+    effect = test["effect_size"]
     return f"Wilcoxon, Holm-corrected p = {p}; effect size {effect:.2f}"
 
 
 def cautions(data: ReportData) -> Iterator[str]:
     """Yield what a reader must know before trusting the figures."""
-    summary, manifest = data.summary, data.stored.manifest
+    summary = data.summary
+    manifest = data.stored.manifest
     yield from (caution.text for caution in manifest.cautions[:MOST_OF_A_KIND])
     if note := tuned_on_note(data):
         yield note

@@ -51,10 +51,8 @@ def _function(
 ) -> Iterator[tuple[str, str]]:
     scenarios = []
     for size, runs in sized.items():
-        path, traces = (
-            f"data_f{function}/IOHprofiler_f{function}_DIM{size}.dat",
-            [_trace(run) for _, run in runs],
-        )
+        path = f"data_f{function}/IOHprofiler_f{function}_DIM{size}.dat"
+        traces = [_trace(run) for _, run in runs]
         blocks = (
             "".join(["evaluations raw_y\n", *(f"{n} {y!r}\n" for n, y in t.items())])
             for t in traces

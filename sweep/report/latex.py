@@ -26,7 +26,7 @@ _MARKS = re.compile(r"(?<=[\d)–])\s((?:\* )?[+=−]|\*)$")
 log = logging.getLogger(__name__)
 
 
-class _Layout(NamedTuple):
+class _PageFit(NamedTuple):
     table: Table
     size: int
     columns: Sequence[int]
@@ -34,7 +34,7 @@ class _Layout(NamedTuple):
     """By row, with the headings first, and by column: the lines of each cell."""
 
     @classmethod
-    def of(cls, table: Table, size: int) -> "_Layout":
+    def of(cls, table: Table, size: int) -> "_PageFit":
         columns = range(len(table.columns))
         limits = [_line_length(table, column) for column in columns]
         rows = [table.columns, *table.rows]
@@ -47,7 +47,8 @@ class _Layout(NamedTuple):
             parts = map(_split_marks, self.lines[row][column])
             return max(weight * width_of(text) + width_of(marks) for text, marks in parts)
 
-        rows, scale = range(len(self.lines)), self.size * SIZES[self.size]
+        rows = range(len(self.lines))
+        scale = self.size * SIZES[self.size]
         return [scale * max(width(row, column) for row in rows) for column in self.columns]
 
     @property
@@ -80,9 +81,9 @@ def to_tabular(table: Table) -> str:
     return "\n".join([r"% \usepackage{booktabs}", *_tabular(layout)]) + "\n"
 
 
-def _layouts(table: Table) -> list[_Layout]:
+def _layouts(table: Table) -> list[_PageFit]:
     """Return the most readable layout that fits; in several parts if the columns are too many."""
-    forms = [_Layout.of(form, 0) for form in (table, table.narrow) if form]
+    forms = [_PageFit.of(form, 0) for form in (table, table.narrow) if form]
     choices = [form._replace(size=size) for size in SIZES for form in forms]
     narrow_enough = [layout for layout in choices if layout.spare_per_gap >= LEAST_GAP]
     if fitting := [layout for layout in narrow_enough if layout.height <= PAGE_HEIGHT]:
@@ -134,7 +135,7 @@ def _notes(table: Table) -> list[str]:
     return [note for note in (table.caption, *table.notes) if note]
 
 
-def _font(layout: _Layout) -> str:
+def _font(layout: _PageFit) -> str:
     gap = min(USUAL_GAP, max(LEAST_GAP, layout.spare_per_gap))
     return (
         rf"\fontsize{{{layout.size}}}{{{layout.size * LEADING:.2f}}}\selectfont"
@@ -148,7 +149,7 @@ def _notes_below(table: Table) -> list[str]:
     return [rf"\par\smallskip\noindent{box}"] if text else []
 
 
-def _float(layout: _Layout, caption: str) -> list[str]:
+def _float(layout: _PageFit, caption: str) -> list[str]:
     width = sum(layout.widths) + USUAL_GAP * len(layout.columns)
     kind = "table*" if width > COLUMN_WIDTH else "table"  # with one column, they are the same
     return [
@@ -158,13 +159,13 @@ def _float(layout: _Layout, caption: str) -> list[str]:
     ]
 
 
-def _tabular(layout: _Layout) -> list[str]:
+def _tabular(layout: _PageFit) -> list[str]:
     head, *body = _rows(layout)
     opening = rf"\begin{{tabular}}{{{_alignment(layout)}}}"
     return [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
 
 
-def _long(layout: _Layout, caption: str) -> list[str]:
+def _long(layout: _PageFit, caption: str) -> list[str]:
     """Return a table that runs over pages. longtable needs them to have one column."""
     head, *body = _rows(layout)
     return [
@@ -182,12 +183,13 @@ def _side(table: Table, column: int) -> str:
     return "l" if column < table.text_columns else "r"
 
 
-def _alignment(layout: _Layout) -> str:
+def _alignment(layout: _PageFit) -> str:
     return "@{}" + "".join(_side(layout.table, column) for column in layout.columns) + "@{}"
 
 
-def _rows(layout: _Layout) -> list[str]:
-    table, rows = layout.table, []
+def _rows(layout: _PageFit) -> list[str]:
+    table = layout.table
+    rows = []
     for row, cells in enumerate(layout.lines, -1):
         texts = (_cell(cells[k], _side(table, k), (row, k) in table.bold) for k in layout.columns)
         rows.append(" & ".join(texts) + r" \\")

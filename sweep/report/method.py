@@ -21,10 +21,12 @@ _SCORES = {
 
 
 def method(stored: Stored) -> str:
-    record, trials = stored.manifest, stored.trials
+    record = stored.manifest
+    trials = stored.trials
     if trials.empty or not (search := record.config.search):
         return ""
-    sampler, score = str(search["sampler"]), str(search["score"])
+    sampler = str(search["sampler"])
+    score = str(search["score"])
     if sampler in ("gp", "tpe"):
         methods = {label.search_method or 4 for label in record.labels.values()}
         # Two objectives have no Gaussian process, and nor had the first release.

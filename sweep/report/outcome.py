@@ -80,12 +80,14 @@ def _main_table(stored: Stored, summary: pd.DataFrame) -> Rows:
     best = summary.groupby("setting", sort=False)["mean_gap"].mean().nsmallest(4 * SETTINGS_SHOWN)
     equal = at_papers_budget(stored, best.index.tolist())
     if is_long and not (has_gaps and summary["mean_gap"].notna().all()):
-        columns, rows = ["problem", "setting", "best", "mean"], list(_overall(summary))
+        columns = ["problem", "setting", "best", "mean"]
+        rows = list(_overall(summary))
     elif is_by_suite:
         columns = ["suite", "setting", "solved", "hit rate", "mean gap"]
         rows = list(_by_suite(summary, equal))
     else:
-        columns, rows = ["problem", "setting", "best", "mean"], list(_by_problem(summary, equal))
+        columns = ["problem", "setting", "best", "mean"]
+        rows = list(_by_problem(summary, equal))
     is_unusable = bool((summary["feasible"] < summary["runs"]).any())
     is_counted = bool(summary["mean_evaluations"].notna().any())
     has_optima = bool(summary["optimum"].notna().any()) or is_counted
@@ -209,7 +211,8 @@ def _overall(summary: pd.DataFrame) -> Iterator[list[str]]:
 
 
 def _by_suite(summary: pd.DataFrame, equal: pd.DataFrame) -> Iterator[list[str]]:
-    figures, paper = aggregate(summary), paper_aggregates(summary)
+    figures = aggregate(summary)
+    paper = paper_aggregates(summary)
     has_few_suites = summary["suite"].notna().all() and summary["suite"].nunique() <= SUITES_SHOWN
     figures = figures[(figures["suite"] != ALL_PROBLEMS) == has_few_suites]
     for suite, own in figures.groupby("suite", sort=False):

@@ -101,7 +101,8 @@ def write_report(stored: Stored, folder: Folder, choices: ReportTable) -> None:
 
 
 def figure_named(stored: Stored, name: str, choices: ReportTable) -> Figure:
-    data, seen = ReportData(stored, choices, most_rows=0), []
+    data = ReportData(stored, choices, most_rows=0)
+    seen = []
     makers = [rank_charts.critical_difference, *(m for each in _SECTIONS.values() for m in each)]
     with style.context():
         for block in _blocks(data, makers):

@@ -77,7 +77,7 @@ def _effects(slug: str, found: Importance, data: ReportData) -> Chart:
         "The line is the mean at each value with the other parameters averaged out, and the band "
         "a 95% interval for how far that lies from the mean over all values. Lower is better."
     )
-    parts = [found.note, caption * bool(found.effects), MARKS * bool(found.search)]
+    parts = [found.note, (caption if found.effects else ""), (MARKS if found.search else "")]
     if len(names) < len(found.shares):
         parts.append(f"The {len(names)} most important of {len(found.shares)} are shown.")
     title = f"Each parameter's effect: {found.search or found.label}"
@@ -103,7 +103,8 @@ def _draw_effect(
     if len(tried):
         scatter(panel, tried.assign(x=places(values)), "x")
     if effect:
-        limits, x = panel.get_ylim(), places(effect.values)
+        limits = panel.get_ylim()
+        x = places(effect.values)
         panel.plot(x, effect.means, "-" if is_scale else "o-", color=style.COLOURS[2], markersize=3)
         edges = effect.means - effect.margins, effect.means + effect.margins
         panel.fill_between(x, *edges, color=style.COLOURS[2], alpha=0.25, linewidth=0)

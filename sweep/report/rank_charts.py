@@ -26,12 +26,14 @@ def critical_difference(data: ReportData) -> Iterator[Chart]:
     if settings < 2 or blocks < 2:
         return
     top = data.ranking.head(RANKED)
-    names, ranks = top["setting"].tolist(), top["mean_rank"].to_numpy()
+    names = top["setting"].tolist()
+    ranks = top["mean_rank"].to_numpy()
     figure, (panel,) = style.panels(1, 1, 0.3 + 0.36 * len(top), width=4.6)
     has_all_pairs = settings <= compare.MOST_IN_ALL_PAIRS
     reach = compare.critical_difference(settings, blocks) if has_all_pairs else 0.0
     span = max(ranks[-1] - ranks[0], reach) or 1.0
-    left, right = ranks[0] - 0.05 * span, ranks[0] + 1.18 * span
+    left = ranks[0] - 0.05 * span
+    right = ranks[0] + 1.18 * span
     panel.scatter(ranks, range(len(top)), color=style.COLOURS[0], zorder=3)
     beside: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
     for row, (name, rank) in enumerate(zip(names, ranks, strict=True)):

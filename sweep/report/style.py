@@ -58,7 +58,8 @@ def lay_out(figure: Figure) -> None:
 
 def _thin_ticks(panel: Axes) -> None:
     """Keep only the labels along the foot that have room, going by their length."""
-    axis, (low, high) = panel.xaxis, sorted(panel.get_xlim())
+    axis = panel.xaxis
+    (low, high) = sorted(panel.get_xlim())
     places = [place for place in axis.get_majorticklocs() if low <= place <= high]
     if len(places) < 2 or (first := axis.majorTicks[0].label1).get_rotation() == 90:
         return
@@ -66,7 +67,8 @@ def _thin_ticks(panel: Axes) -> None:
     points = (
         panel.transData.transform([(place, 1) for place in places])[:, 0] * 72 / panel.figure.dpi
     )
-    kept, edge = [], -math.inf
+    kept = []
+    edge = -math.inf
     for place, label, point in zip(places, labels, points, strict=True):
         half = float(first.get_fontsize()) * (
             1.2 if first.get_rotation() else 0.32 * len(label) + 0.2

@@ -61,7 +61,8 @@ def _rows_of(columns: dict[str, list[str]]) -> list[list[str]]:
 def ranking(data: ReportData) -> Iterator[Table]:
     whole = _in_rank_order(data.aggregates[data.aggregates["suite"] == ALL_PROBLEMS], data)
     names = data.head(whole)["setting"].tolist()
-    ranked, figures = data.ranking.set_index("setting"), _aggregate_columns(data.head(whole), data)
+    ranked = data.ranking.set_index("setting")
+    figures = _aggregate_columns(data.head(whole), data)
     columns = {"Setting": names, "Mean rank": [short(ranked["mean_rank"].get(k)) for k in names]}
     if data.noun != "gap":
         columns[f"Mean {data.noun}"] = [data.shown(ranked["mean_score"].get(k)) for k in names]
@@ -249,7 +250,8 @@ def parameters(data: ReportData) -> Iterator[Table]:
 
 
 def tuned_against_default(data: ReportData) -> Iterator[Table]:
-    noun, shown = data.noun, data.shown
+    noun = data.noun
+    shown = data.shown
     rows = [
         [
             *(r.setting, r.group, count(r.problems), shown(r.tuned), shown(r.default)),

@@ -31,7 +31,8 @@ class _Axis:
             span = Range(choices=list(dict.fromkeys([*listed, *known])) or [None])
         elif None in (span.low, span.high):  # an end depends on other parameters
             span = Range(min(known), max(known))
-        self.name, self.span = name, span
+        self.name = name
+        self.span = span
         self.shares: Floats = np.array([np.nan if v is None else span.share_of(v) for v in values])
 
     def ticks(self) -> dict[float, str]:
@@ -61,10 +62,8 @@ def _written(value: object) -> str:
 def trial_charts(data: ReportData) -> Iterator[Chart]:
     searches = [found for found in data.importances if found.search][:SEARCHES]
     for number, found in enumerate(searches, 1):
-        trials, ranges = (
-            data.trials[data.trials["search"] == found.search],
-            data.stored.ranges(found.label),
-        )
+        trials = data.trials[data.trials["search"] == found.search]
+        ranges = data.stored.ranges(found.label)
         names = sorted(found.shares, key=lambda name: -np.nan_to_num(found.shares[name]))
         axes = [
             _Axis(name, ranges.get(name.lower(), Range()), trials) for name in names[:PARAMETERS]
@@ -110,7 +109,9 @@ def _parallel_coordinates(axes: list[_Axis], trials: pd.DataFrame) -> Chart:
 
 def _sampling(axes: list[_Axis], trials: pd.DataFrame) -> Chart:
     periods = np.array_split(np.arange(len(trials)), min(PERIODS, max(1, len(trials) // 8)))
-    rows, names, edges = [], [], []
+    rows = []
+    names = []
+    edges = []
     for axis in axes:
         for value, has_it in axis.bins().items():
             rows.append([100 * has_it[period].mean() for period in periods])

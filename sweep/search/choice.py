@@ -21,7 +21,8 @@ def is_better_on_average(losses: Floats, rival: Floats, level: float) -> bool:
 
     With too few pairs for any test, the means are believed.
     """
-    lead, count = (rival - losses).mean(), len(losses)
+    lead = (rival - losses).mean()
+    count = len(losses)
     if lead <= 0 or count < FEWEST_PAIRS:
         return bool(lead > 0)
     error = ((rival - losses) / lead).std(ddof=1) / np.sqrt(count)

@@ -8,13 +8,14 @@ import json
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.digest import digest_of
 from problems.errors import InputError
+from sweep.formats import Row
 from sweep.plan.columns import as_columns, from_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.space import Drawn
@@ -29,7 +30,6 @@ from sweep.store.writer import Store
 MOST_SETTINGS = 200
 """The most earlier settings that are kept, by their count of runs. The model has room for 300."""
 log = logging.getLogger(__name__)
-Row = dict[str, Any]
 
 
 class Earlier(NamedTuple):
@@ -41,7 +41,9 @@ def earlier_search(
     study: str, search: Search, problems: Sequence[str], plan: Plan, store: Store
 ) -> Earlier:
     """Return what the study builds on: `search.start_from`, or an earlier search in its folder."""
-    label, record, source = search.base.label, store.manifest.record, plan.search.start_from
+    label = search.base.label
+    record = store.manifest.record
+    source = plan.search.start_from
     if not (source or store.manifest.has_earlier_search(label)):
         return Earlier()
     terms = [(plan.problems[name].digest, plan.search_budgets[name].text) for name in problems]
@@ -49,7 +51,7 @@ def earlier_search(
     name = f"{schema.EARLIER}/{digest_of(json.dumps(key))[:16]}.parquet"
     if (table := read_table(store.folder, name)) is None:
         folder, theirs = _open(source, plan.folder) if source else (store.folder, record)
-        table = _Source(folder, theirs, search, plan).table(study, problems)
+        table = _EarlierFolder(folder, theirs, search, plan).table(study, problems)
         if source and not table["problem"].drop_null():
             log.warning(
                 "search.start_from: no run in %s applies to %s, since its code, problems, budget "
@@ -70,7 +72,8 @@ def _open(written: str, home: Path) -> tuple[Folder, Record]:
 
 
 def _from_rows(rows: list[Row]) -> Earlier:
-    best, runs = None, dict[str, dict[ProblemSeed, RunSummary]]()
+    best = None
+    runs = dict[str, dict[ProblemSeed, RunSummary]]()
     for row in rows:
         if row["problem"] is None:
             best = json.loads(row["parameters"])
@@ -80,11 +83,14 @@ def _from_rows(rows: list[Row]) -> Earlier:
     return Earlier(best, [(json.loads(text), own) for text, own in runs.items()])
 
 
-class _Source:
+class _EarlierFolder:
     """The searches of an earlier folder, in terms of the present search."""
 
     def __init__(self, folder: Folder, record: Record, search: Search, plan: Plan) -> None:
-        self._folder, self._record, self._search, self._plan = folder, record, search, plan
+        self._folder = folder
+        self._record = record
+        self._search = search
+        self._plan = plan
         self._target = plan.targets[search.base.label]
         alike = [
             k for k, v in record.labels.items() if v.algorithm == self._target.description.name
@@ -107,7 +113,8 @@ class _Source:
 
     def _runs(self, problems: Sequence[str]) -> Iterator[Row]:
         """Yield the label's search runs whose code, problem and budget are today's."""
-        record, plan = self._record, self._plan
+        record = self._record
+        plan = self._plan
         label = record.labels.get(self._label)
         if not label or label.revision != self._target.description.revision:
             return
@@ -132,7 +139,8 @@ class _Source:
 
         A parameter that the run did not have takes its default.
         """
-        search, problem = self._search, self._plan.problems[row["problem"]]
+        search = self._search
+        problem = self._plan.problems[row["problem"]]
         if not (drawn := search.space.exactly(from_columns(row, search.ranges))):
             return None
         today = search.trial_setting("", drawn).resolved(self._target.signature, problem)

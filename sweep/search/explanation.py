@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from sweep.engine.backlog import Request
 from sweep.engine.scheduler import Job
+from sweep.formats import Row
 from sweep.plan.planning import Plan
 from sweep.plan.ranges import Range
 from sweep.plan.settings import Setting
@@ -37,7 +38,7 @@ RACE_SEEDS, MEASURING_SEEDS = 2_000_000_000, 3_000_000_000
 Names = tuple[str, ...]
 
 
-class Step(NamedTuple):
+class AblationStep(NamedTuple):
     """A setting, and the parameters in which it differs from another."""
 
     names: Names
@@ -47,19 +48,23 @@ class Step(NamedTuple):
 
 class Explainer:
     def __init__(self, tuner: Tuner, chosen: Trial, plan: Plan, run_cache: RunCache) -> None:
-        self._tuner, self._chosen, self._plan, self._run_cache = tuner, chosen, plan, run_cache
-        self._space, self._goal = tuner.search.space, chosen.parameters
+        self._tuner = tuner
+        self._chosen = chosen
+        self._plan = plan
+        self._run_cache = run_cache
+        self._space = tuner.search.space
+        self._goal = chosen.parameters
         self.runs_left = tuner.runs_done
-        self._board, self._entrants = (
-            Scoreboard(plan.search.score, tuner.reference),
-            dict[str, int](),
-        )
+        self._board = Scoreboard(plan.search.score, tuner.reference)
+        self._entrants = dict[str, int]()
         self._raced_on = self._instances(tuner.problems, RACE_SEEDS)
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[Row] = []
         """For explanation.parquet, once the runs are in."""
 
     def steps(self) -> Job:
-        total, plan, tuner = self.runs_left, self._plan, self._tuner
+        total = self.runs_left
+        plan = self._plan
+        tuner = self._tuner
         path = yield from self._find_path(int(RACE_SHARE * total))
         held_out = [name for name in plan.final_problems if name not in plan.tuning_problems]
         instances = self._instances(held_out or tuner.problems, MEASURING_SEEDS)
@@ -90,9 +95,11 @@ class Explainer:
     def _setting(self, parameters: Drawn, purpose: str = "measured") -> Setting:
         return self._tuner.search.trial_setting(f"{self._tuner.name}, {purpose}", parameters)
 
-    def _find_path(self, runs: int) -> Generator[Request, None, list[Step]]:
+    def _find_path(self, runs: int) -> Generator[Request, None, list[AblationStep]]:
         """Return the steps. Each race starts from the order that the one before it ended with."""
-        current, path, order = self._tuner.defaults, list[Step](), list[Names]()
+        current = self._tuner.defaults
+        path = list[AblationStep]()
+        order = list[Names]()
         values = _active(self._goal) | _active(current)
         while current != self._goal:
             changes = self._changes(current, values, is_last=len(path) + 1 == MOST_STEPS)
@@ -104,10 +111,11 @@ class Explainer:
                 order[:size] = yield from self._race(field, share)
                 runs -= before - self.runs_left
             path.append(changes[order[0]])
-            current, values = path[-1].after, values | {k: self._goal[k] for k in order[0]}
+            current = path[-1].after
+            values = values | {k: self._goal[k] for k in order[0]}
         return path
 
-    def _changes(self, current: Drawn, values: Drawn, is_last: bool) -> dict[Names, Step]:
+    def _changes(self, current: Drawn, values: Drawn, is_last: bool) -> dict[Names, AblationStep]:
         """Return the allowed steps: of one parameter, or else of two, or else of all that are left.
 
         `values` has one for the inactive parameters too, which they take once they are active.
@@ -118,17 +126,21 @@ class Explainer:
                 names: self._space.exactly(values | {name: self._goal[name] for name in names})
                 for names in groups
             }
-            if found := {k: Step(k, current, v) for k, v in settings.items() if v and v != current}:
+            if found := {
+                k: AblationStep(k, current, v) for k, v in settings.items() if v and v != current
+            }:
                 return found
-        return {left: Step(left, current, self._goal)}
+        return {left: AblationStep(left, current, self._goal)}
 
-    def _race(self, field: list[Step], runs: int) -> Generator[Request, None, list[Names]]:
+    def _race(self, field: list[AblationStep], runs: int) -> Generator[Request, None, list[Names]]:
         """Return the steps from best to worst, by successive halving."""
-        out, count = list[Step](), 0
+        out = list[AblationStep]()
+        count = 0
         for rounds in range(math.ceil(math.log2(len(field))), 0, -1):
             more = max(runs // rounds // len(field), 0 if count else 1)
             more = min(more, len(self._raced_on) - count)
-            count, runs = count + more, runs - more * len(field)
+            count = count + more
+            runs = runs - more * len(field)
             self.runs_left -= more * len(field)
             losses = yield from self._mean_losses(field, self._raced_on[:count])
             field = [field[k] for k in sorted(range(len(field)), key=losses.__getitem__)]
@@ -137,7 +149,7 @@ class Explainer:
         return [change.names for change in field + out]
 
     def _mean_losses(
-        self, field: list[Step], instances: list[ProblemSeed]
+        self, field: list[AblationStep], instances: list[ProblemSeed]
     ) -> Generator[Request, None, list[float]]:
         settings = [self._setting(change.after, "raced") for change in field]
         runs = [(setting, each) for setting in settings for each in instances]
@@ -147,24 +159,24 @@ class Explainer:
         self._board.add([(numbers[s], each, self._run_cache.get(s, each)) for s, each in runs])
         return [float(self._board.losses_of(numbers[s], instances)[:, 0].mean()) for s in settings]
 
-    def _neighbours(self, first: list[str], runs: int) -> list[Step]:
+    def _neighbours(self, first: list[str], runs: int) -> list[AblationStep]:
         """Return settings that differ from the choice in one parameter, as far as runs allow."""
         chosen = _active(self._goal)
         names = list(dict.fromkeys([*first, *chosen]))
         each = 2 * max(1, runs // (RUNS_PER_NEIGHBOUR * 2 * max(1, len(names))))
-        found: list[Step] = []
+        found: list[AblationStep] = []
         for name in names:
             if len(found) >= max(runs - 1, 2):
                 break
             span = self._space.ranges[name].given({**self._space.fixed, **chosen})
             values = _values_near(span, chosen[name]) if span else []
             settings = filter(None, (self._space.exactly(chosen | {name: v}) for v in values))
-            found += [Step((name,), self._goal, other) for other in islice(settings, each)]
+            found += [AblationStep((name,), self._goal, other) for other in islice(settings, each)]
         return found[: max(runs - 1, 2)]
 
-    def _rows(self, kind: str, origin: Drawn, changes: list[Step]) -> Iterator[dict[str, Any]]:
+    def _rows(self, kind: str, origin: Drawn, changes: list[AblationStep]) -> Iterator[Row]:
         """Yield a row for the setting that the changes start from, as step 0, and one for each."""
-        for step, (names, before, after) in enumerate([Step((), origin, origin), *changes]):
+        for step, (names, before, after) in enumerate([AblationStep((), origin, origin), *changes]):
             yield {
                 "search": self._tuner.name,
                 "label": self._chosen.setting.label,
@@ -182,7 +194,7 @@ def _active(parameters: Drawn) -> Drawn:
     return {name: value for name, value in parameters.items() if value is not None}
 
 
-def _values_near(span: Range, value: Any) -> list[Any]:
+def _values_near(span: Range, value: object) -> list[Any]:
     if span.choices and not span.ordered:
         return [choice for choice in span.choices if choice != value]
     if span.choices:

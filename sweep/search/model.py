@@ -53,14 +53,17 @@ class Model:
         `choices` gives, for each axis, the count of its unordered values, or else 0. `noise_spread`
         is the prior deviation of the logarithm of the noise that `learn` is given.
         """
-        self._choices, axes = choices, np.ones(len(choices))
+        self._choices = choices
+        axes = np.ones(len(choices))
         self._basis_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
         self._place_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, 1))
         crowding = np.log(max(1, len(axes) / 6))  # of many parameters, each matters less
         prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, -1, 0, -4)
         width = _Shape(1.5 * axes, axes, surface=1, run_noise=noise_spread, trial_noise=1)
-        self._prior, self._prior_width = np.hstack(prior), np.hstack(width)
-        self._logarithms, self._fitted_at = self._prior, 0
+        self._prior = np.hstack(prior)
+        self._prior_width = np.hstack(width)
+        self._logarithms = self._prior
+        self._fitted_at = 0
 
     def learn(
         self, points: Floats, losses: Floats, noise: Floats, is_thorough: bool = False
@@ -69,7 +72,9 @@ class Model:
 
         `noise` is the covariance of their errors.
         """
-        self._points, self._losses, self._unit_noise = points, losses, noise
+        self._points = points
+        self._losses = losses
+        self._unit_noise = noise
         self._known = self._features(points)
         if len(points) >= REFIT_GROWTH * self._fitted_at:
             reach, rounds = (8, 80) if is_thorough else (4, 15)
@@ -138,7 +143,8 @@ class Model:
         boldness = EXPLORATION * np.linspace(0, 1, count + 1)[1:]
         deviations = boldness * (draws - scales[:, None] ** 2 * (self._known.basis.T @ taken))
         parents = rng.choice(best, (count, CANDIDATES))
-        points, may_move = self._points[parents], is_active[parents]
+        points = self._points[parents]
+        may_move = is_active[parents]
         for reach in REACHES:
             is_moved = may_move & (rng.random(points.shape) < max(reach, 1 / points.shape[-1]))
             steps = (points + reach * rng.normal(size=points.shape)).clip(0, 1)
@@ -158,7 +164,8 @@ class Model:
         return (np.floor(points * counts) + 0.5) / counts
 
     def _features(self, points: Floats) -> _Features:
-        basis, places = [], []
+        basis = []
+        places = []
         for shares, count in zip(points.T, self._choices.tolist(), strict=True):
             if count:
                 basis.append(np.abs(shares[:, None] * count - 0.5 - np.arange(count)) < 0.25)
@@ -188,8 +195,10 @@ class Model:
 
     def _misfit(self, logarithms: Floats) -> tuple[float, Floats]:
         """Return the negative log of the posterior, and its gradient."""
-        shape, strain = _Shape.of(logarithms), (logarithms - self._prior) / self._prior_width
-        (basis, places), known = self._known, self._known
+        shape = _Shape.of(logarithms)
+        strain = (logarithms - self._prior) / self._prior_width
+        (basis, places) = self._known
+        known = self._known
         curves, squares = self._parts(shape, known, known)
         surface = shape.surface * _matern(distances := np.sqrt(5 * squares))
         factor = linalg.cholesky(curves + surface + self._noise(shape), lower=True)

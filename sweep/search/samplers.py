@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import count, islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import optuna
@@ -19,7 +19,7 @@ from problems.errors import InputError, located
 from problems.user_code.ownership import users_traceback
 from sweep.plan.config import SearchTable
 from sweep.plan.ranges import Range
-from sweep.plan.space import Drawn, Space
+from sweep.plan.space import Drawn, SearchSpace
 
 TPE_EVERY = 48
 """With the default sampler, TPE draws one trial in so many, and any that the model cannot fill."""
@@ -41,11 +41,13 @@ def _axis(name: str, span: Range) -> str:
     return f"{name} - {span.origin:g}" if span.origin else name
 
 
-def suggest(space: Space, trial: optuna.Trial) -> Drawn | None:
+def suggest(space: SearchSpace, trial: optuna.Trial) -> Drawn | None:
     """Return the setting that Optuna draws for the trial, or None if that is forbidden."""
 
-    def value_of(name: str, span: Range) -> Any:
-        axis, low, high = _axis(name, space.ranges[name]), span.low, span.high
+    def value_of(name: str, span: Range) -> object:
+        axis = _axis(name, space.ranges[name])
+        low = span.low
+        high = span.high
         if space.ranges[name].formulas:
             return span.at(trial.suggest_float(axis, 0, 1))
         if span.choices and span.ordered:
@@ -60,7 +62,7 @@ def suggest(space: Space, trial: optuna.Trial) -> Drawn | None:
     return space.draw(value_of)
 
 
-def for_optuna(space: Space, parameters: Drawn) -> dict[str, Any]:
+def for_optuna(space: SearchSpace, parameters: Drawn) -> dict[str, Any]:
     """Return what Optuna would have drawn, had it suggested this setting."""
     drawn = {}
     for (name, span), share in zip(space.ranges.items(), space.to_cube(parameters), strict=True):
@@ -82,15 +84,20 @@ class ModelSampler(samplers.BaseSampler):
     The settings are the initial ones, and those that our model proposes for a race.
     """
 
-    def __init__(self, other: samplers.BaseSampler, space: Space, search: SearchTable) -> None:
-        self._other, self._space, self._search = other, space, search
+    def __init__(
+        self, other: samplers.BaseSampler, space: SearchSpace, search: SearchTable
+    ) -> None:
+        self._other = other
+        self._space = space
+        self._search = search
         self._proposals: Iterator[Drawn] = iter(())
-        self._values: dict[str, Any] | None = None
+        self._values: dict[str, object] | None = None
         self.rng = np.random.default_rng(search.seed)
 
     def prepare(self, first: int, count: int, propose: Proposer | None) -> None:
         """Have the model propose the settings of the next `count` trials, if that is its job."""
-        self.rng, self._proposals = np.random.default_rng([self._search.seed, first]), iter(())
+        self.rng = np.random.default_rng([self._search.seed, first])
+        self._proposals = iter(())
         if self._search.sampler == "gp" and self._search.score != "gap-effort":
             is_tpes_turn = (first + count) // TPE_EVERY > first // TPE_EVERY
             is_tpes_turn &= len(self._space.ranges) <= MOST_FOR_TPE
@@ -141,12 +148,13 @@ class Asker:
         self,
         name: str,
         search: SearchTable,
-        space: Space,
+        space: SearchSpace,
         first: list[Drawn],
         own_sampler: object = None,
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        self._space, self._first = space, iter(first)
+        self._space = space
+        self._first = iter(first)
         with (
             located("search.sampler"),
             warnings.catch_warnings(
@@ -154,7 +162,8 @@ class Asker:
             ),
         ):
             other = _users(own_sampler, search.seed) if own_sampler else _optunas(search, space)
-        self.sampler, self._is_users = ModelSampler(other, space, search), bool(own_sampler)
+        self.sampler = ModelSampler(other, space, search)
+        self._is_users = bool(own_sampler)
         directions: list[Any] = ["minimize"] * len(search.score.split("-"))
         self.study = optuna.create_study(
             study_name=name, sampler=self.sampler, directions=directions
@@ -180,8 +189,9 @@ class Asker:
         return trial, parameters or {}
 
 
-def _optunas(search: SearchTable, space: Space) -> samplers.BaseSampler:
-    seed, quiet = search.seed, dict[str, Any](warn_independent_sampling=False)
+def _optunas(search: SearchTable, space: SearchSpace) -> samplers.BaseSampler:
+    seed = search.seed
+    quiet = dict[str, Any](warn_independent_sampling=False)
     has_conditions = any(span.parents for span in space.ranges.values())
     makers: dict[str, Callable[[], samplers.BaseSampler]] = {
         "gp": lambda: samplers.TPESampler(seed=seed, multivariate=True, group=has_conditions),
@@ -210,10 +220,10 @@ def _users(given: object, seed: int) -> samplers.BaseSampler:
     if not isinstance(sampler, samplers.BaseSampler):
         raise InputError(f"this gives {sampler!r:.60}, which is no Optuna sampler")
     with suppress(Exception):  # some take only their own space
-        if len({_first_draw(twin) for twin in twins}) > 1:
+        if len({_first_draw(cast(samplers.BaseSampler, twin)) for twin in twins}) > 1:
             log.warning("search.sampler has no seed, so a resumed search would try other settings")
     return sampler
 
 
-def _first_draw(sampler: Any) -> float:
+def _first_draw(sampler: samplers.BaseSampler) -> float:
     return optuna.create_study(sampler=sampler).ask().suggest_float("x", 0, 1)

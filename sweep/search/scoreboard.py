@@ -27,7 +27,8 @@ class Scoreboard:
     """The judged runs of a study. Each setting is known by a number, counted from 0."""
 
     def __init__(self, score: str, reference_for: ReferenceMaker) -> None:
-        self._score, self._reference_for = score, reference_for
+        self._score = score
+        self._reference_for = reference_for
         self._runs: list[RunSummary] = []
         self._keys: list[tuple[int, int, int]] = []
         """Each run's setting, problem and instance, by number."""
@@ -56,7 +57,8 @@ class Scoreboard:
 
     def _score_runs(self, problem: str, places: list[int]) -> None:
         """Give the new runs their losses; and the earlier ones too, if the reference has moved."""
-        own, before = self._on_problem[problem], self._references.get(problem)
+        own = self._on_problem[problem]
+        before = self._references.get(problem)
         is_young = len(own) < FIRST_RUNS
         own += places
         now = before
@@ -94,7 +96,7 @@ class Scoreboard:
             levels = np.bincount(problems, (losses - levelled[settings]) * counts_in) / np.maximum(
                 seen, 1
             )
-            levels -= levels[seen > 0].mean() * (seen > 0)
+            levels[seen > 0] -= levels[seen > 0].mean()
             shifts = np.bincount(settings, levels[problems]) / counts
             levelled = means - np.where(np.abs(shifts) > 1e-9 * np.abs(levels).max(), shifts, 0)
         return levelled
@@ -106,12 +108,14 @@ class Scoreboard:
         Losses count in proportion up to the usual shortfall of the latest runs, and by their
         logarithm beyond it.
         """
-        losses, problems = self.losses[:, 0], self._table[:, 1]
+        losses = self.losses[:, 0]
+        problems = self._table[:, 1]
         if self._score == "seconds":
             return np.log(losses)
         lowest = np.full(len(self._problems), np.inf)
         np.minimum.at(lowest, problems, losses)
-        behind, is_sound = losses - lowest[problems], losses < scores.INFEASIBLE
+        behind = losses - lowest[problems]
+        is_sound = losses < scores.INFEASIBLE
         latest = behind[is_sound][-LATEST_RUNS:]
         usual = max(np.median(latest), latest.mean() / 2) if latest.any() else 1.0
         transformed = np.minimum(np.log1p(behind / max(usual, 1e-305)), HIGHEST)
@@ -126,16 +130,15 @@ class Scoreboard:
         place = np.full(self._table[:, 0].max() + 1, -1)
         place[settings] = np.arange(len(settings))
         is_kept = place[self._table[:, 0]] >= 0
-        transformed, (own, problems, instances) = (
-            self._transformed()[is_kept],
-            self._table[is_kept].T,
-        )
+        transformed = self._transformed()[is_kept]
+        (own, problems, instances) = self._table[is_kept].T
         transformed = np.round((transformed - transformed.mean()) / (transformed.std() or 1), 6)
         levels = [
             _indicators(np.unique(each, return_inverse=True)[1]) for each in (problems, instances)
         ]
         priors = np.repeat([PROBLEM_PRIOR, SEED_PRIOR], [each.shape[1] for each in levels])
-        shared, trials = sparse.hstack(levels).tocsr(), _indicators(place[own])
+        shared = sparse.hstack(levels).tocsr()
+        trials = _indicators(place[own])
         factor = linalg.cho_factor((shared.T @ shared).toarray() + np.diag(priors))
         meetings = (shared.T @ trials).toarray()
         taken = linalg.cho_solve(factor, meetings).T

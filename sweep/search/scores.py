@@ -114,7 +114,8 @@ def losses(score: str, run: RunSummary, reference: Reference) -> list[float]:
 
 
 def _penalised_time(run: RunSummary, reference: Reference) -> float:
-    seconds, penalty = max(run.seconds or 0.0, 1e-6), TIME_OUT_PENALTY * reference.time_out
+    seconds = max(run.seconds or 0.0, 1e-6)
+    penalty = TIME_OUT_PENALTY * reference.time_out
     if run.status == "stopped":
         return min(STOPPED * seconds, penalty)
     has_missed = (
@@ -158,7 +159,7 @@ def _reached_after(run: RunSummary, gap: float, reference: Reference) -> int | N
 
 def _effort(run: RunSummary, gap: float, reference: Reference) -> float:
     if reached := _reached_after(run, gap, reference):
-        return _log_effort(reached) + TIE_BREAK * _bounded(gap) * (not reference.is_optimum)
+        return _log_effort(reached) + (0.0 if reference.is_optimum else TIE_BREAK * _bounded(gap))
     return 1 + _bounded(gap)
 
 
@@ -186,9 +187,8 @@ def _rank(run: RunSummary, gap: float, reference: Reference) -> float:
     heights = (counts.cumsum() - counts / 2 - counts[0] / 2) / counts.sum()
     beyond = shortfall - min(max(shortfall, rungs[0]), rungs[-1])
     past = math.atan(beyond / ((rungs[-1] - rungs[0]) or unit)) / math.pi
-    return (
-        float(np.interp(shortfall, rungs, heights)) + past + _gap(run, 0.0, reference) * (gap <= 0)
-    )
+    tie_break = _gap(run, 0.0, reference) if gap <= 0 else 0.0
+    return float(np.interp(shortfall, rungs, heights)) + past + tie_break
 
 
 _OBJECTIVES: dict[str, list[Callable[[RunSummary, float, Reference], float]]] = {

@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import optuna
@@ -13,7 +12,7 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
-from sweep.formats import number, plural
+from sweep.formats import Row, number, plural
 from sweep.plan.columns import as_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
@@ -62,7 +61,9 @@ class Studies:
         request: Callable[[str, list[Setting]], Request],
     ) -> None:
         """`request` asks for those final runs of some settings that a dataset still lacks."""
-        self._plan, self._store, self._request = plan, store, request
+        self._plan = plan
+        self._store = store
+        self._request = request
         lacks_optima = any(problem.optimum is None for problem in plan.problems.values())
         needs_traces = plan.search.score == "anytime" or (
             "effort" in plan.search.score and lacks_optima
@@ -77,14 +78,15 @@ class Studies:
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
         self._other_searches = self._rows_of_others(TRIALS, {tuner.name for tuner in self._tuners})
 
-    def _rows_of_others(self, file: str, searches: Collection[str]) -> list[dict[str, Any]]:
+    def _rows_of_others(self, file: str, searches: Collection[str]) -> list[Row]:
         stored = read_table(self._store.folder, file)
         return [
             row for row in (stored.to_pylist() if stored else []) if row["search"] not in searches
         ]
 
     def _prepare(self, search: Search) -> _Tuning:
-        plan, name = self._plan, search.base.name
+        plan = self._plan
+        name = search.base.name
         groups = {name: plan.tuning_problems}
         if plan.search.per_problem:
             groups = {f"{name} on {problem}": [problem] for problem in plan.final_problems}
@@ -110,7 +112,9 @@ class Studies:
 
     def _conclude(self, tuning: _Tuning) -> list[Request]:
         """Record how a setting's studies have ended, and return the requests for its final runs."""
-        plan, manifest, label = self._plan, self._store.manifest, tuning.search.base.label
+        plan = self._plan
+        manifest = self._store.manifest
+        label = tuning.search.base.label
         for trials, setting in self._best_settings(tuning):
             tuning.elites.append(manifest.register(setting, "tuned"))
             tuning.of_trial |= dict.fromkeys(trials, tuning.elites[-1])
@@ -131,7 +135,8 @@ class Studies:
 
     def _best_settings(self, tuning: _Tuning) -> Iterator[tuple[list[Trial], Setting]]:
         """Yield each setting that is to have final runs, after the trials that it is made of."""
-        base, options = tuning.search.base, self._plan.search
+        base = tuning.search.base
+        options = self._plan.search
         if not options.per_problem:
             for trial in tuning.tuners[0].best_trials(options.elites):
                 yield [trial], replace(trial.setting, name=f"{base.name} (trial {trial.number})")
@@ -150,7 +155,8 @@ class Studies:
     @property
     def runs_to_come(self) -> int:
         """An estimate of the runs that the searches still need."""
-        plan, options = self._plan, self._plan.search
+        plan = self._plan
+        options = self._plan.search
         settings = options.elites + (1 if options.compare else 0)
         final = settings * len(plan.final_problems) * len(plan.seeds)
         runs = sum(final for tuning in self._tunings if not tuning.elites)
@@ -177,7 +183,8 @@ class Studies:
         if not tuner.ranking:
             return text
         best = tuner.chosen or tuner.ranking[0]
-        runs, is_timed = tuner.board.runs_of(best.entrant), self._plan.search.score == "seconds"
+        runs = tuner.board.runs_of(best.entrant)
+        is_timed = self._plan.search.score == "seconds"
         good = [run for run in runs if run.best_value is not None]
         values = [(run.seconds if is_timed else run.best_value) or 0.0 for run in good]
         if not values:
@@ -205,13 +212,14 @@ class Studies:
         schema = trial_schema(self._store.manifest.record.parameter_types)
         self._store.write(TRIALS, to_parquet(pa.Table.from_pylist(list(self._rows()), schema)))
 
-    def _rows(self) -> Iterator[dict[str, Any]]:
+    def _rows(self) -> Iterator[Row]:
         types = self._store.manifest.record.parameter_types
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
                 for trial in (trial for trial in tuner.trials if trial.is_judged):
-                    elite, runs = tuning.of_trial.get(trial), tuner.board.runs_of(trial.entrant)
+                    elite = tuning.of_trial.get(trial)
+                    runs = tuner.board.runs_of(trial.entrant)
                     scores = tuner.scores[trial.entrant].tolist()
                     yield {
                         "search": tuner.name,
@@ -257,8 +265,8 @@ class _Journal(BaseJournalBackend):
     def __init__(self) -> None:
         self.lines: list[str] = []
 
-    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+    def append_logs(self, logs: list[Row]) -> None:
         self.lines += (json.dumps(log, separators=(",", ":")) + "\n" for log in logs)
 
-    def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
+    def read_logs(self, log_number_from: int) -> list[Row]:
         return [json.loads(line) for line in self.lines[log_number_from:]]

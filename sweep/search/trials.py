@@ -32,12 +32,16 @@ class Stream:
     """Instances in rounds. Each round has every problem, in a new order, with the next seed."""
 
     def __init__(self, problems: Sequence[str], seeds: Sequence[int], key: tuple[int, int]) -> None:
-        self._problems, self._seeds, self._key, self._next = problems, seeds, key, 0
+        self._problems = problems
+        self._seeds = seeds
+        self._key = key
+        self._next = 0
         self.size = len(problems) * len(seeds)
 
     def take(self, count: int) -> list[ProblemSeed]:
         """Return the next so many. After the last, it begins again."""
-        first, self._next = self._next, self._next + count
+        first = self._next
+        self._next = self._next + count
         turns = (divmod(place, len(self._problems)) for place in range(first, self._next))
         return list(dict.fromkeys(self._at(*turn) for turn in turns))
 
@@ -55,7 +59,8 @@ class Allowance:
     """A study's budget in runs and in seconds. Runs under way count at the recent mean time."""
 
     def __init__(self, runs: int | None, seconds: float | None) -> None:
-        self._most_runs, self._most_seconds = runs or math.inf, seconds or math.inf
+        self._most_runs = runs or math.inf
+        self._most_seconds = seconds or math.inf
         self.runs, self._timed, self.seconds = 0, 0, 0.0
         self._pace: float | None = None
 

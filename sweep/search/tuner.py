@@ -59,9 +59,13 @@ class Tuner:
         run_cache: RunCache,
         earlier: Earlier,
     ) -> None:
-        self.name, self.search, self.problems = name, search, problems
-        self._plan, self._run_cache = plan, run_cache
-        self._options, self._effort = plan.search, plan.effort
+        self.name = name
+        self.search = search
+        self.problems = problems
+        self._plan = plan
+        self._run_cache = run_cache
+        self._options = plan.search
+        self._effort = plan.effort
         defaults = plan.starting_values(search, problems)
         self._has_defaults = search.has_defaults(defaults) or bool(search.initial)
         first = search.first_settings(defaults)
@@ -80,7 +84,8 @@ class Tuner:
         self.board = Scoreboard(plan.search.score, self.reference)
         self._entrants: dict[str, Trial] = {}
         self._points: list[Floats] = []
-        self._model, self._modelled = Model(search.space.choice_counts, NOISE_SPREAD), list[Trial]()
+        self._model = Model(search.space.choice_counts, NOISE_SPREAD)
+        self._modelled = list[Trial]()
         self._races: deque[_Race] = deque()
         self._stream = Stream(problems, plan.search_seeds.tolist(), (plan.search.seed, 0))
         self._allowance = Allowance(plan.search.runs, plan.search.seconds)
@@ -92,7 +97,8 @@ class Tuner:
 
     def _recall(self, earlier: Earlier) -> None:
         """Let an earlier search's runs inform the model and the sampler. They are no trials."""
-        recalled, runs = [], []
+        recalled = []
+        runs = []
         for entrant, (parameters, own) in enumerate(earlier.runs):
             asked, _ = self.asker.ask(parameters)
             setting = self.search.trial_setting(f"before {self.name}", parameters)
@@ -124,7 +130,8 @@ class Tuner:
         """An estimate of the runs that the study still needs."""
         if self.chosen:
             return 0
-        effort, under_way = self._effort, sum(race.request.unfinished for race in self._races)
+        effort = self._effort
+        under_way = sum(race.request.unfinished for race in self._races)
         later = (effort.most_trials - len(self.trials)) * effort.runs_per_trial + effort.final_runs
         is_unknown = self._options.seconds and not self.ranking
         return int(
@@ -156,7 +163,8 @@ class Tuner:
     def _fill(self) -> Iterator[Ahead]:
         """Begin races, while there is room for them and a budget."""
         while len(self._races) < self._width() and (count := self._affordable_newcomers()):
-            instances, elites = self._stream.take(self._effort.race_length), self._elites()
+            instances = self._stream.take(self._effort.race_length)
+            elites = self._elites()
             proposals = partial(self._proposals, count) if self._modelled else None
             self.asker.sampler.prepare(len(self.trials), count, proposals)
             newcomers = [self._ask() for _ in range(count)]
@@ -165,7 +173,7 @@ class Tuner:
                 self._allowance.runs += len(new)
                 self._asked |= new
             is_whole = not (self._stops_runs and elites)
-            request = self._request(elites + newcomers * is_whole, instances)
+            request = self._request(elites + newcomers if is_whole else elites, instances)
             self._races.append(_Race(newcomers, elites, instances, request, is_whole))
             yield Ahead(request)
 
@@ -181,7 +189,8 @@ class Tuner:
         return self.ranking[: max(self._effort.elites, self._stops_runs)]
 
     def _affordable_newcomers(self) -> int:
-        options, own = self._options, self._effort
+        options = self._options
+        own = self._effort
         if not self.trials and (self._stops_runs or options.seconds):
             return 1
         if not options.trials and self._repeats >= MOST_REPEATS:
@@ -238,7 +247,8 @@ class Tuner:
     def reference(
         self, problem: str, first: Sequence[RunSummary], others: Sequence[RunSummary]
     ) -> scores.Reference:
-        plan, is_alone = self._plan, len(self.problems) == 1
+        plan = self._plan
+        is_alone = len(self.problems) == 1
         found = scores.reference_for(
             plan.problems[problem], plan.search_budgets[problem], first, others, is_alone
         )
@@ -282,7 +292,8 @@ class Tuner:
             latest = [trial for trial in reversed(known) if trial not in kept]
             kept.update(latest[: MOST_TRIALS - len(kept)])
             known = [trial for trial in known if trial in kept]
-        self._modelled, numbers = known, np.array([trial.entrant for trial in known])
+        self._modelled = known
+        numbers = np.array([trial.entrant for trial in known])
         with threads():
             self._model.learn(
                 np.array([self._points[k] for k in numbers]), *self.board.evidence(numbers)
@@ -302,12 +313,15 @@ class Tuner:
         The best of many is partly lucky, so the best few meet again on new seeds, in rounds that
         each leave fewer. The defaults run in all of them, since they are the setting to beat.
         """
-        first, finalists = self._baseline, self._options.finalists
+        first = self._baseline
+        finalists = self._options.finalists
         stream = Stream(
             self.problems, self._plan.confirmation_seeds.tolist(), (self._options.seed, 1)
         )
         sizes = np.geomspace(effort.ENTRANTS_PER_FINALIST * finalists, finalists, effort.ROUNDS)
-        field, met, start = self.ranking, list[ProblemSeed](), self._allowance.runs
+        field = self.ranking
+        met = list[ProblemSeed]()
+        start = self._allowance.runs
         for done, size in enumerate(sizes.round().astype(int).tolist() if finalists > 1 else ()):
             best = self._best_of(field, size, met)
             if self._has_defaults and first not in best and (first in field or not met):
@@ -317,7 +331,8 @@ class Tuner:
             )
             count = min(int(left / (effort.ROUNDS - done) / len(best)), stream.size - len(met))
             if len(best) > 1 and count > 0:
-                field, instances = best, stream.take(count)
+                field = best
+                instances = stream.take(count)
                 self._allowance.runs += count * len(field)
                 yield self._request(field, instances)
                 self._judge([], field, instances)
@@ -348,7 +363,8 @@ class Tuner:
         losses = {trial: self.board.losses_of(trial.entrant, met) for trial in field}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())
-        best, first = field[choice.choose(list(losses.values()))], self._baseline
+        best = field[choice.choose(list(losses.values()))]
+        first = self._baseline
         if not (self._has_defaults and first in field and self.scores.shape[1] == 1):
             return best
         is_likely = self._lead(best, first) > LIKELY_LEAD

@@ -10,13 +10,15 @@ _SIZE = len(_MARK) + 4
 
 
 def with_checksum(data: bytes) -> bytes:
-    view, footer = memoryview(data), _footer(data)
+    view = memoryview(data)
+    footer = _footer(data)
     return b"".join([view[:footer], _MARK, zlib.crc32(data).to_bytes(4), view[footer:]])
 
 
 def is_intact(data: bytes) -> bool | None:
     """Return whether the checksum holds, or None if there is none, as in format 1."""
-    view, footer = memoryview(data), _footer(data)
+    view = memoryview(data)
+    footer = _footer(data)
     if footer < _SIZE:
         return False
     crc = zlib.crc32(view[footer:], zlib.crc32(view[: footer - _SIZE])).to_bytes(4)

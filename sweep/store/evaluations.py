@@ -1,8 +1,8 @@
 """evaluations/: a row for each evaluation of an expensive problem, stored as soon as it is made."""
 
 import threading
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,7 @@ import pyarrow as pa
 from problems.base import Floats
 from problems.measuring import Measurement
 from problems.problem import Problem
+from sweep.formats import Row
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset
 from sweep.store.schema import CONSTRAINT, EVALUATION_SCHEMA, EVALUATIONS, METRIC, VARIABLE
@@ -37,7 +38,8 @@ class Evaluations(Dataset):
 
     def __init__(self, folder: Folder, saving: threading.Lock) -> None:
         super().__init__(folder, EVALUATIONS, ROWS_IN_A_PART)
-        self._saving, self._schema = saving, pa.schema([])
+        self._saving = saving
+        self._schema = pa.schema([])
 
     def stored(self) -> Iterator[Evaluation]:
         for _, table, _ in self.scan():
@@ -64,8 +66,9 @@ class Evaluations(Dataset):
         self.append(pa.Table.from_pylist([row], schema))
 
 
-def _fixed_columns(evaluation: Evaluation) -> dict[str, Any]:
-    row, found = evaluation._asdict(), evaluation.found
+def _fixed_columns(evaluation: Evaluation) -> Row:
+    row = evaluation._asdict()
+    found = evaluation.found
     row |= {"evaluation": evaluation.number} | found._asdict()
     return row | {"value": None, "values": found.value} if np.ndim(found.value) else row
 
@@ -81,7 +84,7 @@ def _named_columns(evaluation: Evaluation, problem: Problem) -> Iterator[tuple[s
     yield from ((METRIC + name, value) for name, value in evaluation.found.metrics.items())
 
 
-def _from_row(row: Mapping[str, Any]) -> Evaluation:
+def _from_row(row: Row) -> Evaluation:
     def named(prefix: str) -> dict[str, float]:
         return {
             k.removeprefix(prefix): v

@@ -32,7 +32,8 @@ class Folder:
                 path.exists()
             except (RuntimeError, OSError, ValueError) as error:
                 raise InputError(f"{self}: cannot open this location: {error}") from None
-            self._files, self.path = fs.LocalFileSystem(), str(path)
+            self._files = fs.LocalFileSystem()
+            self.path = str(path)
         self.is_local = isinstance(self._files, fs.LocalFileSystem)
         self._requests = Requests(str(self))
         self.guard: Callable[[], None] = lambda: None

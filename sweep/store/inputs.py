@@ -16,8 +16,10 @@ from sweep.store.records import Record
 
 class Inputs:
     def __init__(self, record: Record, plan: Plan) -> None:
-        self._record, self._plan = record, plan
-        self._home, self._working_folder = plan.folder.resolve(), Path.cwd()
+        self._record = record
+        self._plan = plan
+        self._home = plan.folder.resolve()
+        self._working_folder = Path.cwd()
         self._digest = cache(data_files.digest)
         self._outputs: set[tuple[Key, str]] = set()
         self.are_unsaved = False
@@ -59,7 +61,8 @@ class Inputs:
         Raise if they read something else than earlier runs.
         """
         for owner, full_name, digest in found:
-            entry, name = self._record.entry(owner), self._stored_name(full_name)
+            entry = self._record.entry(owner)
+            name = self._stored_name(full_name)
             if entry is None or (owner, name) in self._outputs:
                 continue
             if digest is None:
@@ -71,7 +74,8 @@ class Inputs:
                 ours = self._digest(full_name)
                 if ours == data_files.ABSENT != digest:  # only the nodes have it
                     continue
-                entry.inputs[name], self.are_unsaved = ours, True
+                entry.inputs[name] = ours
+                self.are_unsaved = True
             if digest != entry.inputs[name] and not name.startswith("$"):
                 raise InputError(_conflict(owner, name, digest))
 

@@ -25,14 +25,16 @@ class Inventory:
     ) -> None:
         self._evaluations = evaluations
         list(evaluations.scan([], set_damaged_aside=True))
-        self._plan, self.retries_failed = plan, retries_failed
+        self._plan = plan
+        self.retries_failed = retries_failed
         self.keys: dict[str, dict[str, pa.Table]] = {name: {} for name in datasets}
         """The keys of the stored runs, by dataset and part."""
         self.schemas: dict[str, pa.Schema] = {}
         for name, dataset in datasets.items():
             scan = dataset.scan([*_NAMES, "seed"], as_categories=_NAMES, set_damaged_aside=True)
             for part, keys, schema in scan:
-                self.keys[name][part], self.schemas[part] = keys, schema
+                self.keys[name][part] = keys
+                self.schemas[part] = schema
 
     def has(self, status: str, **names: str) -> bool:
         """Return whether a row has this status, and this `label` or `problem`, or both."""

@@ -128,15 +128,18 @@ def _file_lock(folder: Folder) -> Iterator[None]:
 
 class _Lease:
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._token = folder, uuid.uuid4().hex
-        self._renewed_at, self._renewing = -math.inf, threading.Lock()
+        self._folder = folder
+        self._token = uuid.uuid4().hex
+        self._renewed_at = -math.inf
+        self._renewing = threading.Lock()
         self.released = threading.Event()
 
     def is_ours(self) -> bool:
         return (holder := _holder(self._folder)) is not None and holder.token == self._token
 
     def acquire(self) -> None:
-        folder, holder = self._folder, _holder(self._folder)
+        folder = self._folder
+        holder = _holder(self._folder)
         if folder.is_local and self._create():
             return
         if holder and not holder.has_died_here:

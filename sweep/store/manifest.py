@@ -8,7 +8,6 @@ import sys
 import zlib
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,6 +17,7 @@ from problems.errors import InputError
 from problems.fronts import thinned
 from problems.problem import Problem
 from sweep.boundary import Instance
+from sweep.formats import Row
 from sweep.plan.columns import column_types
 from sweep.plan.planning import SEARCH_METHOD, Plan
 from sweep.plan.settings import Setting, name_with
@@ -25,9 +25,9 @@ from sweep.store.folder import Folder
 from sweep.store.layout import MANIFEST, MANIFEST_COPY
 from sweep.store.migrations import migrate
 from sweep.store.records import (
-    AimsRecord,
     ConfigRecord,
     LabelRecord,
+    ObjectivesRecord,
     PlanRecord,
     ProblemRecord,
     Record,
@@ -75,7 +75,8 @@ def _mended(folder: Folder) -> bytes | None:
 
     One of another length that parses was edited, or is from just before the copy.
     """
-    data, copy = folder.read(MANIFEST), folder.read(MANIFEST_COPY) or b""
+    data = folder.read(MANIFEST)
+    copy = folder.read(MANIFEST_COPY) or b""
     if data is None or data == copy[4:] or copy[:4] != zlib.crc32(copy[4:]).to_bytes(4):
         return data
     with suppress(ValueError):
@@ -98,15 +99,17 @@ def _shared_stream(problem: Instance) -> str | None:
     return problem.stream_key if isinstance(problem, Problem) and problem.shares_stream else None
 
 
-def _aims(problem: Instance) -> AimsRecord | None:
-    if not (isinstance(problem, BaseProblem) and (aims := problem.aims)):
+def _objectives(problem: Instance) -> ObjectivesRecord | None:
+    if not (isinstance(problem, BaseProblem) and (objectives := problem.aims)):
         return None
     front = np.empty((0, 0)) if problem.known_front is None else problem.known_front
-    known = front[thinned(front * aims.signs, MOST_KNOWN_POINTS)].tolist() if len(front) else []
-    return AimsRecord.model_validate(aims._asdict() | {"known_front": known})
+    known = (
+        front[thinned(front * objectives.signs, MOST_KNOWN_POINTS)].tolist() if len(front) else []
+    )
+    return ObjectivesRecord.model_validate(objectives._asdict() | {"known_front": known})
 
 
-def _variables(problem: Instance) -> dict[str, Any]:
+def _variables(problem: Instance) -> Row:
     if not (isinstance(problem, Problem) and problem.space.is_named):
         return {}
     records = [
@@ -125,7 +128,7 @@ def problem_records(plan: Plan) -> dict[str, ProblemRecord]:
             content=problem.digest,
             corrections=getattr(problem, "corrections", 0),
             maximize=problem.maximize,
-            aims=_aims(problem),
+            aims=_objectives(problem),
             **_variables(problem),
             budget=plan.budgets[name].limits,
             checkpoints=list(plan.budgets[name].checkpoints),
@@ -177,14 +180,16 @@ class Manifest:
 
     def adopt(self, plan: Plan) -> None:
         """Take on the plan, but for what its problems and labels stand for."""
-        record, config = self.record, plan.config.model_dump(mode="json", exclude_none=True)
+        record = self.record
+        config = plan.config.model_dump(mode="json", exclude_none=True)
         self._note_spaces([k for k in record.plan.labels if self._was_searched(k)])
         for written, entry in zip(config["algorithms"], plan.entries, strict=True):
             if "name" not in written:  # from which the label would follow
                 written["label"] = entry.label
             if entry.initial:
                 written["initial"] = list(entry.initial)
-        record.format_version, record.config = FORMAT_VERSION, ConfigRecord(**config)
+        record.format_version = FORMAT_VERSION
+        record.config = ConfigRecord(**config)
         record.parameter_types = column_types(plan.parameter_values(), record.parameter_types)
         record.plan = PlanRecord(
             **plan.size._asdict(),

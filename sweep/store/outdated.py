@@ -50,8 +50,12 @@ class Review:
     def __init__(
         self, manifest: Manifest, plan: Plan, stored: Inventory, inputs: Inputs, place: str
     ) -> None:
-        self._manifest, self._plan, self._stored, self._place = manifest, plan, stored, place
-        self._inputs, self._labels = inputs, label_records(plan)
+        self._manifest = manifest
+        self._plan = plan
+        self._stored = stored
+        self._place = place
+        self._inputs = inputs
+        self._labels = label_records(plan)
         self._problems = problem_records(plan)
         self._left: dict[str, str] = {}
         self._settled: set[Key] = set()
@@ -128,7 +132,8 @@ class Review:
             {(c.column, c.name) for c in self.to_redo if c.cause != "growth"},
         )
         for owner in self._plan.owners:
-            before, entry = record.entry(owner), self._planned(owner)
+            before = record.entry(owner)
+            entry = self._planned(owner)
             read = [] if before is None or owner in redone else before.inputs
             entry.inputs = self._inputs.as_they_are([*read, *self._inputs.declared(owner)])
             if before and owner not in redone and before.has_older_runs:
@@ -156,7 +161,9 @@ class Review:
         record = self._manifest.record
         streams = Counter(problem.shared_stream for problem in self._problems.values())
         for owner in self._plan.owners:
-            (column, name), before, now = owner, record.entry(owner), self._planned(owner)
+            (column, name) = owner
+            before = record.entry(owner)
+            now = self._planned(owner)
             found: tuple[str, Cause] | None = None
             if isinstance(before, ProblemRecord) and isinstance(now, ProblemRecord):
                 found = self._of_problem(name, before, now)
@@ -175,10 +182,8 @@ class Review:
             if not is_certain and any(
                 c.owner == owner and c.kind == "changed" for c in record.cautions
             ):
-                found, is_certain = (
-                    ("something that changed during the sweep", "edit"),
-                    choice == "redo",
-                )
+                found = ("something that changed during the sweep", "edit")
+                is_certain = choice == "redo"
             if found:
                 yield Change(column=column, name=name, reason=found[0], cause=found[1]), is_certain
             if isinstance(before, ProblemRecord) and self._has_grown(name, before):
@@ -189,7 +194,8 @@ class Review:
         """Return whether an expensive problem's budget has more evaluations, and is
         else the same.
         """
-        was, now = before.budget, self._problems[name].budget
+        was = before.budget
+        now = self._problems[name].budget
         is_larger = now.get("evaluations", 0) > was.get("evaluations", math.inf)
         is_expensive = getattr(self._plan.problems[name], "expensive", False)
         return is_expensive and is_larger and was | {"evaluations": now["evaluations"]} == now
@@ -241,7 +247,9 @@ class Review:
         return first_release_digest(sources[0]) if before.hashed_by == 1 and sources else None
 
     def _has_runs_to_add(self, label: str) -> bool:
-        manifest, plan, stored = self._manifest, self._plan, self._stored
+        manifest = self._manifest
+        plan = self._plan
+        stored = self._stored
         tuned, defaults = (manifest.search_outcome(label, role) for role in ("tuned", "default"))
         fixed = [manifest.find(s, "fixed") for s in plan.settings if s.label == label]
         return bool(
@@ -255,7 +263,8 @@ class Review:
         )
 
     def _redo(self, change: Change, why: str = "") -> None:
-        record, name = self._manifest.record, change.name
+        record = self._manifest.record
+        name = change.name
         self.to_redo.append(change)
         record.vouched = [each for each in record.vouched if getattr(each, change.column) != name]
         record.cautions = [each for each in record.cautions if each.owner != (change.column, name)]
@@ -274,7 +283,9 @@ class Review:
             )
 
     def _vouch(self, change: Change) -> None:
-        record, column, name = self._manifest.record, change.column, change.name
+        record = self._manifest.record
+        column = change.column
+        name = change.name
         was = (record.labels[name] if column == "label" else record.problems[name]).model_dump()
         kept = {column: name, "reason": change.reason, "was": was}
         record.vouched.append(Vouched.model_validate(kept))

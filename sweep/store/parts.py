@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -41,7 +40,7 @@ def to_parquet(table: pa.Table) -> bytes:
     return checksum.with_checksum(sink.getvalue().to_pybytes())
 
 
-def open_parquet(data: bytes, **options: Any) -> pq.ParquetFile:
+def open_parquet(data: bytes, **options: object) -> pq.ParquetFile:
     """Open a Parquet file, or raise a DamageError.
 
     The bytes are here, so an error is the file's fault and not the network's.
@@ -83,7 +82,9 @@ class Dataset:
     """
 
     def __init__(self, folder: Folder, name: str, part_rows: int | None = None) -> None:
-        self._folder, self.name, self._part_rows = folder, name, part_rows
+        self._folder = folder
+        self.name = name
+        self._part_rows = part_rows
         self._open_part = ""
         self._saved: list[pa.Table] = []
         self._unsaved: list[pa.Table] = []
@@ -162,7 +163,8 @@ class Dataset:
         self._saved = [table]
         del self._unsaved[: len(new)]
         if len(table) >= (self._part_rows or PART_ROWS) or table.nbytes >= PART_BYTES:
-            self._open_part, self._saved = "", []
+            self._open_part = ""
+            self._saved = []
 
     def _next_name(self) -> str:
         taken = (re.search(r"/part-(\d+)\.parquet$", part) for part in self.sizes())

@@ -21,7 +21,7 @@ Json = dict[str, JsonValue]
 _ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
-class _Entry(BaseModel):
+class _Stored(BaseModel):
     """An entry of the manifest. It is written with the fields that it was given, and no others."""
 
     model_config = ConfigDict(extra="allow")
@@ -31,14 +31,14 @@ class _Entry(BaseModel):
         given = self.model_fields_set | set(self.model_extra or ())
         return {key: value for key, value in dump(self).items() if key in given}
 
-    def differences(self, other: "_Entry") -> list[str]:
+    def differences(self, other: "_Stored") -> list[str]:
         """Return the fields that both state, and state otherwise."""
         stated = self.model_fields_set & other.model_fields_set
         names = (name for name in type(self).model_fields if name in stated)
         return [name for name in names if getattr(self, name) != getattr(other, name)]
 
 
-class _Hashed(_Entry):
+class _Hashed(_Stored):
     hashed_by: int = FORMAT_VERSION
     """The format whose way of hashing users' code gave its hash."""
     former_hashes: list[str] | None = None
@@ -60,7 +60,7 @@ class _Hashed(_Entry):
         return self.hashed_by < 3 or self.former_hashes is not None
 
 
-class AimsRecord(_Entry):
+class ObjectivesRecord(_Stored):
     names: list[str]
     maximize: list[bool]
     reference_point: list[float]
@@ -68,7 +68,7 @@ class AimsRecord(_Entry):
     """The problem's known front, thinned if it is large."""
 
 
-class VariableRecord(_Entry):
+class VariableRecord(_Stored):
     name: str
     size: int = 1
     """The entries that it takes in a solution."""
@@ -78,7 +78,7 @@ class VariableRecord(_Entry):
 class ProblemRecord(_Hashed):
     variables: list[VariableRecord] = []
     """The problem's variables, if they have names."""
-    aims: AimsRecord | None = None
+    aims: ObjectivesRecord | None = None
     content: str
     corrections: int = 0
     maximize: bool | None = None
@@ -97,9 +97,11 @@ class ProblemRecord(_Hashed):
 
     def by_name(self, x: Sequence[float]) -> dict[str, object]:
         """Return a solution's named variables, with the labels of categories."""
-        point, start = dict[str, object](), 0
+        point = dict[str, object]()
+        start = 0
         for each in self.variables:
-            own, start = [*map(float, x[start : start + each.size])], start + each.size
+            own = [*map(float, x[start : start + each.size])]
+            start = start + each.size
             point[each.name] = (
                 each.labels[int(own[0])] if each.labels else own if own[1:] else own[0]
             )
@@ -126,7 +128,7 @@ class LabelRecord(_Hashed):
         return self.revision
 
 
-class SettingRecord(_Entry):
+class SettingRecord(_Stored):
     label: str
     parameters: dict[str, Value | None]
     per_problem: dict[str, dict[str, Value | None]]
@@ -138,7 +140,7 @@ class SettingRecord(_Entry):
         return json.dumps(vars(self), sort_keys=True)
 
 
-class SearchRecord(_Entry):
+class SearchRecord(_Stored):
     """How a label's searches ended."""
 
     definition: str
@@ -149,7 +151,7 @@ class SearchRecord(_Entry):
     kept: bool = False
 
 
-class ConfigRecord(_Entry):
+class ConfigRecord(_Stored):
     """The config as it was resolved. Its keys are those of the release that wrote it."""
 
     seeds: int | list[int] = 0
@@ -209,7 +211,7 @@ class Caution(BaseModel):
         return self.column, self.name
 
 
-class Vouched(_Entry):
+class Vouched(_Stored):
     """Outdated runs that the user chose to keep. It names either a problem or a label."""
 
     problem: str | None = None

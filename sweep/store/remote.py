@@ -27,7 +27,9 @@ class ChangedError(OSError):
 
 class Requests:
     def __init__(self, place: str) -> None:
-        self._place, self._has_answered, self._said_at = place, False, 0.0
+        self._place = place
+        self._has_answered = False
+        self._said_at = 0.0
         self._thread = ThreadPoolExecutor(1, "store")
         self.given_up = threading.Event()
         """Once set, a request that fails is not tried again."""
@@ -53,13 +55,16 @@ class Requests:
         return kind["name"] in _PASSING or int(kind["status"] or 0) in _PASSING_STATUSES
 
     def _persist(self, request: Callable[[], T]) -> T:
-        started, pause = time.monotonic(), 0.02
+        started = time.monotonic()
+        pause = 0.02
         while True:
             try:
-                answer, self._has_answered = request(), True
+                answer = request()
+                self._has_answered = True
                 return answer
             except OSError as error:
-                may_pass, now = self._may_pass(error), time.monotonic()
+                may_pass = self._may_pass(error)
+                now = time.monotonic()
                 if not may_pass or now - started > PATIENCE_SECONDS or self.given_up.wait(pause):
                     raise
                 pause = min(2 * pause, LONGEST_PAUSE_SECONDS)

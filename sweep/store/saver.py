@@ -15,9 +15,11 @@ class Saver:
     def __init__(self, save: Callable[[], None], first: Callable[[], None] = lambda: None) -> None:
         """`first` is called before each save, in the caller's own thread."""
         self._first = first
-        self._save, self._thread = save, ThreadPoolExecutor(1, "saver")
+        self._save = save
+        self._thread = ThreadPoolExecutor(1, "saver")
         self._saving: Future[None] | None = None
-        self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
+        self._started_at = time.monotonic()
+        self._interval = SAVE_SECONDS
 
     def note_work(self, seconds: float) -> None:
         """Note that one worker has handed in rows that took it this long."""
@@ -32,12 +34,14 @@ class Saver:
         if time.monotonic() - self._started_at >= self._interval:
             self.wait()
             self._first()
-            self._started_at, self._interval = time.monotonic(), SAVE_SECONDS
+            self._started_at = time.monotonic()
+            self._interval = SAVE_SECONDS
             self._saving = self._thread.submit(self._save)
 
     def wait(self) -> None:
         """Wait for the save that is under way, and raise its error if it had one."""
-        saving, self._saving = self._saving, None
+        saving = self._saving
+        self._saving = None
         if saving:
             saving.result()
 

@@ -104,7 +104,8 @@ def with_shortfall(runs: pa.Table) -> pa.Table:
     """Add the column `shortfall`, which format 1 lacks."""
     if "shortfall" in runs.schema.names or "gap" not in runs.schema.names:
         return runs
-    reference, value = pc.coalesce(runs["optimum"], runs["best_known"]), runs["best_value"]
+    reference = pc.coalesce(runs["optimum"], runs["best_known"])
+    value = runs["best_value"]
     shortfall = pc.if_else(
         runs["maximize"], pc.subtract(reference, value), pc.subtract(value, reference)
     )

@@ -34,7 +34,8 @@ def _changed_by(changes: list[Change]) -> pc.Expression:
 
 def to_retry(retry: Retry, record: Record) -> pc.Expression:
     """Return a filter for the failed runs that will be done again."""
-    seed, seeds = pc.field("seed"), retry.seeds
+    seed = pc.field("seed")
+    seeds = retry.seeds
     has_seed = seed < seeds if isinstance(seeds, int) else seed.isin(seeds)
     is_final = _among("setting", retry.settings) & has_seed
     is_trial = _among("label", retry.searched) & ~_among("setting", list(record.settings))
@@ -47,10 +48,8 @@ def _among(column: str, names: list[str]) -> pc.Expression:
 
 
 def finish_move(folder: Folder, record: Record) -> None:
-    archive, schema = (
-        Dataset(folder, SUPERSEDED_RUNS),
-        superseded_schema(record.parameter_types, record.metrics),
-    )
+    archive = Dataset(folder, SUPERSEDED_RUNS)
+    schema = superseded_schema(record.parameter_types, record.metrics)
     for part, rows, _ in archive.scan():
         if rows.schema != schema:
             folder.write(part, to_parquet(conformed(rows, schema)))
@@ -78,10 +77,8 @@ def _moves(folder: Folder, record: Record) -> Iterator[tuple[str, pa.Table, str,
     """
     if (wanted := on_their_way(record)) is None:
         return
-    number, schema = (
-        len(record.superseded),
-        superseded_schema(record.parameter_types, record.metrics),
-    )
+    number = len(record.superseded)
+    schema = superseded_schema(record.parameter_types, record.metrics)
     for dataset in DATASETS:
         for part, rows, _ in Dataset(folder, dataset).scan():
             if count := len(leaving := rows.filter(wanted)):

@@ -50,7 +50,9 @@ class Store:
         outdated: str | None,
         experiment: Experiment,
     ) -> None:
-        self.folder, self._plan, self._saving = folder, plan, threading.Lock()
+        self.folder = folder
+        self._plan = plan
+        self._saving = threading.Lock()
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         self.evaluations = Evaluations(folder, self._saving)
         record = read_manifest(folder)
@@ -95,12 +97,14 @@ class Store:
             if trials := read_table(self.folder, TRIALS):
                 labels = pa.array([c.name for c in changes if c.column == "label"], "string")
                 self.write(TRIALS, to_parquet(trials.filter(~pc.field("label").isin(labels))))
-            record.superseding, record.retrying = [], None
+            record.superseding = []
+            record.retrying = None
             self.save_manifest()
 
     def _supersede_failed(self) -> None:
         """Make way for the failed runs that the plan will do again, and for no others."""
-        plan, manifest = self._plan, self.manifest
+        plan = self._plan
+        manifest = self.manifest
         labels = list(dict.fromkeys(search.base.label for search in plan.searches))
         names = [manifest.find(setting, "fixed") for setting in plan.settings]
         for label in labels:
@@ -225,7 +229,8 @@ class Store:
         return {k: v for dataset in self.datasets.values() for k, v in dataset.sizes().items()}
 
     def missing(self, dataset: str, settings: Sequence[Setting]) -> list[Cell]:
-        problems, seeds = self._plan.final_problems, self._plan.seeds
+        problems = self._plan.final_problems
+        seeds = self._plan.seeds
         to_run = self._stored.missing(dataset, [setting.name for setting in settings])
         whole = np.asarray(to_run.all(axis=2))
         return [

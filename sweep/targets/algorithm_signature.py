@@ -25,7 +25,8 @@ START = "start"
 
 class AlgorithmSignature(Signature):
     def __init__(self, algorithm: Algorithm, folder: Path, live: LiveObjects) -> None:
-        self.algorithm, self._folder = algorithm, folder
+        self.algorithm = algorithm
+        self._folder = folder
         self._live: LiveObjects | None = live
         self.operators: dict[str, UserOperator] = {}
         self.live_values: dict[str, LiveValue] = {}
@@ -44,11 +45,12 @@ class AlgorithmSignature(Signature):
             return self._designs_as_text(value)
         checked = self.algorithm.check(parameter, value)
         if parameter in self.algorithm.operators and is_own_operator(checked):
+            checked = cast(str, checked)
             if checked not in self.operators:
                 function = self._live and self._live.find(checked)
                 self.operators[checked] = UserOperator.find(function or checked, self._folder)
             self.operators[checked].check(parameter)
-        elif self._live and checked in self._live:
+        elif self._live and isinstance(checked, str) and checked in self._live:
             self.live_values.setdefault(checked, LiveValue(checked, self._live.find(checked)))
         return super().check(parameter, checked)
 

@@ -23,7 +23,8 @@ class Command:
 
     def __init__(self, written: str | Sequence[str], switches: Mapping[str, Switch]) -> None:
         self.words = split(written) if isinstance(written, str) else list(written)
-        self.written, self._switches = written, switches
+        self.written = written
+        self._switches = switches
         if not self.words or _PLACE.search(self.words[0]):
             raise InputError("it must begin with the program")
         self.places = list(dict.fromkeys(name for word in self.words for name in places_in(word)))
@@ -72,7 +73,8 @@ class Command:
         """
         for name in dict.fromkeys([*self._switches, *parameters]):
             if name in parameters and (name not in self.places or name in OF_THE_RUN):
-                value, switch = as_word(parameters[name]), self._switches.get(name)
+                value = as_word(parameters[name])
+                switch = self._switches.get(name)
                 if isinstance(switch, Mapping):
                     yield name, value, switch.get(value.lower(), "")
                 else:

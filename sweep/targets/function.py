@@ -57,7 +57,8 @@ class _FunctionSignature(AlgorithmSignature):
     """A function's parameters are checked and stored as those of a user's algorithm are."""
 
     algorithm: _UsersFunction
-    takes_designs, requested = False, frozenset[str]()
+    takes_designs = False
+    requested = frozenset[str]()
 
     def accept(self, instance: Instance, budget: RunLimits) -> None:
         external.accept(instance)
@@ -84,7 +85,8 @@ class Function(Target):
     signature: _FunctionSignature
 
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
-        self._written, self._folder = str(written), folder
+        self._written = str(written)
+        self._folder = folder
         if callable(given := live.find(self._written) or self._written):
             name = getattr(getattr(given, "func", given), "__name__", "function")
             self._function = _UsersFunction(given, name)
@@ -129,7 +131,8 @@ class Function(Target):
     def _run(
         self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: RunLimits
     ) -> Observation:
-        words, seed = external.words_of(instance, site), external.seed_for(instance, seed)
+        words = external.words_of(instance, site)
+        seed = external.seed_for(instance, seed)
         with external.scratch_folder(site) as scratch:
             offered = {"scratch": scratch, **budget.limits}
             arguments = {
@@ -138,11 +141,13 @@ class Function(Target):
             arguments |= with_arguments(parameters, self.signature.live_values)
             _forget_peak_memory()
             with run_context([self._function.source], seed), clock.running(), Boundary():
-                started, cpu = clock.now(), _cpu_seconds()
+                started = clock.now()
+                cpu = _cpu_seconds()
                 answer = self._function.function(
                     words if words[1:] else words[0], seed, **arguments
                 )
-                seconds, cpu = clock.now() - started, _cpu_seconds() - cpu
+                seconds = clock.now() - started
+                cpu = _cpu_seconds() - cpu
         try:
             found = external.observation(answer, instance, seconds)
         except RunError as error:

@@ -151,9 +151,11 @@ def _files(text: str, folder: Path) -> dict[str, str]:
     if os.path.isfile(path):  # noqa: PTH113, since Path raises for a name that is too long
         return {Path(path).name: path}
     if os.path.isdir(path):  # noqa: PTH112
-        top, pattern = path, "**"
+        top = path
+        pattern = "**"
     elif wild := re.match(r"(.*?)([^/]*[*?[].*)", os.path.expanduser(text), re.DOTALL):  # noqa: PTH111
-        top, pattern = os.path.normpath(folder.resolve() / wild[1]), wild[2]
+        top = os.path.normpath(folder.resolve() / wild[1])
+        pattern = wild[2]
     else:
         return {}
     names = sorted(glob.glob(pattern, root_dir=top, recursive=True))  # noqa: PTH207

@@ -66,7 +66,8 @@ class LiveValue:
     source: Source | None = None
 
     def __init__(self, text: str, value: object) -> None:
-        self.name, self._value = text, value
+        self.name = text
+        self._value = value
 
     @cached_property
     def identity(self) -> Identity:

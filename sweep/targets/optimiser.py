@@ -54,13 +54,15 @@ class Optimiser(Target):
     signature: AlgorithmSignature
 
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
-        self._written, self._folder = str(written), folder
+        self._written = str(written)
+        self._folder = folder
         self._algorithm = solver.find_algorithm(live.find(self._written) or self._written, folder)
         self.signature = AlgorithmSignature(self._algorithm, folder, live)
 
     @property
     def description(self) -> Description:
-        algorithm, is_builtin = self._algorithm, isinstance(self._algorithm, Builtin)
+        algorithm = self._algorithm
+        is_builtin = isinstance(self._algorithm, Builtin)
         return Description(
             algorithm.name, algorithm.summary, algorithm.revision, algorithm.counts, is_builtin
         )
@@ -89,7 +91,8 @@ class Optimiser(Target):
     def _bound(
         self, problem: BaseProblem, parameters: Parameters, earlier: Earlier = ()
     ) -> Callable[[int, RunLimits], Observation]:
-        algorithm, signature = self._algorithm, self.signature
+        algorithm = self._algorithm
+        signature = self.signature
         solver.warm_up(algorithm, problem)
         start = signature.designs(problem, parameters)
         given: dict[str, object] = {

@@ -38,7 +38,9 @@ class Output(Tail):
 
     def __init__(self, pattern: re.Pattern[bytes] | None) -> None:
         super().__init__()
-        self._pattern, self._text, self._start = pattern, bytearray(), 0
+        self._pattern = pattern
+        self._text = bytearray()
+        self._start = 0
         self._match: re.Match[bytes] | None = None
         self._scan_at = SCAN_BYTES
 
@@ -61,7 +63,8 @@ class Output(Tail):
         for match in pattern.finditer(bytes(self._text), self._start):
             if match.start() >= until:
                 break
-            self._match, done = match, max(until, match.end())
+            self._match = match
+            done = max(until, match.end())
         return done
 
     def _last_line(self) -> bytearray:

@@ -81,7 +81,9 @@ def program_table(written: object) -> ProgramTable:
 
 class _ProgramSignature(Signature):
     def __init__(self, name: str, command: Command) -> None:
-        self._name, self._places, self._command = name, command.places, command
+        self._name = name
+        self._places = command.places
+        self._command = command
         self.order: dict[str, None] = {}
         """The parameters, in the order in which the config names them."""
         self.is_stopped = False
@@ -212,7 +214,8 @@ class Program(Target):
         own: Mapping[str, list[str]],
         instance: Instance | None,
     ) -> list[str]:
-        order, command = self.signature.order, self._command
+        order = self.signature.order
+        command = self._command
         limits = {k: [external.as_word(v)] for k, v in budget.limits.items() if k not in order}
         in_order = {key: parameters[key] for key in order if key in parameters}
         own = {**limits, **own, "cores": [str(self.cores)]}
@@ -337,7 +340,9 @@ class Program(Target):
     def _execute(
         self, words: list[str], instance: Instance, scratch: str, limits: Limits
     ) -> tuple[Ending, Output, Tail]:
-        site, output, errors = self.site, Output(self._pattern), Tail()
+        site = self.site
+        output = Output(self._pattern)
+        errors = Tail()
         folder = site.working_folder(self.folder, needed := self.files(instance))
         naming = {str(self._path), *self._command.words, *getattr(instance, "words", ())}
         if self._table.shell:
@@ -350,7 +355,8 @@ class Program(Target):
             words = [str(self._path), *words[1:]]
             words = [self._placed(word, needed) if word in naming else word for word in words]
         environment = {"TMPDIR": scratch, "PWD": str(folder)}
-        (out, their_out), (err, their_err) = os.pipe(), os.pipe()
+        (out, their_out) = os.pipe()
+        (err, their_err) = os.pipe()
         theirs = [os.open(os.devnull, os.O_RDONLY), their_out, their_err]
         files = [*theirs[:2], their_out] if self._table.stderr else theirs
         try:
@@ -376,7 +382,8 @@ class Program(Target):
 
     def _listen(self, streams: dict[int, Tail]) -> Ending:
         """Read the program's streams until it has ended and they are empty."""
-        keeper, poller = self.site.keeper, select.poll()
+        keeper = self.site.keeper
+        poller = select.poll()
         for file in (*streams, keeper.channel.fileno()):
             poller.register(file, select.POLLIN)
         try:

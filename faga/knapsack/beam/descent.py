@@ -21,26 +21,32 @@ class Beam:
         self.widest = int(max(1, min(width, MAX_BYTES / HEADROOM / node_bytes)))
         room = int(HEADROOM * max(self.widest, FINISHERS))
         self._layers = [nodes.new_layer(room, constraints) for _ in range(2)]
-        self._chosen, self._bench = np.zeros(2 * room + 1, np.uint32), nodes.new_workbench()
+        self._chosen = np.zeros(2 * room + 1, np.uint32)
+        self._bench = nodes.new_workbench()
         self._seconds_per_node = 1e-9 * (constraints + 10)
 
     def run(self, levels: Levels, width: int, seconds: float) -> tuple[NDArray[np.bool_], int]:
         """Return the best solutions, a row each, and the mean width, which is less if time is
         short.
         """
-        (old, new), last = self._layers, len(levels.items) - 1
-        deadline, to_come = clock.now() + seconds, levels.widths[::-1].cumsum()[::-1]
-        old.pulls[0, : len(levels.first_pull)], old.costs[0], old.shifts[0] = (
-            levels.first_pull,
-            0,
-            0,
-        )
-        chosen, archive, spent = np.zeros(1, np.uint32), [], 0.0
+        (old, new) = self._layers
+        last = len(levels.items) - 1
+        deadline = clock.now() + seconds
+        to_come = levels.widths[::-1].cumsum()[::-1]
+        old.pulls[0, : len(levels.first_pull)] = levels.first_pull
+        old.costs[0] = 0
+        old.shifts[0] = 0
+        chosen = np.zeros(1, np.uint32)
+        archive = []
+        spent = 0.0
         for level, (vectors, numbers) in enumerate(
             zip(levels.vectors, levels.numbers, strict=True)
         ):
-            started, count = clock.now(), len(chosen)
-            step = nodes.Step(old, levels.vectors[level - 1], new, vectors, numbers, self._bench)
+            started = clock.now()
+            count = len(chosen)
+            step = nodes.Expansion(
+                old, levels.vectors[level - 1], new, vectors, numbers, self._bench
+            )
             nodes.descend(step, chosen)
             if level % TRAIL_BITS == 0:  # the trails are full, so they go on from an archived copy
                 archive.append(new.trails[:count].copy())

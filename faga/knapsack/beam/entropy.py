@@ -18,7 +18,7 @@ LARGEST_SCALED_PROFIT = 3e4
 LARGEST_SCALED_STEP = 4.0
 
 
-class Model(NamedTuple):
+class EntropyModel(NamedTuple):
     beta: float
     prices: Floats
     odds: Floats
@@ -35,15 +35,19 @@ def entropies(odds: Floats) -> Floats:
 
 class Relaxed:
     def __init__(self, profits: Floats, weights: Floats, capacities: Floats, step: float) -> None:
-        self.profits, self.weights, self.capacities = profits, weights, capacities
+        self.profits = profits
+        self.weights = weights
+        self.capacities = capacities
         self._coldest = min(LARGEST_SCALED_STEP / step, LARGEST_SCALED_PROFIT / profits.max())
         beta = min(self._coldest, 10 / profits.mean())
         prices = beta * profits.sum() / len(weights) / np.maximum(weights.sum(axis=1), 1)
         self._latest = self._priced(beta, prices)
 
-    def at(self, entropy: float) -> Model:
+    def at(self, entropy: float) -> EntropyModel:
         """Return the model in which about e^entropy feasible solutions are typical."""
-        model, warm, cold = self._latest, 0.0, math.inf
+        model = self._latest
+        warm = 0.0
+        cold = math.inf
         for _ in range(BETA_STEPS):
             excess = self._log_count(model) - entropy
             warm, cold = (model.beta, cold) if excess > 0 else (warm, model.beta)
@@ -56,10 +60,10 @@ class Relaxed:
         self._latest = model
         return model
 
-    def warmed(self, model: Model, factor: float) -> Model:
+    def warmed(self, model: EntropyModel, factor: float) -> EntropyModel:
         return model if factor == 1 else self._priced(model.beta / factor, model.prices / factor)
 
-    def _priced(self, beta: float, prices: Floats) -> Model:
+    def _priced(self, beta: float, prices: Floats) -> EntropyModel:
         """Find the prices by Newton's method on the convex dual, in units of the current prices."""
 
         def dual(trial: Floats) -> float:
@@ -68,7 +72,7 @@ class Relaxed:
 
         height = dual(prices)
         for _ in range(NEWTON_STEPS):
-            model = Model(beta, prices, beta * self.profits - prices @ self.weights)
+            model = EntropyModel(beta, prices, beta * self.profits - prices @ self.weights)
             slope = prices * (self.capacities - self.weights @ probabilities(model.odds)) - 1
             move = -np.linalg.solve(self._covariance(model), slope)
             if (descent := -slope @ move) < 1e-4:
@@ -77,16 +81,19 @@ class Relaxed:
             while (lower := dual(prices * (1 + move))) > height - 0.1 * length * descent:
                 if length < 1e-9:
                     return model
-                move, length = move / 2, length / 2
-            prices, height = prices * (1 + move), lower
+                move = move / 2
+                length = length / 2
+            prices = prices * (1 + move)
+            height = lower
         return model
 
-    def _covariance(self, model: Model) -> Floats:
+    def _covariance(self, model: EntropyModel) -> Floats:
         """Return the covariance of the loads plus the slacks, each in units of its mean slack."""
-        probability, scaled = probabilities(model.odds), model.prices[:, None] * self.weights
+        probability = probabilities(model.odds)
+        scaled = model.prices[:, None] * self.weights
         return (scaled * (probability * (1 - probability))) @ scaled.T + np.eye(len(scaled))
 
-    def _log_count(self, model: Model) -> float:
+    def _log_count(self, model: EntropyModel) -> float:
         """Return the entropy of items and slacks, less that of their sum, which is fixed."""
         volume = np.linalg.slogdet(2 * math.pi * math.e * self._covariance(model))[1] / 2
         return entropies(model.odds).sum() + len(model.prices) - volume

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.compiled import lanes
-from faga.knapsack.beam.entropy import Model, Relaxed, entropies, probabilities
+from faga.knapsack.beam.entropy import EntropyModel, Relaxed, entropies, probabilities
 from problems.base import Counts, Floats
 
 Singles = NDArray[np.float32]
@@ -39,14 +39,18 @@ class Levels(NamedTuple):
     """Each level's width, as a share of the beam's."""
 
 
-def plan_levels(relaxed: Relaxed, model: Model, certainty: float) -> Levels:
-    weights, odds = model.prices[:, None] * relaxed.weights, model.odds
+def plan_levels(relaxed: Relaxed, model: EntropyModel, certainty: float) -> Levels:
+    weights = model.prices[:, None] * relaxed.weights
+    odds = model.odds
     is_open = np.abs(odds) <= max(certainty, np.sort(np.abs(odds))[:MIN_LEVELS][-1])
     items = np.flatnonzero(is_open)
     order, responses, precisions, inverse = _order(weights[:, items], odds[items])
-    items, settled = items[order], ~is_open & (odds > 0)
-    probability, own = probabilities(odds[items]), weights[:, items].T
-    variance, reach = probability * (1 - probability), (own * responses).sum(axis=1)
+    items = items[order]
+    settled = ~is_open & (odds > 0)
+    probability = probabilities(odds[items])
+    own = weights[:, items].T
+    variance = probability * (1 - probability)
+    reach = (own * responses).sum(axis=1)
     costs = [
         np.logaddexp(0, sign * odds[items]) + (choice - probability) ** 2 * reach / 2
         for choice, sign in ((0, 1), (1, -1))
@@ -79,9 +83,12 @@ def _order(weights: Floats, odds: Floats) -> tuple[Counts, Floats, Floats, Float
 
     Also gives Σ⁻¹w and the diagonal of Σ⁻¹ after each level, and Σ⁻¹ before the first.
     """
-    (rows, count), probability = weights.shape, probabilities(odds)
-    variance, worth = probability * (1 - probability), entropies(odds)
-    inverse, reach = np.eye(rows), (weights**2).sum(axis=0)
+    (rows, count) = weights.shape
+    probability = probabilities(odds)
+    variance = probability * (1 - probability)
+    worth = entropies(odds)
+    inverse = np.eye(rows)
+    reach = (weights**2).sum(axis=0)
     order, responses, precisions = np.zeros(count, int), *np.zeros((2, count, rows))
     for level in reversed(range(count)):
         item = order[level] = np.argmax(worth - VOLUME_WEIGHT * np.log1p(variance * np.abs(reach)))
@@ -104,7 +111,9 @@ def _corrections(precisions: Floats) -> list[Floats]:
     parabola stands in for the wall, with its slope and its curvature where most nodes lie.
     """
     doubt = np.maximum(1 / precisions.clip(1e-12) - 1, SHARPEST_WALL)
-    weight, spread, deviation = 1 / (1 + doubt / FADING_DOUBT), doubt + 1, np.sqrt(doubt)
+    weight = 1 / (1 + doubt / FADING_DOUBT)
+    spread = doubt + 1
+    deviation = np.sqrt(doubt)
     z = (1 - doubt) / deviation
     depth = np.maximum(-z, 0)
     slope = (3 * depth + np.sqrt(depth**2 + 32 / np.pi)) / 4

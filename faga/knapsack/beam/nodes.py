@@ -40,7 +40,7 @@ class Workbench(NamedTuple):
     inherited: Singles
 
 
-class Step(NamedTuple):
+class Expansion(NamedTuple):
     old: Layer
     old_vectors: Singles
     new: Layer
@@ -61,7 +61,8 @@ def new_workbench() -> Workbench:
 
 @entry_point
 def select(scores: Singles, threshold: float, chosen: Children) -> int:
-    count, limit = np.uint64(0), np.float32(threshold)
+    count = np.uint64(0)
+    limit = np.float32(threshold)
     for child in range(len(scores)):
         chosen[count] = child
         count += np.uint64(scores[child] <= limit)
@@ -69,7 +70,7 @@ def select(scores: Singles, threshold: float, chosen: Children) -> int:
 
 
 @entry_point
-def descend(step: Step, chosen: Children) -> None:
+def descend(step: Expansion, chosen: Children) -> None:
     """Make each chosen child of the old layer a node of the new."""
     # With a constant here, the compiler unrolls the loops over the constraints.
     columns = step.new.pulls.shape[1]
@@ -84,7 +85,7 @@ def descend(step: Step, chosen: Children) -> None:
 
 
 @kernel
-def _descend(step: Step, chosen: Children, columns: int) -> None:
+def _descend(step: Expansion, chosen: Children, columns: int) -> None:
     baseline = step.old.costs[chosen[0]]  # keeps the costs small, and so precise
     for first in range(0, len(chosen), GROUP):
         group = chosen[first : first + GROUP]
@@ -94,15 +95,18 @@ def _descend(step: Step, chosen: Children, columns: int) -> None:
 
 
 @kernel
-def _inherit(step: Step, group: Children, first: int, columns: int) -> None:
+def _inherit(step: Expansion, group: Children, first: int, columns: int) -> None:
     """Work out the nodes' pulls, and in the bench's totals their products with the level's
     weights.
     """
-    old, bench = step.old, step.bench
-    pulls, trails = step.new.pulls[first:], step.new.trails[first:]
+    old = step.old
+    bench = step.bench
+    pulls = step.new.pulls[first:]
+    trails = step.new.trails[first:]
     for node in range(len(group)):
         child = np.uint64(group[node])
-        parent, choice = child >> ONE, child & ONE
+        parent = child >> ONE
+        choice = child & ONE
         shift = lanes.spread(old.shifts[parent] - np.float32(np.int32(choice)))
         products = lanes.spread(_NOTHING)
         for column in range(0, columns, lanes.WIDTH):
@@ -117,10 +121,13 @@ def _inherit(step: Step, group: Children, first: int, columns: int) -> None:
 
 
 @kernel
-def _cost_children(step: Step, count: int, first: int, baseline: float) -> None:
-    numbers, costs, shifts = step.numbers, step.new.costs[2 * first :], step.new.shifts[first:]
+def _cost_children(step: Expansion, count: int, first: int, baseline: float) -> None:
+    numbers = step.numbers
+    costs = step.new.costs[2 * first :]
+    shifts = step.new.shifts[first:]
     variance, probability = numbers[levels.VARIANCE], numbers[levels.CHANCE]
-    cost_out, cost_in = numbers[levels.COST_OUT] - baseline, numbers[levels.COST_IN] - baseline
+    cost_out = numbers[levels.COST_OUT] - baseline
+    cost_in = numbers[levels.COST_IN] - baseline
     stiffness = numbers[levels.STIFFNESS]
     for node in range(count):
         demand = step.bench.totals[node]
@@ -131,9 +138,12 @@ def _cost_children(step: Step, count: int, first: int, baseline: float) -> None:
 
 
 @kernel
-def _score_children(step: Step, count: int, first: int, columns: int) -> None:
-    new, vectors, bench = step.new, step.vectors, step.bench
-    pulls, shifts = new.pulls[first:], new.shifts[first:]
+def _score_children(step: Expansion, count: int, first: int, columns: int) -> None:
+    new = step.new
+    vectors = step.vectors
+    bench = step.bench
+    pulls = new.pulls[first:]
+    shifts = new.shifts[first:]
     for node in range(count):
         shift = lanes.spread(shifts[node])
         left_out = packed = lanes.spread(_NOTHING)
@@ -146,14 +156,16 @@ def _score_children(step: Step, count: int, first: int, columns: int) -> None:
         lanes.store(bench.terms, 2 * node + 1, 0, packed)
     for child in range(0, 2 * count, lanes.WIDTH):
         lanes.total_rows(bench.terms, child, bench.totals)
-    costs, scores = new.costs[2 * first :], new.scores[2 * first :]
+    costs = new.costs[2 * first :]
+    scores = new.scores[2 * first :]
     for child in range(2 * count):
         scores[child] = costs[child] + bench.totals[child]
 
 
 @kernel
 def _corrected(terms: Lanes, vectors: Singles, column: int, pull: Lanes) -> Lanes:
-    square, linear = load(vectors, levels.SQUARE, column), load(vectors, levels.LINEAR, column)
+    square = load(vectors, levels.SQUARE, column)
+    linear = load(vectors, levels.LINEAR, column)
     slope = load(vectors, levels.WALL_SLOPE, column)
     wall = positive_part(multiply_add(slope, pull, load(vectors, levels.WALL_START, column)))
     return multiply_add(wall, wall, multiply_add(multiply_add(square, pull, linear), pull, terms))

@@ -43,16 +43,20 @@ DEFAULTS = {"entropy": -4.0, "entropy_spread": 4.0, "passes": 2, "certainty": 7.
 def run(problem: Knapsack, budget: Budget, seed: int, parameters: Parameters) -> tallies.Outcome:
     if len(problem.capacities) == 1:  # there, dominance is a better guide than any estimate
         return dp.run(problem, budget, seed, {})
-    search = _Search(problem, budget, seed, parameters)
+    search = _BeamSearch(problem, budget, seed, parameters)
     search.finish(search.scout())
     return search.best.outcome()
 
 
-class _Search:
+class _BeamSearch:
     def __init__(self, problem: Knapsack, budget: Budget, seed: int, given: Parameters) -> None:
-        self._problem, self._given, self._stream = problem, given, stream_for(problem, seed)
-        self.best, rows = Incumbent(problem, budget), len(problem.capacities)
-        self._tally, self._seconds = self.best.tally, budget.seconds or math.inf
+        self._problem = problem
+        self._given = given
+        self._stream = stream_for(problem, seed)
+        self.best = Incumbent(problem, budget)
+        rows = len(problem.capacities)
+        self._tally = self.best.tally
+        self._seconds = budget.seconds or math.inf
         self._size = given["core"] + CORE_PER_CONSTRAINT * rows
         self._beam = Beam(rows, min(2 * self._size, problem.size), budget.evaluations or math.inf)
         self._by_efficiency = self.best.lp.items[
@@ -68,7 +72,8 @@ class _Search:
         width = min(SCOUT_WIDTHS[1], int(SCOUT_SHARE * self._tally["max_evaluations"]))
         merits: list[float] = []
         while self._goes_on() and width >= SCOUT_WIDTHS[0] and len(merits) < MOST_SCOUTS:
-            warmth, seconds = WARMER ** len(merits), SCOUT_SHARE * self._seconds
+            warmth = WARMER ** len(merits)
+            seconds = SCOUT_SHARE * self._seconds
             merits.append(self._pass(self._given["entropy"], warmth, width, seconds))
             is_late = self.best.pace.seconds_left < 0.7 * self._seconds
             if is_late or len(merits) > PATIENCE + np.argmax(merits):
@@ -80,7 +85,8 @@ class _Search:
 
         If memory limits them, more follow, further afield.
         """
-        tally, count = self._tally, self._given["passes"]
+        tally = self._tally
+        count = self._given["passes"]
         places = np.linspace(1, -1, count) if count > 1 else [0.0]
         for number in itertools.count():
             if not self._goes_on():
@@ -88,7 +94,8 @@ class _Search:
             jitter = int(random_words(self._stream, 1)[0]) / 2**64 - 0.5
             place = places[number % count] + jitter * min(0.5 + number // count, 4)
             entropy = self._given["entropy"] + self._given["entropy_spread"] * place
-            sharers, left = max(1, count - number), tally["max_evaluations"] - tally["evaluations"]
+            sharers = max(1, count - number)
+            left = tally["max_evaluations"] - tally["evaluations"]
             self._pass(
                 entropy,
                 max(1.0, warmth * WARMER ** ((place - 1) / 2)) if warmth > 1 else 1.0,
@@ -106,7 +113,9 @@ class _Search:
 
     def _pass(self, entropy: float, warmth: float, width: int, seconds: float) -> float:
         """Do one pass of the beam, and return the mean profit of its best few solutions."""
-        problem, best, deadline = self._problem, self.best, clock.now() + seconds
+        problem = self._problem
+        best = self.best
+        deadline = clock.now() + seconds
         core, free, fixed = cut_core(problem, best.lp, self._size, best.solution, self._stream)
         if not len(free):
             self._tally["stop"] = tallies.FINISHED
@@ -145,7 +154,8 @@ def _repaired(core: Core, solutions: NDArray[np.bool_]) -> tuple[Words, Floats]:
     count, items = solutions.shape
     packed = np.zeros((count, 8 * bits.word_count(items)), np.uint8)
     packed[:, : -(-items // 8)] = np.packbits(solutions, axis=1, bitorder="little")
-    rows, profits = packed.view(np.uint64), np.zeros(count)
+    rows = packed.view(np.uint64)
+    profits = np.zeros(count)
     _repair_each(core, rows, profits)
     return rows, profits
 

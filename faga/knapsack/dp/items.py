@@ -19,15 +19,20 @@ class Items:
     """
 
     def __init__(self, problem: Knapsack) -> None:
-        whole, self._size = problem.whole, problem.size
+        whole = problem.whole
+        self._size = problem.size
         useful = useful_items(whole)
-        profits, weights = whole.profits[useful], whole.weights[0, useful]
+        profits = whole.profits[useful]
+        weights = whole.weights[0, useful]
         order = np.lexsort([weights, -profits / np.maximum(weights, 1e-100)])
-        self.order, profits, weights = useful[order], profits[order], weights[order]
+        self.order = useful[order]
+        profits = profits[order]
+        weights = weights[order]
         self.capacity = whole.capacities[0] - whole.capacities[0] % common_divisor(weights)
         self.step = common_divisor(profits)
         """The least by which one solution can beat another."""
-        self.single_profits, self.single_weights = profits, weights
+        self.single_profits = profits
+        self.single_weights = weights
         self.starts = _bundles(profits, weights, self.capacity)
         self._counts = np.diff(self.starts, append=len(order))
         self.profits, self.weights = (a[self.starts] * self._counts for a in (profits, weights))
@@ -61,11 +66,12 @@ class Bound(NamedTuple):
 
 def priced_bound(items: Items, per_item: float = 0.0, count: int = 0) -> Bound:
     """Return Dantzig's bound, with a limit on the count of items priced into the profits."""
-    profits, weights = items.single_profits - per_item, items.single_weights
+    profits = items.single_profits - per_item
+    weights = items.single_weights
     price = critical_ratio(np.maximum(profits, 0), weights, items.capacity)
     reduced = profits - price * weights
     terms = np.array([per_item * count, price * items.capacity, reduced[reduced > 0].sum()])
-    value = terms.sum() + 20 * ROUNDING * np.abs(terms).sum() * bool(price or per_item)
+    value = terms.sum() + (20 * ROUNDING * np.abs(terms).sum() if price or per_item else 0.0)
     sides = np.where(np.arange(len(items.starts)) < items.split, 1, -1)
     return Bound(value, np.add.reduceat(reduced, items.starts) * sides - items.margin)
 
@@ -75,7 +81,8 @@ def counting_bound(items: Items, best: float) -> Bound:
 
     Only so many items fit, and a better solution needs at least so many.
     """
-    profits, weights = items.single_profits, items.single_weights
+    profits = items.single_profits
+    weights = items.single_weights
     most = int(np.searchsorted(np.sort(weights).cumsum(), items.capacity, "right"))
     least = 1 + int(np.searchsorted(np.sort(profits)[::-1].cumsum(), best, "right"))
     packed = _lp_count(profits, weights, items.capacity)

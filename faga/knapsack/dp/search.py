@@ -24,9 +24,12 @@ def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> tallies.Ou
 
     Its work is the proof, so it does not stop at an optimum that is merely stated.
     """
-    best, items = Incumbent(problem, replace(budget, stop_at_optimum=False)), Items(problem)
-    tally, pace = best.tally, best.pace
-    bound, ceilings = best.lp.bound, np.full(len(items.profits), np.inf)
+    best = Incumbent(problem, replace(budget, stop_at_optimum=False))
+    items = Items(problem)
+    tally = best.tally
+    pace = best.pace
+    bound = best.lp.bound
+    ceilings = np.full(len(items.profits), np.inf)
     if not tally["stop"] and items.profits[: items.split].sum() > tally["best"]:
         best.offer(items.solution([]))  # where every pass starts
     for number, width in enumerate(WIDTHS):
@@ -51,7 +54,8 @@ def run(problem: Knapsack, budget: Budget, _: int, __: Parameters) -> tallies.Ou
 def _new_table(
     items: Items, ceilings: Floats, bound: float, width: int, tally: tallies.Tally
 ) -> states.StateTable:
-    count, split = len(items.profits), items.split
+    count = len(items.profits)
+    split = items.split
     rows = np.empty((2, 2 * width + 1), states.STATE)
     rows[0, 0] = items.weights[:split].sum() - items.capacity, items.profits[:split].sum(), 0
     blocks = count // states.BLOCK + 1

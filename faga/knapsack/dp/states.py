@@ -49,20 +49,30 @@ class StateTable(NamedTuple):
 @entry_point
 def expand(table: StateTable, until: int) -> bool:
     """Add items to the core, from each side in turn. False once there is nothing more to do."""
-    marks, tally, work = table.marks, table.tally, 0
+    marks = table.marks
+    tally = table.tally
+    work = 0
     while not tally.stop and tally.evaluations < until and work < STATES_PER_CALL:
-        before, after = _next(table, marks[BEFORE], -1), _next(table, marks[AFTER], 1)
-        has_after, level = after < len(table.profits), marks[LEVEL]
+        before = _next(table, marks[BEFORE], -1)
+        after = _next(table, marks[AFTER], 1)
+        has_after = after < len(table.profits)
+        level = marks[LEVEL]
         if not marks[COUNT] or (before < 0 and not has_after) or tally.best >= table.bound:
             return False
         if level % BLOCK == 0 and not _archive(table):
             marks[PRECISION] = 0
             return False
         if has_after and (level % 2 == 0 or before < 0):
-            item, sign, after = after, 1.0, _next(table, after + 1, 1)
+            item = after
+            sign = 1.0
+            after = _next(table, after + 1, 1)
         else:
-            item, sign, before = before, -1.0, _next(table, before - 1, -1)
-        marks[BEFORE], marks[AFTER], table.entered[level] = before, after, item
+            item = before
+            sign = -1.0
+            before = _next(table, before - 1, -1)
+        marks[BEFORE] = before
+        marks[AFTER] = after
+        table.entered[level] = item
         work += marks[COUNT]
         _merge(table, sign * table.weights[item], sign * table.profits[item])
         marks[LEVEL] += 1
@@ -83,28 +93,41 @@ def _next(table: StateTable, item: int, direction: int) -> int:
 @kernel
 def _merge(table: StateTable, weight: float, profit: float) -> None:
     """Merge the states as they are with the same states with the item flipped."""
-    marks, count = table.marks, np.uint64(table.marks[COUNT])
+    marks = table.marks
+    count = np.uint64(table.marks[COUNT])
     old, new = table.states[marks[LEVEL] % 2], table.states[1 - marks[LEVEL] % 2]
-    before, after, flag = marks[BEFORE], marks[AFTER], 1 << (marks[LEVEL] % BLOCK)
+    before = marks[BEFORE]
+    after = marks[AFTER]
+    flag = 1 << (marks[LEVEL] % BLOCK)
     # Room is worth at most the next item's efficiency, and excess costs at least the last one's.
     gain = table.profits[after] / table.weights[after] if after < len(table.profits) else 0.0
     loss = table.profits[before] / max(table.weights[before], 1e-100) if before >= 0 else 1e100
     needed = table.tally.best + table.step - table.margin
-    old[count].excess, highest, one = np.inf, -np.inf, np.uint64(1)
+    old[count].excess = np.inf
+    highest = -np.inf
+    one = np.uint64(1)
     plain = flipped = kept = np.uint64(0)
     for _ in range(2 * marks[COUNT]):
         if old[flipped].excess + weight < old[plain].excess:
-            state, flipped = old[flipped], flipped + one
-            excess, value, trail = state.excess + weight, state.profit + profit, state.trail | flag
+            state = old[flipped]
+            flipped = flipped + one
+            excess = state.excess + weight
+            value = state.profit + profit
+            trail = state.trail | flag
         else:
-            state, plain = old[plain], plain + one
-            excess, value, trail = state.excess, state.profit, state.trail
+            state = old[plain]
+            plain = plain + one
+            excess = state.excess
+            value = state.profit
+            trail = state.trail
         if value > highest:
             highest = value
             if value - excess * (loss if excess > 0 else gain) >= needed:
                 if kept and new[kept - one].excess == excess:
                     kept -= one
-                new[kept].excess, new[kept].profit, new[kept].trail = excess, value, trail
+                new[kept].excess = excess
+                new[kept].profit = value
+                new[kept].trail = trail
                 kept += one
     marks[COUNT] = kept
 
@@ -112,8 +135,10 @@ def _merge(table: StateTable, weight: float, profit: float) -> None:
 @kernel
 def _book_best(table: StateTable) -> None:
     """Count one evaluation, of the heaviest state that fits."""
-    marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
-    low, high = 0, marks[COUNT]
+    marks = table.marks
+    states = table.states[table.marks[LEVEL] % 2]
+    low = 0
+    high = marks[COUNT]
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if states[middle].excess <= 0 else (low, middle)
@@ -124,13 +149,15 @@ def _book_best(table: StateTable) -> None:
 @kernel
 def _thin(table: StateTable) -> None:
     """Keep the best of the states whose excess agrees to so many bits: finely near the capacity."""
-    marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
+    marks = table.marks
+    states = table.states[table.marks[LEVEL] % 2]
     marks[PRECISION] = min(marks[PRECISION], 26)
     kept, last = 0, -1
     for k in range(marks[COUNT]):
         bucket = np.float64(states[k].excess).view(np.int64) >> (ALL_BITS - marks[PRECISION])
         kept += bucket != last or k == 0
-        states[kept - 1], last = states[k], bucket
+        states[kept - 1] = states[k]
+        last = bucket
     marks[COUNT] = kept
     marks[PRECISION] -= kept > 0.8 * table.width
 
@@ -138,7 +165,8 @@ def _thin(table: StateTable) -> None:
 @kernel
 def _archive(table: StateTable) -> bool:
     """Make room in the trails for the next block of levels. False if the archive is full."""
-    marks, states = table.marks, table.states[table.marks[LEVEL] % 2]
+    marks = table.marks
+    states = table.states[table.marks[LEVEL] % 2]
     length = marks[ARCHIVED]
     if length + marks[COUNT] > len(table.archive):
         return False
@@ -152,10 +180,13 @@ def _archive(table: StateTable) -> bool:
 
 def flipped_items(table: StateTable) -> list[int]:
     """Return the items that the best state flips."""
-    trail, block = int(table.marks[BEST_TRAIL]), int(table.marks[BEST_LEVEL] - 1) // BLOCK
-    ends, levels = table.archived_at[: block + 1], []
+    trail = int(table.marks[BEST_TRAIL])
+    block = int(table.marks[BEST_LEVEL] - 1) // BLOCK
+    ends = table.archived_at[: block + 1]
+    levels = []
     while True:
         levels += [block * BLOCK + k for k in range(BLOCK) if trail >> k & 1]
         if not (place := trail >> BLOCK):
             return table.entered[levels].tolist()
-        trail, block = int(table.archive[place]), int(np.searchsorted(ends, place, "right")) - 1
+        trail = int(table.archive[place])
+        block = int(np.searchsorted(ends, place, "right")) - 1

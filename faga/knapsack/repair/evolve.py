@@ -37,7 +37,9 @@ class Round(NamedTuple):
 @entry_point
 def advance(state: Round, until: int) -> bool:
     """Iterate until that many evaluations are spent. False once the round has stalled."""
-    genes, light, tally = state.genes, state.light, state.tally
+    genes = state.genes
+    light = state.light
+    tally = state.tally
     trial = len(light)
     while not tally.stop and tally.evaluations < until:
         for step in range(state.fireflies + state.offspring):
@@ -60,8 +62,10 @@ def advance(state: Round, until: int) -> bool:
 @kernel
 def _fly(state: Round, trial: int) -> int:
     """Let the dimmer of two random fireflies try a move toward the brighter (Eq. 2.2)."""
-    genes, light = state.genes, state.light
-    one, other = below(genes.stream, len(light)), below(genes.stream, len(light))
+    genes = state.genes
+    light = state.light
+    one = below(genes.stream, len(light))
+    other = below(genes.stream, len(light))
     dimmer, brighter = (one, other) if light[one] < light[other] else (other, one)
     copy(genes, trial, dimmer)
     move(genes, trial, brighter)
@@ -70,7 +74,8 @@ def _fly(state: Round, trial: int) -> int:
 
 @kernel
 def _breed(state: Round, child: int) -> None:
-    genes, rows = state.genes, state.genes.rows
+    genes = state.genes
+    rows = state.genes.rows
     first = tournament(genes.stream, state.light, state.tournament_size)
     second = tournament(genes.stream, state.light, state.tournament_size)
     for word in range(rows.shape[1]):  # uniform crossover
@@ -82,7 +87,9 @@ def _breed(state: Round, child: int) -> None:
 @kernel
 def _offer(state: Round, trial: int, replaced: int) -> None:
     """Repair and score the trial, which takes that member's place if it is better and new."""
-    genes, light, tally = state.genes, state.light, state.tally
+    genes = state.genes
+    light = state.light
+    tally = state.tally
     profit = repair(state.core, genes.rows, trial)
     if count_evaluation(tally, profit, 0.0):
         copy(genes, trial + 1, trial)

@@ -1,13 +1,12 @@
 """faga-repair: rounds of evolution, each with a larger population on a wider core."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from faga.common.binary import bit_genes
 from faga.common.budget import Budget
-from faga.common.interface import Allowed, Builtin
+from faga.common.interface import Allowed, Builtin, Parameters
 from faga.common.operators import EXTRA_ROWS
 from faga.common.parameters import PARAMETERS
 from faga.common.relaxation import Incumbent
@@ -44,11 +43,14 @@ DEFAULTS = {
 }
 
 
-def run(problem: Knapsack, budget: Budget, seed: int, parameters: Mapping[str, Any]) -> Outcome:
-    best, stream = Incumbent(problem, budget), stream_for(problem, seed)
-    tally, rounds = best.tally, _rounds(parameters["population"], parameters["core"], problem.size)
+def run(problem: Knapsack, budget: Budget, seed: int, parameters: Parameters) -> Outcome:
+    best = Incumbent(problem, budget)
+    stream = stream_for(problem, seed)
+    tally = best.tally
+    rounds = _rounds(parameters["population"], parameters["core"], problem.size)
     while not tally["stop"]:
-        (members, size), before = next(rounds), tally["best"]
+        (members, size) = next(rounds)
+        before = tally["best"]
         core, free, fixed = cut_core(problem, best.lp, size, best.solution, stream)
         state = _new_round(core, members, parameters, stream, best.lp.bound, tally)
         while best.pace.step(evolve.advance, state, tally) and not tally["stop"]:
@@ -74,7 +76,7 @@ def _rounds(population: float, core: float, items: int) -> Iterator[tuple[int, i
 def _new_round(
     core: Core,
     members: int,
-    parameters: Mapping[str, Any],
+    parameters: Parameters,
     stream: Words,
     bound: float,
     tally: Tally,

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from faga.common import binary, function_evaluator, operators
+from faga.common import binary, operators
 from faga.common.binary import BitGenes
-from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
 from faga.compiled import bits
 from faga.compiled.bits import Words
@@ -14,7 +13,6 @@ from faga.compiled.rng import below, random_word, uniform, wait
 from faga.paper.variants import choices as named
 from faga.paper.variants import shared
 from faga.paper.variants.choices import OWN, USUAL, Choices, call_own
-from problems.base import Floats
 
 STEEPNESS = 10.0
 
@@ -27,23 +25,7 @@ class VariedBits(NamedTuple):
     choices: Choices
 
 
-operators.select.register(VariedBits, shared.select)
-operators.brightness.register(VariedBits, shared.brightness)
-
-
-@operators.scatter.register
-def _scatter(genes: VariedBits, i: int) -> None:
-    operators.scatter(genes.usual, i)
-
-
-@operators.cool.register
-def _keep_step_sizes(genes: VariedBits, tally: Tally) -> None:
-    pass
-
-
-@function_evaluator.write_point.register
-def _write(genes: VariedBits, i: int, x: Floats) -> None:
-    function_evaluator.write_point(genes.usual, i, x)
+shared.register(VariedBits)
 
 
 @kernel
@@ -63,7 +45,8 @@ def _by_own(genes: VariedBits, operator: int, target: int, first: int, second: i
 
     With no second row, the second array is left as it is.
     """
-    inputs, size = genes.choices.inputs, genes.items
+    inputs = genes.choices.inputs
+    size = genes.items
     for k in range(size):
         inputs[FIRST + k] = _bit(genes, first, k)
         if second >= 0:
@@ -75,7 +58,9 @@ def _by_own(genes: VariedBits, operator: int, target: int, first: int, second: i
 
 @operators.move.register
 def _move(genes: VariedBits, i: int, j: int) -> None:
-    choices, size, transfer = genes.choices, genes.items, genes.choices.chosen[named.TRANSFER]
+    choices = genes.choices
+    size = genes.items
+    transfer = genes.choices.chosen[named.TRANSFER]
     if transfer == USUAL and choices.chosen[named.STEP] == USUAL:
         operators.move(genes.usual, i, j)
         return
@@ -102,7 +87,8 @@ def _move(genes: VariedBits, i: int, j: int) -> None:
 
 @operators.cross.register
 def _cross(genes: VariedBits, child: int, first: int, second: int) -> None:
-    rows, chosen = genes.rows, genes.choices.chosen[named.CROSSOVER]
+    rows = genes.rows
+    chosen = genes.choices.chosen[named.CROSSOVER]
     if chosen == USUAL:
         operators.cross(genes.usual, child, first, second)
     elif chosen == OWN:
@@ -117,10 +103,8 @@ def _cross(genes: VariedBits, child: int, first: int, second: int) -> None:
 
 @operators.mutate.register
 def _mutate(genes: VariedBits, i: int) -> None:
-    chosen, mean_wait = (
-        genes.choices.chosen[named.MUTATION],
-        genes.usual.mean_waits[binary.MUTATION],
-    )
+    chosen = genes.choices.chosen[named.MUTATION]
+    mean_wait = genes.usual.mean_waits[binary.MUTATION]
     if chosen == USUAL:
         operators.mutate(genes.usual, i)
     elif chosen == OWN:
@@ -129,7 +113,8 @@ def _mutate(genes: VariedBits, i: int) -> None:
         k = wait(genes.stream, mean_wait)
         while k < genes.items:
             other = below(genes.stream, genes.items)
-            here, there = _bit(genes, i, k), _bit(genes, i, other)
+            here = _bit(genes, i, k)
+            there = _bit(genes, i, other)
             _put(genes, i, k, there == 1)
             _put(genes, i, other, here == 1)
             k += 1 + wait(genes.stream, mean_wait)

@@ -76,4 +76,6 @@ def call_own(choices: Choices, operator: int, length: int, number: float) -> Non
         choices.inputs[0], choices.inputs[1], choices.output[0] = length, number, np.nan
         callbacks.call(choices.addresses[operator], choices.inputs, choices.output)
         if np.isnan(choices.output[0]):
-            choices.tally.stop, choices.tally.culprit, choices.output[0] = FAILED, operator + 1, 0.0
+            choices.tally.stop = FAILED
+            choices.tally.culprit = operator + 1
+            choices.output[0] = 0.0

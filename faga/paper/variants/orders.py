@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faga.common import function_evaluator, operators, permutations
+from faga.common import operators, permutations
 from faga.common.continuous import ALPHA, RealGenes
 from faga.common.interface import Parameters
 from faga.common.searched import SearchedProblem
@@ -41,7 +41,8 @@ class OrderGenes(NamedTuple):
 def order_genes(
     usual: RealGenes, problem: SearchedProblem, parameters: Parameters, tally: Tally
 ) -> OrderGenes:
-    chosen, orders = named.choices(problem, parameters, tally), problem.space.orders
+    chosen = named.choices(problem, parameters, tally)
+    orders = problem.space.orders
     if OWN in chosen.chosen[[named.CROSSOVER, named.MUTATION, named.STEP]]:
         raise InputError("your own crossover, mutation or step cannot work on a permutation")
     share = float(np.diff(orders).sum() / problem.size)
@@ -49,18 +50,7 @@ def order_genes(
     return OrderGenes(usual.rows, usual.stream, usual, chosen, orders, share, *scratch)
 
 
-operators.select.register(OrderGenes, shared.select)
-operators.brightness.register(OrderGenes, shared.brightness)
-
-
-@operators.cool.register
-def _cool(genes: OrderGenes, tally: Tally) -> None:
-    operators.cool(genes.usual, tally)
-
-
-@function_evaluator.write_point.register
-def _write(genes: OrderGenes, i: int, x: Floats) -> None:
-    function_evaluator.write_point(genes.usual, i, x)
+shared.register(OrderGenes)
 
 
 @kernel
@@ -102,7 +92,9 @@ def _move(genes: OrderGenes, i: int, j: int) -> None:
     _take(genes, i)
     for row in range(len(genes.orders)):
         start, end = genes.orders[row, 0], genes.orders[row, 1]
-        own, other, differing = genes.made[start:end], genes.rows[j, start:end], 0
+        own = genes.made[start:end]
+        other = genes.rows[j, start:end]
+        differing = 0
         for k in range(len(own)):
             differing += own[k] != other[k]
         beta = genes.usual.beta0 * math.exp(-genes.usual.gamma * differing / len(own))
@@ -119,7 +111,8 @@ def _cross(genes: OrderGenes, child: int, first: int, second: int) -> None:
     _take(genes, second)
     for row in range(len(genes.orders)):
         start, end = genes.orders[row, 0], genes.orders[row, 1]
-        made, one = genes.made[start:end], genes.rows[first, start:end]
+        made = genes.made[start:end]
+        one = genes.rows[first, start:end]
         low, high = permutations.any_stretch(len(made), genes.stream)
         if genes.choices.chosen[named.CROSSOVER] == USUAL:
             other = genes.rows[second, start:end]

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from faga.common import continuous, function_evaluator, operators
+from faga.common import continuous, operators
 from faga.common.continuous import ALPHA, RealGenes, allowed, attraction
-from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel
@@ -27,28 +26,14 @@ class VariedReals(NamedTuple):
     choices: Choices
 
 
-operators.select.register(VariedReals, shared.select)
-operators.brightness.register(VariedReals, shared.brightness)
-
-
-@operators.scatter.register
-def _scatter(genes: VariedReals, i: int) -> None:
-    operators.scatter(genes.usual, i)
-
-
-@operators.cool.register
-def _cool(genes: VariedReals, tally: Tally) -> None:
-    operators.cool(genes.usual, tally)
-
-
-@function_evaluator.write_point.register
-def _write(genes: VariedReals, i: int, x: Floats) -> None:
-    function_evaluator.write_point(genes.usual, i, x)
+shared.register(VariedReals)
 
 
 @kernel
 def _by_own(genes: VariedReals, operator: int, target: int, first: int, second: int) -> None:
-    rows, inputs, size = genes.rows, genes.choices.inputs, genes.rows.shape[1]
+    rows = genes.rows
+    inputs = genes.choices.inputs
+    size = genes.rows.shape[1]
     for k in range(size):
         inputs[FIRST + k], inputs[FIRST + size + k] = rows[first, k], rows[second, k]
     call_own(genes.choices, operator, size, genes.choices.mutation_rate)
@@ -61,7 +46,9 @@ def _move(genes: VariedReals, i: int, j: int) -> None:
     if genes.choices.chosen[named.STEP] == USUAL:
         operators.move(genes.usual, i, j)
         return
-    rows, box, beta = genes.rows, genes.usual.box, attraction(genes.usual, i, j)
+    rows = genes.rows
+    box = genes.usual.box
+    beta = attraction(genes.usual, i, j)
     shared.draw_steps(genes.choices, genes.stream, rows.shape[1])
     continuous.pick_categories(genes.usual, i, j, beta, genes.usual.steps[ALPHA] / 4)
     for k in range(rows.shape[1]):
@@ -72,7 +59,9 @@ def _move(genes: VariedReals, i: int, j: int) -> None:
 
 @operators.cross.register
 def _cross(genes: VariedReals, child: int, first: int, second: int) -> None:
-    rows, stream, chosen = genes.rows, genes.stream, genes.choices.chosen[named.CROSSOVER]
+    rows = genes.rows
+    stream = genes.stream
+    chosen = genes.choices.chosen[named.CROSSOVER]
     if chosen == USUAL:
         operators.cross(genes.usual, child, first, second)
     elif chosen == OWN:
@@ -80,9 +69,11 @@ def _cross(genes: VariedReals, child: int, first: int, second: int) -> None:
     elif chosen == named.SBX:
         continuous.pick_categories(genes.usual, first, second, 0.5, 0.0)
         for k in range(rows.shape[1]):
-            draw, side = uniform(stream), math.copysign(0.5, uniform(stream) - 0.5)
+            draw = uniform(stream)
+            side = math.copysign(0.5, uniform(stream) - 0.5)
             spread = (2 * draw if draw <= 0.5 else 0.5 / (1 - draw)) ** (1 / (SBX_INDEX + 1))
-            middle, apart = (rows[first, k] + rows[second, k]) / 2, rows[first, k] - rows[second, k]
+            middle = (rows[first, k] + rows[second, k]) / 2
+            apart = rows[first, k] - rows[second, k]
             rows[child, k] = allowed(genes.usual.box, k, middle + side * spread * apart)
         continuous.put_categories(genes.usual, child)
     else:
@@ -94,7 +85,8 @@ def _cross(genes: VariedReals, child: int, first: int, second: int) -> None:
 
 @operators.mutate.register
 def _mutate(genes: VariedReals, i: int) -> None:
-    chosen, box = genes.choices.chosen[named.MUTATION], genes.usual.box
+    chosen = genes.choices.chosen[named.MUTATION]
+    box = genes.usual.box
     if chosen == USUAL:
         operators.mutate(genes.usual, i)
     elif chosen == OWN:

@@ -1,9 +1,11 @@
 """The variants that serve bits and reals alike."""
 
 import math
-from typing import Any
+from typing import Protocol
 
-from faga.common import operators
+from faga.common import function_evaluator, operators
+from faga.common.operators import Genes
+from faga.common.tally import Tally
 from faga.common.user_operator import FIRST
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel
@@ -16,8 +18,40 @@ UNIFORM_DEVIATION = 12**-0.5
 LEVY_INDEX, LEVY_SCALE = 1.5, 0.06966  # a tenth of Mantegna's deviation for that index
 
 
-def select(genes: Any, light: Floats, tournament_size: int) -> int:
-    chosen, stream, count = genes.choices.chosen[named.SELECTION], genes.stream, len(light)
+class VariedGenes(Genes, Protocol):
+    """The usual genes, with a choice of operators."""
+
+    @property
+    def usual(self) -> Genes: ...
+    @property
+    def choices(self) -> Choices: ...
+
+
+def register(kind: type[VariedGenes]) -> None:
+    """Give a kind of genes the operators that all kinds share. It may then replace some."""
+    operators.select.register(kind, select)
+    operators.brightness.register(kind, brightness)
+    operators.scatter.register(kind, scatter)
+    operators.cool.register(kind, cool)
+    function_evaluator.write_point.register(kind, write_point)
+
+
+def scatter(genes: VariedGenes, i: int) -> None:
+    operators.scatter(genes.usual, i)
+
+
+def cool(genes: VariedGenes, tally: Tally) -> None:
+    operators.cool(genes.usual, tally)
+
+
+def write_point(genes: VariedGenes, i: int, x: Floats) -> None:
+    function_evaluator.write_point(genes.usual, i, x)
+
+
+def select(genes: VariedGenes, light: Floats, tournament_size: int) -> int:
+    chosen = genes.choices.chosen[named.SELECTION]
+    stream = genes.stream
+    count = len(light)
     if chosen == USUAL:
         return operators.tournament(stream, light, tournament_size)
     if chosen == OWN:
@@ -59,7 +93,7 @@ def _roulette(stream: Words, light: Floats) -> int:
     return below(stream, len(light))
 
 
-def brightness(genes: Any, merit: float, violation: float, penalty: float) -> float:
+def brightness(genes: VariedGenes, merit: float, violation: float, penalty: float) -> float:
     chosen = genes.choices.chosen[named.CONSTRAINTS]
     if chosen == OWN:
         genes.choices.inputs[FIRST] = merit

@@ -79,7 +79,8 @@ def at_papers_budget(stored: Stored, settings: list[str]) -> pd.DataFrame:
     budgets = dict(zip(known["problem"], known["paper_evaluations"], strict=True))
     rows = []
     for run in stored.traced(settings, list(budgets)).itertuples() if budgets else ():
-        budget, value = budgets[run.problem], np.nan
+        budget = budgets[run.problem]
+        value = np.nan
         if run.status == "ok" and (run.evaluations >= budget or run.hit is True):
             reached = np.searchsorted(run.trace_evaluations, budget, "right")
             value = run.trace_values[reached - 1] if reached else np.nan

@@ -15,7 +15,8 @@ def hybrid_verdict(data: ReportData) -> Iterator[str]:
     tested = data.pairwise[["setting", "other"]]
     if not all(tested.isin([hybrid, part]).all(axis=1).any() for part in parts):
         return  # there are so many settings that only the leader was tested
-    verdicts, beats_all = [], True
+    verdicts = []
+    beats_all = True
     for part in parts:
         both = [hybrid, part]
         test = data.pairwise[data.pairwise[["setting", "other"]].isin(both).all(axis=1)].iloc[0]

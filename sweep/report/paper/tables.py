@@ -37,7 +37,8 @@ _PAPER_BUDGET = (
 
 class _Builder:
     def __init__(self, source: PublishedTable, ours: pd.DataFrame, data: ReportData) -> None:
-        self._source, self._data = source, data
+        self._source = source
+        self._data = data
         self._rows = [row for row in source.rows if row["problem"] in set(ours["problem"])]
         ours = ours[ours["problem"].isin([row["problem"] for row in self._rows])]
         self._settings = [name for name in data.leaders if name in set(ours["setting"])]

@@ -58,6 +58,7 @@ def test_without_numbas_private_names_kernels_are_cached_and_generators_seeded(m
     monkeypatch.setattr(numba_internals, "_private", lambda *_: None)
     monkeypatch.setattr(numba_internals, "_generator_calls", list)
     assert not numba_internals.without_reference_counts()
+    assert not numba_internals.only_for_linking()
     assert entry_point(doubled)(2) == 4
     assert (again := entry_point(doubled))(2) == 4 and again.stats.cache_hits
     draw = njit(lambda: np.random.random())
