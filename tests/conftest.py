@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from sweep.engine.ray_session import ray_session
+from sweep.isolation.shipping import UnsendableError
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -78,3 +79,14 @@ def no_report(monkeypatch):
 @pytest.fixture
 def no_self_check(monkeypatch):
     monkeypatch.setattr("sweep.repeats.self_check.SelfCheck.at_the_end", lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def repeats_in_this_process(request, monkeypatch):
+    """Spare the self-check its fresh process, which takes a second, in tests of other things."""
+
+    def unsendable(*_):
+        raise UnsendableError
+
+    if not request.node.get_closest_marker("fresh_processes"):
+        monkeypatch.setattr("sweep.repeats.repeating._in_a_child", unsendable)

@@ -22,6 +22,7 @@ def solved(library, **parameters):
     return faga.solve("sphere(dimensions=4, shift=1)", adapter, evaluations=1000, **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("library", "method", "change"), RIVALS)
 def test_a_rival_follows_the_seed_and_its_parameters(library, method, change):
     usual, again, changed = (solved(library, method=method, **given) for given in ({}, {}, change))

@@ -1,5 +1,6 @@
 """The problem as a user's algorithm sees it: every evaluation counts, and no optimum shows."""
 
+import itertools
 import logging
 import mmap
 import os
@@ -30,6 +31,7 @@ GRACE_SHARE, GRACE_SECONDS = 0.1, 0.1
 PATIENCE_SECONDS = 5.0
 SWALLOWED_AT_MOST = 2
 log = logging.getLogger(__name__)
+_SNAPS_IN_NUMPY = itertools.count()
 _FLOAT = np.dtype(np.float64)
 _ELSEWHERE = (
     "the problem was used in another process, where nothing is counted. Use threads, "
@@ -257,8 +259,8 @@ class MeteredProblem:
     __copy__ = __deepcopy__
 
     def _snap_in_numpy(self, point: Floats, box: Floats) -> bool:
-        """Do what `points.snap` does, until the run has proved long enough to load that kernel."""
-        if self._spent > EVALUATIONS_WITHOUT_KERNEL:
+        """Do what `points.snap` does, until this process has used it enough to load that kernel."""
+        if next(_SNAPS_IN_NUMPY) > EVALUATIONS_WITHOUT_KERNEL:
             self._snap = points.snap
         if point.shape != (self.size,) or np.isnan(point).any():
             return False

@@ -19,14 +19,17 @@ REQUESTS, QUESTIONS = 3, 4
 """The child's file descriptors: for batches, and for questions about the batch under way."""
 # Our packages come first for the import alone, or a user's sweep.py would hide them.
 _START = f"""
-import sys
+import gc, sys
 from multiprocessing.connection import Connection
+gc.disable()  # imports make many objects and no garbage
 requests = Connection({REQUESTS})
 sys.path.insert(0, sys.argv.pop())
 try:
     from sweep.engine.serving import serve
 except Exception as error:
     sys.exit(requests.send(f"{{type(error).__name__}}: {{error}}"))
+gc.freeze()
+gc.enable()
 serve(requests)
 """
 

@@ -69,6 +69,7 @@ def test_the_suites_are_pymoos(name):
         assert getattr(ours.objective, "py_func")(x) == pytest.approx(theirs.evaluate(x), rel=1e-9)  # noqa: B009
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["zdt3", "dtlz2", "dtlz5"])
 def test_a_run_comes_close_to_a_known_front_and_never_beats_it(name):
     result = faga.solve(name, evaluations=25_000)
@@ -78,11 +79,13 @@ def test_a_run_comes_close_to_a_known_front_and_never_beats_it(name):
     ] == result.best_value
 
 
+@pytest.mark.slow
 def test_members_that_gather_at_one_end_of_a_concave_front_spread_again():
     zdt2 = problems.load("zdt2")
     assert max(faga.solve(zdt2, seed=k, evaluations=25_000).gap for k in range(20, 32)) < 0.01
 
 
+@pytest.mark.slow
 def test_constraints_mixed_variables_and_units():
     def solved(scale):
         problem = Problem(

@@ -16,6 +16,7 @@ def ripples(points):
     return ((points - 1) ** 2 - 3 * np.cos(3 * points)).sum(axis=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 5, 16, 300])
 def test_ask_and_tell_gives_what_solve_gives_though_it_is_pickled(batch):
     optimizer, sizes = faga.Optimizer(VARIABLES, 1003, batch=batch, seed=4, name="ripples"), []

@@ -33,6 +33,7 @@ def solved(algorithm, evaluations=3000, n=12, **parameters):
     return faga.solve(problem, algorithm, evaluations=evaluations, **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*PAPERS, None])
 def test_every_algorithm_sees_only_permutations_and_beats_random_search(algorithm):
     result = solved(algorithm)
@@ -94,6 +95,7 @@ def test_a_known_design_must_be_a_permutation():
         solved(None, 5, 4, start=[0, 1, 1, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["tour(cities", "flow-shop(jobs", "assignment(size", "tardiness(jobs"]
 )
@@ -103,6 +105,7 @@ def test_the_suite_is_solved_to_the_optimum_of_an_enumeration(name):
     assert faga.solve(problem, evaluations=3000).best_value == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_a_sweep_stores_orders_and_searches_their_operators(tmp_path, no_report):
     entry = {"name": "ga", "mutation": {"choices": ["swap", "reverse"], "default": "swap"}}
     source = config(problems=["tour(cities=30)"], algorithms=[entry], budget={"evaluations": 3000})

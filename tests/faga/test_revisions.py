@@ -112,6 +112,7 @@ def fingerprints(algorithm):
     return {case: fingerprint(algorithm, case) for case in CASES[algorithm]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", BUILTINS)
 def test_results_change_only_with_the_revision(algorithm):
     if algorithm in ("faga-adaptive", "faga-pareto") and not has_the_pinned_arithmetic():
@@ -120,6 +121,7 @@ def test_results_change_only_with_the_revision(algorithm):
     assert found == PINS[algorithm].get(builtin(algorithm).revision), json.dumps(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", sorted(CASES.keys() - {"dp", "highs"}))
 def test_every_pin_changes_with_the_seed(algorithm):
     pinned = fingerprints(algorithm)
@@ -132,6 +134,7 @@ def others(value):
     return [type(value)(value * factor) for factor in (0.6, 0.05)] + [value + 3, value + 0.3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", sorted(CASES.keys() - {"dp", "highs"}))
 def test_every_parameter_changes_a_pin(algorithm):
     def moves_a_pin(name, case, value):
@@ -150,6 +153,7 @@ def test_every_parameter_changes_a_pin(algorithm):
     assert used == moved
 
 
+@pytest.mark.slow
 def test_the_cited_algorithms_give_the_rows_of_the_first_release(tmp_path, no_report):
     """Never edit that table: people have published these rows."""
     cited = pd.read_csv(ROOT / "tests/fixtures/cited-rows.csv").set_index("run_id")

@@ -59,6 +59,7 @@ def test_a_bad_design_is_refused_by_name(change, cause):
         faga.solve(Problem(coil, COIL), evaluations=9, start=BEST | change)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_with_nothing_feasible_the_closest_design_is_kept(algorithm):
     problem = Problem(lambda p: {"value": 0, "inequalities": [2 - p["x"]]}, {"x": Real(0, 1)})
@@ -105,6 +106,7 @@ def design(x):
     return {"value": rounded(x @ x / 6), "inequalities": [rounded(6 - x.sum())]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 8])
 def test_the_surrogate_earns_its_place_on_a_small_budget(batch):
     def error(steps):

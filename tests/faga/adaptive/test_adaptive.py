@@ -27,11 +27,13 @@ def test_every_evaluation_is_counted_and_allowed():
     assert result.solution == pytest.approx([1.2, 2, 0.5, 1, 1], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sphere", "rosenbrock", "rastrigin", "ackley"])
 def test_it_solves_shifted_functions_untuned(name):
     assert faga.solve(f"{name}(dimensions=10, shift=3)", NAME, evaluations=80_000).hit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spring", "pressure-vessel", "cantilever", "i-beam"])
 def test_it_solves_designs_untuned(name):
     problem = problems.load(name)
@@ -121,6 +123,7 @@ def test_luck_does_not_choose_the_answer(noise, error):
     assert bowl(faga.solve(problem, NAME, evaluations=20_000).solution) < error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "options"), [([], {"inequalities": [lambda x: -1.0]}), ([Integer(0, 7)], {})]
 )
@@ -131,6 +134,7 @@ def test_what_a_problem_declares_and_never_uses_costs_little(more, options):
     assert faga.solve(problem, NAME, evaluations=8000).best_value < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "variables", "evaluations"),
     [
@@ -148,6 +152,7 @@ def test_it_does_not_collapse(objective, variables, evaluations):
     assert faga.solve(problem, NAME, evaluations=evaluations).hit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 16, 64])
 def test_descents_that_end_infeasible_leave_budget_for_the_other_steps(batch):
     spring = problems.load("spring")  # its one real variable seldom suffices to get feasible
@@ -155,6 +160,7 @@ def test_descents_that_end_infeasible_leave_budget_for_the_other_steps(batch):
     assert all(run.feasible for run in runs)
 
 
+@pytest.mark.slow
 def test_it_follows_equalities():
     equalities = [lambda x: [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]]
     problem = Problem(lambda x: np.exp(x.prod()), [Real(-3, 3)] * 5, equalities=equalities)
@@ -163,6 +169,7 @@ def test_it_follows_equalities():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_compiled", [False, True])
 @pytest.mark.parametrize("algorithm", [NAME, "faga"])
 def test_failures_are_ranked_last_and_counted_on_request(algorithm, is_compiled):
@@ -188,6 +195,7 @@ def test_the_papers_algorithms_favour_no_category_for_its_place(algorithm):
     assert counts[1:].max() < 2 * counts[1:].min()
 
 
+@pytest.mark.slow
 def test_runs_in_several_threads_give_what_they_give_alone():
     def trace(seed):
         problem = Problem(lambda x: float(np.sum(np.cumsum(x - 1) ** 4)), [Real(-5, 5)] * 6)
@@ -206,6 +214,7 @@ def twisted(x):
     return float(np.logspace(0, 5, 10) @ (ROTATION @ (x - 3)) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "objective", "variables", "evaluations"),
     [
@@ -223,6 +232,7 @@ def test_each_step_earns_its_place(step, objective, variables, evaluations):
     assert 3 * median("both") < median(f"no-{step}")
 
 
+@pytest.mark.slow
 def test_the_genetic_step_earns_its_place_on_mixed_variables():
     def misses(steps):
         solve = partial(faga.solve, problem, NAME, evaluations=6000, steps=steps)

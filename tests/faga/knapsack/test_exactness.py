@@ -57,6 +57,7 @@ def greedy(profits, weights, capacities):
     return total
 
 
+@pytest.mark.slow
 @given(awkward(300), st.sampled_from(["faga-repair", "beam"]))
 def test_one_evaluation_is_at_least_greedy(numbers, algorithm):
     result = faga.solve(Knapsack(*numbers), algorithm, evaluations=1)
@@ -64,6 +65,7 @@ def test_one_evaluation_is_at_least_greedy(numbers, algorithm):
     assert result.best_value >= greedy(*numbers)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(awkward(12), st.sampled_from(["faga-repair", "beam", "highs"]))
 def test_every_bound_and_every_proof_is_true(numbers, algorithm):
@@ -73,6 +75,7 @@ def test_every_bound_and_every_proof_is_true(numbers, algorithm):
     assert result.stop_reason != "finished"
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(awkward(13, rows=[1]), st.sampled_from([1, 3, 10**6]))
 def test_dp_is_exact_and_its_bound_holds_when_it_is_cut_short(numbers, evaluations):
@@ -142,6 +145,7 @@ def test_the_lp_agrees_with_scipys():
     assert relaxation(p).value == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_beam_solves_the_papers_fifty_and_passes_repair_on_a_hard_one():
     fifty = problems.load_all("skp") + problems.load_all("weish")
     assert all(faga.solve(problem, "beam").hit for problem in fifty)

@@ -54,6 +54,7 @@ def test_a_result_is_what_its_solution_is_worth(case, algorithm, evaluations, se
     assert (np.diff(result.trace_values) > 0).all()
 
 
+@pytest.mark.slow
 @given(knapsacks(8), st.sampled_from(["faga-repair", "highs"]))
 def test_small_problems_are_solved_and_bounded(case, algorithm):
     problem, profits, weights, capacities = case

@@ -36,6 +36,7 @@ def test_every_evaluation_is_counted_and_allowed(algorithm):
     assert result.best_value == min(bowl(x) for x in searched if x[1] <= 2) == bowl(verified)
 
 
+@pytest.mark.slow
 def test_compiled_and_plain_functions_give_the_same_run():
     def build(wrap):
         return Problem(

@@ -27,6 +27,7 @@ def seen_by(algorithm, variables, evaluations=400, seed=0, objective=lambda x: 0
     return np.array(seen[:-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind"), [("weish20", "for_bits"), ("pressure-vessel", "for_reals")]
 )

@@ -57,6 +57,7 @@ def test_parameters_are_checked_against_the_signature():
         faga.solve("f3", lambda problem, budget, rng, step: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["differential_evolution", "particle_swarm", "cma_es", "genetic_algorithm"]
 )
@@ -97,6 +98,7 @@ def test_no_nest_of_bare_excepts_keeps_a_run_alive_and_its_finally_still_runs():
     assert tidied == [True] and sys.gettrace() is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrap",
     [lambda x: (x, 5.0), lambda x: [5.0, x], lambda x: {"x": x}, lambda x: OptimizeResult(x=x)],
@@ -106,6 +108,7 @@ def test_a_solution_may_be_returned_beside_its_value(wrap):
     assert result.best_value == 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [lambda problem: [0, 0], lambda problem: problem.cost([0, 0])])
 def test_an_answer_long_after_the_time_is_up_does_not_count(answer):
     def late(problem, budget, rng):

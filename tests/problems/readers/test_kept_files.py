@@ -268,6 +268,7 @@ WORDS = st.sampled_from(
 PHRASES = st.lists(WORDS, min_size=1, max_size=2).map(" ".join)
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.lists(st.tuples(*[st.integers(2, 99)] * 2), min_size=3, max_size=7), PHRASES, st.data())
 def test_a_table_with_one_distraction_is_read_equal_or_refused(

@@ -55,6 +55,7 @@ def edited(write, tmp_path, monkeypatch):
     return load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "lowest"),
     [

@@ -36,6 +36,7 @@ def said(results):
     return " ".join([*findings.findings(data), *findings.cautions(data)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PLANTED)
 def test_the_ruling_parameter_is_first_and_an_inert_one_is_small(case):
     shares = planted_shares(case, seed=0)
@@ -47,6 +48,7 @@ def test_pure_noise_gives_no_importance():
     assert np.isnan(list(planted_shares("none", seed=0).values())).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.0, 1e-9, 1e9])
 def test_a_grids_importance_is_its_share_of_the_variance(tmp_path, no_report, scale):
     def grid(problem, budget, rng, a, b, idle):
@@ -180,6 +182,7 @@ def test_a_choice_on_a_bound_names_the_range_to_widen(tmp_path, no_report):
     assert "try size above 4" in said(results) and "size above 4" in str([*outcome(results.stored)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("optimum", "offset"), [(0, 0), (1e3, 1e3), (None, 0)])
 def test_a_long_trace_keeps_each_target_and_each_moment(optimum, offset):
     values = 50 * 0.7 ** np.minimum(np.arange(20_000), 70) + np.linspace(1e-7, 0, 20_000)
@@ -198,6 +201,7 @@ def test_a_long_trace_keeps_each_target_and_each_moment(optimum, offset):
         assert when[np.argmax(kept - offset <= target)] == 1 + np.argmax(best - offset <= target)
 
 
+@pytest.mark.slow
 def test_the_trace_is_exact_at_the_papers_budget():
     def creep(problem, budget, rng):
         problem.cost(np.linspace(9, 5, 30_000)[:, None] * np.ones(5) + 2)

@@ -35,6 +35,7 @@ def test_wins_among_ties_have_their_exact_p(wins):
     assert signed_rank.two_sided(np.repeat([1.0, 0.0], [wins, 45])) == pytest.approx(2 / 2**wins)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pairs", "ties"), [(6, 0.5), (9, 0.7), (50, 0.9), (50, 0.3), (400, 0.1)])
 def test_the_levels_hold_under_the_null_with_heavy_ties(pairs, ties):
     rng = np.random.default_rng(pairs)
@@ -48,6 +49,7 @@ def test_friedmans_test_with_ties_is_by_permutation():
     assert compare.friedman(scores)["p_value"].item() == pytest.approx(1 / 9, abs=0.01)
 
 
+@pytest.mark.slow
 def test_no_verdict_hangs_on_a_problems_units(tmp_path):
     verdicts = []
     for scale, offset in ((1, 0), (2.0**40, 0), (1, -1024.0)):
@@ -90,6 +92,7 @@ def test_huge_values_have_a_deviation(tmp_path):
     assert huge == small * 2.0**700 > 0
 
 
+@pytest.mark.slow
 def test_a_run_counts_once_and_what_cannot_be_joined_is_named(tmp_path):
     a, b, c = (tmp_path / name for name in "abc")
     run_inline(config(seeds=[0, 1]), a)

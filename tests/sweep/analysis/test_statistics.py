@@ -14,6 +14,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 THREE = [{"name": name} for name in ("fa", "ga", "faga")]
 
 
+@pytest.mark.slow
 def test_the_summary_matches_plain_python(tmp_path):
     source = config(problems=["f1", "f20", "gear-train"], seeds=12, algorithms=THREE)
     results = run_inline(source, tmp_path)
@@ -54,6 +55,7 @@ def test_the_summary_matches_plain_python(tmp_path):
     assert totals.loc[("all", "faga"), "hit_rate"] == pytest.approx(faga["hit"].mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problems", [1, 7, 20, 60])
 @pytest.mark.parametrize("tied", [False, True])
 def test_pairwise_tests_match_scipys_exact_ones(problems, tied):

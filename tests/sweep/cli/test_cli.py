@@ -125,6 +125,7 @@ def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    options["env"].pop("NUMBA_CACHE_DIR", None)
     assert cli("init", **options).returncode == 0
     ours, theirs = ({p.name for p in home.glob("configs/**/*.*")} for home in (ROOT, tmp_path))
     assert theirs == {name for name in ours if not name.endswith(".pyc")}

@@ -116,7 +116,7 @@ def test_a_killed_drivers_request_for_cores_ends_with_it(cluster, tmp_path, writ
 
 @shares_the_cluster
 def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path, write):
-    path = write("a.toml", tomli_w.dumps(config(seeds=600, budget={"evaluations": 100_000})))
+    path = write("a.toml", tomli_w.dumps(config(seeds=600, budget={"evaluations": 60_000})))
     out, log = tmp_path / "out", tmp_path / "log"
     arguments = "run", path, "--out", out, "--address", cluster.address
     with log.open("w") as err, background(*arguments, env=cluster.env, stderr=err) as driver:

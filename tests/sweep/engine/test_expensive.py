@@ -63,6 +63,7 @@ def of_rig(name="problem", evaluations=60, **changes):
     return config(**base | {"algorithms": entries} | changes)
 
 
+@pytest.mark.slow
 def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_stored_once(rig):
     calls = rig()
     results = run_inline(of_rig(), "out")
@@ -78,6 +79,7 @@ def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_st
     )
 
 
+@pytest.mark.slow
 def test_a_run_is_replayed_from_its_evaluations_unless_they_are_outdated(rig, tmp_path):
     calls = rig()
     whole, spent = comparable(run_inline(of_rig(), "out").runs), len(calls())
@@ -91,6 +93,7 @@ def test_a_run_is_replayed_from_its_evaluations_unless_they_are_outdated(rig, tm
     assert len(run_inline(of_rig(), "out", outdated="redo").evaluations) == len(calls()) > 200
 
 
+@pytest.mark.slow
 def test_a_search_tunes_on_an_expensive_problem(rig):
     rig()
     entry = {"name": "faga", "population": {"low": 2, "high": 9}}
@@ -102,6 +105,7 @@ def test_a_search_tunes_on_an_expensive_problem(rig):
     )
 
 
+@pytest.mark.slow
 def test_a_failure_fails_its_run_and_keeps_what_came_before(rig):
     rig(trouble="assert x[2] < 2, 'the mesh broke'")
     results = run_inline(of_rig(), "out")
@@ -122,7 +126,7 @@ def test_an_evaluation_that_crashes_or_hangs_takes_no_other_with_it(rig):
 
 @pytest.mark.slow
 def test_solve_shares_a_run_among_workers_and_survives_an_interrupt_and_a_kill(rig):
-    calls = rig(nap=0.03)
+    calls = rig(nap=0.02)
     words = ["solve", "rig.py:problem", "--evaluations=240", "--batch=8", "--workers=2", "--out=o"]
     with background(*words) as process:
         wait_until(lambda: stored("o", "evaluations") > 30)
@@ -154,6 +158,7 @@ def crasher(problem, budget, rng):
 """
 
 
+@pytest.mark.slow
 def test_a_waiting_run_holds_no_lock_that_another_needs(rig, write):
     rig(), write("project/locked.py", LOCKED)
     entries = [{"name": name} for name in ("locked.py:holder", "locked.py:crasher")]
@@ -162,6 +167,7 @@ def test_a_waiting_run_holds_no_lock_that_another_needs(rig, write):
     assert runs["error"].dropna().str.contains("process crashed").sum() == 3
 
 
+@pytest.mark.slow
 def test_a_larger_budget_goes_on_from_the_stored_evaluations_and_repeats_none(rig):
     calls = rig()
     first = run_inline(of_rig(evaluations=24), "out")

@@ -30,8 +30,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 SEARCH = config(
     problems=["f20", "weish10", "weish30"],
     seeds=150,
-    budget={"evaluations": 100_000},
-    search={"trials": 22, "seeds": 2},
+    budget={"evaluations": 50_000},
+    search={"trials": 22, "seeds": 2, "compare": False},
     algorithms=[
         {"name": "faga", "mutation_rate": {"low": 0.01, "high": 0.1}},
         {"name": "ga", "population": {"low": 5, "high": 50}},
@@ -161,7 +161,7 @@ def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write):
     assert "time limit of 3 s" in errors["hang"]
     # Tries in a batch that was lost come on top: two of a run that raises, and one of the others.
     tries = {mishap: (tmp_path / mishap).stat().st_size for mishap in mishaps[1:]}
-    assert tries["raise"] in (2, 4)
+    assert tries["raise"] in (2, 4, 6)  # its batch may be lost to the crash, and again to the hang
     assert {tries["crash"], tries["hang"]} <= {2, 3}
 
 

@@ -210,6 +210,7 @@ def test_each_problem_of_a_dict_has_its_name_and_a_stream_of_its_own(tmp_path):
     assert runs["best_value"].is_unique
 
 
+@pytest.mark.slow
 def test_retrying_keeps_every_failure_and_replaces_only_those_that_run_again(tmp_path):
     def flaky(problem, budget, rng):
         assert rng.random() < 0.5

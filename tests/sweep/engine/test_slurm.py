@@ -109,7 +109,8 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
             for log in home.glob("[jn]*.log"):
                 print(log.name, log.read_text()[-2500:])
         assert (home / "cores.log").read_text() == "1\n"
-        assert list(home.glob("tmp-*/faga-*")) == []
+        # A worker that is killed leaves its empty lock file, for the next one to remove.
+        assert [path for path in home.glob("tmp-*/faga-*") if path.suffix != ".lock"] == []
         limits = [line.split()[3:5] for line in (home / "limits").read_text().splitlines()]
         assert len(limits) == 4 and all(soft == hard for soft, hard in limits)
         assert sweep.load("out").status()["state"] == "finished"

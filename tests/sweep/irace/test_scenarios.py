@@ -50,6 +50,7 @@ def scenario(tmp_path, write):
     return write("scenario.txt", SCENARIO)
 
 
+@pytest.mark.slow
 def test_a_runner_gets_iraces_arguments_in_its_folder(scenario, tmp_path, caplog):
     results = run_inline(scenario, tmp_path / "out")
     assert "do not apply: firstTest" in caplog.text
@@ -67,6 +68,7 @@ def test_a_runner_gets_iraces_arguments_in_its_folder(scenario, tmp_path, caplog
     assert any(rest.endswith("--m m --ants 20 --elite 4 2 --time 10") for *_, rest in seen)
 
 
+@pytest.mark.slow
 def test_the_converted_config_gives_the_same_runs(scenario, tmp_path, write):
     (tmp_path / "elsewhere").mkdir()
     run_inline(write("elsewhere/a.toml", convert(scenario)), tmp_path / "converted")

@@ -43,6 +43,7 @@ def tuning(path):
     return {"problems": {"instances": ["a"]}, "seeds": 1, "search": search, "algorithms": entry}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "name"), [(OLD, "a.pcs"), (NEW, "a.PCS"), (NEW, "a.json"), (NEW, "a.yaml")]
 )

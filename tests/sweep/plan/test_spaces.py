@@ -28,6 +28,7 @@ def of_function(function, **keys):
     return {"problems": [{"instances": ["a", "b"]}], "seeds": 1, "algorithms": [entry]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "cmaes"])
 def test_a_search_keeps_to_its_space_and_begins_where_it_is_told(tmp_path, sampler, caplog):
     source = of_function(colony, **SPACE) | {"search": {"trials": 30, "sampler": sampler}}

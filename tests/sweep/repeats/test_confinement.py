@@ -14,7 +14,7 @@ import tomli_w
 import sweep
 from tests.support import assert_same_results, background, cli, run_inline, wait_until
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.fresh_processes]
 MEDDLER = """
 import decimal
 decimal.getcontext().prec = 4
@@ -80,7 +80,7 @@ def test_a_bare_except_in_the_objective_swallows_no_signal_and_stores_no_false_v
 
 def test_a_run_on_a_worker_that_never_ends_an_iteration_says_so(own):
     Path("c.toml").write_text(tomli_w.dumps(own()(1, budget={"iterations": 5})))
-    with Path("log").open("w") as log, background("run", "c.toml", stderr=log):
+    with Path("log").open("w") as log, background("run", "c.toml", "--workers=1", stderr=log):
         wait_until(lambda: "problem.end_iteration()" in Path("log").read_text(), 60)
 
 

@@ -11,7 +11,7 @@ from sweep.report import findings
 from sweep.report.data import ReportData
 from tests.support import cli, config, run_inline
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.fresh_processes]
 ERRATIC = {
     "state": "seen = []\ndef guess(problem, budget, rng):\n"
     "    seen.append(1); problem.cost(rng.uniform(*problem.bounds) / len(seen))",

@@ -10,7 +10,7 @@ import sweep
 from problems import InputError
 from tests.support import run_inline
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.fresh_processes]
 ONE, TWO = "#!/bin/sh\necho 1", "#!/bin/sh\necho 2"
 READS = {
     "a path that is worked out": (

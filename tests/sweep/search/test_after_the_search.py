@@ -53,6 +53,7 @@ def test_a_search_has_problems_and_a_budget_of_its_own(tmp_path):
     assert set(results.runs["evaluations"]) == {300}
 
 
+@pytest.mark.slow
 def test_held_out_figures_stand_apart(tmp_path):
     source = planted()
     source["algorithms"] = [source["algorithms"], {"function": ruled, "label": "g", "a": 0.5}]
@@ -67,6 +68,7 @@ def test_held_out_figures_stand_apart(tmp_path):
         results.pairwise(problems="tests")
 
 
+@pytest.mark.slow
 def test_the_defaults_run_only_where_they_add_something(tmp_path):
     assert len(run_inline(planted(), tmp_path / "usual").default_runs) == 14
     assert run_inline(planted(compare=False), tmp_path / "without").default_runs.empty
@@ -87,6 +89,7 @@ def test_elites_all_run_and_go_into_best_toml(tmp_path):
     assert sweep.check(tmp_path / "best.toml").settings == 3
 
 
+@pytest.mark.slow
 def test_a_finished_search_is_explained_by_its_two_ruling_parameters(tmp_path):
     names = "cdefabghijkl"
     before = run_inline(planted(names, 600), tmp_path).search_runs
@@ -103,6 +106,7 @@ def test_a_finished_search_is_explained_by_its_two_ruling_parameters(tmp_path):
     assert results.plot("parallel-coordinates").axes and results.plot("sampling").axes
 
 
+@pytest.mark.slow
 def test_an_explanation_respects_conditions_and_forbidden_settings(tmp_path):
     rules = {"b": UNIT | {"when": "c > 0.3"}, "forbidden": ["a > 0.5 and c < 0.2"]}
     results = run_inline(planted("abc", 400, rules, explain=True), tmp_path)
@@ -116,6 +120,7 @@ def chosen(results):
     return results.trials.query("chosen").iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_elsewhere", [False, True])
 def test_a_widened_search_builds_on_the_earlier_one_and_survives_a_kill(tmp_path, is_elsewhere):
     narrow = planted(entry={"a": UNIT | {"high": 0.4}})
@@ -152,6 +157,7 @@ def test_no_advice_widens_a_range_past_its_natural_end(tmp_path):
     assert "mutation_rate below 0.01" in advice(0.01) and "widen" not in advice(0.0)
 
 
+@pytest.mark.slow
 def test_samplers_by_name_by_file_and_as_objects(tmp_path, write):
     code = write("own.py", "import optuna\nmine = optuna.samplers.RandomSampler(seed=3)\n")
     samplers = ["gp", "tpe", "optuna-tpe", f"{code}:mine", optuna.samplers.RandomSampler(seed=3)]
@@ -176,6 +182,7 @@ def regret(tmp_path, **search):
     return np.mean(losses)
 
 
+@pytest.mark.slow
 def test_the_model_beats_random_sampling_and_racing_beats_running_everything(tmp_path):
     assert 2 * regret(tmp_path) < min(
         regret(tmp_path, sampler="random"), regret(tmp_path, racing=False)

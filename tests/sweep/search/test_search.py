@@ -131,6 +131,7 @@ def test_a_search_starts_from_the_defaults_races_and_confirms(tmp_path):
     assert len(results.runs) == 9 and len(results.default_runs) == (9 if chosen.trial else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -152,6 +153,7 @@ def test_more_trials_continue_the_same_search(tmp_path, options):
     assert grown.ranking().equals(fresh.ranking())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_problem", [False, True])
 def test_best_toml_repeats_the_final_runs(tmp_path, per_problem):
     tuned = run_inline(searching(trials=6, seeds=2, per_problem=per_problem), tmp_path / "tuned")
@@ -183,6 +185,7 @@ def test_a_users_algorithm_is_tuned_with_no_optimum_and_failures_never_win(tmp_p
     )
 
 
+@pytest.mark.slow
 def test_a_search_resumes_from_any_part_of_its_runs(tmp_path):
     for name in ("whole", "cut"):
         run_inline(searching(), tmp_path / name)
@@ -222,6 +225,7 @@ def mixed(**search):
     return config(problems=[line], search=search, algorithms={"name": tent} | space)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "cmaes"])
 def test_every_sampler_takes_choices_steps_and_conditions(tmp_path, sampler):
     results = run_inline(mixed(trials=40, sampler=sampler), tmp_path)
@@ -258,6 +262,7 @@ def test_a_bad_space_is_refused(changes, message):
         sweep.check(source | {"algorithms": source["algorithms"] | changes})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [6, 50, 700])
 def test_a_budget_in_runs_bounds_all_that_a_study_spends(tmp_path, runs):
     source = searching(runs=runs, trials=None)
@@ -273,6 +278,7 @@ def test_a_small_space_ends_before_its_budget_and_shares_its_runs(tmp_path):
     assert len(results.trials) > 50 and len(results.search_runs) <= 2 * 2 * 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("score", "sizes"), [("gap", [4]), ("anytime", [4]), ("rank", [4, 2])])
 def test_no_choice_hangs_on_a_problems_units(tmp_path, score, sizes):
     def bowl(size, scale, offset):
@@ -314,6 +320,7 @@ def tuning(function, instances, search, **entry):
     return {"problems": problems, "seeds": 1, "search": search, "algorithms": entry}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instances", "scale", "offset"), [(600, 1.0, 0.0), (1, 1e-12, 0.0), (9, 1e9, -1e13)]
 )
@@ -326,6 +333,7 @@ def test_the_best_is_found_among_any_count_of_instances_of_any_scale_and_sign(
     assert len(results.search_runs) <= 400 and np.hypot(*chosen - [0.7, 0.2]) < 0.13
 
 
+@pytest.mark.slow
 def test_defaults_that_nothing_beats_are_nearly_always_kept(tmp_path, no_self_check):
     def noise(instance, seed, x=0.5, y=0.5):
         return np.random.default_rng([seed, int(1e6 * x), int(1e6 * y)]).normal()

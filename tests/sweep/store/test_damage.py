@@ -34,6 +34,7 @@ def test_every_flipped_byte_of_a_part_is_noticed():
             parts.open_parquet(data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

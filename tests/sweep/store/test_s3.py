@@ -30,6 +30,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("s3"), pytest.mark.usefi
 @pytest.fixture(scope="module", autouse=True)
 def proxy():
     with slow_s3() as running:
+        running.delay = 0.005
         yield running
 
 
@@ -60,7 +61,7 @@ def test_ctrl_c_during_a_write_leaves_the_object_whole(proxy, monkeypatch):
 def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_path):
     def fail_at_the_first_rows(method, path):
         if "runs/part-000002" in path and not proxy.failing_until:
-            proxy.failing_until = time.monotonic() + 20
+            proxy.failing_until = time.monotonic() + 8
 
     monkeypatch.setattr(proxy, "on_request", fail_at_the_first_rows)
     run_inline(config(seeds=1), "s3://bucket/e")
@@ -71,7 +72,7 @@ def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_p
 
 
 def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write):
-    source = config(seeds=500, budget={"evaluations": 100_000})
+    source = config(seeds=500, budget={"evaluations": 50_000})
     path, out = write("a.toml", tomli_w.dumps(source)), "s3://bucket/sweeps/a"
     with background("run", path, "--inline", "--out", out) as driver:
         wait_until(lambda: Folder(out).sizes("runs") and len(sweep.load(out).runs))

@@ -28,6 +28,7 @@ def sampler(problem, budget, rng, step=1, mode="wide"):
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
+@pytest.mark.slow
 def test_a_stored_run_is_the_run_that_solve_gives(tmp_path):
     run_inline(config(seeds=[4, 2**63 - 1], problems=["f10", "i-beam"]), tmp_path)
     runs = pd.read_parquet(tmp_path / "runs")
@@ -50,6 +51,7 @@ def test_a_finished_sweep_is_left_as_it_is(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(sweep.run(config(), tmp_path, progress=False).runs, before)
 
 
+@pytest.mark.slow
 def test_growth_runs_only_what_is_new_and_keeps_every_column(tmp_path, write):
     own = {"name": f"{write('own.py', OWN_ALGORITHM)}:sampler"}
     small = config(algorithms=[{"name": "faga", "population": [5]}])
@@ -82,6 +84,7 @@ def test_a_changed_fixed_parameter_is_another_setting(tmp_path):
     assert named == {"faga": {5}, "faga (population=8)": {8}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["budget", "file", "code"])
 def test_other_results_are_never_mixed_in(tmp_path, write, change):
     file, code = write("bag.kp", "3 5\n4 2\n5 3\n6 4\n"), write("own.py", OWN_ALGORITHM)
@@ -192,6 +195,7 @@ def test_a_job_folder_that_ray_deletes_gets_a_warning(tmp_path, caplog):
     assert "which Ray deletes" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fixture", sorted(ROOT.glob("tests/fixtures/format-*")), ids=lambda p: p.name
 )
@@ -208,6 +212,7 @@ def test_results_of_every_format_version_open_whole(tmp_path, fixture, monkeypat
     assert "<h1>" in (tmp_path / "old" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_refused_where_flock_binds_one_machine_only(tmp_path, monkeypatch):
     monkeypatch.setattr("fcntl.flock", lambda *_: None)
     with locked(Folder(tmp_path)):
@@ -216,6 +221,7 @@ def test_a_second_driver_is_refused_where_flock_binds_one_machine_only(tmp_path,
             run_inline(config(), tmp_path)
 
 
+@pytest.mark.slow
 def test_polars_opens_a_dataset_while_a_part_is_being_written(tmp_path, monkeypatch):
     import polars
 

@@ -63,6 +63,7 @@ def test_a_finished_search_is_left_as_it_is_and_says_what_is_old(released, revis
     assert sweep.check("search/best.toml").settings == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "options"),
     [
@@ -108,6 +109,7 @@ def test_a_users_code_resumes_and_grows(released, caplog):
     assert not caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", ["redo", "keep"])
 def test_edited_code_is_refused_until_the_user_chooses(released, tmp_path, choice):
     code, before = tmp_path / "work" / "own.py", rows("own-code")
@@ -131,6 +133,7 @@ def test_nobody_can_vouch_for_another_budget(tmp_path):
         run_inline(longer, tmp_path, outdated="yes")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(12))
 def test_a_death_at_any_write_of_the_move_loses_and_doubles_nothing(
     released, revise, monkeypatch, writes
@@ -177,6 +180,7 @@ def format_2(tmp_path, monkeypatch):
     return lambda name: tomllib.loads((work / f"{name}.toml").read_text())
 
 
+@pytest.mark.slow
 def test_a_format_2_sweep_of_users_code_opens_resumes_and_grows(format_2):
     before = rows("own-code")
     assert sweep.load("own-code").status()["state"] == "finished"
@@ -187,6 +191,7 @@ def test_a_format_2_sweep_of_users_code_opens_resumes_and_grows(format_2):
     assert results.summary["runs"].tolist() == [5] * 4
 
 
+@pytest.mark.slow
 def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
     before = rows("unfinished")
     assert len(sweep.load("unfinished").search_runs) == len(before) == 52
@@ -197,6 +202,7 @@ def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
     assert set(before) <= {*rows("unfinished"), *replaced("unfinished")}
 
 
+@pytest.mark.slow
 def test_released_problems_keep_their_shared_stream_until_they_are_redone(format_2):
     assert "gave bowl, tilted one random stream" in cautions(sweep.load("own-code"))
     grown = run_inline(format_2("own-code") | {"seeds": 4}, "own-code")
@@ -220,6 +226,7 @@ def format_3(tmp_path, monkeypatch):
     return lambda name: tomllib.loads((work / f"{name}.toml").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="another Python counts as an edit")
 def test_a_format_3_sweep_with_an_expensive_problem_opens_repeats_and_grows(format_3, caplog):
     before, evaluations = rows("own-code"), pd.read_parquet("own-code/evaluations")

@@ -61,6 +61,7 @@ def test_seeds_fit_31_bits_and_differ_between_instances():
     assert seeds.is_unique and seeds.between(1, 2**31 - 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("printed", "pattern", "value"),
     [
@@ -75,6 +76,7 @@ def test_the_value_is_the_last_match_or_line(script, printed, pattern, value):
     assert run_inline(of_program(program), "out").runs["best_value"].tolist() == [value]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -112,6 +114,7 @@ def test_endless_output_costs_no_memory_and_loses_no_value(pattern):
     assert answer == ({"value": 123} if pattern else 123) and peak < 35e6
 
 
+@pytest.mark.slow
 def test_times_and_memory_are_measured_and_scratch_is_private(script, tmp_path):
     busy = "import time; x = b'x' * 10**8\nwhile time.process_time() < 0.2: pass"
     script("p", f'ls "$1" | wc -l; touch "$1/f"; echo "$1" >>seen; sleep 0.2; "$2" -c "{busy}"')
@@ -145,6 +148,7 @@ def test_an_algorithm_records_metrics():
     assert summary["metric_draw"].fillna(0).tolist() == [20, 30, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_rebuild_or_an_edit_outdates_runs_and_a_new_instance_none(script, write, tmp_path):
     script("solver", 'cat "$1"')
     script("wrapper", 'echo >>calls; ./solver "$1"')
@@ -170,6 +174,7 @@ def test_a_rebuild_during_a_sweep_stops_it(script):
     assert stored("out") == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_stops_if_all_fail_alike_but_not_for_one_bad_setting_or_instance(script):
     script("p", '[ "$1" != a ] && [ "$2" != 0 ] && echo 1')
     source = of_program("./p {instance} {n}", "abcd", seeds=10, n=[0, 1, 2])
