@@ -18,7 +18,7 @@ from benchmarks.tuning.stand_in import HELD_OUT, active, space_of, stand_in
 from benchmarks.tuning.tuners import Task
 from sweep.engine import scheduler
 
-SEEDS, RUNS = range(100, 120), 1000
+SEEDS, RUNS = range(200, 220), 1000
 TIMED, LIMIT, SECONDS = ("minisat", "cadical-colouring"), 20.0, 3000.0
 WORKERS, PARALLEL, MANY_RUNS = 256, 64, 5000
 TUNERS: dict[str, Callable[[Task], Setting]] = {

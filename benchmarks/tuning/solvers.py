@@ -281,13 +281,60 @@ def highs(number: int, seed: int, s: Setting) -> float:
     return 1.0 + solver.getInfo().simplex_iteration_count
 
 
+CP_SAT = dict.fromkeys(
+    "cp_model_presolve use_phase_saving use_erwa_heuristic use_optimization_hints "  # noqa: SIM905
+    "use_precedences_in_disjunctive_constraint use_strong_propagation_in_disjunctive "
+    "use_dynamic_precedence_in_disjunctive optimize_with_core".split(),
+    SWITCH,
+) | {
+    "linearization_level": _one_of("0 1 2"),
+    "cp_model_probing_level": _one_of("0 1 2"),
+    "symmetry_level": _one_of("0 1 2"),
+    "search_branching": _one_of("AUTOMATIC_SEARCH PORTFOLIO_SEARCH PSEUDO_COST_SEARCH"),
+    "initial_polarity": _one_of("POLARITY_FALSE POLARITY_TRUE POLARITY_RANDOM"),
+    "random_branches_ratio": _span(0.0, 0.3),
+    "variable_activity_decay": _span(0.5, 0.99),
+    "restart_period": _log(2, 1000),
+    "max_presolve_iterations": _span(1, 5, "cp_model_presolve == 1"),
+    "max_size_to_create_precedence_literals_in_disjunctive": _span(0, 12),
+}
+MOST_DETERMINISTIC_SECONDS = 0.02
+
+
+def cp_sat(number: int, seed: int, s: Setting) -> float:
+    """Return the microseconds of deterministic time that prove a job shop's best schedule."""
+    from ortools.sat.python import cp_model
+
+    rng, model, machines = np.random.default_rng(number), cp_model.CpModel(), 5
+    lengths = rng.integers(1, 30, (6 + number % 3, machines))
+    horizon, on_machine = int(lengths.sum()), [list[object]() for _ in range(machines)]
+    makespan = model.new_int_var(0, horizon, "")
+    for job in lengths.tolist():
+        ready = 0
+        for machine, length in zip(rng.permutation(machines), job, strict=True):
+            model.add((start := model.new_int_var(0, horizon, "")) >= ready)
+            on_machine[machine].append(model.new_fixed_size_interval_var(start, length, ""))
+            ready = start + length
+        model.add(makespan >= ready)
+    for tasks in on_machine:
+        model.add_no_overlap(tasks)
+    model.minimize(makespan)
+    fixed = {"num_workers": 1, "random_seed": seed % 2**31}
+    fixed_and_given = fixed | {"max_deterministic_time": MOST_DETERMINISTIC_SECONDS} | s
+    solver = cp_model.CpSolver()
+    solver.parameters.merge_text_format(" ".join(f"{k}: {v}" for k, v in fixed_and_given.items()))
+    solver.solve(model)
+    return 1.0 + 1e6 * solver.deterministic_time
+
+
 SCENARIOS = {
     "faga": Scenario(own, FAGA),
     "minisat": Scenario(minisat, {k.replace("-", "_"): v for k, v in MINISAT.items()}, True),
     "modular-cma": Scenario(modular_cma, CMA),
     "pyvrp": Scenario(partial(routing, False), ROUTING),
     "cadical": Scenario(partial(cadical, False), CADICAL, True),
-    "highs": Scenario(highs, HIGHS, True, is_set_aside=True),
-    "pyvrp-windows": Scenario(partial(routing, True), ROUTING, is_set_aside=True),
-    "cadical-colouring": Scenario(partial(cadical, True), CADICAL, True, is_set_aside=True),
+    "highs": Scenario(highs, HIGHS, True),
+    "pyvrp-windows": Scenario(partial(routing, True), ROUTING),
+    "cadical-colouring": Scenario(partial(cadical, True), CADICAL, True),
+    "cp-sat": Scenario(cp_sat, CP_SAT, True, is_set_aside=True),
 }

@@ -8,7 +8,7 @@ from sweep.plan.config import MAX_TRIALS, SearchTable
 
 NEWCOMERS, ELITES = 8, 2
 """A race has this many new trials, and this many of the best so far."""
-SHORT_RACE, LONG_RACE = 3, 10
+SHORT_RACE, LONG_RACE = 2, 10
 """The instances in a race: under a budget, where short races buy more trials, and at most."""
 FINAL_SHARE, ROUNDS, ENTRANTS_PER_FINALIST = 0.15, 3, 3
 MANY_SEEDS = 1000

@@ -46,7 +46,7 @@ MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
 FIRST_SEARCH_SEED = 1_000_000_000
 # Raise it with any change in sweep/search/ that alters a config's trials.
-SEARCH_METHOD = 4
+SEARCH_METHOD = 5
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
 ConfigSource = str | Path | Mapping[str, object]

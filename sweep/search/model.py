@@ -58,7 +58,8 @@ class Model:
         self._basis_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, KNOTS))
         self._place_axes = np.repeat(np.arange(len(axes)), np.where(choices, choices, 1))
         crowding = np.log(max(1, len(axes) / 6))  # of many parameters, each matters less
-        prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, -1, 0, -4)
+        surface = -1 - 0.75 * crowding  # and the trials say ever less of their interactions
+        prior = _Shape((-1.5 - crowding) * axes, crowding / 2 * axes, surface, 0, -4)
         width = _Shape(1.5 * axes, axes, surface=1, run_noise=noise_spread, trial_noise=1)
         self._prior = np.hstack(prior)
         self._prior_width = np.hstack(width)
