@@ -129,7 +129,8 @@ def _start_local(cores: int, folder: str) -> None:
         with (
             patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),
             ray_internals.without_helpers(),
-            ray_internals.without_waiting_for_agents() if attempt > 1 else nullcontext(),
+            ray_internals.without_waiting_for_the_dashboard(),
+            ray_internals.without_waiting_for_runtime_envs() if attempt > 1 else nullcontext(),
         ):
             try:
                 ray.init(

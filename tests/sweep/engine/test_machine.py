@@ -60,3 +60,28 @@ def test_faga_imports_with_no_home_folder():
     code = "import pwd; pwd.getpwuid = {}.__getitem__; import faga"
     homeless = {k: v for k, v in os.environ.items() if k not in ("HOME", "XDG_CACHE_HOME")}
     assert subprocess.run([sys.executable, "-c", code], env=homeless).returncode == 0
+
+
+def test_ray_starts_at_the_callers_priority_though_its_agents_never_come_up(project):
+    """On a busy machine they come up late. Ray itself gives them 15 s."""
+    main = """
+        import os, ray
+        from sweep.engine.ray_session import ray_session
+        def fail_once(**options):
+            ray.init = usual
+            raise TimeoutError("the agent did not register")
+        usual, ray.init = ray.init, fail_once
+        with ray_session(None, 1):
+            print(ray.get(ray.remote(lambda: os.nice(0)).remote()) - os.nice(0))
+        """
+    stall = """
+        import sys, time
+        if any(word.endswith(("dashboard/agent.py", "agent/main.py")) for word in sys.orig_argv):
+            open(f"{__file__}.log", "a").write("stalled\\n")
+            time.sleep(60)
+        """
+    project({"main.py": main, "site/sitecustomize.py": stall})
+    environment = {k: v for k, v in os.environ.items() if k != "RAY_worker_niceness"}
+    environment["PYTHONPATH"] = os.pathsep.join([str(Path("site").resolve()), str(support.ROOT)])
+    assert subprocess.check_output([sys.executable, "main.py"], env=environment) == b"0\n"
+    assert Path("site/sitecustomize.py.log").read_text() == "stalled\n" * 2
