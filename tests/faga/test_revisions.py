@@ -59,6 +59,7 @@ ON_VARIABLES = {
     "real": (lambda: Problem(ripples, BOX * 3), 3000),
     "long": (lambda: load("rastrigin(dimensions=40, shift=1)"), 30_000),
     "mixed": (lambda: Problem(ripples, [*MIXED, Choice([0.5, 2, 7])] * 4), 2000),
+    "known designs": (lambda: Problem(ripples, BOX), 400),
     "binary": (lambda: Problem(ripples, [Binary()] * 70), 600),
     "constrained": (lambda: Problem(ripples, BOX * 3, inequalities=[limit]), 2000),
     "short, mixed, constrained": (lambda: Problem(ripples, MIXED, inequalities=[limit]), 60),
@@ -70,6 +71,7 @@ FRONTS = {
     "knapsack": (lambda: knapsack(2), 3000),
     "three knapsack objectives": (lambda: knapsack(3), 2000),
     "short": (lambda: two(BOX), 60),
+    "known designs": (lambda: two(BOX), 500),
     "long": (lambda: load("zdt1"), 12_000),
     "mixed": (lambda: two(MIXED * 5), 1500),
     "constrained": (lambda: two(BOX * 3, inequalities=[limit]), 1500),
@@ -94,6 +96,8 @@ def problem_of(make):
 def solved(algorithm, case, **changes):
     make, evaluations = CASES[algorithm][case]
     given = {"batch": 4} if "in batches" in case else {}
+    if "known designs" in case:  # more of them than a population holds
+        given["start"] = np.random.RandomState(0).uniform(-5, 5, (150, 5)).tolist()
     return faga.solve(problem_of(make), algorithm, evaluations=evaluations, **given | changes)
 
 

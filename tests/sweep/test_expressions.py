@@ -1,7 +1,7 @@
 import pytest
 
 from problems import InputError
-from sweep.expressions import Expression
+from sweep.expressions import Expression, quoted
 
 KNOWN = {"n": 7, "x": 0.5, "kind": "acs", "level": "10", "tiny": "1e-04", "off": None, "a.b": True}
 
@@ -60,3 +60,9 @@ def test_an_expression_means_what_it_does_in_r(text, value):
 def test_what_is_no_expression_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         Expression(text).holds(KNOWN)
+
+
+@pytest.mark.parametrize("name", ["plain", "a.b", "two words", "TRUE", "Inf", "a-b"])
+def test_any_name_can_be_quoted(name):
+    assert Expression(f"{quoted(name)} + 1").value({name: 4}) == 5
+    assert (quoted(name) == name) == (name in ("plain", "a.b"))

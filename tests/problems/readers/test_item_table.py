@@ -129,3 +129,9 @@ def test_an_error_counts_the_lines_inside_a_quoted_name(write):
     path = write("k.csv", 'name,value,weight\n"a\nlong\nname",3,2\nrope,4,7\ntent,9,-\n')
     with pytest.raises(InputError, match="line 6"):
         problems.load(path, capacities=5)
+
+
+def test_an_error_names_its_line_though_a_cell_before_it_holds_a_line_break(write):
+    path = write("a.csv", 'name,value,weight\n"two\nlines",3,4\nbad,x1,2\nc,1,1\ncapacity,,5\n')
+    with pytest.raises(InputError, match="line 4"):
+        problems.load(path)
