@@ -9,6 +9,7 @@ import argparse
 import ast
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
-MOST_TESTS, TIME_LIMIT = 120, 60
+MOST_TESTS, TIME_LIMIT = 120, 75
 PINS = "tests/faga/test_revisions.py::test_results_change_only_with_the_revision"
 CITED_ROWS = (
     "tests/faga/test_revisions.py::test_the_cited_algorithms_give_the_rows_of_the_first_release"
@@ -70,20 +71,23 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     names = sorted({each.rpartition("|")[0].partition("@")[0] for each in contexts} - {""})
     by_function = {name.partition("[")[0]: name for name in rng.sample(names, len(names))}
     chosen = list(dict.fromkeys([*by_function.values(), *names]))
-    chosen.sort(key=lambda name: (path.stem not in name, f"/{path.parent.name}/" not in name))
+    hints = path.stem, "test_approved", f"/{path.parent.name}/"
+    chosen.sort(key=lambda name: [hint not in name.partition("::")[0] for hint in hints])
     pins = [f"{PINS}[{name}]" for name in ALGORITHMS_IN.get(path.parts[1], ())]
     pins += [CITED_ROWS] if path.parts[1] == "suites" and not chosen else []
     return [*pins, *chosen[:MOST_TESTS]]
 
 
-def is_caught(copy: Path, path: Path, tests: list[str]) -> bool:
-    """Return whether a test fails within the time limit. The folder's own tests come last."""
+def caught_by(copy: Path, path: Path, tests: list[str]) -> str:
+    """Return the test that fails within the time limit, if any. The folder's own tests come last."""
     mirrors = (folder for folder in Path("tests", path).parents if (copy / folder).exists())
     command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x"]
     command += ["--keep-duplicates", *tests, str(next(mirrors))]
     environment = os.environ | {"PYTHONPATH": str(copy)}
-    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True)
-    return done.returncode in (1, 2, 4)  # the last two if the fault breaks an import
+    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
+    if done.returncode not in (1, 2, 4):  # the last two if the fault breaks an import
+        return ""
+    return next(iter(re.findall(r"(?m)^(?:FAILED|ERROR) (\S+)", done.stdout)), "an import")
 
 
 def main() -> None:
@@ -108,9 +112,9 @@ def main() -> None:
             )
             (copy / path).write_bytes(with_fault(source := (ROOT / path).read_bytes(), old, new))
             tests = tests_for(path, old.lineno, given.coverage, rng)
-            caught += (is_dead := is_caught(copy, path, tests))
+            caught += bool(test := caught_by(copy, path, tests))
             (copy / path).write_bytes(source)
-            verdict = "caught" if is_dead else "MISSED"
+            verdict = f"caught by {test}" if test else "MISSED"
             note(f"{verdict}: {path}:{old.lineno}: {ast.unparse(new):.80}")
     note(f"{caught} of {given.faults} caught")
 

@@ -29,6 +29,8 @@ _TERMS = {
     "tolerance": "another tolerance",
     "absolute_tolerance": "another absolute tolerance",
 }
+SAME_RUNS_FROM = 4
+"""Search methods from this one on differ only in the trials that they draw."""
 log = logging.getLogger(__name__)
 
 
@@ -147,6 +149,10 @@ class Review:
             if before := record.labels.get(name):
                 now.fitted = before.fitted | now.fitted
                 now.operators = before.operators | now.operators
+                if _only_proposes_otherwise(before, now) and name in record.searches:
+                    stands = self._has_finished(name) and not self._plan.search.explain
+                    record.searches[name].kept = stands
+                    now.search_method = before.search_method if stands else now.search_method
                 if method := now.search_method or before.search_method:
                     now.search_method = method
             record.labels[name] = now
@@ -170,7 +176,7 @@ class Review:
                 if choice == "redo" and now.shared_stream and streams[now.shared_stream] > 1:
                     found = "a random stream that other problems shared", "upgrade"
             elif isinstance(before, LabelRecord) and isinstance(now, LabelRecord):
-                found = self._of_label(name, before, now)
+                found = self._of_label(name, before, now, choice)
             # Format 2 hashed the files that code seemed to read, so its hashes may differ.
             is_old_hash = before and before.hashed_by == 2 and self._plan.owners[owner].own_code
             is_certain = bool(found and not (found[1] == "edit" and is_old_hash))
@@ -216,7 +222,7 @@ class Review:
         return None
 
     def _of_label(
-        self, name: str, before: LabelRecord, now: LabelRecord
+        self, name: str, before: LabelRecord, now: LabelRecord, choice: str | None
     ) -> tuple[str, Cause] | None:
         if terms := _other_terms(before, now):
             return terms, "terms"
@@ -231,7 +237,8 @@ class Review:
             has_changed = before.fitted.get(problem) != values
             if has_changed and self._stored.has("ok", label=name, problem=problem):
                 return f"an older revision of {now.algorithm}'s defaults", "upgrade"
-        if "search_method" in before.differences(now):
+        may_go_on = choice != "redo" and _only_proposes_otherwise(before, now)
+        if "search_method" in before.differences(now) and not may_go_on:
             return "an older revision of the search method", "upgrade"
         return None
 
@@ -246,6 +253,11 @@ class Review:
         sources = [code.source for code in self._plan.targets[name].own_code if code.source]
         return first_release_digest(sources[0]) if before.hashed_by == 1 and sources else None
 
+    def _has_finished(self, label: str) -> bool:
+        """Return whether all the label's planned searches have made their choice."""
+        planned = sum(search.base.label == label for search in self._plan.searches)
+        return self._manifest.finished_searches(label) >= planned
+
     def _has_runs_to_add(self, label: str) -> bool:
         manifest = self._manifest
         plan = self._plan
@@ -253,8 +265,7 @@ class Review:
         tuned, defaults = (manifest.search_outcome(label, role) for role in ("tuned", "default"))
         fixed = [manifest.find(s, "fixed") for s in plan.settings if s.label == label]
         return bool(
-            manifest.finished_searches(label)
-            < sum(search.base.label == label for search in plan.searches)
+            not self._has_finished(label)
             or (plan.search.explain and bool(tuned))
             or any(change.column == "problem" for change in self.to_redo)
             or (stored.retries_failed and stored.has("failed", label=label))
@@ -303,6 +314,14 @@ class Review:
             f"{self._place} holds results for the {change.column} {change.name!r} with "
             f"{change.reason}. They would not be comparable; use {', or '.join(ways)}"
         )
+
+
+def _only_proposes_otherwise(before: LabelRecord, now: LabelRecord) -> bool:
+    """Return whether a label was searched by an older method whose runs still serve today's.
+
+    Its finished search then stands, and any other goes on from those runs.
+    """
+    return SAME_RUNS_FROM <= (before.search_method or 0) < (now.search_method or 0)
 
 
 def _other_terms(before: ProblemRecord | LabelRecord, now: ProblemRecord | LabelRecord) -> str:

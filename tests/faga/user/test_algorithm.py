@@ -80,7 +80,7 @@ def test_the_manuals_problem_and_algorithm_run():
 
 
 def test_no_nest_of_bare_excepts_keeps_a_run_alive_and_its_finally_still_runs():
-    tidied = []
+    tidied, tracer = [], sys.gettrace()
 
     def stubborn(problem, budget, rng):
         try:
@@ -95,7 +95,7 @@ def test_no_nest_of_bare_excepts_keeps_a_run_alive_and_its_finally_still_runs():
             tidied.append(True)
 
     assert faga.solve("sphere", stubborn, evaluations=20).evaluations == 20
-    assert tidied == [True] and sys.gettrace() is None
+    assert tidied == [True] and sys.gettrace() is tracer
 
 
 @pytest.mark.slow
