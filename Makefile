@@ -14,7 +14,7 @@ test: .venv/.tools
 	$(BIN)/python -m tests.warm_up
 	$(BIN)/python $(PYTEST)
 
-# The tests that start no Ray, server, browser or other process.
+# The tests that start no Ray, server or browser, and take under a second each.
 test-quick: .venv/.tools
 	$(BIN)/python $(PYTEST) -m 'not slow'
 

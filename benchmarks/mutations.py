@@ -21,6 +21,7 @@ from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
 MOST_TESTS, TIME_LIMIT = 120, 75
+HANG_SECONDS = 50
 PINS = "tests/faga/test_revisions.py::test_results_change_only_with_the_revision"
 CITED_ROWS = (
     "tests/faga/test_revisions.py::test_the_cited_algorithms_give_the_rows_of_the_first_release"
@@ -29,7 +30,8 @@ ALGORITHMS_IN = {
     "adaptive": ["faga-adaptive"],
     "pareto": ["faga-pareto"],
     "knapsack": ["faga-repair", "dp", "beam", "highs"],
-    **dict.fromkeys(("paper", "common", "compiled"), ("faga", "faga-2019")),
+    "paper": ["faga", "faga-2019"],
+    **dict.fromkeys(("common", "compiled"), ("faga", "faga-pareto", "faga-adaptive")),
 }
 SWAPS: dict[type, type] = {
     **{ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult},
@@ -79,15 +81,16 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
 
 
 def caught_by(copy: Path, path: Path, tests: list[str]) -> str:
-    """Return the test that fails within the time limit, if any. The folder's own tests come last."""
+    """Return a test that fails within the time limit, if any. The folder's own come last."""
     mirrors = (folder for folder in Path("tests", path).parents if (copy / folder).exists())
     command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x"]
+    command += [f"-ofaulthandler_timeout={HANG_SECONDS}", "-ofaulthandler_exit_on_timeout=true"]
     command += ["--keep-duplicates", *tests, str(next(mirrors))]
     environment = os.environ | {"PYTHONPATH": str(copy)}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
-    if done.returncode not in (1, 2, 4):  # the last two if the fault breaks an import
+    if done.returncode in (0, 124, 137):  # all passed, or the time is up
         return ""
-    return next(iter(re.findall(r"(?m)^(?:FAILED|ERROR) (\S+)", done.stdout)), "an import")
+    return next(iter(re.findall(r"(?m)^(?:FAILED|ERROR) (\S+)", done.stdout)), "a crash or a hang")
 
 
 def main() -> None:

@@ -138,3 +138,12 @@ def test_of_more_designs_than_members_the_best_form_the_population():
     problem = Problem(lambda x: seen.append(x[0]) or x[0], [Real(0, 10)])
     faga.solve(problem, "ga", evaluations=30, start=designs, population=2, mutation_rate=0.0)
     assert all(1 <= child <= 2 for child in seen[6:])
+
+
+def test_a_subclass_that_evaluates_in_its_own_way_is_judged_by_that():
+    class Raised(Problem):
+        def evaluate(self, x):
+            value, violation = super().evaluate(x)
+            return value + 100, violation
+
+    assert 100 <= faga.solve(Raised(sum, [Real(0, 1)]), "faga", evaluations=50).best_value < 101

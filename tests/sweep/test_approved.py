@@ -81,7 +81,7 @@ TIMES = """
 problems = { instances = [1, 2, 3, 4, 5, 6] }
 seeds = 2
 budget = { seconds = 0.05 }
-search = { runs = 120, score = "seconds" }
+search = { runs = 120, seconds = 1.5, score = "seconds" }
 
 [[algorithms]]
 function = "own.py:solver"

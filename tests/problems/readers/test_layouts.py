@@ -155,3 +155,12 @@ def test_best_known_values_attach_by_or_library_names(write):
     assert [(p.optimum, p.best_known) for p in found] == [(None, 12), (None, 13)]
     with pytest.raises(InputError, match="no line names"):
         problems.load_all(path, best_known=write("other.txt", "5.100-00 7\n"))
+
+
+@pytest.mark.parametrize(
+    ("solution", "best_known"), [("1 1 0", 9), ("1 1 1", None), ("0 0 0", None)]
+)
+def test_a_files_solution_is_the_best_known_only_if_it_fits(write, solution, best_known):
+    assert (
+        problems.load(write("a.kp", f"3 5\n4 2\n5 3\n6 4\n{solution}\n")).best_known == best_known
+    )

@@ -4,6 +4,7 @@ import pytest
 
 import faga
 import problems
+from problems.user_code.ownership import is_own_file
 
 CODE = """
 import functools, threading
@@ -108,3 +109,8 @@ def test_a_name_can_be_a_suite(write, suite, names):
     head = "import problems\nmake = lambda **k: problems.Problem(sum, [problems.Real(0, 1)], **k)\n"
     found = problems.load_all(f"{write('p.py', head + suite)}:s")
     assert [(p.name, p.suite) for p in found] == [(name, "s") for name in names]
+
+
+@pytest.mark.parametrize("folder", ["site-packages", "dist-packages", "project"])
+def test_a_package_of_any_environment_is_not_the_users_own(folder):
+    assert is_own_file(f"/elsewhere/{folder}/a.py") == (folder == "project")

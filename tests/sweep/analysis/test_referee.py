@@ -158,3 +158,16 @@ def test_iohs_own_reader_agrees_on_expected_running_times(tmp_path, monkeypatch)
         assert times["ERT"].iloc[0] == pytest.approx(row.expected_evaluations)
     reached = np.mean([(np.logspace(2, -8, 51) >= s).mean() for s in results.runs["shortfall"]])
     assert results.run_times()["share"].iloc[-1] == pytest.approx(reached)
+
+
+def test_the_opening_calls_a_lead_significant_only_if_it_is_so_over_every_rival(
+    tmp_path, no_report
+):
+    def opening(*names):
+        entries = [{"name": name} for name in names]
+        source = config(problems=[f"weish{k}" for k in range(10, 22)], seeds=1, algorithms=entries)
+        results = run_inline(source | {"budget": {"evaluations": 2000}}, tmp_path / names[0])
+        return " ".join(findings.findings(ReportData(results.stored)))
+
+    assert "and its lead is significant" in opening("faga-repair", "fa", "ga")
+    assert "and its lead is significant" not in opening("beam", "faga-repair", "ga")

@@ -30,7 +30,7 @@ def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
     code, out, err = command("run", path, "--inline", "--out", tmp_path / "out")
     assert code == 0
     assert re.search(r"weish +the paper's FAGA +1/1 +– +0.287% +7,060", out)
-    assert "6 runs done" in err
+    assert "0/6 runs" in err and "6 runs done" in err  # no terminal, so lines and no bar
     assert "runs    6 of 6 (100%)" in command("status", tmp_path / "out")[1]
     (tmp_path / "out" / "report.html").unlink()
     assert command("report", tmp_path / "out")[0] == 0

@@ -17,6 +17,7 @@ from problems import InputError
 from sweep.store import parts
 from sweep.store.folder import Folder
 from sweep.store.lock import locked
+from sweep.store.records import LabelRecord
 from sweep.store.saver import Saver
 from tests.support import ROOT, assert_same_results, comparable, config, run_inline
 
@@ -232,3 +233,8 @@ def test_polars_opens_a_dataset_while_a_part_is_being_written(tmp_path, monkeypa
     )
     run_inline(config(seeds=4), tmp_path)
     assert set(counts) >= {6, 8}
+
+
+def test_a_manifests_entries_keep_keys_that_they_do_not_know():
+    given = {"algorithm": "ga", "revision": "1", "from_a_later_release": 7}
+    assert LabelRecord.model_validate(given).model_dump() == given
