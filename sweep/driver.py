@@ -15,7 +15,7 @@ from sweep.analysis.summary import summary_table
 from sweep.engine.backlog import Request
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
-from sweep.formats import COMPILING, some
+from sweep.formats import COMPILING, plural, some
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
@@ -167,7 +167,9 @@ class _Sweep:
         self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)
         done = self._display.done
-        self._display.say(f"{done:,} runs done" if done else "Every planned run is already stored")
+        self._display.say(
+            f"{plural(done, 'run')} done" if done else "Every planned run is already stored"
+        )
 
     def check(self, check: SelfCheck) -> None:
         """Test the new runs of users' code, and warn of all that is wrong with any."""
