@@ -5,14 +5,17 @@ INSTALL := $(PIP) install --quiet --constraint configs/constraints.txt --editabl
 
 PYTEST := -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: sweep test test-quick test-oldest test-newest lint install
+.PHONY: sweep test kernels test-quick test-oldest test-newest lint install
 
 sweep: .venv/.product
 	$(BIN)/faga-sweep run configs/paper.toml
 
-test: .venv/.tools
-	$(BIN)/python -m tests.warm_up
+test: kernels
 	$(BIN)/python $(PYTEST)
+
+# Compiles them once, before the tests split over processes.
+kernels: .venv/.tools
+	$(BIN)/python -m tests.warm_up
 
 # The tests that start no Ray, server or browser, and take under a second each.
 test-quick: .venv/.tools

@@ -23,6 +23,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves
 pytest.register_assert_rewrite("tests.support")
 
 
+def pytest_collection_modifyitems(items):
+    """Begin with the guides, which take longest, so that no core idles at the end."""
+    items.sort(key=lambda item: item.path.name != "test_guides.py")
+
+
 @pytest.fixture
 def write(tmp_path):
     """Write a file into the test's folder, and give its path."""
