@@ -36,7 +36,7 @@ LEAST_SHARE, CREDIT_RATE = 0.1, 0.01
 SCALE, SCALE_SQUARED, RATE, WEIGHT, TRIES = range(5)
 
 
-class PopulationState(NumpyRecord, Protocol):
+class EvolutionState(NumpyRecord, Protocol):
     size: int
     generation: int
     gained_in: int
@@ -45,8 +45,8 @@ class PopulationState(NumpyRecord, Protocol):
     began_at: float
 
 
-class Population(NamedTuple):
-    state: PopulationState
+class Evolution(NamedTuple):
+    state: EvolutionState
     members: Floats
     former: Floats
     """For each member, the point that it last replaced. These widen the difference vectors."""
@@ -64,7 +64,7 @@ class Population(NamedTuple):
     """The successful parameters of this generation, with a row for each kind of mutant."""
 
 
-def new_pool(size: int, n: int, batch: int) -> Population:
+def new_pool(size: int, n: int, batch: int) -> Evolution:
     members = np.zeros((2, size, n))
     memories = np.zeros((2, 2, MEMORY))
     rest = (
@@ -77,11 +77,11 @@ def new_pool(size: int, n: int, batch: int) -> Population:
         np.zeros(2),
         np.zeros((2, 5)),
     )
-    (state := new_record(PopulationState))["is_over"] = True
-    return Population(state, *members, *rest)
+    (state := new_record(EvolutionState))["is_over"] = True
+    return Evolution(state, *members, *rest)
 
 
-def fill(pool: Population, members: Floats, costs: Floats, began_at: float) -> None:
+def fill(pool: Evolution, members: Floats, costs: Floats, began_at: float) -> None:
     """Start again with these members. If the run has stopped, some have no cost."""
     pool.members[:] = pool.former[:] = members
     pool.costs[: len(costs)] = costs
@@ -95,14 +95,14 @@ def fill(pool: Population, members: Floats, costs: Floats, began_at: float) -> N
 
 
 @entry_point
-def advance(pool: Population, shared: SharedState, until: int) -> None:
+def advance(pool: Evolution, shared: SharedState, until: int) -> None:
     while shared.tally.evaluations < until and not (shared.tally.stop or pool.state.is_over):
         _breed(pool, shared, progress(shared.tally))
         count_iteration(shared.tally)
 
 
 @subroutine
-def _breed(pool: Population, shared: SharedState, spent: float) -> None:
+def _breed(pool: Evolution, shared: SharedState, spent: float) -> None:
     state = pool.state
     stream = shared.stream
     share = pool.credits[TOWARD_BRIGHTER] / (pool.credits[0] + pool.credits[1] + 1e-12)
@@ -153,7 +153,7 @@ def _cauchy_above_zero(stream: Words, middle: float) -> float:
 
 @kernel
 def _make_child(
-    pool: Population,
+    pool: Evolution,
     shared: SharedState,
     place: int,
     kind: int,
@@ -210,7 +210,7 @@ def _make_child(
 
 @kernel
 def _note_success(
-    pool: Population, place: int, cost: float, kind: int, scale: float, rate: float
+    pool: Evolution, place: int, cost: float, kind: int, scale: float, rate: float
 ) -> None:
     """NumpyRecord a child's success.
 
@@ -228,7 +228,7 @@ def _note_success(
 
 
 @kernel
-def _learn(pool: Population) -> None:
+def _learn(pool: Evolution) -> None:
     for kind in range(2):
         sums = pool.successes[kind]
         slot = pool.state.generation % MEMORY
@@ -243,7 +243,7 @@ def _learn(pool: Population) -> None:
 
 
 @kernel
-def _watch(pool: Population, shared: SharedState) -> None:
+def _watch(pool: Evolution, shared: SharedState) -> None:
     state = pool.state
     lowest = pool.costs[pool.order[0]]
     state.generation += 1

@@ -59,7 +59,7 @@ SIZE_FACTORS, EVALUATIONS_PER_FACTOR = (2, 4), 500
 """CMA-ES's first population is 2 to 4 times the usual size, by the evaluations per variable."""
 NEIGHBOURLY = 0.75
 NOISY_GENERATIONS = 150
-Step = TypeVar("Step", firefly.Strategy, genetic.Population, walk.Walk)
+Step = TypeVar("Step", firefly.Strategy, genetic.Evolution, walk.Walk)
 
 
 class Portfolio:

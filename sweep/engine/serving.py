@@ -43,7 +43,7 @@ class Server:
 
     def __init__(self, options: bytes, shipment: bytes, temporary: Path | None = None) -> None:
         self._worker = Worker(pickle.loads(options), temporary)
-        self._warnings = _Warnings()
+        self._warnings = _KeptWarnings()
         self._shipment = shipment
 
     def execute(self, request: bytes, owners: Sequence[bytes]) -> bytes:
@@ -74,7 +74,7 @@ class Server:
             self._shipment = b""
 
 
-class _Warnings(logging.Handler):
+class _KeptWarnings(logging.Handler):
     """Keeps our packages' warnings for the driver, since nobody reads a worker's output."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ Json = dict[str, JsonValue]
 _ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
-class _Stored(BaseModel):
+class _ManifestEntry(BaseModel):
     """An entry of the manifest. It is written with the fields that it was given, and no others."""
 
     model_config = ConfigDict(extra="allow")
@@ -31,14 +31,14 @@ class _Stored(BaseModel):
         given = self.model_fields_set | set(self.model_extra or ())
         return {key: value for key, value in dump(self).items() if key in given}
 
-    def differences(self, other: "_Stored") -> list[str]:
+    def differences(self, other: "_ManifestEntry") -> list[str]:
         """Return the fields that both state, and state otherwise."""
         stated = self.model_fields_set & other.model_fields_set
         names = (name for name in type(self).model_fields if name in stated)
         return [name for name in names if getattr(self, name) != getattr(other, name)]
 
 
-class _Hashed(_Stored):
+class _Hashed(_ManifestEntry):
     hashed_by: int = FORMAT_VERSION
     """The format whose way of hashing users' code gave its hash."""
     former_hashes: list[str] | None = None
@@ -60,7 +60,7 @@ class _Hashed(_Stored):
         return self.hashed_by < 3 or self.former_hashes is not None
 
 
-class ObjectivesRecord(_Stored):
+class ObjectivesRecord(_ManifestEntry):
     names: list[str]
     maximize: list[bool]
     reference_point: list[float]
@@ -68,7 +68,7 @@ class ObjectivesRecord(_Stored):
     """The problem's known front, thinned if it is large."""
 
 
-class VariableRecord(_Stored):
+class VariableRecord(_ManifestEntry):
     name: str
     size: int = 1
     """The entries that it takes in a solution."""
@@ -128,7 +128,7 @@ class LabelRecord(_Hashed):
         return self.revision
 
 
-class SettingRecord(_Stored):
+class SettingRecord(_ManifestEntry):
     label: str
     parameters: dict[str, Value | None]
     per_problem: dict[str, dict[str, Value | None]]
@@ -140,7 +140,7 @@ class SettingRecord(_Stored):
         return json.dumps(vars(self), sort_keys=True)
 
 
-class SearchRecord(_Stored):
+class SearchRecord(_ManifestEntry):
     """How a label's searches ended."""
 
     definition: str
@@ -151,7 +151,7 @@ class SearchRecord(_Stored):
     kept: bool = False
 
 
-class ConfigRecord(_Stored):
+class ConfigRecord(_ManifestEntry):
     """The config as it was resolved. Its keys are those of the release that wrote it."""
 
     seeds: int | list[int] = 0
@@ -211,7 +211,7 @@ class Caution(BaseModel):
         return self.column, self.name
 
 
-class Vouched(_Stored):
+class Vouched(_ManifestEntry):
     """Outdated runs that the user chose to keep. It names either a problem or a label."""
 
     problem: str | None = None
