@@ -212,7 +212,7 @@ def _make_child(
 def _note_success(
     pool: Evolution, place: int, cost: float, kind: int, scale: float, rate: float
 ) -> None:
-    """NumpyRecord a child's success.
+    """Record a child's success.
 
     It weighs by the members that it overtook, so that the costs' units do not matter.
     """
