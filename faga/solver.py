@@ -13,9 +13,8 @@ import numpy as np
 
 import problems
 from faga.algorithms import builtin
-from faga.common import callbacks
 from faga.common.budget import Budget
-from faga.common.interface import Algorithm, Builtin, Parameters, is_own_operator
+from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
 from faga.common.searched import Earlier, SearchedProblem
 from faga.common.tally import STOP_REASONS
@@ -291,14 +290,6 @@ def _presented(problem: BaseProblem, x: Floats) -> Any:
 def warm_up(algorithm: Algorithm, problem: BaseProblem) -> None:
     if algorithm.name not in (warmed := _warmed(problem)):
         algorithm.warm_up(problem)
-        is_compiled = isinstance(algorithm, Builtin)  # a user's algorithm calls from Python
-        if (
-            is_compiled
-            and isinstance(problem, problems.Problem)
-            and SearchedProblem(problem).may_compile
-        ):
-            with problem.activated():
-                callbacks.compiled(problem)
         warmed.add(algorithm.name)
 
 

@@ -65,7 +65,7 @@ def in_a_thread(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
 
 def in_a_process(problem: Problem, run: Callable[[Problem], T]) -> Steps[T]:
     """Run in a forked child process. So `run` need not pickle, though its result must."""
-    (ours, theirs) = Pipe()
+    ours, theirs = Pipe()
     parent = os.getpid()
 
     def work() -> None:

@@ -98,7 +98,7 @@ def thinned(costs: Floats, most: int) -> NDArray[np.int64]:
     order = np.argsort(unit.sum(axis=1), kind="stable")
     ends = unit.argmin(axis=0)
     kept = np.unique(ends)
-    (coarse, fine) = (0.0, 12.0)
+    coarse, fine = (0.0, 12.0)
     mixers = np.random.RandomState(0).randint(2**62, size=costs.shape[1])
     for _ in range(12):
         cells = (unit[order] * np.exp(middle := (coarse + fine) / 2)).astype(np.int64) @ mixers

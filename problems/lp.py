@@ -54,7 +54,7 @@ def _interior_point(profits: Floats, shares: Floats) -> Floats:
     With few rows, each step solves one small system. Ties, on which a simplex method stalls, cost
     nothing, and SciPy's solver takes longer to import than this does to run.
     """
-    (rows, items) = shares.shape
+    rows, items = shares.shape
     scale = profits.max()
     profits = profits / scale
     x = np.full(items, 0.5 / shares.sum(axis=1).max())

@@ -152,8 +152,8 @@ class _Parser:
         tree = self._operand()
         last = 0
         while (binding := _BINDING.get(self._sign())) and binding[0] > floor:
-            (strength, action) = binding
-            _ = self._tokens.pop()
+            strength, action = binding
+            self._tokens.pop()
             if strength == last == _COMPARISON:
                 raise InputError("comparisons cannot be chained; join them with &")
             right = self._above(strength - (strength == _POWER))

@@ -116,10 +116,11 @@ def assert_same_results(out, expected):
     pd.testing.assert_frame_equal(got.trials, wanted.trials, check_exact=True)
 
 
-def has_the_pinned_arithmetic():
+def has_the_pinned_arithmetic(*other_libraries):
     """Whether linear algebra gives the last digits from which the pinned results came."""
     pins = (ROOT / "configs/constraints.txt").read_text().split()
-    is_pinned = all(f"{name}=={version(name)}" in pins for name in ("numpy", "scipy", "numba"))
+    libraries = "numpy", "scipy", "numba", *other_libraries
+    is_pinned = all(f"{name}=={version(name)}" in pins for name in libraries)
     return is_pinned and (sys.platform, platform.machine()) == ("linux", "x86_64")
 
 

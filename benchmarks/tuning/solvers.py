@@ -23,8 +23,6 @@ class Scenario(NamedTuple):
     space: dict[str, Any]
     counts_work: bool = False
     """Whether the cost is the work to solve the instance, and not the value of an answer."""
-    is_set_aside: bool = False
-    """No constant of the search was chosen on it."""
 
 
 def _span(low: float, high: float, when: str | None = None, log: bool = False) -> dict[str, Any]:
@@ -336,5 +334,5 @@ SCENARIOS = {
     "highs": Scenario(highs, HIGHS, True),
     "pyvrp-windows": Scenario(partial(routing, True), ROUTING),
     "cadical-colouring": Scenario(partial(cadical, True), CADICAL, True),
-    "cp-sat": Scenario(cp_sat, CP_SAT, True, is_set_aside=True),
+    "cp-sat": Scenario(cp_sat, CP_SAT, True),  # no constant of the search was chosen on it
 }

@@ -70,7 +70,7 @@ class Annealer(NamedTuple):
 
 def new_annealer(problem: SearchedProblem, shared: SharedState) -> Annealer:
     """Return an annealer that starts at the best known design, or else at a random point."""
-    (batch, size) = shared.xs.shape
+    batch, size = shared.xs.shape
     orders = problem.space.orders
     state = new_record(AnnealerState)
     table = shared.table

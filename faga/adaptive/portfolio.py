@@ -85,7 +85,7 @@ class Portfolio:
         """Whether known designs or the surrogate came first. Each step then starts at the
         incumbent.
         """
-        (batch, n) = shared.xs.shape
+        batch, n = shared.xs.shape
         evaluations = budget.evaluations or NOMINAL_EVALUATIONS
 
         factor = np.clip(evaluations / n / EVALUATIONS_PER_FACTOR, *SIZE_FACTORS)

@@ -202,7 +202,7 @@ class Surrogate:
         points = self._cube.around(np.tile(centre, (number, 1)), sigmas, share, rng)
         features = self._cube.features(points)
         guesses = model(features) / model.spreads
-        (distances, is_risky) = self._history.appraise(points)
+        distances, is_risky = self._history.appraise(points)
         excess = np.maximum(guesses[:, 1:], 0).sum(axis=1) + 1e6 * is_risky
         for point in chosen:
             distances = np.minimum(distances, np.linalg.norm(points - point, axis=1))

@@ -61,7 +61,7 @@ class Walk(NamedTuple):
 
 
 def new_walk(shared: SharedState) -> Walk:
-    (batch, n) = shared.xs.shape
+    batch, n = shared.xs.shape
     state = new_record(WalkState)
     state["cost"] = state["incumbent"] = np.nan
     neighbours = n + int((shared.table[WIDTH] - 2).clip(0) @ shared.table[UNORDERED])

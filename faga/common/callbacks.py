@@ -171,7 +171,7 @@ def _violation(constraints: Sequence[Function], tolerance: float | None) -> Disp
 
     @numba.njit
     def add(x: Floats, so_far: tuple[float, bool]) -> tuple[float, bool]:
-        (total, is_undefined) = earlier(x, so_far)
+        total, is_undefined = earlier(x, so_far)
         excess = 0.0
         for term in _each(constraint(x.copy())):
             size = abs(term) if is_equality else term

@@ -10,6 +10,7 @@ from numbers import Real
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, cast
 
+from faga.common import callbacks
 from faga.common.budget import Budget
 from faga.common.searched import SearchedProblem
 from faga.common.tally import Outcome
@@ -217,6 +218,9 @@ class Builtin(Algorithm):
         stand_in = _stand_in(problem)
         self.run(stand_in, Budget(iterations=3), 0, self.defaults(stand_in))
         cache.note(f"{self.name}-{problem.kind}", self._module)
+        if isinstance(problem, Problem) and SearchedProblem(problem).may_compile:
+            with problem.activated():
+                callbacks.compiled(problem)
 
     def is_compiled(self, problem: BaseProblem) -> bool:
         return cache.is_noted(f"{self.name}-{problem.kind}", self._module)

@@ -43,7 +43,7 @@ class RadialBasisModel:
         self._whitening = _whitening(points - self._centre, curved)
         self._points = z = (points - self._centre) @ self._whitening
         self._pairs = np.hstack([np.tile(np.arange(curved), (2, 1)), np.triu_indices(curved, 1)])
-        (count, size) = z.shape
+        count, size = z.shape
         width = outputs.shape[1]
         units = np.median(np.abs(outputs), axis=0)
         units = np.where(units > 0, units, np.abs(outputs).max(axis=0) + 1e-300)

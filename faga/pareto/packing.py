@@ -71,7 +71,7 @@ def _directions(_: Knapsack) -> dict[int, tuple[Floats, Counts]]:
 def _ordered(problem: Knapsack, count: int) -> tuple[Floats, Counts]:
     """Return the directions' weights, and the items of each from the most efficient down."""
     profits = problem.whole_profits[0]
-    (_, weights, limits, *_) = problem.whole
+    _, weights, limits, *_ = problem.whole
     fits = (weights <= limits[:, None]).all(axis=0)
     directions = (spread_directions(problem.objectives, count) + 1e-4) / np.maximum(
         profits @ fits, 1

@@ -32,8 +32,8 @@ def from_csv(text: str, profit: str | int | None) -> Grid | None:
         with suppress(_MalformedError):
             found = find_header(_rows(text[:_START], separator), profit)
             if found and (separator != " " or not widths):
-                (_, header) = found[0][-1]
-                (_, rows) = next(found[1])
+                _, header = found[0][-1]
+                _, rows = next(found[1])
                 if separator != " " or set(map(len, rows[:1])) == {len(header)}:
                     widths[separator] = header[0] != "column 1", len(header)
     if not widths:

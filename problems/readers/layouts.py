@@ -33,7 +33,7 @@ def _weights(cursor: Cursor, items: int, constraints: int) -> Floats:
 
 def _profits_first(cursor: Cursor, states_optimum: bool) -> Knapsack:
     line = cursor.line
-    (items, constraints) = _size(cursor, "items", "constraints")
+    items, constraints = _size(cursor, "items", "constraints")
     optimum = cursor.block(states_optimum, "header numbers (the optimum)").sum()
     profits = cursor.block(items, "profits")
     weights = _weights(cursor, items, constraints)
@@ -85,7 +85,7 @@ def _pisinger(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
 
 def _capacity_first(cursor: Cursor, hints: ColumnHints) -> list[Knapsack]:
     capacity = cursor.take(1, "header numbers (the capacity)")
-    (items, _) = _size(cursor, "items")
+    items, _ = _size(cursor, "items")
     return [_one_constraint(*cursor.rows(items, 2, "an item's profit and weight"), capacity, hints)]
 
 

@@ -92,7 +92,7 @@ def ranking(scores: pd.DataFrame) -> pd.DataFrame:
 
 def friedman(scores: pd.DataFrame) -> pd.DataFrame:
     """Return Friedman's test as one row, or none with under three settings or two problems."""
-    (blocks, settings) = scores.shape
+    blocks, settings = scores.shape
     rows = []
     if settings >= 3 and blocks >= 2:
         values = settled(scores.to_numpy(), np.abs(scores.to_numpy()))

@@ -171,7 +171,7 @@ class ExpensiveRuns:
         One that failed is ranked last if the problem says so, and else fails its run.
         """
         problem = self._problems[cell.problem]
-        (run_id, place, x) = cast(Point, cell.point)
+        run_id, place, x = cast(Point, cell.point)
         self._left[run_id] = max(0, self._left.get(run_id, 0) - 1)
         if isinstance(found, Failure):
             if found.is_slip or problem.on_failure != "worst":

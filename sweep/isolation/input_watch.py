@@ -70,7 +70,7 @@ class InputWatch:
 
     def _judge(self, key: tuple[Key, str], kinds: set[str], before: _Stamp, started: int) -> None:
         """Note a file or a variable as an input, unless the run itself made or changed it."""
-        (owner, name) = key
+        owner, name = key
         after = _stamp(key[1])
         if (public := self._public(name)) is None or (not after and os.path.isdir(name)):  # noqa: PTH112
             return

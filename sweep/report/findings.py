@@ -65,7 +65,7 @@ def tuned_on_note(data: Comparison) -> str:
 def _held_out(data: ReportData) -> Iterator[str]:
     if (apart := data.held_out) and len(apart.pairwise):
         test = apart.pairwise.iloc[0]
-        (first, second) = apart.ranking.head(2).itertuples()
+        first, second = apart.ranking.head(2).itertuples()
         verdict = (
             "significant" if test["significant"] and test["effect_size"] > 0 else "not significant"
         )

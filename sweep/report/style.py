@@ -59,7 +59,7 @@ def lay_out(figure: Figure) -> None:
 def _thin_ticks(panel: Axes) -> None:
     """Keep only the labels along the foot that have room, going by their length."""
     axis = panel.xaxis
-    (low, high) = sorted(panel.get_xlim())
+    low, high = sorted(panel.get_xlim())
     places = [place for place in axis.get_majorticklocs() if low <= place <= high]
     if len(places) < 2 or (first := axis.majorTicks[0].label1).get_rotation() == 90:
         return

@@ -198,7 +198,7 @@ class Model:
         """Return the negative log of the posterior, and its gradient."""
         shape = _Shape.of(logarithms)
         strain = (logarithms - self._prior) / self._prior_width
-        (basis, places) = self._known
+        basis, places = self._known
         known = self._known
         curves, squares = self._parts(shape, known, known)
         surface = shape.surface * _matern(distances := np.sqrt(5 * squares))

@@ -131,7 +131,7 @@ class Scoreboard:
         place[settings] = np.arange(len(settings))
         is_kept = place[self._table[:, 0]] >= 0
         transformed = self._transformed()[is_kept]
-        (own, problems, instances) = self._table[is_kept].T
+        own, problems, instances = self._table[is_kept].T
         transformed = np.round((transformed - transformed.mean()) / (transformed.std() or 1), 6)
         levels = [
             _indicators(np.unique(each, return_inverse=True)[1]) for each in (problems, instances)

@@ -167,7 +167,7 @@ class Review:
         record = self._manifest.record
         streams = Counter(problem.shared_stream for problem in self._problems.values())
         for owner in self._plan.owners:
-            (column, name) = owner
+            column, name = owner
             before = record.entry(owner)
             now = self._planned(owner)
             found: tuple[str, Cause] | None = None

@@ -355,8 +355,8 @@ class Program(Target):
             words = [str(self._path), *words[1:]]
             words = [self._placed(word, needed) if word in naming else word for word in words]
         environment = {"TMPDIR": scratch, "PWD": str(folder)}
-        (out, their_out) = os.pipe()
-        (err, their_err) = os.pipe()
+        out, their_out = os.pipe()
+        err, their_err = os.pipe()
         theirs = [os.open(os.devnull, os.O_RDONLY), their_out, their_err]
         files = [*theirs[:2], their_out] if self._table.stderr else theirs
         try:

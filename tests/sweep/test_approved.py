@@ -18,7 +18,7 @@ import pytest
 
 from problems.digest import digest_of
 from sweep.cli import main
-from tests.support import ROOT, has_the_pinned_arithmetic
+from tests.support import has_the_pinned_arithmetic
 
 pytestmark = pytest.mark.slow
 OWN = """
@@ -137,9 +137,7 @@ def as_text(page):
 
 @pytest.mark.parametrize("name", CASES)
 def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, capfd):
-    pins = (ROOT / "configs/constraints.txt").read_text().split()
-    libraries = (f"{each}=={version(each)}" for each in ("matplotlib", "optuna", "pandas", "rich"))
-    if not (has_the_pinned_arithmetic() and set(libraries) <= set(pins)):
+    if not has_the_pinned_arithmetic("matplotlib", "optuna", "pandas", "rich"):
         pytest.skip("other versions of the libraries round and draw otherwise")
     config, commands = CASES[name]
     project({"s.toml": config, "own.py": OWN, "items.csv": ITEMS})

@@ -29,7 +29,7 @@ class Beam:
         """Return the best solutions, a row each, and the mean width, which is less if time is
         short.
         """
-        (old, new) = self._layers
+        old, new = self._layers
         last = len(levels.items) - 1
         deadline = clock.now() + seconds
         to_come = levels.widths[::-1].cumsum()[::-1]

@@ -83,7 +83,7 @@ def _order(weights: Floats, odds: Floats) -> tuple[Counts, Floats, Floats, Float
 
     Also gives Σ⁻¹w and the diagonal of Σ⁻¹ after each level, and Σ⁻¹ before the first.
     """
-    (rows, count) = weights.shape
+    rows, count = weights.shape
     probability = probabilities(odds)
     variance = probability * (1 - probability)
     worth = entropies(odds)

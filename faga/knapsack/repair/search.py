@@ -49,7 +49,7 @@ def run(problem: Knapsack, budget: Budget, seed: int, parameters: Parameters) ->
     tally = best.tally
     rounds = _rounds(parameters["population"], parameters["core"], problem.size)
     while not tally["stop"]:
-        (members, size) = next(rounds)
+        members, size = next(rounds)
         before = tally["best"]
         core, free, fixed = cut_core(problem, best.lp, size, best.solution, stream)
         state = _new_round(core, members, parameters, stream, best.lp.bound, tally)
