@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.errors import InputError
-from sweep.analysis.summary import summary_table
+from sweep.analysis import summary
 from sweep.engine.backlog import Request
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
@@ -147,11 +147,14 @@ class _Sweep:
             from sweep.search.studies import Studies  # Optuna is slow to import
 
             self._studies = Studies(plan, searches, store, self._request)
+        is_new = not store.part_sizes()
         store.start()
         if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record.parameter_types)
             store.write(schema.TRIALS, to_parquet(trials.empty_table()))
-        if schema.SUMMARY not in store.folder.sizes():
+        if is_new:
+            store.write(schema.SUMMARY, to_parquet(summary.SCHEMA.empty_table()))
+        elif schema.SUMMARY not in store.folder.sizes():
             self._save_summary(Results(store.folder))
 
     def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
@@ -255,4 +258,4 @@ class _Sweep:
         store.save_manifest()
 
     def _save_summary(self, results: Results) -> None:
-        self._store.write(schema.SUMMARY, to_parquet(summary_table(results.summary)))
+        self._store.write(schema.SUMMARY, to_parquet(summary.summary_table(results.summary)))

@@ -8,6 +8,7 @@ from pathlib import Path
 from problems.digest import digest_of
 
 
+@cache
 def installed_version(distribution: str = "faga-sweep") -> str:
     try:
         return metadata.version(distribution)

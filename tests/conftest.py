@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sweep.cli import main
 from sweep.engine.ray_session import ray_session
 from sweep.isolation.shipping import UnsendableError
+from tests import support
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -20,7 +22,6 @@ os.environ.update(AWS_EC2_METADATA_DISABLED="true", RAY_USAGE_STATS_ENABLED="0")
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 gc.set_threshold(50_000)  # as the command does; compiling and drawing make many objects
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves it ignored
-pytest.register_assert_rewrite("tests.support")
 
 
 def pytest_collection_modifyitems(items):
@@ -74,16 +75,47 @@ def script(write):
 
 
 @pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes longer than a tiny sweep, so tests of other things leave it out."""
-    monkeypatch.setattr("sweep.Results.write_report", lambda self: None)
-    patched = "import sweep.cli; sweep.Results.write_report = lambda self: None; sweep.cli.main()"
-    monkeypatch.setattr("tests.support.ENTRY", ["-c", patched])
+def command(capfd):
+    """Run `faga-sweep` in this process, and give its exit code, its output and its errors."""
+
+    def _command(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capfd.readouterr()
+
+    return _command
 
 
 @pytest.fixture
-def no_self_check(monkeypatch):
-    monkeypatch.setattr("sweep.repeats.self_check.SelfCheck.at_the_end", lambda *_: None)
+def patch_everywhere(monkeypatch):
+    """Set a name to the value of some code, both here and in the commands that the test starts."""
+
+    def _patch(name, code):
+        owner, _, attribute = name.rpartition(".")
+        monkeypatch.setattr(name, eval(code))
+        statement = f"import pkgutil; pkgutil.resolve_name({owner!r}).{attribute} = {code}"
+        monkeypatch.setattr(support, "PATCHES", (*support.PATCHES, statement))
+
+    return _patch
+
+
+@pytest.fixture
+def no_report(patch_everywhere):
+    """Drawing takes longer than a tiny sweep, so tests of other things leave it out."""
+    patch_everywhere("sweep.results.Results.write_report", "lambda self: None")
+
+
+@pytest.fixture
+def no_self_check(patch_everywhere):
+    patch_everywhere("sweep.repeats.self_check.SelfCheck.at_the_end", "lambda *_: None")
+
+
+@pytest.fixture
+def saves_often(patch_everywhere):
+    """Store rows soon after they are made, so that a short sweep can be caught halfway."""
+    patch_everywhere("sweep.store.saver.SAVE_SECONDS", "0.1")
+    patch_everywhere("sweep.engine.backlog.batch_seconds", "lambda *_: 0.1")
 
 
 @pytest.fixture(autouse=True)

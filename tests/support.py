@@ -20,8 +20,8 @@ import sweep
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
-ENTRY = ["-m", "sweep"]
-COMMAND = [sys.executable, *ENTRY]
+PATCHES = ()
+"""Statements that each command runs first. The fixture `patch_everywhere` adds to them."""
 
 
 def config(**changes):
@@ -38,15 +38,24 @@ def run_inline(source, out, **options):
     return sweep.run(source, out, inline=True, progress=False, **options)
 
 
+def command_line(*arguments):
+    patched = "; ".join([*PATCHES, "import sweep.cli", "sweep.cli.main()"])
+    return [
+        sys.executable,
+        *(["-c", patched] if PATCHES else ["-m", "sweep"]),
+        *map(str, arguments),
+    ]
+
+
 def cli(*arguments, **options):
-    words = [sys.executable, *ENTRY, *map(str, arguments)]
+    words = command_line(*arguments)
     return subprocess.run(words, capture_output=True, text=True, timeout=200, **options)
 
 
 @contextmanager
 def background(*arguments, **options):
     """A `faga-sweep` command, with whatever it started ended afterwards."""
-    words = [sys.executable, *ENTRY, *map(str, arguments)]
+    words = command_line(*arguments)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, start_new_session=True, **pipes | options) as process:
         try:

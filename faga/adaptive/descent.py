@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,9 @@ from faga.adaptive.shared import LOWER, WIDTH, SharedState, free_reals
 from faga.common.blas import ONE_THREAD
 from faga.common.operators import DIMMEST_FEASIBLE
 from problems.base import Floats
+
+if TYPE_CHECKING:
+    from scipy.optimize import Bounds
 
 MOST_FOR_SLSQP, MOST_WITH_CONSTRAINTS, MEMORY = 100, 300, 40
 STEP = 1.5e-9
@@ -101,14 +105,15 @@ class Descent:
     def by_model(self, radius: float) -> None:
         self._minimise(partial(self._with_a_model, radius=radius))
 
-    def _minimise(self, method: Callable[[Floats], None]) -> None:
-        import scipy.optimize  # noqa: F401, so that its BLAS is loaded before threads are limited
+    def _minimise(self, method: Callable[[Floats, "Bounds"], None]) -> None:
+        from scipy import optimize  # before threads are limited, since it loads a BLAS
 
+        bounds = optimize.Bounds(self._low, self._low + 1)
         with suppress(EnoughError), warnings.catch_warnings(), ONE_THREAD.held():
             warnings.filterwarnings("ignore", module="scipy|cobyqa")
-            method(self._start[self._free])
+            method(self._start[self._free], bounds)
 
-    def _along_gradients(self, start: Floats) -> None:
+    def _along_gradients(self, start: Floats, bounds: "Bounds") -> None:
         from scipy import optimize
 
         if not np.isfinite(gradients := self._gradient(start)).all() or not gradients.any():
@@ -118,7 +123,7 @@ class Descent:
         scales[0] *= 1 if len(scales) > 1 else BOLDNESS
         is_constrained = len(scales) > 1
         n = len(start)
-        options: dict[str, object] = {"bounds": optimize.Bounds(self._low, self._low + 1)}
+        options: dict[str, object] = {"bounds": bounds}
         options["jac"] = lambda u: scales[0] * self._gradient(u)[0]
         if n > (MOST_WITH_CONSTRAINTS if is_constrained else MOST_FOR_SLSQP):
             limits = {"maxcor": MEMORY, "ftol": 0, "gtol": 0, "maxiter": 10**6, "maxfun": 10**6}
@@ -134,17 +139,15 @@ class Descent:
                 }
         optimize.minimize(lambda u: scales[0] * self._value(u)[0], start, **options)
 
-    def _with_a_model(self, start: Floats, radius: float) -> None:
+    def _with_a_model(self, start: Floats, bounds: "Bounds", radius: float) -> None:
         def cost(u: Floats) -> float:
             return float(self._rows(u[None])[0, 0])
 
         # SciPy wraps the same code in a lock of the whole process, which a waiting run would hold.
         import cobyqa
-        from scipy import optimize
 
         limits = {"radius_init": radius, "radius_final": 1e-9, "feasibility_tol": 1e-8}
         limits |= {"maxfev": 10**6, "maxiter": 1000 * len(start)}
-        bounds = optimize.Bounds(self._low, self._low + 1)
         cobyqa.minimize(cost, start, bounds=bounds, options=limits)
 
     def _rows(self, places: Floats) -> Floats:

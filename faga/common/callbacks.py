@@ -7,7 +7,8 @@ writes the value and the violation to another; if it fails, it leaves a NaN ther
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -22,7 +23,7 @@ from numba.extending import intrinsic, is_jitted, overload
 from faga.common.searched import SearchedProblem
 from faga.compiled.jit import Intrinsic
 from problems import scales
-from problems.base import Floats, once_per_problem
+from problems.base import Counts, Floats, once_per_problem
 from problems.measuring import Function
 from problems.problem import Problem
 
@@ -95,26 +96,63 @@ class Callback:
         return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(evaluate)
 
 
+class _Source(NamedTuple):
+    """All that a problem's C function is compiled from."""
+
+    objective: Function
+    inequalities: tuple[Function, ...]
+    equalities: tuple[Function, ...]
+    equality_tolerance: float
+    objectives: int
+    size: int
+    worst: float
+    tolerates_failure: bool
+    is_whole: bool
+    scales: tuple[tuple[float, ...], ...]
+
+
 @once_per_problem
 def compiled(problem: Problem) -> CFunction | None:
     """Return the C function of a problem whose functions are all compiled; otherwise None."""
     functions = (problem.objective, *problem.inequalities, *problem.equalities)
-    if (
-        problem.vectorized
-        or problem.space.is_named
-        or (problem.aims and problem.on_failure == "worst")
-    ):
+    tolerates_failure = problem.on_failure == "worst"
+    if problem.vectorized or problem.space.is_named or (problem.aims and tolerates_failure):
         return None
-    tolerates = problem.on_failure == "worst"
-    count = problem.objectives
     if not all(is_jitted(f) and f.targetoptions.get("nopython") for f in functions):  # type: ignore[attr-defined]
         return None
-    objective = problem.objective
-    size = problem.size
-    worst = -math.inf if problem.maximize else math.inf
-    inequalities = _violation(problem.inequalities, None)
-    equalities = _violation(problem.equalities, problem.equality_tolerance)
-    presented = _presenter(problem)
+    source = _Source(
+        problem.objective,
+        tuple(problem.inequalities),
+        tuple(problem.equalities),
+        problem.equality_tolerance,
+        problem.objectives,
+        problem.size,
+        -math.inf if problem.maximize else math.inf,
+        tolerates_failure,
+        problem.space.is_whole,
+        tuple(map(tuple, problem.space.scales.table.tolist())),
+    )
+    return _compile_built_in(source) if problem.builtin_name else _compile(source)
+
+
+@lru_cache(maxsize=64)
+def _compile_built_in(source: _Source) -> CFunction | None:
+    """Keep the function, since `solve` builds a named problem anew at each call.
+
+    A user's is not kept, since `recompile` changes what the same function computes.
+    """
+    return _compile(source)
+
+
+def _compile(source: _Source) -> CFunction | None:
+    objective = source.objective
+    count = source.objectives
+    size = source.size
+    worst = source.worst
+    tolerates = source.tolerates_failure
+    inequalities = _violation(source.inequalities, None)
+    equalities = _violation(source.equalities, source.equality_tolerance)
+    presented = _presenter(source)
 
     def evaluate(x_pointer: types.CPointer, answer: Floats) -> None:
         x = presented(numba.carray(x_pointer, size))
@@ -144,18 +182,33 @@ def compiled(problem: Problem) -> CFunction | None:
     return function.ctypes
 
 
-def _presenter(problem: Problem) -> Dispatcher:
+def _presenter(source: _Source) -> Dispatcher:
     """Return a compiled function from genes to the x that the problem's functions take."""
-    table = problem.space.scales.table
-    to_values = numba.njit(scales.to_values)
+    if source.is_whole:
+        return _as_whole_numbers
+    if not source.scales:
+        return _as_they_are
+    table = np.array(source.scales)
 
+    @numba.njit(inline="always")
     def with_values(genes: Floats) -> Floats:
-        to_values(genes, table)
+        _to_values(genes, table)
         return genes
 
-    if problem.space.is_whole:
-        return numba.njit(lambda genes: genes.astype(np.int64))
-    return numba.njit(with_values if len(table) else lambda genes: genes, inline="always")
+    return with_values
+
+
+_to_values = numba.njit(scales.to_values)
+
+
+@numba.njit
+def _as_whole_numbers(genes: Floats) -> Counts:
+    return genes.astype(np.int64)
+
+
+@numba.njit(inline="always")
+def _as_they_are(genes: Floats) -> Floats:
+    return genes
 
 
 def _violation(constraints: Sequence[Function], tolerance: float | None) -> Dispatcher:

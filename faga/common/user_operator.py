@@ -109,7 +109,8 @@ class UserOperator:
                 return
             values = answer.astype(np.float64)
             if _is_valid(values, 1 if is_number else length, length if is_index else -1):
-                numba.carray(output, len(values))[:] = values
+                for k, value in enumerate(values):  # a slice would take seconds to compile
+                    output[k] = value
 
         pointer = numba.types.CPointer(numba.float64)
         compiled = numba.cfunc(numba.void(pointer, pointer))(call)

@@ -1,6 +1,7 @@
 """The FAGA paper's four test functions (Table 1, with Ackley and Rosenbrock corrected)."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -61,11 +62,13 @@ def build(name: str, dimensions: int, shift: int | None) -> Problem:
     check_variables(dimensions)
     objective, variable = _FUNCTIONS[name]
     if shift is not None:
-        reach = (variable.high - variable.low) / 4
-        offset = np.random.RandomState(shift).uniform(-reach, reach, dimensions)
-        objective = _shifted(objective, offset)
+        objective = _shifted(name, dimensions, shift)
     return Problem(objective, [variable] * dimensions, suite="functions", optimum=0.0)
 
 
-def _shifted(objective: Function, offset: Floats) -> Function:
+@lru_cache(maxsize=64)  # so that it compiles once
+def _shifted(name: str, dimensions: int, shift: int) -> Function:
+    objective, variable = _FUNCTIONS[name]
+    reach = (variable.high - variable.low) / 4
+    offset = np.random.RandomState(shift).uniform(-reach, reach, dimensions)
     return njit(lambda x: objective(x - offset))

@@ -145,6 +145,15 @@ def records_beaten(summary: pd.DataFrame) -> list[str]:
     return summary.loc[summary["optimum"].isna() & (lead > 0), "problem"].unique().tolist()
 
 
+def left_out_of_gaps(summary: pd.DataFrame) -> list[str]:
+    """Return a note if a mean gap over these problems covers only some of them."""
+    has_no_gap = summary["optimum"].isna() & summary["best_known"].isna()
+    if has_no_gap.all() or not has_no_gap.any():
+        return []
+    names = summary.loc[has_no_gap, "problem"].unique()
+    return [f"Mean gaps leave out {some(names)}, for want of an optimum or a best-known value."]
+
+
 def doubts(runs: pd.DataFrame) -> list[str]:
     """Return what suggests that a problem's optimum or tolerance is wrong."""
     found = []

@@ -3,16 +3,20 @@
 import importlib
 import random
 import socket
+import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from functools import partial
+from functools import reduce
+from typing import Any
 
 from problems import patching
 
+_HELPERS = ("start_monitor", "start_api_server", "start_log_monitor")
 _DASHBOARD_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
 _NO_PORT = -1
-_HELPERS = ("start_monitor", "start_api_server", "start_log_monitor")
+_AGENT_OPTION = "--dashboard_agent_command="
+_IDLE = "import os, time\nparent = os.getppid()\nwhile os.getppid() == parent > 1: time.sleep(1)"
 # Below the range that the system hands out, so that nothing takes one by chance.
 _QUIET_PORTS = range(20_000, 32_000)
 
@@ -22,11 +26,7 @@ def loopback_only() -> AbstractContextManager[None]:
 
     Ray reads the public setting once, at its import, and the caller may have imported it already.
     """
-    if _private("_private.ray_constants", "ENABLE_RAY_CLUSTER") is None:
-        return nullcontext()
-    return patching.attribute(
-        sys.modules["ray._private.ray_constants"], "ENABLE_RAY_CLUSTER", False
-    )
+    return _replaced("_private.ray_constants", "ENABLE_RAY_CLUSTER", lambda _: False)
 
 
 @contextmanager
@@ -35,32 +35,57 @@ def without_helpers() -> Iterator[None]:
 
     A private Ray uses none of them, and they take a third of the time that its start does.
     """
-    node = _private("_private.node", "Node")
     with ExitStack() as stack:
-        for name in filter(partial(hasattr, node), _HELPERS):
-            stack.enter_context(patching.attribute(node, name, lambda *_, **__: None))
+        for name in _HELPERS:
+            stack.enter_context(_replaced("_private.node", f"Node.{name}", lambda _: _nothing))
         yield
 
 
-def without_waiting_for_the_dashboard() -> AbstractContextManager[None]:
-    """Tell a Ray that starts in this block that its dashboard's agent serves no port.
+@contextmanager
+def without_the_dashboards_agent() -> Iterator[None]:
+    """Give a Ray that starts in this block an idle process in place of its dashboard's agent.
 
-    Left to itself, Ray gives the agent a fixed 15 s to write its ports into files, and then gives
-    up. Nothing in a private Ray calls that agent, so we write the files first.
+    Nothing in a private Ray calls that agent, which is slow to start. Ray insists on some process,
+    and gives it a fixed 15 s to write its ports into files, so we write those files first.
     """
-    node = _private("_private.node", "Node")
-    usual = getattr(node, "start_raylet", None)
     persist_port = _private("_raylet", "persist_port")
-    if not (usual and callable(persist_port)):
-        return nullcontext()
+    if not callable(persist_port):
+        yield
+        return
 
-    def start_raylet(self: object, *arguments: object, **options: object) -> object:
-        with suppress(KeyError, TypeError):
-            for name in _DASHBOARD_PORTS:
-                persist_port(vars(self)["_session_dir"], vars(self)["_node_id"], name, _NO_PORT)
-        return usual(self, *arguments, **options)
+    def with_no_ports(start_raylet: Callable[..., object]) -> Callable[..., object]:
+        def start(node: object, *arguments: object, **options: object) -> object:
+            with ExitStack() as stack:
+                with suppress(KeyError, TypeError):
+                    place = vars(node)["_session_dir"], vars(node)["_node_id"]
+                    for name in _DASHBOARD_PORTS:
+                        persist_port(*place, name, _NO_PORT)
+                    stack.enter_context(_with_an_idle_agent())
+                return start_raylet(node, *arguments, **options)
 
-    return patching.attribute(node, "start_raylet", start_raylet)
+        return start
+
+    with _replaced("_private.node", "Node.start_raylet", with_no_ports):
+        yield
+
+
+@contextmanager
+def _with_an_idle_agent() -> Iterator[None]:
+    """Change the agent's command, and spare Ray the slow imports that choose its options."""
+    idle = _AGENT_OPTION + subprocess.list2cmdline([sys.executable, "-IS", "-c", _IDLE])
+
+    def with_that_command(start_process: Callable[..., object]) -> Callable[..., object]:
+        def start(command: list[str], *arguments: object, **options: object) -> object:
+            words = [idle if word.startswith(_AGENT_OPTION) else word for word in command]
+            return start_process(words, *arguments, **options)
+
+        return start
+
+    with (
+        _replaced("_private.services", "start_ray_process", with_that_command),
+        _replaced("_private.utils", "get_dashboard_dependency_error", lambda _: _nothing),
+    ):
+        yield
 
 
 def without_waiting_for_runtime_envs() -> AbstractContextManager[None]:
@@ -69,23 +94,38 @@ def without_waiting_for_runtime_envs() -> AbstractContextManager[None]:
     Ray waits 15 s for this agent too, unless it is given the port. Another process could take that
     port in the meantime, so this is for a second attempt.
     """
-    usual = _private("_private.parameter", "RayParams")
-    if not callable(usual):
+
+    def with_a_port(make_parameters: Callable[..., object]) -> Callable[..., object]:
+        def make(*arguments: object, **options: object) -> object:
+            parameters = make_parameters(*arguments, **options)
+            vars(parameters)["runtime_env_agent_port"] = next(_free_ports(), 0)
+            return parameters
+
+        return make
+
+    return _replaced("_private.parameter", "RayParams", with_a_port)
+
+
+def _replaced(
+    module: str, path: str, replace: Callable[[Any], object]
+) -> AbstractContextManager[None]:
+    """Give a private name what `replace` makes of its value, for the length of a block."""
+    *parents, name = path.split(".")
+    owner = _private(module, *parents)
+    if not hasattr(owner, name):
         return nullcontext()
-
-    def with_a_port(*arguments: object, **options: object) -> object:
-        parameters = usual(*arguments, **options)
-        vars(parameters)["runtime_env_agent_port"] = next(_free_ports(), 0)
-        return parameters
-
-    return patching.attribute(sys.modules["ray._private.parameter"], "RayParams", with_a_port)
+    return patching.attribute(owner, name, replace(getattr(owner, name)))
 
 
-def _private(module: str, name: str) -> object:
-    """Return what has this name in a private module of Ray, or None."""
-    with suppress(ImportError):
-        return getattr(importlib.import_module(f"ray.{module}"), name, None)
+def _private(module: str, *names: str) -> object:
+    """Return a private module of Ray, or what these names lead to within it; or else None."""
+    with suppress(ImportError, AttributeError):
+        return reduce(getattr, names, importlib.import_module(f"ray.{module}"))
     return None
+
+
+def _nothing(*_: object, **__: object) -> None:
+    pass
 
 
 def _free_ports() -> Iterator[int]:

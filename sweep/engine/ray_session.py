@@ -129,7 +129,7 @@ def _start_local(cores: int, folder: str) -> None:
         with (
             patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),
             ray_internals.without_helpers(),
-            ray_internals.without_waiting_for_the_dashboard(),
+            ray_internals.without_the_dashboards_agent(),
             ray_internals.without_waiting_for_runtime_envs() if attempt > 1 else nullcontext(),
         ):
             try:

@@ -7,7 +7,7 @@ import pandas as pd
 from sweep.analysis import compare, tuning
 from sweep.analysis.comparison import Comparison
 from sweep.analysis.corrections import corrections
-from sweep.analysis.summary import doubts, records_beaten
+from sweep.analysis.summary import doubts, left_out_of_gaps, records_beaten
 from sweep.boundary import TIME_OUT_PENALTY
 from sweep.formats import count, plural, probability, some
 from sweep.report.data import ReportData
@@ -213,6 +213,8 @@ def cautions(data: ReportData) -> Iterator[str]:
         yield "There is a single seed, so the spread between runs is unknown."
     if (summary["optimum"].isna() & summary["best_known"].isna()).any():
         yield "Where no optimum is known, this sweep's best value stands in for it."
+    if not data.absolute:
+        yield from left_out_of_gaps(summary)
     if proven := len(data.stored.proven):
         yield f"A run of this sweep proved the optimum of {plural(proven, 'problem')}."
     if records := records_beaten(summary):

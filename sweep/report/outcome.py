@@ -8,7 +8,7 @@ import pandas as pd
 
 from sweep.analysis.corrections import corrections
 from sweep.analysis.stored import Stored
-from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, records_beaten
+from sweep.analysis.summary import ALL_PROBLEMS, aggregate, doubts, left_out_of_gaps, records_beaten
 from sweep.analysis.views import view
 from sweep.boundary import TIME_OUT_PENALTY
 from sweep.formats import (
@@ -55,6 +55,8 @@ def outcome(whole: Stored) -> Iterator[Rows | str]:
         yield (table := _main_table(stored, summary))
         if any(row[1] == PAPER for row in table.rows):
             yield BUDGETS_NOTE
+        if "mean gap" in table.columns:
+            yield from left_out_of_gaps(summary)
         yield from filter(None, [stored.evaluations_note(summary["algorithm"].unique())])
         yield from doubts(stored.figures)
         if (settings := summary["setting"].nunique()) > SETTINGS_SHOWN:

@@ -30,9 +30,11 @@ class Parabola(Target):
 def test_a_new_kind_is_swept_searched_and_reported_beside_ours(tmp_path, monkeypatch):
     monkeypatch.setitem(KINDS, "peak", Parabola)
     entries = [{"peak": 0.3, "x": {"low": 0.0, "high": 1.0}}, {"name": "ga"}]
-    results = run_inline(config(algorithms=entries, search={"trials": 25}), tmp_path)
+    results = run_inline(
+        config(algorithms=entries, search={"trials": 25}, report={"export": True}), tmp_path
+    )
     own = results.runs.query("label == 'parabola'")
     assert own["hit"].all() and (own["gap"] == 0).all() and own["evaluations"].isna().all()
     assert "the optimum, less a square" in (tmp_path / "report.html").read_text()
-    assert results.write_report(export=True) and len(results.run_times())
+    assert (tmp_path / "export/ranking.csv").exists() and len(results.run_times())
     assert sweep.check(tmp_path / "best.toml").settings == 2

@@ -121,7 +121,9 @@ def test_a_users_operators_are_seeded_and_their_errors_are_their_own(wrap):
 
 
 @pytest.mark.slow
-def test_the_manuals_operator_runs_on_ray_and_is_part_of_the_revision(tmp_path, write, no_report):
+def test_the_manuals_operator_runs_on_ray_and_is_part_of_the_revision(
+    tmp_path, write, no_report, no_self_check
+):
     (code,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "algorithms.md").read_text())
     source = config(
         algorithms={"name": "ga", "crossover": [f"{write('ops.py', code)}:mine", "uniform"]}

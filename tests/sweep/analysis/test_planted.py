@@ -96,8 +96,7 @@ def test_one_name_means_one_number_everywhere(tmp_path, optimum):
         {"name": shaky, "label": "twin", "luck": 0.0},
     ]
     source = config(problems=[build(k) for k in range(8)], seeds=9, algorithms=entries)
-    results = run_inline(source, tmp_path)
-    results.write_report(export=True)
+    results = run_inline(source | {"report": {"export": True}}, tmp_path)
     assert len(results.failures) and results.summary["feasible"].min() < 9
 
     def exported(name):

@@ -6,22 +6,14 @@ import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import tomli_w
 
+from faga.compiled import cache
 from sweep.cli import main
-from tests.support import COMMAND, ROOT, cli, config
-
-
-@pytest.fixture
-def command(capfd):
-    def _command(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capfd.readouterr()
-
-    return _command
+from tests.support import ROOT, cli, command_line, config
 
 
 @pytest.mark.slow
@@ -38,12 +30,12 @@ def test_run_prints_ours_beside_the_papers(command, write, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_terminal_gets_a_bar(write, tmp_path):
+def test_a_terminal_gets_a_bar(write, tmp_path, no_report, no_self_check):
     nap = "def nap(problem, budget, rng):\n    time.sleep(0.3)\n    return problem.bounds[0]\n"
     code = write("own.py", f"import time\n{nap}")
     path = write("a.toml", tomli_w.dumps(config(seeds=4, algorithms={"name": f"{code}:nap"})))
     ours, theirs = pty.openpty()
-    words = [*COMMAND, "run", path, "--inline", "--out", tmp_path / "out"]
+    words = command_line("run", path, "--inline", "--out", tmp_path / "out")
     with subprocess.Popen(words, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(theirs)
         shown = b""
@@ -126,14 +118,17 @@ def test_an_installed_wheel_writes_and_runs_its_configs(tmp_path):
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     options["env"].pop("NUMBA_CACHE_DIR", None)
+    # The wheel has the same source, so the kernels that are compiled already serve it too.
+    kernels = tmp_path / "site/faga/__pycache__" / Path(cache.FOLDER).name
+    shutil.copytree(cache.FOLDER, kernels, ignore=shutil.ignore_patterns("*.tmp", "*.compiled"))
     assert cli("init", **options).returncode == 0
     ours, theirs = ({p.name for p in home.glob("configs/**/*.*")} for home in (ROOT, tmp_path))
     assert theirs == {name for name in ours if not name.endswith(".pyc")}
     (tmp_path / "configs" / "paper.toml").write_text("mine")
     assert "kept  configs/paper.toml" in cli("init", **options).stdout
-    assert cli("run", "configs/grid.toml", "--inline", **options).returncode == 0
+    assert cli("run", "configs/grid.toml", "--inline", "--set=seeds=2", **options).returncode == 0
     assert (tmp_path / "results" / "grid" / "report.html").exists()
-    assert list(tmp_path.glob("site/faga/__pycache__/kernels-*"))
+    assert list(kernels.glob("*.compiled"))
 
 
 def test_windows_gets_a_message_that_names_wsl(monkeypatch):

@@ -7,9 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import ray
 import tomli_w
 import yaml
 
+import sweep
+from sweep.engine.ray_pool import RayPool
+from sweep.engine.ray_session import ray_session
 from tests.support import (
     BIN,
     ROOT,
@@ -27,7 +31,7 @@ from tests.support import (
 )
 from tests.sweep.engine.cluster import Cluster
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "no_self_check")]
 shares_the_cluster = pytest.mark.xdist_group("cluster")
 
 OWN_CODE = """
@@ -115,8 +119,11 @@ def test_a_killed_drivers_request_for_cores_ends_with_it(cluster, tmp_path, writ
 
 
 @shares_the_cluster
-def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path, write):
-    path = write("a.toml", tomli_w.dumps(config(seeds=600, budget={"evaluations": 60_000})))
+def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(
+    cluster, tmp_path, write, patch_everywhere, saves_often
+):
+    patch_everywhere("sweep.engine.ray_pool.STARVED_AFTER_SECONDS", "0.5")
+    path = write("a.toml", tomli_w.dumps(config(seeds=300, budget={"evaluations": 40_000})))
     out, log = tmp_path / "out", tmp_path / "log"
     arguments = "run", path, "--out", out, "--address", cluster.address
     with log.open("w") as err, background(*arguments, env=cluster.env, stderr=err) as driver:
@@ -126,7 +133,7 @@ def test_the_pool_waits_for_nodes_uses_them_and_outlives_them(cluster, tmp_path,
         first = cluster.add_node()
         wait_until(lambda: stored(out))
         end_tree(first)
-        assert stored(out) < 1200
+        assert stored(out) < 600
         cluster.add_node()
         assert driver.wait(120) == 0
     assert_same_results(out, tmp_path / "local")
@@ -287,19 +294,18 @@ def test_the_cluster_files_raise_the_limit_on_open_files(name):
         assert soft == hard
 
 
-def test_a_pool_that_stays_below_its_cores_says_so(tmp_path):
-    script = """
-import sweep, time
-from sweep.engine import ray_pool, ray_session
-ray_pool.SHORT_AFTER_SECONDS = 1
-with ray_session.ray_session(None, 2):
-    import ray
-    hog = ray.remote(num_cpus=1)(type("Hog", (), {})).remote()
-    ray.get(hog.__ray_ready__.remote())
-    plan = dict(problems="f1", seeds=2, budget={"seconds": 2}, algorithms={"name": "ga"})
-    sweep.run(plan, "out")
-"""
-    done = subprocess.run(
-        [BIN / "python", "-c", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert "only 1 of 2 workers have started" in done.stderr and "ulimit -n" in done.stderr
+def test_a_pool_that_stays_below_its_cores_says_so(tmp_path, monkeypatch, caplog):
+    def wait_for_the_warning(pool):
+        usual(pool)
+        if "workers have started" in caplog.text:
+            raise KeyboardInterrupt
+
+    usual = RayPool.wait
+    monkeypatch.setattr(RayPool, "wait", wait_for_the_warning)
+    monkeypatch.setattr("sweep.engine.ray_pool.SHORT_AFTER_SECONDS", 0.5)
+    source = config(seeds=2, budget={"seconds": 20})
+    with ray_session(None, 2), pytest.raises(KeyboardInterrupt):
+        hog = ray.remote(num_cpus=1)(type("Hog", (), {})).remote()
+        ray.get(hog.__ray_ready__.remote())
+        sweep.run(source, tmp_path, progress=False)
+    assert "only 1 of 2 workers have started" in caplog.text and "ulimit -n" in caplog.text

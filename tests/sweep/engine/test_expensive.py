@@ -10,7 +10,6 @@ import problems
 import sweep
 from tests.support import (
     background,
-    cli,
     comparable,
     config,
     end_tree,
@@ -125,18 +124,18 @@ def test_an_evaluation_that_crashes_or_hangs_takes_no_other_with_it(rig):
 
 
 @pytest.mark.slow
-def test_solve_shares_a_run_among_workers_and_survives_an_interrupt_and_a_kill(rig):
+def test_solve_shares_a_run_among_workers_and_survives_an_interrupt_and_a_kill(rig, command):
     calls = rig(nap=0.02)
-    words = ["solve", "rig.py:problem", "--evaluations=240", "--batch=8", "--workers=2", "--out=o"]
-    with background(*words) as process:
+    words = ["solve", "rig.py:problem", "--evaluations=240", "--batch=8", "--out=o"]
+    with background(*words, "--workers=2") as process:
         wait_until(lambda: stored("o", "evaluations") > 30)
         process.send_signal(signal.SIGINT)
         said, progress = process.communicate(timeout=60)
     assert process.returncode == 130 and "so far" in said and "/240 evaluations" in progress
-    with background(*words) as process:
+    with background(*words, "--workers=2") as process:
         wait_until(lambda: stored("o", "evaluations") > 120)
         end_tree(process)
-    answer = json.loads(cli(*words, "--json").stdout)
+    answer = json.loads(command(*words, "--json", "--inline")[1])
     assert sweep.load("o").evaluations["evaluation"].tolist() == list(range(1, 241))
     assert len(calls()) <= 240 + 2 * 4 and len(set(calls())) > 3
     rig()

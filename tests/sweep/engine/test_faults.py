@@ -13,10 +13,9 @@ import tomli_w
 
 import sweep
 from tests.support import (
-    COMMAND,
     assert_same_results,
     background,
-    cli,
+    command_line,
     config,
     descendants,
     is_alive,
@@ -26,12 +25,12 @@ from tests.support import (
     wait_until,
 )
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "no_self_check")]
 SEARCH = config(
     problems=["f20", "weish10", "weish30"],
-    seeds=150,
-    budget={"evaluations": 50_000},
-    search={"trials": 22, "seeds": 2, "compare": False},
+    seeds=100,
+    budget={"evaluations": 20_000},
+    search={"trials": 12, "seeds": 2, "compare": False},
     algorithms=[
         {"name": "faga", "mutation_rate": {"low": 0.01, "high": 0.1}},
         {"name": "ga", "population": {"low": 5, "high": 50}},
@@ -77,7 +76,9 @@ def actors(driver):
     return found
 
 
-def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tmp_path, write):
+def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(
+    tmp_path, write, saves_often
+):
     path, out = write("a.toml", tomli_w.dumps(SEARCH)), tmp_path / "out"
     run_inline(path, tmp_path / "calm")
 
@@ -101,7 +102,7 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(tm
     with background("run", path, "--out", out, "--inline") as driver:
         wait_until(lambda: stored(out))
         driver.kill()
-    assert stored(out) < 900
+    assert stored(out) < 600
 
     before = stored(out)
     with background("run", path, "--out", out, "--workers", 2) as driver:
@@ -140,25 +141,25 @@ def test_an_interrupt_saves_even_the_runs_inside_an_unfinished_batch(
     assert log.stat().st_size == 101
 
 
-def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write):
+def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write, command):
     write("home", os.environ["HOME"])
     mishaps = ["none", "raise", "crash", "hang"]
     entry = {"name": f"{write('own.py', MISHAPS)}:act", "per_problem": {}}
     source = config(
         problems="f20",
         seeds=1,
-        failures={"retries": 1, "time_limit": 3},
+        failures={"retries": 1, "time_limit": 2},
         algorithms=[entry | {"mishap": mishaps}, {"name": "ga", "population": list(range(2, 40))}],
     )
-    done = cli("run", write("a.toml", tomli_w.dumps(source)), "--out", tmp_path / "out")
-    assert done.returncode == 1
-    assert "3 runs failed" in done.stdout
+    code, out, _ = command("run", write("a.toml", tomli_w.dumps(source)), "--out", tmp_path / "out")
+    assert code == 1
+    assert "3 runs failed" in out
     runs = sweep.load(tmp_path / "out").runs
     errors = runs.dropna(subset="error").set_index("param_mishap")["error"]
     assert (runs["status"] == "ok").sum() == 39
     assert 'own.py", line 12, in act' in errors["raise"]
     assert "crashed" in errors["crash"]
-    assert "time limit of 3 s" in errors["hang"]
+    assert "time limit of 2 s" in errors["hang"]
     # Tries in a batch that was lost come on top: two of a run that raises, and one of the others.
     tries = {mishap: (tmp_path / mishap).stat().st_size for mishap in mishaps[1:]}
     assert tries["raise"] in (2, 4, 6)  # its batch may be lost to the crash, and again to the hang
@@ -172,7 +173,7 @@ def test_a_full_disk_gets_a_clear_message_and_the_sweep_resumes(tmp_path, write)
     script = (
         'mount -t tmpfs -o size=200k tmpfs disk && "$@"; code=$?; cp -r disk/out out; exit $code'
     )
-    command = [*COMMAND, "run", path, "--inline", "--out", disk / "out"]
+    command = command_line("run", path, "--inline", "--out", disk / "out")
     done = subprocess.run(
         ["unshare", "--mount", "sh", "-c", script, "sh", *command],
         cwd=tmp_path,

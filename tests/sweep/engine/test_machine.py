@@ -10,9 +10,9 @@ import pytest
 
 import sweep
 from tests import support
-from tests.support import cli, require_namespaces
+from tests.support import command_line, require_namespaces
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "no_self_check")]
 CONFIG = """
 problems = [{ instances = ["i"] }]
 seeds = 1
@@ -22,21 +22,21 @@ k = [1, 2, 3]
 """
 
 
-def test_a_full_temporary_disk_stops_the_sweep_and_stores_no_false_run(project):
+def test_a_full_temporary_disk_stops_the_sweep_and_stores_no_false_run(project, command):
     require_namespaces()
     project({"s.toml": CONFIG, "run.sh": "[ $2 = 3 ] && head -c 3000000 /dev/zero > $1/a; echo $2"})
     Path("../small").mkdir()
     mount = 'mount -t tmpfs -o size=1m none "$TMPDIR" && exec "$@"'
     words = ["run", "s.toml", "--inline", "--out=out"]
     done = subprocess.run(
-        ["unshare", "--mount", "sh", "-c", mount, "sh", sys.executable, *support.ENTRY, *words],
+        ["unshare", "--mount", "sh", "-c", mount, "sh", *command_line(*words)],
         env=os.environ | {"TMPDIR": str(Path("../small").resolve())},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 1 and "disk is full" in done.stderr and "Traceback" not in done.stderr
     assert sweep.load("out").runs["best_value"].tolist() == [1, 2]
-    assert cli(*words).returncode == 0 and len(sweep.load("out").runs) == 3
+    assert command(*words)[0] == 0 and len(sweep.load("out").runs) == 3
 
 
 def test_ray_is_tried_again_and_leaves_no_temporary_file(project):
@@ -46,6 +46,7 @@ def test_ray_is_tried_again_and_leaves_no_temporary_file(project):
             ray.init = usual
             raise TimeoutError("the agent did not register")
         usual, ray.init, sweep.Results.write_report = ray.init, fail_once, lambda self: None
+        sweep.driver.SelfCheck.at_the_end = lambda *_: None
         print(sweep.run("s.toml", "out", workers=1).runs["best_value"].sum())
         """
     project({"s.toml": CONFIG, "run.sh": "echo $2", "main.py": main})
@@ -62,8 +63,8 @@ def test_faga_imports_with_no_home_folder():
     assert subprocess.run([sys.executable, "-c", code], env=homeless).returncode == 0
 
 
-def test_ray_starts_at_the_callers_priority_though_its_agents_never_come_up(project):
-    """On a busy machine they come up late. Ray itself gives them 15 s."""
+def test_ray_starts_at_the_callers_priority_though_its_agent_never_comes_up(project):
+    """On a busy machine it comes up late. Ray itself gives it 15 s. The other one never starts."""
     main = """
         import os, ray
         from sweep.engine.ray_session import ray_session
@@ -76,12 +77,13 @@ def test_ray_starts_at_the_callers_priority_though_its_agents_never_come_up(proj
         """
     stall = """
         import sys, time
-        if any(word.endswith(("dashboard/agent.py", "agent/main.py")) for word in sys.orig_argv):
-            open(f"{__file__}.log", "a").write("stalled\\n")
-            time.sleep(60)
+        for kind, script in dict(dashboard="/agent.py", runtime_env="/agent/main.py").items():
+            if any(word.endswith(script) for word in sys.orig_argv):
+                print(kind, file=open(f"{__file__}.log", "a"), flush=True)
+                time.sleep(60)
         """
     project({"main.py": main, "site/sitecustomize.py": stall})
     environment = {k: v for k, v in os.environ.items() if k != "RAY_worker_niceness"}
     environment["PYTHONPATH"] = os.pathsep.join([str(Path("site").resolve()), str(support.ROOT)])
     assert subprocess.check_output([sys.executable, "main.py"], env=environment) == b"0\n"
-    assert Path("site/sitecustomize.py.log").read_text() == "stalled\n" * 2
+    assert Path("site/sitecustomize.py.log").read_text() == "runtime_env\n"

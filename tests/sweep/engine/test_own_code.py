@@ -4,15 +4,19 @@ import json
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+import ray
 import tomli_w
 from jupyter_client.manager import run_kernel
 
 import sweep
 from problems import InputError, Problem, Real
+from sweep.engine.ray_session import ray_session
 from tests.support import BIN, assert_same_results, config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -52,6 +56,7 @@ AWKWARD_CONFIG = config(
 CELLS = """
 import numpy as np, sweep
 from problems import Problem, Real
+sweep.Results.write_report = lambda self: None
 CENTRE = np.array([1.0, 2.0])
 def bowl(x):
     return float(((x - CENTRE) ** 2).sum())
@@ -104,20 +109,19 @@ def test_a_notebook_shows_progress_and_a_table_and_resumes_in_a_new_kernel(tmp_p
 
 @pytest.mark.slow
 def test_two_threads_do_not_end_each_others_ray(tmp_path):
-    script = """
-import sweep, threading
-sweep.Results.write_report = lambda self: None
-def go(seeds):
-    plan = dict(problems="weish30", seeds=seeds, budget={"evaluations": 99999})
-    plan["algorithms"] = {"name": "ga"}
-    print(len(sweep.run(plan, str(seeds), progress=False).runs))
-for seeds in (2, 300):
-    threading.Thread(target=go, args=[seeds]).start()
-for thread in threading.enumerate()[1:3]:
-    thread.join()
-"""
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, timeout=200)
-    assert sorted(printed.split()) == [b"2", b"300"]
+    def start_ray_and_leave():
+        with ray_session(None, 1):
+            has_started.set()
+            may_leave.wait()
+
+    has_started, may_leave = threading.Event(), threading.Event()
+    (first := threading.Thread(target=start_ray_and_leave, daemon=True)).start()
+    assert has_started.wait(100)
+    with ray_session(None, 1), ThreadPoolExecutor(1) as second:
+        may_leave.set()
+        first.join()
+        assert len(second.submit(sweep.run, config(), tmp_path).result().runs) == 6
+    assert not ray.is_initialized()
 
 
 def test_live_objects_are_known_by_what_they_compute(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 import sweep
 from problems import Problem, Real
-from tests.support import cli, run_inline, wait_until
+from tests.support import run_inline, wait_until
 
 pytestmark = [
     pytest.mark.slow,
@@ -53,7 +53,8 @@ def meeting(project, tmp_path, no_report):
     )
 
 
-def test_no_command_changes_a_file_of_the_users(project):
+@pytest.mark.fresh_processes
+def test_no_command_changes_a_file_of_the_users(project, command):
     script = """
         cp -r template ../base "$1"; cd "$1"
         echo refined > template/mesh.dat; sed -i s/K/$2/ base/input.txt; rm base/notes.txt
@@ -72,10 +73,10 @@ def test_no_command_changes_a_file_of_the_users(project):
     project({"s.toml": 'problems = [{ instances = ["i"] }]\nseeds = 1\n' + entry})
     before = hashes("out")
     assert are_right(on_ray("s.toml", "out/sweep"))
-    verified = cli("verify", "s.toml", "--out", "out/sweep")
-    assert verified.returncode == 0 and "a repeat writes what its run wrote" in verified.stderr
+    code, _, err = command("verify", "s.toml", "--out", "out/sweep")
+    assert code == 0 and "a repeat writes what its run wrote" in err
     words = ["rig.py:problem", "--evaluations=4", "--inline", "--out=out/solved"]
-    assert cli("solve", *words).returncode == 0
+    assert command("solve", *words)[0] == 0
     sweep.load("out/sweep").write_report(export=True)
     assert hashes("out") == before
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from problems import InputError
-from tests.support import cli, run_inline
+from tests.support import run_inline
 
 pytestmark = [pytest.mark.usefixtures("no_report", "no_self_check"), pytest.mark.slow]
 FIXED = "{configurationID} {instanceID} {seed}"
@@ -98,11 +98,11 @@ def test_a_bound_that_digits_would_lose_is_refused(tune):
         tune(space='x "" r (0.00001, 1)')
 
 
-def test_iraces_own_options_stand_on_our_command_line(tune, project):
+def test_iraces_own_options_stand_on_our_command_line(tune, project, command):
     tune()
     project({"other.txt": 'depth "-d " i (1, 4)'})
-    done = cli("convert", "--parameter-file", "other.txt", "--max-experiments=77")
-    assert "depth" in done.stdout and "runs = 77" in done.stdout
+    _, out, _ = command("convert", "--parameter-file", "other.txt", "--max-experiments=77")
+    assert "depth" in out and "runs = 77" in out
 
 
 @pytest.mark.parametrize(("option", "is_there"), [("", False), ("", True), ("digits = 4", False)])

@@ -5,7 +5,7 @@ import pytest
 import sweep
 from problems import InputError
 from sweep.plan.reading import convert
-from tests.support import assert_same_results, cli, run_inline
+from tests.support import assert_same_results, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
 PARAMETERS = """
@@ -77,11 +77,14 @@ def test_the_converted_config_gives_the_same_runs(scenario, tmp_path, write):
 
 
 @pytest.mark.slow
-def test_runs_at_once_never_share_an_id_and_the_winner_is_printed(scenario, tmp_path, monkeypatch):
+def test_runs_at_once_never_share_an_id_and_the_winner_is_printed(
+    scenario, tmp_path, monkeypatch, command, no_self_check
+):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NAP", "0.03")
-    done = cli("run", scenario, "--workers=3", cwd=tmp_path)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "target-runner {id} {instance_id} {seed} {instance} --" in done.stdout
+    code, out, err = command("run", scenario, "--workers=2")
+    assert code == 0, out + err
+    assert "target-runner {id} {instance_id} {seed} {instance} --" in out
     ids = [line.split()[0].partition("|")[2] for line in (tmp_path / "arena/calls").open()]
     assert len(set(ids)) == len(ids) > 50
 

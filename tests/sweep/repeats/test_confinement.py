@@ -39,7 +39,7 @@ p = [Problem(f, SQUARE, name=name) for name in "abc"]
 def test_code_that_meddles_with_its_process_gives_the_same_on_two_workers_as_inline(own, caplog):
     make = own(MEDDLER, rig__answer_txt="from a trial run")
     Path("rig/work").mkdir(), Path("rig/work/deck.txt").write_text("x")
-    Path("c.toml").write_text(tomli_w.dumps(make(12)))
+    Path("c.toml").write_text(tomli_w.dumps(make(5)))
     done = cli("run", "c.toml", "--workers", 2, "--out", "ray")
     assert done.returncode == 0 and done.stderr.count("warning") == 1
     assert "rig/answer.txt, so they go one at a time" in done.stderr
@@ -78,7 +78,8 @@ def test_a_bare_except_in_the_objective_swallows_no_signal_and_stores_no_false_v
     assert (sweep.load("out").runs["best_value"] >= 0).tolist() == [True, True]
 
 
-def test_a_run_on_a_worker_that_never_ends_an_iteration_says_so(own):
+def test_a_run_on_a_worker_that_never_ends_an_iteration_says_so(own, patch_everywhere):
+    patch_everywhere("sweep.engine.ray_pool.ASK_SECONDS", "1")
     Path("c.toml").write_text(tomli_w.dumps(own()(1, budget={"iterations": 5})))
     with Path("log").open("w") as log, background("run", "c.toml", "--workers=1", stderr=log):
         wait_until(lambda: "problem.end_iteration()" in Path("log").read_text(), 60)

@@ -9,9 +9,8 @@ import sweep
 from problems import InputError
 from sweep.report import findings
 from sweep.report.data import ReportData
-from tests.support import cli, config, run_inline
+from tests.support import config, run_inline
 
-pytestmark = [pytest.mark.slow, pytest.mark.fresh_processes]
 ERRATIC = {
     "state": "seen = []\ndef guess(problem, budget, rng):\n"
     "    seen.append(1); problem.cost(rng.uniform(*problem.bounds) / len(seen))",
@@ -30,6 +29,8 @@ def first_screen(results):
     return " ".join(findings.cautions(ReportData(results.stored)))
 
 
+@pytest.mark.slow
+@pytest.mark.fresh_processes
 @pytest.mark.parametrize("cause", ERRATIC)
 def test_code_that_does_not_repeat_runs_and_resumes_with_a_warning(own, caplog, cause):
     make = own(ERRATIC[cause])
@@ -50,6 +51,8 @@ def test_a_fixed_seed_of_the_codes_own_draws_a_warning(own, caplog, generator):
     assert "identical runs" in caplog.text
 
 
+@pytest.mark.slow
+@pytest.mark.fresh_processes
 @pytest.mark.parametrize(
     ("code", "budget"),
     [
@@ -68,6 +71,8 @@ def test_honest_code_draws_no_warning(own, caplog, code, budget):
     assert not caplog.text and "cautions" not in results.manifest
 
 
+@pytest.mark.slow
+@pytest.mark.fresh_processes
 def test_an_edit_that_nothing_can_see_is_found_by_experiment(own, caplog):
     make = own(UNSEEN, fee_txt="1")
     run_inline(make(2), "out")
@@ -79,6 +84,7 @@ def test_an_edit_that_nothing_can_see_is_found_by_experiment(own, caplog):
     assert len(run_inline(make(4), "out").runs) == 4 and not caplog.text
 
 
+@pytest.mark.slow
 def test_only_the_problem_that_changed_is_redone(own):
     make = own(f"q = p\n{UNSEEN}\nboth = dict(p=p, q=q)", fee_txt="1")
     run_inline(make(problems="own.py:both"), "out")
@@ -87,20 +93,24 @@ def test_only_the_problem_that_changed_is_redone(own):
     assert results.superseded_runs["problem"].tolist() == ["p"] * 3
 
 
-def test_verify_changes_nothing_and_exits_with_1_if_a_run_differs(own):
+@pytest.mark.slow
+@pytest.mark.fresh_processes
+def test_verify_changes_nothing_and_exits_with_1_if_a_run_differs(own, command):
     Path("c.toml").write_text(tomli_w.dumps(own(UNSEEN, fee_txt="1")()))
     run_inline("c.toml", "out")
     before = {path: path.read_bytes() for path in Path("out").rglob("*.*") if path.is_file()}
-    done = cli("verify", "c.toml", "--out", "out", "--runs", 2)
-    assert (done.returncode, done.stdout) == (0, "2 runs repeated, and gave what is stored.\n")
+    code, out, _ = command("verify", "c.toml", "--out", "out", "--runs", 2)
+    assert (code, out) == (0, "2 runs repeated, and gave what is stored.\n")
     Path("fee.txt").write_text("30")
-    done = cli("verify", "c.toml", "--out", "out")
-    assert done.returncode == 1 and "3 of 3 runs differ" in done.stdout
+    code, out, _ = command("verify", "c.toml", "--out", "out")
+    assert code == 1 and "3 of 3 runs differ" in out
     assert before == {
         path: path.read_bytes() for path in Path("out").rglob("*.*") if path.is_file()
     }
 
 
+@pytest.mark.slow
+@pytest.mark.fresh_processes
 def test_verify_repeats_built_in_runs_and_those_of_trials(tmp_path, no_report):
     entry = {
         "name": "ga",

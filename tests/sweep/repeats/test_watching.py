@@ -10,7 +10,7 @@ import sweep
 from problems import InputError
 from tests.support import run_inline
 
-pytestmark = [pytest.mark.slow, pytest.mark.fresh_processes]
+pytestmark = pytest.mark.slow
 ONE, TWO = "#!/bin/sh\necho 1", "#!/bin/sh\necho 2"
 READS = {
     "a path that is worked out": (
@@ -41,6 +41,7 @@ def test_an_edit_is_noticed_without_repeating_a_run(own, case):
     assert results.superseded_runs["best_value"].tolist() == [1, 1]
 
 
+@pytest.mark.fresh_processes
 def test_a_variable_is_an_edit_only_if_it_changes_a_result(own, monkeypatch):
     config = own("p = Problem(lambda x: len(os.getenv('JOB') + os.environ['SIZE']), SQUARE)")
     for job, seeds in (("a", 1), ("b", 2)):
@@ -68,6 +69,7 @@ def test_a_database_counts_while_runs_only_read_it(own):
         run_inline(config(1), "out")
 
 
+@pytest.mark.fresh_processes
 def test_scratch_files_memos_and_logs_outdate_nothing(own, caplog):
     config = own(
         """

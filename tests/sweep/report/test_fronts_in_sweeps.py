@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, cli, config, run_inline
+from tests.support import ROOT, config, run_inline
 
 pytestmark = pytest.mark.slow
 
@@ -26,10 +26,10 @@ def test_fronts_are_stored_tuned_for_and_reported(tmp_path, write):
     assert all(title in page for title in ("IGD+", "The fronts", "Attainment surfaces"))
 
 
-def test_solve_prints_a_front_and_writes_it(write, tmp_path):
+def test_solve_prints_a_front_and_writes_it(write, tmp_path, command):
     table = write("a.csv", "name,kg,return,impact\n=a,2,4,1\nb,3,1,4\nc,4,3,3\n")
     words = ["--profit=return", "--profit=impact", "--capacity=4", f"--front={tmp_path}/front.csv"]
-    assert "return  impact" in cli("solve", table, "--evaluations=500", *words).stdout
+    assert "return  impact" in command("solve", table, "--evaluations=500", *words)[1]
     head, *rows = csv.reader((tmp_path / "front.csv").read_text().splitlines())
     assert head == ["return", "impact", "'=a", "b", "c"]
     assert rows == [["4.0", "1.0", *"100"], ["3.0", "3.0", *"001"], ["1.0", "4.0", *"010"]]

@@ -9,9 +9,12 @@ import pytest
 import faga
 import problems
 import sweep
-from problems import InputError
+from problems import InputError, patching
+from sweep.repeats.self_check import SelfCheck
+from sweep.report.data import ReportData
+from sweep.report.findings import cautions
 from sweep.report.outcome import outcome
-from tests.support import cli, config, require_tool, run_inline
+from tests.support import config, require_tool, run_inline
 
 pytestmark = [pytest.mark.xdist_group("paper tables"), pytest.mark.slow]
 LABELS = ["Mine", "L-SHADE", "jSO", "CMA-ES", "ARRDE", "PSO", "GWO", "A long name"]
@@ -34,7 +37,8 @@ def study(tmp_path_factory):
         algorithms=entries(LABELS),
         report={"export": True, "against": "Mine"},
     )
-    run_inline(source, out := tmp_path_factory.mktemp("study"))
+    with patching.attribute(SelfCheck, "at_the_end", lambda *_: None):
+        run_inline(source, out := tmp_path_factory.mktemp("study"))
     return out
 
 
@@ -77,11 +81,12 @@ def test_many_problems_end_in_the_terminal_with_their_ranking(study):
     assert sorted(row[0] for row in table.rows) == sorted(LABELS)
 
 
-def test_the_command_narrows_the_report_and_keeps_an_edited_export(study, tmp_path):
+def test_the_command_narrows_the_report_and_keeps_an_edited_export(study, tmp_path, command):
     out = shutil.copytree(study, tmp_path / "out")
     (out / "export/errors.tex").write_text("my own edits")
-    done = cli("report", out, "--labels=jSO", "--labels=Mine", "--problems=cec2017(functions=1-4)")
-    assert done.returncode == 0, done.stderr
+    choices = "--labels=jSO", "--labels=Mine", "--problems=cec2017(functions=1-4)"
+    code, _, err = command("report", out, *choices)
+    assert code == 0, err
     assert (out / "export/replaced-1/errors.tex").read_text() == "my own edits"
     heading, *rows = (out / "export/errors.csv").read_text().splitlines()
     assert set(heading.split(",")[1:]) == {"Mine", "jSO"} and len(rows) == 3 + 2
@@ -117,3 +122,12 @@ def test_convergence_shows_shortfalls_where_a_gap_has_no_meaning(tmp_path, no_re
     results = run_inline(config(problems=["f10", "sphere"]), tmp_path)
     knapsack, function = results.plot("convergence").axes[:2]
     assert (knapsack.get_ylabel(), function.get_ylabel()) == ("Gap", "Shortfall")
+
+
+def test_a_mean_gap_says_which_problems_it_leaves_out(tmp_path, no_report):
+    note = "Mean gaps leave out pisinger, for want of an optimum or a best-known value."
+    for count, names in enumerate([["f10"], ["f10", "pisinger"]]):
+        stored = run_inline(config(problems=names), tmp_path).stored
+        assert (
+            [*outcome(stored)].count(note) == [*cautions(ReportData(stored))].count(note) == count
+        )

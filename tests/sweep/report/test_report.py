@@ -37,7 +37,7 @@ def out(tmp_path_factory):
             {"name": "ga", "label": MATHS, "population": [5, 50], "mutation_rate": [0.01, 0.1]},
         ],
     )
-    run_inline(source, out).write_report(export=True)
+    run_inline(source | {"report": {"export": True}}, out)
     return out
 
 

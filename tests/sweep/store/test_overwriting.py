@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from problems import InputError
-from tests.support import cli, config, run_inline
+from tests.support import config, run_inline
 
 TABLE = "name,a,b,cost\nx,9,4,5\ny,7,6,4\nz,1,9,3\nbudget,,,8\n"
 
@@ -38,7 +38,7 @@ def test_a_report_replaces_only_its_own_page_and_exports(project, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_front_replaces_no_input(project):
+def test_a_front_replaces_no_input(project, command):
     code = """
         import problems
         def both(x):
@@ -48,6 +48,6 @@ def test_a_front_replaces_no_input(project):
     project({"t.csv": TABLE, "m.py": code})
     Path("link.csv").symlink_to("t.csv")
     for words in (["t.csv", "--profit=a", "--profit=b"], ["m.py:p"]):
-        done = cli("solve", *words, "--evaluations=50", "--front=link.csv")
-        assert done.returncode == 2 and "is an input" in done.stderr
+        code, _, err = command("solve", *words, "--evaluations=50", "--front=link.csv")
+        assert code == 2 and "is an input" in err
     assert Path("t.csv").read_text() == TABLE

@@ -17,7 +17,6 @@ from sweep.store.folder import Folder
 from tests.support import (
     assert_same_results,
     background,
-    cli,
     config,
     run_inline,
     wait_until,
@@ -61,7 +60,7 @@ def test_ctrl_c_during_a_write_leaves_the_object_whole(proxy, monkeypatch):
 def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_path):
     def fail_at_the_first_rows(method, path):
         if "runs/part-000002" in path and not proxy.failing_until:
-            proxy.failing_until = time.monotonic() + 8
+            proxy.failing_until = time.monotonic() + 4
 
     monkeypatch.setattr(proxy, "on_request", fail_at_the_first_rows)
     run_inline(config(seeds=1), "s3://bucket/e")
@@ -71,8 +70,8 @@ def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_p
     assert_same_results("s3://bucket/e", tmp_path)
 
 
-def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write):
-    source = config(seeds=500, budget={"evaluations": 50_000})
+def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write, command, saves_often):
+    source = config(seeds=250, budget={"evaluations": 40_000})
     path, out = write("a.toml", tomli_w.dumps(source)), "s3://bucket/sweeps/a"
     with background("run", path, "--inline", "--out", out) as driver:
         wait_until(lambda: Folder(out).sizes("runs") and len(sweep.load(out).runs))
@@ -80,11 +79,11 @@ def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write):
         with pytest.raises(InputError, match="another sweep is writing"):
             run_inline(path, out)
         driver.kill()
-    assert "stopped" in cli("status", out).stdout
+    assert "stopped" in command("status", out)[1]
     run_inline(path, out)
     run_inline(path, tmp_path / "local")
     assert_same_results(out, tmp_path / "local")
-    assert len(pd.read_parquet(f"{out}/runs")) == 1000
+    assert len(pd.read_parquet(f"{out}/runs")) == 500
 
 
 def test_the_lease_of_a_driver_that_died_elsewhere_runs_out(monkeypatch):

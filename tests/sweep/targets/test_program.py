@@ -16,7 +16,6 @@ from sweep.targets import output
 from tests.support import (
     assert_same_results,
     background,
-    cli,
     config,
     descendants,
     is_alive,
@@ -301,15 +300,14 @@ def test_cores_are_reserved_by_runs_that_share_a_folder(script, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_shipped_program_runs_straight_after_init(tmp_path, monkeypatch):
-    monkeypatch.setattr("tests.support.ENTRY", ["-m", "sweep"])  # with its report
+def test_the_shipped_program_runs_straight_after_init(tmp_path, monkeypatch, command):
+    monkeypatch.undo()  # with its report
+    monkeypatch.chdir(tmp_path)
     sweep.init()
-    assert "python3 tour.py 60-1 --seed " in cli("check", "configs/program.toml").stdout
+    assert "python3 tour.py 60-1 --seed " in command("check", "configs/program.toml")[1]
     small = ["--set=search.runs=20", "--set=seeds=1", "--set=algorithms.tour.steps=500"]
-    done = cli("run", "configs/program.toml", "--inline", *small)
-    assert (
-        done.returncode == 0 and "python3 tour.py {instance} --seed {seed} --accept" in done.stdout
-    )
+    code, out, _ = command("run", "configs/program.toml", "--inline", *small)
+    assert code == 0 and "python3 tour.py {instance} --seed {seed} --accept" in out
     assert "no solution was checked" in (tmp_path / "results/program/report.html").read_text()
 
 
