@@ -20,19 +20,18 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import note
 
 ROOT, PACKAGES = Path(__file__).parents[1], ("problems", "faga", "sweep")
-MOST_TESTS, TIME_LIMIT = 120, 75
-HANG_SECONDS = 50
-PINS = "tests/faga/test_revisions.py::test_results_change_only_with_the_revision"
-CITED_ROWS = (
-    "tests/faga/test_revisions.py::test_the_cited_algorithms_give_the_rows_of_the_first_release"
-)
-ALGORITHMS_IN = {
-    "adaptive": ["faga-adaptive"],
-    "pareto": ["faga-pareto"],
-    "knapsack": ["faga-repair", "dp", "beam", "highs"],
-    "paper": ["faga", "faga-2019"],
-    **dict.fromkeys(("common", "compiled"), ("faga", "faga-pareto", "faga-adaptive")),
+MOST_TESTS, TIME_LIMIT = 120, 90
+HANG_SECONDS = 60
+POINTS = "tests/faga/test_every_step.py::test_each_point_changes_only_with_the_revision"
+PACKINGS = "tests/faga/test_every_step.py::test_each_packing_changes_only_with_the_revision"
+PINS = {
+    "adaptive": [f"{POINTS}[faga-adaptive]"],
+    "pareto": [f"{POINTS}[faga-pareto]", f"{PACKINGS}[faga-pareto]"],
+    "knapsack": [f"{PACKINGS}[{name}]" for name in ("beam", "dp", "faga-repair")],
+    "suites": ["tests/problems/suites"],
+    **{name: ["tests/faga/test_every_step.py"] for name in ("paper", "common", "compiled")},
 }
+"""By folder: the tests that pin what its compiled code does."""
 SWAPS: dict[type, type] = {
     **{ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult},
     **{ast.Lt: ast.GtE, ast.Gt: ast.LtE, ast.LtE: ast.Gt, ast.GtE: ast.Lt},
@@ -64,7 +63,7 @@ def with_fault(source: bytes, old: ast.expr, new: ast.expr) -> bytes:
 
 
 def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list[str]:
-    """Return the nearest tests that run a line, and the pins, as compiled code leaves no trace."""
+    """Return the nearest tests that run a line; or the pins, as compiled code leaves no trace."""
     from coverage import CoverageData
 
     (data := CoverageData(str(coverage))).read()
@@ -73,24 +72,34 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     names = sorted({each.rpartition("|")[0].partition("@")[0] for each in contexts} - {""})
     by_function = {name.partition("[")[0]: name for name in rng.sample(names, len(names))}
     chosen = list(dict.fromkeys([*by_function.values(), *names]))
-    hints = path.stem, "test_approved", f"/{path.parent.name}/"
+    hints = path.stem, "test_every_step", f"/{path.parent.name}/", "test_approved"
     chosen.sort(key=lambda name: [hint not in name.partition("::")[0] for hint in hints])
-    pins = [f"{PINS}[{name}]" for name in ALGORITHMS_IN.get(path.parts[1], ())]
-    pins += [CITED_ROWS] if path.parts[1] == "suites" and not chosen else []
-    return [*pins, *chosen[:MOST_TESTS]]
+    return [*([] if chosen else PINS.get(path.parts[1], [])), *chosen[:MOST_TESTS]]
 
 
-def caught_by(copy: Path, path: Path, tests: list[str]) -> str:
-    """Return a test that fails within the time limit, if any. The folder's own come last."""
-    mirrors = (folder for folder in Path("tests", path).parents if (copy / folder).exists())
-    command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-x"]
+def run_tests(copy: Path, tests: list[str]) -> tuple[int, str]:
+    """Run tests until one fails or the time is up. Return the exit code and the last test."""
+    command = ["timeout", "-k5", str(TIME_LIMIT), sys.executable, "-m", "pytest", "-xv"]
     command += [f"-ofaulthandler_timeout={HANG_SECONDS}", "-ofaulthandler_exit_on_timeout=true"]
-    command += ["--keep-duplicates", *tests, str(next(mirrors))]
+    command += ["--tb=no", "-rN", "--keep-duplicates", *tests]
     environment = os.environ | {"PYTHONPATH": str(copy)}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
-    if done.returncode in (0, 124, 137):  # all passed, or the time is up
+    begun = re.findall(r"(?m)^(tests/\S+::\w+)", done.stdout)
+    return done.returncode, begun[-1] if begun else tests[0]
+
+
+def caught_by(copy: Path, path: Path, faulty: bytes, tests: list[str]) -> str:
+    """Return a test that fails with the fault and passes without it, if one does in time.
+
+    The tests of the file's own folder come last.
+    """
+    mirrors = (folder for folder in Path("tests", path).parents if (copy / folder).exists())
+    (copy / path).write_bytes(faulty)
+    code, test = run_tests(copy, [*tests, str(next(mirrors))])
+    shutil.copy(ROOT / path, copy / path)
+    if code in (0, 124, 137):  # all passed, or the time is up
         return ""
-    return next(iter(re.findall(r"(?m)^(?:FAILED|ERROR) (\S+)", done.stdout)), "a crash or a hang")
+    return "" if run_tests(copy, [test])[0] else test
 
 
 def main() -> None:
@@ -113,10 +122,9 @@ def main() -> None:
             path, old, new = rng.choice(
                 [each for each in places if each[0].parent.parts[:2] == here]
             )
-            (copy / path).write_bytes(with_fault(source := (ROOT / path).read_bytes(), old, new))
+            faulty = with_fault((ROOT / path).read_bytes(), old, new)
             tests = tests_for(path, old.lineno, given.coverage, rng)
-            caught += bool(test := caught_by(copy, path, tests))
-            (copy / path).write_bytes(source)
+            caught += bool(test := caught_by(copy, path, faulty, tests))
             verdict = f"caught by {test}" if test else "MISSED"
             note(f"{verdict}: {path}:{old.lineno}: {ast.unparse(new):.80}")
     note(f"{caught} of {given.faults} caught")

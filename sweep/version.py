@@ -1,6 +1,7 @@
 """Which faga-sweep this is."""
 
 import sys
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -20,9 +21,15 @@ def versions_of(modules: set[str]) -> dict[str, str]:
     """Return the versions of the distributions that provide these top-level modules."""
     names = modules - {*sys.stdlib_module_names, "problems", "faga", "sweep"}
     if renamed := {name for name in names if installed_version(name) == "unknown"}:
-        providers = metadata.packages_distributions()
+        providers = _providers()
         names = names - renamed | {each for name in renamed for each in providers.get(name, ())}
     return {name: installed_version(name) for name in sorted(names)}
+
+
+@cache
+def _providers() -> Mapping[str, list[str]]:
+    """Return the distributions that provide each module. Finding them can take a second."""
+    return metadata.packages_distributions()
 
 
 @cache

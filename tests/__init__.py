@@ -5,6 +5,8 @@ import platform
 
 import pytest
 
+# Idle threads of BLAS would spin, and take the core from the other half of the tests.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 # Pinned results need the same last digits, so every x86 processor uses the same vector routines.
 if platform.machine() == "x86_64":
     os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")

@@ -71,4 +71,10 @@ def _shifted(name: str, dimensions: int, shift: int) -> Function:
     objective, variable = _FUNCTIONS[name]
     reach = (variable.high - variable.low) / 4
     offset = np.random.RandomState(shift).uniform(-reach, reach, dimensions)
-    return njit(lambda x: objective(x - offset))
+    return njit(lambda x: objective(_difference(x, offset)))
+
+
+@njit
+def _difference(x: Floats, offset: Floats) -> Floats:
+    """Subtract in a function of its own, which is slow to compile, and serves every shift."""
+    return x - offset

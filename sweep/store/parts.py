@@ -75,6 +75,11 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.table(columns, schema=schema)
 
 
+def _without_dictionary(field: pa.Field) -> pa.Field:
+    """Return a column as it is stored, though it may be read as categories."""
+    return field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
+
+
 class Dataset:
     """New rows join the open part, which is rewritten whole until it is full.
 
@@ -117,7 +122,8 @@ class Dataset:
                 (schema.metadata or {}).get(VERSION_KEY, b"").decode(errors="replace"),
                 f"{self._folder}/{part}",
             )
-            yield part, file.read(columns, use_threads=False), schema
+            stored = pa.schema(_without_dictionary(field) for field in schema)
+            yield part, file.read(columns, use_threads=False), stored
 
     def is_intact(self) -> bool:
         return len(self.sizes()) == sum(1 for _ in self.scan([]))

@@ -3,7 +3,9 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numba import njit
@@ -11,9 +13,10 @@ from numba import njit
 from faga.common import blas
 from faga.compiled import cache, numba_internals
 from faga.compiled.jit import entry_point
+from faga.paper import loop
 from sweep.engine import ray_internals
 from sweep.isolation import shipping
-from tests.support import ROOT
+from tests.support import ROOT, has_the_pinned_arithmetic
 
 MODULES = ["faga.paper.loop", "faga.adaptive.walk", "faga.knapsack.dp.states"]
 
@@ -96,3 +99,33 @@ def test_without_rays_private_names_ray_still_starts():
     )
     assert ray_internals._private("no_such_module", "name") is None
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "42"
+
+
+def test_the_cache_lies_in_the_first_folder_that_can_be_written(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(cache, "_ROOT", tmp_path)
+    assert Path(cache._folder()).parent == tmp_path / "faga/__pycache__"
+    monkeypatch.setattr(cache, "_ROOT", write("a file", ""))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for given, folder in (("", ".cache"), (tmp_path / "own", "own")):
+        monkeypatch.setenv("XDG_CACHE_HOME", str(given))
+        assert Path(cache._folder()).parent == tmp_path / folder / "faga-sweep"
+
+
+def test_a_file_is_trusted_only_with_its_checksum_and_a_compilation_is_noted(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "FOLDER", str(tmp_path))
+    (files := cache.CheckedFiles(doubled)).save("key", "code")
+    assert files.load("key") == "code"
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes().replace(b"code", b"coda"))
+    assert files.load("key") is None and not cache.is_noted("a", MODULES[0])
+    cache.note("a", MODULES[0])
+    assert cache.is_noted("a", MODULES[0])
+
+
+def test_the_pinned_numba_is_spared_what_its_private_names_allow():
+    if not has_the_pinned_arithmetic():
+        pytest.skip("another Numba may do without them")
+    assert numba_internals.without_reference_counts() and numba_internals.only_for_linking()
+    assert isinstance(loop.advance._cache._cache_file, cache.CheckedFiles)
+    assert numba_internals.cached(object, None) is None

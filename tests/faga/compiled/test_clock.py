@@ -1,11 +1,13 @@
 """No run is charged for compiling or importing. Time is faked, so that no test is timed."""
 
+import importlib
 import time
 
 import numba
 import pytest
 
 import faga
+from faga.compiled.clock import _Clock
 from tests.support import run_inline
 
 
@@ -49,3 +51,14 @@ def test_a_function_is_not_charged_for_its_imports(jump, project, no_report):
         "algorithms": {"function": "f.py:run"},
     }
     assert run_inline(source, "out").runs["seconds"].item() < 3600
+
+
+def test_the_clock_goes_on_from_where_the_outermost_stop_began(jump):
+    clock, importer = _Clock(), importlib._bootstrap._find_and_load
+    with clock.running():
+        with clock.running():
+            began = clock.now()
+            clock.on_start(None), clock.on_start(None), jump(), clock.on_end(None), jump()
+            clock.on_end(None), jump()
+        assert importlib._bootstrap._find_and_load != importer
+    assert (clock.now() - began) // 3600 == 1 and importlib._bootstrap._find_and_load == importer

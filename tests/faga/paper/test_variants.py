@@ -13,7 +13,7 @@ from problems import Binary, InputError, Problem, Real
 from problems.digest import digest_of
 from tests.support import ROOT, assert_same_results, config, run_inline
 
-pytestmark = pytest.mark.xdist_group("variants")  # so that their kernels compile once
+pytestmark = pytest.mark.xdist_group("pins")  # so that their kernels compile once
 SAME = {"evaluations": 1500, "stop_at_optimum": False}
 PINS = {"weish20": "1972b8516a2e", "pressure-vessel": "5e5928a497e9"}
 """Of all the variants' first improvements. They change only with the revision of `faga`."""

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import defaultdict
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import problems
 from problems import InputError, Knapsack
-from problems.readers import grid
+from problems.readers import grid, workbook
 
 MEANT = Knapsack([10, 40, 30, 12], [3, 5, 4, 6], 10)
 ITEMS = "name,value,kg\na,10,3\nb,40,5\nc,30,4\nd,12,6\n"
@@ -308,3 +309,118 @@ def test_a_table_with_one_distraction_is_read_equal_or_refused(
     path.write_text("\n".join(",".join(map(str, row)) for row in [head, *rows, foot]))
     with suppress(InputError):
         assert problems.load(path).digest == Knapsack(profits, *meant).digest
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        (ITEMS + ",,10\n", {}, "kg <= 10"),
+        (ITEMS.replace("kg\n", "kg\n,,10\n"), {}, "kg <= 10"),
+        (ITEMS + "Capacity (kg),,10\n", {}, "kg <= 10"),
+        (with_column("colour", *"wxyz"), TEN, "'colour' .text"),
+        (with_column("sku", *"wxyz"), TEN, "'sku' .ids"),
+        (with_column("note", "", "", "", ""), TEN, "'note' .it is empty"),
+        ("id,value,kg\n7,10,3\n3,40,5\n9,30,4\n4,12,6\n", TEN, "names in 'id'"),
+        (ITEMS + "Median,21,4.5\n", TEN, r"line 6 \(median"),
+        (ITEMS + "Total of some,50,8\n", TEN | {"totals": "skip"}, r"line 6 \(total"),
+        (ITEMS + "e,23,4.5\n", TEN | {"totals": "skip"}, r"line 6 \(average"),
+    ],
+)
+def test_rows_and_columns_that_are_no_items_are_named(write, text, options, said):
+    problem = problems.load(write("k.csv", text), **options)
+    assert problem.digest == MEANT.digest and re.search(said, problem.reading)
+
+
+@pytest.mark.parametrize(
+    ("column", "is_surprise"),
+    [
+        (("sku", *"wxyz"), False),
+        (("colour", *"wxyz"), True),
+        (("id", 7, 3, 9, 4), False),
+        (("id", 7, 3, 9, 7), True),
+    ],
+)
+def test_only_a_column_that_might_have_mattered_draws_a_warning(write, caplog, column, is_surprise):
+    problems.load(write("k.csv", with_column(*column)), **TEN)
+    assert bool(caplog.text) == is_surprise
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (ITEMS + ",,18\n", {}, "no capacity for 'kg'"),
+        (ITEMS.replace("c,", ",,10\nc,"), {}, "no capacity for 'kg'"),
+        (ITEMS.replace("kg", "weight (kg)") + "capacity,,10 lb\n", {}, "in another unit"),
+        (ITEMS.replace("kg", "weight") + "capacity,,9000 gr\n", {}, "in another unit"),
+        ("value,mass,volume,limit\n1,2,3,9\n4,5,6,9\n", {}, "which weight does 'limit' limit"),
+        ("id,value,kg\n1,10,3\n1,40,5\n2,30,4\n2,12,6\n", TEN, "line 4: 'id' seems to start"),
+        ((ITEMS + "яблоко,1,1").encode("cp1251"), TEN, "line 6: the text is neither UTF-8"),
+    ],
+)
+def test_a_doubt_names_its_place(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        problems.load(write("k.csv", text), **options)
+
+
+def test_a_long_reading_counts_what_it_does_not_show(write):
+    heading = ",".join(
+        ["value", *(f"size{k}" for k in range(8)), *(f"note{k}" for k in "abcdefghij")]
+    )
+    path = write("k.csv", f"{heading}\n" + "5" + ",2" * 8 + ",x" * 10)
+    reading = problems.load(path, capacities=[3] * 8).reading
+    assert "1 item, 8 constraints" in reading and "size5 <= 3 and 2 more" in reading
+    assert reading.endswith("; and 1 more")
+
+
+def test_one_warning_covers_all_files_whose_order_is_assumed(write, caplog, tmp_path):
+    for name in "abc":
+        write(f"{name}.kp", "2 10\n3 4\n5 6\n")
+    problems.load_all(tmp_path / "*.kp", format="pisinger")
+    assert not caplog.text
+    names = [problem.name for problem in problems.load_all(tmp_path / "*.kp")]
+    assert names == list("abc") and "a.kp and 2 more: nothing tells" in caplog.text
+    assert "give --profit 2 (profit = 2); --profit 1 confirms" in caplog.text
+
+
+def test_a_workbook_says_which_sheets_it_read_and_left_out(tmp_path, caplog):
+    book = openpyxl.Workbook()
+    book.active.title = "Items"
+    for sheet in (book.active, book.create_sheet("Old")):
+        for row in ITEMS.splitlines():
+            sheet.append(row.split(","))
+    sheet.sheet_state = "hidden"
+    book.save(path := tmp_path / "k.xlsx")
+    readings = [problems.load(path, sheet=name, **TEN).reading for name in ("items", "OLD")]
+    assert readings[0].endswith("\nleft out the hidden sheet 'Old'")
+    assert readings[1].endswith("\nleft out the sheet 'Items'; read the hidden sheet 'Old'")
+
+
+@pytest.mark.parametrize(
+    ("repeats", "row", "extent", "note"),
+    [
+        (5, "", (6, 3), None),
+        (1, 'table:visibility="collapse"', (2, 3), "hidden rows"),
+        (1, "><table:table-cell table:formula='=1'/><table:x/", (2, 4), "formula"),
+    ],
+)
+def test_an_ods_sheet_is_measured_before_it_is_parsed(tmp_path, repeats, row, extent, note):
+    cell = '<table:table-cell office:value-type="float" table:number-columns-repeated="3"/>'
+    empty = f'<table:table-row table:number-rows-repeated="{repeats}"/>'
+    rows = f"{empty}<table:table-row {row}>{cell}<table:table-cell/></table:table-row>"
+    with zipfile.ZipFile(tmp_path / "k.ods", "w") as book:
+        book.writestr("content.xml", f'<table:table table:name="s">{rows}</table:table>')
+        assert list(workbook._ods_extents(book, found := defaultdict(set))) == [extent]
+    assert [note in each for each in found["s"]] == [True] * bool(note)
+
+
+def test_a_best_known_value_must_be_within_the_bound_and_a_bare_one_is_for_one_problem(
+    write, tmp_path, caplog
+):
+    for name in "ab":
+        write(f"{name}.csv", "name,value,kg\nx,0.5,2\ny,0.2,2\ncapacity,,3\n")
+    bags, listed = tmp_path / "?.csv", write("best.txt", "a 0.6\nb 0.7\n")
+    assert [bag.best_known for bag in problems.load_all(bags, best_known=listed)] == [0.6, None]
+    assert caplog.text.rstrip().endswith("b: no solution is worth 0.7; the LP's bound is 0.6")
+    assert problems.load(tmp_path / "a.csv", best_known=write("best.txt", "0.5")).best_known == 0.5
+    with pytest.raises(InputError, match="no line names it"):
+        problems.load_all(bags, best_known=listed)

@@ -203,10 +203,10 @@ def test_a_long_trace_keeps_each_target_and_each_moment(optimum, offset):
 @pytest.mark.slow
 def test_the_trace_is_exact_at_the_papers_budget():
     def creep(problem, budget, rng):
-        problem.cost(np.linspace(9, 5, 30_000)[:, None] * np.ones(5) + 2)
+        problem.cost(np.linspace(9, 5, checkpoint + 300)[:, None] * np.ones(5) + 2)
 
-    when = faga.solve("cantilever", creep).trace_evaluations
-    assert load("cantilever").checkpoint in when
+    checkpoint = load("cantilever").checkpoint
+    assert checkpoint in faga.solve("cantilever", creep).trace_evaluations
 
 
 def test_with_no_optimum_effort_goes_by_when_the_first_trial_is_passed(tmp_path, no_report):

@@ -1,8 +1,10 @@
 import json
+import logging
 import os
 import pty
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -135,3 +137,29 @@ def test_windows_gets_a_message_that_names_wsl(monkeypatch):
     monkeypatch.setattr("sys.platform", "win32")
     with pytest.raises(SystemExit, match="WSL"):
         main(["problems"])
+
+
+def test_check_says_how_the_first_files_were_read(project, command, monkeypatch):
+    table = "name,value,kg\ntent,5,1\ncapacity,,{}\n"
+    project({f"{name}.csv": table.format(k) for k, name in enumerate("abc", 1)})
+    project({"s.toml": tomli_w.dumps(config(problems=["a.csv", "b.csv", "c.csv"]))})
+    monkeypatch.setattr("sweep.cli.printing.FILES_SHOWN", 2)
+    names = [line.split(":")[0] for line in command("check", "s.toml")[1].splitlines()[2:]]
+    assert names == ["  a", "  b", "  and 1 more file"]
+
+
+def test_status_tells_how_to_resume_only_a_stopped_sweep(project, command, monkeypatch, no_report):
+    project({"s.toml": tomli_w.dumps(config())})
+    command("run", "s.toml", "--inline")
+    assert command("status", "results/s")[1].startswith("results/s: finished\n")
+    monkeypatch.setattr("sweep.engine.pool.InlinePool.wait", lambda _: signal.raise_signal(2))
+    assert command("run", "s.toml", "--inline", "--set=seeds=9")[:2] == (130, "")
+    out = command("status", "results/s")[1]
+    assert "stopped; run the same command again" in out and "left    about 0:00:0" in out
+
+
+def test_init_names_the_next_step_and_a_warning_is_printed_once(project, command, capfd):
+    assert command("init", "my configs")[1].endswith("run 'my configs/paper.toml'\n")
+    for text in "aab":
+        logging.getLogger("faga").warning(text)
+    assert capfd.readouterr().err == "warning: a\nwarning: b\n"

@@ -96,7 +96,6 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(
             <= len(pd.read_parquet(out / "trials.parquet"))
         )
         driver.kill()
-    wait_until(lambda: not any(map(is_alive, ray_processes)))
     assert sweep.load(out).status()["state"] == "stopped"
 
     with background("run", path, "--out", out, "--inline") as driver:
@@ -110,6 +109,7 @@ def test_kills_and_changing_workers_leave_the_results_of_an_undisturbed_sweep(
         wait_until(lambda: actors(driver))[0].kill()
         assert driver.wait(120) == 0
     assert_same_results(out, tmp_path / "calm")
+    wait_until(lambda: not any(map(is_alive, ray_processes)))
 
 
 @pytest.mark.parametrize(

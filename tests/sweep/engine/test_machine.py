@@ -46,7 +46,6 @@ def test_ray_is_tried_again_and_leaves_no_temporary_file(project):
             ray.init = usual
             raise TimeoutError("the agent did not register")
         usual, ray.init, sweep.Results.write_report = ray.init, fail_once, lambda self: None
-        sweep.driver.SelfCheck.at_the_end = lambda *_: None
         print(sweep.run("s.toml", "out", workers=1).runs["best_value"].sum())
         """
     project({"s.toml": CONFIG, "run.sh": "echo $2", "main.py": main})

@@ -2,12 +2,15 @@
 
 import os
 import signal
+import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
+from sweep.isolation import keeper_script
 from sweep.isolation.keeper import Keeper
 from tests.support import is_alive, wait_until
 
@@ -74,3 +77,20 @@ def test_a_command_that_cannot_start_says_why_and_a_script_needs_no_first_line(k
     script.chmod(0o755)
     keeper.start([str(script)], [], tmp_path)
     assert keeper.wait().code == 4
+
+
+def test_a_peak_of_memory_between_two_samples_still_counts(start):
+    hog = f"exec {sys.executable} -IS -c \"b'x' * int('40000000')\""
+    assert start(hog, memory=30_000_000).wait().cause == "memory"
+
+
+def test_a_leftover_that_is_no_filter_is_ended_at_once(start, tmp_path):
+    start("{ sleep 2; echo late; } </dev/null &").wait()
+    assert (tmp_path / "out").read_text() == ""
+
+
+def test_a_message_of_any_length_arrives_whole_and_alone():
+    ours, theirs = socket.socketpair()
+    with ours, theirs, ThreadPoolExecutor(1) as sender:
+        sender.submit(lambda: [keeper_script.send(ours, each) for each in ("x" * 10**6, "next")])
+        assert [len(keeper_script.receive(theirs)[0]) for _ in range(2)] == [10**6, 4]

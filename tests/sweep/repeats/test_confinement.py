@@ -80,7 +80,12 @@ def test_a_bare_except_in_the_objective_swallows_no_signal_and_stores_no_false_v
 
 def test_a_run_on_a_worker_that_never_ends_an_iteration_says_so(own, patch_everywhere):
     patch_everywhere("sweep.engine.ray_pool.ASK_SECONDS", "1")
-    Path("c.toml").write_text(tomli_w.dumps(own()(1, budget={"iterations": 5})))
+    make = own("""
+    import faga.user.meter
+    faga.user.meter.PATIENCE_SECONDS = 0.1
+    p = Problem(lambda x: time.sleep(0.01) or 0, SQUARE)
+    """)
+    Path("c.toml").write_text(tomli_w.dumps(make(1, budget={"iterations": 5})))
     with Path("log").open("w") as log, background("run", "c.toml", "--workers=1", stderr=log):
         wait_until(lambda: "problem.end_iteration()" in Path("log").read_text(), 60)
 

@@ -60,7 +60,7 @@ def test_ctrl_c_during_a_write_leaves_the_object_whole(proxy, monkeypatch):
 def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_path):
     def fail_at_the_first_rows(method, path):
         if "runs/part-000002" in path and not proxy.failing_until:
-            proxy.failing_until = time.monotonic() + 4
+            proxy.failing_until = time.monotonic() + 8
 
     monkeypatch.setattr(proxy, "on_request", fail_at_the_first_rows)
     run_inline(config(seeds=1), "s3://bucket/e")
@@ -87,7 +87,8 @@ def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write, command, saves_ofte
 
 
 def test_the_lease_of_a_driver_that_died_elsewhere_runs_out(monkeypatch):
-    monkeypatch.setattr(lock, "LEASE_SECONDS", 1)
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 2)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.25)
     note = {"host": "elsewhere", "pid": 1, "time": time.time(), "token": "theirs"}
     Folder("s3://bucket/b").write(lock.LOCK, json.dumps(note).encode())
     assert len(run_inline(config(), "s3://bucket/b").runs) == 6
