@@ -72,7 +72,7 @@ def tests_for(path: Path, line: int, coverage: Path, rng: random.Random) -> list
     names = sorted({each.rpartition("|")[0].partition("@")[0] for each in contexts} - {""})
     by_function = {name.partition("[")[0]: name for name in rng.sample(names, len(names))}
     chosen = list(dict.fromkeys([*by_function.values(), *names]))
-    hints = path.stem, "test_every_step", f"/{path.parent.name}/", "test_approved"
+    hints = path.stem, "test_every_step", "test_pins", f"/{path.parent.name}/", "test_approved"
     chosen.sort(key=lambda name: [hint not in name.partition("::")[0] for hint in hints])
     return [*([] if chosen else PINS.get(path.parts[1], [])), *chosen[:MOST_TESTS]]
 

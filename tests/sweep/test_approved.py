@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import sweep
 from problems.digest import digest_of
 from sweep.cli import main
 from tests.support import has_the_pinned_arithmetic
@@ -90,6 +91,10 @@ rule = { choices = ["plain", "deep"] }
 depth = { low = 1, high = 9, when = "rule == 'deep'" }
 """
 ITEMS = "name,value,joy,weight\ntent,60,3,10\nstove,100,1,20\nrope,120,5,29\ncapacity,,,50\n"
+TABLES = """
+summary aggregates trials checkpoints ranking friedman pairwise per_problem win_tie_loss intervals
+importance ablation sensitivity run_times
+"""
 SWEEP = ["check s.toml", "run s.toml --inline", "status results/s"]
 CASES = {
     "knapsacks": (
@@ -135,6 +140,16 @@ def as_text(page):
     return "".join(f"{line}\n" for line in lines if line)
 
 
+def tables(folder):
+    """Yield a hash of each table that Python gets, which has more digits than the report shows."""
+    results = sweep.load(folder)
+    for name in TABLES.split():
+        table = found() if callable(found := getattr(results, name)) else found
+        table = table.drop(columns=["cpu_seconds", "peak_memory"], errors="ignore")
+        digest = digest_of(table.to_csv(float_format="%.8g"))[:12]
+        yield f"[table {digest}] {name}: {len(table)} rows\n"
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, capfd):
     if not has_the_pinned_arithmetic("matplotlib", "optuna", "pandas", "rich"):
@@ -156,7 +171,7 @@ def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, capf
     for path in sorted([*Path().glob("results/*/best.toml"), *Path().glob("front.csv")]):
         seen += f"# {path}\n{path.read_text()}\n"
     for path in Path().glob("results/*/report.html"):
-        seen += as_text(path.read_text())
+        seen += as_text(path.read_text()) + "".join(tables(path.parent))
     seen = seen.replace(str(Path.cwd()), ".").replace(f"sweep {version('faga-sweep')}", "sweep")
     approved = Path(__file__).with_name("approved") / f"{name}.txt"
     if os.environ.get("APPROVE"):

@@ -14,7 +14,7 @@ from sweep.isolation.input_watch import Input
 from sweep.plan.planning import make_plan
 from sweep.store.evaluations import Evaluation, Evaluations
 from sweep.store.folder import Folder
-from sweep.store.manifest import read_manifest
+from sweep.store.manifest import MANIFEST_COPY, _mended, read_manifest, write_manifest
 from sweep.store.outdated import Verdict
 from sweep.store.writer import Store
 from tests.support import ROOT, config, run_inline
@@ -98,3 +98,22 @@ def test_an_old_manifest_says_how_its_hashes_were_made_and_what_its_search_chose
     assert {each.hashed_by for each in entries} == {version}
     roles = {record.settings[k].role for each in record.searches.values() for k in each.tuned}
     assert roles == {"tuned"}
+
+
+@pytest.mark.parametrize(
+    ("manifest", "is_copy_whole", "read"),
+    [
+        (b'{"a": 12}', True, b'{"a": 12}'),
+        (b'{"a": 2}', True, b'{"a": 1}'),
+        (b'{"a":', True, b'{"a": 1}'),
+        (b'{"a": 2}', False, b'{"a": 2}'),
+    ],
+)
+def test_an_edited_manifest_stands_and_a_damaged_one_gives_way_to_its_copy(
+    tmp_path, manifest, is_copy_whole, read
+):
+    write_manifest(folder := Folder(tmp_path), b'{"a": 1}')
+    folder.write("manifest.json", manifest)
+    if not is_copy_whole:
+        folder.write(MANIFEST_COPY, b'zero{"a": 1}')
+    assert _mended(folder) == read
