@@ -3,7 +3,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --constraint configs/constraints.txt --editable
 
-PYTEST := -m pytest --numprocesses 2 --dist loadgroup
+# Three processes on two cores, since many tests spend their time waiting for Ray or a server.
+PYTEST := -m pytest --numprocesses 3 --dist loadgroup
 
 .PHONY: sweep test kernels test-quick test-oldest test-newest lint install
 
@@ -19,7 +20,7 @@ kernels: .venv/.tools
 
 # The tests that start no Ray, server or browser, and take under a second each.
 test-quick: .venv/.tools
-	$(BIN)/python $(PYTEST) -m 'not slow'
+	$(BIN)/python $(PYTEST) --numprocesses 2 -m 'not slow'
 
 # All the tests again, with the oldest version of each dependency that pyproject.toml allows.
 test-oldest: .venv/.tools

@@ -17,7 +17,7 @@ export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 RAY_TMPDIR=$(mktemp -d /tmp/faga-XXXXXX)  # short, for Ray's sockets
 export RAY_AUTH_TOKEN RAY_TMPDIR
-options=(--block --disable-usage-stats --object-store-memory=500000000
+options=(--block --disable-usage-stats --include-log-monitor=false --object-store-memory=500000000
   --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
 
 free_port() { python3 -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])'; }

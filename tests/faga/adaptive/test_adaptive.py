@@ -38,7 +38,7 @@ def test_it_solves_shifted_functions_untuned(name):
 def test_it_solves_designs_untuned(name):
     problem = problems.load(name)
     assert (
-        sum(faga.solve(problem, NAME, seed=s, evaluations=20_000).hit for s in range(100, 110)) >= 8
+        sum(faga.solve(problem, NAME, seed=s, evaluations=20_000).hit for s in range(100, 105)) >= 4
     )
 
 

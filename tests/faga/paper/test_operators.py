@@ -9,13 +9,14 @@ from faga.common import operators
 from faga.common.binary import bit_genes
 from faga.common.continuous import real_genes
 from faga.common.searched import SearchedProblem
+from faga.compiled.jit import entry_point
 from faga.compiled.rng import mean_wait, wait
 from problems import Problem, Real
 
 DRAWS, ITEMS = 20_000, 90
 
 
-@njit
+@entry_point
 def sample(genes, operator, results):
     for row in results:
         operators.copy(genes, 2, 0)

@@ -67,9 +67,9 @@ def test_a_grids_importance_is_its_share_of_the_variance(tmp_path, no_report, sc
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["hybrid", "tuning"])
 def test_twins_are_seldom_called_different(kind):
-    """At 5%, more than 3 of 16 has a chance of 0.7%."""
-    claims = Counter(claim for number in range(16) for claim in null_claims(kind, number))
-    assert max(claims.values(), default=0) <= 3
+    """At 5%, more than 2 of 10 has a chance of 1%. benchmarks/planted.py takes 300."""
+    claims = Counter(claim for number in range(10) for claim in null_claims(kind, number))
+    assert max(claims.values(), default=0) <= 2
 
 
 @pytest.mark.slow

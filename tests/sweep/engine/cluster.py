@@ -63,6 +63,7 @@ class Cluster:
         options = [
             "--block",
             "--disable-usage-stats",
+            "--include-log-monitor=false",
             f"--num-cpus={cpus}",
             "--object-store-memory=100000000",
             "--min-worker-port=0",

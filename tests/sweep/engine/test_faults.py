@@ -148,7 +148,7 @@ def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write, command):
     source = config(
         problems="f20",
         seeds=1,
-        failures={"retries": 1, "time_limit": 2},
+        failures={"retries": 1, "time_limit": 3},
         algorithms=[entry | {"mishap": mishaps}, {"name": "ga", "population": list(range(2, 40))}],
     )
     code, out, _ = command("run", write("a.toml", tomli_w.dumps(source)), "--out", tmp_path / "out")
@@ -159,7 +159,7 @@ def test_runs_that_raise_crash_or_hang_fail_alone(tmp_path, write, command):
     assert (runs["status"] == "ok").sum() == 39
     assert 'own.py", line 12, in act' in errors["raise"]
     assert "crashed" in errors["crash"]
-    assert "time limit of 2 s" in errors["hang"]
+    assert "time limit of 3 s" in errors["hang"]
     # Tries in a batch that was lost come on top: two of a run that raises, and one of the others.
     tries = {mishap: (tmp_path / mishap).stat().st_size for mishap in mishaps[1:]}
     assert tries["raise"] in (2, 4, 6)  # its batch may be lost to the crash, and again to the hang

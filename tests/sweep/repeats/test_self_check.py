@@ -1,5 +1,6 @@
 """A sweep tests that its runs repeat, and accuses no honest code."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -11,16 +12,18 @@ from sweep.report import findings
 from sweep.report.data import ReportData
 from tests.support import config, run_inline
 
-ERRATIC = {
-    "state": "seen = []\ndef guess(problem, budget, rng):\n"
-    "    seen.append(1); problem.cost(rng.uniform(*problem.bounds) / len(seen))",
-    "generator": "G = random.Random(3)\ndef guess(problem, budget, rng):\n"
-    "    problem.cost([G.random(), G.random()])",
-    "clock": "def guess(problem, budget, rng):\n"
-    "    problem.cost(np.random.default_rng(time.time_ns()).random(2))",
-    "process": "def guess(problem, budget, rng):\n"
-    "    problem.cost(rng.random(2) / (1 + os.getpid()))",
-}
+ERRATIC = """
+seen, G = [], random.Random(3)
+def state(problem, budget, rng):
+    seen.append(1)
+    problem.cost(rng.uniform(*problem.bounds) / len(seen))
+def generator(problem, budget, rng):
+    problem.cost([G.random(), G.random()])
+def clock(problem, budget, rng):
+    problem.cost(np.random.default_rng(time.time_ns()).random(2))
+def process(problem, budget, rng):
+    problem.cost(rng.random(2) / (1 + os.getpid()))
+"""
 # The shell's `cat` reads a file that no word of the command names.
 UNSEEN = """p = Problem(lambda x: norm(x) + float(os.popen("cat fee.*").read()), SQUARE)"""
 
@@ -31,15 +34,15 @@ def first_screen(results):
 
 @pytest.mark.slow
 @pytest.mark.fresh_processes
-@pytest.mark.parametrize("cause", ERRATIC)
-def test_code_that_does_not_repeat_runs_and_resumes_with_a_warning(own, caplog, cause):
-    make = own(ERRATIC[cause])
+def test_code_that_does_not_repeat_runs_and_resumes_with_a_warning(own, caplog):
+    make, causes = own(ERRATIC), ("state", "generator", "clock", "process")
+    entries = [{"name": f"own.py:{name}"} for name in ("guess", *causes)]
     for seeds in (3, 5):
         caplog.clear()
-        results = run_inline(make(seeds), "out")
-        assert len(results.runs) == seeds
-        for text in (caplog.text, first_screen(results)):
-            assert "do not repeat" in text and "state kept between runs" in text
+        results = run_inline(make(seeds, algorithms=entries), "out")
+        assert len(results.runs) == 5 * seeds
+        assert set(re.findall(r"Runs of own.py:(\w+) do not repeat", caplog.text)) == set(causes)
+        assert "state kept between runs" in first_screen(results)
 
 
 @pytest.mark.parametrize(

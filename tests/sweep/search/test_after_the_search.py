@@ -11,6 +11,9 @@ import pytest
 import sweep
 from problems import InputError
 from sweep.analysis.views import view
+from sweep.report import page
+from sweep.report.blocks import Chart
+from sweep.report.data import ReportData
 from sweep.report.method import method
 from sweep.report.outcome import outcome
 from tests.support import assert_same_results, config, run_inline
@@ -102,8 +105,9 @@ def test_a_finished_search_is_explained_by_its_two_ruling_parameters(tmp_path):
     assert path["share"].sum() == pytest.approx(1)
     changes = results.sensitivity().groupby("parameter")["change"].max()
     assert changes.idxmax() in "ab"
-    assert results.plot("ablation").axes and results.plot("sensitivity").axes
-    assert results.plot("parallel-coordinates").axes and results.plot("sampling").axes
+    charts = page._blocks(ReportData(results.stored), page._SECTIONS["Search"])
+    drawn = {chart.slug for chart in charts if isinstance(chart, Chart) and chart.figure.axes}
+    assert drawn >= {"ablation", "sensitivity", "parallel-coordinates", "sampling"}
 
 
 @pytest.mark.slow

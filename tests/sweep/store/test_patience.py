@@ -91,6 +91,16 @@ def test_a_silent_holder_is_waited_for_unless_it_is_known_to_be_dead(clock, tmp_
         assert sum(clock.sleeps) == waits
 
 
+def test_a_claim_waits_as_long_as_a_rivals_write_may_take_up_to_a_third_of_the_lease(
+    clock, tmp_path, monkeypatch
+):
+    folder = Folder(tmp_path)
+    write = folder.write_once
+    for seconds, wait in ((1, 2.5), (9, 4)):
+        monkeypatch.setattr(folder, "write_once", lambda *a, s=seconds: clock.sleep(s) or write(*a))
+        assert lock._Lease(folder)._write_and_confirm() and clock.sleeps[-2:] == [seconds, wait]
+
+
 @pytest.mark.parametrize("after_sleeps", [3, 24, 25])
 def test_a_holder_that_stirs_or_a_rival_that_writes_later_keeps_the_folder(
     clock, tmp_path, after_sleeps

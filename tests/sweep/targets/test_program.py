@@ -2,16 +2,22 @@ import json
 import os
 import re
 import signal
+import subprocess
 import sys
+import time
 import tracemalloc
+from contextlib import nullcontext
 
 import pandas as pd
 import psutil
+import pyarrow as pa
 import pytest
 import tomli_w
 
 import problems
 import sweep
+from sweep.engine.first_failures import FirstFailures
+from sweep.plan.planning import make_plan
 from sweep.targets import output
 from tests.support import (
     assert_same_results,
@@ -357,3 +363,31 @@ def test_a_busy_program_is_ended_by_its_cpu_time(script):
     source |= {"search": {"score": "seconds", "trials": 1}, "budget": {"seconds": 0.2}}
     runs = run_inline(source, "out").runs
     assert runs["best_value"].isna().all() and runs["seconds"].max() < 0.6
+
+
+def test_a_function_is_charged_its_own_cpu_time_and_its_childrens_and_has_a_peak(no_self_check):
+    def busy(instance, seed):
+        spin = "import time\nwhile time.process_time() < 0.1: sum(range(9999))"
+        return len(b"x" * 10**8) + subprocess.call([sys.executable, "-IS", "-c", spin])
+
+    began = time.process_time()
+    run = run_inline(of_program("") | {"algorithms": {"function": busy}}, "out").runs.iloc[0]
+    assert 0.1 <= run["cpu_seconds"] < time.process_time() - began + 0.2
+    assert run["peak_memory"] > 10**8 or sys.platform != "linux"
+
+
+@pytest.mark.parametrize(
+    ("score", "error", "is_hopeless"),
+    [
+        ("seconds", "the time limit", False),
+        ("seconds", "a crash", True),
+        ("gap", "the time limit", True),
+    ],
+)
+def test_time_outs_stop_no_search_for_the_fastest_setting(score, error, is_hopeless):
+    source = of_program("echo 1", failures={"time_limit": 9}) | {"search": {"score": score}}
+    first = FirstFailures(make_plan(source), ["echo"])
+    row = {"label": "echo", "setting": "echo", "problem": "a", "status": "failed", "error": error}
+    first.note(pa.Table.from_pylist([row] * 99))
+    with pytest.raises(sweep.SweepError, match="alike") if is_hopeless else nullcontext():
+        first.raise_if_hopeless()
