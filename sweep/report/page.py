@@ -4,6 +4,9 @@ import base64
 from collections.abc import Callable, Iterable, Iterator
 from importlib.resources import files
 
+import sweep.report.font_module  # noqa: F401
+
+# isort: split
 import jinja2
 from matplotlib.figure import Figure
 
