@@ -71,11 +71,8 @@ class Cluster:
             f"--dashboard-agent-listen-port={free_port()}",
         ]
         command = [*wrapper, sys.executable, "-c", RAY, "start", *words, *options]
-        self.nodes.append(
-            subprocess.Popen(
-                command, env=self.env | env, cwd=self.env["HOME"], stdout=subprocess.DEVNULL
-            )
-        )
+        # Its output is left to pytest, since that is where Ray says why a node has ended.
+        self.nodes.append(subprocess.Popen(command, env=self.env | env, cwd=self.env["HOME"]))
         return self.nodes[-1]
 
     def remove_workers(self):
