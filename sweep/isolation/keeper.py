@@ -1,6 +1,7 @@
 """Runs commands through a keeper process, so that none outlives this one, however it dies."""
 
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -28,21 +29,24 @@ class Keeper:
     """Runs one command at a time. All the processes that a command leaves end with it."""
 
     def __init__(self, within: Path | None = None) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="faga-sweep-", dir=within)).resolve()
-        """A folder for scratch files, which the keeper removes."""
+        parent = Path(within or tempfile.gettempdir()).resolve()
+        self.folder = parent / f"faga-sweep-{secrets.token_hex(6)}"
+        """A folder for scratch files, which the keeper makes and removes."""
         self.channel, theirs = socket.socketpair()
         """A socket that becomes readable once the command has ended."""
         with theirs:
             command = [sys.executable, "-I", "-S", keeper_script.__file__, str(self.folder)]
-            subprocess.run(
+            started = subprocess.run(
                 command,
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,
-                check=True,
             )
         self.close = weakref.finalize(self, self.channel.close)
+        if (number := started.returncode - keeper_script.NO_FOLDER) > 0:
+            raise OSError(number, os.strerror(number), str(self.folder))
+        started.check_returncode()
 
     def start(
         self,

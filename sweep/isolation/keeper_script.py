@@ -22,6 +22,8 @@ COPIED_AT = 1_000_000_006
 """The date that we give to our copies of a user's files, in seconds since 1970."""
 COPIES = "copies-"
 """In the keeper's folder, a link whose name begins so leads to a folder of such copies."""
+NO_FOLDER = 100
+"""If the keeper cannot make its folder, it exits with this plus the error's number."""
 _SET_CHILD_SUBREAPER = 36
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -29,6 +31,10 @@ _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 def main() -> None:
     owner = socket.socket(fileno=0)
     folder = sys.argv[1]
+    try:  # here, so that an owner that is killed while we start leaves nothing
+        os.mkdir(folder, 0o700)  # noqa: PTH102
+    except OSError as error:
+        os._exit(NO_FOLDER + (error.errno or errno.EIO))
     if os.fork():  # Ray kills the direct children of a worker that ends, and would leave theirs
         os._exit(0)
     if sys.platform == "linux":

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -94,3 +95,16 @@ def test_a_message_of_any_length_arrives_whole_and_alone():
     with ours, theirs, ThreadPoolExecutor(1) as sender:
         sender.submit(lambda: [keeper_script.send(ours, each) for each in ("x" * 10**6, "next")])
         assert [len(keeper_script.receive(theirs)[0]) for _ in range(2)] == [10**6, 4]
+
+
+def test_a_keeper_that_never_gets_going_leaves_no_folder(script, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(script("python", "kill -9 $$")))
+    with pytest.raises(subprocess.CalledProcessError):
+        Keeper(tmp_path)
+    assert list(tmp_path.glob("faga-sweep-*")) == []
+
+
+def test_its_folder_is_private_and_a_failure_to_make_it_gives_the_cause(keeper, tmp_path):
+    assert keeper.folder.stat().st_mode & 0o777 == 0o700
+    with pytest.raises(FileNotFoundError, match="absent"):
+        Keeper(tmp_path / "absent")
