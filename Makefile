@@ -29,6 +29,7 @@ test-oldest: .venv/.tools
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --no-deps --no-annotate --no-header \
 		--python $(BIN)/python pyproject.toml >.venv/oldest.txt
 	$(BIN)/uv pip install --quiet --python .venv/oldest --constraint .venv/oldest.txt --editable '.[test]'
+	.venv/oldest/bin/python -m tests.warm_up
 	$(WRAP) .venv/oldest/bin/python $(PYTEST) $(TESTS)
 
 # The same with the newest versions, on another Python if you like: make test-newest PYTHON=python3.14
@@ -36,6 +37,7 @@ test-newest: .venv/.tools
 	$(PIP) install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv/newest
 	$(BIN)/uv pip install --quiet --python .venv/newest --editable '.[test]'
+	.venv/newest/bin/python -m tests.warm_up
 	$(WRAP) .venv/newest/bin/python $(PYTEST) $(TESTS)
 
 lint: .venv/.tools

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import random
 import shutil
 import socket
 import subprocess
@@ -149,8 +150,11 @@ def require_namespaces():
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Give a port below those that the system hands out, so that it stays free until it is used."""
+    while True:
+        port = random.SystemRandom().randrange(20_000, 32_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def is_listening(port):
