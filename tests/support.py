@@ -2,7 +2,6 @@
 
 import os
 import platform
-import random
 import shutil
 import socket
 import subprocess
@@ -147,14 +146,6 @@ def require_tool(name):
 def require_namespaces():
     probe = shutil.which("unshare") and subprocess.run(["unshare", "--net", "--mount", "true"])
     require(probe and probe.returncode == 0, "root on Linux, for namespaces")
-
-
-def free_port():
-    """Give a port below those that the system hands out, so that it stays free until it is used."""
-    while True:
-        port = random.SystemRandom().randrange(20_000, 32_000)
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
 
 
 def is_listening(port):

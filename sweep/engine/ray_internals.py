@@ -98,7 +98,7 @@ def without_waiting_for_runtime_envs() -> AbstractContextManager[None]:
     def with_a_port(make_parameters: Callable[..., object]) -> Callable[..., object]:
         def make(*arguments: object, **options: object) -> object:
             parameters = make_parameters(*arguments, **options)
-            vars(parameters)["runtime_env_agent_port"] = next(_free_ports(), 0)
+            vars(parameters)["runtime_env_agent_port"] = free_port()
             return parameters
 
         return make
@@ -128,8 +128,10 @@ def _nothing(*_: object, **__: object) -> None:
     pass
 
 
-def _free_ports() -> Iterator[int]:
+def free_port() -> int:
+    """Return a port that is likely to stay free until Ray binds it, or else 0."""
     for port in random.SystemRandom().sample(_QUIET_PORTS, 100):
         with suppress(OSError):
             socket.create_server(("127.0.0.1", port)).close()
-            yield port
+            return port
+    return 0

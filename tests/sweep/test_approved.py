@@ -18,7 +18,6 @@ import pytest
 
 import sweep
 from problems.digest import digest_of
-from sweep.cli import main
 from tests.support import has_the_pinned_arithmetic
 
 pytestmark = pytest.mark.slow
@@ -151,7 +150,7 @@ def tables(folder):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, capfd):
+def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, command):
     if not has_the_pinned_arithmetic("matplotlib", "optuna", "pandas", "rich"):
         pytest.skip("other versions of the libraries round and draw otherwise")
     config, commands = CASES[name]
@@ -164,10 +163,9 @@ def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, capf
     monkeypatch.setattr("sweep.engine.worker.time", workers_clock)
     monkeypatch.setenv("COLUMNS", "120")
     seen = ""
-    for command in commands:
-        with pytest.raises(SystemExit) as stop:
-            main(command.split())
-        seen += f"$ faga-sweep {command}\n{capfd.readouterr().out}[exit {stop.value.code}]\n\n"
+    for line in commands:
+        code, out, _ = command(*line.split())
+        seen += f"$ faga-sweep {line}\n{out}[exit {code}]\n\n"
     for path in sorted([*Path().glob("results/*/best.toml"), *Path().glob("front.csv")]):
         seen += f"# {path}\n{path.read_text()}\n"
     for path in Path().glob("results/*/report.html"):

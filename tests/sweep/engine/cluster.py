@@ -5,7 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support import BIN, end_tree, free_port, is_listening, wait_until
+from sweep.engine.ray_internals import free_port
+from tests.support import BIN, end_tree, is_listening, wait_until
 
 # The setting that keeps Ray on loopback also makes `ray start` refuse a second node. Lift that.
 RAY = """

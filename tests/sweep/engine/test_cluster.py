@@ -12,6 +12,7 @@ import tomli_w
 import yaml
 
 import sweep
+from sweep.engine.ray_internals import free_port
 from sweep.engine.ray_pool import RayPool
 from sweep.engine.ray_session import ray_session
 from tests.support import (
@@ -22,7 +23,6 @@ from tests.support import (
     cli,
     config,
     end_tree,
-    free_port,
     require_namespaces,
     require_tool,
     run_inline,

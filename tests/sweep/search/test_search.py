@@ -13,6 +13,7 @@ import pytest
 import faga
 import problems
 import sweep
+from sweep.engine.ray_internals import free_port
 from sweep.search import choice, scores
 from sweep.search.model import Model
 from sweep.search.run_cache import RunSummary
@@ -22,7 +23,6 @@ from tests.support import (
     assert_same_results,
     config,
     end_tree,
-    free_port,
     is_listening,
     run_inline,
     wait_until,

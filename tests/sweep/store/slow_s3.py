@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from problems import patching
-from tests.support import BIN, end_tree, free_port, is_listening, wait_until
+from sweep.engine.ray_internals import free_port
+from tests.support import BIN, end_tree, is_listening, wait_until
 
 BUSY = b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>"
 
