@@ -37,16 +37,15 @@ file_mounts:
 setup_commands:
   - sudo apt-get update -qq && sudo apt-get install -qq python3-venv tmux
   - python3 -m venv ~/faga-sweep-venv
-  - ~/faga-sweep-venv/bin/pip install --quiet --constraint ~/configs/constraints.txt ~/faga-sweep-wheel/*.whl boto3
-  - ~/faga-sweep-venv/bin/pip install --quiet --force-reinstall --no-deps ~/faga-sweep-wheel/*.whl
+  - ~/faga-sweep-venv/bin/pip install --quiet --constraint ~/configs/constraints.txt "$(ls -t ~/faga-sweep-wheel/*.whl | head -1)" boto3
+  - ~/faga-sweep-venv/bin/pip install --quiet --force-reinstall --no-deps "$(ls -t ~/faga-sweep-wheel/*.whl | head -1)"
   - grep -qs faga-sweep-venv ~/.bashrc || echo 'export PATH=~/faga-sweep-venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
 
+# Ray's older autoscaler installs a new wheel on the workers, once `ray up` has restarted it.
 head_start_ray_commands:
   - >-
-    ulimit -n "$(ulimit -Hn)"; (echo > /dev/tcp/127.0.0.1/6379) 2> /dev/null ||
+    RAY_enable_autoscaler_v2=0 bash ~/configs/restart-ray.sh
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - >-
-    ulimit -n "$(ulimit -Hn)"; pgrep -u "$USER" -x raylet > /dev/null ||
-    ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - bash ~/configs/restart-ray.sh ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -15,7 +15,7 @@ from sweep.analysis import summary
 from sweep.engine.backlog import Request
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
-from sweep.formats import COMPILING, plural, some
+from sweep.formats import COMPILING, plural, some, workers_on
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
@@ -205,7 +205,7 @@ class _Sweep:
         else:
             self._requested -= len(rows)
 
-    def _show_progress(self, workers: int) -> None:
+    def _show_progress(self, workers: int, nodes: int) -> None:
         self._first.raise_if_hopeless()
         if not self._has_started:
             self._has_started, plan = True, self._plan
@@ -214,17 +214,16 @@ class _Sweep:
             if not all(target.is_compiled(problem) for target, problem in pairs):
                 self._display.say(COMPILING)
         if self._display.is_due:
-            self._store.note_workers(workers)
+            self._store.note_pool(workers, nodes)
+            pool = workers_on(workers, nodes) if workers else "starting workers"
             studies = self._studies
             left = self._requested + (studies.runs_to_come if studies else 0)
             costly = self._expensive
             if costly.done or costly.left:
-                self._display.show(
-                    costly.done, costly.left, "evaluations", workers, costly.headline
-                )
+                self._display.show(costly.done, costly.left, "evaluations", pool, costly.headline)
             else:
                 headline = studies.headline if studies else ""
-                self._display.show(self._display.done, left, "runs", workers, headline)
+                self._display.show(self._display.done, left, "runs", pool, headline)
 
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""

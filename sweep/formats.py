@@ -56,6 +56,10 @@ def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def workers_on(workers: int, nodes: int) -> str:
+    return f"{plural(workers, 'worker')} on {plural(nodes, 'node')}"
+
+
 def some(names: Iterable[str], most: int = 8) -> str:
     listed = list(names)
     return ", ".join(listed[:most]) + (

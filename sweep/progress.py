@@ -45,7 +45,7 @@ class Progress:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due_at
 
-    def show(self, done: int, left: int, noun: str, workers: int, headline: str) -> None:
+    def show(self, done: int, left: int, noun: str, pool: str, headline: str) -> None:
         now = time.monotonic()
         rate = self._recent_rate(now, done)
         facts = [f"{done:,}/{done + left:,} {noun}"]
@@ -55,10 +55,7 @@ class Progress:
                 f"{rate:,.{0 if rate >= 10 else 2}f}/s",
                 f"{timedelta(seconds=int(left / rate))} left",
             ]
-        facts += [
-            {0: "starting workers", 1: "1 worker"}.get(workers, f"{workers} workers"),
-            headline,
-        ]
+        facts += [pool, headline]
         text = "  ".join(filter(None, facts))
         self._due_at = now + (BAR_SECONDS if self._is_bar or self._in_notebook else LINE_SECONDS)
         if self._in_notebook:

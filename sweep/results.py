@@ -401,29 +401,32 @@ class Results:
         """Say how far the sweep has come. It may be running meanwhile.
 
         Returns:
-            The `state` (running, finished or stopped), `seconds_left`, the `leader` so far, and
-            counts of planned, stored and failed work.
+            The `state` (running, finished or stopped), `seconds_left`, the `leader` so far, the
+            latest count of `workers` and `nodes`, and counts of planned, stored and failed work.
 
         Example:
             >>> results.status()["state"]
             'finished'
         """
-        plan = self.stored.manifest.plan
-        state = "finished" if self.stored.is_finished else "stopped"
-        keys = self.stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
-        stored, planned = self.stored.done_and_planned(keys)
-        is_ranked = len(keys) and len(self.ranking())
+        # The lock comes first, or a sweep that ended meanwhile would seem to have been stopped.
+        is_running = any(map(is_locked, self.stored.folders))
+        now = Results(*self.stored.folders)
+        stored = now.stored
+        state = "finished" if stored.is_finished else "stopped"
+        keys = stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
+        done, planned = stored.done_and_planned(keys)
+        ranked = now.ranking()["setting"].tolist() if len(keys) else []
         return {
-            "seconds_left": 0.0 if state == "finished" else status.seconds_left(self.stored),
-            "leader": self._by(None).settings[0]
-            if is_ranked
-            else status.leading_trial(self.stored),
-            "state": "running" if any(map(is_locked, self.stored.folders)) else state,
-            "runs": stored,
+            "seconds_left": 0.0 if stored.is_finished else status.seconds_left(stored),
+            "leader": ranked[0] if ranked else status.leading_trial(stored),
+            "state": "running" if is_running else state,
+            "workers": stored.manifest.workers,
+            "nodes": stored.manifest.nodes,
+            "runs": done,
             "planned_runs": planned,
-            "trials": len(self.trials),
-            "planned_trials": plan.trials if self.manifest else len(self.trials),
-            "failed": len(self.failures),
+            "trials": len(now.trials),
+            "planned_trials": stored.manifest.plan.trials if now.manifest else len(now.trials),
+            "failed": len(now.failures),
         }
 
     def write_report(

@@ -25,8 +25,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves
 
 
 def pytest_collection_modifyitems(items):
-    """Begin with the guides, which take longest, so that no core idles at the end."""
-    items.sort(key=lambda item: item.path.name != "test_guides.py")
+    """Begin with the tests that take longest, so that no core idles at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_guides.py", "test_ray_up.py"))
 
 
 @pytest.fixture

@@ -151,3 +151,11 @@ def require_namespaces():
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def covering_tmp(folder):
+    """Shell commands that mount a folder over /tmp, where this clone or its Python may lie."""
+    places = (Path(each).resolve() for each in (ROOT, sys.prefix, sys.base_prefix))
+    inner = sorted({place.parts[2] for place in places if place.is_relative_to("/tmp")})
+    kept = [f"mkdir {folder}/{name} && mount --rbind /tmp/{name} {folder}/{name}" for name in inner]
+    return " && ".join([*kept, f"mount --rbind {folder} /tmp"])

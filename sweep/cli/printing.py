@@ -9,7 +9,7 @@ import problems
 import sweep
 from problems.suites import builtin
 from sweep.cli.designs import shown
-from sweep.formats import count, error_kind, number, percent, plural
+from sweep.formats import count, error_kind, number, percent, plural, workers_on
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,6 +108,8 @@ def status(results: "Results") -> None:
         planned = f" of {facts['planned_trials']:,}" if facts["state"] != "finished" else ""
         print(f"  trials  {facts['trials']:,}{planned}")
     print(f"  failed  {facts['failed']:,}")
+    if facts["state"] == "running" and facts["nodes"]:
+        print(f"  pool    {workers_on(facts['workers'], facts['nodes'])}")
     if facts["state"] != "finished" and facts["seconds_left"] is not None:
         print(f"  left    about {timedelta(seconds=round(facts['seconds_left']))}")
     if facts["leader"]:

@@ -1,6 +1,7 @@
-"""The Ray actor around a Worker."""
+"""What Ray runs on a node: the actor around a Worker, and the inquiry after a lost one."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweep.engine.serving import Server
@@ -72,3 +73,25 @@ def actor_class() -> type:
             return self.worker.so_far(batch_number)
 
     return SweepActor
+
+
+def inquiry() -> Callable[[Any], bool]:
+    """Return the task that tells whether an actor lives, when it is run on the actor's node.
+
+    Like the actor's class, it is sent whole.
+    """
+
+    def is_alive(actor: Any) -> bool:
+        import time
+
+        import ray
+
+        while True:
+            try:
+                return ray.get(actor.__ray_ready__.remote())
+            except ray.exceptions.ActorDiedError:
+                return False
+            except ray.exceptions.ActorUnavailableError:
+                time.sleep(0.1)
+
+    return is_alive

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sweep.engine.folder_watch import Watch
 from sweep.plan.settings import Cell
+from sweep.store.records import LOCAL
 
 MAX_BATCH_RUNS = 5000
 # A call costs about a millisecond, so a batch is worth at least this much work.
@@ -41,6 +42,8 @@ class Batch:
     """How often this very run, sent alone, has ended its process."""
     number: int = 0
     """The number of the batch's first run. No two runs that are sent out share a number."""
+    node: str = LOCAL
+    """The host that it was sent to."""
     watch: Watch | None = None
 
     @property
@@ -82,7 +85,7 @@ class Backlog:
         self._other: deque[Request] = deque()
         self._suspects: deque[Batch] = deque()
         self._seconds_per_run: dict[tuple[str, str], float] = {}
-        self._typical_seconds = math.inf
+        self._typical_seconds = 0.0
         # Programs may name files by it, and two sweeps may share a folder.
         self._next_number = 1 + secrets.randbelow(10**9)
 
@@ -96,8 +99,8 @@ class Backlog:
 
     @property
     def seconds(self) -> float:
-        """A rough figure for the work that waits; infinite until something has been timed."""
-        return self.runs * self._typical_seconds if self.runs else 0.0
+        """A rough figure for the work that waits, which is 0 until something has been timed."""
+        return self.runs * self._typical_seconds
 
     def take(self, workers: int) -> Batch:
         """Return a batch: long enough to be worth a call, and short enough to leave others a

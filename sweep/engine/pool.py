@@ -10,15 +10,19 @@ class Loss(NamedTuple):
     """A batch's process ended before it answered."""
 
     cause: str
-    may_be_the_runs_fault: bool
     seconds: float | None = None
     """The time limit, if that was the cause."""
+    may_be_the_runs_fault: bool = True
 
 
 class Pool(Protocol):
     @property
     def size(self) -> int:
         """The workers that are up."""
+
+    @property
+    def nodes(self) -> int:
+        """The nodes that they are on."""
 
     def feed(self, backlog: Backlog) -> None:
         """Give every idle worker a batch."""
@@ -35,7 +39,7 @@ class Pool(Protocol):
 
 
 class InlinePool:
-    size = 1
+    size = nodes = 1
 
     def __init__(self, options: WorkerOptions, owners: Owners) -> None:
         self._worker = Worker(options, is_inline=True)

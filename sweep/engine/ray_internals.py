@@ -29,6 +29,12 @@ def loopback_only() -> AbstractContextManager[None]:
     return _replaced("_private.ray_constants", "ENABLE_RAY_CLUSTER", lambda _: False)
 
 
+def read_the_environment_again() -> None:
+    """Make Ray in this process follow settings that were made after its import."""
+    if callable(initialize := _private("_raylet", "Config", "initialize")):
+        initialize("")
+
+
 @contextmanager
 def without_helpers() -> Iterator[None]:
     """Start no autoscaler, dashboard server or log forwarder for a Ray that starts in this block.

@@ -6,6 +6,7 @@ import math
 import os
 import pickle
 import queue
+import statistics
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -16,10 +17,11 @@ from functools import cache
 
 import cloudpickle
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from problems.errors import InputError
 from sweep.boundary import Target
-from sweep.engine.actor import actor_class
+from sweep.engine.actor import actor_class, inquiry
 from sweep.engine.backlog import Backlog, Batch
 from sweep.engine.cores import usable_cores
 from sweep.engine.pool import Loss
@@ -31,6 +33,7 @@ from sweep.isolation.disk import full_disk, is_disk_full
 from sweep.isolation.shipping import Shipment
 from sweep.isolation.site import copies_of
 from sweep.owners import Key
+from sweep.store.records import LOCAL
 from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
@@ -42,6 +45,12 @@ WORK_PER_CORE_SECONDS = 30.0
 # It is asked by actors that wait for a core, since those end with the driver, however that ends.
 FIRST_REQUEST = 256
 MAX_FAILED_STARTS = 20
+# An actor that has idled for so long gives its core back, so that the autoscaler can end its node.
+IDLE_SECONDS = 60.0
+UPGRADE = (
+    "To give every host this version, run `pip wheel --no-deps --wheel-dir dist SOURCE` and "
+    "`ray up` again; or on that host, `pip install --force-reinstall --no-deps WHEEL`"
+)
 log = logging.getLogger(__name__)
 
 
@@ -50,10 +59,12 @@ class _Actor:
     handle: ray.actor.ActorHandle
     node: str = ""
     """The actor's node, which is empty until it has started."""
+    host: str = ""
     owners_sent: set[Key] = field(default_factory=set)
     batch: Batch | None = None
     sent_at: float = 0.0
     asked_at: float = 0.0
+    idle_since: float = 0.0
     helpers: list["_Actor"] = field(default_factory=list)
     """Idle actors on the same node, which keep cores free for this actor's runs."""
 
@@ -91,12 +102,22 @@ class RayPool:
         """Refused actors are kept alive: while they hold their cores, Ray puts no new actor there.
         """
         self._refusal = ""
+        self._doubted: list[_Actor] = []
+        """Idle actors that get no work, since their node has a lost one."""
+        self._lost: dict[_Actor, Loss] = {}
+        """Actors that gave no answer, until their node has either answered or been declared dead.
+        Ray takes some ten seconds longer to miss a node than an actor."""
+        self._inquiry = ray.remote(num_cpus=0, max_retries=0)(inquiry())
         self._done: queue.SimpleQueue[tuple[_Actor, Future]] = queue.SimpleQueue()
         self._first_done: list[tuple[_Actor, Future]] = []
         self.size = self._failed_starts = 0
         self._short_since = time.monotonic(), 0
         self._resize_at = 0.0
         self._complain_at = time.monotonic() + STARVED_AFTER_SECONDS
+
+    @property
+    def nodes(self) -> int:
+        return len({actor.node for actor in self._actors if actor.node})
 
     def feed(self, backlog: Backlog) -> None:
         if time.monotonic() >= self._resize_at:
@@ -111,6 +132,7 @@ class RayPool:
                 break
             actor, *actor.helpers = team
             actor.batch = batch
+            batch.node = LOCAL if self._is_local else actor.host
             self._turns.start(batch)
             self._send(actor, batch, {})
 
@@ -154,7 +176,7 @@ class RayPool:
         asked = {
             actor.handle.so_far.remote(actor.batch.number).future(): actor.batch
             for actor in self._actors
-            if actor.batch
+            if actor.batch and actor not in self._lost
         }
         answered, _ = concurrent.futures.wait(asked, SALVAGE_SECONDS)
         replies = ((asked[f], reply_in(f.result())) for f in answered if not f.exception())
@@ -174,66 +196,105 @@ class RayPool:
     def _hear(self, actor: _Actor, future: Future) -> Iterator[tuple[Batch, Reply | Loss]]:
         if actor not in self._actors:  # it was withdrawn
             return
-        error = future.exception()
-        reply = reply_in(future.result()) if actor.batch and not error else None
-        if actor.batch and reply and reply.lacking:
-            self._send(actor, actor.batch, copies_of(reply.lacking))
+        if actor in self._lost:
+            yield from self._give_verdict(actor, future)
             return
-        batch = actor.batch
-        actor.batch = None
-        self._idle += actor.helpers
-        actor.helpers = []
+        error = future.exception()
         if isinstance(error, ray.exceptions.RayTaskError):
             if is_disk_full(error.cause):
                 raise full_disk("a worker's temporary folder")
             raise SweepError(f"a worker could not load or store a batch: {error.cause!r}")
-        if error:
-            loss = self._bury(actor, error)
-            if batch:
-                yield batch, loss
-        elif batch:
-            self._idle.append(actor)
+        if not (batch := actor.batch):
+            self._hear_start(actor, future)
+        elif error:
+            self._inquire(actor)
+        elif (reply := reply_in(future.result())) and reply.lacking:
+            self._send(actor, batch, copies_of(reply.lacking))
+        else:
+            self._rest([*actor.helpers, actor])
             if reply:
                 self._warn(reply)
-            yield batch, reply or self._loss(actor, may_be_the_runs_fault=True)
+            yield batch, reply or self._loss(actor)
+
+    def _rest(self, actors: list[_Actor]) -> None:
+        """Make these actors idle. Those on a node with a lost actor wait for its verdict."""
+        silent_nodes = {actor.node for actor in self._lost}
+        for actor in actors:
+            actor.batch = None
+            actor.helpers = []
+            actor.idle_since = time.monotonic()
+            (self._doubted if actor.node in silent_nodes else self._idle).append(actor)
+
+    def _inquire(self, actor: _Actor) -> None:
+        """Ask an actor's node what became of it. If the node is gone, the question fails."""
+        self._lost[actor] = self._loss(actor)
+        neighbours = [other for other in self._idle if other.node == actor.node]
+        self._idle = [other for other in self._idle if other.node != actor.node]
+        self._rest([*neighbours, *actor.helpers])
+        there = NodeAffinitySchedulingStrategy(actor.node, soft=False)
+        self._watch(actor, self._inquiry.options(scheduling_strategy=there).remote(actor.handle))
+
+    def _give_verdict(self, actor: _Actor, is_alive: Future) -> Iterator[tuple[Batch, Loss]]:
+        """Blame a lost batch only if its actor died on a node that still answers."""
+        loss = self._lost.pop(actor)
+        neighbours = [other for other in self._doubted if other.node == actor.node]
+        self._doubted = [other for other in self._doubted if other.node != actor.node]
+        if is_alive.exception():
+            self._warn_once(f"lost the node {actor.host}; its runs go to other workers")
+            self._release([actor, *neighbours])
+            is_blamed = False
         else:
-            self._admit(actor, future.result())
+            self._release([actor])
+            self._rest(neighbours)
+            is_blamed = not is_alive.result()
+        self._resize_at = 0.0
+        assert actor.batch
+        yield actor.batch, loss._replace(may_be_the_runs_fault=is_blamed)
+
+    def _release(self, actors: list[_Actor]) -> None:
+        for actor in actors:
+            self._actors.remove(actor)
+            self.size -= bool(actor.node)
+            ray.kill(actor.handle)
+
+    def _hear_start(self, actor: _Actor, greeting: Future) -> None:
+        if not (error := greeting.exception()):
+            self._admit(actor, greeting.result())
+            return
+        self._release([actor])
+        self._resize_at = 0.0
+        self._failed_starts += 1
+        if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
+            raise SweepError(f"workers keep dying as they start: {error}")
 
     def _admit(self, actor: _Actor, greeting: dict[str, str]) -> None:
         actor.node = greeting["node"]
+        actor.host = greeting["host"]
         self._failed_starts = 0
         if greeting["version"] == fingerprint():
-            self._idle.append(actor)
+            self._rest([actor])
             self.size += 1
             return
         self._actors.remove(actor)
         self._refusal = (
-            f"refusing the worker on {greeting['host']}: its faga-sweep is {greeting['version']}, "
-            f"and the driver's is {fingerprint()}"
+            f"refusing the worker on {actor.host}: its faga-sweep is {greeting['version']}, "
+            f"and the driver's is {fingerprint()}. {UPGRADE}"
         )
-        if all(other.node != actor.node for other in self._refused):
-            log.warning("%s", self._refusal)
+        self._warn_once(self._refusal)
         self._refused.append(actor)
 
-    def _bury(self, actor: _Actor, error: BaseException) -> Loss:
-        self._actors.remove(actor)
-        ray.kill(actor.handle)
-        self._resize_at = 0.0
-        self.size -= bool(actor.node)
-        self._failed_starts += not actor.node
-        if self._failed_starts > MAX_FAILED_STARTS + len(self._actors):
-            raise SweepError(f"workers keep dying as they start: {error}")
-        return self._loss(actor, may_be_the_runs_fault=actor.node in _live_nodes())
-
-    def _loss(self, actor: _Actor, may_be_the_runs_fault: bool) -> Loss:
+    def _loss(self, actor: _Actor) -> Loss:
         limit = self._options.limits.seconds or math.inf
         if time.monotonic() - actor.sent_at < limit:
-            return Loss("the run's process crashed or was killed", may_be_the_runs_fault)
-        cause = f"the run passed the time limit of {limit:g} s (failures.time_limit)"
-        return Loss(cause, may_be_the_runs_fault, limit)
+            return Loss("the run's process crashed or was killed")
+        return Loss(f"the run passed the time limit of {limit:g} s (failures.time_limit)", limit)
 
     def _warn(self, reply: Reply) -> None:
-        for message in set(reply.warnings) - self._warned:
+        for message in reply.warnings:
+            self._warn_once(message)
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
             self._warned.add(message)
             log.warning("%s", message)
 
@@ -254,28 +315,44 @@ class RayPool:
     def _resize(self, backlog: Backlog) -> None:
         self._resize_at = time.monotonic() + RESIZE_SECONDS
         if self._refused:
-            live = _live_nodes()
+            live = {node["NodeID"] for node in ray.nodes() if node["Alive"]}
             self._refused = [actor for actor in self._refused if actor.node in live]
         cores = int(ray.cluster_resources().get("CPU", 0)) - len(self._refused)
         if self._refused and cores <= 0:
             raise InputError(f"no usable worker; {self._refusal}")
-        busy = self.size - len(self._idle)
         waiting_runs = backlog.runs + bool(self._held)
+        if not waiting_runs:
+            self._release_idle_actors()
+        busy = self.size - len(self._idle)
         useful = min(self._most, busy + waiting_runs * max(self._cores.values()))
         if self._held and self._turns.may_start(self._held):  # a team may form on any node
             useful = min(self._most, cores)
-        is_timed = backlog.seconds < math.inf and not self._is_local
-        worthwhile = backlog.seconds / WORK_PER_CORE_SECONDS if is_timed else 0
+        worthwhile = 0.0 if self._is_local else self._work(backlog) / WORK_PER_CORE_SECONDS
         wanted = max(cores, 1, int(min(worthwhile, 2 * cores + FIRST_REQUEST)))
         for _ in range(int(min(useful, wanted)) - len(self._actors)):
             self._start_actor()
-        waiting = [actor for actor in self._actors if not actor.node]
-        for actor in waiting[: max(0, len(self._actors) - wanted)]:
-            self._actors.remove(actor)
-            ray.kill(actor.handle)
+        unstarted = [actor for actor in self._actors if not actor.node]
+        self._release(unstarted[: max(0, len(self._actors) - wanted)])
         if not self._is_local:
             self._complain_if_starved()
         self._complain_if_short(min(len(self._actors), cores))
+
+    def _release_idle_actors(self) -> None:
+        since = time.monotonic() - IDLE_SECONDS
+        self._release([actor for actor in self._idle if actor.idle_since <= since])
+        self._idle = [actor for actor in self._idle if actor.idle_since > since]
+
+    def _work(self, backlog: Backlog) -> float:
+        """Return the seconds of work to come, as far as finished runs and running ones show.
+
+        A running one counts only once it is worth a core, since it may just be compiling.
+        """
+        now = time.monotonic()
+        ages = [(now - each.sent_at) / each.batch.size for each in self._actors if each.batch]
+        age = statistics.median(ages or [0])
+        if backlog.runs and age >= WORK_PER_CORE_SECONDS:
+            return max(backlog.seconds, age * (backlog.runs + len(ages)))
+        return backlog.seconds
 
     def _complain_if_short(self, expected: int) -> None:
         """Say so if the pool has long stayed smaller than its cores and its work allow."""
@@ -311,7 +388,3 @@ class RayPool:
                 "the cluster has no free CPU and no worker is up yet; waiting (Ctrl-C stops)"
             )
             self._complain_at = now + 60
-
-
-def _live_nodes() -> set[str]:
-    return {node["NodeID"] for node in ray.nodes() if node["Alive"]}

@@ -30,6 +30,8 @@ START_ATTEMPTS = 3
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Under `uv run`, Ray would upload the working folder and restart its workers through uv.
 _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+# Without a token, any user of this machine could run code as ours.
+_AUTHENTICATED = {"RAY_AUTH_MODE": "token"}
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Nobody reads a private Ray's metrics or task events, and they take time from the runs.
 _LEAN = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
@@ -125,6 +127,7 @@ def _start_local(cores: int, folder: str) -> None:
 
     private = {"HOME": _private_home().name, "PYTHONUSERBASE": site.getuserbase()}
     private |= {"RAY_TMPDIR": folder, _NICENESS: os.environ.get(_NICENESS, "0")}
+    private |= _AUTHENTICATED
     for attempt in range(1, START_ATTEMPTS + 1):
         with (
             patching.environment(_ALWAYS | _LOOPBACK_ONLY | _LEAN | _PATIENT | private),
@@ -132,6 +135,7 @@ def _start_local(cores: int, folder: str) -> None:
             ray_internals.without_the_dashboards_agent(),
             ray_internals.without_waiting_for_runtime_envs() if attempt > 1 else nullcontext(),
         ):
+            ray_internals.read_the_environment_again()
             try:
                 ray.init(
                     address="local",

@@ -30,7 +30,7 @@ class Scheduler:
         plan: Plan,
         store: Store,
         on_rows: Callable[[str, pa.Table], None],
-        on_tick: Callable[[int], None],
+        on_tick: Callable[[int, int], None],
         is_parallel: bool,
     ) -> None:
         self._plan = plan
@@ -76,6 +76,7 @@ class Scheduler:
                             if self._turns.end(batch, reply.changed):
                                 self._take(batch, reply)
                     self._saver.save_now()
+                    self._store.save_manifest()
 
     def _open(
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
@@ -99,7 +100,7 @@ class Scheduler:
             self._saver.start_if_due()
             if isinstance(pool, InlinePool):
                 self._saver.wait()  # the next run could hold the GIL for long, or crash
-        self._on_tick(pool.size)
+        self._on_tick(pool.size, pool.nodes)
         pool.wait()
         with interrupts.held():
             for batch, answer in pool.answers():
@@ -139,6 +140,7 @@ class Scheduler:
         facts = rows.cell_facts(cell.setting, target, problem, plan.budget_of(cell))
         finished = rows.Finished(facts, int(cell.seeds[0]), failure)
         self._keep(batch.request, rows.to_table([finished], self._store.schema))
+        self._store.note_runs(batch.node, 1)
 
     def _take(self, batch: Batch, reply: Reply) -> int:
         """Store a reply's runs, or its evaluation, and return how many that was."""
@@ -147,9 +149,11 @@ class Scheduler:
         if reply.evaluation:
             self.expensive.receive(batch.cells[0], *reply.evaluation)
             self._count_down(batch.request, 1)
+            self._store.note_runs(batch.node, 1)
             return 1
         if len(table := rows.unpack(reply.rows, self._plain_schema)):
             self._keep(batch.request, self._store.with_metrics(table, reply.metrics))
+        self._store.note_runs(batch.node, len(table))
         return len(table)
 
     def _keep(self, request: Request, table: pa.Table) -> None:

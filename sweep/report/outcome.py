@@ -29,9 +29,11 @@ from sweep.report.paper.figures import (
     paper_aggregates,
     with_published,
 )
+from sweep.store.records import LOCAL
 from sweep.store.schema import DEFAULT_RUNS
 
 SETTINGS_SHOWN, SUITES_SHOWN, PROBLEMS_SHOWN, ROWS_SHOWN = 10, 4, 8, 24
+NODES_SHOWN = 16
 
 
 class Rows(NamedTuple):
@@ -175,6 +177,9 @@ def _tuning(stored: Stored) -> Iterator[Rows | str]:
 
 
 def _last_notes(stored: Stored) -> Iterator[str]:
+    if (counts := stored.manifest.runs_by_node).keys() - {LOCAL}:
+        nodes = some((f"{runs:,} on {node}" for node, runs in sorted(counts.items())), NODES_SHOWN)
+        yield f"\nRuns by node: {nodes}."
     if places := stored.manifest.left_on_nodes:
         yield f"Runs wrote files that stay on their nodes, in {some(places)}."
     for name, line in islice(stored.manifest.commands.items(), SETTINGS_SHOWN):

@@ -15,6 +15,7 @@ from problems.errors import InputError
 from sweep.errors import SweepError
 from sweep.store.remote import ChangedError, Requests, T
 
+STALE_READS = 5
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
@@ -71,8 +72,17 @@ class Folder:
                 raise ChangedError("it changed while it was read")
             return data
 
+        def fresh() -> bytes:
+            for _ in range(STALE_READS):
+                try:
+                    return whole()
+                except OSError as error:
+                    if error.errno != errno.ESTALE:  # on NFS, a file that was replaced meanwhile
+                        raise
+            return whole()
+
         with suppress(*_ABSENT):
-            return self._do("read", name, whole, _ABSENT)
+            return self._do("read", name, fresh, _ABSENT)
         return None
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:

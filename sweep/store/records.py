@@ -18,6 +18,8 @@ Cause = Literal["upgrade", "edit", "terms", "retry", "growth", "correction"]
 `growth` is a larger budget for an expensive problem, whose evaluations stay. `correction` is
 a release's correction of a built-in problem."""
 Json = dict[str, JsonValue]
+LOCAL = "local"
+"""The node of runs that were done inline, or on a private Ray."""
 _ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
@@ -242,6 +244,9 @@ class Record(BaseModel):
     versions: dict[str, str] = {}
     hardware: Json = {}
     workers: int | None = None
+    nodes: int | None = None
+    """The workers that the sweep last had, and the nodes that they were on."""
+    runs_by_node: dict[str, int] = {}
     outdated: dict[str, str] = {}
     """The labels whose runs an upgrade has outdated, each with the reason."""
     vouched: list[Vouched] = []

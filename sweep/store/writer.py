@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -38,6 +39,8 @@ from sweep.store.schema import (
     run_schema,
 )
 
+COUNTS_SAVE_SECONDS = 10.0
+"""A kill can lose the counts of runs by node for so long."""
 log = logging.getLogger(__name__)
 
 
@@ -53,6 +56,7 @@ class Store:
         self.folder = folder
         self._plan = plan
         self._saving = threading.Lock()
+        self._saved_at = time.monotonic()
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         self.evaluations = Evaluations(folder, self._saving)
         record = read_manifest(folder)
@@ -186,12 +190,22 @@ class Store:
     def save_manifest(self) -> None:
         write_manifest(self.folder, self.manifest.to_json())
         self.inputs.are_unsaved = False
+        self._saved_at = time.monotonic()
 
-    def note_workers(self, workers: int) -> None:
-        """Let `status` know how many there are, once that has changed by more than a fifth."""
-        if workers and abs(workers - (self.manifest.record.workers or 1)) > workers / 5:
-            self.manifest.record.workers = workers
+    def note_pool(self, workers: int, nodes: int) -> None:
+        """Let `status` know the pool's size, once that has changed by a node or by a fifth."""
+        record = self.manifest.record
+        has_changed = abs(workers - (record.workers or 0)) > workers / 5 or nodes != record.nodes
+        if workers and has_changed:
+            record.workers = workers
+            record.nodes = nodes
             self.save_manifest()
+
+    def note_runs(self, node: str, count: int) -> None:
+        counts = self.manifest.record.runs_by_node
+        if count:
+            counts[node] = counts.get(node, 0) + count
+            self.inputs.are_unsaved |= time.monotonic() > self._saved_at + COUNTS_SAVE_SECONDS
 
     def note_left_on_nodes(self, places: Sequence[str]) -> None:
         if places:

@@ -26,7 +26,7 @@ def clock(monkeypatch):
 def test_the_rate_is_that_of_the_later_half_of_the_time(clock, capsys):
     display = Progress(True)
     for done in (0, 10, 20, 30, 330, 630):
-        display.show(done, 900 - done, "runs", 2, "")
+        display.show(done, 900 - done, "runs", "2 workers", "")
         clock.now += 10
     assert capsys.readouterr().err.splitlines() == [
         "0/900 runs  2 workers",
@@ -47,7 +47,7 @@ def test_a_terminal_gets_a_bar_often_and_a_log_a_line_seldom(
     monkeypatch.setattr(progress, "Console", partial(Console, **options))
     with Progress(True) as display:
         assert display.is_due
-        display.show(1, 3, "runs", 1, "")
+        display.show(1, 3, "runs", "1 worker", "")
         assert out.getvalue().count("━") == 4 * is_terminal
         for wait, is_due in ((0.9 * pause, False), (0.2 * pause, True)):
             clock.now += wait
@@ -59,7 +59,7 @@ def test_a_notebook_gets_the_share_that_is_done(monkeypatch, is_enabled):
     shown = []
     monkeypatch.setattr(progress, "Console", partial(Console, force_jupyter=True))
     monkeypatch.setattr("IPython.display.display", lambda forms, **_: shown.append(forms))
-    Progress(is_enabled).show(1, 3, "runs", 1, "<b>")
+    Progress(is_enabled).show(1, 3, "runs", "1 worker", "<b>")
     bar = '<progress value="0.250"></progress> 1/4 runs  1 worker  &lt;b&gt;'
     assert [forms["text/html"] for forms in shown] == [bar] * is_enabled
 

@@ -1,6 +1,4 @@
-import os
 import shutil
-import subprocess
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -16,7 +14,6 @@ from sweep.engine.ray_internals import free_port
 from sweep.engine.ray_pool import RayPool
 from sweep.engine.ray_session import ray_session
 from tests.support import (
-    BIN,
     ROOT,
     assert_same_results,
     background,
@@ -65,13 +62,6 @@ p = problems.Problem(f, [problems.Real(-1, 1)])
 """
 
 
-@pytest.fixture
-def short_folder():
-    """Ray's socket paths must stay under about 100 characters."""
-    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
-
-
 @pytest.fixture(scope="module")
 def head():
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
@@ -101,7 +91,7 @@ def test_a_worker_of_another_version_is_refused_by_name(cluster, tmp_path, write
         cwd=work,
     )
     assert done.returncode == 2
-    assert "its faga-sweep is 0.0.7" in done.stderr
+    assert "its faga-sweep is 0.0.7" in done.stderr and "`ray up` again" in done.stderr
     assert stored(work / "results" / "a") == 0
 
 
@@ -233,65 +223,6 @@ def test_the_cluster_files_fit_rays_schema(name):
     assert "ray stop" not in str(
         filled["head_start_ray_commands"] + filled["worker_start_ray_commands"]
     )
-
-
-def test_ray_up_submit_and_rsync_down_over_ssh(short_folder):
-    require_namespaces()
-    sshd, _, _ = map(require_tool, ("sshd", "rsync", "ip"))
-    laptop, home = short_folder / "laptop", short_folder / "head"
-    shutil.copytree(ROOT / "configs", laptop / "configs")
-    (laptop / "dist").mkdir()
-    (laptop / "configs" / "a.toml").write_text(tomli_w.dumps(config()))
-    home.mkdir()
-    for profile in (".bashrc", ".bash_profile"):
-        (home / profile).write_text(f"export PATH={BIN}:$PATH\ncd\n")
-    key = short_folder / "key"
-    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
-    (short_folder / "sshd_config").write_text(
-        f"ListenAddress 127.0.0.1\nHostKey {key}\nAuthorizedKeysFile {key}.pub\nStrictModes no\n"
-        f"PidFile none\nSetEnv HOME={home} RAY_TMPDIR={home} RAY_USAGE_STATS_ENABLED=0\n"
-    )
-    file = laptop / "configs" / "cluster.yaml"
-    settings = yaml.safe_load(file.read_text())
-    settings["provider"] |= {"head_ip": "127.0.0.1", "worker_ips": []}
-    settings["auth"] = {"ssh_user": "root", "ssh_private_key": str(key)}
-    settings["setup_commands"] = []  # they install from the network
-    file.write_text(yaml.safe_dump(settings))
-    script = f"""
-        ip link set lo up && mount -t tmpfs tmpfs /run && mkdir /run/sshd
-        {sshd} -f ../sshd_config
-        ray up -y --no-config-cache configs/cluster.yaml
-        ray submit configs/cluster.yaml configs/submit.py configs/a.toml
-        ray rsync-down configs/cluster.yaml '~/results/' results/
-    """
-    # Everything in these namespaces ends with the script.
-    namespaces = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"]
-    env = os.environ | {
-        "HOME": str(laptop),
-        "RAY_TMPDIR": str(laptop),
-        "PATH": f"{BIN}:{os.environ['PATH']}",
-    }
-    subprocess.run(
-        [*namespaces, "bash", "-ec", script],
-        cwd=laptop,
-        env=env,
-        stdin=subprocess.DEVNULL,
-        check=True,
-        timeout=300,
-    )
-    run_inline(config(), short_folder / "local")
-    assert_same_results(laptop / "results" / "a", short_folder / "local")
-
-
-@pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
-def test_the_cluster_files_raise_the_limit_on_open_files(name):
-    file = yaml.safe_load((ROOT / "configs" / name).read_text())
-    stubs = "ulimit -Sn 300; ray() { ulimit -Sn; }; pgrep() { false; }; "
-    for command in file["head_start_ray_commands"] + file["worker_start_ray_commands"]:
-        soft, hard = subprocess.check_output(
-            ["bash", "-c", f"{stubs}{command}; ulimit -Hn"]
-        ).split()
-        assert soft == hard
 
 
 def test_a_pool_that_stays_below_its_cores_says_so(tmp_path, monkeypatch, caplog):

@@ -86,3 +86,19 @@ def test_ray_starts_at_the_callers_priority_though_its_agent_never_comes_up(proj
     environment["PYTHONPATH"] = os.pathsep.join([str(Path("site").resolve()), str(support.ROOT)])
     assert subprocess.check_output([sys.executable, "main.py"], env=environment) == b"0\n"
     assert Path("site/sitecustomize.py.log").read_text() == "runtime_env\n"
+
+
+def test_a_private_ray_refuses_a_stranger_whatever_the_environment_says(project):
+    main = """
+        import os, subprocess, sys, ray
+        from sweep.engine.ray_session import ray_session
+        with ray_session(None, 1):
+            print(ray.get(ray.remote(lambda: "ours").remote()))
+            address = ray.get_runtime_context().gcs_address
+            ask = f"import ray; ray._raylet.GcsClient({address!r}).internal_kv_keys(b'', None, 5)"
+            print(subprocess.run([sys.executable, "-c", ask], capture_output=True).stderr.decode())
+        """
+    project({"main.py": main})
+    environment = os.environ | {"RAY_AUTH_MODE": "disabled"}
+    said = subprocess.check_output([sys.executable, "main.py"], env=environment, text=True)
+    assert said.startswith("ours") and "AuthenticationError" in said

@@ -1,5 +1,6 @@
 """How many actors the pool keeps, and when it complains. Ray and time are faked here."""
 
+import pickle
 from concurrent.futures import Future
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ from sweep import SweepError
 from sweep.engine import ray_pool
 from sweep.engine.backlog import Backlog, Request
 from sweep.engine.turns import Turns
-from sweep.engine.worker import WorkerOptions
+from sweep.engine.worker import Reply, WorkerOptions
 from sweep.plan.planning import make_plan
 from sweep.plan.settings import Cell
 from sweep.version import fingerprint
@@ -24,14 +25,19 @@ class Cluster:
 
     def __init__(self, cores, runs, most=None, is_local=False, reserved=1):
         self.cores, self.now, self.handles, self.free = cores, 1000.0, [], 0
+        self.inquiries = []
         entry = {"program": "echo 1", "cores": reserved, "workdir": "shared"}
         source = {"problems": {"instances": ["a"]}, "seeds": 1, "failures": {"time_limit": 50}}
         plan = make_plan(source | {"algorithms": entry})
         self.backlog = Backlog()
-        self.backlog.add(Request("runs", [Cell(plan.settings[0], "a", np.arange(runs))]))
+        self.setting = plan.settings[0]
+        self.add_runs(runs)
         ray_pool.ray = ray_pool.time = self
         options = WorkerOptions.of(plan, None)
         self.pool = ray_pool.RayPool(options, plan.owners, set(), most, is_local, Turns(plan, True))
+
+    def add_runs(self, count):
+        self.backlog.add(Request("runs", [Cell(self.setting, "a", np.arange(count))]))
 
     def monotonic(self):
         return self.now
@@ -39,7 +45,14 @@ class Cluster:
     def put(self, value):
         return value
 
-    def remote(self, **_):
+    def remote(self, num_cpus, **_):
+        def inquire(_):
+            self.inquiries.append(Future())
+            return SimpleNamespace(future=lambda: self.inquiries[-1])
+
+        if not num_cpus:
+            return lambda _: SimpleNamespace(options=lambda **_: SimpleNamespace(remote=inquire))
+
         def start():
             self.handles.append(handle := SimpleNamespace(calls=[]))
             call = SimpleNamespace(future=lambda: handle.calls.append(Future()) or handle.calls[-1])
@@ -76,6 +89,7 @@ class Cluster:
 
 @pytest.fixture(autouse=True)
 def _real_modules_come_back(monkeypatch):
+    monkeypatch.setattr(ray_pool, "NodeAffinitySchedulingStrategy", lambda *_, **__: None)
     for name in ("ray", "time"):
         monkeypatch.setattr(ray_pool, name, getattr(ray_pool, name))
 
@@ -120,21 +134,57 @@ def test_a_run_that_reserves_cores_waits_for_idle_actors_on_one_node():
 
 
 @pytest.mark.parametrize(
-    ("seconds", "nodes", "loss"),
+    ("seconds", "is_alive", "loss"),
     [
-        (49, "a", ("crashed", True)),
-        (51, "a", ("time limit of 50 s", True)),
-        (1, "b", ("crashed", False)),
+        (49, False, ("crashed", True)),
+        (51, False, ("time limit of 50 s", True)),
+        (1, True, ("crashed", False)),
+        (1, OSError("the node has died"), ("crashed", False)),
     ],
 )
-def test_a_lost_batch_is_put_down_to_its_run_only_if_its_node_lives(seconds, nodes, loss):
+def test_a_lost_batch_is_blamed_only_if_its_actor_died_on_a_node_that_answers(
+    seconds, is_alive, loss
+):
     cluster = Cluster({"a": 1}, 9)
     cluster.turn(), cluster.greet(0), cluster.turn()
     cluster.handles[0].calls[1].set_exception(OSError())
-    cluster.cores = {nodes: 1}
-    assert cluster.turn(seconds) == 1 and cluster.pool.size == 0
+    cluster.turn(seconds)
+    assert cluster.answers == []
+    (inquiry,) = cluster.inquiries
+    (inquiry.set_result if isinstance(is_alive, bool) else inquiry.set_exception)(is_alive)
+    assert cluster.turn(13) == 1 and cluster.pool.size == 0
     ((_, found),) = cluster.answers
     assert loss[0] in found.cause and found.may_be_the_runs_fault == loss[1]
+
+
+@pytest.mark.parametrize("does_answer", [True, False])
+def test_a_silent_nodes_idle_actors_get_no_work_until_it_answers(does_answer):
+    cluster = Cluster({"a": 2}, 2)
+    cluster.turn(), cluster.greet(0), cluster.greet(1), cluster.turn()
+    idle, lost = cluster.handles
+    idle.calls[1].set_result(pickle.dumps(Reply(b""))), lost.calls[1].set_exception(OSError())
+    cluster.turn(), cluster.add_runs(1), cluster.turn()
+    assert len(idle.calls) == 2
+    (inquiry,) = cluster.inquiries
+    inquiry.set_result(False) if does_answer else inquiry.set_exception(OSError())
+    cluster.turn()
+    assert len(idle.calls) == 2 + does_answer and cluster.pool.size == does_answer
+
+
+def test_an_actor_that_idles_for_a_minute_is_given_back_and_returns_with_the_work():
+    cluster = Cluster({"a": 1, "b": 1}, 2)
+    cluster.turn(), cluster.greet(0, "a"), cluster.greet(1, "b"), cluster.turn()
+    cluster.handles[0].calls[1].set_result(pickle.dumps(Reply(b"")))
+    assert [cluster.turn(), cluster.turn(58), cluster.pool.nodes] == [2, 2, 2]
+    assert [cluster.turn(3), cluster.turn(), cluster.pool.nodes] == [1, 1, 1]
+    cluster.add_runs(1)
+    assert cluster.turn() == 2
+
+
+def test_more_cores_are_asked_for_while_the_first_run_is_still_under_way():
+    cluster = Cluster({"a": 1}, 40)
+    cluster.turn(), cluster.greet(0), cluster.turn()
+    assert [cluster.turn(20), cluster.turn(20)] == [1, 40]
 
 
 def test_actors_that_keep_dying_as_they_start_end_the_sweep():

@@ -15,6 +15,7 @@ from tests.support import (
     ROOT,
     assert_same_results,
     config,
+    covering_tmp,
     require_namespaces,
     require_tool,
     run_inline,
@@ -49,7 +50,7 @@ munged --force --key-file munge.key --socket $PWD/munge.socket --pid-file munge.
   --log-file munge.log --seed-file munge.seed
 ulimit -Sn 300 && slurmctld
 for node in n1 n2; do
-  mkdir -m 1777 tmp-$node && unshare --mount sh -c "mount --bind tmp-$node /tmp && slurmd -N $node"
+  mkdir -m 1777 tmp-$node && unshare --mount sh -ec "{with_own_tmp}; slurmd -N $node"
 done
 until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
 job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log \\
@@ -102,7 +103,9 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
             "--mount-proc",
             "--kill-child",
         ]
-        script = SCRIPT.format(script=ROOT / "configs" / "slurm.sbatch")
+        script = SCRIPT.format(
+            script=ROOT / "configs" / "slurm.sbatch", with_own_tmp=covering_tmp("tmp-$node")
+        )
         try:
             subprocess.run([*namespaces, "bash", "-ec", script], env=env, check=True, timeout=200)
         finally:

@@ -70,20 +70,34 @@ def test_an_outage_is_ridden_out_and_announced(proxy, monkeypatch, caplog, tmp_p
     assert_same_results("s3://bucket/e", tmp_path)
 
 
-def test_a_killed_sweep_resumes_in_a_bucket(tmp_path, write, command, saves_often):
-    source = config(seeds=250, budget={"evaluations": 40_000})
-    path, out = write("a.toml", tomli_w.dumps(source)), "s3://bucket/sweeps/a"
-    with background("run", path, "--inline", "--out", out) as driver:
+WAITS = """
+import os, time
+def run(instance, seed, k):
+    while k == 9 and not os.path.exists(os.path.dirname(__file__) + "/../go"):
+        time.sleep(0.05)
+    return k + seed % 7
+"""
+
+
+def test_a_killed_sweep_resumes_in_a_bucket(project, command, patch_everywhere, no_self_check):
+    patch_everywhere("sweep.store.saver.SAVE_SECONDS", "0")
+    patch_everywhere("sweep.engine.backlog.MAX_BATCH_RUNS", "1")
+    entry = {"function": "own.py:run", "k": list(range(10))}
+    source = {"problems": {"instances": ["a"]}, "seeds": 2, "algorithms": entry}
+    project({"own.py": WAITS, "a.toml": tomli_w.dumps(source)})
+    out = "s3://bucket/sweeps/a"
+    with background("run", "a.toml", "--inline", "--out", out) as driver:
         wait_until(lambda: Folder(out).sizes("runs") and len(sweep.load(out).runs))
         assert sweep.load(out).status()["state"] == "running"
         with pytest.raises(InputError, match="another sweep is writing"):
-            run_inline(path, out)
+            run_inline("a.toml", out)
         driver.kill()
     assert "stopped" in command("status", out)[1]
-    run_inline(path, out)
-    run_inline(path, tmp_path / "local")
-    assert_same_results(out, tmp_path / "local")
-    assert len(pd.read_parquet(f"{out}/runs")) == 500
+    project({"../go": ""})
+    run_inline("a.toml", out)
+    run_inline("a.toml", "local")
+    assert_same_results(out, "local")
+    assert len(pd.read_parquet(f"{out}/runs")) == 20
 
 
 def test_the_lease_of_a_driver_that_died_elsewhere_runs_out(monkeypatch):

@@ -1,5 +1,6 @@
 """Resuming, growing, and refusing to mix."""
 
+import errno
 import itertools
 import json
 import shutil
@@ -240,3 +241,29 @@ def test_polars_opens_a_dataset_while_a_part_is_being_written(tmp_path, monkeypa
 def test_a_manifests_entries_keep_keys_that_they_do_not_know():
     given = {"algorithm": "ga", "revision": "1", "from_a_later_release": 7}
     assert LabelRecord.model_validate(given).model_dump() == given
+
+
+def test_a_file_that_nfs_calls_stale_is_read_again(tmp_path):
+    (folder := Folder(tmp_path)).write("part", b"rows")
+    files, errors = folder._files, [OSError(errno.ESTALE, "Stale file handle")] * 2
+
+    def open_input_stream(*arguments, **options):
+        if errors:
+            raise errors.pop()
+        return files.open_input_stream(*arguments, **options)
+
+    folder._files = SimpleNamespace(open_input_stream=open_input_stream)
+    assert folder.read("part") == b"rows"
+
+
+def test_results_that_were_opened_during_a_sweep_see_it_finish(tmp_path, monkeypatch):
+    seen = []
+
+    def look(_):
+        seen.append(results := sweep.load(tmp_path))
+        assert results.status()["state"] == "running"
+
+    monkeypatch.setattr(sweep.Results, "write_report", look)
+    run_inline(config(), tmp_path)
+    status = seen[0].status()
+    assert (status["state"], status["runs"], status["nodes"]) == ("finished", 6, 1)
