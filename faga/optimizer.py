@@ -20,6 +20,7 @@ from faga.user.algorithm import UserAlgorithm
 from problems import measuring
 from problems.base import Floats
 from problems.errors import InputError, located
+from problems.known import Known, with_known
 from problems.measuring import Measurement
 from problems.problem import Problem
 from problems.space import Design, Variables
@@ -49,6 +50,8 @@ class Optimizer:
         reference_point: As for `problems.Problem`.
         noisy: Whether the same point may give another value each time.
         start: Known designs, which are proposed first.
+        limits: As for `problems.Problem`.
+        known: As for `solve`.
         **parameters: The algorithm's own.
 
     Raises:
@@ -78,24 +81,35 @@ class Optimizer:
         reference_point: ArrayLike | None = None,
         noisy: bool = False,
         start: Design | Sequence[Design] | None = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        known: Known = None,
         **parameters: Any,
     ) -> None:
-        options = {"maximize": maximize, "name": name or "problem", "on_failure": on_failure}
-        options |= {"objectives": objectives, "reference_point": reference_point, "noisy": noisy}  # type: ignore[dict-item]
+        options: dict[str, Any] = {
+            "maximize": maximize,
+            "name": name or "problem",
+            "on_failure": on_failure,
+        }
+        options |= {"objectives": objectives, "reference_point": reference_point, "noisy": noisy}
         run = {"evaluations": evaluations, "batch": batch, "seed": seed}
         listed = dict(variables) if isinstance(variables, Mapping) else tuple(variables)
-        self._set_up(listed, options, parameters | run | {"algorithm": algorithm, "start": start})
+        options["limits"] = limits
+        given = parameters | run | {"algorithm": algorithm, "start": start}
+        if known is not None:
+            given["known"] = with_known(Problem(sum, listed, **options), known).known
+        self._set_up(listed, options, given)
 
     def _set_up(self, variables: Variables, options: dict[str, Any], given: dict[str, Any]) -> None:
         self._given = (variables, options, given)
         parameters = dict(given)
         self._problem = problem = Problem(lambda _: math.nan, variables, **options)
+        problem.known = parameters.pop("known", ())
         limits = ("evaluations", "iterations", "seconds", "stagnation", "stop_at_optimum")
         self._budget = Budget(**{key: parameters.pop(key) for key in limits if key in parameters})
         self._seed = solver.checked_seed(parameters.pop("seed"))
         self._batch = parameters["batch"]
         self._start = solver.read_start(problem, parameters.pop("start", None))
-        named = parameters.pop("algorithm", None) or solver.default_algorithm(problem, True)
+        named = parameters.pop("algorithm", None) or solver.default_algorithm(problem)
         self._algorithm = solver.find_algorithm(named, Path())
         self._parameters = _resolved(problem, self._algorithm, parameters)
         self._told: list[Told] = []
@@ -130,7 +144,7 @@ class Optimizer:
             self._wanted = next(self._steps) if found is None else self._steps.send(found)
         except StopIteration as end:
             self._result = end.value
-            solver.note_reference_point(self._problem, end.value)
+            solver.note_reference_point(self._problem, end.value.reference_point)
 
     @property
     def _points(self) -> Floats:
@@ -141,16 +155,11 @@ class Optimizer:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """Replay what was told. If other points are proposed now, go on from those that were."""
-        self._set_up(*state[0])
-        for position, (points, found) in enumerate(told := list(state[1])):
-            if isinstance(found, np.ndarray):  # as release 1.2 kept them
-                told[position] = (
-                    points,
-                    [self._measured(*each) for each in zip(points, found, strict=True)],
-                )
+        given, told, was_asked = state
+        self._set_up(*given)
         for points, found in told:
             self._take(points, found)
-        self._was_asked = state[2] if state[2:] else True
+        self._was_asked = was_asked
 
     @property
     def done(self) -> bool:

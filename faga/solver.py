@@ -17,7 +17,7 @@ from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
 from faga.common.searched import Earlier, SearchedProblem
-from faga.common.tally import STOP_REASONS
+from faga.common.tally import STOP_REASONS, Tally
 from faga.common.user_operator import UserOperator
 from faga.compiled import clock
 from faga.compiled.rng import stream_for
@@ -27,6 +27,7 @@ from faga.user.algorithm import UserAlgorithm, load_algorithm
 from faga.user.run_context import run_context
 from problems.base import BaseProblem, Floats, once_per_problem
 from problems.errors import InputError, located
+from problems.known import Known, with_known
 from problems.space import Design
 from problems.user_code import loading
 from problems.user_code.escaping import Boundary
@@ -48,6 +49,7 @@ def solve(
     stagnation: int | None = None,
     stop_at_optimum: bool = True,
     start: Design | Sequence[Design] | None = None,
+    known: Known = None,
     **parameters: object,
 ) -> Result:
     """Run one algorithm on one problem.
@@ -55,8 +57,7 @@ def solve(
     Args:
         problem: A problem, or anything that `problems.load` takes.
         algorithm: A built-in name, `file.py:name` or a function. The default is `faga-repair` for
-            a knapsack, `faga-pareto` for several objectives, `faga-adaptive` with named
-            variables, a permutation or `start`, and `faga` otherwise.
+            a knapsack, `faga-pareto` for several objectives, and `faga-adaptive` otherwise.
         seed: The same seed gives the same run.
         evaluations: The most evaluations. It is 100,000 if no other limit is given.
         iterations: The most iterations.
@@ -65,6 +66,8 @@ def solve(
         stop_at_optimum: Whether to stop on reaching the problem's proven optimum.
         start: Known designs, each a dict by name or a list of values. They are evaluated first,
             within the budget, so the answer is no worse than the best of them.
+        known: Results that are never evaluated again, and cost no budget: a table's file, an output
+            folder, a DataFrame, or dicts with each variable and the `value`.
         **parameters: The algorithm's own. Each defaults to its tuned value.
 
     Returns:
@@ -80,17 +83,17 @@ def solve(
     """
     if not isinstance(problem, BaseProblem):
         problem = problems.load(problem)
-    chosen = find_algorithm(
-        default_algorithm(problem, start is not None) if algorithm is None else algorithm, Path()
-    )
-    if start is not None and takes_start(chosen):
-        parameters["start"] = start
-        start = None
+    if known is not None:
+        problem = with_known(problem, known)
+    chosen = find_algorithm(default_algorithm(problem) if algorithm is None else algorithm, Path())
     limits = {"evaluations": evaluations, "iterations": iterations}
     limits |= {"seconds": seconds, "stagnation": stagnation}  # type: ignore[dict-item]
     if not (limited := {key for key, limit in limits.items() if limit is not None}):
         evaluations = DEFAULT_EVALUATIONS
-    for key in sorted(limited & set(chosen.declared if isinstance(chosen, UserAlgorithm) else ())):
+    declared = chosen.declared if isinstance(chosen, UserAlgorithm) else {}
+    if start is not None and "start" in declared:
+        raise InputError(f"start gives known designs, so rename the parameter of {chosen.name}")
+    for key in sorted(limited & declared.keys()):
         log.warning(
             "solve(%s=) sets the budget, and not the parameter of %s with that name; "
             "set that with functools.partial, or rename it",
@@ -105,34 +108,27 @@ def solve(
             problem.name,
             f"{evaluations:,}",
         )
-    if algorithm is None and (advice := advice_on_default(problem, chosen.name)):
-        log.warning("%s", advice)
     result = run(chosen, problem, budget, checked_seed(seed), resolved, designs)
-    if result.bound is None and isinstance(problem, problems.Knapsack) and not problem.aims:
-        return replace(result, bound=relaxation(problem).bound / problem.whole.profit_scale)
-    note_reference_point(problem, result)
-    return result
+    note_reference_point(problem, result.reference_point)
+    return result if result.bound is not None else replace(result, bound=upper_bound(problem))
 
 
-def default_algorithm(problem: BaseProblem, has_start: bool = False) -> str:
+def upper_bound(problem: BaseProblem) -> float | None:
+    """Return what no solution of a knapsack can beat, by its LP relaxation."""
+    if not isinstance(problem, problems.Knapsack) or problem.aims:
+        return None
+    return relaxation(problem).bound / problem.whole.profit_scale
+
+
+def default_algorithm(problem: BaseProblem) -> str:
     if problem.aims:
         return "faga-pareto"
-    if not isinstance(problem, problems.Problem):
-        return "faga-repair"
-    is_new_form = has_start or problem.space.is_named or problem.kind == "permutation"
-    return "faga-adaptive" if is_new_form else "faga"
+    return "faga-adaptive" if isinstance(problem, problems.Problem) else "faga-repair"
 
 
-def advice_on_default(problem: BaseProblem, default: str) -> str | None:
-    """Return a line that names a better algorithm, where the default wastes costly evaluations."""
-    if default == "faga" and getattr(problem, "expensive", False):
-        return f"{problem.name} is expensive: name faga-adaptive, which needs far fewer evaluations"
-    return None
-
-
-def note_reference_point(problem: BaseProblem, result: Result) -> None:
-    if problem.aims and not problem.aims.reference_point and result.reference_point:
-        corner = ", ".join(f"{value:.6g}" for value in result.reference_point)
+def note_reference_point(problem: BaseProblem, chosen: Sequence[float] | None) -> None:
+    if problem.aims and not problem.aims.reference_point and chosen:
+        corner = ", ".join(f"{value:.6g}" for value in chosen)
         log.warning(
             "%s has no reference_point, so its hypervolume is from (%s)", problem.name, corner
         )
@@ -142,13 +138,6 @@ def checked_seed(seed: int) -> int:
     if not (isinstance(seed, Integral) and 0 <= seed <= MAX_SEED):
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
     return int(seed)
-
-
-def takes_start(algorithm: Algorithm) -> bool:
-    """Return whether a user's algorithm has a parameter named `start`, which then stays its own."""
-    return isinstance(algorithm, UserAlgorithm) and (
-        algorithm.takes_any or "start" in algorithm.declared
-    )
 
 
 def read_start(problem: BaseProblem, start: Design | Sequence[Design] | None) -> list[Floats]:
@@ -217,6 +206,8 @@ def run(
     if isinstance(problem, problems.Problem) and problem.space.is_whole and solution is not None:
         solution = solution.astype(np.int64)
     tally = outcome.tally
+    if isinstance(searched, SearchedProblem) and searched.uncounted:
+        _count_from(tally, searched.uncounted)
     hit = None
     length = tally["trace_length"]
     to_optimum = int(tally["evaluations_to_optimum"])
@@ -263,11 +254,26 @@ def run(
     )
 
 
+def _count_from(tally: Tally, uncounted: int) -> None:
+    """Make a tally count only what the budget pays for. What was known is found at the first."""
+    tally["evaluations"] = max(0, tally["evaluations"] - uncounted)
+    for name in ("evaluations_to_best", "evaluations_to_optimum"):
+        tally[name] = tally[name] and max(1, tally[name] - uncounted)
+    length = tally["trace_length"]
+    moments = np.maximum(1, tally["trace_evaluations"][:length] - uncounted)
+    first = max(0, int((moments == 1).sum()) - 1)
+    tally["trace_length"] = length - first
+    tally["trace_evaluations"][: length - first] = moments[first:]
+    tally["trace_merits"][: length - first] = tally["trace_merits"][first:length].copy()
+
+
 def _shared_out(problem: SearchedProblem, budget: Budget) -> tuple[Budget, int]:
     """Return the algorithm's budget, and the fresh evaluations that judge a noisy problem's answer.
 
     Where evaluations are costly, those come out of the budget.
     """
+    if budget.evaluations and problem.uncounted:
+        budget = replace(budget, evaluations=max(1, budget.evaluations + problem.uncounted))
     if budget.evaluations and len(problem.start) > budget.evaluations:
         raise InputError(
             f"start: {len(problem.start):,} designs need a budget of as many evaluations, "
@@ -276,7 +282,9 @@ def _shared_out(problem: SearchedProblem, budget: Budget) -> tuple[Budget, int]:
     if not (problem.noisy and problem.is_costly and budget.evaluations):
         return budget, FRESH_EVALUATIONS
     room = budget.evaluations - max(1, len(problem.start))
-    fresh = min(FRESH_EVALUATIONS, math.ceil(FRESH_SHARE * budget.evaluations), room)
+    fresh = min(
+        FRESH_EVALUATIONS, math.ceil(FRESH_SHARE * (budget.evaluations - problem.uncounted)), room
+    )
     return replace(budget, evaluations=budget.evaluations - fresh), fresh
 
 

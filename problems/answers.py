@@ -1,9 +1,9 @@
 """Reads what an objective returns: a number, several, or a simulation's whole dict."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,14 +39,22 @@ def read_answer(returned: object, objectives: Sequence[str], rows: tuple[int, ..
         return Answer(_value(returned, objectives, rows))
     if "value" not in returned:
         raise ShapeError(f"the objective returned the keys {list(returned)}; it needs {_FORM}")
-    metrics = {}
-    for key in (key for key in returned if key not in KEYS):
-        if _is_number(returned[key], rows):
-            metrics[str(key)] = np.asarray(returned[key], np.float64)
+    others = {key: value for key, value in returned.items() if key not in KEYS}
+    metrics = {k: np.asarray(v, np.float64) for k, v in flattened(others) if _is_number(v, rows)}
+    for key in others:
         if difflib.get_close_matches(str(key).lower(), (*KEYS[1:], "constraints"), cutoff=0.75):
             raise ShapeError(f"the objective returned the key {key!r}; constraints go in {_FORM}")
     inequalities, equalities = (_terms(returned.get(key), key, rows) for key in KEYS[1:])
     return Answer(_value(returned["value"], objectives, rows), inequalities, equalities, metrics)
+
+
+def flattened(table: Mapping[Any, object]) -> Iterator[tuple[str, object]]:
+    """Yield a dict's items, and those of the dicts in it under dotted names."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{key}.{name}", each) for name, each in flattened(value))
+        else:
+            yield str(key), value
 
 
 def _is_number(value: object, rows: tuple[int, ...]) -> bool:
@@ -98,13 +106,29 @@ def _terms(given: object, key: str, rows: tuple[int, ...]) -> dict[str | int, Fl
     else:  # a list has a column for each constraint, and a matrix a row for each point
         terms = dict(enumerate(given)) if isinstance(given, list | tuple) else {0: given}
     try:
-        arrays = {name: np.asarray(term) for name, term in terms.items()}
+        arrays = {name: as_terms(term) for name, term in terms.items()}
+    except ShapeError:
+        raise
     except ValueError:
         arrays = {0: np.array("")}
     if any(a.dtype.kind in "US" or a.shape[: len(rows)] != rows for a in arrays.values()):
         each = " for each point" if rows else ""
         raise ShapeError(f"{key} must list or name numbers{each}, as in {_FORM}; not {given!r:.80}")
     return arrays
+
+
+def as_terms(returned: object) -> np.ndarray:
+    """Return a constraint's numbers. True is refused, as it would count as violated."""
+    terms = np.asarray(returned)
+    parts = returned if isinstance(returned, list | tuple) else ()
+    if terms.dtype == bool or any(
+        type(part) is not float and np.asarray(part).dtype == bool for part in parts
+    ):
+        raise ShapeError(
+            "a constraint returned True or False. It must return a number that is 0 or less "
+            "where it holds, so write x[0] >= 2 as 2 - x[0]"
+        )
+    return terms
 
 
 def as_reals(numbers: np.ndarray, source: str) -> Floats:

@@ -1,7 +1,7 @@
 """What every kind of problem offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from problems.fronts import Objectives
+from problems.user_code.identity import identify
 from problems.user_code.loading import UserCode
 
 Floats = NDArray[np.float64]
@@ -19,6 +20,8 @@ ObjectiveValue = Any
 """A float, or an array if there are several objectives. It is left open so that users' code, which
 knows its problem, needs no cast.
 """
+Fingerprint = dict[str, Any]
+"""All that can decide a run's row, by name and in JSON's types."""
 
 
 class BaseProblem(ABC):
@@ -37,14 +40,34 @@ class BaseProblem(ABC):
     """
     noisy = False
     corrections = 0
-    """How often a release has corrected this built-in problem, which outdates its stored runs."""
+    """How often this built-in problem has been corrected, which outdates its stored runs."""
     checkpoint = 0
     """The evaluations after which others have published their results. Traces keep that moment."""
-    depends_on: tuple[str, ...] = ()
+    depends_on: tuple[str, ...] | None = None
     aims: Objectives | None = None
     """The objectives, if there are several. The problem's value is then a hypervolume to maximise.
     """
     known_front: Floats | None = None
+    display_only: tuple[str, ...] = ("name", "suite", "known_front", "depends_on")
+    """The attributes that change no row. Any other is part of the fingerprint."""
+
+    def fingerprint(self) -> Fingerprint:
+        """Return all that can decide a run's row, so that a sweep can tell stored work from new.
+
+        Returns:
+            The hash of the `content`, and each other attribute that is not for display only.
+
+        Example:
+            >>> problems.load("f3").fingerprint()["optimum"]
+            35.0
+        """
+        shared = ("maximize", "absolute_tolerance", "corrections")  # even if the class sets them
+        own = fingerprint_of(self, {*self.display_only, *self._in_digest()})
+        return {name: getattr(self, name) for name in shared} | own | {"content": self.digest}
+
+    def _in_digest(self) -> Collection[str]:
+        """Return the attributes that `digest` covers."""
+        return ()
 
     @property
     def objectives(self) -> int:
@@ -163,14 +186,26 @@ class BaseProblem(ABC):
             value: A value of the objective.
 
         Returns:
-            False also if it beats the stated optimum, since it then shows that to be wrong.
+            False also if no optimum is known, or if the value beats it and so shows it to be wrong.
 
         Example:
             >>> problems.load("f3").hits(35)
             True
         """
         rounding = ROUNDING * abs(self.optimum or 0) if self.slack else 0.0
-        return abs(self.shortfall(value) or 0) <= self.slack + rounding
+        shortfall = None if self.optimum is None else self.shortfall(value)
+        return shortfall is not None and abs(shortfall) <= self.slack + rounding
+
+
+def fingerprint_of(owner: object, left_out: Collection[str]) -> Fingerprint:
+    """Return an object's attributes, without its caches. One that is no plain value is hashed."""
+    found = {}
+    for name, value in vars(owner).items():
+        if name in left_out or isinstance(getattr(type(owner), name, None), cached_property):
+            continue
+        is_plain = isinstance(value, bool | int | float | str | None)
+        found[name] = value if is_plain else identify(value, None).digest
+    return found
 
 
 P = TypeVar("P", bound=BaseProblem)

@@ -54,6 +54,7 @@ def load_all(
     profit: str | int | Sequence[str | int] | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     totals: str | None = None,
+    hidden: str | None = None,
 ) -> list[BaseProblem]:
     """Load every problem that a source names.
 
@@ -71,6 +72,7 @@ def load_all(
             objectives.
         ignore: Columns to leave out, named in the same way.
         totals: `skip` or `keep`, for rows that could be totals or items.
+        hidden: `keep`, to read a sheet's hidden rows and columns like the others.
 
     Returns:
         The problems, in the source's order.
@@ -83,7 +85,17 @@ def load_all(
         30
     """
     options = FileOptions(
-        format, pick, best_known, capacities, encoding, decimal, sheet, profit, ignore, totals
+        format,
+        pick,
+        best_known,
+        capacities,
+        encoding,
+        decimal,
+        sheet,
+        profit,
+        ignore,
+        totals,
+        hidden,
     )
     return find(source, Path(), options)
 
@@ -92,7 +104,7 @@ def find(source: str | Path, folder: Path, options: FileOptions) -> list[BasePro
     """Do what `load_all` does, with paths relative to `folder`."""
     text = str(source)
     if isinstance(source, str) and (named := builtin.build(text) or _from_code(text, folder)):
-        if options != FileOptions():
+        if options != options.of_any_table:
             raise InputError(f"{text} is not a problem file, so it takes no file options")
         return named
     if options.best_known is not None:
@@ -118,7 +130,7 @@ def rebased(source: str, folder: Path, base: Path | None) -> str:
         return f"{moved(Path(place))}:{name}" if place.endswith(".py") else source
     if builtin.is_name(source) or source.startswith(("/", "~", "<")):
         return source
-    is_literal = any((folder / text).is_file() for text in (source, source.rpartition("#")[0]))
+    is_literal = any((folder / text).exists() for text in (source, source.rpartition("#")[0]))
     way = moved(folder.resolve())
     return f"{way if is_literal else glob.escape(way)}/{source}"
 
@@ -130,7 +142,8 @@ def own_copy(problem: BaseProblem, name: str, source: Source | None = None) -> B
         problem.name = name
     if isinstance(problem, Problem) and not problem.builtin_name:
         problem.source = source or problem.source
-        vars(problem).pop("identity", None)
+        for cached in ("identity", "simulator"):
+            vars(problem).pop(cached, None)
         _ = problem.identity
     return problem
 

@@ -1,7 +1,7 @@
 """The 0-1 knapsack problem with one or many constraints (Eq. 6.1.1 and 6.1.2)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,7 @@ class Knapsack(BaseProblem):
     kind = "knapsack"
     reading = ""
     """How its file was read, if it came from one."""
+    display_only = (*BaseProblem.display_only, "reading", "item_names", "constraint_names")
 
     def __init__(
         self,
@@ -102,6 +103,9 @@ class Knapsack(BaseProblem):
         arrays = [self.profits, self.weights, self.capacities]
         arrays += [np.array(self.aims.reference_point)] if self.aims else []
         return digest_of(*(array.astype("<f8").tobytes() for array in arrays))
+
+    def _in_digest(self) -> Collection[str]:
+        return "profits", "weights", "capacities", "whole", "aims"
 
     @cached_property
     def whole_profits(self) -> tuple[Floats, Floats]:

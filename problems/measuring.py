@@ -2,14 +2,15 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.answers import ShapeError, as_reals, read_answer
+from problems.answers import Answer, ShapeError, as_reals, as_terms, read_answer
 from problems.base import Floats, ObjectiveValue
+from problems.errors import unknown
 from problems.fronts import Objectives
 from problems.space import Space
 
@@ -40,6 +41,7 @@ class Functions(Protocol):
     objective: Function
     inequalities: tuple[Function, ...]
     equalities: tuple[Function, ...]
+    limits: dict[str, tuple[float | None, float | None]]
     maximize: bool
     equality_tolerance: float
     on_failure: str
@@ -77,7 +79,11 @@ def _measure(problem: Functions, x: Floats) -> Measurement:
 
 
 def measured(
-    problem: Functions, x: Floats, returned: object, rows: tuple[int, ...] = ()
+    problem: Functions,
+    x: Floats,
+    returned: object,
+    rows: tuple[int, ...] = (),
+    calls_constraints: bool = True,
 ) -> list[Measurement]:
     """Judge what the objective returned at x, with the constraints that are functions of their own.
 
@@ -91,13 +97,20 @@ def measured(
         (True, problem.equalities, answer.equalities),
     ):
         found = [(name, problem.objective, terms) for name, terms in given.items()]
-        found += [(0, each, np.asarray(each(problem.space.present(x)))) for each in functions]
+        found += [
+            (0, each, as_terms(each(problem.space.present(x))))
+            for each in functions
+            if calls_constraints
+        ]
+        if not is_equality:
+            found += [(name, problem.objective, terms) for name, terms in _beyond(problem, answer)]
         for name, function, terms in found:
             if terms.shape[: len(rows)] != rows:
                 raise ShapeError(
                     "the constraints are vectorized, so each must return a row for each point"
                 )
-            table = checked_terms(problem, function, terms).reshape(count, -1)
+            source = f"the constraint {getattr(function, '__name__', '')}"
+            table = as_reals(terms, source).reshape(count, -1)
             constraints.append(_Constraint(name, is_equality, function, table))
     values = answer.value.reshape(count, -1)
     metrics = {name: numbers.reshape(count).tolist() for name, numbers in answer.metrics.items()}
@@ -105,6 +118,36 @@ def measured(
         _judged(problem, point, row, values[row], constraints, metrics)
         for row, point in enumerate(x.reshape(count, -1))
     ]
+
+
+def _beyond(problem: Functions, answer: Answer) -> Iterator[tuple[str, Floats]]:
+    """Yield for each limit how far its number lies beyond each of its ends."""
+    for name, (low, high) in problem.limits.items():
+        if name not in answer.metrics:
+            raise ShapeError(
+                f"limits: {unknown('number in what it returns', name, answer.metrics)}"
+            )
+        ends = [(-1, low), (1, high)]
+        terms = [sign * (answer.metrics[name] - end) for sign, end in ends if end is not None]
+        yield name, np.stack(terms, axis=-1)
+
+
+def own_inequalities(problem: Functions, found: Measurement) -> list[float]:
+    """Return the inequalities without those of the limits, which come last."""
+    count = sum(end is not None for ends in problem.limits.values() for end in ends)
+    return list(found.inequalities[: max(0, len(found.inequalities) - count)])
+
+
+def judged_again(problem: Functions, x: Floats, found: Measurement) -> Measurement:
+    """Return a stored evaluation, which has only its own inequalities, under today's limits."""
+    if found.error:
+        return found._replace(value=_worst(problem))
+    own = {"inequalities": list(found.inequalities), "equalities": list(found.equalities)}
+    try:
+        (now,) = measured(problem, x, {**found.metrics, "value": found.value, **own}, (), False)
+    except FloatingPointError as error:
+        return Measurement(_worst(problem), math.inf, error=str(error))
+    return now._replace(constraints={**found.constraints, **now.constraints})
 
 
 def _judged(
@@ -145,29 +188,14 @@ def _judged(
 
 def failure(problem: Functions, error: str) -> Measurement:
     """Return what ranks behind every other point."""
-    _warn_once(problem, "%s: an evaluation failed, and is ranked last: %s", error[:300])
+    if not problem.warned:
+        problem.warned.add(error)
+        log.warning("%s: an evaluation failed, and is ranked last: %s", problem.name, error[:300])
     return Measurement(_worst(problem), math.inf, error=error)
 
 
 def _worst(problem: Functions) -> ObjectiveValue:
     return math.inf * (problem.aims.signs if problem.aims else -1 if problem.maximize else 1)
-
-
-def checked_terms(problem: Functions, constraint: Function, terms: np.ndarray) -> Floats:
-    """Return what a constraint gave as floats, and warn if it was True or False."""
-    if terms.dtype == bool:
-        _warn_once(
-            problem,
-            "%s: a constraint returns True or False, and True counts as violated. "
-            "Constraints mean g(x) <= 0, so write x[0] >= 2 as 2 - x[0]",
-        )
-    return as_reals(terms, f"the constraint {getattr(constraint, '__name__', '')}")
-
-
-def _warn_once(problem: Functions, message: str, *details: str) -> None:
-    if message not in problem.warned:
-        problem.warned.add(message)
-        log.warning(message, problem.name, *details)
 
 
 def not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:

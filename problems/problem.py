@@ -1,27 +1,27 @@
 """A problem given by functions of its variables (Eq. 5.1 to 5.3)."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from problems import measuring
-from problems.base import BaseProblem, Floats, ObjectiveValue
+from problems.answers import as_terms
+from problems.base import BaseProblem, Fingerprint, Floats, ObjectiveValue
 from problems.digest import digest_of
-from problems.errors import InputError
+from problems.errors import InputError, located
 from problems.fronts import objectives_of
 from problems.measuring import Function, Measurement
 from problems.space import Space, Variables
 from problems.user_code.identity import Described, Identity, identify
 from problems.user_code.loading import Source, UserCode
-from problems.variables import Binary, Category, Choice, Integer, Real
+from problems.variables import Binary
 from problems.workdir import Workdir, read_workdir
-
-__all__ = ["Binary", "Category", "Choice", "Integer", "Problem", "Real"]  # pickles name this module
 
 
 class Problem(BaseProblem, Described):
@@ -37,6 +37,8 @@ class Problem(BaseProblem, Described):
             which makes a point an array x. Or a dict of them, which makes it a dict by name.
         inequalities: Functions with g(x) <= 0. Each returns one number or several.
         equalities: Functions with abs(h(x)) <= `equality_tolerance`.
+        limits: By name, the lowest and the highest that another number of a simulation may be, such
+            as `{"gain": (35, None)}`. A changed limit judges stored simulations again.
         maximize: Whether a higher value is better. For several objectives it may be a list.
         name: Its name in results.
         suite: The group that statistics pool it with.
@@ -47,7 +49,7 @@ class Problem(BaseProblem, Described):
         equality_tolerance: How far from 0 an equality may be.
         noisy: Whether the same x may give another value each time.
         depends_on: Files, folders, globs or `$VARIABLES` that the functions read unseen by Python.
-            A change in one outdates the problem's stored runs.
+            A change in one outdates the problem's stored runs. An empty list says: nothing.
         on_failure: With `raise`, a NaN or an exception fails the run. With `worst`, that point is
             ranked last, and counted in `failed_evaluations`.
         vectorized: Whether the functions take a matrix with a point in each row, or a column for
@@ -76,6 +78,7 @@ class Problem(BaseProblem, Described):
     workdir: Workdir | None = None
     measured_by: Callable[[Floats], list[Measurement]] | None = None
     """Stands in for the functions, where they are worked out elsewhere."""
+    display_only = (*BaseProblem.display_only, "source", "warned", "workdir")
 
     def __init__(
         self,
@@ -84,6 +87,7 @@ class Problem(BaseProblem, Described):
         *,
         inequalities: Sequence[Function] = (),
         equalities: Sequence[Function] = (),
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         maximize: bool | Sequence[bool] = False,
         name: str | None = None,
         suite: str | None = None,
@@ -93,7 +97,7 @@ class Problem(BaseProblem, Described):
         absolute_tolerance: float | None = None,
         equality_tolerance: float = 1e-4,
         noisy: bool = False,
-        depends_on: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+        depends_on: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
         on_failure: str = "raise",
         vectorized: bool = False,
         expensive: bool = False,
@@ -123,6 +127,9 @@ class Problem(BaseProblem, Described):
         self.variables = self.space.variables
         self.inequalities = tuple(inequalities)
         self.equalities = tuple(equalities)
+        self.limits = _checked_limits(limits or {})
+        self.known: tuple[tuple[Floats, Measurement], ...] = ()
+        """Points whose results are known, and cost a run nothing."""
         if not all(map(callable, (objective, *inequalities, *equalities))):
             raise InputError("the objective and each constraint must be a function of x")
         self.name = name or "problem"
@@ -139,13 +146,9 @@ class Problem(BaseProblem, Described):
         ):
             raise InputError("a tolerance must be finite, and 0 or more")
         listed = [depends_on] if isinstance(depends_on, str | PathLike) else depends_on
-        self.depends_on = tuple(map(str, listed))
+        self.depends_on = None if listed is None else tuple(map(str, listed))
         self.workdir = None if workdir is None else read_workdir(workdir)
         self.builtin_name = ""
-        self.shares_stream = False
-        """Whether it shares a random stream with all problems of the same variables, as in format
-        2.
-        """
         self.source: Source | None = None
         self.warned: set[str] = set()
 
@@ -180,16 +183,47 @@ class Problem(BaseProblem, Described):
             >>> problems.Problem(sum, [problems.Binary()]).dependencies()[0]
             (<built-in function sum>, (), ())
         """
-        ours = {*vars(Problem), *vars(BaseProblem), *vars(Problem(sum, [Binary()]))}
-        added = {key: value for key, value in vars(self).items() if key not in ours}
+        added = self._added_by_a_subclass()
         functions = self.objective, self.inequalities, self.equalities
         if self.vectorized or self.on_failure != "raise":
             added["options"] = self.vectorized, self.on_failure
+        if self.limits:
+            added["limits"] = self.limits
         return [self.builtin_name or functions, self.shape_digest, self.noisy, added]
+
+    @cached_property
+    def simulator(self) -> str:
+        """A hash of what gives a point its numbers, whatever its bounds and limits are."""
+        parts: list[object] = [type(self), self.objective, self.inequalities, self.equalities]
+        parts += [self.aims and self.aims.names, self._added_by_a_subclass()]
+        return identify(parts, self.source.workspace if self.source else None).digest
+
+    def fingerprint(self) -> Fingerprint:
+        """Return all that can decide a run's row, so that a sweep can tell stored work from new.
+
+        Returns:
+            What any problem has, and for an expensive one the hash of its `simulator`.
+
+        Example:
+            >>> problems.load("sphere").fingerprint()["expensive"]
+            False
+        """
+        own = {"limits": {name: list(ends) for name, ends in self.limits.items()}}
+        return (
+            super().fingerprint() | own | ({"simulator": self.simulator} if self.expensive else {})
+        )
+
+    def _added_by_a_subclass(self) -> dict[str, object]:
+        ours = {*vars(Problem), *vars(BaseProblem), *vars(Problem(sum, [Binary()]))}
+        return {key: value for key, value in vars(self).items() if key not in ours}
+
+    def _in_digest(self) -> Collection[str]:
+        own = "objective", "inequalities", "equalities", "space", "variables", "aims"
+        return *own, *self._added_by_a_subclass()
 
     @property
     def stream_key(self) -> str:
-        if self.builtin_name or self.shares_stream:
+        if self.builtin_name:
             return digest_of(self.builtin_name, self.shape_digest)
         return digest_of("", self.telling_name, self.shape_digest)
 
@@ -231,7 +265,7 @@ class Problem(BaseProblem, Described):
             (3.0, 0.0)
         """
         is_special = self.measured_by or self.aims or self.vectorized or self.on_failure != "raise"
-        if self.inequalities or self.equalities or is_special:
+        if self.inequalities or self.equalities or self.limits or is_special:
             return self.measure_rows(x[None])[0][:2]
         value = self.objective(x if self.space.is_plain else self.space.present(x))
         if isinstance(value, float | int | np.integer) and value == value:
@@ -254,17 +288,20 @@ class Problem(BaseProblem, Described):
         return self.measured_by(xs) if self.measured_by else measuring.measure_rows(self, xs)
 
     def try_constraints(self) -> None:
-        """Call each constraint once, and warn if one returns True or False.
+        """Call each constraint once, and refuse one that returns True or False.
 
         Example:
             >>> problems.load("spring").try_constraints()
         """
         low, high = self.bounds
         for constraint in () if self.expensive else (*self.inequalities, *self.equalities):
+            returned = 0.0
             with self.activated(), suppress(Exception), np.errstate(all="ignore"):
                 middle = self.nearest(low + (high - low) / 2)
                 point = self.space.present(middle[None] if self.vectorized else middle)
-                measuring.checked_terms(self, constraint, np.asarray(constraint(point)))
+                returned = constraint(point)
+            with located(self.name):
+                as_terms(returned)
 
     def activated(self) -> AbstractContextManager[None]:
         """Return a context in which the modules beside the problem's file can be imported.
@@ -278,6 +315,21 @@ class Problem(BaseProblem, Described):
             (25.0, 0.0)
         """
         return self.source.workspace.active() if self.source else nullcontext()
+
+
+def _checked_limits(limits: Mapping[str, Any]) -> dict[str, tuple[float | None, float | None]]:
+    checked = {}
+    for name, ends in limits.items():
+        try:
+            low, high = (None if end is None else _finite(end, "an end") for end in ends)
+        except (TypeError, ValueError):
+            low = high = None
+        if low is high is None or (low is not None and high is not None and low > high):
+            raise InputError(
+                f"limits: {name} needs a lowest and a highest value, as in (35, None); not {ends!r}"
+            )
+        checked[str(name)] = low, high
+    return checked
 
 
 def _finite(value: float | None, what: str) -> float | None:

@@ -44,6 +44,17 @@ class Scales:
             genes[k] = min(max(gene, row[LOWEST_GENE]), row[HIGHEST_GENE])
         return genes
 
+    def genes_beyond(self, x: Floats) -> Floats:
+        """Return the genes of a point outside the bounds, with NaN where a scale has none."""
+        genes = x.copy()
+        for row in self.table:
+            value = x[k := int(row[PLACE])]
+            if row[IS_LOG]:
+                genes[k] = math.log(value) if value > 0 else math.nan
+            else:
+                genes[k] = (value * row[UNIT] - row[LOW]) / row[STEP]
+        return genes
+
     def on_steps(self, x: Floats) -> Floats:
         """Move each value that has a step to the nearest one."""
         for row in self.table[self.table[:, STEP] > 0]:

@@ -1,7 +1,9 @@
 """A problem's variables as a whole: their names, their allowed points, and how a point is shown."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -137,8 +139,10 @@ class Space:
         named = zip(self.names, self.variables, self._starts, strict=False)
         return {name: _presented(variable, x, start) for name, variable, start in named}
 
-    def read(self, design: Design) -> Floats:
-        """Return the point that a design stands for, or raise an InputError that says why not."""
+    def locate(self, design: Any) -> Floats:
+        """Return the point that a design stands for, which may lie outside the bounds."""
+        # An array is x, as in a solution, and so is any list where the variables have no names.
+        is_x = isinstance(design, np.ndarray) or not (self.is_named or isinstance(design, Mapping))
         if not isinstance(design, Mapping):
             design = self._split(design)
         for name in design.keys() - set(self.names):
@@ -148,13 +152,39 @@ class Space:
             with located(name):
                 if name not in design:
                     raise InputError("it has no value")
-                parts.append(_numbers(variable, design[name]))
-        allowed = self.nearest(x := np.concatenate(parts))
+                parts.append(_numbers(variable, design[name], is_x))
+        return np.concatenate(parts)
+
+    def as_stored(self, x: Floats) -> str:
+        """Return a point as JSON, in the user's own names and labels."""
+        point = self.by_name(x) if self.is_named else x
+        return json.dumps(point, default=np.ndarray.tolist, ensure_ascii=False)
+
+    def locate_stored(self, text: str) -> Floats | None:
+        """Return the point of such a text, or None if it has a variable or a label that is gone."""
+        design = json.loads(text)
+        named = design if isinstance(design, dict) else {}
+        for name, variable in zip(self.names, self.variables, strict=True):
+            labels = getattr(variable, "labels", ())
+            if labels and name in named and named[name] not in labels:
+                return None
+        with suppress(InputError):
+            return self.locate(named or np.array(design))
+        return None
+
+    def allows(self, x: Floats) -> bool:
+        return np.allclose(x, self.nearest(x), rtol=1e-9, atol=0)
+
+    def read(self, design: Design) -> Floats:
+        """Return the allowed point that a design stands for, or say in an InputError why not."""
+        x = self.locate(design)
+        allowed = self.nearest(x)
         for k in np.flatnonzero(~np.isclose(x, allowed, rtol=1e-9, atol=0)):
             place = int(np.searchsorted(self._starts, k, "right")) - 1
             name = self.names[place]
             variable = self.variables[place]
-            raise InputError(f"{name}: {design[name]!r:.60} is no value of {variable}")
+            given = (design if isinstance(design, Mapping) else self._split(design))[name]
+            raise InputError(f"{name}: {given!r:.60} is no value of {variable}")
         return allowed
 
     def read_all(self, designs: Design | Sequence[Design]) -> list[Floats]:
@@ -192,13 +222,26 @@ def _presented(variable: Variable, x: Floats, start: int) -> Any:
         return x[..., start : start + variable.n].astype(np.int64)
     values: Any = x[..., start].astype(np.int64 if isinstance(variable, Integer) else np.float64)
     if isinstance(variable, Category) and variable.labels:
-        return np.array(variable.labels)[values] if values.ndim else variable.labels[values]
+        if not values.ndim:
+            return variable.labels[values]
+        is_mixed = len({type(label) for label in variable.labels}) > 1
+        return np.array(variable.labels, object if is_mixed else None)[values]
     return values if values.ndim else values.item()
 
 
-def _numbers(variable: Variable, value: Any) -> Floats:
-    """Return the entries of x for a variable's value. A label may be given by its position."""
-    if isinstance(variable, Category) and variable.labels:
+def _numbers(variable: Variable, value: Any, is_x: bool) -> Floats:
+    """Return the entries of x for a variable's value.
+
+    A number that is both a label and a position is the position in x, and elsewhere the label.
+    """
+    labels = variable.labels if isinstance(variable, Category) else ()
+    is_position = (
+        is_x
+        and not isinstance(value, str | bool)
+        and np.isscalar(value)
+        and value in range(len(labels))
+    )
+    if isinstance(variable, Category) and labels and not is_position:
         if np.isscalar(value) and value in variable.labels:
             value = variable.labels.index(value)
         elif (text := f"{value:g}" if isinstance(value, float) else None) in variable.labels:

@@ -16,19 +16,13 @@ class Workdir(NamedTuple):
     """The folder that those names start from."""
 
 
-def is_workdir(written: object) -> bool:
-    """Return whether a value has the form of a `workdir`, and so is hardly a parameter's."""
-    is_table = isinstance(written, Mapping) and "copy" in map(str.lower, map(str, written))
-    return is_table or (isinstance(written, str) and written.lower() == "shared")
-
-
 def read_workdir(written: object) -> Workdir:
     """Return what `"shared"` or `{ copy = [...] }` says."""
-    if not is_workdir(written):
-        raise InputError(f'workdir: must be "shared" or {{ copy = [...] }}, not {written!r:.60}')
-    if not isinstance(written, Mapping):
+    if isinstance(written, str) and written.lower() == "shared":
         return Workdir()
-    table = {str(key).lower(): value for key, value in written.items()}
+    table = {str(k).lower(): v for k, v in written.items()} if isinstance(written, Mapping) else {}
+    if "copy" not in table:
+        raise InputError(f'workdir: must be "shared" or {{ copy = [...] }}, not {written!r:.60}')
     names = table.pop("copy")
     folder = table.pop("folder", ".")
     if table:

@@ -9,16 +9,15 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
-from problems.base import Counts, Floats
+from problems.base import Counts, Fingerprint, Floats
 from problems.errors import InputError
 from problems.user_code.loading import UserCode
 from sweep.isolation.site import Files, Site
+from sweep.values import Value, as_literal, for_toml, from_literal, is_literal
 
 MOST_METRICS = 200
 TIME_OUT_PENALTY = 10
 """Where time is the score, an unfinished run counts as so many times the limit: PAR10."""
-Value = bool | int | float | str
-"""What a parameter's column can hold."""
 Parameters = Mapping[str, Value | None]
 """None marks a parameter as inactive."""
 Work = Literal["evaluations", "repairs", "packings", "steps"]
@@ -59,7 +58,7 @@ class Instance(Protocol):
     best_known: float | None
     tolerance: float
     absolute_tolerance: float | None
-    depends_on: tuple[str, ...]
+    depends_on: tuple[str, ...] | None
 
     @property
     def digest(self) -> str:
@@ -72,6 +71,9 @@ class Instance(Protocol):
     @property
     def own_code(self) -> Sequence[UserCode]:
         """The user's Python that it is made of."""
+
+    def fingerprint(self) -> Fingerprint:
+        """Return all that can decide a run's row, by name."""
 
     def hits(self, value: float) -> bool:
         """Return whether the value reaches the optimum, within the tolerance."""
@@ -153,13 +155,22 @@ class Signature:
 
     def check(self, parameter: str, value: object) -> Value:
         """Return the value as it is stored, or raise an InputError."""
-        if not isinstance(value, Value):
-            raise InputError(f"must be a number, a string, true or false, not {value!r}")
-        return value
+        if isinstance(value, Value):
+            return value
+        if not (text := as_literal(value)):
+            raise InputError(f"must be plain data, such as a number or a list, not {value!r:.60}")
+        return text
+
+    def nest(self, parameter: str, path: Sequence[str]) -> None:
+        """Note that a dotted name, such as `options.depth`, stands for a key of a table."""
 
     def as_written(self, parameter: str, value: Value, home: Path | None) -> object:
-        """Return a stored value as it is written in a config that lies in `home`, or anywhere."""
-        return value
+        """Return a stored value as an item of a grid, in a config in `home` or anywhere."""
+        return for_toml(from_literal(str(value))) if is_literal(value) else value
+
+    def arguments(self, parameters: Mapping[str, object]) -> dict[str, object]:
+        """Return the parameters with those of a table of options in their table again."""
+        return dict(parameters)
 
     def accept(self, instance: Instance, budget: RunLimits) -> None:
         """Raise an InputError unless the target can run on this instance within such a budget."""
@@ -168,11 +179,7 @@ class Signature:
         """Raise an InputError unless these parameters and such a budget are all that it needs."""
 
     def declares(self, parameter: str) -> bool:
-        """Return whether it has a parameter of this name, which then is no key of the config."""
-        return False
-
-    def takes_any(self) -> bool:
-        """Return whether the target is a user's function that takes `**kwargs`."""
+        """Return whether it is a user's function that has a parameter of this name."""
         return False
 
     def spelling(self, parameter: str) -> str:
@@ -191,10 +198,6 @@ class Signature:
         """Return the values that a search's first trial takes."""
         return self.defaults(instance)
 
-    def fitted(self, instance: Instance) -> Mapping[str, Value]:
-        """Return those defaults that follow the instance's units."""
-        return {}
-
     def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
         """Return every parameter that acts on this instance, with its value."""
         return {**self.defaults(instance), **overrides}
@@ -206,6 +209,12 @@ class Target(ABC):
     signature = Signature()
     cores = 1
     """The number of cores that a run reserves."""
+    script: Path | None = None
+    """The file that an interpreter is to run."""
+    folders: Sequence[Path] = ()
+    """Where a program lies and runs, and so may read files that we cannot see it read."""
+    reads_environment = False
+    """Whether a program's scripts ask for environment variables."""
 
     @property
     @abstractmethod
@@ -218,6 +227,15 @@ class Target(ABC):
     @abstractmethod
     def as_written(self, home: Path | None) -> dict[str, object]:
         """Return the keys that name this target in a config that lies in `home`, or anywhere."""
+
+    def fingerprint(self) -> Fingerprint:
+        """Return all that can decide a run's row, by name."""
+        description = self.description
+        return {
+            "algorithm": description.name,
+            "revision": description.revision,
+            "cores": self.cores,
+        }
 
     @property
     def own_code(self) -> Sequence[UserCode]:

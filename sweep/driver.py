@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis import summary
-from sweep.engine.backlog import Request
+from sweep.engine.backlog import Request, count_runs
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
-from sweep.formats import COMPILING, plural, some, workers_on
+from sweep.formats import COMPILING, plural, reuse, some, workers_on
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
@@ -108,9 +108,9 @@ def run(
         refuse_foreign(folder)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
-    with locked(folder), Progress(progress) as display, usual, reporting_a_full_disk():
+    with locked(folder) as last_held, Progress(progress) as display, usual, reporting_a_full_disk():
         check = SelfCheck(folder, plan)
-        store = Store(folder, plan, retry_failed, outdated, check.before_adding)
+        store = Store(folder, plan, retry_failed, outdated, check.before_adding, last_held)
         sweep = _Sweep(plan, store, display)
         sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
         sweep.check(check)
@@ -123,7 +123,6 @@ class _Sweep:
         self._plan = plan
         self._store = store
         self._display = display
-        self._settings = [store.manifest.register(setting, "fixed") for setting in plan.settings]
         self._requested = 0
         self._studies = None
         self._has_started = False
@@ -133,11 +132,13 @@ class _Sweep:
         self._first = FirstFailures(plan, [k for k in external if not store.has_good_runs(k)])
         manifest = store.manifest
         labels = dict.fromkeys(s.base.label for s in plan.searches)
-        settled = [label for label in labels if store.is_settled(label)]
+        # Only searching again can mend these, and stored runs then answer at once.
+        is_damaged = any([*map(store.set_aside_if_damaged, (schema.STUDY, schema.EXPLANATION))])
+        settled = [k for k in labels if manifest.has_ended(k, plan) and not is_damaged]
 
         def outcomes(role: Role) -> list[Setting]:
             found = [each for label in settled for each in manifest.search_outcome(label, role)]
-            return [manifest.register(setting, role) for setting in found]
+            return store.register(found, role)
 
         self._tuned = outcomes("tuned")
         self._defaults = outcomes("default")
@@ -147,6 +148,10 @@ class _Sweep:
             from sweep.search.studies import Studies  # Optuna is slow to import
 
             self._studies = Studies(plan, searches, store, self._request)
+        final = store.settings + self._tuned
+        missing = count_runs(store.missing(schema.RUNS, final))
+        reused = len(final) * plan.size.problems * plan.size.seeds - missing
+        display.say(reuse(reused, manifest.record.plan.runs - reused))
         is_new = not store.part_sizes()
         store.start()
         if not read_table(store.folder, schema.TRIALS):
@@ -159,7 +164,7 @@ class _Sweep:
 
     def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
         jobs = [
-            self._runs_of(schema.RUNS, self._settings + self._tuned),
+            self._runs_of(schema.RUNS, self._store.settings + self._tuned),
             self._runs_of(schema.DEFAULT_RUNS, self._defaults),
         ]
         jobs += self._studies.jobs() if self._studies else []
@@ -185,6 +190,7 @@ class _Sweep:
                 )
             if self._plan.own_code:
                 check.at_the_end(record)
+        self._store.end_runs()
         for text in dict.fromkeys(caution.text for caution in record.cautions[:MOST_CAUTIONS]):
             log.warning("%s", text)
 
@@ -231,9 +237,7 @@ class _Sweep:
         record = self._store.manifest.record
         current = record.stamp(store.part_sizes())
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
-        if self._studies:
-            derived |= {schema.STUDY, *([schema.EXPLANATION] if self._plan.search.explain else [])}
-        is_unchanged = record.finished == current and not self._display.done
+        is_unchanged = record.finished == current and not (self._display.done or self._studies)
         if all([is_unchanged, *map(store.has_derived, sorted(derived))]):
             return
         tuned = self._tuned + (self._studies.tuned if self._studies else [])
@@ -247,7 +251,6 @@ class _Sweep:
         }
         record.commands = {name: line for name, line in lines.items() if line}
         if self._studies:
-            self._studies.save_study()
             self._studies.save_explanations()
         results = Results(store.folder)
         self._save_summary(results)

@@ -56,6 +56,10 @@ def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def reuse(stored: int, new: int) -> str:
+    return f"{plural(stored, 'final run')} reused, and {new:,} new"
+
+
 def workers_on(workers: int, nodes: int) -> str:
     return f"{plural(workers, 'worker')} on {plural(nodes, 'node')}"
 

@@ -56,6 +56,8 @@ def run(problem: SearchedProblem, budget: Budget, seed: int, parameters: Paramet
     steps = STEPS[parameters.get("steps", "both")]
     with_a_model = evaluations_with_a_model(problem, budget) if SURROGATE in steps else 0
     prober.history = History(problem) if with_a_model else None
+    if prober.history is not None:
+        prober.history.add_outside()
     if len(problem.start):
         prober.probe(shared.table[LOWER] + Cube(problem).points_of(problem.start), problem.start)
     if prober.history is not None:

@@ -20,6 +20,7 @@ FIRST_RADIUS, WIDEST, FINEST = 0.2, 0.4, 1e-7
 """Radii of the trust region and of the candidates' steps, as shares of each variable's range."""
 NARROWEST_SIGMA = 0.004
 DESIGN_PER_VARIABLE = 1
+NEIGHBOURS, WARM_FACTOR, SIGMA_WARM = 3, 1.0, 3.0
 POINTS_PER_VARIABLE, MOST_POINTS = 10, 130
 CANDIDATES_PER_VARIABLE, SIGMA_FACTORS = 50, (1, 0.4, 0.15)
 GREEDS = (1.0, 0.8)
@@ -43,7 +44,21 @@ class Surrogate:
         self._rng = rng
         self._size = int(self._cube.is_free.sum())
         self._turn = 0
-        self._restart(0)
+        self._restart(history.outside)
+        if history.told and history.is_usable[self._first :].sum() > self._size + 1:
+            self._go_on()
+
+    def _go_on(self) -> None:
+        """Take up evaluations that were made before the run, with steps as fine as they got."""
+        history = self._history
+        self._gained_at = len(history)
+        centre = self._centre()
+        near = history.nearest_usable(centre, NEIGHBOURS + 1)
+        reach = np.abs(history.points[near] - history.points[centre])[:, self._cube.ordered].max(
+            initial=0
+        )
+        self._radius = float(np.clip(WARM_FACTOR * reach, FINEST, FIRST_RADIUS))
+        self._sigma = float(np.clip(SIGMA_WARM * reach, NARROWEST_SIGMA, FIRST_RADIUS))
 
     def _restart(self, first: int) -> None:
         self._first = self._gained_at = first
@@ -98,7 +113,11 @@ class Surrogate:
         points = history.unexplored(count, self._rng)
         if not len(history):
             points[0] = self._cube.nearest(0.5 + 0.2 * (points[0] - 0.5))
-        elif not self._first and history.is_usable.any() and len(history) == history.designs:
+        elif (
+            self._first == history.outside
+            and len(history) - self._first == history.designs
+            and history.is_usable[self._first :].any()
+        ):
             points = self._cube.nearest(history.points[self._centre()] + 0.3 * (points - 0.5))
         return points
 

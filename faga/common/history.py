@@ -24,8 +24,9 @@ def evaluations_with_a_model(problem: SearchedProblem, budget: Budget) -> int:
     if problem.noisy or problem.kind == "permutation" or not 0 < features <= MOST_FEATURES:
         return 0
     if problem.original.expensive:
-        return MOST_IF_EXPENSIVE
-    return SMALL_BUDGET if (budget.evaluations or np.inf) <= SMALL_BUDGET else 0
+        return MOST_IF_EXPENSIVE + problem.uncounted
+    most = SMALL_BUDGET + problem.uncounted
+    return most if (budget.evaluations or np.inf) <= most else 0
 
 
 def row_of(problem: SearchedProblem, found: Measurement) -> list[float]:
@@ -54,6 +55,14 @@ class History:
         self.is_feasible = np.empty(0, bool)
         self.equalities = 0
         self.designs = len(problem.start)
+        self.told = problem.told
+        self.outside = 0
+        """How many of the first points lie outside the cube. They inform a model, and no more."""
+
+    def add_outside(self) -> None:
+        if outside := self._problem.outside:
+            self.add(np.array([genes for genes, _ in outside]), [found for _, found in outside])
+            self.outside = len(outside)
 
     def __len__(self) -> int:
         return len(self.points)

@@ -62,10 +62,6 @@ class Algorithm(ABC):
         """Return whether this machine has the kernels that `warm_up` needs."""
         return True
 
-    def fitted(self, problem: BaseProblem) -> Parameters:
-        """Return those defaults that follow the problem's units."""
-        return {}
-
     def starting_values(self, problem: BaseProblem) -> Parameters:
         """Return the values that a search's first trial takes."""
         return self.defaults(problem)
@@ -173,16 +169,14 @@ class Builtin(Algorithm):
             raise InputError(
                 f"{self.name} solves no knapsacks, and {problem.name} is one; use beam"
             )
-        return {**self.tuned[problem.kind], **self.fitted(problem)}
+        tuned = self.tuned[problem.kind]
+        return {**tuned, **(self.fit(problem, tuned) if self.fit else {})}
 
     def starting_values(self, problem: BaseProblem) -> Parameters:
         usual = {
             key: names[0] for key, each in self.operators.items() if (names := each.names(problem))
         }
         return {**self.defaults(problem), **usual}
-
-    def fitted(self, problem: BaseProblem) -> Parameters:
-        return self.fit(problem, self.tuned[problem.kind]) if self.fit else {}
 
     def check(self, parameter: str, value: object) -> object:
         own = [key for key in self.allowed if any(key in table for table in self.tuned.values())]

@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from problems.base import BaseProblem, Floats, ObjectiveValue
 from problems.digest import digest_of
+from problems.errors import InputError
 from problems.measuring import Measurement
 from problems.problem import Problem
 
 Earlier = Sequence[tuple[Floats, Measurement]]
 """Points that were evaluated before a run began, each with what was found."""
+SAME_ERRORS = 16
+"""If so many first evaluations raise one error, the mistake is in the code."""
 _COPIED = (
     *("name", "suite", "maximize", "optimum", "best_known", "tolerance", "absolute_tolerance"),
     *("noisy", "checkpoint", "aims"),
@@ -31,21 +34,33 @@ class SearchedProblem(BaseProblem):
         vars(self).update({name: getattr(problem, name) for name in _COPIED})
         self.original = problem
         self.space = problem.space.searched
-        self.is_costly = bool(problem.expensive or problem.measured_by)
+        self.is_costly = bool(problem.expensive or problem.measured_by or problem.known)
         self._scales = problem.space.scales
-        self._earlier_count = len(earlier)
+        own = {_key(x) for x, _ in earlier}
+        every = [*((x, found) for x, found in problem.known if _key(x) not in own), *earlier]
+        told = [(problem.nearest(x), found) for x, found in every if problem.space.allows(x)]
+        self.told = len(told)
+        """How many of the first evaluations were made before the run."""
+        self.uncounted = len(told) - len(earlier)
+        """How many more evaluations the algorithm sees than the budget pays for."""
+        beyond = [pair for pair in every if not problem.space.allows(pair[0])]
+        genes = [(self._scales.genes_beyond(x), found) for x, found in beyond]
+        self.outside = [pair for pair in genes if np.isfinite(pair[0]).all()]
+        """The genes and results of such points that are not allowed. Only a model may use them."""
+        self._counts = {_constraints(found) for _, found in every if not found.error}
+        self._first_errors: list[str | None] = [found.error for _, found in told[:SAME_ERRORS]]
         self._waiting: dict[bytes, deque[Measurement]] = defaultdict(deque)
-        for x, found in earlier:
+        for x, found in told:
             self._waiting[_key(x)].append(found)
         self._seen: dict[bytes, Measurement] = {}
-        designs = [x for x, _ in earlier] + [x for x in start if _key(x) not in self._waiting]
+        designs = [x for x, _ in told] + [x for x in start if _key(x) not in self._waiting]
         self.start = np.reshape([self._scales.genes_of(x) for x in designs], (-1, problem.size))
         """The genes of the known designs, which the algorithm evaluates first."""
         # The way to a logarithm and back would change a design's last digit.
         pairs = zip(self.start, designs, strict=True) if self._scales else ()
         self._exact = {_key(genes): x for genes, x in pairs}
-        self._has_constraints = bool(problem.inequalities or problem.equalities)
-        self.may_compile = not (self.is_costly or self._exact)
+        self._has_constraints = bool(problem.inequalities or problem.equalities or problem.limits)
+        self.may_compile = not (self.is_costly or self._exact or problem.limits)
         """Whether compiled functions may be called straight from a kernel."""
         if not (self._scales or self.is_costly):
             vars(self).update(measure=problem.measure, evaluate=problem.evaluate)
@@ -72,7 +87,7 @@ class SearchedProblem(BaseProblem):
         points.
         """
         key = self.original.stream_key
-        return digest_of(key, str(self._earlier_count)) if self._earlier_count else key
+        return digest_of(key, str(self.told)) if self.told else key
 
     @property
     def kind(self) -> str:
@@ -113,7 +128,25 @@ class SearchedProblem(BaseProblem):
             new = sorted({keys[k]: k for k in new[::-1] if keys[k] not in self._seen}.values())
         for k, each in zip(new, self.original.measure_rows(xs[new]) if new else (), strict=True):
             found[k] = self._seen[keys[k]] = each
+            self._check(each)
         return [each or self._seen[key] for key, each in zip(keys, found, strict=True)]
+
+    def _check(self, found: Measurement) -> None:
+        """Stop a run whose simulator never works, or whose known results lack a constraint."""
+        if len(self._first_errors) < SAME_ERRORS:
+            self._first_errors.append(found.error)
+            if found.error and self._first_errors.count(found.error) == SAME_ERRORS:
+                raise RuntimeError(f"the first {SAME_ERRORS} evaluations all failed: {found.error}")
+        if self.original.known and not found.error and self._counts - {_constraints(found)}:
+            raise InputError(
+                f"known: a simulation has {_constraints(found)}, and a known result has "
+                f"{min(self._counts - {_constraints(found)})}. Give each inequality a column "
+                "constraint_<name>, and each equality a column equality_<name>"
+            )
+
+
+def _constraints(found: Measurement) -> str:
+    return f"{len(found.inequalities)} inequalities and {len(found.equalities)} equalities"
 
 
 def _key(x: Floats) -> bytes:

@@ -1,7 +1,6 @@
 """One column of a table, as amounts in one unit."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress, pairwise
 
@@ -10,7 +9,7 @@ import numpy as np
 from problems.base import Counts, Floats
 from problems.errors import InputError
 from problems.readers import numbers
-from problems.readers.grid import Cells, Grid
+from problems.readers.cells import Cells, Table
 
 _SAMPLE = 500
 _BLANKS = ("", "-", "–", "—")
@@ -33,21 +32,18 @@ def unit_in(label: str) -> str:
     return found[1] or found[2] if found else ""
 
 
-def decimal_mark(grid: Grid, columns: Sequence[int]) -> str:
-    cells = (cell for column in columns for cell in grid.columns[column].sample())
-    marked = ((int(grid.lines[row]), text) for row, text in cells if "." in text or "," in text)
-    return numbers.decimal_mark(marked, grid.usual_mark)
-
-
 class Amounts:
     """The numbers of a column, with NaN where a cell is blank."""
 
-    def __init__(self, grid: Grid, column: int, mark: str) -> None:
-        self._grid = grid
-        self._cells = grid.columns[column]
-        self.heading = grid.headings[column]
+    def __init__(self, table: Table, column: int, mark: str) -> None:
+        self._table = table
+        self._cells = table.columns[column]
+        self.heading = table.headings[column]
         self._units: dict[str, str] = {}
         self.values = self._parsed(mark)
+
+    def check(self) -> None:
+        """Refuse a cell that is neither blank nor a number of 0 or more."""
         odd = ~np.isfinite(self.values) | (self.values < 0)
         for row, text in zip(
             np.flatnonzero(odd).tolist(), compress(self._cells, odd.tolist()), strict=True
@@ -57,7 +53,7 @@ class Amounts:
 
     def _parsed(self, mark: str) -> Floats:
         cells = self._cells
-        count = len(self._grid.lines)
+        count = len(self._table.lines)
         if mark == "." or "." not in cells:
             plain = cells if mark == "." else (text.replace(",", ".") for text in cells)
             with suppress(ValueError):
@@ -86,7 +82,7 @@ class Amounts:
         for one, other in list(pairwise(first.values()))[:1]:
             raise InputError(
                 f"{self._place(other)}: {self._cells[other]!r} is in another unit than "
-                f"{self._cells[one]!r} on line {self._grid.lines[one]}; use one unit throughout"
+                f"{self._cells[one]!r} on line {self._table.lines[one]}; use one unit throughout"
             )
         return next(iter(first), "")
 
@@ -126,4 +122,4 @@ class Amounts:
         return InputError(f"{self._place(row)}: {cause}; --ignore leaves a whole column out")
 
     def _place(self, row: int) -> str:
-        return f"line {self._grid.lines[row]}, column {self.heading!r}"
+        return f"line {self._table.lines[row]}, column {self.heading!r}"

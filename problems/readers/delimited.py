@@ -1,4 +1,4 @@
-"""A CSV file as a grid, whatever its separator."""
+"""A CSV file as a table, whatever its separator."""
 
 import csv
 import io
@@ -8,41 +8,51 @@ from contextlib import suppress
 from itertools import accumulate, chain, islice
 
 from problems.errors import InputError
-from problems.readers.grid import ROWS_AT_A_TIME, Batch, Grid, find_header, to_grid
+from problems.readers.cells import ROWS_AT_A_TIME, Batch, Table, TableKind, find_start, to_table
 from problems.readers.text import pieces
 
 _START = 200_000
-# Only commas between cells say anything of the decimal mark.
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_SEPARATORS |= {":": "colons", "=": "equals signs", " ": "spaces"}
+"""In order: a cell is the less likely to hold one, the earlier it stands."""
 
 
 class _MalformedError(InputError):
     """The text is no table with this separator."""
 
 
-def from_csv(text: str, profit: str | int | None) -> Grid | None:
-    """Return the table, or None if no separator gives a header with a profit column."""
-    text = (
-        re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ")
-        if _mixes_tabs_and_spaces(text)
-        else text
-    )
-    widths: dict[str, tuple[bool, int]] = {}
+def from_text(text: str, kind: TableKind) -> Table | None:
+    """Return the table, or None if no separator gives one of this kind."""
+    if _mixes_tabs_and_spaces(text):
+        text = re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ")
+    fits = {}
     for separator in _SEPARATORS:
         with suppress(_MalformedError):
-            found = find_header(_rows(text[:_START], separator), profit)
-            if found and (separator != " " or not widths):
-                _, header = found[0][-1]
-                _, rows = next(found[1])
-                if separator != " " or set(map(len, rows[:1])) == {len(header)}:
-                    widths[separator] = header[0] != "column 1", len(header)
-    if not widths:
+            fits[separator] = _fit(text[:_START], separator, kind)
+    if not any(fits.values()):
         return None
-    separator = max(widths, key=widths.__getitem__)
-    found = find_header(_rows(text, separator), profit)
-    assert found
-    usual = "." if separator in ",| " else None
-    return to_grid(*found, usual, f"a table with {_SEPARATORS[separator]}")
+    separator = max(fits, key=fits.__getitem__)
+    start = find_start(_rows(text, separator), kind)
+    assert start
+    # Commas between cells say that the decimal mark is a point, and so do the rarer separators.
+    is_parted = len(start.heading[1]) > 1
+    usual = None if is_parted and separator in ";\t" else "."
+    return to_table(start, kind, usual, f"a table with {_SEPARATORS[separator]}")
+
+
+def _fit(text: str, separator: str, kind: TableKind) -> tuple[int, ...]:
+    """Return how well a separator parts the text, the higher the better; or () if it does not."""
+    if not (start := find_start(_rows(text, separator), kind)):
+        return ()
+    _, heading = start.heading
+    _, rows = next(start.below)
+    if separator in ":= " and set(map(len, rows[:1])) != {len(heading)}:
+        return ()
+    is_known = kind.is_heading(heading)
+    # Only a known heading counts by its width, or `1,5;2,5` would be three cells.
+    width = len(heading) if is_known and separator in "\t;|," else 0
+    entries = sum(map(kind.is_data, rows)) if kind.has_prose and kind.is_data else 0
+    return entries, is_known, width, len(heading) > 1
 
 
 def _mixes_tabs_and_spaces(text: str) -> bool:
@@ -60,7 +70,9 @@ def _mixes_tabs_and_spaces(text: str) -> bool:
 
 
 def _rows(text: str, separator: str) -> Iterator[Batch]:
-    lines = chain.from_iterable(map(io.StringIO, pieces(text)))
+    lines: Iterable[str] = chain.from_iterable(map(io.StringIO, pieces(text)))
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     done = 0
     try:

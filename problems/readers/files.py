@@ -1,6 +1,5 @@
 """Reads any problem file: chooses the reader, names the problems, and says what was read."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,17 +11,16 @@ import numpy as np
 from problems.errors import InputError, located, unknown
 from problems.fronts import MOST_OBJECTIVES
 from problems.knapsack import Knapsack
-from problems.readers import best_known, collections, workbook, zitzler_thiele
+from problems.readers import best_known, collections, zitzler_thiele
 from problems.readers.best_known import Named
+from problems.readers.cells import Table
 from problems.readers.column_hints import ASSUMED
 from problems.readers.cursor import COMMENT
-from problems.readers.delimited import from_csv
-from problems.readers.grid import Grid
-from problems.readers.item_table import read_item_table
+from problems.readers.item_table import find_items, read_item_table
 from problems.readers.layouts import LAYOUTS
 from problems.readers.options import FileOptions
 from problems.readers.recognition import read_layout
-from problems.readers.text import decode, read_bytes
+from problems.readers.tables import read_content
 
 TABLES = ("csv", "xlsx", "xls", "ods")
 FORMATS = (*LAYOUTS, "pisinger-csv", "zitzler-thiele", *TABLES)
@@ -34,7 +32,11 @@ _FOREIGN = {
     "an LP": r"(?im)^\s*(subject to|such that|s\.t\.|st)\s*:?\s*$|^\s*max(imi[sz]e)?\s*:.*;",
     "a MiniZinc": r"(?m)^\s*(\w+\s*=\s*[\[{\d][^\n]*[;|,]\s*$|solve\s+(maximize|satisfy)|int\s*:)",
 }
-log = logging.getLogger(__name__)
+_OF_A_COLLECTION = re.compile(
+    r".+\.kp|knapPI_.+|f\d+_l-d_kp_.+|ks_\d+_\d+|(test|jooken.*|n_\d+_c_.+)\.in", re.IGNORECASE
+)
+"""The names of public collections that put the profit first: kplib, Pisinger's, the small
+problems, Coursera's, and Jooken's."""
 
 
 def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
@@ -44,7 +46,6 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
     stems = Counter(path.stem for path in paths)
     named = []
     folders = Counter(path.parent for path in paths)
-    assumed = dict[Path, int]()
     for path in paths:
         with located(path):
             layout, found = _read(path, options)
@@ -54,32 +55,34 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> list[Knapsack]:
             stem = path.absolute().parent.name if is_generic or is_shared else path.stem
             own = _named(found, stem, layout)
             named += own if options.pick is None else [_pick(own, str(options.pick).lower())]
-            if not options.format and any(ASSUMED in each.problem.reading for each in own):
-                assumed[path] = 3 if layout == "jooken" else 2
-    for path, column in list(assumed.items())[:1]:
-        log.warning(
-            "%s: nothing tells profits from weights, so the profit is taken to come first. If the "
-            "weight does, give --profit %d (profit = %d); --profit %d confirms this order",
-            f"{path}" + (f" and {len(assumed) - 1:,} more" if len(assumed) > 1 else ""),
-            *(column, column, column - 1),
-        )
+            if not (options.format or _OF_A_COLLECTION.fullmatch(path.name)):
+                _refuse_an_assumed_order(own[0].problem, layout)
     if options.best_known is not None:
         if any(each.problem.aims for each in named):
             raise InputError("best_known is for problems with one objective")
-        best_known.attach(Path(options.best_known), named)
+        best_known.attach(Path(options.best_known), named, options.of_any_table)
     return [each.problem for each in named]
+
+
+def _refuse_an_assumed_order(problem: Knapsack, layout: str) -> None:
+    """Raise an InputError if nothing says which column is the profit, and that matters."""
+    if ASSUMED not in problem.reading or np.array_equal(problem.profits, problem.weights[0]):
+        return
+    column = 2 if layout == "jooken" else 1
+    first, second = (f"{each:.15g}" for each in (problem.profits[0], problem.weights[0, 0]))
+    raise InputError(
+        f"nothing tells profits from weights. The first item may earn {first} and weigh {second} "
+        f"(give --profit {column}), or earn {second} and weigh {first} (--profit {column + 1}). "
+        f"In a config, that is profit = {column} or {column + 1}"
+    )
 
 
 def _read(path: Path, options: FileOptions) -> tuple[str, dict[str, Knapsack]]:
     """Return the layout, and the problems by title; without titles, by position from 1."""
     if isinstance(options.profit, list | tuple):
         return _with_several_profits(path, options)
-    data = read_bytes(path)
-    format = options.format
-    if format in TABLES[1:] or workbook.is_workbook(data):
-        return _table(workbook.from_workbook(data, options.sheet, options.profit), options, path)
-    text = decode(data, path, options.encoding)
-    del data
+    if isinstance(text := read_content(path, options), bytes):
+        return _table(find_items(text, options), options, path)
     try:
         return _read_text(text, options, path)
     except InputError:
@@ -139,7 +142,7 @@ def _read_text(text: str, options: FileOptions, path: Path) -> tuple[str, dict[s
     has_words = sum(bool(re.search(r"[^\W\d_eE]", line)) for line in lines) > 1
     is_bare_table = options.capacities is not None and bool(set(text[:_START]) & set(",;\t"))
     if format == "csv" or (is_bare_table and not format and options.profit is not None):
-        return _table(from_csv(text, options.profit), options, path)
+        return _table(find_items(text, options), options, path)
     try:
         layout, found = read_layout(text, options)
     except InputError:
@@ -147,10 +150,10 @@ def _read_text(text: str, options: FileOptions, path: Path) -> tuple[str, dict[s
         if format or not (starts_with_words or has_words or options.capacities is not None):
             raise
         is_delimited = starts_with_words and all(set(line) & set(",;\t") for line in lines[-3:-1])
-        if not ((grid := from_csv(text, options.profit)) or is_delimited or is_bare_table):
+        if not ((grid := find_items(text, options)) or is_delimited or is_bare_table):
             raise
         return _table(grid, options, path)
-    if is_bare_table and (grid := from_csv(text, options.profit)):
+    if is_bare_table and (grid := find_items(text, options)):
         return _table(grid, options, path)
     return _fixed(layout, {str(k): each for k, each in enumerate(found, 1)}, options)
 
@@ -165,7 +168,7 @@ def _fixed(
     return layout, found
 
 
-def _table(grid: Grid | None, options: FileOptions, path: Path) -> tuple[str, dict[str, Knapsack]]:
+def _table(grid: Table | None, options: FileOptions, path: Path) -> tuple[str, dict[str, Knapsack]]:
     if grid is None:
         raise InputError(
             "line 1: expected a header with a column named 'profit' or 'value'; "

@@ -7,7 +7,7 @@ numbers agree on that, and nothing speaks against it. Otherwise the table is ref
 import logging
 import re
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from problems.base import Counts, Floats
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
 from problems.readers import numbers, totals
+from problems.readers.cells import Table, TableKind, amounts_in
 from problems.readers.column_hints import WEIGHT
-from problems.readers.columns import Amounts, decimal_mark, share_of_numbers, unit_in
-from problems.readers.grid import Grid, is_profit
+from problems.readers.columns import Amounts, share_of_numbers, unit_in
 from problems.readers.options import FileOptions, find_column
+from problems.readers.tables import read_table
+from problems.readers.workbook import UNCOMPUTED
 
+_PROFIT = re.compile(r"(item[ _])?(profit|value)s?([ _]*[(\[].*[)\]]|[ _](in )?[a-z$€£]{1,3})?")
 _NAME = re.compile(r"(item[ _]?)?name|item|label")
 _ID = re.compile(r"(.*[ _-]|item)?(id|no\.?|nr\.?|#|index|sku|code)|(item|row|line)[ _]number|")
 _QUANTITY = re.compile(r"(.*[ _])?(qty\.?|quantity|quantities|count|copies|stock|pieces|pcs|units)")
@@ -29,7 +32,39 @@ _NO_CAPACITY = re.compile(r"min\w*|lower|(un)?used|remaining|spare|left|required
 log = logging.getLogger(__name__)
 
 
-def read_item_table(grid: Grid, options: FileOptions, place: object) -> Knapsack:
+def is_profit(heading: str) -> bool:
+    return _PROFIT.fullmatch(heading.lower()) is not None
+
+
+def find_items(content: str | bytes, options: FileOptions) -> Table | None:
+    """Return the table that has a column of profits, if the file holds one."""
+    wanted = str(options.profit).strip().lower()
+
+    def is_heading(cells: list[str]) -> bool:
+        names = (c.lower() == wanted if options.profit else is_profit(c) for c in cells)
+        return any(names) and sum(map(bool, cells)) > 1 and not numbers.is_number(wanted)
+
+    def is_item(cells: list[str]) -> bool:
+        return amounts_in(cells) > 1
+
+    table = read_table(content, TableKind(is_heading, is_item if options.profit else None), options)
+    if not (table and table.is_headed):
+        return table
+    for _, first in islice(table.rows(), 1):
+        amounts = amounts_in(table.headings)
+        if (
+            amounts
+            == sum(map(bool, table.headings)) - 1
+            == amounts_in(first)
+            < sum(map(bool, first))
+        ):
+            raise InputError(
+                f"line {table.header_line}: the table seems transposed; give it one item per row"
+            )
+    return table
+
+
+def read_item_table(grid: Table, options: FileOptions, place: object) -> Knapsack:
     problem = (table := _ItemTable(grid, options)).problem()
     for note in [note for note, is_surprise in table.notes.items() if is_surprise][:8]:
         log.warning("%s: %s", place, note)
@@ -45,8 +80,8 @@ def _counts(values: Floats) -> bool:
 
 
 class _ItemTable:
-    def __init__(self, grid: Grid, options: FileOptions) -> None:
-        self._grid = grid
+    def __init__(self, grid: Table, options: FileOptions) -> None:
+        self._cells = grid
         self._options = options
         self.notes = dict(grid.notes)
         self._headings = [h.lower() for h in grid.headings]
@@ -68,17 +103,26 @@ class _ItemTable:
             found[0] if options.profit is None else find_column(options.profit, grid.headings)
         )
         self._units = self._take_row_of_units(columns := [k for k in columns if k != self._profit])
-        if not len(self._grid.lines):
+        if not len(self._cells.lines):
             raise InputError(f"{self._at}: expected items below the header")
         self._numeric, self._texts = self._sort_columns(columns)
-        mark = options.decimal or decimal_mark(self._grid, [self._profit, *self._numeric])
-        self._amounts = {k: Amounts(self._grid, k, mark) for k in (self._profit, *self._numeric)}
+        mark = self._cells.decimal_mark([self._profit, *self._numeric], options.decimal)
+        self._amounts = {k: Amounts(self._cells, k, mark) for k in (self._profit, *self._numeric)}
+        for k in self._amounts.keys() - self._unused():
+            self._amounts[k].check()
         self._limits_row = self._capacity_row()
+
+    def _unused(self) -> set[int]:
+        """Return the columns of numbers that capacities by name leave out, whatever they hold."""
+        if not isinstance(given := self._options.capacities, Mapping):
+            return set()
+        named = {name.lower() for name in given}
+        return {k for k in self._numeric if self._headings[k] not in named}
 
     def _take_row_of_units(self, columns: list[int]) -> list[str]:
         """Return each column's unit, from its heading or from a first row of only units."""
-        grid = self._grid
-        units = list(map(unit_in, self._grid.headings))
+        grid = self._cells
+        units = list(map(unit_in, self._cells.headings))
         if len(grid.lines) < 2 or any(numbers.is_number(c[0], True) for c in grid.columns):
             return units
         below = (grid.columns[k] for k in columns)
@@ -86,7 +130,7 @@ class _ItemTable:
         if not all(re.fullmatch(r"\W*(units?|text|name)?\W*", name.lower()) for name in names):
             return units
         self.notes[f"left out line {grid.lines[0]}, a row of units"] = False
-        self._grid = grid._replace(lines=grid.lines[1:])
+        self._cells = grid._replace(lines=grid.lines[1:])
         return [
             cells.take_first().strip("()[]") or unit
             for cells, unit in zip(grid.columns, units, strict=True)
@@ -97,13 +141,13 @@ class _ItemTable:
         numeric = list[int]()
         texts = list[int]()
         for k in columns:
-            share = share_of_numbers(self._grid.columns[k])
+            share = share_of_numbers(self._cells.columns[k])
             heading = self._headings[k]
             is_name = _NAME.fullmatch(heading) or (share != 1 and _ID.fullmatch(heading))
             if share is None and heading:
-                if any("formula" in note for note in self.notes):
+                if UNCOMPUTED in self.notes:
                     raise InputError(
-                        f"{self._at}: the formulas in {self._grid.headings[k]!r} have no stored "
+                        f"{self._at}: the formulas in {self._cells.headings[k]!r} have no stored "
                         "values; save the file from a spreadsheet program, or use --ignore"
                     )
                 self._leave_column(k, "it is empty", is_surprise=False)
@@ -117,11 +161,11 @@ class _ItemTable:
         return numeric, texts
 
     def _leave_column(self, column: int, why: str, is_surprise: bool = True) -> None:
-        name = self._grid.headings[column] or column + 1
+        name = self._cells.headings[column] or column + 1
         self.notes[f"left out the column {name!r} ({why})"] = is_surprise
 
     def _label(self, row: int) -> str | None:
-        texts = [self._grid.columns[k][row] for k in self._texts]
+        texts = [self._cells.columns[k][row] for k in self._texts]
         words = (text for text in texts if text and not numbers.is_number(text))
         return next(words, next(filter(None, texts), "")) if texts else None
 
@@ -136,16 +180,24 @@ class _ItemTable:
         return (is_limit or any(map(_CAPACITY.fullmatch, words))) and not is_denied
 
     def problem(self) -> Knapsack:
-        grid = self._grid
+        grid = self._cells
         row = self._limits_row
         has_numbers = ~np.all([np.isnan(each.values) for each in self._amounts.values()], axis=0)
         rows = np.arange(np.flatnonzero(has_numbers).max(initial=-1) + 1)
+        if UNCOMPUTED in self.notes and self._options.totals != "skip":
+            for line in grid.lines[len(rows) :][:1]:
+                raise InputError(
+                    f"line {line}: its formulas have no stored values; save the file from a "
+                    "spreadsheet program, or give --totals skip if it is no item"
+                )
         self.notes |= {
             f"left out line {n} (it has no number)": True for n in grid.lines[len(rows) :]
         }
         self._refuse_several_problems(rows := rows[rows != row])
         capacities = self._capacities(rows, row)
         columns = [self._amounts[k] for k in (self._profit, *capacities)]
+        for k in capacities.keys() & self._unused():  # the table gives it a capacity
+            self._amounts[k].check()
         table = np.column_stack([column.values for column in columns])
         if not len(items := self._without_summaries(rows, table[rows])):
             raise InputError(f"{self._at}: expected items below the header")
@@ -179,7 +231,7 @@ class _ItemTable:
 
     def _capacity_row(self) -> int | None:
         profits = self._amounts[self._profit].values
-        count = len(self._grid.lines)
+        count = len(self._cells.lines)
         weights = [self._amounts[k].values for k in self._numeric]
         found = list[int]()
         for row in sorted({0, count - 1, *np.flatnonzero(~(profits > 0))[:1000].tolist()}):
@@ -201,7 +253,7 @@ class _ItemTable:
             if is_capacity:
                 found.append(row)
         if len(found) > 1:
-            raise InputError(f"line {self._grid.lines[found[1]]}: a second capacity row")
+            raise InputError(f"line {self._cells.lines[found[1]]}: a second capacity row")
         return next(iter(found), None)
 
     def _refuse_several_problems(self, rows: Counts) -> None:
@@ -211,7 +263,7 @@ class _ItemTable:
             for k in (*self._texts, *self._numeric)
             if k in self._texts or _ID.fullmatch(self._headings[k])
         ]
-        cells = {k: self._grid.texts(k, rows[:5000]) for k in keys}
+        cells = {k: self._cells.texts(k, rows[:5000]) for k in keys}
         for k, column in cells.items():
             blocks = [len(list(block)) for _, block in groupby(column)]
             if 1 < len(blocks) == len(set(column)) and min(blocks) > 1:
@@ -221,7 +273,7 @@ class _ItemTable:
                 is_leading = k == 0 and self._headings[k] and _ID.fullmatch(self._headings[k])
                 if is_leading or any(alone < paired == len(column) for alone, paired in pairs):
                     raise InputError(
-                        f"line {self._grid.lines[rows[blocks[0]]]}: {self._grid.headings[k]!r} "
+                        f"line {self._cells.lines[rows[blocks[0]]]}: {self._cells.headings[k]!r} "
                         "seems to start another of several problems; give each a file, or "
                         "--ignore it"
                     )
@@ -253,7 +305,7 @@ class _ItemTable:
 
     def _capacities(self, rows: Counts, row: int | None) -> dict[int, tuple[float, str, str]]:
         """Return each weight column's capacity, with its unit and place. An option overrides."""
-        grid = self._grid
+        grid = self._cells
         given = self._options.capacities
         stated = {}
         limits = {
@@ -321,9 +373,9 @@ class _ItemTable:
             raise self._amounts[k].complaint(row)
         odd = rows[np.isnan(self._amounts[self._profit].values[rows])][:1]
         raise InputError(
-            f"no capacity for {self._grid.headings[k]!r}; add a row named 'capacity', give "
+            f"no capacity for {self._cells.headings[k]!r}; add a row named 'capacity', give "
             "--capacity, or leave the column out with --ignore"
-            + "".join(f". Line {n} is not labelled as one" for n in self._grid.lines[odd])
+            + "".join(f". Line {n} is not labelled as one" for n in self._cells.lines[odd])
         )
 
     def _refuse_quantities(self, columns: list[int]) -> None:
@@ -331,7 +383,7 @@ class _ItemTable:
         for k in (k for k in columns if _QUANTITY.fullmatch(self._headings[k])):
             if not isinstance(self._options.capacities, Mapping):
                 raise InputError(
-                    f"{self._at}: {self._grid.headings[k]!r} looks like a quantity, but {advice}; "
+                    f"{self._at}: {self._cells.headings[k]!r} looks like a quantity, but {advice}; "
                     "then leave the column out with --ignore"
                 )
             self.notes[f"left out the quantities: {advice}"] = True
@@ -341,7 +393,7 @@ class _ItemTable:
             return rows
         found = totals.summaries(table, lambda k: self._label(rows[k]))
         for place, what, is_certain in found:
-            line = self._grid.lines[rows[place]]
+            line = self._cells.lines[rows[place]]
             if not is_certain and choice != "skip":
                 raise InputError(
                     f"line {line}: this could be an item, or a row of {what}s of other rows; "

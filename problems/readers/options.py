@@ -21,15 +21,23 @@ class FileOptions:
     """A column, or a list of them for several objectives."""
     ignore: str | int | Sequence[str | int] | None = None
     totals: str | None = None
+    hidden: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.totals not in (None, "skip", "keep"):
             raise InputError(f"totals must be 'skip' or 'keep', not {self.totals!r}")
+        if self.hidden not in (None, "keep"):
+            raise InputError(f"hidden must be 'keep', not {self.hidden!r}")
         profits = self.profit if isinstance(self.profit, list | tuple) else [self.profit or 0]
         if not all(type(column) in (str, int) for column in (*profits, *self.ignored)):
             raise InputError("profit and ignore take a column's name, or its position from 1")
+
+    @property
+    def of_any_table(self) -> "FileOptions":
+        """Those that also hold for the tables that go with a problem, such as its known values."""
+        return FileOptions(encoding=self.encoding, decimal=self.decimal, hidden=self.hidden)
 
     @property
     def ignored(self) -> Sequence[str | int]:

@@ -1,23 +1,16 @@
 """The one place where a user's file becomes text."""
 
-import codecs
-import logging
-import re
 from collections.abc import Iterator
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from problems.errors import InputError
 
 MAX_BYTES = 128_000_000
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts like UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-log = logging.getLogger(__name__)
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+"""What a file may be in unless the user says. A few lines cannot tell other code pages apart."""
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -31,18 +24,25 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
     """The text with `\\n` line ends and no byte-order mark."""
-    return decode(read_bytes(path, limit), path, encoding)
+    return decode(read_bytes(path, limit), encoding)
 
 
-def decode(data: bytes, path: Path, encoding: str | None) -> str:
-    encoding = encoding or _detect(data, path)
+def decode(data: bytes, encoding: str | None) -> str:
     try:
-        text = data.decode(encoding)
+        text = (
+            data.decode(encoding) if encoding else from_bytes(data, cp_isolation=ENCODINGS).best()
+        )
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: this is not {encoding} text") from None
+    if text is None:
+        raise InputError(
+            "this is neither Unicode nor Western European text; "
+            "save it as UTF-8, or give --encoding (such as cp1251)"
+        )
+    text = str(text)
     if "\0" in text:
         raise InputError("this is not a text file")
     text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -56,35 +56,3 @@ def pieces(text: str, size: int = 100_000) -> Iterator[str]:
         end = text.find("\n", start + size) + 1 or len(text)
         yield text[start:end]
         start = end
-
-
-def _detect(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:1000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if b"\0" in data:
-        return "latin-1"  # which decodes anything, so that the caller can say it is not text
-    if data.isascii() or _is_utf8(data):
-        return "utf-8"
-    # Western text has an accent here and there; other scripts fill whole words.
-    if word := re.search(rb"[\x80-\xff]{3}", data):
-        line = data.count(b"\n", 0, word.start()) + 1
-        raise InputError(
-            f"line {line}: the text is neither UTF-8 nor Western European; "
-            "save it as UTF-8, or name its encoding (such as cp1251)"
-        )
-    log.warning("%s is not UTF-8; reading it in the encoding Windows-1252", path)
-    return "cp1252"
-
-
-def _is_utf8(data: bytes) -> bool:
-    """Return whether the text is mostly UTF-8.
-
-    A stray byte in such text is an error to report, not a sign of another encoding.
-    """
-    text = data.decode("utf-8", "replace")
-    stray = text.count("\ufffd") - data.count("\ufffd".encode())
-    return len(text) - len(text.encode("ascii", "ignore")) - stray >= 2 * stray

@@ -1,4 +1,4 @@
-"""A worksheet of an xlsx, xls or ods file as a grid."""
+"""A worksheet of an xlsx, xls or ods file as a table."""
 
 import io
 import re
@@ -13,17 +13,26 @@ from xml.parsers import expat
 
 from problems.errors import InputError, unknown
 from problems.knapsack import MAX_ITEMS
-from problems.readers.grid import ROWS_AT_A_TIME, SPARE_ROWS, Batch, Grid, find_header, to_grid
+from problems.readers.cells import (
+    ROWS_AT_A_TIME,
+    SPARE_ROWS,
+    Batch,
+    Table,
+    TableKind,
+    find_start,
+    to_table,
+)
 from problems.readers.numbers import STORED
+from problems.readers.options import FileOptions
 
 MAX_UNPACKED_BYTES = 512_000_000
 MAX_CELLS = 10_000_000
 _CELL = re.compile(rb'c r="([A-Z]+)(\d+)"')
 _HIDDEN = "the sheet has hidden rows or columns, which were read like the others"
-_UNCOMPUTED = "the sheet has formulas with no stored value, which were read as blank"
+UNCOMPUTED = "the sheet has formulas with no stored value, which were read as blank"
 _ODDITIES = {
     _HIDDEN: re.compile(rb' hidden="(1|true)"'),
-    _UNCOMPUTED: re.compile(rb'(?<!t="str")><f\b[^<]*(</f>)?(<v ?/>|<v></v>)?</c>'),
+    UNCOMPUTED: re.compile(rb'(?<!t="str")><f\b[^<]*(</f>)?(<v ?/>|<v></v>)?</c>'),
 }
 _FAR_CELL = re.compile(rb'c r="([A-Z]{2,3})\d+"[^>/]*>')
 
@@ -32,9 +41,10 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def from_workbook(data: bytes, sheet: str | None, profit: str | int | None) -> Grid | None:
+def from_workbook(data: bytes, kind: TableKind, options: FileOptions) -> Table | None:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+    sheet = options.sheet
     try:
         oddities = _survey(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -42,22 +52,29 @@ def from_workbook(data: bytes, sheet: str | None, profit: str | int | None) -> G
         if not names:
             raise unknown("sheet", str(sheet), book.sheet_names)
         sheets = ((name, _rows(book.get_sheet_by_name(name))) for name in names)
-        tables = {name: found for name, rows in sheets if (found := find_header(rows, profit))}
+        tables = {name: found for name, rows in sheets if (found := find_start(rows, kind))}
     except InputError:
         raise
     except Exception as error:  # zip, XML and calamine each have errors of their own
         raise InputError(f"cannot read this as an xlsx, xls or ods workbook: {error}") from None
     if len(tables) > 1:
-        raise InputError(f"several sheets hold an item table ({', '.join(tables)}); name the sheet")
-    for name, (header, rows) in tables.items():
-        grid = to_grid(header, rows, None, f"the sheet {name!r}")
+        raise InputError(f"several sheets hold such a table ({', '.join(tables)}); name the sheet")
+    for name, start in tables.items():
+        table = to_table(start, kind, None, f"the sheet {name!r}")
+        odd = oddities.get(name, set())
         for each in book.sheets_metadata:
-            kind = "sheet" if each.visible == SheetVisibleEnum.Visible else "hidden sheet"
-            if each.name != name or kind != "sheet":
-                verb = "read" if each.name == name else "left out"
-                grid.notes[f"{verb} the {kind} {each.name!r}"] = kind != "sheet"
-        grid.notes.update(dict.fromkeys(sorted(oddities.get(name, ())), True))
-        return grid
+            is_hidden = each.visible != SheetVisibleEnum.Visible
+            if each.name != name:
+                table.notes[f"left out the {'hidden ' * is_hidden}sheet {each.name!r}"] = False
+            elif is_hidden and sheet is None:
+                raise InputError(f"the table is on the hidden sheet {name!r}; name the sheet")
+        if _HIDDEN in odd and options.hidden != "keep":
+            raise InputError(
+                f"the sheet {name!r} has hidden rows or columns, which may belong to the table or "
+                "not. Give --hidden keep to read them, or else delete them"
+            )
+        table.notes.update(dict.fromkeys(sorted(odd), False))
+        return table
     return None
 
 
@@ -142,7 +159,7 @@ def _ods_extents(archive: zipfile.ZipFile, found: dict[str, set[str]]) -> Iterat
                 rows = max(rows, row)
                 columns = max(columns, column)
             elif "table:formula" in attributes:
-                notes.add(_UNCOMPUTED)
+                notes.add(UNCOMPUTED)
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = enter

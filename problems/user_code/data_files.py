@@ -37,9 +37,7 @@ def matching(pattern: str) -> list[Path]:
 
 
 def digest(name: str) -> str:
-    """Return a hash of a file, a folder, a glob or a `$VARIABLE`, or ABSENT if there is none."""
-    if name.startswith("$"):
-        return digest_of(os.fsencode(os.environ[name[1:]])) if name[1:] in os.environ else ABSENT
+    """Return a hash of a file, a folder or a glob, or ABSENT if there is none."""
     files = matching(name)
     if files == [Path(name)]:
         return _file_digest(files[0])

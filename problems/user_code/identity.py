@@ -26,8 +26,9 @@ from problems.user_code.workspace import Workspace
 _ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
 # Their state is no input: generators are seeded for each run, and the rest is plumbing.
 _STATELESS = re.compile(
-    r"(_?(thread|threading|random|io|abc|queue)|multiprocessing|concurrent|numpy\.random)\b"
+    r"(_?(thread|threading|random|io|abc|queue|os$)|multiprocessing|concurrent|numpy\.random)\b"
 )
+_ENVIRONMENT = ("environ", "environb", "getenv", "expandvars")
 _NOISE = ("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
 
 
@@ -39,6 +40,7 @@ class Identity(NamedTuple):
     """The installed packages that it depends on."""
     texts: set[str]
     """Its strings and paths, among which are the names of the files that it will read."""
+    reads_environment: bool
 
 
 class Described:
@@ -65,7 +67,8 @@ def identify(value: object, workspace: Workspace | None) -> Identity:
             parts += sorted(ast.dump(_parsed(path.read_bytes())) for path in sources)
             data |= workspace.data - sources
     parts += sorted(data_files.digest(str(path)) for path in data)
-    return Identity(digest_of(*parts), {*data, *walk.modules}, walk.packages, walk.texts)
+    covered = {*data, *walk.modules}
+    return Identity(digest_of(*parts), covered, walk.packages, walk.texts, walk.reads_environment)
 
 
 @lru_cache(maxsize=64)
@@ -89,7 +92,7 @@ class _Traversal:
     def __init__(self, workspace: Workspace | None) -> None:
         self.home = workspace.home if workspace else Path.cwd()
         self._is_live = not workspace
-        self.is_in_doubt = False
+        self.is_in_doubt = self.reads_environment = False
         self.libraries: set[Path] = set()
         """The user's own compiled modules."""
         self.texts: set[str] = set()
@@ -173,6 +176,7 @@ class _Traversal:
             return
         self._note_file(outer)
         summary = bytecode.summarise(code)
+        self.reads_environment |= not summary.names.isdisjoint(_ENVIRONMENT)
         words = summary.names | {c for c in summary.constants if isinstance(c, str)}
         yield repr(summary.steps)
         yield self.digest([summary.constants, function.__defaults__, function.__kwdefaults__])

@@ -11,12 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from problems.digest import digest_of
 from problems.errors import InputError, unknown
 from problems.user_code.identity import Identity
-from problems.user_code.ownership import own_modules, users_traceback
+from problems.user_code.ownership import users_traceback
 from problems.user_code.workspace import Workspace, workspace_at
 
 _REFERENCE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
@@ -76,22 +73,6 @@ def reporting_failure() -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         raise InputError(f"the code failed as it was loaded:\n{users_traceback(error)}") from None
-
-
-def first_release_digest(source: Source) -> str:
-    """Return what format 1 knew code by: the text of its files, and their global arrays."""
-    workspace = Workspace(source.workspace.home)
-    with workspace.loading():
-        before = own_modules()
-        module = _module(source.reference.rpartition(":")[0], workspace)
-        helpers = [m for key, m in own_modules().items() if before.get(key) is not m]
-    parts = set()
-    for names in (vars(each) for each in (module, *helpers) if vars(each).get("__file__")):
-        parts.add(digest_of(Path(names["__file__"]).read_bytes().replace(b"\r\n", b"\n")))
-        for key, value in names.items():
-            if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-                parts.add(digest_of(key, value.tobytes()))
-    return digest_of(source.name, *sorted(parts))
 
 
 def _module(place: str, workspace: Workspace) -> ModuleType:

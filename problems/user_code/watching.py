@@ -16,16 +16,15 @@ from typing import Any, Literal, NamedTuple
 from problems.user_code import data_files
 from problems.user_code.ownership import is_our_file, is_own_file
 
-Kind = Literal["read", "write", "update", "variable"]
+Kind = Literal["read", "write", "update"]
 """To update a file is to open it so that it can be both read and written."""
 _PROBLEM = str(Path(__file__).parents[1] / "problem.py")
-_ENVIRONMENT = type(os.environ)
 
 
 class Access(NamedTuple):
     kind: Kind
     name: str
-    """An absolute path, or a variable's name after a $."""
+    """An absolute path."""
     by_problem: bool = False
 
 
@@ -37,13 +36,10 @@ def watching(listener: Callable[[Access], None]) -> Iterator[None]:
     """Tell the listener of each access by users' code, in any thread, just before it is made."""
     _install()
     _listeners.append(listener)
-    os.environ.__class__ = _WatchedEnvironment
     try:
         yield
     finally:
         _listeners.remove(listener)
-        if not _listeners:
-            os.environ.__class__ = _ENVIRONMENT
 
 
 def _tell(kind: Kind, name: str) -> None:
@@ -117,23 +113,3 @@ def _install() -> None:
             _HANDLERS[event](*details)
 
     sys.addaudithook(hook)
-
-
-class _WatchedEnvironment(_ENVIRONMENT):  # type: ignore[valid-type, misc]
-    """Notes the variables that the user's code asks for by name, but not those that it copies."""
-
-    _copied: frozenset[str] = frozenset()
-
-    def __iter__(self) -> Iterator[str]:
-        self._copied = frozenset(names := list(super().__iter__()))
-        return iter(names)
-
-    def __getitem__(self, name: str) -> str:
-        frame = sys._getframe(1)  # noqa: SLF001
-        while frame.f_globals.get("__name__") in ("os", "collections.abc") and frame.f_back:
-            frame = frame.f_back
-        if name in self._copied:
-            self._copied -= {name}
-        elif is_own_file(frame.f_code.co_filename):
-            _tell("variable", f"${name}")
-        return super().__getitem__(name)

@@ -1,4 +1,4 @@
-"""Stored runs on built-in problems that a later release has corrected."""
+"""Stored runs on built-in problems that have since been corrected."""
 
 from collections.abc import Iterator
 

@@ -6,19 +6,7 @@ from itertools import combinations
 from problems.errors import InputError
 from sweep.store.records import Record
 
-_MEANINGS = {"content": "content", "revision": "code", "fitted": "defaults"}
-_NO_MATTER = (
-    "summary",
-    "role",
-    "search_method",
-    "fitted",
-    "hashed_by",
-    "fixed_ends",
-    "former_hashes",
-    "inputs",
-    "shared_stream",
-    "checkpoints",
-)
+_MEANINGS = {"revision": "code"}
 
 
 def joined(records: Mapping[str, Record]) -> Record:
@@ -55,20 +43,18 @@ def joined(records: Mapping[str, Record]) -> Record:
 
 def _conflicts(one: Record, other: Record) -> Iterator[tuple[str, str, str]]:
     """Yield each name that means different things in the two: its kind, itself, and the field."""
-    for what in ("problem", "label", "setting"):
+    for what in ("problem", "label"):
         ours = getattr(one, f"{what}s")
         theirs = getattr(other, f"{what}s")
         for name in filter(theirs.__contains__, ours):
-            keys = sorted(ours[name].differences(theirs[name]))
-            yield from ((what, name, key) for key in keys if key not in _NO_MATTER)
-            read, other_read = (getattr(each[name], "inputs", {}) for each in (ours, theirs))
-            yield from ((what, name, k) for k in read if other_read.get(k, read[k]) != read[k])
-    for name in one.labels.keys() & other.labels.keys():
-        pair = one.labels[name], other.labels[name]
-        # Format 1 fitted no defaults.
-        stated = [label.fitted for label in pair if "fitted" in label.model_fields_set]
-        if len(stated) == 1 and stated[0].keys() & one.problems.keys() & other.problems.keys():
-            yield "label", name, "fitted"
+            yield from ((what, name, k) for k in ours[name].differing(theirs[name], "inputs"))
+            # The two configs may lie in different places.
+            yield from (
+                (what, name, k) for k in ours[name].differences(theirs[name]) if k != "folder"
+            )
+    for name in one.settings.keys() & other.settings.keys():
+        if one.settings[name].parameters != other.settings[name].parameters:
+            yield "setting", name, "parameters"
     for name in one.parameter_types.keys() & other.parameter_types.keys():
         kinds = {one.parameter_types[name], other.parameter_types[name]}
         if len(kinds) > 1 and kinds != {"int64", "double"}:

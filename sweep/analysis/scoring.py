@@ -36,7 +36,6 @@ def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFr
     relative = each({name: fact.tolerance for name, fact in facts.items()})
     slack = absolute.fillna(relative * size.replace(0, 1))
     lead = (runs["best_value"] - runs["optimum"]) * np.where(runs["maximize"].astype(bool), 1, -1)
-    # Format 1 stored a run that beat the optimum as a hit.
     beats = lead > slack + ROUNDING * size * (slack > 0)
     hit = runs["hit"].mask(beats, False)
     time_out = each({k: fact.budget.get("seconds", limit) for k, fact in facts.items()})

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from problems.errors import InputError
-from problems.suites import builtin
 from sweep.analysis import scoring, summary
 from sweep.analysis.joining import joined
 from sweep.boundary import Parameters, Work
@@ -20,8 +19,10 @@ from sweep.plan.ranges import Range, as_configured
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest
+from sweep.store.migrations import with_shortfall
 from sweep.store.parts import Dataset, read_table
 from sweep.store.records import Record
+from sweep.values import leaves
 
 MOST_TRACES = 30_000
 _CATEGORIES = ("label", "setting", "algorithm", "problem", "suite", "budget", "status")
@@ -170,26 +171,6 @@ class Stored:
         chosen = self.trials.loc[self.trials["chosen"].astype(bool), "setting"]
         return rows[rows["chosen"].isin(chosen)].drop_duplicates(["search", "kind", "step"])
 
-    def problems_that_share_streams(self) -> list[str]:
-        """Return the users' problems whose runs drew the same random numbers as another's.
-
-        Until a sweep has run here again, the manifest does not know their variables. Those with
-        equally many are then named.
-        """
-        groups: dict[object, list[str]] = {}
-        for name, problem in self.manifest.problems.items():
-            is_own = problem.hashed_by == 2 and problem.tolerance > 0 and not builtin.is_name(name)
-            if key := problem.shared_stream or (is_own and self._sizes.get(name)):
-                groups.setdefault(key, []).append(name)
-        return [name for names in groups.values() if len(names) > 1 for name in names]
-
-    @cached_property
-    def _sizes(self) -> dict[str, int]:
-        first_seed = pc.field("seed") == int(self.figures["seed"].min() if len(self.figures) else 0)
-        runs = self.read(schema.RUNS, ["setting", "problem", "seed", "solution"], first_seed)
-        solved = runs.dropna(subset="solution")
-        return dict(zip(solved["problem"], solved["solution"].map(len), strict=True))
-
     def current(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the rows without those of the earlier winners."""
         return rows[~rows["setting"].isin(self.earlier_winners)] if self.earlier_winners else rows
@@ -213,7 +194,7 @@ class Stored:
     def ranges(self, label: str) -> dict[str, Range]:
         """Return what the config searches for a label, by the parameters' names in lower case."""
         entries = self.manifest.config.entries_of(label)
-        pairs = [(key.lower(), value) for entry in entries for key, value in entry.items()]
+        pairs = [(".".join(k).lower(), value) for entry in entries for k, value in leaves(entry)]
         tables = {key: as_configured(value) for key, value in pairs if isinstance(value, dict)}
         ranges = {key: span for key, span in tables.items() if span}
         order = TopologicalSorter(
@@ -310,9 +291,7 @@ class Stored:
         wanted = columns and list({*columns, *(["label", "status"] if leaving is not None else [])})
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
             rows = rows if leaving is None else rows.filter(~leaving)
-            rows = (
-                schema.with_shortfall(rows) if "shortfall" in (columns or ["shortfall"]) else rows
-            )
+            rows = with_shortfall(rows) if "shortfall" in (columns or ["shortfall"]) else rows
             yield rows if keep is None else rows.filter(keep)
 
     def _refuse_namesakes(self, dataset: str) -> None:

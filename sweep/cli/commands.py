@@ -15,6 +15,8 @@ from typer import Argument, Exit, Option, Typer
 
 import problems
 import sweep
+from problems.known import with_known
+from problems.readers.options import FileOptions
 from sweep.cli import printing
 from sweep.cli.assignments import assignments
 from sweep.errors import FAILED, INTERRUPTED
@@ -40,6 +42,9 @@ Inline = Annotated[bool, Option("--inline", help="Run in this process, without R
 Outdated = Annotated[
     str | None,
     Option(metavar="redo|keep", help="Replace, or vouch for, runs whose code has changed."),
+]
+Results = Annotated[
+    str | None, Option(metavar="DIR", help="The results; results/<config name> by default.")
 ]
 Out = Annotated[str, Argument(metavar="DIR", help="A sweep's output folder, or its s3:// URL.")]
 
@@ -139,6 +144,13 @@ def solve(
             help="A known design, or a CSV or JSON file of them; repeatable.",
         ),
     ] = None,
+    known: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE_OR_FOLDER",
+            help="Results that need no simulation, and cost no budget; repeatable.",
+        ),
+    ] = None,
     workers: Workers = None,
     address: Address = None,
     inline: Inline = False,
@@ -176,6 +188,9 @@ def solve(
     totals: Annotated[
         str | None, Option(metavar="skip|keep", help="For rows that could be totals or items.")
     ] = None,
+    hidden: Annotated[
+        str | None, Option(metavar="keep", help="Read a sheet's hidden rows and columns too.")
+    ] = None,
 ) -> None:
     """Solve one problem, or each problem of a suite or file."""
     from sweep.cli import designs, front_output, solving
@@ -193,6 +208,7 @@ def solve(
             profit=profit,
             ignore=ignore,
             totals=totals,
+            hidden=hidden,
         )
     parameters = solving.parameters(parameter)
     has_failed = False
@@ -200,26 +216,28 @@ def solve(
         raise problems.InputError("--front takes one problem, which has several objectives")
     if front:
         front_output.refuse_inputs(
-            front, found[0], [problem, best_known, algorithm, *(start or ())]
+            front, found[0], [problem, best_known, algorithm, *(start or ()), *(known or ())]
         )
     if batch is not None:
         parameters["batch"] = batch
-        algorithm = algorithm or ("faga-pareto" if found[0].aims else "faga-adaptive")
+    tables = FileOptions(encoding=encoding, decimal=decimal, hidden=hidden)
     if start:
-        parameters["start"] = designs.read_designs(start, found[0])
+        parameters["start"] = designs.read_designs(start, found[0], tables)
+    if known:
+        found = [with_known(each, known, options=tables) for each in found]
     task = solving.Task(algorithm, seed, evaluations, seconds, parameters)
-    stored = {}
-    if out or workers or address or any(getattr(each, "expensive", False) for each in found):
+    if workers or address or any(getattr(each, "expensive", False) for each in found):
         out = out or str(Path("results", re.sub(r"[^\w.-]+", "-", found[0].suite or found[0].name)))
-        try:
-            with _stdout_to_stderr():
-                options = {"workers": workers, "address": address, "outdated": outdated}
-                stored = solving.as_a_sweep(problem, found, task, out, options | {"inline": inline})
-        except KeyboardInterrupt:
-            raise _interrupted(shlex.join(["faga-sweep", *sys.argv[1:]]), out) from None
+    options = {"workers": workers, "address": address, "outdated": outdated, "inline": inline}
+    runs = solving.runs(found, task, out, options)
     for each in found:
-        with _stdout_to_stderr(), front_output.noting_reads(front) as read:
-            run = stored.get(each.name) or solving.attempt(each, task)
+        try:
+            with _stdout_to_stderr(), front_output.noting_reads(front) as read:
+                run = next(runs)
+        except KeyboardInterrupt:
+            if not out:
+                raise
+            raise _interrupted(shlex.join(["faga-sweep", *sys.argv[1:]]), out) from None
         if as_json and (reading := getattr(each, "reading", "")):
             print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"
@@ -285,13 +303,13 @@ def status(out: Out) -> None:
 
 
 @app.command()
-def check(config: Config, changes: Changes = None) -> None:
-    """Validate a config, and count its runs."""
-    from sweep.plan.planning import make_plan
+def check(config: Config, out: Results = None, changes: Changes = None) -> None:
+    """Validate a config, and count its runs: those that are stored, and those that are new."""
+    from sweep.plan.planning import default_folder, make_plan
 
     with _stdout_to_stderr():
         plan = make_plan(config, assignments(changes))
-    printing.size(config, plan)
+    printing.size(config, plan, out or default_folder(config))
     printing.ranges(plan)
     printing.command_lines(plan)
     printing.readings(plan)
@@ -311,9 +329,7 @@ def convert(
 @app.command()
 def verify(
     config: Config,
-    out: Annotated[
-        str | None, Option(metavar="DIR", help="The results; results/<config name> by default.")
-    ] = None,
+    out: Results = None,
     runs: Annotated[int, Option(help="How many stored runs to repeat.")] = 20,
     changes: Changes = None,
 ) -> None:

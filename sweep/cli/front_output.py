@@ -45,7 +45,9 @@ def refuse_inputs(path: Path, problem: BaseProblem, given: Iterable[object]) -> 
         home = code.source.workspace.home if code.source else Path()
         inputs |= code.identity.files | data_files.named(code.identity.texts, {Path.cwd(), home})
         inputs |= {
-            file for name in problem.depends_on for file in data_files.matching(str(home / name))
+            file
+            for name in problem.depends_on or ()
+            for file in data_files.matching(str(home / name))
         }
     if any(file.exists() and file.samefile(path) for file in inputs):
         raise InputError(f"--front: {path} is an input of this run; name another file")

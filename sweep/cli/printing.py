@@ -1,5 +1,6 @@
 """What the commands print about sweeps."""
 
+import json
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -9,7 +10,7 @@ import problems
 import sweep
 from problems.suites import builtin
 from sweep.cli.designs import shown
-from sweep.formats import count, error_kind, number, percent, plural, workers_on
+from sweep.formats import count, error_kind, number, percent, plural, reuse, workers_on
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,9 +79,9 @@ def best_so_far(out: str | Path) -> None:
             f"{best['value']:.15g}" if not best["violation"] else "nothing feasible; the nearest is"
         )
         print(f"{name}: the best of {plural(len(own), 'evaluation')} so far: {found}")
-        point = results.stored.manifest.problems[name].by_name(best["x"])
-        named = ", ".join(f"{key} = {shown(value)}" for key, value in point.items())
-        print(f"  at {named or 'x = ' + ', '.join(f'{value:.10g}' for value in best['x'])}")
+        point = json.loads(best["point"])
+        named = point.items() if isinstance(point, dict) else [("x", point)]
+        print(f"  at {', '.join(f'{key} = {shown(value)}' for key, value in named)}")
 
 
 def verification(repeated: "pd.DataFrame") -> None:
@@ -116,7 +117,9 @@ def status(results: "Results") -> None:
         print(f"  leader  {facts['leader']}")
 
 
-def size(config: Path, whole: "Plan") -> None:
+def size(config: Path, whole: "Plan", out: str | Path) -> None:
+    from sweep.store.outdated import reusable_runs
+
     plan = whole.size
     each = whole.effort
     factors = (
@@ -125,6 +128,8 @@ def size(config: Path, whole: "Plan") -> None:
         plural(plan.seeds, "seed"),
     )
     print(f"{config} is valid\n  {plural(plan.runs, 'final run')}: {' x '.join(factors)}")
+    reused = reusable_runs(whole, out)
+    print(f"  {reuse(reused, plan.runs - reused)}")
     if plan.trials:
         trials = ("about " if each.likely_trials < each.most_trials else "") + plural(
             plan.trials, "trial"

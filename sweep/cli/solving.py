@@ -1,26 +1,35 @@
 """The options and the output of `faga-sweep solve`."""
 
-import logging
 import math
 import sys
 import textwrap
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from itertools import groupby
+from typing import NamedTuple, cast
 
 import numpy as np
+import pyarrow as pa
 
 import sweep
 from problems import InputError, Knapsack, Problem
 from problems.base import BaseProblem, gap_to
-from problems.user_code.loading import is_reference
-from problems.user_code.ownership import users_traceback
 from sweep.cli import designs, front_output
 from sweep.cli.assignments import assignments
+from sweep.engine.rows import unpack
+from sweep.engine.worker import Worker, WorkerOptions
+from sweep.errors import SweepError
 from sweep.formats import COMPILING, Row, count, number, percent, plural, short
+from sweep.plan.columns import column_types
+from sweep.plan.keys import ITSELF, Keys
+from sweep.plan.planning import make_plan
+from sweep.plan.settings import Cell
+from sweep.store.schema import METRIC, run_schema
 from sweep.targets import optimiser
+from sweep.targets.algorithm_signature import START
+from sweep.targets.optimiser import Optimiser
 
 WORK = {"highs": "node", "dp": "step"}
-log = logging.getLogger(__name__)
 
 
 def capacities(options: list[str] | None) -> list[float] | dict[str, float] | None:
@@ -56,75 +65,87 @@ class Task(NamedTuple):
     """The algorithm's parameters, with any known designs under `start`."""
 
 
-def as_a_sweep(
-    source: str, found: list[BaseProblem], task: Task, out: str, options: Row
-) -> dict[str, Row]:
-    """Do the runs on Ray and store them, and return what `attempt` would, by problem."""
-    import pyarrow as pa  # plain `solve` starts faster without it
+def runs(found: list[BaseProblem], task: Task, out: str | None, options: Row) -> Iterator[Row]:
+    """Yield each problem's run, as a row. It is the same run whether or not `out` stores it."""
 
+    def algorithm_for(problem: BaseProblem) -> str:
+        return task.algorithm or optimiser.default_algorithm(problem)
+
+    for algorithm, group in groupby(found, algorithm_for):
+        problems = {problem.name: problem for problem in group}
+        config = _config(problems, algorithm, task)
+        rows = _stored(config, task.seed, out, options) if out else _unstored(config)
+        yield from (_tidied(problems[row["problem"]], row) for row in rows)
+
+
+def _config(problems: Mapping[str, BaseProblem], algorithm: str, task: Task) -> Row:
+    is_expensive = any(getattr(each, "expensive", False) for each in problems.values())
     budget = {"evaluations": task.evaluations, "seconds": task.seconds, "stop_at_optimum": True}
-    if not (task.evaluations or task.seconds):
-        if any(getattr(each, "expensive", False) for each in found):
+    if task.evaluations is None and task.seconds is None:
+        if is_expensive:
             raise InputError("an expensive problem needs --evaluations or --seconds")
         budget["evaluations"] = optimiser.DEFAULT_EVALUATIONS
-    algorithm = task.algorithm or optimiser.default_algorithm(found[0], "start" in task.parameters)
-    if not task.algorithm and (advice := optimiser.advice_on_default(found[0], algorithm)):
-        log.warning("%s", advice)
-    config = {
-        "problems": source if is_reference(source) else {each.name: each for each in found},
+    # In a config, a list would be a grid.
+    values = {
+        k: [v] if isinstance(v, list) and k != START else v for k, v in task.parameters.items()
+    }
+    return {
+        "problems": problems,
         "seeds": [task.seed],
         "budget": budget,
-        "algorithms": {"name": algorithm} | task.parameters,
+        "failures": {} if is_expensive else {"retries": 0},
+        "algorithms": {"name": algorithm} | values,
     }
+
+
+def _stored(config: Row, seed: int, out: str, options: Row) -> Iterator[Row]:
     results = sweep.run(config, out, retry_failed=True, **options)
-    runs = results.runs[results.runs["setting"].isin(results.manifest["plan"]["setting_names"])]
-    rows = pa.Table.from_pandas(runs[runs["seed"] == task.seed]).to_pylist()
     print(f"Results: {results.location}", file=sys.stderr)
-    for row in rows:
-        metrics = [
-            key for key, value in row.items() if key.startswith("metric_") and value is not None
-        ]
-        row["metrics"] = {key.removeprefix("metric_"): row[key] for key in metrics}
-    by_name = {each.name: each for each in found}
-    return {
-        row["problem"]: _tidied(by_name[row["problem"]], row)
-        for row in rows
-        if row["problem"] in by_name
-    }
+    plan = results.manifest["plan"]
+    rows = results.runs[results.runs["setting"].isin(plan["setting_names"])]
+    own = pa.Table.from_pandas(rows[rows["seed"] == seed]).to_pylist()
+    by_problem = {row["problem"]: row for row in own}
+    for row in map(by_problem.__getitem__, plan["problem_names"]):
+        metrics = {k: v for k, v in row.items() if k.startswith(METRIC) and v is not None}
+        yield row | {"metrics": {key.removeprefix(METRIC): v for key, v in metrics.items()}}
+
+
+def _unstored(config: Row) -> Iterator[Row]:
+    plan = make_plan(config)
+    schema = run_schema(column_types(plan.parameter_values()))
+    options = WorkerOptions.of(plan, schema, Keys({key: {ITSELF: ""} for key in plan.owners}))
+    (setting,) = plan.settings
+    target = cast(Optimiser, plan.targets[setting.label])
+    with closing(Worker(options, is_inline=True)) as worker:
+        worker.add_owners(plan.owners)
+        for name, problem in plan.problems.items():
+            if not target.is_compiled(problem):
+                print(COMPILING, file=sys.stderr)
+            reply = worker.execute_here(1, [Cell(setting, name, plan.seeds)])
+            if reply.error:
+                raise SweepError(reply.error)
+            (row,) = unpack(reply.rows, schema).to_pylist()
+            yield row | {"metrics": reply.metrics.get(0, {})}
 
 
 def _tidied(problem: BaseProblem, run: Row) -> Row:
     """Return the run with its point by name, without unused parameters, and in JSON's types."""
     used = {k: v for k, v in run.items() if v is not None or not k.startswith("param_")}
-    used["point"], x = None, run["solution"] or run["closest"]
+    used = {
+        k: v for k, v in used.items() if k not in ("run_id", "key") and not k.startswith(METRIC)
+    }
+    used["point"] = used["reference_point"] = None
+    x = run["solution"] or run["closest"]
     if isinstance(problem, Problem) and problem.space.is_named and x:
         used["point"] = designs.plain(problem.space.by_name(np.array(x)))
     if isinstance(problem, Problem) and problem.space.is_whole and run["solution"]:
         used["solution"] = [*map(int, run["solution"])]
     if problem.aims and run["front"]:
         used["reference_point"] = problem.aims.settled_by(np.array(run["front"])).reference_point
+        optimiser.note_reference_point(problem, used["reference_point"])
+    if run["bound"] is None:
+        used["bound"] = optimiser.upper_bound(problem)
     return used | ({"violation": None} if run["violation"] == math.inf else {})
-
-
-def attempt(problem: BaseProblem, task: Task) -> Row:
-    """Return the run, under the names of a stored run's columns."""
-    algorithm, seed, evaluations, seconds, given = task
-    head = {"problem": problem.name, "suite": problem.suite, "algorithm": algorithm, "seed": seed}
-    if optimiser.will_compile(
-        algorithm or optimiser.default_algorithm(problem, "start" in given), problem
-    ):
-        print(COMPILING, file=sys.stderr)
-    try:
-        result = optimiser.solve(
-            problem, algorithm, seed=seed, evaluations=evaluations, seconds=seconds, **given
-        )
-    except InputError:
-        raise
-    except Exception as error:
-        return head | {"status": "failed", "error": users_traceback(error)}
-    fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(result).items()}
-    fields |= {f"param_{name}": value for name, value in fields.pop("parameters").items()}
-    return _tidied(problem, head | {"status": "ok", "error": None} | fields)
 
 
 def describe(problem: BaseProblem, run: Row) -> str:

@@ -1,6 +1,5 @@
 """Turns finished runs into Arrow rows."""
 
-import json
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple, cast
@@ -8,9 +7,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pyarrow as pa
 
-from problems.digest import digest_of
 from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target
 from sweep.plan.columns import as_columns
+from sweep.plan.keys import Keys, run_id
 from sweep.plan.settings import Setting
 from sweep.store.schema import MATRICES, parameter_types
 
@@ -22,11 +21,15 @@ _SCORES = ("feasible", "gap", "shortfall", "hit")
 class CellFacts(NamedTuple):
     """What all the runs of one setting on one problem have in common."""
 
+    setting: str
     key: str
     instance: Instance
     parameters: Parameters
     """Those that are active, defaults included."""
     columns: dict[str, object]
+
+    def run_id(self, seed: int) -> str:
+        return run_id(self.setting, self.key, seed)
 
 
 class Finished(NamedTuple):
@@ -35,15 +38,17 @@ class Finished(NamedTuple):
     outcome: Observation | Failure
 
 
-def cell_facts(setting: Setting, target: Target, problem: Instance, budget: RunLimits) -> CellFacts:
+def cell_facts(
+    setting: Setting, target: Target, problem: Instance, budget: RunLimits, keys: Keys
+) -> CellFacts:
     parameters = setting.resolved(target.signature, problem)
     limits = budget.text
-    name, revision = (description := target.description).name, description.revision
-    key = cell_key(setting.name, name, revision, parameters, problem.name, problem.digest, limits)
+    key = keys.of(setting.label, problem.name, parameters, limits)
     columns: dict[str, object] = {
+        "key": key,
         "label": setting.label,
         "setting": setting.name,
-        "algorithm": name,
+        "algorithm": target.description.name,
         "problem": problem.name,
         "suite": problem.suite,
         "budget": limits,
@@ -51,31 +56,13 @@ def cell_facts(setting: Setting, target: Target, problem: Instance, budget: RunL
         "optimum": problem.optimum,
         "best_known": problem.best_known,
     }
-    return CellFacts(key, problem, parameters, columns)
-
-
-def cell_key(
-    setting: str,
-    target: str,
-    revision: str,
-    parameters: Parameters,
-    problem: str,
-    content: str,
-    limits: str,
-) -> str:
-    """Return the hash that, with a seed, gives a run's id."""
-    listed = json.dumps(parameters, sort_keys=True)
-    return digest_of(setting, target, revision, listed, problem, content, limits)
-
-
-def run_id(key: str, seed: int) -> str:
-    return digest_of(key, str(seed))
+    return CellFacts(setting.name, key, problem, parameters, columns)
 
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:
     """Return a row for each run."""
     own: dict[str, list[object]] = {
-        "run_id": [run_id(run.facts.key, run.seed) for run in runs],
+        "run_id": [run.facts.run_id(run.seed) for run in runs],
         "seed": [run.seed for run in runs],
         "status": [_status(run.outcome) for run in runs],
         "error": [storable(getattr(run.outcome, "error", None)) for run in runs],

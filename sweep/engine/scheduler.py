@@ -82,7 +82,7 @@ class Scheduler:
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
     ) -> Pool:
         plan = self._plan
-        options = WorkerOptions.of(plan, self._plain_schema, self._store.folder)
+        options = WorkerOptions.of(plan, self._plain_schema, self._store.keys, self._store.folder)
         if inline:
             return InlinePool(options, plan.owners)
         try:
@@ -137,7 +137,9 @@ class Scheduler:
             return
         target = plan.targets[cell.setting.label]
         problem = plan.problems[cell.problem]
-        facts = rows.cell_facts(cell.setting, target, problem, plan.budget_of(cell))
+        facts = rows.cell_facts(
+            cell.setting, target, problem, plan.budget_of(cell), self._store.keys
+        )
         finished = rows.Finished(facts, int(cell.seeds[0]), failure)
         self._keep(batch.request, rows.to_table([finished], self._store.schema))
         self._store.note_runs(batch.node, 1)

@@ -32,6 +32,7 @@ from sweep.isolation.input_watch import Input, InputWatch
 from sweep.isolation.site import CopyList, Files, Limits, Site, copies_of
 from sweep.isolation.threads import threads
 from sweep.owners import Key
+from sweep.plan.keys import Keys
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
 from sweep.plan.workdirs import PlannedWorkdir, joined
@@ -51,6 +52,7 @@ Owners = Mapping[Key, Instance | Target]
 
 class WorkerOptions(NamedTuple):
     schema: pa.Schema
+    keys: Keys
     budgets: Mapping[str, RunLimits]
     retries: int
     limits: Limits
@@ -62,10 +64,12 @@ class WorkerOptions(NamedTuple):
     """The folder for `workdir` copies. With None, they go into the temporary folder."""
 
     @classmethod
-    def of(cls, plan: Plan, schema: pa.Schema, out: Folder | None = None) -> "WorkerOptions":
+    def of(
+        cls, plan: Plan, schema: pa.Schema, keys: Keys, out: Folder | None = None
+    ) -> "WorkerOptions":
         return cls(
-            *(schema, plan.budgets, plan.config.failures.retries, plan.limits, plan.arithmetic),
-            *(plan.declared_files(), plan.workdirs),
+            *(schema, keys, plan.budgets, plan.config.failures.retries, plan.limits),
+            *(plan.arithmetic, plan.declared_files(), plan.workdirs),
             Path(out.path, WORKDIRS) if out and out.is_local else None,
         )
 
@@ -172,7 +176,7 @@ class Worker:
             target = cast(Target, self._owners["label", cell.setting.label])
             problem = cast(Instance, self._owners["problem", cell.problem])
             budget = cell.budget or self._options.budgets[cell.problem]
-            facts = cell_facts(cell.setting, target, problem, budget)
+            facts = cell_facts(cell.setting, target, problem, budget, self._options.keys)
             attempt = self._prepare(target, facts, budget, cell.cap)
             files = self._files(cell, target, problem)
             watched = self._watching(cell, target, problem, files)

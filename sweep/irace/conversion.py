@@ -22,8 +22,8 @@ from sweep.irace.parameters import (
     read_rules,
 )
 from sweep.irace.scenario import OF_ITS_METHOD, read_options
-from sweep.targets import ENTRY_KEYS
-from sweep.targets.command import OF_THE_BUDGET, OF_THE_RUN, literal
+from sweep.targets import ENTRY_KEYS, parameter_names
+from sweep.targets.command import OF_THE_RUN, literal
 from sweep.targets.output import COST_AND_TIME
 
 MAX_BYTES = 20_000_000
@@ -136,12 +136,7 @@ class _Scenario:
 
     def entry(self, found: ParameterFile) -> Config:
         digits = int(found.digits or self._options.get("digits", DIGITS))
-        taken = {*ENTRY_KEYS, *OF_THE_RUN, *OF_THE_BUDGET} - {
-            "iterations",
-            "evaluations",
-            "workdir",
-        }
-        names = {name: name + ("_" if name.lower() in taken else "") for name in found.parameters}
+        names = parameter_names(found.parameters, {*ENTRY_KEYS, *OF_THE_RUN, "seconds"})
         program: Config = {
             "command": self._command(),
             "shell": True,

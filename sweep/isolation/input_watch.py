@@ -19,11 +19,11 @@ _Stamp = tuple[int, int, int] | None
 
 
 class Input(NamedTuple):
-    """A file or an environment variable that a run has read."""
+    """A file that a run has read."""
 
     owner: Key
     name: str
-    """An absolute path, or a variable's name after a $."""
+    """An absolute path."""
     digest: str | None
     """As the run found it. None says that runs write this file, so that it is no input."""
 
@@ -69,7 +69,7 @@ class InputWatch:
                 self._judge((label, name), {"update"}, stamp, started)
 
     def _judge(self, key: tuple[Key, str], kinds: set[str], before: _Stamp, started: int) -> None:
-        """Note a file or a variable as an input, unless the run itself made or changed it."""
+        """Note a file as an input, unless the run itself made or changed it."""
         owner, name = key
         after = _stamp(key[1])
         if (public := self._public(name)) is None or (not after and os.path.isdir(name)):  # noqa: PTH112

@@ -28,7 +28,7 @@ from sweep.isolation.site import Site
 from sweep.owners import Key
 
 MAX_FILE_BYTES = 200_000_000
-_SET_BY_THE_DRIVER = ("name", "shares_stream")
+_SET_BY_THE_DRIVER = ("name", "known")
 
 
 class _HasOwnCode(Protocol):

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from problems.errors import InputError, located
-from problems.workdir import is_workdir, read_workdir
+from problems.workdir import read_workdir
 from sweep.boundary import Instance, RunLimits, Target
 from sweep.owners import Key
 from sweep.plan import dependencies
 from sweep.plan.config import Config
 from sweep.plan.entries import Entry, read_entry, with_rules
-from sweep.plan.rules import are_rules
 from sweep.plan.workdirs import PlannedWorkdir, planned
 from sweep.targets import ENTRY_KEYS, KINDS
 from sweep.targets.algorithm_signature import START, AlgorithmSignature
@@ -54,15 +52,13 @@ def read_entries(
             new.signature.accept(problem, budgets[name])
         with located(f"algorithms[{position}]"):
             own = _take_own_keys(keys, new, live)
-            if isinstance(new, Program) and config.search and config.search.score == "seconds":
-                new.score_by_time()
+            if isinstance(new, Program):
+                if config.search and config.search.score == "seconds":
+                    new.score_by_time()
+                new.check_budget(next(iter(budgets.values())))
             new.cores = _cores(own.get("cores", 1))
             target = targets.setdefault(label := table.label or new.description.name, new)
-            if (target.description.name, target.description.revision, target.cores) != (
-                new.description.name,
-                new.description.revision,
-                new.cores,
-            ):
+            if target.fingerprint() != new.fingerprint():
                 raise InputError(f"label: {label!r} already belongs to another algorithm")
             if "depends_on" in own:
                 names = dependencies.checked(own["depends_on"], folder)
@@ -76,7 +72,9 @@ def read_entries(
             entry = read_entry(table, keys, target, problems, config.search is not None)
             entry = replace(entry, workdir=_workdir(own.get("workdir"), new, folder))
             for name, budget in budgets.items() if target.description.is_external else ():
-                target.signature.complete({*keys, *entry.per_problem.get(name, ())}, budget)
+                target.signature.complete(
+                    {*entry.values, *entry.ranges, *entry.per_problem.get(name, ())}, budget
+                )
             entries.append(with_rules(entry, own.get("forbidden", []), own.get("initial", [])))
     return entries
 
@@ -104,40 +102,13 @@ def add_designs(
 
 
 def _take_own_keys(keys: dict[str, object], target: Target, live: LiveObjects) -> dict[str, object]:
-    """Remove and return the keys of an entry that are not parameters.
-
-    A function keeps the keys that it declares as parameters. A function with `**kwargs` also keeps
-    those whose values could be meant for it, so that older configs keep their meaning.
-    """
-    own = {}
-    for written in [key for key in keys if key.lower() in ENTRY_KEYS and key.lower() not in KINDS]:
-        key = written.lower()
-        value = live.restored(keys[written])
-        is_plainly_ours = {
-            "depends_on": written == key,
-            "workdir": is_workdir(value),
-            "forbidden": are_rules(value, list(keys)),
-            "initial": isinstance(value, list)
-            and all(isinstance(each, dict) and each.keys() <= keys.keys() for each in value),
-        }.get(key, False)
-        if key == "workdir" and not is_workdir(value) and _could_take(target, written, value):
-            continue
-        if not target.signature.declares(written) and (
-            is_plainly_ours or not target.signature.takes_any()
-        ):
-            own[key] = value
-            del keys[written]
-    return own
-
-
-def _could_take(target: Target, key: str, value: object) -> bool:
-    """Return whether a program or a function would get this key as a parameter."""
-    with suppress(InputError):
-        for each in value if isinstance(value, list) else [value]:
-            if not isinstance(each, Mapping):
-                target.signature.check(key, each)
-        return target.description.is_external
-    return False
+    """Remove and return the keys of an entry that are ours, and so never parameters."""
+    ours = [key for key in keys if key.lower() in ENTRY_KEYS and key.lower() not in KINDS]
+    takes_designs = getattr(target.signature, "takes_designs", False)
+    for key in keys:
+        if (key in ours or (key == START and takes_designs)) and target.signature.declares(key):
+            raise InputError(f"{key}: this key is ours, so rename the function's parameter")
+    return {key.lower(): live.restored(keys.pop(key)) for key in ours}
 
 
 def _workdir(written: object, target: Target, folder: Path) -> PlannedWorkdir | None:

@@ -6,13 +6,16 @@ from pathlib import Path
 
 from problems import catalogue
 from sweep.boundary import Parameters, Value
+from sweep.owners import Key
 from sweep.plan.config import ProblemTable
 from sweep.plan.dependencies import anchored
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
 from sweep.plan.toml_text import as_toml
+from sweep.targets.algorithm_signature import START
 from sweep.targets.instances import rebased
 from sweep.targets.program import Program
+from sweep.values import as_literal
 
 
 def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
@@ -26,10 +29,11 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
                 setting = Setting(entry.label, entry.label, parameters, entry.per_problem)
                 entries.append(_entry(plan, setting, grid, home))
     for written in entries:
-        if names := plan.depends_on.get(("label", str(written["label"]))):
-            written["depends_on"] = _from(home, names)
-        if workdir := plan.workdirs.get(("label", str(written["label"]))):
-            target = plan.targets[str(written["label"])]
+        owner: Key = "label", str(written["label"])
+        if owner in plan.states_inputs:
+            written["depends_on"] = _from(home, plan.depends_on[owner])
+        if workdir := plan.workdirs.get(owner):
+            target = plan.targets[owner[1]]
             origin = target.folder if isinstance(target, Program) else home
             written.setdefault("workdir", workdir.as_written(origin))
     head = {
@@ -44,25 +48,41 @@ def _entry(
     plan: Plan, setting: Setting, grid: Mapping[str, Sequence[Value]], home: Path | None
 ) -> dict[str, object]:
     target = plan.targets[setting.label]
+    signature = target.signature
 
     def written(parameters: Parameters) -> dict[str, object]:
         active = {key: value for key, value in parameters.items() if value is not None}
-        return {key: target.signature.as_written(key, value, home) for key, value in active.items()}
+        return {key: signature.as_written(key, value, home) for key, value in active.items()}
 
-    entry = target.as_written(home) | {"label": setting.label} | written(setting.parameters)
+    parameters = written(setting.parameters)
+    for key, value in parameters.items():
+        if key in grid:
+            parameters[key] = [signature.as_written(key, each, home) for each in grid[key]]
+        elif isinstance(value, list | dict) and key != START:  # alone, it would mean a grid
+            parameters[key] = [value]
+    entry = target.as_written(home) | {"label": setting.label} | signature.arguments(parameters)
     if target.cores > 1:
         entry["cores"] = target.cores
-    for key, values in grid.items():
-        entry[key] = [target.signature.as_written(key, value, home) for value in values]
     if names := [name for name in setting.per_problem if name in plan.final_problems]:
-        entry["per_problem"] = {name: written(setting.per_problem[name]) for name in names}
+        own = {name: _as_single_values(written(setting.per_problem[name])) for name in names}
+        entry["per_problem"] = {name: signature.arguments(own[name]) for name in names}
     return entry
+
+
+def _as_single_values(parameters: dict[str, object]) -> dict[str, object]:
+    """Return a problem's own values with each table as its text, which is no table of options."""
+    return {
+        k: as_literal(v) if isinstance(v, dict) and k != START else v for k, v in parameters.items()
+    }
 
 
 def _problem(table: ProblemTable, folder: Path, home: Path | None) -> object:
     written = table.model_dump(exclude_none=True)
-    for key in {"source", "best_known"} & written.keys():
-        written[key] = catalogue.rebased(written[key], folder, home)
+    for key in {"source", "best_known", "start", "known"} & written.keys():
+        if isinstance(written[key], str):
+            written[key] = catalogue.rebased(written[key], folder, home)
+        elif key == "known":
+            written[key] = [catalogue.rebased(each, folder, home) for each in written[key]]
     if table.instances:
         written["instances"] = rebased(table.instances, folder, home)
     if table.depends_on:

@@ -6,6 +6,7 @@ from problems.errors import InputError
 from sweep.boundary import Parameters, Value
 from sweep.formats import Row
 from sweep.plan.ranges import Range
+from sweep.targets.external import as_word
 
 _TYPE_NAMES = {bool: "bool", int: "int64", float: "double", str: "string"}
 _SUFFIXES = {"int64": "number", "double": "number", "bool": "flag", "string": "text"}
@@ -50,7 +51,8 @@ def from_columns(row: Row, ranges: Mapping[str, Range]) -> dict[str, Value]:
         columns = (f"param_{name}{suffix}" for suffix in ("", "_number", "_flag", "_text"))
         value = next((row[column] for column in columns if row.get(column) is not None), None)
         if span.choices:
-            value = next((choice for choice in span.choices if choice == value), value)
+            word = as_word(value)  # a file of a space may give numbers as texts
+            value = next((choice for choice in span.choices if as_word(choice) == word), value)
         elif span.is_whole and isinstance(value, float) and value.is_integer():
             value = int(value)
         if value is not None:

@@ -20,7 +20,7 @@ from sweep.tables import ConfigTable, validated
 MAX_SEEDS, MOST_CHECKPOINTS = 10_000_000, 32
 DEFAULT_TRIALS, MAX_TRIALS = 60, 100_000
 SAMPLERS = ("gp", "optuna-tpe", "random", "qmc", "cmaes")
-_OTHER_SPELLINGS = {"tpe": "gp", "cma-es": "cmaes", "std": "deviation"}
+_OTHER_SPELLINGS = {"tpe": "gp"}
 STATISTICS = ("best", "median", "worst", "mean", "deviation")
 
 
@@ -102,6 +102,8 @@ class ProblemTable(ConfigTable):
     totals: Annotated[str | None, Lower] = None
     depends_on: Names | None = None
     start: object = None
+    known: object = None
+    hidden: Annotated[str | None, Lower] = None
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
@@ -112,7 +114,9 @@ class ProblemTable(ConfigTable):
         wrong = (
             given & own
             if self.source
-            else given - own - {"evaluations", "best_known", "depends_on"}
+            else given
+            - own
+            - {"evaluations", "best_known", "depends_on", "encoding", "decimal", "hidden"}
         )
         if wrong:
             raise InputError(
@@ -200,7 +204,7 @@ class ReportTable(ConfigTable):
     @field_validator("statistics")
     @classmethod
     def _known_statistics(cls, written: list[str]) -> list[str]:
-        names = [_OTHER_SPELLINGS.get(name.lower(), name.lower()) for name in written]
+        names = [name.lower() for name in written]
         for name in (name for name in names if name not in STATISTICS):
             raise unknown("statistic", name, STATISTICS)
         return list(dict.fromkeys(names))

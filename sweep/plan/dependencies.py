@@ -35,9 +35,12 @@ def checked(written: object, folder: Path) -> list[str]:
         return names
 
 
-def of_problem(problem: Instance, in_config: list[str], folder: Path) -> list[str]:
-    """Return what the config lists, and what the problem lists, from its own file's folder."""
-    return checked(list(problem.depends_on), home_of(problem)) + checked(in_config, folder)
+def of_problem(problem: Instance, in_config: list[str] | None, folder: Path) -> list[str] | None:
+    """Return what the config lists and what the problem lists, or None if neither has a list."""
+    if problem.depends_on is None and in_config is None:
+        return None
+    own = checked(list(problem.depends_on or ()), home_of(problem))
+    return own + checked(in_config or [], folder)
 
 
 def home_of(problem: Instance) -> Path:

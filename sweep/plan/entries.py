@@ -16,6 +16,7 @@ from sweep.plan.ranges import Range, read_range
 from sweep.plan.settings import Setting, name_with
 from sweep.plan.space import SearchSpace, in_order
 from sweep.plan.workdirs import PlannedWorkdir
+from sweep.values import is_range
 
 MOST_COMBINATIONS = 300_000
 """The most combinations that a grid may have before its rules are applied."""
@@ -98,17 +99,6 @@ class Entry:
             shown = {key: parameters[key] for key in telling if parameters[key] is not None}
             yield Setting(name_with(self.label, shown), self.label, parameters, self.per_problem)
 
-    def fitted(self, problems: Mapping[str, Instance]) -> dict[str, dict[str, Value]]:
-        """Return, by problem, the defaults in use that follow its units."""
-        found = {}
-        for name, problem in problems.items():
-            stated = {*self.values, *self.per_problem.get(name, ())}
-            if used := {
-                k: v for k, v in self.target.signature.fitted(problem).items() if k not in stated
-            }:
-                found[name] = used
-        return found
-
     def fixed_ends(self) -> Iterator[str]:
         """Yield the ends of ranges, such as `population.low`, that cannot be moved outward."""
         for key, span in self.ranges.items():
@@ -146,7 +136,7 @@ def read_entry(
     ranges = {}
     grid = []
     grid_ranges = {}
-    for written, value in parameters.items():
+    for written, value in rules.dotted(parameters, target.signature):
         key = target.signature.spelling(written)
         with located(written):
             if key in values or key in ranges:
@@ -154,7 +144,7 @@ def read_entry(
             if isinstance(value, list):
                 values[key] = _read_grid(target, key, value)
                 grid.append(key)
-            elif not isinstance(value, Mapping):
+            elif not is_range(value):
                 values[key] = [target.signature.check(key, value)]
             elif (span := read_range(target.signature, key, value)).choices and not is_searched:
                 values[key] = list(span.choices or ())
@@ -238,7 +228,7 @@ def _read_overrides(
         if name not in problems:
             raise unknown("problem", name, problems)
         checked = {}
-        for key, value in table.items():
+        for key, value in rules.dotted(table, target.signature):
             with located(key):
                 checked[key] = target.signature.check(key, value)
         return checked

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from enum import Enum
 from pathlib import PurePath
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +27,11 @@ def _steps(path: str) -> list[str]:
 
 def _plain(value: object, path: list[str], live: LiveObjects) -> object:
     section, *rest = (step.lower() for step in path)
+    if section == "algorithms" and _is_one_value(rest) and not isinstance(value, Mapping):
+        return _argument(value, live)
+    if section == "problems" and rest[-1:] == ["known"] and not isinstance(value, str | PurePath):
+        is_paths = isinstance(value, list) and all(isinstance(v, str | PurePath) for v in value)
+        return list(map(str, cast(list[object], value))) if is_paths else live.text_for(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, range) and len(value) > LONGEST_RANGE:
@@ -50,6 +56,11 @@ def _plain(value: object, path: list[str], live: LiveObjects) -> object:
     if is_parameter and not (value is None and len(rest) > 2):  # a range may leave a key empty
         return _argument(value, live)
     return str(value) if isinstance(value, PurePath) else value
+
+
+def _is_one_value(path: list[str]) -> bool:
+    """Return whether a place in an entry holds one value, so that a list there is no grid."""
+    return len(path) > 3 and path[1] == "per_problem" and path[3] != "start"
 
 
 def _argument(value: object, live: LiveObjects) -> object:

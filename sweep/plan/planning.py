@@ -27,6 +27,7 @@ from sweep.plan.config import Config, SearchTable
 from sweep.plan.dependencies import home_of
 from sweep.plan.effort import Effort, effort
 from sweep.plan.entries import Entry
+from sweep.plan.keys import Keys
 from sweep.plan.overrides import override, plain_table
 from sweep.plan.problem_list import Finder, ProblemList
 from sweep.plan.ranges import Range
@@ -45,8 +46,6 @@ from sweep.targets.program import Program
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
 FIRST_SEARCH_SEED = 1_000_000_000
-# Raise it with any change in sweep/search/ that alters a config's trials.
-SEARCH_METHOD = 5
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
 ConfigSource = str | Path | Mapping[str, object]
@@ -116,7 +115,9 @@ class Plan:
     confirmation_seeds: Seeds
     size: Size
     depends_on: dict[Key, list[str]]
-    """Absolute paths, globs and `$VARIABLES`."""
+    """Absolute paths, globs and `$VARIABLES`: what is stated, and what a `workdir` copies."""
+    states_inputs: set[Key]
+    """The problems and labels that have a `depends_on`, if only an empty one."""
     workdirs: dict[Key, PlannedWorkdir]
     arithmetic: process_state.State
     """The caller's settings for floating-point errors, decimals and recursion. They hold for all
@@ -124,6 +125,8 @@ class Plan:
     """
     own_sampler: object = None
     """The user's Optuna sampler, or what makes one."""
+    file: Path | None = None
+    """The config's file."""
 
     @cached_property
     def owners(self) -> dict[Key, Instance | Target]:
@@ -137,6 +140,15 @@ class Plan:
     def targets(self) -> dict[str, Target]:
         """The target of each label."""
         return {entry.label: entry.target for entry in self.entries}
+
+    @cached_property
+    def expensive(self) -> dict[str, Problem]:
+        return {k: p for k, p in self.problems.items() if isinstance(p, Problem) and p.expensive}
+
+    def is_users(self, owner: Key) -> bool:
+        """Return whether a problem or a label is the user's own code or program."""
+        each = self.owners[owner]
+        return bool(each.own_code) or (isinstance(each, Target) and each.description.is_external)
 
     @property
     def own_code(self) -> list[UserCode]:
@@ -167,13 +179,12 @@ class Plan:
     def budget_of(self, cell: Cell) -> RunLimits:
         return cell.budget or self.budgets[cell.problem]
 
-    def runs_alike(self, one: Setting, other: Setting) -> bool:
-        """Return whether two settings of a label have the same parameters on every
-        final problem.
-        """
-        signature = self.targets[one.label].signature
-        problems = (self.problems[name] for name in self.final_problems)
-        return all(one.resolved(signature, p) == other.resolved(signature, p) for p in problems)
+    def key(
+        self, setting: Setting, problem: str, keys: Keys, budget: RunLimits | None = None
+    ) -> str:
+        """Return the key of a setting's runs on a problem, under the final budget or another."""
+        parameters = setting.resolved(self.targets[setting.label].signature, self.problems[problem])
+        return keys.of(setting.label, problem, parameters, (budget or self.budgets[problem]).text)
 
     @property
     def limits(self) -> Limits:
@@ -263,7 +274,10 @@ def make_plan(
     if isinstance(source, Mapping):
         return plan(source, overrides or {}, Path())
     with located(source):
-        return plan(*read_config(Path(source), overrides or {}, is_parallel), Path(source).parent)
+        file = Path(source)
+        return replace(
+            plan(*read_config(file, overrides or {}, is_parallel), file.parent), file=file
+        )
 
 
 def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
@@ -283,6 +297,7 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         for name in listed.tuning if search.budget and entry.ranges else ():
             with located("search.budget"):
                 entry.target.signature.accept(problems[name], search_budgets[name])
+    states_inputs = set(depends_on)
     workdirs = _workdirs(problems, entries)
     for owner, workdir in workdirs.items():
         if names := [name for name in workdir.names if data_files.matching(name)]:
@@ -321,6 +336,7 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         confirmation_seeds=confirmation_seeds,
         size=size,
         depends_on=depends_on,
+        states_inputs=states_inputs,
         workdirs=workdirs,
         arithmetic=process_state.arithmetic(),
         own_sampler=_own_sampler(search.sampler, folder, live),

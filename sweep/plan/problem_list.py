@@ -9,6 +9,9 @@ from typing import NamedTuple
 from problems import catalogue
 from problems.base import BaseProblem
 from problems.errors import InputError, located
+from problems.known import with_known
+from problems.problem import Problem
+from problems.readers.designs import read_designs
 from problems.readers.options import FileOptions
 from sweep.boundary import Instance, RunLimits
 from sweep.formats import Row
@@ -26,6 +29,7 @@ _NO_FILE_OPTIONS = {
     "evaluations",
     "depends_on",
     "start",
+    "known",
 }
 _OF_EVALUATIONS = ("evaluations", "evaluations_per_variable")
 
@@ -37,23 +41,38 @@ class Finder(NamedTuple):
     """The folders that programs run in, and the config's."""
 
     def find(self, table: ProblemTable) -> Sequence[Instance]:
-        if table.source is None:
-            return self._instances(table)
-        if (problem := self.live.find(table.source)) is not None:
-            if not isinstance(problem, BaseProblem):
-                raise InputError("this is a function; give problems.Problem(function, variables)")
-            return [problem]
         options = FileOptions(**table.model_dump(exclude=_NO_FILE_OPTIONS))
-        return catalogue.find(table.source, self.folder, options)
+        if table.source is None:
+            return self._instances(table, options)
+        if (problem := self.live.find(table.source)) is None:
+            found = catalogue.find(table.source, self.folder, options)
+        elif isinstance(problem, BaseProblem):
+            found = [problem]
+        else:
+            raise InputError("this is a function; give problems.Problem(function, variables)")
+        if table.known is None:
+            return found
+        known = self.live.restored(table.known)
+        return [with_known(each, known, self.folder, options) for each in found]
 
-    def _instances(self, table: ProblemTable) -> list[Argument]:
+    def designs(self, table: ProblemTable, problem: Instance) -> object:
+        """Return a table's `start`: the designs that it lists, or those of its file."""
+        if not (isinstance(table.start, str) and isinstance(problem, Problem)):
+            return table.start
+        options = FileOptions(**table.model_dump(exclude=_NO_FILE_OPTIONS))
+        with located(f"start: {table.start}"):
+            return read_designs(
+                self.folder / Path(table.start).expanduser(), problem.space, options
+            )
+
+    def _instances(self, table: ProblemTable, options: FileOptions) -> list[Argument]:
         with located("instances"):
             found = find_instances(table.instances, self.folder, self.homes)
         for each in found:
             each.maximize = bool(table.maximize)
             each.suite = table.suite
         if table.best_known:
-            attach_best_known(found, self.folder / Path(table.best_known).expanduser())
+            attach_best_known(found, self.folder / Path(table.best_known).expanduser(), options)
         return found
 
 
@@ -82,12 +101,13 @@ class ProblemList:
         earlier = self.problems.setdefault(name := problem.name, problem)
         if (earlier.digest, earlier.maximize) != (problem.digest, problem.maximize):
             raise InputError(f"two different problems are both named {name!r}")
-        if inputs := dependencies.of_problem(problem, table.depends_on or [], self._finder.folder):
+        inputs = dependencies.of_problem(problem, table.depends_on, self._finder.folder)
+        if inputs is not None:
             self.depends_on.setdefault(("problem", name), []).extend(inputs)
         if table.start is not None:
-            self.starts[name] = table.start
+            self.starts[name] = self._finder.designs(table, problem)
         # A later mention may add to an earlier one: ["design", { source = "spring", ... }]
-        if problem.best_known is not None:
+        if problem.best_known is not None or table.known is not None:
             self.problems[name] = problem
         self._evaluations[name] = table.evaluations or self._evaluations.get(name)
         return name

@@ -1,8 +1,7 @@
 """Checks on what ties an entry's parameters together: conditions, `forbidden` and `initial`."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from sweep.boundary import Signature, Value
 from sweep.expressions import BUILT_IN, Expression, are_equal
 from sweep.plan.ranges import Listing, Range, checked
 from sweep.plan.space import Drawn, SearchSpace
+from sweep.values import leaves
 
 TRIAL_DRAWS = 50
 log = logging.getLogger(__name__)
@@ -21,15 +21,6 @@ def read_forbidden(written: object) -> list[Expression]:
     if not (isinstance(texts, list) and all(isinstance(text, str) for text in texts)):
         raise InputError('must list expressions, such as ["elite > ants"]')
     return [Expression(text) for text in texts]
-
-
-def are_rules(written: object, names: Sequence[str]) -> bool:
-    """Return whether a value of `forbidden` can only be rules about these parameters."""
-    with suppress(InputError):
-        rules = read_forbidden(written)
-        is_about_them = (r.names and r.text not in names and {*r.names} <= {*names} for r in rules)
-        return bool(rules) and all(is_about_them)
-    return False
 
 
 def check_names(
@@ -73,7 +64,7 @@ def read_initial(written: object, space: SearchSpace, signature: Signature) -> l
     for position, table in enumerate(tables_in(written), 1):
         with located(f"initial[{position}]"):
             wanted = {}
-            for name, value in table.items():
+            for name, value in dotted(table, signature):
                 with located(name):
                     if (key := signature.spelling(name)) in space.ranges:
                         wanted[key] = checked(signature, key, space.ranges[key], value)
@@ -83,6 +74,14 @@ def read_initial(written: object, space: SearchSpace, signature: Signature) -> l
                         wanted[key] = signature.check(key, value)
             settings.append(wanted)
     return settings
+
+
+def dotted(table: Mapping[str, object], signature: Signature) -> Iterator[tuple[str, object]]:
+    """Yield an entry's parameters. Those in a table get names such as `options.depth`."""
+    for path, value in leaves(table):
+        if len(path) > 1:
+            signature.nest(".".join(path), path)
+        yield ".".join(path), value
 
 
 def tables_in(written: object) -> list[Mapping[str, object]]:

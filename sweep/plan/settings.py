@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.base import Floats
+from problems.digest import digest_of
 from sweep.boundary import Instance, Parameters, RunLimits, Signature
 
+LONGEST_IN_A_NAME = 62
 Seeds = NDArray[np.int64]
 
 
@@ -36,6 +38,8 @@ class Point(NamedTuple):
     """One evaluation of a run on an expensive problem."""
 
     run_id: str
+    key: str
+    """That of its run."""
     number: int
     x: Floats
 
@@ -54,5 +58,10 @@ class Cell(NamedTuple):
 
 
 def name_with(label: str, parameters: Parameters) -> str:
-    listed = ", ".join(f"{key}={value}" for key, value in parameters.items())
+    listed = ", ".join(f"{key}={_shortened(str(value))}" for key, value in parameters.items())
     return f"{label} ({listed})" if listed else label
+
+
+def _shortened(text: str) -> str:
+    is_long = len(text) > LONGEST_IN_A_NAME and text.startswith("<")
+    return f"{text[:24]}… {digest_of(text)[:6]}>" if is_long else text

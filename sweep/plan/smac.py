@@ -18,7 +18,7 @@ import numpy as np
 from problems.errors import InputError, located
 from problems.readers.text import read_text
 from sweep.expressions import quoted
-from sweep.targets import ENTRY_KEYS
+from sweep.targets import ENTRY_KEYS, parameter_names
 from sweep.targets.command import OF_THE_RUN
 
 MAX_BYTES = 10_000_000
@@ -96,8 +96,7 @@ def _read(path: Path) -> Any:
 
 
 def _add(space: Any, entry: dict[str, Any]) -> None:
-    taken = {*ENTRY_KEYS, *OF_THE_RUN, KEY} - {"workdir"}
-    names = {name: name + ("_" if name.lower() in taken else "") for name in space}
+    names = parameter_names(space, {*ENTRY_KEYS, *OF_THE_RUN, KEY})
     for name, parameter in space.items():
         table = _range(parameter)
         if conditions := [_test(each, names) for each in space.parent_conditions_of[name]]:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +11,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from problems.errors import InputError
 from problems.problem import Problem
-from sweep.boundary import RunLimits, Value
-from sweep.engine.rows import cell_facts, cell_key, run_id
+from sweep.boundary import RunLimits
+from sweep.formats import Row
 from sweep.owners import Key
 from sweep.plan.columns import from_columns
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
 from sweep.store.folder import Folder
+from sweep.store.migrations import with_keys
 from sweep.store.parts import Dataset, open_parquet
 from sweep.store.records import Record
 from sweep.store.schema import DEFAULT_RUNS, RUNS, SEARCH_RUNS
@@ -60,8 +64,7 @@ class StoredRun(NamedTuple):
     seed: int
     seconds: float
     answer: RunDigest
-    budget: RunLimits | None = None
-    """The search's own, if the run had that."""
+    budget: RunLimits
 
     @property
     def owners(self) -> tuple[Key, Key]:
@@ -73,6 +76,8 @@ def exemption(owner: Key, plan: Plan, record: Record) -> str | None:
     column, name = owner
     if any(getattr(kept, column) == name for kept in record.vouched):
         return "its runs were kept with --outdated keep"
+    if (entry := record.entry(owner)) and not entry.can_repeat:
+        return "its runs drew other random numbers"
     if column == "label":
         stored = record.labels.get(name)
         target = plan.targets[name]
@@ -99,6 +104,7 @@ class Sampler:
         self._folder = folder
         self._plan = plan
         self._record = record
+        self._keys = record.run_keys()
         scans = [(name, Dataset(folder, name).scan(_KEYS)) for name in _SAMPLED]
         parts = [
             rows.append_column("place", pa.array(np.arange(len(rows))))
@@ -152,57 +158,30 @@ class Sampler:
             table = open_parquet(self._folder.read(part) or b"").read()
             for index, place in own["place"].items():
                 rows = table.slice(place, 1)
-                (row,) = rows.drop_columns(["solution"]).to_pylist()
+                (row,) = with_keys(rows.drop_columns(["solution"]), self._record).to_pylist()
                 dataset = part.partition("/")[0]
-                budget = None
+                budget = RunLimits(**self._record.problems[row["problem"]].budget)  # type: ignore[arg-type]
                 if dataset == SEARCH_RUNS and self._plan.search.budget:
                     budget = self._plan.search_budgets[row["problem"]]
                 is_timed = row["best_value"] == row["seconds"] or "seconds" in row["budget"]
-                if (
-                    not is_timed
-                    and (setting := self._setting(row))
-                    and self._can_repeat(row, setting)
-                ):
+                if not is_timed and (setting := self._setting(row, budget)):
                     where = dataset, setting, row["problem"], row["seed"]
                     found[index] = StoredRun(*where, row["seconds"], RunDigest.of(rows), budget)
         return found
 
-    def _can_repeat(self, row: dict[str, Value], setting: Setting) -> bool:
-        """Return False for a run that format 1 made on a user's problem. Its id gives it away."""
-        problem = self._plan.problems[str(row["problem"])]
-        target = self._plan.targets[setting.label]
-        stored = self._record.problems[problem.name]
-        label = self._record.labels[setting.label]
-        if not (problem.own_code and stored.has_older_runs):
-            return True
-        parameters = cell_facts(setting, target, problem, RunLimits()).parameters
-        keys = (
-            cell_key(
-                setting.name,
-                target.description.name,
-                revision,
-                parameters,
-                problem.name,
-                content,
-                str(row["budget"]),
-            )
-            for revision in (label.revision, *label.repeatable_hashes)
-            for content in stored.repeatable_hashes
-        )
-        return any(run_id(key, int(row["seed"])) == row["run_id"] for key in keys)
-
-    def _setting(self, row: dict[str, Value]) -> Setting | None:
-        """Return the row's setting: as the manifest has it, or a trial's from its columns."""
-        name = str(row["setting"])
-        label = str(row["label"])
-        if entry := self._record.settings.get(name):
-            return Setting(name, label, entry.parameters, entry.per_problem)
-        for search in self._plan.searches:
-            if search.base.label == label:
-                parameters = dict.fromkeys(search.ranges) | from_columns(row, search.ranges)
-                for tuner in (search.base.name, f"{search.base.name} on {row['problem']}"):
-                    if (setting := search.trial_setting(tuner, parameters)).name == name:
-                        return setting
+    def _setting(self, row: Row, budget: RunLimits) -> Setting | None:
+        """Return the setting with the row's key: a stored one, or a trial's from its columns."""
+        name = row["setting"]
+        label = row["label"]
+        stored = [self._record.settings[name]] if name in self._record.settings else []
+        settings = [Setting(name, label, each.parameters, each.per_problem) for each in stored]
+        for search in (search for search in self._plan.searches if search.base.label == label):
+            drawn = dict.fromkeys(search.ranges) | from_columns(row, search.ranges)
+            settings.append(replace(search.trial_setting("", drawn), name=name))
+        for setting in settings:
+            with suppress(InputError):  # the code may now need other parameters
+                if self._plan.key(setting, row["problem"], self._keys, budget) == row["key"]:
+                    return setting
         return None
 
 

@@ -12,7 +12,7 @@ from sweep.plan.planning import ConfigSource, default_folder, make_plan
 from sweep.repeats.repeating import repeat
 from sweep.repeats.sampling import Sampler, exemption
 from sweep.store.folder import Folder
-from sweep.store.manifest import keep_shared_streams, read_manifest
+from sweep.store.manifest import read_manifest
 from sweep.targets.program import Program
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,6 @@ def verify(
     folder = Folder(out or default_folder(config))
     if (record := read_manifest(folder)) is None:
         raise InputError(f"{folder}: no sweep results here")
-    keep_shared_streams(record, plan)
     reasons = {owner: exemption(owner, plan, record) for owner in plan.owners}
     reasons |= {
         ("problem", k): "it is not in this config" for k in record.problems.keys() - plan.problems

@@ -168,11 +168,11 @@ def cautions(data: ReportData) -> Iterator[str]:
         if chosen := getattr(data.choices, kind):
             yield f"This report covers only these {kind}: {some(chosen)}."
     yield from corrections(data.stored)
-    if sharing := data.stored.problems_that_share_streams():
+    if len(sharing := [name for name, each in manifest.problems.items() if each.shared_stream]) > 1:
         yield (
-            f"An earlier release gave {some(sharing)} one random stream, so their runs are not "
-            "independent, and tests over problems find differences too easily. --outdated redo "
-            "does them again with a stream each."
+            f"Of {some(sharing)}, those with the same variables have runs on one random stream. "
+            "Such runs are not independent, and tests over problems find differences too easily. "
+            "--outdated redo does them again with a stream each."
         )
     stored, planned = data.stored.done_and_planned(data.runs)
     if stored < planned:

@@ -28,9 +28,8 @@ def method(stored: Stored) -> str:
     sampler = str(search["sampler"])
     score = str(search["score"])
     if sampler in ("gp", "tpe"):
-        methods = {label.search_method or 4 for label in record.labels.values()}
-        # Two objectives have no Gaussian process, and nor had the first release.
-        sampler = "optuna-tpe" if score == "gap-effort" or max(methods) < 2 else "gp"
+        sampler = "optuna-tpe" if score == "gap-effort" else "gp"
+    sampler = next((each.sampler for each in record.searches.values() if each.sampler), sampler)
     versions = {name: record.versions.get(name, "") for name in ("faga-sweep", "optuna")}
     how = (
         _SAMPLERS[sampler].format(**versions)

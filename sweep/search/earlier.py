@@ -16,15 +16,20 @@ import pyarrow.compute as pc
 from problems.digest import digest_of
 from problems.errors import InputError
 from sweep.formats import Row
-from sweep.plan.columns import as_columns, from_columns
+from sweep.owners import Key
+from sweep.plan.columns import from_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.space import Drawn
 from sweep.search.run_cache import ProblemSeed, RunSummary
 from sweep.store import schema
+from sweep.store.doubts import Doubts
+from sweep.store.fingerprints import planned_record
 from sweep.store.folder import Folder
+from sweep.store.inputs import Inputs
 from sweep.store.manifest import read_manifest
+from sweep.store.migrations import with_keys
 from sweep.store.parts import Dataset, read_table, to_parquet
-from sweep.store.records import Record
+from sweep.store.records import OwnerRecord, Record
 from sweep.store.writer import Store
 
 MOST_SETTINGS = 200
@@ -46,16 +51,17 @@ def earlier_search(
     source = plan.search.start_from
     if not (source or store.manifest.has_earlier_search(label)):
         return Earlier()
-    terms = [(plan.problems[name].digest, plan.search_budgets[name].text) for name in problems]
-    key = [study, source, record.space_key(label), plan.targets[label].description.revision, terms]
+    keys = [store.keys.of(label, k, {}, plan.search_budgets[k].text) for k in problems]
+    key = [study, source, record.space_key(label), keys]
     name = f"{schema.EARLIER}/{digest_of(json.dumps(key))[:16]}.parquet"
     if (table := read_table(store.folder, name)) is None:
         folder, theirs = _open(source, plan.folder) if source else (store.folder, record)
-        table = _EarlierFolder(folder, theirs, search, plan).table(study, problems)
+        earlier = _EarlierFolder(folder, theirs, search, plan)
+        table = earlier.table(study, earlier.unchanged(problems) if source else problems)
         if source and not table["problem"].drop_null():
             log.warning(
-                "search.start_from: no run in %s applies to %s, since its code, problems, budget "
-                "or fixed parameters differ%s",
+                "search.start_from: no run in %s applies to %s, since its code, files, problems, "
+                "budget or fixed parameters differ%s",
                 *(folder, study, "; its best setting is still tried first" if len(table) else ""),
             )
         store.write(name, to_parquet(table))
@@ -89,6 +95,7 @@ class _EarlierFolder:
     def __init__(self, folder: Folder, record: Record, search: Search, plan: Plan) -> None:
         self._folder = folder
         self._record = record
+        self._keys = record.run_keys()
         self._search = search
         self._plan = plan
         self._target = plan.targets[search.base.label]
@@ -111,42 +118,51 @@ class _EarlierFolder:
         columns = pa.schema([("parameters", pa.string()), *fields], whole.metadata)
         return pa.Table.from_pylist(rows, columns)
 
+    def unchanged(self, problems: Sequence[str]) -> list[str]:
+        """Return the problems on which the label would now do what it did in that folder."""
+        inputs = Inputs(self._record, self._plan)
+        doubts = Doubts(self._plan, self._record)
+
+        def is_same(owner: Key, stored: OwnerRecord | None) -> bool:
+            now = planned_record(owner, self._plan, inputs, stored)
+            # A run's key has its budget, and the two configs may lie in different places.
+            if not stored or set(stored.differences(now)) - {"budget", "folder"}:
+                return False
+            if doubt := doubts.about(owner, stored.checked_at):
+                log.warning("search.start_from: %s may be another now, as %s", owner[1], doubt)
+            return not doubt
+
+        if not is_same(("label", self._search.base.label), self._record.labels.get(self._label)):
+            return []
+        return [k for k in problems if is_same(("problem", k), self._record.problems.get(k))]
+
     def _runs(self, problems: Sequence[str]) -> Iterator[Row]:
-        """Yield the label's search runs whose code, problem and budget are today's."""
-        record = self._record
-        plan = self._plan
-        label = record.labels.get(self._label)
-        if not label or label.revision != self._target.description.revision:
-            return
-        same = [
-            name
-            for name in problems
-            if name in record.problems
-            and record.problems[name].content == plan.problems[name].digest
-        ]
+        """Yield the label's search runs on these problems, but for those on final seeds."""
         wanted = (
             (pc.field("label") == self._label)
-            & pc.field("problem").isin(pa.array(same, pa.string()))
-            & ~pc.field("seed").isin(pa.array(plan.seeds))
+            & pc.field("problem").isin(pa.array(problems, pa.string()))
+            & ~pc.field("seed").isin(pa.array(self._plan.seeds))
         )
         for _, rows, _ in Dataset(self._folder, schema.SEARCH_RUNS).scan():
-            for row in rows.drop_columns(["solution"]).filter(wanted).to_pylist():
-                if row["budget"] == plan.search_budgets[row["problem"]].text:
-                    yield row
+            own = rows.drop_columns(["solution"]).filter(wanted)
+            yield from with_keys(own, self._record).to_pylist()
 
     def _as_a_trial(self, row: Row) -> Drawn | None:
         """Return the setting of today's space that would give this run, if there is one.
 
-        A parameter that the run did not have takes its default.
+        A searched parameter that the run did not have takes its default.
         """
         search = self._search
         problem = self._plan.problems[row["problem"]]
-        if not (drawn := search.space.exactly(from_columns(row, search.ranges))):
+        given = from_columns(row, search.ranges)
+        if not (drawn := search.space.exactly(given)):
             return None
         today = search.trial_setting("", drawn).resolved(self._target.signature, problem)
-        columns = as_columns(today, self._record.parameter_types)
-        stored = (k for k, value in row.items() if k.startswith("param_") and value is not None)
-        return drawn if all(columns.get(name) == row[name] for name in stored) else None
+        had = {k: value for k, value in today.items() if k in given or k not in search.ranges}
+        budget = self._plan.search_budgets[problem.name].text
+        return (
+            drawn if self._keys.of(self._label, problem.name, had, budget) == row["key"] else None
+        )
 
     def _best(self, study: str) -> Drawn | None:
         table = read_table(self._folder, schema.TRIALS)

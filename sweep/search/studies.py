@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -74,6 +75,8 @@ class Studies:
                 self.run_cache.add(rows)
         self._tunings = [self._prepare(search) for search in searches]
         self._tuners = [tuner for tuning in self._tunings for tuner in tuning.tuners]
+        self._journal = self._journal_of_others()
+        self._storage = JournalStorage(self._journal)
         self._explainers: dict[str, Explainer] = {}
         self._save_at = time.monotonic() + TRIALS_SAVE_SECONDS
         self._other_searches = self._rows_of_others(TRIALS, {tuner.name for tuner in self._tuners})
@@ -113,25 +116,30 @@ class Studies:
     def _conclude(self, tuning: _Tuning) -> list[Request]:
         """Record how a setting's studies have ended, and return the requests for its final runs."""
         plan = self._plan
-        manifest = self._store.manifest
+        store = self._store
+        manifest = store.manifest
         label = tuning.search.base.label
         for trials, setting in self._best_settings(tuning):
-            tuning.elites.append(manifest.register(setting, "tuned"))
+            tuning.elites += store.register([setting], "tuned")
             tuning.of_trial |= dict.fromkeys(trials, tuning.elites[-1])
         manifest.plan_fewer(plan.search.elites - len(tuning.elites))
         default = plan.defaults_of(tuning.search)
-        twins = [elite for elite in tuning.elites if plan.runs_alike(elite, default)]
-        if twins and not manifest.find(default, "default"):
+        twins = [elite for elite in tuning.elites if self._keys(elite) == self._keys(default)]
+        if twins and not store.is_stored(default, "default"):
             tuning.default = twins[0]
         elif plan.search.compare:
-            tuning.default = manifest.register(default, "default")
+            (tuning.default,) = store.register([default], "default")
         ended = [each for each in self._tunings if each.search.base.label == label and each.elites]
         self.save_trials()
+        self._save_study(tuning.tuners)
         manifest.note_search(
             label, [each.elites for each in ended], [s for each in ended for s in _untuned(each)]
         )
         self._store.save_manifest()
         return [self._request(RUNS, tuning.elites), self._request(DEFAULT_RUNS, _untuned(tuning))]
+
+    def _keys(self, setting: Setting) -> list[str]:
+        return [self._plan.key(setting, k, self._store.keys) for k in self._plan.final_problems]
 
     def _best_settings(self, tuning: _Tuning) -> Iterator[tuple[list[Trial], Setting]]:
         """Yield each setting that is to have final runs, after the trials that it is made of."""
@@ -198,9 +206,11 @@ class Studies:
             rows = self._rows_of_others(EXPLANATION, self._explainers)
             explainers = filter(None, (self._explainers.get(each.name) for each in self._tuners))
             rows += [row for explainer in explainers for row in explainer.rows]
-            self._store.write(
-                EXPLANATION, to_parquet(pa.Table.from_pylist(rows, EXPLANATION_SCHEMA))
-            )
+            table = pa.Table.from_pylist(rows, EXPLANATION_SCHEMA)
+            self._store.write_derived(EXPLANATION, to_parquet(table))
+            record = self._store.manifest.record
+            for tuning in self._tunings:
+                record.searches[tuning.search.base.label].explained = record.explanation_terms()
 
     def _save_trials_when_due(self) -> None:
         if (started := time.monotonic()) >= self._save_at:
@@ -237,10 +247,22 @@ class Studies:
                         "default_setting": elite and tuning.default and tuning.default.name,
                     }
 
-    def save_study(self) -> None:
-        """Write a journal for optuna-dashboard. Nothing of ours reads it."""
-        storage = JournalStorage(journal := _Journal())
-        for tuner in self._tuners:
+    def _journal_of_others(self) -> "_Journal":
+        """Return a journal with the stored studies that this sweep does not search again."""
+        stored = _Journal((self._store.folder.read(STUDY) or b"").decode(errors="replace"))
+        journal = _Journal()
+        with suppress(ValueError, KeyError):  # it is only for optuna-dashboard
+            source = JournalStorage(stored)
+            for name in optuna.get_all_study_names(source):
+                if name not in (tuner.name for tuner in self._tuners):
+                    target = JournalStorage(journal)
+                    optuna.copy_study(from_study_name=name, from_storage=source, to_storage=target)
+        return journal
+
+    def _save_study(self, tuners: list[Tuner]) -> None:
+        """Add ended studies to the journal for optuna-dashboard."""
+        storage = self._storage
+        for tuner in tuners:
             study = tuner.asker.study
             copy = optuna.create_study(
                 storage=storage, study_name=tuner.name, directions=study.directions
@@ -251,7 +273,7 @@ class Studies:
                 frozen.values = tuner.scores[trial.entrant].tolist()
                 frozen.user_attrs = {"race": tuner.state(trial)}
                 copy.add_trial(frozen)
-        self._store.write(STUDY, "".join(journal.lines).encode())
+        self._store.write_derived(STUDY, "".join(self._journal.lines).encode())
 
 
 def _untuned(tuning: _Tuning) -> list[Setting]:
@@ -262,8 +284,8 @@ def _untuned(tuning: _Tuning) -> list[Setting]:
 class _Journal(BaseJournalBackend):
     """The lines of Optuna's journal file, in memory. Its own file waits for the disk at each."""
 
-    def __init__(self) -> None:
-        self.lines: list[str] = []
+    def __init__(self, text: str = "") -> None:
+        self.lines = text.splitlines(keepends=True)
 
     def append_logs(self, logs: list[Row]) -> None:
         self.lines += (json.dumps(log, separators=(",", ":")) + "\n" for log in logs)

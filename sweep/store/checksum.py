@@ -16,7 +16,7 @@ def with_checksum(data: bytes) -> bytes:
 
 
 def is_intact(data: bytes) -> bool | None:
-    """Return whether the checksum holds, or None if there is none, as in format 1."""
+    """Return whether the checksum holds, or None if there is none."""
     view = memoryview(data)
     footer = _footer(data)
     if footer < _SIZE:

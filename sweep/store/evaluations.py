@@ -1,28 +1,33 @@
 """evaluations/: a row for each evaluation of an expensive problem, stored as soon as it is made."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from problems.base import Floats
-from problems.measuring import Measurement
+from problems.measuring import Measurement, judged_again, own_inequalities
 from problems.problem import Problem
 from sweep.formats import Row
 from sweep.store.folder import Folder
+from sweep.store.migrations import with_points
 from sweep.store.parts import Dataset
+from sweep.store.records import Record
 from sweep.store.schema import CONSTRAINT, EVALUATION_SCHEMA, EVALUATIONS, METRIC, VARIABLE
 
 ROWS_IN_A_PART = 500
 """Parts are small, since the open one is written again after each evaluation."""
 MOST_COLUMNS = 2000
-_NUMBER, _TEXT, _ORDER = pa.float64(), pa.string(), pa.list_(pa.int64())
+_KINDS: dict[type, pa.DataType] = {str: pa.string(), list: pa.list_(pa.int64())}
 
 
 class Evaluation(NamedTuple):
     run_id: str
+    key: str | None
+    """That of its run."""
     label: str
     setting: str
     problem: str
@@ -41,19 +46,35 @@ class Evaluations(Dataset):
         self._saving = saving
         self._schema = pa.schema([])
 
-    def stored(self) -> Iterator[Evaluation]:
-        for _, table, _ in self.scan():
-            yield from map(_from_row, table.to_pylist())
-
     def add(self, evaluation: Evaluation, problem: Problem) -> None:
+        row = self._row(evaluation, problem)
+        self.append(pa.Table.from_pylist([row], self._schema))
+
+    def give_points(self, record: Record) -> None:
+        """Make each row name its point, while `record` still says what `x` means."""
+        for part, _, schema in list(self.scan([])):
+            if "point" not in schema.names:
+                self.rewrite(part, partial(with_points, record=record))
+
+    def judge_again(self, problem: Problem) -> None:
+        """Rewrite what depends on the problem's variables and limits: `x` and the violations."""
+        for part, table, _ in list(self.scan()):
+            rows = table.to_pylist()
+            own = [row for row in rows if row["problem"] == problem.name]
+            for row in own:
+                if evaluation := _from_row(row, problem):
+                    row |= self._row(evaluation, problem)
+            if own:
+                self.write(part, pa.Table.from_pylist(rows, self._schema or table.schema))
+
+    def _row(self, evaluation: Evaluation, problem: Problem) -> Row:
+        """Return an evaluation's row, once the table has all its columns."""
         if not (schema := self._schema):
             stored = [each for _, _, each in self.scan([])]
             schema = pa.unify_schemas([EVALUATION_SCHEMA, *stored])
-        row = _fixed_columns(evaluation)
+        row = _fixed_columns(evaluation, problem)
         for name, value in _named_columns(evaluation, problem):
-            kind = (
-                _TEXT if isinstance(value, str) else _ORDER if isinstance(value, list) else _NUMBER
-            )
+            kind = _KINDS.get(type(value), pa.float64())
             while name in schema.names and schema.field(name).type != kind:
                 name += "_"  # another problem has the name for another kind of variable
             if name not in schema.names and len(schema) < MOST_COLUMNS:
@@ -63,13 +84,24 @@ class Evaluations(Dataset):
             with self._saving:
                 self.widen(schema)
             self._schema = schema
-        self.append(pa.Table.from_pylist([row], schema))
+        return row
 
 
-def _fixed_columns(evaluation: Evaluation) -> Row:
-    row = evaluation._asdict()
+def stored_evaluations(
+    folder: Folder, record: Record, problems: Mapping[str, Problem]
+) -> Iterator[Evaluation]:
+    """Yield the evaluations of these problems, as today's variables and limits see them."""
+    for _, table, _ in Dataset(folder, EVALUATIONS).scan() if problems else ():
+        rows = (row for row in with_points(table, record).to_pylist() if row["problem"] in problems)
+        yield from filter(None, (_from_row(row, problems[row["problem"]]) for row in rows))
+
+
+def _fixed_columns(evaluation: Evaluation, problem: Problem) -> Row:
     found = evaluation.found
-    row |= {"evaluation": evaluation.number} | found._asdict()
+    row = evaluation._asdict() | found._asdict()
+    row["evaluation"] = evaluation.number
+    row["point"] = problem.space.as_stored(evaluation.x)
+    row["inequalities"] = own_inequalities(problem, found)
     return row | {"value": None, "values": found.value} if np.ndim(found.value) else row
 
 
@@ -84,18 +116,21 @@ def _named_columns(evaluation: Evaluation, problem: Problem) -> Iterator[tuple[s
     yield from ((METRIC + name, value) for name, value in evaluation.found.metrics.items())
 
 
-def _from_row(row: Row) -> Evaluation:
-    def named(prefix: str) -> dict[str, float]:
-        return {
-            k.removeprefix(prefix): v
-            for k, v in row.items()
-            if k.startswith(prefix) and v is not None
-        }
+def _from_row(row: Row, problem: Problem) -> Evaluation | None:
+    """Return a row's evaluation, or None if its point has a variable or a label that is gone."""
 
+    def named(prefix: str) -> dict[str, float]:
+        own = {key: value for key, value in row.items() if key.startswith(prefix)}
+        return {key.removeprefix(prefix): value for key, value in own.items() if value is not None}
+
+    if (x := problem.space.locate_stored(row["point"])) is None:
+        return None
     value = row["value"] if row.get("values") is None else np.array(row["values"])
     terms = row["inequalities"] or (), row["equalities"] or ()
-    found = Measurement(
+    raw = Measurement(
         value, row["violation"], *terms, row["error"], named(METRIC), named(CONSTRAINT)
     )
-    keys = (row[name] for name in ("run_id", "label", "setting", "problem", "seed", "evaluation"))
-    return Evaluation._make([*keys, np.array(row["x"]), found, row["seconds"]])
+    names = ("run_id", "key", "label", "setting", "problem", "seed", "evaluation")
+    return Evaluation._make(
+        [*map(row.get, names), x, judged_again(problem, x, raw), row["seconds"]]
+    )

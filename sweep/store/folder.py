@@ -63,6 +63,15 @@ class Folder:
         found = self._do("list", name, lambda: self._files.get_file_info(self._full(name)))
         return found.is_file or (found.type == fs.FileType.Directory and bool(self.sizes(name)))
 
+    def changed_at(self, name: str) -> float:
+        """Return when a file was last written, or on a disk also copied, in seconds since 1970."""
+        if self.is_local:
+            return changed_at(Path(self._full(name)).stat())
+        return (
+            self._do("list", name, lambda: self._files.get_file_info(self._full(name))).mtime_ns
+            / 1e9
+        )
+
     def read(self, name: str) -> bytes | None:
         def whole() -> bytes:
             with self._files.open_input_stream(self._full(name), compression=None) as stream:
@@ -151,3 +160,8 @@ def _with_region(uri: str) -> str:
     if not uri.startswith("s3://") or not region or "region=" in uri:
         return uri
     return f"{uri}{'&' if '?' in uri else '?'}region={region}"
+
+
+def changed_at(status: os.stat_result) -> float:
+    """Return a file's latest time. One that was moved into place keeps an old `st_mtime`."""
+    return max(status.st_mtime, status.st_ctime)

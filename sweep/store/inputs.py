@@ -1,4 +1,4 @@
-"""The files and variables that stored runs have read, as the manifest holds them."""
+"""The files that stored runs have read, as the manifest holds them."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,6 @@ from pathlib import Path
 
 from problems.errors import InputError
 from problems.user_code import data_files
-from sweep.formats import some
 from sweep.isolation.input_watch import Input
 from sweep.owners import Key
 from sweep.plan.planning import Plan
@@ -30,24 +29,24 @@ class Inputs:
         return os.path.relpath(name, self._home) if is_near else name
 
     def _full_name(self, name: str) -> str:
-        return name if name.startswith("$") else os.path.normpath(self._home / name)
+        return os.path.normpath(self._home / name)
 
     def declared(self, owner: Key) -> list[str]:
-        """Return the stored names of what the owner's `depends_on` lists."""
-        return [self._stored_name(name) for name in self._plan.depends_on.get(owner, ())]
+        """Return the stored names of the files that `depends_on` lists, and of a script."""
+        names = [name for name in self._plan.depends_on.get(owner, ()) if name[0] != "$"]
+        script = getattr(self._plan.owners[owner], "script", None)
+        return [self._stored_name(str(name)) for name in (*names, script) if name]
 
     def as_they_are(self, names: Iterable[str]) -> dict[str, str]:
         """Return a hash of each of these stored names."""
         return {name: self._digest(self._full_name(name)) for name in names}
 
-    def changed(self, owner: Key) -> list[str]:
-        """Return those of the owner's inputs that are not what its stored runs read."""
-        stored = entry.inputs if (entry := self._record.entry(owner)) else {}
-        return [name for name, now in self.as_they_are(stored).items() if now != stored[name]]
-
     def changed_since_the_start(self) -> Iterator[tuple[Key, list[str]]]:
         self._digest.cache_clear()
-        yield from ((owner, names) for owner in self._plan.owners if (names := self.changed(owner)))
+        for owner in self._plan.owners:
+            stored = entry.inputs if (entry := self._record.entry(owner)) else {}
+            if names := [k for k, now in self.as_they_are(stored).items() if now != stored[k]]:
+                yield owner, names
 
     def all_names(self) -> set[str]:
         """Return the full name of every input of the plan's problems and labels."""
@@ -76,13 +75,8 @@ class Inputs:
                     continue
                 entry.inputs[name] = ours
                 self.are_unsaved = True
-            if digest != entry.inputs[name] and not name.startswith("$"):
+            if digest != entry.inputs[name]:
                 raise InputError(_conflict(owner, name, digest))
-
-
-def edited(names: list[str]) -> str:
-    """Return the reason for which runs that read these are outdated."""
-    return f"another version of {some(names, 3)}"
 
 
 def _conflict(owner: Key, name: str, digest: str) -> str:

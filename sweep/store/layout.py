@@ -13,6 +13,7 @@ LOCK, FILE_LOCK = ".lock", ".flock"
 WORKDIRS, EXPORT = "workdirs", "export"
 _OF_A_SWEEP = (
     *(*schema.DATASETS, schema.SUPERSEDED_RUNS, schema.EVALUATIONS, schema.EARLIER),
+    schema.SUPERSEDED_EVALUATIONS,
     *(schema.TRIALS, schema.EXPLANATION, schema.SUMMARY, schema.BEST, schema.STUDY, schema.REPORT),
 )
 _OTHERS = (MANIFEST, MANIFEST_COPY, FILE_LOCK, WORKDIRS, EXPORT, "damaged")

@@ -59,16 +59,20 @@ class _Note(NamedTuple):
 
 
 @contextmanager
-def locked(folder: Folder) -> Iterator[None]:
-    """Hold the folder. If the lease is lost, each later write to it raises a SweepError."""
+def locked(folder: Folder) -> Iterator[float | None]:
+    """Hold the folder. If the lease is lost, each later write to it raises a SweepError.
+
+    If the last holder was killed, this yields the latest time at which it can have been alive.
+    """
     with _file_lock(folder):
+        killed = _holder(folder)
         lease = _Lease(folder)
         lease.acquire()
         heart = threading.Thread(target=lease.keep_alive, daemon=True)
         heart.start()
         try:
             with patching.attribute(folder, "guard", lease.guard):
-                yield
+                yield killed.time + HEARTBEAT_SECONDS if killed else None
         finally:
             lease.released.set()
             heart.join()

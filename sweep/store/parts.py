@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 
 from sweep.store import checksum
 from sweep.store.folder import Folder
-from sweep.store.schema import VERSION_KEY, check_version, with_shortfall
+from sweep.store.migrations import with_shortfall
+from sweep.store.schema import VERSION_KEY, check_version
 
 PART_ROWS = 10_000
 PART_BYTES = 16_000_000
@@ -137,7 +138,10 @@ class Dataset:
 
     def rewrite(self, part: str, change: Callable[[pa.Table], pa.Table]) -> None:
         table = open_parquet(self._folder.read(part) or b"").read()
-        self._folder.write(part, to_parquet(change(table)))
+        self.write(part, change(table))
+
+    def write(self, part: str, rows: pa.Table) -> None:
+        self._folder.write(part, to_parquet(rows))
 
     def widen(self, schema: pa.Schema) -> None:
         """Give all its rows these columns. No save may be under way."""

@@ -2,25 +2,26 @@
 
 import json
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, JsonValue, model_serializer
 
 from problems.digest import digest_of
 from sweep.boundary import Value, Work
 from sweep.owners import Column, Key
-from sweep.store.schema import FORMAT_VERSION
+from sweep.plan.config import SearchTable
+from sweep.plan.keys import ITSELF, Keys
 
 Role = Literal["fixed", "tuned", "default"]
 """`default` is what a tuned setting is compared with."""
 Cause = Literal["upgrade", "edit", "terms", "retry", "growth", "correction"]
 """Who changed something: an upgrade, the user's edit of code or data, or an edit of the terms.
-`growth` is a larger budget for an expensive problem, whose evaluations stay. `correction` is
-a release's correction of a built-in problem."""
+`growth` is a change to an expensive problem that leaves its simulations valid. `correction` is a
+new version of a built-in problem that was faulty."""
 Json = dict[str, JsonValue]
+_BY_NAME = ("operators", "inputs")
 LOCAL = "local"
 """The node of runs that were done inline, or on a private Ray."""
-_ONCE_UNSAID = [("compare", True), ("elites", 1)]
 
 
 class _ManifestEntry(BaseModel):
@@ -33,33 +34,46 @@ class _ManifestEntry(BaseModel):
         given = self.model_fields_set | set(self.model_extra or ())
         return {key: value for key, value in dump(self).items() if key in given}
 
-    def differences(self, other: "_ManifestEntry") -> list[str]:
-        """Return the fields that both state, and state otherwise."""
-        stated = self.model_fields_set & other.model_fields_set
-        names = (name for name in type(self).model_fields if name in stated)
-        return [name for name in names if getattr(self, name) != getattr(other, name)]
 
+class OwnerRecord(_ManifestEntry):
+    """What the name of a problem or a label stands for.
 
-class _Hashed(_ManifestEntry):
-    hashed_by: int = FORMAT_VERSION
-    """The format whose way of hashing users' code gave its hash."""
-    former_hashes: list[str] | None = None
-    """If an older format stored runs of it: the hashes in the ids of those that can be repeated."""
+    Every field is part of its fingerprint, undeclared ones too, unless `display_only` lists it.
+    """
+
     inputs: dict[str, str] = {}
-    """A hash of each file and variable that its runs read."""
+    """A hash of each file that its runs read, by its path from the config's folder."""
+    operators: dict[str, str] = {}
+    """A hash of each of the user's objects that a parameter stands for."""
+    hashes: dict[str, str] = {}
+    """What the keys of its runs are made from. They stay when a user vouches for an edit."""
+    checked_at: float | None = None
+    """When its runs were last known to be current, in seconds since 1970."""
+    can_repeat: bool = True
+    """False if some of its runs drew other random numbers than they would now."""
+    display_only: ClassVar[set[str]] = {"hashes", "checked_at", "can_repeat"}
 
-    @property
-    def hash(self) -> str:
-        raise NotImplementedError
+    def fingerprint(self) -> Json:
+        return self.model_dump(exclude=self.display_only)
 
-    @property
-    def repeatable_hashes(self) -> list[str]:
-        """Format 1 drew other random numbers on users' problems, so its hash is not among them."""
-        return [*(self.former_hashes or ()), *([self.hash] if self.hashed_by > 1 else [])]
+    def differences(self, other: "OwnerRecord") -> list[str]:
+        """Return the fields that the two state otherwise. Of a table, shared names count."""
+        ours = self.fingerprint()
+        theirs = other.fingerprint()
+        names = [name for name in ours if name in theirs and name not in _BY_NAME]
+        tables = [name for name in _BY_NAME if self.differing(other, name)]
+        return [name for name in names if ours[name] != theirs[name]] + tables
 
-    @property
-    def has_older_runs(self) -> bool:
-        return self.hashed_by < 3 or self.former_hashes is not None
+    def differing(self, other: "OwnerRecord", table: str) -> list[str]:
+        """Return the `inputs` or the `operators` that both have, with different hashes."""
+        theirs = getattr(other, table)
+        return [name for name, own in getattr(self, table).items() if theirs.get(name, own) != own]
+
+    def own_hashes(self, name: str) -> dict[str, str]:
+        """Return the `hashes` that it would have in a new folder, wherever the project lies."""
+        fields = self.model_dump(exclude={*self.display_only, *_BY_NAME, "budget", "folder"})
+        parts = [name, fields, sorted(self.inputs.values())]
+        return {ITSELF: digest_of(json.dumps(parts, sort_keys=True))} | self.operators
 
 
 class ObjectivesRecord(_ManifestEntry):
@@ -77,7 +91,7 @@ class VariableRecord(_ManifestEntry):
     labels: list[Value] = []
 
 
-class ProblemRecord(_Hashed):
+class ProblemRecord(OwnerRecord):
     variables: list[VariableRecord] = []
     """The problem's variables, if they have names."""
     aims: ObjectivesRecord | None = None
@@ -90,12 +104,9 @@ class ProblemRecord(_Hashed):
     best_known: float | None
     tolerance: float
     absolute_tolerance: float | None = None
-    shared_stream: str | None = None
-    """In format 2, users' problems with the same variables had one random stream. Its key."""
-
-    @property
-    def hash(self) -> str:
-        return self.content
+    shared_stream: bool | str | None = None
+    """Set if its stored runs may have had the random numbers of another problem."""
+    display_only = {*OwnerRecord.display_only, "variables", "aims", "checkpoints", "shared_stream"}
 
     def by_name(self, x: Sequence[float]) -> dict[str, object]:
         """Return a solution's named variables, with the labels of categories."""
@@ -110,24 +121,16 @@ class ProblemRecord(_Hashed):
         return point
 
 
-class LabelRecord(_Hashed):
+class LabelRecord(OwnerRecord):
     algorithm: str
     revision: str
     summary: str = "the user's own"
     counts: Work = "evaluations"
     is_outside: bool = False
     """Whether the target reports its own values. The field's name is part of the format."""
-    search_method: int | None = None
-    fitted: dict[str, dict[str, Value]] = {}
-    """By problem: the defaults in use that follow its units."""
     fixed_ends: list[str] = []
     """The ends of ranges, such as `population.low`, that the algorithm allows no value beyond."""
-    operators: dict[str, str] = {}
-    """The hash of each of the user's objects that a parameter stands for."""
-
-    @property
-    def hash(self) -> str:
-        return self.revision
+    display_only = {*OwnerRecord.display_only, "summary", "counts", "is_outside", "fixed_ends"}
 
 
 class SettingRecord(_ManifestEntry):
@@ -135,11 +138,6 @@ class SettingRecord(_ManifestEntry):
     parameters: dict[str, Value | None]
     per_problem: dict[str, dict[str, Value | None]]
     role: Role
-
-    @property
-    def key(self) -> str:
-        """A text that is the same for the same setting, whatever it is named."""
-        return json.dumps(vars(self), sort_keys=True)
 
 
 class SearchRecord(_ManifestEntry):
@@ -150,11 +148,14 @@ class SearchRecord(_ManifestEntry):
     default: list[str]
     runners_up: list[str] = []
     """The further elites, which have final runs as the `tuned` settings do."""
-    kept: bool = False
+    explained: str | None = None
+    """The `explanation_terms` under which its choices were explained, if they were."""
+    sampler: str | None = None
+    """The sampler that drew its trials, if the config's name for it now means another."""
 
 
 class ConfigRecord(_ManifestEntry):
-    """The config as it was resolved. Its keys are those of the release that wrote it."""
+    """The config as it was resolved. Its keys are those of the version that wrote it."""
 
     seeds: int | list[int] = 0
     algorithms: list[Json] = []
@@ -181,11 +182,18 @@ class PlanRecord(BaseModel):
     tuning_problems: list[str] = []
 
 
-class Change(BaseModel):
-    """Why the stored runs of a problem or a label are not what the plan would make."""
-
+class _AboutAnOwner(BaseModel):
     column: Column
     name: str
+
+    @property
+    def owner(self) -> Key:
+        return self.column, self.name
+
+
+class Change(_AboutAnOwner):
+    """Why the stored runs of a problem or a label are not what the plan would make."""
+
     reason: str
     cause: Cause
 
@@ -200,17 +208,11 @@ class Retry(BaseModel):
     """The labels whose trials are among them."""
 
 
-class Caution(BaseModel):
+class Caution(_AboutAnOwner):
     """What a sweep's check of its own runs found wrong with those of a problem or a label."""
 
-    column: Column
-    name: str
     kind: Literal["erratic", "changed", "identical"]
     text: str
-
-    @property
-    def owner(self) -> Key:
-        return self.column, self.name
 
 
 class Vouched(_ManifestEntry):
@@ -252,12 +254,16 @@ class Record(BaseModel):
     vouched: list[Vouched] = []
     superseding: list[Change] = []
     """The rows that are on their way to superseded_runs/."""
+    renaming: dict[str, str] = {}
+    """By their old names: the settings whose rows are on their way to a new one."""
     retrying: Retry | None = None
     """The failed runs that are on their way to superseded_runs/, to be done again."""
     superseded: list[list[Change]] = []
     cautions: list[Caution] = []
     left_on_nodes: list[str] = []
     """The folders, as `host:path`, in which runs left files that the output does not hold."""
+    is_running: bool = False
+    """Whether runs were under way when it was saved."""
     finished: str | None = None
     """The `stamp` that the folder had when a sweep last ended."""
     derived: dict[str, list[int]] = {}
@@ -273,10 +279,12 @@ class Record(BaseModel):
             "commands",
             "vouched",
             "superseding",
+            "renaming",
             "retrying",
             "superseded",
             "cautions",
             "left_on_nodes",
+            "is_running",
             "finished",
             "derived",
         )
@@ -284,6 +292,19 @@ class Record(BaseModel):
 
     def entry(self, owner: Key) -> ProblemRecord | LabelRecord | None:
         return (self.problems if owner[0] == "problem" else self.labels).get(owner[1])
+
+    def run_keys(self) -> Keys:
+        problems: dict[Key, OwnerRecord] = {("problem", k): v for k, v in self.problems.items()}
+        labels: dict[Key, OwnerRecord] = {("label", k): v for k, v in self.labels.items()}
+        return Keys({owner: entry.hashes for owner, entry in (problems | labels).items()})
+
+    def extend_checks(self, until: float) -> None:
+        """Note that the runs which were under way when the manifest was saved went on till then."""
+        entries = [*self.problems.values(), *self.labels.values()]
+        latest = max((entry.checked_at or 0 for entry in entries), default=0)
+        for entry in entries:
+            if entry.checked_at == latest and self.is_running:
+                entry.checked_at = max(latest, until)
 
     def caution(self, new: Caution) -> None:
         """Add a caution, unless its problem or label already has one of its kind."""
@@ -299,15 +320,14 @@ class Record(BaseModel):
 
     def search_definition(self, label: str) -> str:
         """Return a hash of all that the config says about a label's searches."""
-        # What says no more than an older format did is left out, so that its hashes hold.
-        options = {
-            key: "tpe" if (key, value) == ("sampler", "gp") else value
-            for key, value in self.config.search.items()
-            if key not in ("problems", "explain") and (key, value) not in _ONCE_UNSAID
-        }
-        options.setdefault("parallel", 4)  # which format 1 wrote where a config said nothing
+        own = {k: v for k, v in self.config.search.items() if k not in ("problems", "explain")}
+        options = SearchTable.model_validate(own).model_dump(mode="json", exclude_defaults=True)
         parts = [self.config.entries_of(label), options, self.plan.tuning_problems]
         return digest_of(json.dumps(parts, sort_keys=True))
+
+    def explanation_terms(self) -> str:
+        """Return a hash of the final problems and seeds, on which a choice is explained."""
+        return digest_of(json.dumps([self.plan.problem_names, self.plan.seeds]))
 
     def space_key(self, label: str) -> str:
         """Return a hash of what a label's searches range over: its parameters and its problems."""

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from problems.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 VERSION_KEY = b"faga_sweep_format"
 RUNS, SEARCH_RUNS, DEFAULT_RUNS = "runs", "search_runs", "default_runs"
 EXPLANATION_RUNS = "explanation_runs"
 DATASETS = RUNS, SEARCH_RUNS, DEFAULT_RUNS, EXPLANATION_RUNS
 SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
+SUPERSEDED_EVALUATIONS = "superseded_evaluations"
 TRIALS, SUMMARY, EXPLANATION = "trials.parquet", "summary.parquet", "explanation.parquet"
 EARLIER = "earlier"
 VARIABLE, CONSTRAINT = "x_", "constraint_"
@@ -22,7 +22,7 @@ BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 
 _RUN_KEYS = {
-    **dict.fromkeys(("run_id", "label", "setting", "algorithm", "problem", "suite"), _TEXT),
+    **dict.fromkeys(("run_id", "key", "label", "setting", "algorithm", "problem", "suite"), _TEXT),
     "seed": _COUNT,
 }
 RESULT_COLUMNS = {
@@ -72,8 +72,8 @@ _TRIAL_FACTS = {
 
 
 EVALUATION_SCHEMA = pa.schema(
-    dict.fromkeys(("run_id", "label", "setting", "problem"), _TEXT)
-    | {"seed": _COUNT, "evaluation": _COUNT, "x": pa.list_(_NUMBER)}
+    dict.fromkeys(("run_id", "key", "label", "setting", "problem"), _TEXT)
+    | {"seed": _COUNT, "evaluation": _COUNT, "point": _TEXT, "x": pa.list_(_NUMBER)}
     | {"value": _NUMBER, "violation": _NUMBER, "seconds": _NUMBER, "error": _TEXT}
     | dict.fromkeys(("values", "inequalities", "equalities"), pa.list_(_NUMBER)),
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
@@ -98,18 +98,6 @@ def superseded_schema(parameters: Mapping[str, str], metrics: Iterable[str] = ()
 
 def trial_schema(parameters: Mapping[str, str]) -> pa.Schema:
     return _schema(_TRIAL_KEYS, parameters, _TRIAL_FACTS)
-
-
-def with_shortfall(runs: pa.Table) -> pa.Table:
-    """Add the column `shortfall`, which format 1 lacks."""
-    if "shortfall" in runs.schema.names or "gap" not in runs.schema.names:
-        return runs
-    reference = pc.coalesce(runs["optimum"], runs["best_known"])
-    value = runs["best_value"]
-    shortfall = pc.if_else(
-        runs["maximize"], pc.subtract(reference, value), pc.subtract(value, reference)
-    )
-    return runs.add_column(runs.schema.names.index("gap") + 1, "shortfall", shortfall)
 
 
 def parameter_types(schema: pa.Schema) -> dict[str, str]:

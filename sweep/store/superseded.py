@@ -14,7 +14,13 @@ import pyarrow.compute as pc
 from sweep.store.folder import Folder
 from sweep.store.parts import Dataset, conformed, to_parquet
 from sweep.store.records import Change, Record, Retry
-from sweep.store.schema import DATASETS, EVALUATIONS, SUPERSEDED_RUNS, superseded_schema
+from sweep.store.schema import (
+    DATASETS,
+    EVALUATIONS,
+    SUPERSEDED_EVALUATIONS,
+    SUPERSEDED_RUNS,
+    superseded_schema,
+)
 
 
 def on_their_way(record: Record) -> pc.Expression | None:
@@ -38,9 +44,16 @@ def to_retry(retry: Retry, record: Record) -> pc.Expression:
     seeds = retry.seeds
     has_seed = seed < seeds if isinstance(seeds, int) else seed.isin(seeds)
     is_final = _among("setting", retry.settings) & has_seed
+    return (_has_failed(retry) & is_final) | trials_to_retry(retry, record)
+
+
+def trials_to_retry(retry: Retry, record: Record) -> pc.Expression:
     is_trial = _among("label", retry.searched) & ~_among("setting", list(record.settings))
-    is_planned = _among("problem", retry.problems) & (is_final | is_trial)
-    return is_planned & (pc.field("status") == "failed")
+    return _has_failed(retry) & is_trial
+
+
+def _has_failed(retry: Retry) -> pc.Expression:
+    return _among("problem", retry.problems) & (pc.field("status") == "failed")
 
 
 def _among(column: str, names: list[str]) -> pc.Expression:
@@ -59,10 +72,18 @@ def finish_move(folder: Folder, record: Record) -> None:
     if changes := [change for change in record.superseding if change.cause != "growth"]:
         wanted = _changed_by(changes)
         for part, rows, _ in Dataset(folder, EVALUATIONS).scan():
-            if len(leaving := rows.filter(wanted)):  # Parquet readers skip names that start with _
-                name = f"_{len(record.superseded):03}-{part.replace('/', '-')}"
-                folder.write(f"{SUPERSEDED_RUNS}/{name}", to_parquet(leaving))
+            if len(leaving := rows.filter(wanted)):
+                _keep_evaluations(folder, leaving, len(record.superseded), part)
                 folder.write(part, to_parquet(rows.filter(~wanted)))
+
+
+def _keep_evaluations(folder: Folder, rows: pa.Table, number: int, part: str) -> None:
+    """Add replaced evaluations to their own table, all of whose parts have the same columns."""
+    archive = Dataset(folder, SUPERSEDED_EVALUATIONS)
+    rows = rows.append_column("replacement", pa.repeat(number, len(rows)))
+    schema = pa.unify_schemas([rows.schema, *(stored for _, _, stored in archive.scan([]))])
+    archive.widen(schema)
+    archive.write(f"{archive.name}/{number:03}-{part.partition('/')[2]}", conformed(rows, schema))
 
 
 def tables(folder: Folder, record: Record) -> list[pa.Table]:

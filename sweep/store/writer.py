@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.boundary import MOST_METRICS
+from sweep.owners import Key
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
 from sweep.store import checksum, superseded
@@ -21,14 +22,15 @@ from sweep.store.inventory import Inventory
 from sweep.store.layout import LOCK, MANIFEST, is_draft
 from sweep.store.manifest import (
     Manifest,
-    cpu_name,
-    keep_shared_streams,
     read_manifest,
+    setting_record,
     write_manifest,
 )
+from sweep.store.migrations import with_keys
 from sweep.store.outdated import Experiment, Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
-from sweep.store.records import Change, Retry
+from sweep.store.records import Change, Retry, Role
+from sweep.store.renaming import finish_renaming, new_names
 from sweep.store.schema import (
     DATASETS,
     EXPLANATION_RUNS,
@@ -52,34 +54,74 @@ class Store:
         retry_failed: bool,
         outdated: str | None,
         experiment: Experiment,
+        last_held: float | None = None,
     ) -> None:
+        """`last_held` is when a driver that was killed last had the folder."""
         self.folder = folder
         self._plan = plan
         self._saving = threading.Lock()
         self._saved_at = time.monotonic()
         self.datasets = {name: Dataset(folder, name) for name in DATASETS}
         self.evaluations = Evaluations(folder, self._saving)
-        record = read_manifest(folder)
-        self.manifest = Manifest(record)
+        self.manifest = Manifest(read_manifest(folder))
         self.inputs = Inputs(self.manifest.record, plan)
+        self._checked: list[Key] = []
+        self._registered: set[str] = set()
+        record = self.manifest.record
         self._finish_move()
+        if last_held:
+            record.extend_checks(last_held)
         search_parts = len(self.datasets[SEARCH_RUNS].sizes())
-        self._stored = Inventory(self.datasets, self.evaluations, plan, retry_failed)
-        if len(self._stored.keys[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
-            self.manifest.record.searches = {}  # only searching again can mend that
-        is_same_cpu = self.manifest.record.hardware.get("cpu") == cpu_name()
-        keep_shared_streams(self.manifest.record, plan)
+        self._stored = Inventory(folder, record, plan)
+        if len(self._stored.runs[SEARCH_RUNS]) < search_parts or not read_table(folder, TRIALS):
+            record.searches = {}  # only searching again can mend that
         self.manifest.adopt(plan)
-        self.plain_schema = run_schema(types := self.manifest.record.parameter_types)
+        self.plain_schema = run_schema(record.parameter_types)
         """The schema without the metrics, which only runs make known."""
-        self.schema = run_schema(types, self.manifest.record.metrics)
+        self.schema = run_schema(record.parameter_types, record.metrics)
         review = Review(self.manifest, plan, self._stored, self.inputs, str(folder))
-        review.decide(outdated, experiment, is_same_cpu)
+        as_it_was = record.model_copy(update={"problems": dict(record.problems)})
+        review.decide(outdated, experiment, retry_failed)
+        self.evaluations.give_points(as_it_was)
+        replaced = {change.owner for change in review.to_redo if change.cause != "growth"}
+        for change in review.to_redo:
+            if change.owner not in replaced:
+                self.evaluations.judge_again(plan.expensive[change.name])
+        self.manifest.note_hardware()
+        self._checked = review.checked
+        self.keys = record.run_keys()
         if review.to_redo:
-            self.manifest.record.superseding = review.to_redo
+            record.superseding = review.to_redo
             self._supersede(review.to_redo)
+        self._rename(review.former_labels)
+        self.settings = self.register(plan.settings, "fixed")
+        """The plan's fixed settings, under their names in this folder."""
         if retry_failed:
             self._supersede_failed()
+
+    def register(self, settings: Sequence[Setting], role: Role) -> list[Setting]:
+        """Return the settings under their names in this folder. New work gets a new name."""
+        names = self._stored.stored_names(settings, role, self.keys, self._registered)
+        named = [self.manifest.register(s, role, k) for s, k in zip(settings, names, strict=True)]
+        self._registered |= {setting.name for setting in named}
+        return named
+
+    def is_stored(self, setting: Setting, role: Role) -> bool:
+        return any(self._stored.stored_names([setting], role, self.keys))
+
+    def _rename(self, former_labels: Mapping[str, str]) -> None:
+        record = self.manifest.record
+        settings = self._plan.settings
+        names = self._stored.stored_names(settings, "fixed", self.keys, (), former_labels)
+        if not (new := new_names(settings, names, record)):
+            return
+        record.renaming = {old: setting.name for old, setting in new.items()}
+        for old, setting in new.items():
+            del record.settings[old]
+            record.settings[setting.name] = setting_record(setting, "fixed")
+        self.save_manifest()
+        self._finish_move()
+        self._stored = Inventory(self.folder, record, self._plan)
 
     def _supersede(self, changes: list[Change]) -> None:
         """Move the rows that the manifest names to superseded_runs/, for these reasons."""
@@ -90,12 +132,13 @@ class Store:
                 self.write(f"{SUPERSEDED_RUNS}/_{len(record.superseded):03}-{name}", data)
         self.save_manifest()
         self._finish_move()
-        self._stored = Inventory(
-            self.datasets, self.evaluations, self._plan, self._stored.retries_failed
-        )
+        self._stored = Inventory(self.folder, record, self._plan)
 
     def _finish_move(self) -> None:
         record = self.manifest.record
+        if record.renaming:
+            finish_renaming(self.folder, record)
+            self.save_manifest()
         if (changes := record.superseding) or record.retrying:
             superseded.finish_move(self.folder, record)
             if trials := read_table(self.folder, TRIALS):
@@ -110,32 +153,25 @@ class Store:
         plan = self._plan
         manifest = self.manifest
         labels = list(dict.fromkeys(search.base.label for search in plan.searches))
-        names = [manifest.find(setting, "fixed") for setting in plan.settings]
+        names = [setting.name for setting in self.settings]
         for label in labels:
             names += [setting.name for setting in manifest.search_outcome(label, "tuned")]
             own = manifest.record.settings.items()
             names += [name for name, s in own if (s.label, s.role) == (label, "default")]
         retry = Retry(
             problems=list(plan.problems),
-            settings=list(filter(None, names)),
+            settings=names,
             seeds=plan.config.seeds,
-            searched=[label for label in labels if not self.is_settled(label)],
+            searched=[label for label in labels if label not in manifest.record.outdated],
         )
         if found := self._stored.labels_of(superseded.to_retry(retry, manifest.record)):
             manifest.record.retrying = retry
+            for label in self._stored.labels_of(superseded.trials_to_retry(retry, manifest.record)):
+                manifest.record.searches.pop(label, None)
             changes = [
                 Change(column="label", name=k, reason="failed", cause="retry") for k in found
             ]
             self._supersede(changes)
-
-    def is_settled(self, label: str) -> bool:
-        """Return whether the label's searches stand as they ended, though a replay would differ."""
-        record = self.manifest.record
-        is_kept = label in record.outdated or (
-            label in record.searches and record.searches[label].kept
-        )
-        searches = sum(search.base.label == label for search in self._plan.searches)
-        return is_kept and self.manifest.finished_searches(label) == searches
 
     def start(self) -> None:
         """Make the folder ready for rows.
@@ -155,10 +191,13 @@ class Store:
         """Give every part today's columns. pandas reads a folder by its first file's, so this comes
         before the first new row.
         """
-        for name, parts in self._stored.keys.items():
+        for name, parts in self._stored.runs.items():
             for part in parts:
                 if self._stored.schemas[part] != self.schema:
-                    self.datasets[name].rewrite(part, lambda rows: conformed(rows, self.schema))
+                    self.datasets[name].rewrite(part, self._conformed)
+
+    def _conformed(self, rows: pa.Table) -> pa.Table:
+        return conformed(with_keys(rows, self.manifest.record), self.schema)
 
     def with_metrics(self, table: pa.Table, metrics: Mapping[int, Mapping[str, float]]) -> pa.Table:
         """Add the metrics' columns, to all stored rows too if one is new. `metrics` is by row."""
@@ -187,7 +226,19 @@ class Store:
     def has_good_runs(self, label: str) -> bool:
         return self._stored.has("ok", label=label)
 
+    def end_runs(self) -> None:
+        """Note that no more runs will be done. A file that changes from now on raises a doubt."""
+        self._note_the_time()
+        self._checked = []
+
+    def _note_the_time(self) -> None:
+        now = time.time()
+        self.manifest.record.is_running = bool(self._checked)
+        for entry in filter(None, map(self.manifest.record.entry, self._checked)):
+            entry.checked_at = now
+
     def save_manifest(self) -> None:
+        self._note_the_time()
         write_manifest(self.folder, self.manifest.to_json())
         self.inputs.are_unsaved = False
         self._saved_at = time.monotonic()
@@ -217,15 +268,20 @@ class Store:
         if self.inputs.are_unsaved:
             self.save_manifest()
 
+    def write_derived(self, name: str, data: bytes) -> None:
+        self.write(name, data)
+        self.note_derived([name])
+
     def note_derived(self, names: Iterable[str]) -> None:
         files = {name: self.folder.read(name) or b"" for name in names}
-        self.manifest.record.derived = {k: [len(v), zlib.crc32(v)] for k, v in files.items()}
+        self.manifest.record.derived |= {k: [len(v), zlib.crc32(v)] for k, v in files.items()}
 
     def has_derived(self, name: str) -> bool:
-        """Return whether a derived file is there, and whole.
+        """Return whether a derived file is there, and whole."""
+        return not self.set_aside_if_damaged(name) and bool(self.folder.read(name))
 
-        One of another size was edited or rebuilt on purpose.
-        """
+    def set_aside_if_damaged(self, name: str) -> bool:
+        """Return whether a derived file was damaged. One of another size was edited on purpose."""
         if not (data := self.folder.read(name)):
             return False
         size, crc = self.manifest.record.derived.get(name, (None, None))
@@ -233,8 +289,8 @@ class Store:
         if is_damaged or (name.endswith(".parquet") and checksum.is_intact(data) is False):
             log.warning("%s/%s is damaged; it is set aside, and made again", self.folder, name)
             self.folder.set_aside(name)
-            return False
-        return True
+            return True
+        return False
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
         self.folder.write(name, data)

@@ -1,6 +1,6 @@
 """The kinds of run. Each adapts something that runs to the types in `sweep/boundary.py`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from sweep.boundary import Target
@@ -27,3 +27,14 @@ ENTRY_KEYS = (
     "workdir",
 )
 """The keys of an entry that are no parameters."""
+
+
+def parameter_names(names: Collection[str], reserved: Collection[str]) -> dict[str, str]:
+    """Return our name for each parameter of another tool: its own, or with `_` until it is free."""
+    found: dict[str, str] = {}
+    for name in names:
+        ours = name
+        while ours.lower() in reserved or (ours != name and ours in (*names, *found.values())):
+            ours += "_"
+        found[name] = ours
+    return found

@@ -1,10 +1,10 @@
 """The parameters of one of `faga`'s algorithms, or of a user's, as a config gives them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,45 +18,68 @@ from problems.base import BaseProblem, Floats
 from problems.errors import InputError
 from sweep.boundary import Instance, Parameters, RunLimits, Signature, Value
 from sweep.targets.live import LiveObjects, LiveValue
+from sweep.values import as_literal, is_literal
 
 START = "start"
 """The known designs. They are stored as a parameter, in JSON, so that they tell settings apart."""
 
 
 class AlgorithmSignature(Signature):
+    takes_designs = True
+
     def __init__(self, algorithm: Algorithm, folder: Path, live: LiveObjects) -> None:
         self.algorithm = algorithm
         self._folder = folder
-        self._live: LiveObjects | None = live
+        self._live = live
+        self._paths: dict[str, Sequence[str]] = {}
         self.operators: dict[str, UserOperator] = {}
         self.live_values: dict[str, LiveValue] = {}
         """The user's objects that stored texts stand for, other than operators."""
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_live": None}  # only the plan needs the other live objects
+        return vars(self) | {"_live": LiveObjects()}  # only the plan needs the other live objects
 
-    @property
-    def takes_designs(self) -> bool:
-        return not solver.takes_start(self.algorithm)
+    def nest(self, parameter: str, path: Sequence[str]) -> None:
+        self._paths[parameter] = path
+
+    def arguments(self, parameters: Mapping[str, object]) -> dict[str, object]:
+        whole: dict[str, Any] = {}
+        for name, value in parameters.items():
+            *tables, key = self._paths.get(name, [name])
+            table = whole
+            for each in tables:
+                table = table.setdefault(each, {})
+            table[key] = value
+        return whole
+
+    def for_a_run(self, parameters: Mapping[str, object]) -> dict[str, object]:
+        """Return the keyword arguments of the user's function, with its objects in place."""
+        objects = {
+            key: self.live_values[value].for_a_run()
+            for key, value in parameters.items()
+            if isinstance(value, str) and value in self.live_values
+        }
+        return self.arguments({**parameters, **objects})
 
     def check(self, parameter: str, value: object) -> Value:
         """Return the value as it is stored. If it stands for a user's object, also keep that."""
         if parameter == START and self.takes_designs:
             return self._designs_as_text(value)
-        checked = self.algorithm.check(parameter, value)
+        checked = self.algorithm.check(self._paths.get(parameter, [parameter])[0], value)
+        checked = as_literal(checked) or checked
         if parameter in self.algorithm.operators and is_own_operator(checked):
             checked = cast(str, checked)
             if checked not in self.operators:
-                function = self._live and self._live.find(checked)
+                function = self._live.find(checked)
                 self.operators[checked] = UserOperator.find(function or checked, self._folder)
             self.operators[checked].check(parameter)
-        elif self._live and isinstance(checked, str) and checked in self._live:
-            self.live_values.setdefault(checked, LiveValue(checked, self._live.find(checked)))
+        elif isinstance(checked, str) and (checked in self._live or is_literal(checked)):
+            self.live_values.setdefault(checked, LiveValue(checked, self._live.restored(checked)))
         return super().check(parameter, checked)
 
     def _designs_as_text(self, designs: object) -> str:
         def plain(value: object) -> object:
-            value = self._live.find(value) if self._live and value in self._live else value  # type: ignore[arg-type]
+            value = self._live.restored(value)
             if isinstance(value, Mapping):
                 return {str(name): plain(each) for name, each in value.items()}
             if isinstance(value, np.ndarray | np.generic):
@@ -99,9 +122,6 @@ class AlgorithmSignature(Signature):
     def declares(self, parameter: str) -> bool:
         return isinstance(self.algorithm, UserAlgorithm) and parameter in self.algorithm.declared
 
-    def takes_any(self) -> bool:
-        return isinstance(self.algorithm, UserAlgorithm) and self.algorithm.takes_any
-
     def spelling(self, parameter: str) -> str:
         return parameter.lower() if isinstance(self.algorithm, Builtin) else parameter
 
@@ -114,12 +134,15 @@ class AlgorithmSignature(Signature):
     def starting_values(self, instance: Instance) -> Mapping[str, Value]:
         return self.algorithm.starting_values(_problem(instance))
 
-    def fitted(self, instance: Instance) -> Mapping[str, Value]:
-        return self.algorithm.fitted(_problem(instance))
-
     def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
         start = {START: overrides[START]} if START in overrides else {}
-        return self.algorithm.resolve(_problem(instance), overrides) | start
+        return self._resolved(_problem(instance), overrides) | start
+
+    def _resolved(self, problem: Any, overrides: Parameters) -> dict[str, Any]:
+        """Return the algorithm's parameters, with a table of options as its dotted names."""
+        tables = {self._paths[name][0]: None for name in self._paths.keys() & overrides.keys()}
+        resolved = self.algorithm.resolve(problem, {**overrides, **tables})
+        return {name: value for name, value in resolved.items() if name not in tables}
 
 
 def _problem(instance: Instance) -> BaseProblem:

@@ -1,5 +1,6 @@
 """What programs and functions share: an instance goes out as words, and a value comes back."""
 
+import json
 import math
 import os
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from problems.answers import flattened
 from problems.digest import digest_of
 from problems.errors import InputError
 from problems.knapsack import Knapsack
@@ -17,6 +19,7 @@ from sweep.boundary import MOST_METRICS, Instance, Observation, RunError
 from sweep.isolation.disk import check_temporary_disk
 from sweep.isolation.site import Files, Site
 from sweep.targets.instances import Argument
+from sweep.values import from_literal, is_literal
 
 _PRIME = 2**31 - 1
 _STRIDE = 1_103_515_245
@@ -68,7 +71,9 @@ def _or_library(knapsack: Knapsack) -> str:
 
 
 def as_word(value: object) -> str:
-    """Write a value for a program. A number has no exponent and no needless zeros."""
+    """Write a value for a program. A number has no exponent, and a list or a table is JSON."""
+    if is_literal(value):
+        return json.dumps(from_literal(str(value)), default=np.ndarray.tolist)
     if isinstance(value, float):
         return np.format_float_positional(value + 0.0, trim="-")
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -111,7 +116,7 @@ def observation(answer: object, instance: Instance, seconds: float) -> Observati
     if value is None or isinstance(written, bool) or not math.isfinite(value):
         found = f"the value {written!r:.60}" if "value" in fields else 'no "value"'
         raise RunError(f"it gave {found}, where a finite number was expected")
-    others = {str(key): _number(each) for key, each in fields.items() if key != "value"}
+    others = {key: _number(each) for key, each in flattened(fields) if key != "value"}
     metrics = {key: each for key, each in others.items() if each is not None and key != "solution"}
     if len(metrics) > MOST_METRICS:
         raise RunError(f"it gave {len(metrics):,} metrics; the limit is {MOST_METRICS}")

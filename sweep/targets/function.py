@@ -36,7 +36,7 @@ from sweep.isolation.site import Files, Site
 from sweep.targets import external
 from sweep.targets.algorithm_signature import AlgorithmSignature
 from sweep.targets.command import OF_THE_BUDGET
-from sweep.targets.live import LiveObjects, with_arguments
+from sweep.targets.live import LiveObjects
 
 SETTING_UP_SECONDS = 0.02
 _ON_REQUEST = ("scratch", *OF_THE_BUDGET)
@@ -63,13 +63,10 @@ class _FunctionSignature(AlgorithmSignature):
     def accept(self, instance: Instance, budget: RunLimits) -> None:
         external.accept(instance)
 
-    def takes_any(self) -> bool:
-        return False
-
     def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
         offered = {"scratch", *budget.limits}.intersection(_ON_REQUEST).difference(parameters)
         self.requested = self.requested.union(filter(self.declares, offered))
-        self.algorithm.resolve(None, dict.fromkeys([*parameters, *self.requested]))
+        self._resolved(None, dict.fromkeys([*parameters, *self.requested]))
 
     def defaults(self, instance: Instance) -> Mapping[str, Value]:
         return {k: v for k, v in self.algorithm.defaults(None).items() if k not in self.requested}
@@ -77,7 +74,7 @@ class _FunctionSignature(AlgorithmSignature):
     starting_values = defaults
 
     def resolve(self, instance: Instance, overrides: Parameters) -> Parameters:
-        self.algorithm.resolve(None, {**dict.fromkeys(_ON_REQUEST), **overrides})
+        self._resolved(None, {**dict.fromkeys(_ON_REQUEST), **overrides})
         return {**self.defaults(instance), **overrides}
 
 
@@ -138,7 +135,7 @@ class Function(Target):
             arguments = {
                 name: offered[name] for name in self.signature.requested if name in offered
             }
-            arguments |= with_arguments(parameters, self.signature.live_values)
+            arguments |= self.signature.for_a_run(parameters)
             _forget_peak_memory()
             with run_context([self._function.source], seed), clock.running(), Boundary():
                 started = clock.now()

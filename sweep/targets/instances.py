@@ -11,9 +11,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple, cast
 
+from problems.base import Fingerprint, fingerprint_of
 from problems.digest import digest_of
 from problems.errors import InputError, located
 from problems.readers.best_known import read_values
+from problems.readers.options import FileOptions
 from problems.user_code import data_files
 from problems.user_code.loading import UserCode
 from sweep.formats import some
@@ -62,9 +64,17 @@ class Argument:
     optimum: float | None = None
     tolerance: float = 0.0
     absolute_tolerance: float | None = None
-    depends_on: tuple[str, ...] = ()
+    depends_on: tuple[str, ...] | None = None
     size: ClassVar[int] = 0
     own_code: ClassVar[Sequence[UserCode]] = ()
+
+    display_only: ClassVar = ("name", "suite", "aliases", "position", "depends_on")
+    in_digest: ClassVar = ("digest", "words", "files", "line")
+
+    def fingerprint(self) -> Fingerprint:
+        return fingerprint_of(self, (*self.display_only, *self.in_digest)) | {
+            "content": self.digest
+        }
 
     def hits(self, value: float) -> bool:
         return value == self.optimum
@@ -112,12 +122,13 @@ def rebased(written: str | list[Written], folder: Path, home: Path | None) -> ob
     if written.startswith(("/", "~")) or not _files(written, folder):
         return written
     way = os.path.relpath(folder.resolve(), home.resolve()) if home else folder.resolve()
-    return f"{way}/{written}"
+    is_literal = (folder / written).exists()
+    return f"{way if is_literal else glob.escape(str(way))}/{written}"
 
 
-def attach_best_known(instances: list[Argument], path: Path) -> None:
+def attach_best_known(instances: list[Argument], path: Path, options: FileOptions) -> None:
     with located(path):
-        listed = read_values(path)
+        listed = read_values(path, options)
         for each in instances:
             stem = Path(each.aliases[0]).stem
             names = [each.name, *each.aliases[::-1], stem, *([""] if len(instances) == 1 else [])]

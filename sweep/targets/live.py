@@ -1,13 +1,9 @@
 """Objects that Python passed, where a config file would have a name or a plain value."""
 
-import ast
 import copy
-from collections.abc import Mapping
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-import tomli_w
 
 from problems import catalogue
 from problems.base import BaseProblem
@@ -15,8 +11,7 @@ from problems.errors import InputError
 from problems.problem import Problem
 from problems.user_code.identity import Identity, identify
 from problems.user_code.loading import Source
-
-LONGEST_LITERAL = 60
+from sweep.values import as_literal, for_toml, from_literal, is_literal
 
 
 class LiveObjects:
@@ -30,6 +25,10 @@ class LiveObjects:
     def __contains__(self, text: object) -> bool:
         return isinstance(text, str) and text in self._objects
 
+    @property
+    def texts(self) -> set[str]:
+        return set(self._objects)
+
     def find(self, text: str) -> object:
         """Return the object that the text stands for, or None if it is no such text."""
         if text.startswith("<") and text not in self._objects:
@@ -39,15 +38,17 @@ class LiveObjects:
         return self._objects.get(text)
 
     def restored(self, value: object) -> object:
-        """Return a list with its objects in place of their texts, and any other value as it is."""
-        is_list = isinstance(value, list)
-        return [self._objects[v] if v in self else v for v in value] if is_list else value  # type: ignore[attr-defined]
+        """Return a value, or a list of them, with objects and data in place of their texts."""
+        if isinstance(value, list):
+            return list(map(self.restored, value))
+        if is_literal(value):
+            return from_literal(str(value))
+        return self._objects[str(value)] if value in self else value
 
     def text_for(self, value: object, name: str | None = None) -> str:
         """Return the text that stands for the object, making one if it is new."""
-        if literal := _literal(value):
-            self._objects[text := f"<{literal}>"] = value
-            return text
+        if literal := as_literal(value):
+            return literal
         if name or id(value) not in self._texts:
             text = f"<{name or _name_of(value)}>"
             if text in self._objects:
@@ -68,6 +69,7 @@ class LiveValue:
     def __init__(self, text: str, value: object) -> None:
         self.name = text
         self._value = value
+        self._is_literal = is_literal(text)
 
     @cached_property
     def identity(self) -> Identity:
@@ -75,39 +77,20 @@ class LiveValue:
 
     def for_a_run(self) -> object:
         """Return the value; a copy, if it is a container that one run could change for the next."""
-        is_container = isinstance(self._value, list | dict | set | np.ndarray)
-        return copy.copy(self._value) if is_container else self._value
+        if isinstance(self._value, list | dict | set | np.ndarray):
+            return copy.deepcopy(self._value) if self._is_literal else copy.copy(self._value)
+        return self._value
 
     def as_written(self) -> object:
-        """Return it for best.toml. What TOML cannot hold becomes a table that is refused there."""
-        with suppress(TypeError):
-            if isinstance(self._value, list | tuple) and tomli_w.dumps({"": self._value}):
-                return self._value
-        return {"passed_from_python": self.name}
-
-
-def with_arguments(
-    parameters: Mapping[str, object], arguments: Mapping[str, LiveValue]
-) -> dict[str, object]:
-    """Return the parameters with each such text replaced by its object."""
-    return {
-        key: arguments[value].for_a_run()
-        if isinstance(value, str) and value in arguments
-        else value
-        for key, value in parameters.items()
-    }
-
-
-def _literal(value: object) -> str | None:
-    with suppress(ValueError, SyntaxError):
-        is_plain = value is None or type(value) in (tuple, list, dict)
-        if is_plain and len(text := repr(value)) <= LONGEST_LITERAL:
-            return text if ast.literal_eval(text) == value else None
-    return None
+        """Return it for best.toml. What is no data becomes a table that is refused there."""
+        written = for_toml(self._value)
+        return {"choices": [], "passed_from_python": self.name} if written is None else written
 
 
 def _name_of(value: object) -> str:
     if isinstance(value, BaseProblem):
         return value.telling_name if isinstance(value, Problem) else value.name
+    if hasattr(value, "columns"):  # a DataFrame, whose columns are attributes
+        return type(value).__name__
     name = getattr(getattr(value, "func", value), "__name__", None) or getattr(value, "name", "")
     return str(name).strip("<>") or ("algorithm" if callable(value) else type(value).__name__)

@@ -40,13 +40,15 @@ from sweep.boundary import (
 )
 from sweep.isolation.site import Site
 from sweep.targets.algorithm_signature import START, AlgorithmSignature, checked_budget
-from sweep.targets.live import LiveObjects, with_arguments
+from sweep.targets.live import LiveObjects
 
 STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
 """A value of the right type for each parameter that has a column in every sweep."""
 SOLVE_KEYWORDS = frozenset(inspect.signature(faga.solve).parameters) - {START}
-solve, DEFAULT_EVALUATIONS = faga.solve, solver.DEFAULT_EVALUATIONS
-default_algorithm, advice_on_default = solver.default_algorithm, solver.advice_on_default
+DEFAULT_EVALUATIONS = solver.DEFAULT_EVALUATIONS
+note_reference_point = solver.note_reference_point
+upper_bound = solver.upper_bound
+default_algorithm = solver.default_algorithm
 _observed = attrgetter(*Observation._fields[: Observation._fields.index("cpu_seconds")])
 
 
@@ -104,9 +106,7 @@ class Optimiser(Target):
             given[key] = signature.operators.get(str(given[key]), given[key])
 
         def run(seed: int, budget: RunLimits) -> Observation:
-            arguments = (
-                with_arguments(given, signature.live_values) if signature.live_values else given
-            )
+            arguments = given if isinstance(algorithm, Builtin) else signature.for_a_run(given)
             try:
                 result = solver.run(
                     algorithm, problem, checked_budget(budget), seed, arguments, start, earlier
@@ -147,15 +147,7 @@ def measure(problem: Problem, x: Floats, number: int, seed: int) -> Measurement 
         return Failure(str(error), is_slip=True)
 
 
-def will_compile(name: str, problem: BaseProblem) -> bool:
-    """Return whether `solve` must first compile the built-in algorithm of this name."""
-    algorithm = BUILTINS.get(name.lower())
-    return bool(
-        algorithm and problem.kind in algorithm.tuned and not algorithm.is_compiled(problem)
-    )
-
-
 def describe_builtin(name: str) -> tuple[str, Work] | None:
-    """Return a built-in algorithm's summary and what it counts, which older formats lack."""
+    """Return a built-in algorithm's summary and what it counts."""
     algorithm = BUILTINS.get(name)
     return (algorithm.summary, algorithm.counts) if algorithm else None

@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from faga.algorithms import BUILTINS
+from problems.base import Fingerprint
 from problems.digest import digest_of
 from problems.errors import InputError, located, unknown
 from problems.user_code import data_files
@@ -51,6 +52,7 @@ from sweep.targets.output import COST_AND_TIME, Output, Tail
 
 LONGEST_SCRIPT, LONGEST_SHOWN_COMMAND = 200_000, 4000
 SHELL = "/bin/sh"
+_OF_ANY_SHELL = {"HOME", "PATH", "PWD", "TMPDIR", "BASH_SOURCE", "PPID", "RANDOM"}
 SHORTEST_REPORTED = 0.01
 """The least time that a run is charged, as in irace. Times of 0 would never spend a budget."""
 log = logging.getLogger(__name__)
@@ -72,6 +74,7 @@ class ProgramTable(ConfigTable):
     clock: str | None = None
     shell: bool = False
     needs_value: bool = True
+    stop_at_budget: bool = False
 
 
 def program_table(written: object) -> ProgramTable:
@@ -80,18 +83,17 @@ def program_table(written: object) -> ProgramTable:
 
 
 class _ProgramSignature(Signature):
-    def __init__(self, name: str, command: Command) -> None:
-        self._name = name
+    def __init__(self, command: Command, live: LiveObjects) -> None:
+        self._live = live.texts
         self._places = command.places
         self._command = command
         self.order: dict[str, None] = {}
         """The parameters, in the order in which the config names them."""
-        self.is_stopped = False
-        """Whether we end a run at its budget in seconds, since a later end is a time-out anyway."""
 
     def check(self, parameter: str, value: object) -> Value:
-        if not isinstance(value, Value) or "\0" in str(value):
-            raise InputError(f"must be a number, a string, true or false, not {value!r}")
+        value = super().check(parameter, value)
+        if "\0" in str(value) or value in self._live:
+            raise InputError(f"a command line cannot hold {value!r}")
         self._command.check(parameter, value)
         if "flags" not in self._places and (
             parameter in OF_THE_RUN or parameter not in self._places
@@ -112,12 +114,6 @@ class _ProgramSignature(Signature):
                 raise InputError(
                     f"program: {error} (a literal {{{name}}} is {literal(f'{{{name}}}')})"
                 )
-        if "seconds" in budget.limits and "seconds" not in self._places and not self.is_stopped:
-            log.warning(
-                "the command of %s has no {seconds}, so it is not told the budget; "
-                "failures.time_limit is what ends a run",
-                self._name,
-            )
 
 
 class Program(Target):
@@ -128,6 +124,7 @@ class Program(Target):
     def __init__(self, written: object, folder: Path, live: LiveObjects) -> None:
         self._table = table = program_table(written)
         self.folder = Path(os.path.normpath(folder.resolve() / Path(table.folder).expanduser()))
+        self._place = os.path.relpath(self.folder, folder.resolve())
         self.is_in_place = table.in_place
         if not self.folder.is_dir():
             raise InputError(f"folder: there is no folder {self.folder}")
@@ -144,17 +141,23 @@ class Program(Target):
         named = [path for word in words for path in named_paths(word, [self.folder])]
         self.texts = {*words}
         """The words of its command and of its scripts, some of which name files."""
+        code = str(table.command) if table.shell else ""
         for script in [self._path, *named]:
-            self.texts |= (found := _words_in(script))
+            code += (own := _code_in(script))
+            self.texts |= (found := _words_in(own))
             named += [p for word in found for p in named_paths(word, [self.folder, script.parent])]
+        self.reads_environment = _asks_for_variables(code)
         self._named = sorted(
             {str(p) for p in named if data_files.is_data(str(p))} - {str(self._path)}
         )
         self.name = self._path.name if "/" in self._command.words[0] else self._command.words[0]
         if "/" not in self._command.words[0] and words and named_paths(words[0], [self.folder]):
-            self.name = Path(words[0]).name  # an interpreter's script
+            self.name = Path(words[0]).name
+            self.script = named[0]
+        own_files = (path for path in (self._path, self.script) if data_files.is_data(str(path)))
+        self.folders = [self.folder, *(path.parent for path in own_files if path)]
         self.name += " (program)" if self.name.lower() in BUILTINS else ""
-        self.signature = _ProgramSignature(self.name, self._command)
+        self.signature = _ProgramSignature(self._command, live)
 
     @property
     def description(self) -> Description:
@@ -169,15 +172,32 @@ class Program(Target):
             for word in self._command.words[1:]
         ]
         rest = self._table.model_dump(
-            exclude={"command", "folder", "in_place", "shell", "needs_value"}
+            include={"value", "switches", "exit_codes", "stderr", "clock"}
         )
         return digest_of(self._digest, json.dumps([words, rest, self.cores]))
+
+    def fingerprint(self) -> Fingerprint:
+        # The revision covers the command, wherever its files lie.
+        table = self._table.model_dump(exclude={"command", "in_place"})
+        return table | {"folder": self._place} | super().fingerprint()
+
+    def check_budget(self, budget: RunLimits) -> None:
+        is_kept = self._table.stop_at_budget or "seconds" in self._command.places
+        if budget.seconds and not is_kept:
+            log.warning(
+                "the command of %s has no {seconds}, so it is not told the budget; "
+                "failures.time_limit is what ends a run",
+                self.name,
+            )
 
     def score_by_time(self) -> None:
         """Let a run print no value, and end it at the budget if its command is not told that."""
         is_ours = self._is_clocked_by_cpu or not self._table.clock
-        self.signature.is_stopped = is_ours and "seconds" not in self._command.places
-        self._table = self._table.model_copy(update={"needs_value": self._pattern is not None})
+        changes = {
+            "needs_value": self._pattern is not None,
+            "stop_at_budget": is_ours and "seconds" not in self._command.places,
+        }
+        self._table = self._table.model_copy(update=changes)
 
     def as_written(self, home: Path | None) -> dict[str, object]:
         folder = os.path.relpath(self.folder, home.resolve()) if home else str(self.folder)
@@ -242,7 +262,7 @@ class Program(Target):
         cap: float | None,
     ) -> Observation | Failure:
         limits = self.site.limits
-        if self.signature.is_stopped and budget.seconds:
+        if self._table.stop_at_budget and budget.seconds:
             cap = cap if cap is None or cap < budget.seconds else None
             limits = (
                 limits._replace(cpu_seconds=budget.seconds)
@@ -442,10 +462,21 @@ def _executable(word: str, folder: Path) -> Path:
     return path
 
 
-def _words_in(script: Path) -> set[str]:
-    """Return a script's words outside its comments. Some name files, such as a solver it wraps."""
+def _code_in(script: Path) -> str:
+    """Return a script without its comments, and nothing of a binary."""
     with suppress(OSError):
         if script.stat().st_size <= LONGEST_SCRIPT and b"\0" not in (data := script.read_bytes()):
-            code = re.sub(r"(?m)(^|\s)#.*", "", os.fsdecode(data))
-            return {*re.findall(r"[\w./+-]+", code), *re.findall(r"(?<=[)}\"]/)[\w./+-]+", code)}
-    return set()
+            return re.sub(r"(?m)(^|\s)#.*", "", os.fsdecode(data)) + "\n"
+    return ""
+
+
+def _words_in(code: str) -> set[str]:
+    """Return a script's words. Some name files, such as a solver that it wraps."""
+    return {*re.findall(r"[\w./+-]+", code), *re.findall(r"(?<=[)}\"]/)[\w./+-]+", code)}
+
+
+def _asks_for_variables(code: str) -> bool:
+    """Return whether a script calls for the environment, or uses a `$NAME` that it never sets."""
+    used = set(re.findall(r"\$\{?([A-Z][A-Z_\d]+)", code)) - _OF_ANY_SHELL
+    is_set = set(re.findall(r"\b(\w+)=(?!\S*\$\{?\1\b)", code))
+    return bool(used - is_set or re.search(r"(?i)\benviron\b|getenv", code))

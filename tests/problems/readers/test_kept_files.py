@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import problems
 from problems import InputError, Knapsack
-from problems.readers import grid, workbook
+from problems.readers import cells, workbook
 
 MEANT = Knapsack([10, 40, 30, 12], [3, 5, 4, 6], 10)
 ITEMS = "name,value,kg\na,10,3\nb,40,5\nc,30,4\nd,12,6\n"
@@ -21,8 +21,8 @@ SWAPPED = "3 10\n5 40\n4 30\n6 12\n"
 TEN = {"capacities": 10}
 
 
-def with_column(heading, *cells, first=False):
-    pairs = zip(ITEMS.splitlines(), [heading, *cells], strict=True)
+def with_column(heading, *texts, first=False):
+    pairs = zip(ITEMS.splitlines(), [heading, *texts], strict=True)
     return "".join(f"{cell},{row}\n" if first else f"{row},{cell}\n" for row, cell in pairs)
 
 
@@ -170,7 +170,7 @@ def test_a_record_needs_a_sure_match_and_must_be_possible(write, records, messag
 
 
 def test_a_long_table_is_refused_on_reaching_the_limit(write, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_ITEMS", 10)
+    monkeypatch.setattr(cells, "MAX_ITEMS", 10)
     with pytest.raises(InputError, match="line 1012: too many rows"):
         problems.load(write("k.csv", "value,kg\n" + "1,2\n" * 200_000 + '"'), **TEN)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from problems import Knapsack, Problem, Real, load
-from sweep.cli.solving import Task, attempt, describe
+from sweep.cli.solving import Task, describe, runs
 
 pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
 OWN = """
@@ -24,7 +24,7 @@ pair = problems.Problem(lambda x: (x[0], -x[0]), box, objectives=2, reference_po
 
 
 def said(problem, algorithm, **changes):
-    run = attempt(problem, Task(algorithm, 0, 20, None, {})) | changes
+    run = next(runs([problem], Task(algorithm, 0, 20, None, {}), None, {})) | changes
     return " ".join(describe(problem, run).split())
 
 

@@ -33,7 +33,7 @@ class Cluster:
         self.setting = plan.settings[0]
         self.add_runs(runs)
         ray_pool.ray = ray_pool.time = self
-        options = WorkerOptions.of(plan, None)
+        options = WorkerOptions.of(plan, None, None)
         self.pool = ray_pool.RayPool(options, plan.owners, set(), most, is_local, Turns(plan, True))
 
     def add_runs(self, count):

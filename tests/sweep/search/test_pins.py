@@ -1,4 +1,4 @@
-"""Pins of whole searches. Stored trials are reused only because a config draws them again."""
+"""Pins of whole searches, so that their trials never change by accident."""
 
 import json
 from pathlib import Path
@@ -9,12 +9,10 @@ import pytest
 
 import sweep
 from problems.digest import digest_of
-from sweep.plan.planning import SEARCH_METHOD
 from tests.support import has_the_pinned_arithmetic
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "no_self_check")]
 PINS = json.loads(Path(__file__).with_name("pins.json").read_text())
-"""By `SEARCH_METHOD` and case. Add a method's, and never change a released one's."""
 UNIT = {"low": 0.0, "high": 1.0, "default": 0.1}
 MIXED = {
     "a": {"low": 1.01, "high": 3.0, "log": True, "origin": 1, "default": 3.0},
@@ -45,7 +43,7 @@ CLOCK = SimpleNamespace(now=0.0)
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_search_changes_only_with_its_method(case, tmp_path, monkeypatch):
+def test_a_search_draws_the_pinned_trials(case, tmp_path, monkeypatch):
     if not has_the_pinned_arithmetic("optuna"):
         pytest.skip("its model follows the last digits of NumPy and SciPy, and Optuna's samplers")
     CLOCK.now = 0.0
@@ -65,4 +63,4 @@ def test_a_search_changes_only_with_its_method(case, tmp_path, monkeypatch):
         tables |= {"explanation": results.explanation_runs[runs], "path": results.ablation()}
         tables |= {"sensitivity": results.sensitivity(), "importance": results.importance()}
     found = {k: digest_of(table.to_csv(float_format="%.6g"))[:12] for k, table in tables.items()}
-    assert found == PINS.get(str(SEARCH_METHOD), {}).get(case), json.dumps({case: found})
+    assert found == PINS.get(case), json.dumps({case: found})

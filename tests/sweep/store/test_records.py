@@ -12,10 +12,9 @@ from problems.measuring import Measurement
 from problems.user_code import data_files
 from sweep.isolation.input_watch import Input
 from sweep.plan.planning import make_plan
-from sweep.store.evaluations import Evaluation, Evaluations
+from sweep.store.evaluations import Evaluation, Evaluations, stored_evaluations
 from sweep.store.folder import Folder
 from sweep.store.manifest import MANIFEST_COPY, _mended, read_manifest, write_manifest
-from sweep.store.outdated import Verdict
 from sweep.store.writer import Store
 from tests.support import ROOT, config, run_inline
 
@@ -26,17 +25,17 @@ LABEL = "label", "faga"
 def store(project):
     project({"declared": "", "read": "1"})
     plan = make_plan(config(algorithms={"name": "faga", "depends_on": ["declared"]}))
-    return Store(Folder("out"), plan, False, None, lambda *_: Verdict(set(), {}))
+    return Store(Folder("out"), plan, False, None, lambda *_: ())
 
 
 def test_evaluations_come_back_whole_and_each_kind_of_variable_has_its_column(tmp_path):
     found = Measurement(1.0, 2.0, [2.0], [0.0], None, {"m": 3.0}, {"g": 2.0})
     table = Evaluations(Folder(tmp_path), threading.Lock())
     for variable in (Real(0, 1), Category(["a"]), Permutation(1), Real(0, 1)):
-        evaluation = Evaluation("id", "l", "s", "p", 0, 1, np.zeros(1), found, 0.5)
-        table.add(evaluation, Problem(len, {"k": variable}))
+        evaluation = Evaluation("id", "key", "l", "s", "p", 0, 1, np.zeros(1), found, 0.5)
+        table.add(evaluation, problem := Problem(len, {"k": variable}))
         table.save()
-    assert [each.found for each in table.stored()] == [found] * 4
+    assert next(stored_evaluations(Folder(tmp_path), None, {"p": problem})).found == found
     columns = pd.read_parquet(tmp_path / "evaluations").filter(regex="_k_*$")
     assert columns.notna().astype(int).values.tolist() == [
         [1, 0, 0],
@@ -53,7 +52,7 @@ def test_a_file_that_runs_write_is_no_input_unless_it_is_declared(store):
 
     assert note("only on a node", "x") == ["declared"]
     assert note("read", data_files.digest("read")) == ["declared", "read"]
-    assert store.inputs.changed(LABEL) == []
+    assert not list(store.inputs.changed_since_the_start())
     with pytest.raises(InputError, match="did not find read"):
         note("read", data_files.ABSENT)
     assert note("declared", None) == ["declared", "read"]
@@ -62,7 +61,7 @@ def test_a_file_that_runs_write_is_no_input_unless_it_is_declared(store):
 
 def test_the_count_of_workers_is_noted_when_it_changes_by_a_fifth(store):
     noted = [
-        store.note_workers(n) or store.manifest.record.workers for n in (10, 0, 12, 13, 11, 10)
+        store.note_pool(n, 1) or store.manifest.record.workers for n in (10, 0, 12, 13, 11, 10)
     ]
     assert noted == [10, 10, 10, 13, 13, 10]
 
@@ -92,10 +91,8 @@ def test_stored_parts_are_rewritten_only_for_new_columns(tmp_path, no_report):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_an_old_manifest_says_how_its_hashes_were_made_and_what_its_search_chose(version):
+def test_an_old_manifest_says_what_its_search_chose(version):
     record = read_manifest(Folder(ROOT / f"tests/fixtures/format-{version}"))
-    entries = *record.problems.values(), *record.labels.values()
-    assert {each.hashed_by for each in entries} == {version}
     roles = {record.settings[k].role for each in record.searches.values() for k in each.tuned}
     assert roles == {"tuned"}
 

@@ -11,7 +11,6 @@ import pytest
 import sweep
 from faga.algorithms import BUILTINS
 from problems import InputError
-from sweep.plan.planning import SEARCH_METHOD
 from sweep.report import findings
 from sweep.report.data import ReportData
 from sweep.store.folder import Folder
@@ -238,11 +237,9 @@ def test_a_format_3_sweep_with_an_expensive_problem_opens_repeats_and_grows(form
     assert set(before) < set(rows("own-code")) and not replaced("own-code") and not caplog.text
     assert set(evaluations["seconds"]) < set(results.evaluations["seconds"])
     assert results.summary["runs"].tolist() == [3] * 4
-    assert results.manifest["labels"]["own.py:darts"]["search_method"] == 4  # its choice stands
     before, source = rows("own-code"), format_3("own-code") | {"seeds": 3}
     results = run_inline(source, "own-code", overrides={"search.trials": 6})
     assert set(before) < set(rows("own-code")) and len(results.trials) == 6
-    assert results.manifest["labels"]["own.py:darts"]["search_method"] == SEARCH_METHOD
 
 
 def test_runs_on_a_miscoded_cec_function_are_flagged_and_never_pooled(format_3, caplog):
