@@ -6,9 +6,12 @@ parameters can be searched like those of any algorithm:
     { name = "rivals.py:niapy", method = "GreyWolfOptimizer", population_size = 30 }
 
 No adapter counts or returns anything. `problem.cost` counts each evaluation, keeps the best
-solution, and ends the function when the budget is spent.
+solution, and ends the function when the budget is spent. Each refuses a parameter that its method
+does not have, since a search would tune that for nothing.
 """
 
+import re
+import warnings
 from importlib import import_module
 from inspect import signature
 from pkgutil import walk_packages
@@ -18,6 +21,7 @@ from numpy import array, ndarray, where
 from numpy.random import Generator
 
 from faga import Budget, MeteredProblem
+from problems import ParameterError
 
 ENDLESS = 10**9
 
@@ -42,11 +46,19 @@ def scipy(
         "shgo": {},
     }
     if method in usual:
+        _refuse_unknown(method, options, {*signature(getattr(optimize, method)).parameters})
         getattr(optimize, method)(problem.cost, bounds, **usual[method] | options)
         return
     while True:
         start = rng.uniform(*problem.bounds)
-        optimize.minimize(problem.cost, start, method=method, bounds=bounds, options=options)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", "Unknown solver options")
+                optimize.minimize(
+                    problem.cost, start, method=method, bounds=bounds, options=options
+                )
+        except optimize.OptimizeWarning as unknown:
+            raise ParameterError(f"{method}: {unknown}") from None
         problem.end_iteration()
 
 
@@ -68,9 +80,7 @@ def niapy(
             problem.end_iteration()
 
     search = get_algorithm(method, seed=rng, **options)
-    # NiaPy ignores a parameter that it does not know, and a search would tune it for nothing.
-    if unknown := options.keys() - _keywords(type(search)):
-        raise TypeError(f"{method} has no parameter {min(unknown)}")
+    _refuse_unknown(method, options, _keywords(search))
     limits = {"max_evals": budget.evaluations, "max_iters": budget.iterations}  # some plan by them
     search.run(
         Iterations(Costs(problem.size, *problem.bounds), **{k: v for k, v in limits.items() if v})
@@ -79,12 +89,15 @@ def niapy(
         raise search.exception
 
 
-def _keywords(kind: type) -> set[str]:
-    return {
-        name
-        for each in kind.__mro__
-        for name in signature(vars(each).get("__init__", id)).parameters
-    }
+def _keywords(*objects: object) -> set[str]:
+    """Return the parameters that the objects' classes take, with those of their base classes."""
+    kinds = (kind for each in objects for kind in type(each).__mro__)
+    return {name for kind in kinds for name in signature(vars(kind).get("__init__", id)).parameters}
+
+
+def _refuse_unknown(method: str, options: dict[str, Any], known: set[str]) -> None:
+    if unknown := options.keys() - known:
+        raise ParameterError(f"{method} has no parameter {min(unknown)}")
 
 
 def pymoo(
@@ -101,6 +114,7 @@ def pymoo(
     low, high = problem.bounds
     rows = Rows(n_var=problem.size, n_obj=problem.objectives, n_ieq_constr=1, xl=low, xu=high)
     search = _in_pymoo(method)(**options)
+    _refuse_unknown(method, options, _keywords(search, getattr(search, "mating", None)))
     search.setup(rows, termination=("n_gen", ENDLESS), seed=int(rng.integers(2**31)))
     while search.has_next():
         search.next()
@@ -121,9 +135,12 @@ def minionpy(
     problem: MeteredProblem, budget: Budget, rng: Generator, method: str, **options: Any
 ) -> None:
     """An algorithm of minionpy, such as LSHADE, jSO or ARRDE"""
-    from minionpy import Minimizer
-
-    Minimizer(
+    library = import_module("minionpy")
+    # Only its docstrings list the options. A short name such as DE is that of no class.
+    kinds = [vars(library)[method]] if method in vars(library) else vars(library).values()
+    docs = " ".join(kind.__init__.__doc__ or "" for kind in kinds)
+    _refuse_unknown(method, options, set(re.findall(r'"(\w+)"\s*:', docs)))
+    library.Minimizer(
         lambda points: problem.cost(array(points)).tolist(),
         list(zip(*problem.bounds, strict=True)),
         x0=[rng.uniform(*problem.bounds).tolist()],
@@ -148,6 +165,7 @@ def pycma(
     low, high = problem.bounds
     if (kind := method.lower()) not in ("ipop", "bipop", "plain"):
         raise ValueError(f"the method must be IPOP, BIPOP or plain, not {method}")
+    _refuse_unknown(method, options, {*cma.CMAOptions.defaults()})
     cma.fmin2(  # in the unit cube, so that one sigma suits all variables
         lambda x: problem.cost(low + (high - low) * x[: problem.size]),
         lambda: rng.random(max(2, problem.size)),

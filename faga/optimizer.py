@@ -1,7 +1,6 @@
 """Ask and tell, for those who keep their own loop."""
 
 import copy
-import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -25,7 +24,6 @@ from problems.measuring import Measurement
 from problems.problem import Problem
 from problems.space import Design, Variables
 
-log = logging.getLogger(__name__)
 Told = tuple[Floats, list[Measurement]]
 """The points of one call of `tell`, and what was found at each."""
 
@@ -231,9 +229,9 @@ class Optimizer:
                 answers = [{**each, key: row} for each, row in zip(answers, rows, strict=True)]
         found = [self._measured(*each) for each in zip(xs, answers, strict=True)]
         if points is None and not self._was_asked:
-            log.warning(
-                "tell was called with no ask before it, so these values are taken for points that "
-                "you have not seen; to tell of other points, give points="
+            raise InputError(
+                "tell was called with no ask before it. Call ask for the points that these values "
+                "are of, or give them as points="
             )
         self._was_asked = False
         self._take(xs.copy(), found)

@@ -91,23 +91,16 @@ def solve(
     if not (limited := {key for key, limit in limits.items() if limit is not None}):
         evaluations = DEFAULT_EVALUATIONS
     declared = chosen.declared if isinstance(chosen, UserAlgorithm) else {}
-    if start is not None and "start" in declared:
-        raise InputError(f"start gives known designs, so rename the parameter of {chosen.name}")
-    for key in sorted(limited & declared.keys()):
-        log.warning(
-            "solve(%s=) sets the budget, and not the parameter of %s with that name; "
-            "set that with functools.partial, or rename it",
-            *(key, chosen.name),
+    for key in sorted({*limited, *(["start"] if start is not None else [])} & declared.keys()):
+        raise InputError(
+            f"solve({key}=) is solve's own, and {chosen.name} has a parameter of that name too; "
+            "rename that one"
         )
+    if getattr(problem, "expensive", False) and not limited:
+        raise InputError(f"{problem.name} is expensive, so give evaluations= or seconds=")
     resolved = resolved_for(problem, chosen, parameters)
     designs = read_start(problem, start)
     budget = Budget(evaluations, iterations, seconds, stagnation, stop_at_optimum)
-    if getattr(problem, "expensive", False) and not limited:
-        log.warning(
-            "%s is expensive, and with no budget given this run will spend %s evaluations",
-            problem.name,
-            f"{evaluations:,}",
-        )
     result = run(chosen, problem, budget, checked_seed(seed), resolved, designs)
     note_reference_point(problem, result.reference_point)
     return result if result.bound is not None else replace(result, bound=upper_bound(problem))

@@ -1,7 +1,7 @@
 """What is optimised: problem types, built-in suites and file readers."""
 
 from problems.catalogue import load, load_all
-from problems.errors import InputError
+from problems.errors import InputError, ParameterError
 from problems.knapsack import Knapsack
 from problems.problem import Problem
 from problems.variables import Binary, Category, Choice, Integer, Permutation, Real
@@ -13,6 +13,7 @@ __all__ = [
     "InputError",
     "Integer",
     "Knapsack",
+    "ParameterError",
     "Permutation",
     "Problem",
     "Real",

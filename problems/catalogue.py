@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from problems import globs
 from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
@@ -130,7 +131,7 @@ def rebased(source: str, folder: Path, base: Path | None) -> str:
         return f"{moved(Path(place))}:{name}" if place.endswith(".py") else source
     if builtin.is_name(source) or source.startswith(("/", "~", "<")):
         return source
-    is_literal = any((folder / text).exists() for text in (source, source.rpartition("#")[0]))
+    is_literal = any((folder / text).exists() for text in (source, source.rsplit("#", 1)[0]))
     way = moved(folder.resolve())
     return f"{way if is_literal else glob.escape(way)}/{source}"
 
@@ -152,9 +153,8 @@ def _matching_files(text: str, folder: Path) -> list[Path]:
     path = folder / Path(text).expanduser()
     if os.path.isfile(path):  # noqa: PTH113, since Path raises for a name that is too long
         return [path]
-    # Path.glob takes no absolute pattern.
-    matches = glob.glob(str(Path(text).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
-    return [folder / match for match in sorted(matches) if (folder / match).is_file()]
+    matches = globs.expand(str(Path(text).expanduser()), folder)
+    return [folder / match for match in matches if (folder / match).is_file()]
 
 
 def _own_code(reference: str, folder: Path) -> list[UserCode]:

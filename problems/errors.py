@@ -1,4 +1,4 @@
-"""The one error that bad input raises, in all three packages."""
+"""The error that bad input raises, in all three packages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +12,16 @@ class InputError(ValueError):
         >>> problems.load("weish99")
         Traceback (most recent call last):
         problems.errors.InputError: unknown problem 'weish99'; did you mean ...
+    """
+
+
+class ParameterError(InputError):
+    """An algorithm raises it for a parameter that it does not have. It stops a whole sweep.
+
+    Example:
+        >>> raise problems.ParameterError("DE has no parameter popsize")
+        Traceback (most recent call last):
+        problems.errors.ParameterError: DE has no parameter popsize
     """
 
 

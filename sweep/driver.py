@@ -13,11 +13,13 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.analysis import summary
 from sweep.engine.backlog import Request, count_runs
+from sweep.engine.cores import usable_cores
 from sweep.engine.first_failures import FirstFailures
 from sweep.engine.scheduler import Job, Scheduler
 from sweep.formats import COMPILING, plural, reuse, some, workers_on
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
+from sweep.plan.claims import one_at_a_time
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
 from sweep.progress import Progress
@@ -99,10 +101,9 @@ def run(
     plan = make_plan(config, overrides, is_parallel=workers is not None)
     folder = Folder(out or default_folder(config))
     if folder.is_local and "runtime_resources" in Path(folder.path).resolve().parts:
-        log.warning(
-            "%s lies in a job's working folder, which Ray deletes; "
-            "give --out an absolute path or an s3:// URL",
-            folder.path,
+        raise InputError(
+            f"{folder.path} lies in a job's working folder, which Ray deletes; "
+            "give --out an absolute path or an s3:// URL"
         )
     if read_manifest(folder) is None:  # a newer format is refused before anything is written
         refuse_foreign(folder)
@@ -152,6 +153,7 @@ class _Sweep:
         missing = count_runs(store.missing(schema.RUNS, final))
         reused = len(final) * plan.size.problems * plan.size.seeds - missing
         display.say(reuse(reused, manifest.record.plan.runs - reused))
+        self._has_new_runs = manifest.record.plan.runs > reused
         is_new = not store.part_sizes()
         store.start()
         if not read_table(store.folder, schema.TRIALS):
@@ -168,10 +170,10 @@ class _Sweep:
             self._runs_of(schema.DEFAULT_RUNS, self._defaults),
         ]
         jobs += self._studies.jobs() if self._studies else []
-        is_parallel = not inline and workers != 1
-        scheduler = Scheduler(
-            self._plan, self._store, self._count_rows, self._show_progress, is_parallel
-        )
+        if not inline and workers != 1 and self._has_new_runs:
+            for text in one_at_a_time(self._plan, workers or (None if address else usable_cores())):
+                log.warning("%s", text)
+        scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
         self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)
         done = self._display.done
@@ -242,7 +244,7 @@ class _Sweep:
             return
         tuned = self._tuned + (self._studies.tuned if self._studies else [])
         home = Path(store.folder.path) if store.folder.is_local else None
-        store.write(schema.BEST, best_config(self._plan, tuned, home).encode())
+        store.write_best(best_config(self._plan, tuned, home).encode())
         budget = next(iter(self._plan.budgets.values()))
         lines = {
             s.name: self._plan.targets[s.label].command_line(s.parameters, budget)

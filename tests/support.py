@@ -102,8 +102,8 @@ def stored(out, table="runs"):
 
 
 def comparable(frame):
-    """In a fixed order, without timings, and with lists that compare by value."""
-    frame = frame.drop(columns=["seconds", "cpu_seconds", "peak_memory"], errors="ignore")
+    """In a fixed order, without timings or keys, and with lists that compare by value."""
+    frame = frame.drop(columns=["seconds", "cpu_seconds", "peak_memory", "key"], errors="ignore")
     frame = frame.sort_values("run_id").reset_index(drop=True)
     for name in ("solution", "trace_evaluations", "trace_values"):
         frame[name] = frame[name].map(lambda value: None if value is None else tuple(value))
@@ -120,7 +120,7 @@ def assert_same_results(out, expected):
     for table in ("runs", "search_runs", "default_runs"):
         assert getattr(got, table)["run_id"].is_unique
         pd.testing.assert_frame_equal(
-            comparable(getattr(got, table)), comparable(getattr(wanted, table)), check_exact=True
+            *(comparable(getattr(each, table)) for each in (got, wanted)), check_exact=True
         )
     pd.testing.assert_frame_equal(got.trials, wanted.trials, check_exact=True)
 

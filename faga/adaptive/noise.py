@@ -23,8 +23,8 @@ def settle_on_an_answer(
     The finalists are the average of CMA-ES's recent means, its last mean, its last best point, and
     the point with the best value seen.
     """
-    if not swarm.points.any():
-        return
+    if not swarm.points.any() or shared.tally["evaluations"] < len(swarm.points):
+        return  # before a whole generation, the means are points that nothing speaks for
     brightest = swarm.points[swarm.order[0]]
     finalists = np.array([swarm.average, swarm.centre, brightest, shared.table[INCUMBENT]])
     batch = len(shared.xs)

@@ -1,12 +1,14 @@
 """faga-adaptive: which of its steps run on a problem, and in what order."""
 
+from functools import partial
+
 import numpy as np
 
 from faga.adaptive import annealing
 from faga.adaptive.descent import Descent, Resolution
 from faga.adaptive.noise import settle_on_an_answer
 from faga.adaptive.portfolio import Portfolio
-from faga.adaptive.probing import Prober
+from faga.adaptive.probing import Prober, as_variables
 from faga.adaptive.shared import INCUMBENT, LOWER, SOLUTION, free_reals, new_shared_state
 from faga.adaptive.surrogate import Surrogate
 from faga.adaptive.turns import DESCENT, POOL, SWARM, WALK
@@ -18,6 +20,7 @@ from faga.common.history import History, evaluations_with_a_model
 from faga.common.interface import BATCH, Allowed, Builtin, OneOf, Parameters
 from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Outcome, Pace
+from problems.base import Floats
 
 SURROGATE = "surrogate"
 _ALL = {DESCENT, SWARM, WALK, POOL, SURROGATE}
@@ -85,17 +88,18 @@ def _follow_the_surrogate(prober: Prober, history: History, until: int, may_desc
     batch = len(shared.xs)
     # A descent needs many gradients, and cannot move whole variables.
     may_descend &= reals == history.cube.is_free.sum() and batch <= reals + 1
-    may_descend &= tally["max_evaluations"] - tally["evaluations"] >= 2 * DESCENT_FROM * reals
+    descent_from = max(DESCENT_FROM * reals, tally["evaluations"] + 2 * reals)
+    may_descend &= tally["max_evaluations"] - descent_from >= DESCENT_FROM * reals
     while not tally["stop"] and tally["evaluations"] < until:
         if surrogate.has_converged:
             surrogate.restart()
             may_descend = False
-        elif may_descend and tally["evaluations"] >= DESCENT_FROM * reals:
+        elif may_descend and tally["evaluations"] >= descent_from:
             may_descend = False
-            descent = Descent(
-                shared, prober.probe, Resolution(), shared.table[INCUMBENT], True, False
-            )
-            descent.by_gradients()
+            probe = partial(_probe_if_new, prober, history)
+            Descent(
+                shared, probe, Resolution(), shared.table[INCUMBENT], True, False
+            ).by_gradients()
             continue
         with ONE_THREAD.held(), np.errstate(all="ignore"):
             points = surrogate.ask(batch)
@@ -103,6 +107,15 @@ def _follow_the_surrogate(prober: Prober, history: History, until: int, may_desc
         if not tally["stop"]:
             with np.errstate(all="ignore"):
                 surrogate.tell(points)
+
+
+def _probe_if_new(prober: Prober, history: History, points: Floats) -> Floats:
+    """Evaluate points. A single one that the history holds, such as a descent's start, is free."""
+    if len(points) == 1:
+        point = history.cube.points_of(as_variables(prober.shared, points))
+        if len(rows := history.rows[(history.points == point).all(axis=1) & history.is_usable]):
+            return rows[:1]
+    return prober.probe(points)
 
 
 def _take_turns(portfolio: Portfolio, problem: SearchedProblem) -> None:
@@ -116,7 +129,7 @@ def _take_turns(portfolio: Portfolio, problem: SearchedProblem) -> None:
 
 FAGA_ADAPTIVE = Builtin(
     "faga-adaptive",
-    3,
+    4,
     run,
     ALLOWED,  # type: ignore[arg-type]
     dict.fromkeys(("continuous", "binary"), DEFAULTS) | {"permutation": {"batch": 1}},

@@ -20,7 +20,9 @@ FIRST_RADIUS, WIDEST, FINEST = 0.2, 0.4, 1e-7
 """Radii of the trust region and of the candidates' steps, as shares of each variable's range."""
 NARROWEST_SIGMA = 0.004
 DESIGN_PER_VARIABLE = 1
-NEIGHBOURS, WARM_FACTOR, SIGMA_WARM = 3, 1.0, 3.0
+NEIGHBOURS, SIGMAS_PER_REACH = 3, 3.0
+"""A run that begins with enough points for a model takes its first radius from the reach of so many
+neighbours of the best one. Its candidates' steps are a multiple of that."""
 POINTS_PER_VARIABLE, MOST_POINTS = 10, 130
 CANDIDATES_PER_VARIABLE, SIGMA_FACTORS = 50, (1, 0.4, 0.15)
 GREEDS = (1.0, 0.8)
@@ -45,7 +47,7 @@ class Surrogate:
         self._size = int(self._cube.is_free.sum())
         self._turn = 0
         self._restart(history.outside)
-        if history.told and history.is_usable[self._first :].sum() > self._size + 1:
+        if history.is_usable[self._first :].sum() > self._size + 1:
             self._go_on()
 
     def _go_on(self) -> None:
@@ -54,11 +56,10 @@ class Surrogate:
         self._gained_at = len(history)
         centre = self._centre()
         near = history.nearest_usable(centre, NEIGHBOURS + 1)
-        reach = np.abs(history.points[near] - history.points[centre])[:, self._cube.ordered].max(
-            initial=0
-        )
-        self._radius = float(np.clip(WARM_FACTOR * reach, FINEST, FIRST_RADIUS))
-        self._sigma = float(np.clip(SIGMA_WARM * reach, NARROWEST_SIGMA, FIRST_RADIUS))
+        offsets = history.points[near] - history.points[centre]
+        reach = np.abs(offsets[:, self._cube.ordered]).max(initial=0)
+        self._radius = float(np.clip(reach, FINEST, FIRST_RADIUS))
+        self._sigma = float(np.clip(SIGMAS_PER_REACH * reach, NARROWEST_SIGMA, FIRST_RADIUS))
 
     def _restart(self, first: int) -> None:
         self._first = self._gained_at = first
@@ -112,7 +113,8 @@ class Surrogate:
         history = self._history
         points = history.unexplored(count, self._rng)
         if not len(history):
-            points[0] = self._cube.nearest(0.5 + 0.2 * (points[0] - 0.5))
+            central = self._cube.nearest(0.5 + 0.2 * (points[0] - 0.5))
+            points[0] = points[0] if (points == central).all(axis=1).any() else central
         elif (
             self._first == history.outside
             and len(history) - self._first == history.designs

@@ -55,7 +55,6 @@ class History:
         self.is_feasible = np.empty(0, bool)
         self.equalities = 0
         self.designs = len(problem.start)
-        self.told = problem.told
         self.outside = 0
         """How many of the first points lie outside the cube. They inform a model, and no more."""
 

@@ -120,7 +120,7 @@ class SearchedProblem(BaseProblem):
     def _kept(self, xs: Floats) -> list[Measurement]:
         """Evaluate the points that are not yet known. On a noisy problem, evaluate them all."""
         keys = list(map(_key, xs))
-        is_once = self.original.expensive and not self.noisy
+        is_once = (self.original.expensive or self.original.known) and not self.noisy
         found = [self._waiting[key].popleft() if self._waiting.get(key) else None for key in keys]
         self._seen |= {key: each for key, each in zip(keys, found, strict=True) if each}
         new = [k for k, each in enumerate(found) if not each]

@@ -14,7 +14,7 @@ from faga.common.budget import Budget
 from faga.compiled import clock
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import NumpyRecord, dtype_of
-from problems.base import BaseProblem, Counts, Floats
+from problems.base import ROUNDING, BaseProblem, Counts, Floats
 
 WHOLE_TRACE, TRACE_LENGTH = 128, 256
 """A trace holds every improvement up to the first number, and never more than the second."""
@@ -56,6 +56,8 @@ class Tally(NumpyRecord, Protocol):
     """The unit of the shortfalls that are targets of the run-time curves."""
     best: float
     target: float
+    ceiling: float
+    """A merit from `target` to this one hits the optimum. A higher one shows it to be wrong."""
     violation: float
     share_of_time: float
     share_per_evaluation: float
@@ -89,13 +91,17 @@ def open_tally(budget: Budget, problem: BaseProblem, scale: float) -> Tally:
     is_absolute = problem.absolute_tolerance is not None or not problem.optimum
     unit = abs(scale if is_absolute else reference)
     checkpoints = (problem.checkpoint, *budget.checkpoints)
-    blank = _blank(budget, _target(problem, scale), reference, unit, checkpoints)
+    blank = _blank(budget, _hits(problem, scale), reference, unit, checkpoints)
     return np.frombuffer(bytearray(blank), _FIELDS)[0]
 
 
 @lru_cache(maxsize=1024)
 def _blank(
-    budget: Budget, target: float, reference: float, unit: float, checkpoints: tuple[int, ...]
+    budget: Budget,
+    hits: tuple[float, float],
+    reference: float,
+    unit: float,
+    checkpoints: tuple[int, ...],
 ) -> bytes:
     tally = np.zeros(1, _FIELDS)[0]
     tally["max_evaluations"] = budget.evaluations or UNLIMITED
@@ -105,7 +111,7 @@ def _blank(
     tally["best"], tally["violation"] = -math.inf, math.inf
     tally["checkpoint_count"] = len(checkpoints)
     tally["checkpoints"][: len(checkpoints)] = checkpoints
-    tally["target"] = target
+    tally["target"], tally["ceiling"] = hits
     tally["reference"] = reference
     tally["unit"] = unit
     if budget.evaluations or not (budget.iterations or budget.seconds):
@@ -113,13 +119,15 @@ def _blank(
     return tally.tobytes()
 
 
-def _target(problem: BaseProblem, scale: float) -> float:
+def _hits(problem: BaseProblem, scale: float) -> tuple[float, float]:
+    """Return the lowest and the highest merit that count as the optimum."""
     if problem.optimum is None or problem.noisy:
-        return math.inf
+        return math.inf, math.inf
     merit = problem.optimum * scale
     if abs(scale) > 1 and round(merit) / scale == problem.optimum:
         merit = round(merit)  # decimal profits, counted in whole units
-    return merit - problem.slack * abs(scale)
+    slack = problem.slack * abs(scale)
+    return merit - slack, merit + slack + ROUNDING * abs(merit)
 
 
 @kernel
@@ -142,7 +150,9 @@ def count_evaluation(tally: Tally, merit: float, violation: float) -> bool:
     tally.evaluations_to_best = tally.evaluations
     tally.improved_in = tally.iterations + 1
     _extend_trace(tally)
-    if merit >= tally.target and tally.evaluations_to_optimum == 0:
+    if merit > tally.ceiling:
+        tally.evaluations_to_optimum = 0
+    elif merit >= tally.target and tally.evaluations_to_optimum == 0:
         tally.evaluations_to_optimum = tally.evaluations
         if tally.stop_at_optimum:
             tally.stop = OPTIMUM

@@ -3,7 +3,7 @@
 import importlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from numba.core import event
@@ -24,6 +24,8 @@ class _Clock(event.Listener):
         self._running: list[int] = []
         """The threads that are in a run."""
         self._import = _machinery.get(_IMPORTER)
+        self.listeners: list[Callable[[bool], None]] = []
+        """Each is called with True as the clock is stopped, and with False as that stop ends."""
 
     def now(self) -> float:
         """Return the seconds since some fixed moment."""
@@ -33,9 +35,13 @@ class _Clock(event.Listener):
     def on_start(self, _: object) -> None:
         with self._lock:
             self._stops, self._state = self._stops + 1, (self._state[0], self.now())
+            for listener in self.listeners:
+                listener(True)
 
     def on_end(self, _: object) -> None:
         with self._lock:
+            for listener in self.listeners:
+                listener(False)
             self._stops = max(0, self._stops - 1)
             if not self._stops:
                 self._state = time.perf_counter() - self.now(), None
@@ -60,14 +66,19 @@ class _Clock(event.Listener):
         assert self._import
         if threading.get_ident() not in self._running:
             return self._import(*arguments, **options)
+        with self.stopped():
+            return self._import(*arguments, **options)
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
         self.on_start(None)
         try:
-            return self._import(*arguments, **options)
+            yield
         finally:
             self.on_end(None)
 
 
 _clock = _Clock()
-now, running = _clock.now, _clock.running
+now, running, stopped, listeners = _clock.now, _clock.running, _clock.stopped, _clock.listeners
 with suppress(ValueError):  # Numba holds this lock while it compiles, or loads from its cache
     event.register("numba:compiler_lock", _clock)

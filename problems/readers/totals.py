@@ -17,7 +17,7 @@ _STATISTICS: dict[str, tuple[str, Callable[..., Floats]]] = {
     "total": ("(grand |sub[- ]?)?(totals?|sum)", np.sum),
 }
 # In a long table, one row equals the sum of two or three others by chance.
-SHORT_TABLE, LONG_BLOCK, MOST_FOOT_ROWS = 30, 4, 6
+SHORT_TABLE, LONG_BLOCK, MOST_FOOT_ROWS, MOST_TO_COMBINE = 30, 4, 6, 16
 _WINDOW = 4096
 
 
@@ -66,11 +66,12 @@ def _at_the_foot(
         return "average", False  # any item can equal a median or an extreme, so only this counts
     is_largest = is_last and (row >= above.max(axis=0, initial=0)).all()
     is_labelled = bool(_TOTAL.search(label or "")) or (is_largest and label == "")
-    return (
-        ("total", False)
-        if is_labelled and (row >= above.min(axis=0, initial=np.inf)).all()
-        else None
-    )
+    if len(above) > MOST_TO_COMBINE or (is_largest and label == ""):
+        return ("total", False) if is_labelled and (row >= above.min(axis=0)).all() else None
+    chosen = np.arange(2 ** len(above))[:, None] >> np.arange(len(above)) & 1
+    sums = chosen[chosen.sum(axis=1) > (not is_labelled)] @ above
+    is_a_sum = (is_labelled or is_largest) and np.isclose(sums, row).all(axis=1).any()
+    return ("total", False) if is_a_sum else None
 
 
 def _sums(

@@ -1,7 +1,6 @@
 """The user's files: which they are, their hashes, and which of them a text names."""
 
 import ast
-import glob
 import hashlib
 import os
 from collections.abc import Iterable
@@ -9,6 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from problems import globs
 from problems.digest import digest_of
 from problems.user_code.ownership import is_own_file
 
@@ -31,7 +31,7 @@ def is_data(path: str) -> bool:
 def matching(pattern: str) -> list[Path]:
     """Return the files that a path, a folder or a glob stands for."""
     is_literal = os.path.exists(pattern)  # noqa: PTH110
-    places = map(Path, [pattern] if is_literal else glob.glob(pattern, recursive=True))  # noqa: PTH207
+    places = map(Path, [pattern] if is_literal else globs.expand(pattern))
     found = (path for place in places for path in (place.rglob("*") if place.is_dir() else [place]))
     return sorted({path for path in found if path.is_file() and path.suffix != ".pyc"})
 

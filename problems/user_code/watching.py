@@ -6,7 +6,8 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -28,18 +29,39 @@ class Access(NamedTuple):
     by_problem: bool = False
 
 
+Handlers = Mapping[str, Callable[..., object]]
+"""By the name of an audit event: what to call with its details."""
 _listeners: list[Callable[[Access], None]] = []
+_handlers: list[Handlers] = []
+_events: set[str] = set()
+
+
+@contextmanager
+def auditing(handlers: Handlers) -> Iterator[None]:
+    """Call the handlers just before each of their events, in any thread."""
+    _install()
+    _events.update(handlers)
+    _handlers.append(handlers)
+    try:
+        yield
+    finally:
+        _handlers.remove(handlers)
 
 
 @contextmanager
 def watching(listener: Callable[[Access], None]) -> Iterator[None]:
     """Tell the listener of each access by users' code, in any thread, just before it is made."""
-    _install()
     _listeners.append(listener)
     try:
-        yield
+        with auditing(_HANDLERS):
+            yield
     finally:
         _listeners.remove(listener)
+
+
+def is_called_by_users_code() -> bool:
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(None))
+    return any(map(is_own_file, files))
 
 
 def _tell(kind: Kind, name: str) -> None:
@@ -54,8 +76,8 @@ def _tell(kind: Kind, name: str) -> None:
             is_users = is_own_file(file)
         by_problem = file == _PROBLEM
         frame = frame.f_back
-    if is_users and _listeners:
-        _listeners[-1](Access(kind, name, by_problem))
+    for listener in _listeners if is_users else ():
+        listener(Access(kind, name, by_problem))
 
 
 def _file(kind: Kind, path: object, folder: str = "") -> None:
@@ -109,7 +131,9 @@ def _install() -> None:
     """Add the audit hook. It cannot be removed, so it does nothing while nobody listens."""
 
     def hook(event: str, details: tuple[object, ...]) -> None:
-        if _listeners and event in _HANDLERS:
-            _HANDLERS[event](*details)
+        if event in _events:
+            for handlers in {id(each): each for each in _handlers}.values():
+                if event in handlers:
+                    handlers[event](*details)
 
     sys.addaudithook(hook)

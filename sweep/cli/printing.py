@@ -118,6 +118,8 @@ def status(results: "Results") -> None:
 
 
 def size(config: Path, whole: "Plan", out: str | Path) -> None:
+    from sweep.engine.cores import usable_cores
+    from sweep.plan.claims import one_at_a_time
     from sweep.store.outdated import reusable_runs
 
     plan = whole.size
@@ -140,6 +142,8 @@ def size(config: Path, whole: "Plan", out: str | Path) -> None:
             print(f"  about {number(seconds)} s of runs for each search")
         if plan.default_runs:
             print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
+    for text in one_at_a_time(whole, usable_cores()):
+        print(f"  {text}")
 
 
 def ranges(plan: "Plan") -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sweep.engine.folder_watch import Watch
 from sweep.plan.settings import Cell
 from sweep.store.records import LOCAL
 
@@ -44,7 +43,8 @@ class Batch:
     """The number of the batch's first run. No two runs that are sent out share a number."""
     node: str = LOCAL
     """The host that it was sent to."""
-    watch: Watch | None = None
+    is_writer: bool = False
+    """Whether its runs hold their folder's lock from their start."""
 
     @property
     def size(self) -> int:

@@ -119,12 +119,8 @@ class ExpensiveRuns:
         budget = self._plan.budget_of(cell)
         stored = self._take_stored(cell, facts)
         own = {each.number: each for each in stored if each.run_id == run_id}
-        used = [
-            each
-            for each in stored
-            if each.run_id != run_id and each.number < min(own, default=math.inf)
-        ]
-        used = used[: budget.evaluations]
+        first = min(own, default=math.inf)
+        used = [each for each in stored if each.number < first][: budget.evaluations]
         last = max((each.number for each in used), default=0)
         optimiser = cast(Optimiser, self._plan.targets[cell.setting.label])
         earlier = [(each.x, each.found) for each in used]

@@ -1,5 +1,6 @@
 """Stops a sweep whose program cannot work at all, before it has filled a folder with failures."""
 
+import re
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ from sweep.plan.settings import Cell
 
 FIRST_RUNS, VARIETY = 6, 3
 """A program is blamed after this many failed runs, over this many settings and problems."""
+_TOO_SLOW = re.compile("time limit|passed its budget")
 
 
 class FirstFailures:
@@ -42,9 +44,8 @@ class FirstFailures:
             earlier = self._failures.get(row["label"])
             if earlier is not None and row["status"] != "stopped":  # which shows nothing either way
                 earlier.append(row)
-                is_time_out = self._plan.search.score == "seconds" and "time limit" in str(
-                    row["error"]
-                )
+                is_timed = self._plan.search.score == "seconds"
+                is_time_out = is_timed and _TOO_SLOW.search(row["error"] or "")
                 if (
                     is_time_out
                     or not row["error"]

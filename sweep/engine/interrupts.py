@@ -1,19 +1,27 @@
 """Ctrl-C, SIGTERM and a closed terminal all become KeyboardInterrupt, at a safe moment."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
 from problems.user_code.escaping import escape
 
+ECHO_SECONDS = 0.5
+"""A terminal and a wrapper may each pass on one interrupt. The echo is no second one."""
+
 
 class Interrupts:
     def __init__(self, at_once: Callable[[], None]) -> None:
         self._at_once = at_once
         self._previous: dict[int, Any] = {}
-        self._is_held = self._is_pending = False
+        self._is_held = False
+        self._is_pending = False
+        """It stays set, so an interrupt that Python has dropped is raised again after any hold."""
+        self._raised_at = -math.inf
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -35,12 +43,12 @@ class Interrupts:
     def _receive(self, *_: object) -> None:
         self._is_pending = True
         self._at_once()
-        if not self._is_held:
+        if not self._is_held and time.monotonic() > self._raised_at + ECHO_SECONDS:
             self._raise()
 
     def _raise(self) -> None:
-        self._is_held = True  # a second signal must not break off the saving
-        escape(KeyboardInterrupt())  # so the first must get through an inline run's bare except
+        self._raised_at = time.monotonic()
+        escape(KeyboardInterrupt())  # it must get through an inline run's bare except
 
     @contextmanager
     def held(self) -> Iterator[None]:

@@ -159,7 +159,7 @@ class RayPool:
         owners = [self._pickled(key) for key in needed - actor.owners_sent if key in self._unsent]
         actor.owners_sent |= needed
         actor.sent_at = actor.asked_at = time.monotonic()
-        request = request_for(batch.number, batch.cells, copies, batch.watch)
+        request = request_for(batch.number, batch.cells, copies, batch.is_writer)
         self._watch(actor, actor.handle.execute.remote(request, owners))
 
     def wait(self) -> None:
@@ -325,8 +325,8 @@ class RayPool:
             self._release_idle_actors()
         busy = self.size - len(self._idle)
         useful = min(self._most, busy + waiting_runs * max(self._cores.values()))
-        if self._held and self._turns.may_start(self._held):  # a team may form on any node
-            useful = min(self._most, cores)
+        if self._held:  # a team may form on any node, but more actors bring no turn nearer
+            useful = min(self._most, cores) if self._turns.may_start(self._held) else 0
         worthwhile = 0.0 if self._is_local else self._work(backlog) / WORK_PER_CORE_SECONDS
         wanted = max(cores, 1, int(min(worthwhile, 2 * cores + FIRST_REQUEST)))
         for _ in range(int(min(useful, wanted)) - len(self._actors)):

@@ -1,5 +1,6 @@
 """Turns finished runs into Arrow rows."""
 
+import json
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple, cast
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pyarrow as pa
 
+from problems.digest import digest_of
 from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target
 from sweep.plan.columns import as_columns
-from sweep.plan.keys import Keys, run_id
+from sweep.plan.keys import Keys
 from sweep.plan.settings import Setting
 from sweep.store.schema import MATRICES, parameter_types
 
@@ -21,15 +23,16 @@ _SCORES = ("feasible", "gap", "shortfall", "hit")
 class CellFacts(NamedTuple):
     """What all the runs of one setting on one problem have in common."""
 
-    setting: str
     key: str
+    id_stem: str
+    """With a seed, it gives a row's id. People cite those, so they outlast changes to the key."""
     instance: Instance
     parameters: Parameters
     """Those that are active, defaults included."""
     columns: dict[str, object]
 
     def run_id(self, seed: int) -> str:
-        return run_id(self.setting, self.key, seed)
+        return digest_of(self.id_stem, str(seed))
 
 
 class Finished(NamedTuple):
@@ -43,12 +46,13 @@ def cell_facts(
 ) -> CellFacts:
     parameters = setting.resolved(target.signature, problem)
     limits = budget.text
+    description = target.description
     key = keys.of(setting.label, problem.name, parameters, limits)
     columns: dict[str, object] = {
         "key": key,
         "label": setting.label,
         "setting": setting.name,
-        "algorithm": target.description.name,
+        "algorithm": description.name,
         "problem": problem.name,
         "suite": problem.suite,
         "budget": limits,
@@ -56,7 +60,10 @@ def cell_facts(
         "optimum": problem.optimum,
         "best_known": problem.best_known,
     }
-    return CellFacts(setting.name, key, problem, parameters, columns)
+    method = setting.name, description.name, description.revision
+    listed = json.dumps(parameters, sort_keys=True)
+    stem = digest_of(*method, listed, problem.name, problem.digest, limits)
+    return CellFacts(key, stem, problem, parameters, columns)
 
 
 def to_table(runs: Sequence[Finished], schema: pa.Schema) -> pa.Table:

@@ -31,13 +31,12 @@ class Scheduler:
         store: Store,
         on_rows: Callable[[str, pa.Table], None],
         on_tick: Callable[[int, int], None],
-        is_parallel: bool,
     ) -> None:
         self._plan = plan
         self._store = store
         self._on_rows = on_rows
         self._on_tick = on_tick
-        self._turns = Turns(plan, is_parallel)
+        self._turns = Turns(plan)
         self._backlog = Backlog(self._turns.kind_of)
         self._saver = Saver(store.save, store.save_inputs)
         self._plain_schema = store.plain_schema
@@ -56,6 +55,7 @@ class Scheduler:
             closing(self._saver),
             ExitStack() as stack,
         ):
+            stack.callback(self._end_jobs)
             self._resume_jobs()
             if self._jobs or self._store.has_unsaved_rows:  # a run may have been replayed whole
                 self._store.make_room()
@@ -73,10 +73,15 @@ class Scheduler:
                     self._saver.save_now()
                     for batch, reply in pool.salvage():
                         with suppress(InputError):  # its runs read a file that has changed
-                            if self._turns.end(batch, reply.changed):
+                            if self._turns.end(batch, reply.writing):
                                 self._take(batch, reply)
                     self._saver.save_now()
                     self._store.save_manifest()
+
+    def _end_jobs(self) -> None:
+        """End the threads and processes in which unfinished runs wait."""
+        for job in (*self._jobs.values(), *self._ready):
+            job.close()
 
     def _open(
         self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
@@ -115,7 +120,7 @@ class Scheduler:
         self._resume_jobs()
 
     def _receive(self, batch: Batch, answer: Reply | Loss) -> None:
-        if not self._turns.end(batch, answer.changed if isinstance(answer, Reply) else None):
+        if not self._turns.end(batch, answer.writing if isinstance(answer, Reply) else ""):
             self._backlog.settle(batch, 0, ())
             return
         if isinstance(answer, Reply):

@@ -12,7 +12,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from problems.errors import InputError
-from sweep.engine.folder_watch import Watch
 from sweep.engine.worker import Reply, Worker
 from sweep.errors import SweepError
 from sweep.isolation.child import QUESTIONS, REQUESTS
@@ -25,10 +24,10 @@ def request_for(
     batch_number: int,
     cells: Sequence[Cell],
     copies: Mapping[str, bytes],
-    watch: Watch | None = None,
+    is_writer: bool = False,
 ) -> bytes:
     """Return the arguments of `Worker.execute`, as a `Server` takes them."""
-    return pickle.dumps((batch_number, cells, copies, watch))
+    return pickle.dumps((batch_number, cells, copies, is_writer))
 
 
 def reply_in(answer: bytes | None) -> Reply | None:
@@ -42,7 +41,7 @@ class Server:
     """A `Worker` that takes and gives pickles. `shipment` holds the user's code, or is empty."""
 
     def __init__(self, options: bytes, shipment: bytes, temporary: Path | None = None) -> None:
-        self._worker = Worker(pickle.loads(options), temporary)
+        self.worker = Worker(pickle.loads(options), temporary)
         self._warnings = _KeptWarnings()
         self._shipment = shipment
 
@@ -53,9 +52,9 @@ class Server:
         except Exception as error:
             return pickle.dumps(_as_failure_to_load(error))
         for data in owners:
-            self._worker.add_owners(pickle.loads(data))
+            self.worker.add_owners(pickle.loads(data))
         try:
-            reply = self._worker.execute(*pickle.loads(request))
+            reply = self.worker.execute(*pickle.loads(request))
         except SweepError as error:
             reply = Reply(b"", error=str(error))
         except InputError as error:
@@ -65,12 +64,12 @@ class Server:
 
     def so_far(self, batch_number: int) -> bytes:
         """Say what the batch has finished, with new warnings. Safe to call from another thread."""
-        return pickle.dumps(self._warnings.added_to(self._worker.so_far(batch_number)))
+        return pickle.dumps(self._warnings.added_to(self.worker.so_far(batch_number)))
 
     def _load(self) -> None:
         if self._shipment:
             with reporting_a_full_disk():
-                self._worker.add_owners(pickle.loads(self._shipment).open(self._worker.site))
+                self.worker.add_owners(pickle.loads(self._shipment).open(self.worker.site))
             self._shipment = b""
 
 
@@ -118,4 +117,6 @@ def serve(requests: Connection) -> None:
 def _answer_questions(server: Server) -> None:
     with Connection(QUESTIONS) as questions, suppress(EOFError):
         while True:
-            questions.send_bytes(server.so_far(questions.recv()))
+            answer = server.so_far(questions.recv())
+            with server.worker.lock.bytes.excused():
+                questions.send_bytes(answer)

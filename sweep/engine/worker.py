@@ -2,23 +2,24 @@
 
 import faulthandler
 import math
+import operator
 import os
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
+from problems.errors import ParameterError
 from problems.measuring import Measurement
 from problems.problem import Problem
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
 from sweep.boundary import Failure, Instance, Observation, RunError, RunLimits, Target
-from sweep.engine.folder_watch import FolderWatch, Watch
 from sweep.engine.rows import (
     CellFacts,
     Finished,
@@ -28,17 +29,19 @@ from sweep.engine.rows import (
 )
 from sweep.errors import SweepError
 from sweep.isolation.disk import is_disk_full, reporting_a_full_disk
+from sweep.isolation.folder_lock import FolderLock, Writing
 from sweep.isolation.input_watch import Input, InputWatch
 from sweep.isolation.site import CopyList, Files, Limits, Site, copies_of
 from sweep.isolation.threads import threads
 from sweep.owners import Key
+from sweep.plan.claims import Claims
 from sweep.plan.keys import Keys
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
 from sweep.plan.workdirs import PlannedWorkdir, joined
 from sweep.store.folder import Folder
 from sweep.store.layout import WORKDIRS
-from sweep.targets import optimiser
+from sweep.targets import optimiser, run_clock
 
 SLICE_SECONDS = 4.1
 SLICE_VALUES = 10_000_000
@@ -59,6 +62,7 @@ class WorkerOptions(NamedTuple):
     arithmetic: process_state.State
     """The caller's settings for floating-point errors, decimals and recursion."""
     declared_files: Mapping[Key, Sequence[str]]
+    claims: Claims
     workdirs: Mapping[Key, PlannedWorkdir]
     place_of_workdirs: Path | None
     """The folder for `workdir` copies. With None, they go into the temporary folder."""
@@ -69,7 +73,7 @@ class WorkerOptions(NamedTuple):
     ) -> "WorkerOptions":
         return cls(
             *(schema, keys, plan.budgets, plan.config.failures.retries, plan.limits),
-            *(plan.arithmetic, plan.declared_files(), plan.workdirs),
+            *(plan.arithmetic, plan.declared_files(), Claims(plan), plan.workdirs),
             Path(out.path, WORKDIRS) if out and out.is_local else None,
         )
 
@@ -86,8 +90,8 @@ class Reply(NamedTuple):
     """The metrics of each row. They travel apart, since the schema may lack their columns."""
     lacking: Files = {}
     """What the worker must be sent before it can do the first run."""
-    changed: Sequence[str] = ()
-    """The watched files that changed while the batch ran."""
+    writing: Writing = ""
+    """How its runs turned out to need their folder's lock, if they did."""
     left_on_node: Sequence[str] = ()
     """Folders of the worker's own, outside the output, in which runs have left files."""
     evaluation: tuple[Measurement | Failure, float | None] | None = None
@@ -104,7 +108,9 @@ class Worker:
         self.site = Site(options.limits, options.place_of_workdirs, temporary)
         self._watch = InputWatch(self.site)
         self._lacking = dict[str, str]()
-        self._folders, self._copy_list = FolderWatch(), cache(self._find_copy_list)
+        self.lock = FolderLock(is_inline, self._waiting)
+        self._is_writer = False
+        self._copy_list = cache(self._find_copy_list)
         self._owners: dict[Key, Instance | Target] = {}
         self._current: tuple[int, list[Finished]] = (-1, [])
         self._prepared: set[tuple[object, str]] = set()
@@ -127,10 +133,15 @@ class Worker:
         batch_number: int,
         cells: Sequence[Cell],
         copies: Mapping[str, bytes] | None = None,
-        watch: Watch | None = None,
+        is_writer: bool = False,
     ) -> Reply:
-        """Do the batch's runs in order, until all are done or its slice of time is over."""
-        with reporting_a_full_disk(), self._folders.during(watch):
+        """Do the batch's runs in order, until all are done or its slice of time is over.
+
+        With `is_writer`, they hold their folder's lock from their start.
+        """
+        with reporting_a_full_disk():
+            self._is_writer = is_writer
+            self.lock.writing = ""
             self._current = (batch_number, [])
             self._watch.found = []
             self._lacking = {}
@@ -140,25 +151,46 @@ class Worker:
             return reply._replace(
                 seconds=time.monotonic() - began,
                 lacking={} if reply.rows else self._lacking,
-                changed=self._folders.changes(),
+                writing=self.lock.writing,
                 left_on_node=self.site.newly_written(),
             )
 
     def _attempt_batch(self, cells: Sequence[Cell], began: float) -> Reply:
         state = process_state.confined(self._options.arithmetic)
         try:
-            with _PROCESS, threads(), state, reporting_a_full_disk():
+            with _PROCESS, threads(), state, reporting_a_full_disk(), self._apart():
                 return self._evaluate(cells[0]) if cells[0].point else self._execute(cells, began)
         except SweepError as error:
             return self._finished()._replace(error=str(error))
         finally:
             self._watchdog.cancel()
 
+    @contextmanager
+    def _apart(self) -> Iterator[None]:
+        """Give users' Python code its temporary folder, and hear of its writes elsewhere."""
+        with ExitStack() as stack:
+            if any(owner.own_code for owner in self._owners.values()):
+                stack.enter_context(self.site.as_temporary())
+                stack.enter_context(self.lock.listening(str(self.site.folder)))
+                stack.enter_context(run_clock.telling_of_stops(self.lock.bytes.excuse))
+            yield
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        with run_clock.stopped(), self._watchdog.paused():
+            yield
+
+    def _locking(self, cell: Cell) -> Callable[[Callable[[], T]], T]:
+        """Return what does one of the cell's runs, under its folder's lock where it needs that."""
+        if claim := self._options.claims.of(cell):
+            return partial(self.lock.run, claim, is_writer=self._is_writer)
+        return operator.call
+
     def so_far(self, batch_number: int) -> Reply:
         """Return what this batch has finished so far. Safe to call from another thread."""
         if self._current[0] != batch_number:
             return Reply(b"")
-        return self._finished()._replace(changed=self._folders.changes())
+        return self._finished()._replace(writing=self.lock.writing)
 
     def _finished(self) -> Reply:
         table, metrics = encoded(self._current[1][:], self._options.schema)
@@ -180,6 +212,7 @@ class Worker:
             attempt = self._prepare(target, facts, budget, cell.cap)
             files = self._files(cell, target, problem)
             watched = self._watching(cell, target, problem, files)
+            locking = self._locking(cell)
             started = time.monotonic()
             count = 0
             is_over = False
@@ -190,7 +223,7 @@ class Worker:
                         break
                     self.site.run_number = self._current[0] + len(finished)
                     with self._workdir(cell), watched():
-                        outcome = attempt(seed)
+                        outcome = locking(partial(attempt, seed))
                     finished.append(Finished(facts, seed, outcome))
                     count = count + 1
                     values = values + problem.size * _points_in(outcome)
@@ -211,11 +244,14 @@ class Worker:
         if self._lacking:
             return Reply(b"")
         seed = int(cell.seeds[0])
+
+        def timed() -> tuple[Measurement | Failure, float]:
+            started = run_clock.now()
+            return self._attempt(measure, False, seed), run_clock.now() - started
+
         began = time.monotonic()
         with self._workdir(cell), self._watching(cell, target, problem, files)():
-            started = time.perf_counter()
-            found = self._attempt(measure, False, seed)
-            evaluation = found, time.perf_counter() - started
+            evaluation = self._locking(cell)(timed)
         costs = [time.monotonic() - began]
         return Reply(b"", 0.0, costs, self._watch.found[:], evaluation=evaluation)
 
@@ -285,7 +321,7 @@ class Worker:
                 failure = Failure(str(error), error.seconds)
                 if error.is_final:
                     break
-            except SweepError:
+            except (SweepError, ParameterError):
                 raise
             except (Exception, SystemExit) as error:
                 if is_disk_full(error):
@@ -314,8 +350,20 @@ class _Watchdog:
         run.
         """
         if self._limit and (now := time.monotonic()) > self._started_at + 0.01 * self._limit:
-            faulthandler.dump_traceback_later(1.01 * self._limit, file=self._nowhere, exit=True)
-            self._started_at = now
+            self._set(now)
+
+    def _set(self, started_at: float) -> None:
+        left = 1.01 * (self._limit or 0) - (time.monotonic() - started_at)
+        faulthandler.dump_traceback_later(max(left, 1e-3), file=self._nowhere, exit=True)
+        self._started_at = started_at
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        used = time.monotonic() - self._started_at
+        self.cancel()
+        yield
+        if used < math.inf:
+            self._set(time.monotonic() - used)
 
     def cancel(self) -> None:
         if self._started_at > -math.inf:

@@ -1,21 +1,24 @@
 """True copies of a user's files, in a folder of one worker's own."""
 
-import os
+import json
 import shutil
 from pathlib import Path
 
-from sweep.isolation.keeper_script import COPIED_AT, files_below
+from sweep.isolation.keeper_script import COPIES, digest_of_file
 
 
 class Copies:
     """A folder that stands for another one, `original`, and holds some of its files.
 
-    Each copy is dated `COPIED_AT`. That tells it from what runs have written, which is kept.
+    A list in the keeper's folder has each copy's hash. What differs from it in the end is kept.
     """
 
-    def __init__(self, root: Path, original: Path) -> None:
+    def __init__(self, root: Path, original: Path, keepers_folder: Path) -> None:
         self.root = root
         self._original = original
+        self._list = keepers_folder / f"{COPIES}{root.name}"
+        self._list.write_text(f"{json.dumps(str(root))}\n")
+        self._times: dict[Path, int] = {}
 
     def place_of(self, path: Path | str) -> Path:
         """Return where the copy of a file or a folder belongs."""
@@ -35,16 +38,22 @@ class Copies:
         self.make_folder(Path(path).parent)
         (copy := self.place_of(path)).write_bytes(data)
         copy.chmod(0o700)  # it may be a program
-        os.utime(copy, (COPIED_AT, COPIED_AT))
+        self._note(copy)
 
     def copy(self, path: str, source: str) -> None:
         """Make the copy from a file on this node, unless it has been made."""
         if not (copy := self.place_of(path)).exists():
             self.make_folder(Path(path).parent)
-            shutil.copy(source, copy)
-            os.utime(copy, (COPIED_AT, COPIED_AT))
+            shutil.copy2(source, copy)
+            self._note(copy)
+
+    def _note(self, copy: Path) -> None:
+        self._times[copy] = copy.stat().st_ctime_ns
+        with self._list.open("a") as listed:
+            print(json.dumps([str(copy), digest_of_file(str(copy))]), file=listed)
 
     @property
     def is_written(self) -> bool:
-        """Whether runs have made or changed a file here."""
-        return not all(is_copy for _, is_copy in files_below(str(self.root)))
+        """Whether runs have made or touched a file here."""
+        files = (path for path in self.root.rglob("*") if not path.is_dir())
+        return any(self._times.get(path) != path.lstat().st_ctime_ns for path in files)

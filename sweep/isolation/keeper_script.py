@@ -13,15 +13,12 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 
 SAMPLE_SECONDS, FILTER_SECONDS = 0.1, 5.0
 MOST_FILES = 8
-COPIED_AT = 1_000_000_006
-"""The date that we give to our copies of a user's files, in seconds since 1970."""
 COPIES = "copies-"
-"""In the keeper's folder, a link whose name begins so leads to a folder of such copies."""
+"""In the keeper's folder, a file whose name begins so has a folder of copies, then their hashes."""
 NO_FOLDER = 100
 """If the keeper cannot make its folder, it exits with this plus the error's number."""
 _SET_CHILD_SUBREAPER = 36
@@ -61,21 +58,24 @@ def main() -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def files_below(folder: str) -> Iterator[tuple[str, bool]]:
-    """Yield each file, and whether it is one of our copies that no run has changed."""
-    for parent, _, names in os.walk(folder):
-        for path in (f"{parent}/{name}" for name in names):
-            with suppress(OSError):
-                yield path, os.lstat(path).st_mtime == COPIED_AT
+def digest_of_file(path: str) -> str:
+    import hashlib
+
+    with open(path, "rb") as file:  # noqa: PTH123
+        return hashlib.file_digest(file, "blake2b").hexdigest()[:32]
 
 
 def remove_copies(folder: str) -> None:
-    """Remove the unchanged copies that a keeper's folder has links to, and the emptied folders."""
-    for link in (name for name in os.listdir(folder) if name.startswith(COPIES)):  # noqa: PTH208
-        root = os.path.realpath(f"{folder}/{link}")
-        for path in [path for path, is_copy in files_below(root) if is_copy]:
+    """Remove the unchanged copies that a keeper's folder lists, and the emptied folders."""
+    import json
+
+    for name in (name for name in os.listdir(folder) if name.startswith(COPIES)):  # noqa: PTH208
+        with open(f"{folder}/{name}") as listed:  # noqa: PTH123
+            root, *copies = (json.loads(line) for line in listed if line.endswith("\n"))
+        for path, digest in copies:
             with suppress(OSError):
-                os.unlink(path)  # noqa: PTH108
+                if os.path.isfile(path) and digest_of_file(path) == digest:  # noqa: PTH113
+                    os.unlink(path)  # noqa: PTH108
         for parent, _, _ in os.walk(root, topdown=False):
             with suppress(OSError):
                 os.rmdir(parent)  # noqa: PTH106

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from problems import patching
 from problems.errors import InputError
 from sweep.isolation import keeper_script
 from sweep.isolation.copies import Copies
@@ -47,6 +48,8 @@ class Site:
         self.limits = limits
         self._workdirs = workdirs
         self._temporary = temporary
+        self._lasting = tempfile.gettempdir()
+        """The machine's temporary folder, which outlasts the worker's own."""
         self.run_number = 0
         """The number of the run under way. No other run of the sweep has it."""
         self.workdir: Path | None = None
@@ -60,7 +63,19 @@ class Site:
 
     @cached_property
     def keeper(self) -> Keeper:
-        return Keeper(self._temporary)
+        return Keeper(self._temporary or Path(self._lasting))
+
+    @cached_property
+    def folder(self) -> Path:
+        """The worker's own temporary folder, which ends with it."""
+        return Path(tempfile.mkdtemp(prefix="", dir=self._temporary or self.keeper.folder))
+
+    @contextmanager
+    def as_temporary(self) -> Iterator[None]:
+        """Make that folder the one in which `tempfile` and child processes put their files."""
+        name = str(self.folder)
+        with patching.attribute(tempfile, "tempdir", name), patching.variable("TMPDIR", name):
+            yield
 
     @cached_property
     def copies(self) -> Copies:
@@ -68,10 +83,8 @@ class Site:
         return self._new_copies(None, "faga-sweep-files", Path("/"))
 
     def _new_copies(self, parent: Path | None, name: str, original: Path) -> Copies:
-        root = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent)).resolve()
-        link = f"{keeper_script.COPIES}{root.name}"
-        Path(self._temporary or self.keeper.folder, link).symlink_to(root)
-        copies = Copies(root, original)
+        root = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent or self._lasting)).resolve()
+        copies = Copies(root, original, self._temporary or self.keeper.folder)
         self._unreported += [] if parent else [copies]
         return copies
 
@@ -140,7 +153,7 @@ class Site:
             status = os.stat(local := self.local(path))  # noqa: PTH116
             signature = status.st_mtime_ns, status.st_size, status.st_ino
             if self._checked.get((path, digest)) != signature:
-                if file_digest(Path(local)) != digest:
+                if keeper_script.digest_of_file(local) != digest:
                     return False
                 self._checked[path, digest] = signature
             return True
@@ -156,11 +169,6 @@ class Site:
             with suppress(OSError):
                 keeper_script.remove_copies(str(self.keeper.folder))
             self.keeper.close()
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "blake2b").hexdigest()[:32]
 
 
 def copies_of(files: Files) -> dict[str, bytes]:

@@ -52,10 +52,8 @@ def read_entries(
             new.signature.accept(problem, budgets[name])
         with located(f"algorithms[{position}]"):
             own = _take_own_keys(keys, new, live)
-            if isinstance(new, Program):
-                if config.search and config.search.score == "seconds":
-                    new.score_by_time()
-                new.check_budget(next(iter(budgets.values())))
+            if isinstance(new, Program) and config.search and config.search.score == "seconds":
+                new.score_by_time()
             new.cores = _cores(own.get("cores", 1))
             target = targets.setdefault(label := table.label or new.description.name, new)
             if target.fingerprint() != new.fingerprint():

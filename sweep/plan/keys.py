@@ -25,11 +25,6 @@ class Keys:
         return digest_of(target[ITSELF], instance, json.dumps(values, sort_keys=True), limits)
 
 
-def run_id(setting: str, key: str, seed: int) -> str:
-    """Return a row's id. Two settings can be the same work on a problem, and each has its row."""
-    return digest_of(setting, key, str(seed))
-
-
 def _meaning(value: Value | None, objects: Mapping[str, str]) -> object:
     """Return 1.0 as 1, and an object's hash in place of the text that stands for it."""
     if isinstance(value, float) and value.is_integer():

@@ -1,7 +1,6 @@
 """What a search may draw for one parameter, and when the parameter is active."""
 
 import json
-import logging
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,7 +17,6 @@ from sweep.tables import ConfigTable, validated
 SIGNIFICANT_DIGITS = 4
 Written = Any
 """A number, a text or a boolean from a config. Which of them, only its range knows."""
-log = logging.getLogger(__name__)
 
 
 class _RangeTable(ConfigTable):
@@ -244,6 +242,12 @@ def _end(signature: Signature, key: str, written: object) -> Value | Expression:
     return formula
 
 
+def _takes(signature: Signature, key: str, value: float) -> bool:
+    with suppress(InputError):
+        return signature.check(key, value) == value
+    return False
+
+
 def _with_checked_ends(signature: Signature, key: str, span: Range) -> Range:
     low = span.low
     high = span.high
@@ -256,10 +260,10 @@ def _with_checked_ends(signature: Signature, key: str, span: Range) -> Range:
         with located("step"):
             signature.check(key, min(low + span.step, high))
         return replace(span, high=cast(float, signature.check(key, high)))
-    if (low, high) == (0, 1) and span.is_whole and span.digits is None:
-        log.warning(
-            "%s is searched over whole numbers, so only 0 and 1 are tried; "
-            "write low = 0.0, or annotate it as a float, for the numbers between",
-            key,
+    is_open = (low, high) == (0, 1) and span.is_whole and span.digits is None
+    if is_open and _takes(signature, key, 0.5):
+        raise InputError(
+            "this could mean the numbers between 0 and 1, or only those two. "
+            "Write low = 0.0 for the first, or choices = [0, 1] for the second"
         )
     return span

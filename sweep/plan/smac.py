@@ -29,6 +29,7 @@ search = { runs = 1000 }
 program = "./solver {instance} {flags}"
 space = "%s\""""
 _SCENARIO = re.compile(r"(?mi)^\s*(?:paramfile|pcs[-_]?fi?l?e?n?|param[-_]file)\s*[=:]\s*(\S+)")
+_ONE_NUMBER = re.compile(r"(?m)^\s*(\S+)\s+(integer|real)?\s*\[\s*([^\s,]+)\s*,\s*\3\s*\].*")
 _SIGNS = {
     **{"NotEquals": "!=", "GreaterThanEquals": ">=", "LessThanEquals": "<="},
     **{"GreaterThan": ">", "LessThan": "<", "Equals": "==", "In": "in"},
@@ -67,11 +68,15 @@ def fill_in_spaces(config: Mapping[str, Any], folder: Path) -> None:
         with located(f"algorithms[{position}]: {KEY}: {entry[key]}"):
             if is_a_space(path := folder / Path(entry[key]).expanduser()):
                 del entry[key]
-                _add(_read(path), entry)
+                text = read_text(path, limit=MAX_BYTES)
+                _add(_read(text, path.suffix.lower()), _steps(text, path.suffix.lower()), entry)
 
 
-def _read(path: Path) -> Any:
-    text = read_text(path, limit=MAX_BYTES)
+def _read(text: str, suffix: str) -> Any:
+    if suffix == ".pcs":  # SMAC takes a range of one number, and ConfigSpace does not
+        text = _ONE_NUMBER.sub(
+            lambda m: f"{m[1]} {'ordinal' * bool(m[2])} {{{m[3]}}} [{m[3]}]", text
+        )
     errors = []
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -83,7 +88,7 @@ def _read(path: Path) -> Any:
             ".pcs": [pcs.read, pcs_new.read],
             ".json": [ConfigurationSpace.from_json],
         }
-        for read in readers.get(path.suffix.lower(), [ConfigurationSpace.from_yaml]):
+        for read in readers.get(suffix, [ConfigurationSpace.from_yaml]):
             try:
                 if len(space := read(io.StringIO(text))):
                     return space
@@ -95,10 +100,21 @@ def _read(path: Path) -> Any:
     )
 
 
-def _add(space: Any, entry: dict[str, Any]) -> None:
+def _steps(text: str, suffix: str) -> dict[str, float]:
+    """Return each parameter's `q`, which ConfigSpace wrote before 1.0 and now passes over."""
+    import yaml  # type: ignore[import-untyped]
+
+    read = json.loads if suffix == ".json" else yaml.safe_load
+    listed = [] if suffix == ".pcs" else read(text)["hyperparameters"]
+    return {each["name"]: each["q"] for each in listed if each.get("q")}
+
+
+def _add(space: Any, steps: Mapping[str, float], entry: dict[str, Any]) -> None:
     names = parameter_names(space, {*ENTRY_KEYS, *OF_THE_RUN, KEY})
     for name, parameter in space.items():
         table = _range(parameter)
+        if name in steps:
+            table = {k: v for k, v in table.items() if k != "digits"} | {"step": steps[name]}
         if conditions := [_test(each, names) for each in space.parent_conditions_of[name]]:
             table["when"] = " and ".join(dict.fromkeys(conditions))
         entry.setdefault(names[name], table)
@@ -120,6 +136,12 @@ def _range(parameter: Any) -> dict[str, object]:
     if not hasattr(parameter, "lower"):
         values = getattr(parameter, "choices", None) or getattr(parameter, "sequence", None)
         ordered = {"ordered": True} if hasattr(parameter, "sequence") else {}
+        if weights := getattr(parameter, "weights", None):
+            values = [value for value, weight in zip(values or (), weights, strict=True) if weight]
+            if len({*weights} - {0}) > 1:
+                log.warning(
+                    "%s is searched over its choices alike, without weights", parameter.name
+                )
         return {"choices": [*map(_plain, values or [parameter.value])]} | ordered | default
     if not type(parameter).__name__.startswith("Uniform"):
         log.warning("%s is searched over its whole range, without its distribution", parameter.name)

@@ -1,11 +1,11 @@
 """The `workdir` keys of a plan, with the files that they name."""
 
-import glob
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from problems import globs
 from problems.errors import InputError, located
 from problems.workdir import Workdir
 from sweep.isolation.site import CopyList
@@ -46,13 +46,12 @@ def planned(workdir: Workdir, home: Path) -> PlannedWorkdir:
 
 def _below(name: str, folder: Path) -> list[str]:
     """Return the files and folders that a name stands for, and all inside them."""
-    found = [name] if Path(name).exists() else glob.glob(name, recursive=True)  # noqa: PTH207
+    found = [name] if Path(name).exists() else globs.expand(name)
     if not found:
         raise InputError(f"no file matches {name}")
     if any(map(folder.is_relative_to, found)):
         raise InputError(f"{name} is the whole working folder; name the files in it that runs need")
-    walks = (step for path in found for step in os.walk(path, followlinks=True))
-    return found + [f"{top}/{each}" for top, inner, files in walks for each in (*inner, *files)]
+    return found + [path for top in found for path in globs.below(top)]
 
 
 def joined(workdirs: Iterable[PlannedWorkdir]) -> PlannedWorkdir:

@@ -25,22 +25,21 @@ class Export:
         with suppress(ValueError, TypeError):
             self._written = dict(json.loads(folder.read(_LIST) or b"{}"))
         self._present = folder.sizes(EXPORT)
-        # An earlier release kept no list, but always wrote this table in all its formats.
-        is_released = all(f"ranking.{suffix}" in self._present for suffix in ("csv", "md", "tex"))
-        self.exists = bool(self._written.keys() & self._present) or is_released
+        # Without the list, this table in all its formats shows that the folder is ours.
+        is_ours = all(f"ranking.{suffix}" in self._present for suffix in ("csv", "md", "tex"))
+        self.exists = bool(self._written.keys() & self._present) or is_ours
 
     def replace(self, files: Mapping[str, bytes], runs: Iterable[tuple[str, str]]) -> None:
         """Write the tables and figures, and then IOHprofiler's files of the runs."""
         if not self.exists:
             refuse_foreign(self._folder, [f"{EXPORT}/{k}" for k in files if k in self._present])
-        for name in files.keys() & self._present:
-            self._keep_if_edited(name, files[name])
         # Both versions count as ours until all are written, in case we are killed meanwhile.
         now = {name: [zlib.crc32(data)] for name, data in files.items()}
         both = self._written | {k: [*self._written.get(k, ()), *own] for k, own in now.items()}
         self._folder.write(_LIST, json.dumps(both).encode())
         others = ((f"iohprofiler/{path}", text.encode()) for path, text in runs)
         for name, data in itertools.chain(files.items(), others):
+            self._keep_if_edited(name, data)
             self._folder.write(f"{EXPORT}/{name}", data)
             now[name] = [zlib.crc32(data)]
         for name in self._written.keys() - now:
@@ -52,7 +51,9 @@ class Export:
         return self._folder.read(f"{EXPORT}/{name}") or b""
 
     def _keep_if_edited(self, name: str, new: bytes) -> None:
-        if (old := self._read(name)) == new or zlib.crc32(old) in self._written.get(name, ()):
+        if (old := self._read(name)) in (new, b"") or zlib.crc32(old) in self._written.get(
+            name, ()
+        ):
             return
         places = (f"{EXPORT}/replaced-{number}/{name}" for number in itertools.count(1))
         self._folder.write(place := next(p for p in places if not self._folder.holds(p)), old)

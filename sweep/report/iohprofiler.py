@@ -84,7 +84,7 @@ def _trace(run: pd.Series) -> dict[int, float]:
     points = {1: nothing} | dict(
         zip(run.trace_evaluations.tolist(), (run.trace_values - offset).tolist(), strict=True)
     )
-    if run.hit is True:  # older formats' long traces may lack the hit itself
+    if run.hit is True:  # a long trace may lack the hit itself
         edge = run.optimum - offset + (-run.slack if run.maximize else run.slack)
         points.setdefault(int(run.evaluations_to_optimum), float(edge))
     points = dict(sorted(points.items()))

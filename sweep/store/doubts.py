@@ -10,6 +10,7 @@ from problems.user_code import data_files
 from sweep.boundary import Target
 from sweep.formats import some
 from sweep.owners import Key
+from sweep.plan.claims import folders_of
 from sweep.plan.planning import Plan
 from sweep.store.folder import changed_at
 from sweep.store.layout import MANIFEST, is_our_name
@@ -44,10 +45,9 @@ class Doubts:
             return f"it depends on {some(variables, MOST_NAMED)}"
         if not plan.is_users(owner) or owner in plan.states_inputs:
             return ""
-        folders = set(each.folders if isinstance(each, Target) else ())
-        folders |= {code.source.workspace.home for code in each.own_code if code.source}
-        folders |= {Path.cwd()} if each.own_code else set()
-        files = (file for folder in sorted(folders) for file in self._files_in(folder).items())
+        files = (
+            file for folder in sorted(folders_of(each)) for file in self._files_in(folder).items()
+        )
         if newer := sorted({path for path, time in files if time > (since or 0)}):
             names = [os.path.relpath(path, self._home) for path in newer]
             return f"{some(names, MOST_NAMED)} changed since"

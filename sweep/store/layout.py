@@ -11,6 +11,7 @@ from sweep.store.folder import Folder
 MANIFEST, MANIFEST_COPY = "manifest.json", ".manifest.copy"
 LOCK, FILE_LOCK = ".lock", ".flock"
 WORKDIRS, EXPORT = "workdirs", "export"
+EDITED_BEST = "best-edited-{}.toml"
 _OF_A_SWEEP = (
     *(*schema.DATASETS, schema.SUPERSEDED_RUNS, schema.EVALUATIONS, schema.EARLIER),
     schema.SUPERSEDED_EVALUATIONS,
@@ -26,7 +27,8 @@ def is_draft(name: str) -> bool:
 
 
 def is_our_name(name: str) -> bool:
-    return name in (*_OF_A_SWEEP, *_OTHERS) or name.startswith(LOCK) or is_draft(name)
+    is_numbered = name.startswith((LOCK, EDITED_BEST.partition("{")[0])) or is_draft(name)
+    return is_numbered or name in (*_OF_A_SWEEP, *_OTHERS)
 
 
 def refuse_foreign(folder: Folder, names: Iterable[str] = _OF_A_SWEEP) -> None:

@@ -127,7 +127,10 @@ def _file_lock(folder: Folder) -> Iterator[None]:
             if time.monotonic() > deadline:
                 raise _in_use(folder)
             time.sleep(0.05)
-        yield
+        try:
+            yield
+        finally:
+            _try_lock(file, fcntl.LOCK_UN)  # a child that was forked has it open too
 
 
 class _Lease:

@@ -47,6 +47,7 @@ def _migrate_problem(name: str, problem: ProblemRecord) -> None:
 
 
 def _migrate_owner(owner: OwnerRecord, name: str, written_at: float) -> None:
+    owner.has_old_hash = (owner.model_extra or {}).get("hashed_by", 1) < 3
     for field in _OBSOLETE:
         (owner.model_extra or {}).pop(field, None)
     owner.inputs = {file: digest for file, digest in owner.inputs.items() if file[0] != "$"}

@@ -296,6 +296,8 @@ def _of_a_simulation(
 
 
 def _described(field: str, before: OwnerRecord, now: OwnerRecord) -> str:
+    if before.has_old_hash and field in ("operators", "revision", "content"):
+        return "a hash of an older kind, which cannot show whether its code or data was edited"
     if field == "inputs":
         return f"another version of {some(before.differing(now, field), 3)}"
     if field == "operators":

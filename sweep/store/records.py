@@ -51,7 +51,9 @@ class OwnerRecord(_ManifestEntry):
     """When its runs were last known to be current, in seconds since 1970."""
     can_repeat: bool = True
     """False if some of its runs drew other random numbers than they would now."""
-    display_only: ClassVar[set[str]] = {"hashes", "checked_at", "can_repeat"}
+    has_old_hash: bool = False
+    """Whether its code was hashed in a way that today's hashes cannot be compared with."""
+    display_only: ClassVar[set[str]] = {"hashes", "checked_at", "can_repeat", "has_old_hash"}
 
     def fingerprint(self) -> Json:
         return self.model_dump(exclude=self.display_only)
@@ -196,6 +198,11 @@ class Change(_AboutAnOwner):
 
     reason: str
     cause: Cause
+
+    @property
+    def keeps_evaluations(self) -> bool:
+        """Whether the new runs go on from the simulations of those that they replace."""
+        return self.cause == "growth" or (self.cause, self.column) == ("upgrade", "label")
 
 
 class Retry(BaseModel):

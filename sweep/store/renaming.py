@@ -8,10 +8,8 @@ from functools import partial
 
 import pyarrow as pa
 
-from sweep.plan.keys import run_id
 from sweep.plan.settings import Setting
 from sweep.store.folder import Folder
-from sweep.store.migrations import with_keys
 from sweep.store.parts import Dataset
 from sweep.store.records import Record
 from sweep.store.schema import EVALUATIONS, RUNS
@@ -40,23 +38,16 @@ def finish_renaming(folder: Folder, record: Record) -> None:
     for dataset in (Dataset(folder, RUNS), Dataset(folder, EVALUATIONS)):
         for part, rows, _ in dataset.scan(["setting"]):
             if not record.renaming.keys().isdisjoint(rows["setting"].unique().to_pylist()):
-                dataset.rewrite(part, partial(_renamed, record=record, is_run=dataset.name == RUNS))
+                dataset.rewrite(part, partial(_renamed, record=record))
     record.renaming = {}
 
 
-def _renamed(table: pa.Table, record: Record, is_run: bool) -> pa.Table:
-    table = with_keys(table, record) if is_run else table
-    names = [
-        name for name in ("setting", "label", "run_id", "key", "seed") if name in table.schema.names
-    ]
-    rows = table.select(names).to_pylist()
+def _renamed(table: pa.Table, record: Record) -> pa.Table:
+    rows = table.select(["setting", "label"]).to_pylist()
     for row in rows:
         if name := record.renaming.get(row["setting"]):
             row |= {"setting": name, "label": record.settings[name].label}
-            row["run_id"] = (
-                run_id(name, row["key"], row["seed"]) if row.get("key") else row["run_id"]
-            )
-    for name in names[:3]:
+    for name in ("setting", "label"):
         column = pa.array([row[name] for row in rows], pa.string())
         table = table.set_column(table.schema.names.index(name), name, column)
     return table

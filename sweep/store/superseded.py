@@ -69,7 +69,7 @@ def finish_move(folder: Folder, record: Record) -> None:
     for part, staying, target, leaving in _moves(folder, record):
         folder.write(target, to_parquet(leaving))
         folder.write(part, to_parquet(staying))
-    if changes := [change for change in record.superseding if change.cause != "growth"]:
+    if changes := [change for change in record.superseding if not change.keeps_evaluations]:
         wanted = _changed_by(changes)
         for part, rows, _ in Dataset(folder, EVALUATIONS).scan():
             if len(leaving := rows.filter(wanted)):

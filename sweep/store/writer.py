@@ -1,5 +1,6 @@
 """The driver's side of an output folder: opening it for a plan, and knowing what is left to run."""
 
+import itertools
 import logging
 import threading
 import time
@@ -19,7 +20,7 @@ from sweep.store.evaluations import Evaluations
 from sweep.store.folder import Folder
 from sweep.store.inputs import Inputs
 from sweep.store.inventory import Inventory
-from sweep.store.layout import LOCK, MANIFEST, is_draft
+from sweep.store.layout import EDITED_BEST, LOCK, MANIFEST, is_draft
 from sweep.store.manifest import (
     Manifest,
     read_manifest,
@@ -32,6 +33,7 @@ from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.records import Change, Retry, Role
 from sweep.store.renaming import finish_renaming, new_names
 from sweep.store.schema import (
+    BEST,
     DATASETS,
     EXPLANATION_RUNS,
     METRIC,
@@ -267,6 +269,16 @@ class Store:
         """Save what runs have read, before their rows."""
         if self.inputs.are_unsaved:
             self.save_manifest()
+
+    def write_best(self, data: bytes) -> None:
+        """Write best.toml. An edited one moves aside, but stays where its paths hold."""
+        old = self.folder.read(BEST)
+        _, written = self.manifest.record.derived.get(BEST, (None, None))
+        if old and old != data and zlib.crc32(old) != written:
+            places = (EDITED_BEST.format(number) for number in itertools.count(1))
+            self.write(place := next(p for p in places if not self.folder.holds(p)), old)
+            log.warning("%s differs from what was written; it is kept as %s", BEST, place)
+        self.write_derived(BEST, data)
 
     def write_derived(self, name: str, data: bytes) -> None:
         self.write(name, data)

@@ -15,7 +15,7 @@ _SHELLS_OWN = re.compile(r"\|\|?|&&?|;|\d?>>?(&\d|/.*)?|<")
 
 
 Switch = str | Mapping[str, str]
-"""What stands before a parameter's value; or, by `true` and `false`, what stands for each value."""
+"""What stands before a parameter's value; or what stands for each of its values."""
 
 
 class Command:
@@ -40,8 +40,8 @@ class Command:
     def check(self, parameter: str, value: object) -> None:
         """Raise an InputError unless the parameter's switch can carry this value."""
         switch = self._switches.get(parameter)
-        if isinstance(switch, Mapping) and as_word(value).lower() not in ("true", "false"):
-            raise InputError(f"its switch is for true and false, and not for {value!r}")
+        if isinstance(switch, Mapping) and _switch_for(as_word(value), switch) is None:
+            raise InputError(f"its switch is for {' and '.join(switch)}, and not for {value!r}")
         list(self._flags({parameter: value}))
 
     def filled(
@@ -76,9 +76,13 @@ class Command:
                 value = as_word(parameters[name])
                 switch = self._switches.get(name)
                 if isinstance(switch, Mapping):
-                    yield name, value, switch.get(value.lower(), "")
+                    yield name, value, _switch_for(value, switch) or ""
                 else:
                     yield name, value, None if switch is None else switch + value
+
+
+def _switch_for(value: str, switches: Mapping[str, str]) -> str | None:
+    return switches.get(value, switches.get(value.lower()))
 
 
 class ShellCommand(Command):

@@ -52,7 +52,7 @@ def words_of(instance: Instance, site: Site) -> list[str]:
     if isinstance(instance, Argument):
         return [site.local(word) if word in instance.files else word for word in instance.words]
     assert isinstance(instance, Knapsack)
-    if (path := str(site.keeper.folder / f"{instance.digest}.txt")) not in site.written:
+    if (path := str(site.folder / f"{instance.digest}.txt")) not in site.written:
         Path(path).write_text(_or_library(instance))
         site.written.add(path)
     return [path]
@@ -85,7 +85,7 @@ def scratch_folder(site: Site) -> Iterator[str]:
 
     A run that ends on a full disk may have been cut short unnoticed, so that stops the sweep.
     """
-    (scratch := site.keeper.folder / "scratch").mkdir(exist_ok=True)
+    (scratch := site.folder / "scratch").mkdir(exist_ok=True)
     try:
         yield str(scratch)
     finally:

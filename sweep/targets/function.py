@@ -136,7 +136,8 @@ class Function(Target):
                 name: offered[name] for name in self.signature.requested if name in offered
             }
             arguments |= self.signature.for_a_run(parameters)
-            _forget_peak_memory()
+            with clock.stopped():  # so that this write is not taken for the function's
+                _forget_peak_memory()
             with run_context([self._function.source], seed), clock.running(), Boundary():
                 started = clock.now()
                 cpu = _cpu_seconds()

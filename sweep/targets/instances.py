@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple, cast
 
+from problems import globs
 from problems.base import Fingerprint, fingerprint_of
 from problems.digest import digest_of
 from problems.errors import InputError, located
@@ -19,7 +20,7 @@ from problems.readers.options import FileOptions
 from problems.user_code import data_files
 from problems.user_code.loading import UserCode
 from sweep.formats import some
-from sweep.isolation.site import file_digest
+from sweep.isolation.keeper_script import digest_of_file
 
 MOST_INSTANCES = 200_000
 Written = str | list[str] | dict[str, str]
@@ -169,7 +170,7 @@ def _files(text: str, folder: Path) -> dict[str, str]:
         pattern = wild[2]
     else:
         return {}
-    names = sorted(glob.glob(pattern, root_dir=top, recursive=True))  # noqa: PTH207
+    names = globs.expand(pattern, top)
     return {name: str(Path(top, name)) for name in names if Path(top, name).is_file()}
 
 
@@ -188,7 +189,9 @@ def _instance(
         text = os.path.expanduser(os.path.expandvars(word)) if is_a_line else word  # noqa: PTH111
         for path in named_paths(text, homes if is_verbatim else [], with_folders=len(word) > 2):
             try:
-                own |= {str(each): file_digest(each) for each in data_files.matching(str(path))}
+                own |= {
+                    str(each): digest_of_file(str(each)) for each in data_files.matching(str(path))
+                }
             except OSError as error:
                 raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         # A file counts by its bytes and not by its place, so that a project can move.

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import logging
 import math
 import os
 import re
@@ -13,6 +12,8 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+
+from pydantic import field_validator
 
 from faga.algorithms import BUILTINS
 from problems.base import Fingerprint
@@ -34,7 +35,8 @@ from sweep.boundary import (
 )
 from sweep.formats import COMMAND_MARK
 from sweep.isolation.keeper import Ending
-from sweep.isolation.site import Files, Limits, Site, file_digest
+from sweep.isolation.keeper_script import digest_of_file
+from sweep.isolation.site import Files, Limits, Site
 from sweep.tables import ConfigTable, validated
 from sweep.targets import external
 from sweep.targets.command import (
@@ -42,6 +44,7 @@ from sweep.targets.command import (
     OF_THE_RUN,
     Command,
     ShellCommand,
+    Switch,
     literal,
     places_in,
     shown,
@@ -55,12 +58,6 @@ SHELL = "/bin/sh"
 _OF_ANY_SHELL = {"HOME", "PATH", "PWD", "TMPDIR", "BASH_SOURCE", "PPID", "RANDOM"}
 SHORTEST_REPORTED = 0.01
 """The least time that a run is charged, as in irace. Times of 0 would never spend a budget."""
-log = logging.getLogger(__name__)
-
-
-class _Flag(ConfigTable):
-    true: str = ""
-    false: str = ""
 
 
 class ProgramTable(ConfigTable):
@@ -68,13 +65,22 @@ class ProgramTable(ConfigTable):
     value: str | None = None
     folder: str = "."
     in_place: bool = False
-    switches: dict[str, str | _Flag] = {}
+    switches: dict[str, str | dict[str, str]] = {}
     exit_codes: list[int] = [0, 10, 20]  # SAT solvers answer with the last two
     stderr: bool = False
     clock: str | None = None
     shell: bool = False
     needs_value: bool = True
-    stop_at_budget: bool = False
+
+    @field_validator("switches")
+    @classmethod
+    def _with_both_flags(cls, switches: dict[str, Switch]) -> dict[str, Switch]:
+        """Let a switch for `true` alone, or for `false`, add nothing for the other."""
+        flags = {"true": "", "false": ""}
+        return {
+            name: flags | dict(own) if isinstance(own, Mapping) and own.keys() <= {*flags} else own
+            for name, own in switches.items()
+        }
 
 
 def program_table(written: object) -> ProgramTable:
@@ -129,22 +135,20 @@ class Program(Target):
         if not self.folder.is_dir():
             raise InputError(f"folder: there is no folder {self.folder}")
         with located("command"):
-            switches = table.model_dump()["switches"]
-            self._command = (ShellCommand if table.shell else Command)(table.command, switches)
+            kind = ShellCommand if table.shell else Command
+            self._command = kind(table.command, table.switches)
             self._path = _executable(
                 Command(self._command.words[:1], {}).filled({}, {})[0], self.folder
             )
         with located("value"):
             self._pattern = None if table.value is None else _compiled(table.value)
-        self._digest = file_digest(self._path)
+        self._digest = digest_of_file(str(self._path))
         words = [word for word in self._command.words[1:] if not places_in(word)]
         named = [path for word in words for path in named_paths(word, [self.folder])]
-        self.texts = {*words}
-        """The words of its command and of its scripts, some of which name files."""
         code = str(table.command) if table.shell else ""
         for script in [self._path, *named]:
             code += (own := _code_in(script))
-            self.texts |= (found := _words_in(own))
+            found = _words_in(own)
             named += [p for word in found for p in named_paths(word, [self.folder, script.parent])]
         self.reads_environment = _asks_for_variables(code)
         self._named = sorted(
@@ -181,23 +185,9 @@ class Program(Target):
         table = self._table.model_dump(exclude={"command", "in_place"})
         return table | {"folder": self._place} | super().fingerprint()
 
-    def check_budget(self, budget: RunLimits) -> None:
-        is_kept = self._table.stop_at_budget or "seconds" in self._command.places
-        if budget.seconds and not is_kept:
-            log.warning(
-                "the command of %s has no {seconds}, so it is not told the budget; "
-                "failures.time_limit is what ends a run",
-                self.name,
-            )
-
     def score_by_time(self) -> None:
-        """Let a run print no value, and end it at the budget if its command is not told that."""
-        is_ours = self._is_clocked_by_cpu or not self._table.clock
-        changes = {
-            "needs_value": self._pattern is not None,
-            "stop_at_budget": is_ours and "seconds" not in self._command.places,
-        }
-        self._table = self._table.model_copy(update=changes)
+        """Let a run print no value."""
+        self._table = self._table.model_copy(update={"needs_value": self._pattern is not None})
 
     def as_written(self, home: Path | None) -> dict[str, object]:
         folder = os.path.relpath(self.folder, home.resolve()) if home else str(self.folder)
@@ -262,7 +252,8 @@ class Program(Target):
         cap: float | None,
     ) -> Observation | Failure:
         limits = self.site.limits
-        if self._table.stop_at_budget and budget.seconds:
+        is_our_clock = self._is_clocked_by_cpu or not self._table.clock
+        if budget.seconds and is_our_clock and "seconds" not in self._command.places:
             cap = cap if cap is None or cap < budget.seconds else None
             limits = (
                 limits._replace(cpu_seconds=budget.seconds)

@@ -67,12 +67,9 @@ def test_with_nothing_feasible_the_closest_design_is_kept(algorithm):
     assert result.solution is None and result.violation == 2 - result.point["x"] < 1.1
 
 
-def test_the_released_default_stays_and_says_what_would_be_better(caplog):
-    assert faga.solve(Problem(coil, COIL), evaluations=5).algorithm == "faga-adaptive"
-    assert not caplog.text
-    problem = Problem(sum, [Real(0, 1)], expensive=True)
-    assert faga.solve(problem, evaluations=5).algorithm == "faga"
-    assert "name faga-adaptive" in caplog.text
+def test_the_default_is_the_same_however_the_variables_are_given():
+    for problem in (Problem(coil, COIL), Problem(sum, [Real(0, 1)], expensive=True)):
+        assert faga.solve(problem, evaluations=5).algorithm == "faga-adaptive"
 
 
 def test_a_front_needs_no_reference_point(caplog):
@@ -91,8 +88,8 @@ def test_points_that_were_never_asked_for_steer_the_optimizer_and_survive_pickli
         x = optimizer.ask()
         optimizer.tell(-((x - 3) ** 2).sum(axis=1), 1 - x[:, :1])
     assert optimizer.result.evaluations == 30 and optimizer.result.best_value > -0.01
-    faga.Optimizer([Real(0, 1)], 5).tell([1.0])
-    assert "no ask before it" in caplog.text
+    with pytest.raises(InputError, match="no ask before it"):
+        faga.Optimizer([Real(0, 1)], 5).tell([1.0])
 
 
 def rounded(value):

@@ -8,7 +8,7 @@ from numba import njit
 
 import faga
 from faga.judging import UnrepeatableError
-from problems import Knapsack, Problem, Real
+from problems import InputError, Knapsack, Problem, Real
 
 LINE = [Real(0, 9)]
 
@@ -83,23 +83,17 @@ def test_a_front_beyond_its_reference_point_draws_a_warning(caplog, corner):
     assert ("no point is better than the reference point" in caplog.text) == (corner == 0)
 
 
-def test_advice_comes_only_for_an_expensive_problem_with_defaults(caplog, monkeypatch):
-    monkeypatch.setattr("faga.solver.DEFAULT_EVALUATIONS", 3)
-    costly = Problem(sum, LINE, expensive=True, name="rig")
-    faga.solve(Problem(sum, LINE)), faga.solve(costly, evaluations=2, start=[1])
-    assert not caplog.text
-    faga.solve(costly)
-    assert [message[:26] for message in caplog.messages] == [
-        "rig is expensive, and with",
-        "rig is expensive: name fag",
-    ]
+def test_an_expensive_problem_needs_a_budget():
+    with pytest.raises(InputError, match="rig is expensive, so give evaluations="):
+        faga.solve(Problem(sum, LINE, expensive=True, name="rig"))
 
 
-def test_a_parameter_named_start_stays_the_algorithms_own():
+def test_a_keyword_that_could_be_solves_or_the_algorithms_is_refused():
     problem = Problem(sum, LINE)
-    assert faga.solve(problem, lambda *_, start: [start], start=4).best_value == 4
-    assert faga.solve(problem, lambda *_, **own: [own["start"]], start=4).best_value == 4
     assert faga.solve(problem, lambda *_: None, start=[4]).best_value == 4
+    for given in ({"start": [4]}, {"iterations": 3}):
+        with pytest.raises(InputError, match="rename that one"):
+            faga.solve(problem, lambda *_, start=1, iterations=1: None, **given)
 
 
 @pytest.mark.slow

@@ -88,7 +88,7 @@ def test_the_count_covers_the_search_and_the_failures(lines):
 
     entry = {"function": flaky, "x": {"low": 0.0, "high": 1.0}}
     source = {"problems": {"instances": ["good", "bad"]}, "seeds": 2, "algorithms": entry}
-    first, *later, last = lines(source | {"search": {"runs": 12, "problems": "good"}})
+    _, first, *later, last = lines(source | {"search": {"runs": 12, "problems": "good"}})
     counts = [tuple(map(int, re.match(r"(\d+)/(\d+) runs", line).groups())) for line in later]
     assert re.match(r"0/(\d+) runs  1 worker", first) and "failed" in later[-1]
     assert all(done < planned <= 12 + 2 * 4 for done, planned in counts)
@@ -98,7 +98,7 @@ def test_the_count_covers_the_search_and_the_failures(lines):
 def test_an_expensive_problem_is_counted_in_evaluations(lines):
     rig = Problem(sum, [Real(0, 1)], expensive=True)
     said = lines(config(problems=[rig], seeds=2, budget={"evaluations": 3}))
-    counts = [line.partition("  ")[0] for line in said if line != COMPILING]
+    counts = [line.partition("  ")[0] for line in said[1:] if line != COMPILING]
     assert counts == [*(f"{done}/6 evaluations" for done in range(6)), "2 runs done"]
 
 

@@ -68,7 +68,7 @@ def test_a_function_of_binary_variables_takes_the_binary_operators():
         inequalities=[lambda x: x.sum() - 60],
         maximize=True,
     )
-    result = faga.solve(problem, evaluations=10_000)
+    result = faga.solve(problem, "faga", evaluations=10_000)
     assert "sigma" not in result.parameters
     assert result.solution.sum() <= 60
     assert result.best_value > 0.97 * sum(range(10, 70))
@@ -77,7 +77,7 @@ def test_a_function_of_binary_variables_takes_the_binary_operators():
 def test_shrinking_steps_give_the_precision():
     def reached(decay):
         settings = {"alpha_decay": decay, "sigma_decay": decay, "stop_at_optimum": False}
-        return faga.solve("sphere(dimensions=3)", **settings).best_value
+        return faga.solve("sphere(dimensions=3)", "faga", **settings).best_value
 
     assert reached(40) < 1e-60 < 1e-30 < reached(0)
 

@@ -93,8 +93,8 @@ def test_feasibility_rules_need_no_penalty():
     problem = Problem(
         lambda x: 1e12 * x.sum(), [Real(0, 1)] * 8, inequalities=[lambda x: 7.5 - x.sum()]
     )
-    assert not faga.solve(problem, evaluations=3000).feasible
-    assert faga.solve(problem, evaluations=3000, constraints="feasibility").feasible
+    assert not faga.solve(problem, "faga", evaluations=3000).feasible
+    assert faga.solve(problem, "faga", evaluations=3000, constraints="feasibility").feasible
 
 
 OWN = {

@@ -71,7 +71,6 @@ def test_capacities_can_come_from_an_option(write, capacities):
     ("content", "message"),
     [
         (CLEAN.replace("2.5", "-2.5"), "line 4, column 'kg'.*negative"),
-        (CLEAN.replace("tent", "tënt").encode().replace(b"rope", b"r\xf6pe"), "line 4.*not utf-8"),
         (CLEAN.replace("2.5", ""), "line 4, column 'kg'.*found nothing"),
         (CLEAN.replace("2.5", "2,5"), "line 4: more cells"),
         (CLEAN.replace(",0.3", ","), "line 5, column 'litres'"),
@@ -80,7 +79,6 @@ def test_capacities_can_come_from_an_option(write, capacities):
         (CLEAN.replace("kg", "value"), "could be the profit"),
         (CLEAN.replace("rope", "total"), "row of totals"),
         ("name;profit;kg\na;1.200;3\ncapacity;;5", "line 2: '1.200' could be a decimal"),
-        (CLEAN.replace("café", "чайник").encode("cp1251"), "name its encoding"),
         (b"PK\x03\x04 broken", "cannot read this as an xlsx"),
     ],
 )

@@ -33,12 +33,11 @@ def with_column(heading, *texts, first=False):
         ("// n, capacity, then lines of w_i p_i\n4 10\n" + SWAPPED, {}, "column 2"),
         ("4 10\nGewicht Wert\n" + SWAPPED, {}, "column 2"),
         ("4 10\n# cost value\n" + SWAPPED, {}, "column 2"),
-        ("# weight limit\n4 10\n10 3\n40 5\n30 4\n12 6\n", {}, "profit in column 1"),
         ("4 10\n" + SWAPPED, {"profit": 2}, "as asked"),
         ("4 10\n# masa ganancia\n" + SWAPPED, {"profit": "ganancia"}, "column 2"),
-        ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {}, "capacity-last"),
+        ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {"profit": 1}, "capacity-last"),
         ("4 1\n10 40 30 12\n3 5 4 6\n10\n", {}, "glover-kochenberger"),
-        ("10 4\n10 3\n40 5\n30 4\n12 6\n", {}, "capacity-first"),
+        ("10 4\n10 3\n40 5\n30 4\n12 6\n", {"profit": 1}, "capacity-first"),
         (ITEMS.replace("name", "film").replace("b,", "1917,"), TEN, "names in 'film'"),
         (with_column("kg", 1, 2, 4, 8), TEN | {"ignore": 4}, "'kg', as asked"),
         (ITEMS.replace("kg", "risk index") + "Budget,,10\n", {}, "risk index <= 10"),
@@ -86,6 +85,8 @@ def test_what_was_meant_is_read_and_shown(write, text, options, said):
     ("text", "options", "message"),
     [
         ("4 10\n# weights and values from 1 to 50\n" + SWAPPED, {}, "line 2: .*--profit"),
+        ("4 10\n" + SWAPPED, {}, "earn 3 and weigh 10 .*--profit 1.*earn 10 and weigh 3"),
+        ("# weight limit\n4 10\n" + SWAPPED, {}, "nothing tells profits from weights"),
         ("4 10\nmasa ganancia\n" + SWAPPED, {}, "line 2: .*--profit"),
         ("4\n10 3\n40 5\n30 4\n12 6\n10\n", {"format": "pisinger"}, "do fit capacity-last"),
         ("10 4\n10 3\n40 5\n30 4\n12 6\n", TEN | {"profit": 1}, "own capacities.*--format csv"),
@@ -225,7 +226,7 @@ def test_a_written_table_is_read_back_equal_or_refused(
         assert list(zip(problem.profits, problem.weights[0], strict=True)) == items
 
 
-def test_what_a_workbook_hides_or_has_not_computed_is_never_passed_over(tmp_path, caplog):
+def test_what_a_workbook_hides_or_has_not_computed_is_never_passed_over(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "k.xlsx"
     book.create_sheet("old", 0).sheet_state = "hidden"
     sheet = book["Sheet"]
@@ -233,11 +234,12 @@ def test_what_a_workbook_hides_or_has_not_computed_is_never_passed_over(tmp_path
         sheet.append(row)
     sheet.row_dimensions[3].hidden = True
     book.save(path)
-    with pytest.raises(InputError, match=r"formulas in 'l' have no stored values.*--ignore"):
+    with pytest.raises(InputError, match=r"hidden rows.*--hidden keep"):
         problems.load(path, **TEN)
-    assert problems.load(path, ignore="l", **TEN).size == 2
-    for text in ("hidden rows", "the hidden sheet 'old'", "no stored value"):
-        assert text in caplog.text
+    with pytest.raises(InputError, match=r"formulas in 'l' have no stored values.*--ignore"):
+        problems.load(path, hidden="keep", **TEN)
+    problem = problems.load(path, ignore="l", hidden="keep", **TEN)
+    assert problem.size == 2 and "the hidden sheet 'old'" in problem.reading
 
 
 WORDS = st.sampled_from(
@@ -354,7 +356,6 @@ def test_only_a_column_that_might_have_mattered_draws_a_warning(write, caplog, c
         (ITEMS.replace("kg", "weight") + "capacity,,9000 gr\n", {}, "in another unit"),
         ("value,mass,volume,limit\n1,2,3,9\n4,5,6,9\n", {}, "which weight does 'limit' limit"),
         ("id,value,kg\n1,10,3\n1,40,5\n2,30,4\n2,12,6\n", TEN, "line 4: 'id' seems to start"),
-        ((ITEMS + "яблоко,1,1").encode("cp1251"), TEN, "line 6: the text is neither UTF-8"),
     ],
 )
 def test_a_doubt_names_its_place(write, text, options, message):
@@ -372,14 +373,18 @@ def test_a_long_reading_counts_what_it_does_not_show(write):
     assert reading.endswith("; and 1 more")
 
 
-def test_one_warning_covers_all_files_whose_order_is_assumed(write, caplog, tmp_path):
-    for name in "abc":
-        write(f"{name}.kp", "2 10\n3 4\n5 6\n")
-    problems.load_all(tmp_path / "*.kp", format="pisinger")
-    assert not caplog.text
-    names = [problem.name for problem in problems.load_all(tmp_path / "*.kp")]
-    assert names == list("abc") and "a.kp and 2 more: nothing tells" in caplog.text
-    assert "give --profit 2 (profit = 2); --profit 1 confirms" in caplog.text
+@pytest.mark.parametrize(
+    ("name", "text", "options"),
+    [
+        ("a.kp", "", {}),
+        ("knapPI_1_2_1000_1", "", {}),
+        ("a.txt", "", {"format": "pisinger"}),
+        ("a.txt", "1 0", {}),
+    ],
+)
+def test_what_settles_the_order_of_two_bare_columns(write, name, text, options):
+    problem = problems.load(write(name, "2 4\n9 4\n5 6\n" + text), **options)
+    assert problem.profits.tolist() == [9, 5]
 
 
 def test_a_workbook_says_which_sheets_it_read_and_left_out(tmp_path, caplog):
@@ -392,7 +397,7 @@ def test_a_workbook_says_which_sheets_it_read_and_left_out(tmp_path, caplog):
     book.save(path := tmp_path / "k.xlsx")
     readings = [problems.load(path, sheet=name, **TEN).reading for name in ("items", "OLD")]
     assert readings[0].endswith("\nleft out the hidden sheet 'Old'")
-    assert readings[1].endswith("\nleft out the sheet 'Items'; read the hidden sheet 'Old'")
+    assert readings[1].endswith("\nleft out the sheet 'Items'")
 
 
 @pytest.mark.parametrize(

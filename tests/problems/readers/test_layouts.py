@@ -66,7 +66,7 @@ def files(draw):
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("layouts") / "problem.txt"
+    path = tmp_path_factory.mktemp("layouts") / "problem.kp"
 
     def _read(content, **options):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -90,7 +90,7 @@ def test_a_missing_extra_or_garbled_number_is_refused_with_its_line(read, file, 
     try:
         problem = read("\n".join(map(" ".join, lines)))
     except InputError as error:
-        assert re.search(r"problem\.txt: line \d+", str(error))
+        assert re.search(r"problem\.kp: line \d+", str(error))
     else:  # without a count of 1 or an optimum, the file still states the same problem
         assert problem.digest == file[0].digest
 
@@ -100,7 +100,7 @@ def test_noise_is_a_problem_or_a_clear_error(read, content):
     try:
         assert read(content).size >= 1
     except InputError as error:
-        assert "problem.txt" in str(error)
+        assert "problem.kp" in str(error)
 
 
 @pytest.mark.parametrize(

@@ -30,17 +30,17 @@ def test_the_systems_files_and_caches_are_no_data(monkeypatch, path, folder, is_
     assert found == is_data
 
 
-def test_a_hash_follows_content_but_not_comments_or_bytecode(project, monkeypatch):
+def test_a_hash_follows_content_but_not_comments_or_bytecode(project):
     def digests():
-        return [data_files.digest(name) for name in ("d", "d/a.py", "d/*.txt", "$FEE")]
+        return [data_files.digest(name) for name in ("d", "d/a.py", "d/*.txt")]
 
-    assert digests() == [data_files.ABSENT] * 4
-    project({"d/a.py": "x = 1", "d/b.txt": "x = 1"}), monkeypatch.setenv("FEE", "1")
+    assert digests() == [data_files.ABSENT] * 3
+    project({"d/a.py": "x = 1", "d/b.txt": "x = 1"})
     before = digests()
     project({"d/a.py": "x = 1  # one", "d/c.pyc": "", "d/empty/e.pyc": ""})
     assert digests() == before and all(before)
-    project({"d/b.txt": "x = 1  # one"}), monkeypatch.setenv("FEE", "2")
-    assert [old != new for old, new in zip(before, digests(), strict=True)] == [1, 0, 1, 1]
+    project({"d/b.txt": "x = 1  # one"})
+    assert [old != new for old, new in zip(before, digests(), strict=True)] == [1, 0, 1]
 
 
 def test_a_text_names_files_and_the_folders_below_the_home_but_no_output(project):
@@ -57,15 +57,13 @@ def test_of_too_many_texts_those_like_a_files_name_are_tried(project, monkeypatc
     assert data_files.named(["a", "z.txt"], [Path.cwd()]) == {Path("z.txt").resolve()}
 
 
-def test_the_watch_sees_programs_on_the_path_and_variables_that_are_asked_for(project, monkeypatch):
+def test_the_watch_sees_programs_on_the_path(project, monkeypatch):
     project({"bin/own-tool": "#!/bin/sh"})
     monkeypatch.setenv("PATH", f"{Path('bin').resolve()}:{os.environ['PATH']}")
     seen = []
-    with watching(lambda _: None), watching(seen.append):
+    with watching(seen.append), watching(lambda _: None):
         subprocess.run(["sh", "-c", "own-tool"], check=True)
-        dict(os.environ), os.environ.get("ASKED"), os.getenv("PATH")
-    assert [Path(each.name).name for each in seen] == ["own-tool", "$ASKED", "$PATH"]
-    assert type(os.environ).__module__ == "os"
+    assert [Path(each.name).name for each in seen] == ["own-tool"]
 
 
 def test_a_file_that_loading_reads_counts_unless_loading_wrote_it(project):

@@ -31,17 +31,14 @@ def test_a_join_has_the_entries_of_both_and_the_checkpoints_that_they_share(reco
     )
 
 
-@pytest.mark.parametrize("difference", ["type", "a.txt", "defaults"])
+@pytest.mark.parametrize("difference", ["type", "a.txt"])
 def test_one_name_with_two_meanings_is_refused(records, difference):
     one, other = records
-    name, label = next(iter(one.problems)), next(iter(one.labels))
+    name = next(iter(one.problems))
     if difference == "type":
         one.parameter_types["k"], other.parameter_types["k"] = "int64", "string"
-    elif difference == "a.txt":
-        one.problems[name].inputs, other.problems[name].inputs = {"a.txt": "1"}, {"a.txt": "2"}
     else:
-        one.labels[label].fitted = {name: {"penalty": 1.0}}
-        other.labels[label].model_fields_set.discard("fitted")
+        one.problems[name].inputs, other.problems[name].inputs = {"a.txt": "1"}, {"a.txt": "2"}
     with pytest.raises(InputError, match=f"differs in its {difference}"):
         joined({"one": one, "other": other})
 

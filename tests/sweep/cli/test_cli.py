@@ -144,7 +144,7 @@ def test_check_says_how_the_first_files_were_read(project, command, monkeypatch)
     project({f"{name}.csv": table.format(k) for k, name in enumerate("abc", 1)})
     project({"s.toml": tomli_w.dumps(config(problems=["a.csv", "b.csv", "c.csv"]))})
     monkeypatch.setattr("sweep.cli.printing.FILES_SHOWN", 2)
-    names = [line.split(":")[0] for line in command("check", "s.toml")[1].splitlines()[2:]]
+    names = [line.split(":")[0] for line in command("check", "s.toml")[1].splitlines()[3:]]
     assert names == ["  a", "  b", "  and 1 more file"]
 
 

@@ -74,7 +74,8 @@ def test_every_algorithm_gives_its_usual_rows_and_each_evaluation_is_done_and_st
     times = evaluations.groupby("run_id")["seconds"].sum()
     assert results.runs["seconds"].tolist() == pytest.approx(times[results.runs["run_id"]].tolist())
     pd.testing.assert_frame_equal(
-        comparable(results.runs), comparable(run_inline(of_rig("cheap"), "cheap").runs)
+        comparable(results.runs),
+        comparable(run_inline(of_rig("cheap"), "cheap").runs),
     )
 
 

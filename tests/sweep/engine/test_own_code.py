@@ -152,19 +152,18 @@ def test_overrides_and_a_budget_that_scales(tmp_path):
         run_inline(config(), tmp_path, overrides={"algorithms.fa.alpha": 1})
 
 
-def test_check_warns_of_true_or_false_and_of_a_range_of_two_values(caplog):
+def test_check_refuses_true_or_false_and_a_range_that_could_be_two_values():
     def rival(problem, budget, rng, rate: float, share):
         pass
 
     whole = {"low": 0, "high": 1}
+    entry = {"name": rival, "rate": whole, "share": 1}
+    sweep.check(config(search={}, algorithms=entry))
+    with pytest.raises(InputError, match=r"share: .*low = 0\.0 .*choices = \[0, 1\]"):
+        sweep.check(config(search={}, algorithms=entry | {"share": whole}))
     problem = Problem(sum, [Real(0, 9)], inequalities=[lambda x: x[0] >= 2])
-    sweep.check(
-        config(
-            problems=[problem], search={}, algorithms={"name": rival, "rate": whole, "share": whole}
-        )
-    )
-    assert "True counts as violated" in caplog.text and "g(x) <= 0" in caplog.text
-    assert "share is searched over whole" in caplog.text and "rate is" not in caplog.text
+    with pytest.raises(InputError, match=r"True or False.*2 - x\[0\]"):
+        sweep.check(config(problems=[problem]))
 
 
 def test_best_toml_moves_with_its_project_even_under_brackets(tmp_path, write):

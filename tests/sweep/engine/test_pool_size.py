@@ -34,7 +34,7 @@ class Cluster:
         self.add_runs(runs)
         ray_pool.ray = ray_pool.time = self
         options = WorkerOptions.of(plan, None, None)
-        self.pool = ray_pool.RayPool(options, plan.owners, set(), most, is_local, Turns(plan, True))
+        self.pool = ray_pool.RayPool(options, plan.owners, set(), most, is_local, Turns(plan))
 
     def add_runs(self, count):
         self.backlog.add(Request("runs", [Cell(self.setting, "a", np.arange(count))]))

@@ -11,6 +11,7 @@ from sweep.engine import rows, worker
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.worker import Worker, WorkerOptions
 from sweep.plan.columns import column_types
+from sweep.plan.keys import ITSELF, Keys
 from sweep.plan.planning import make_plan
 from sweep.plan.settings import Cell
 from sweep.store.schema import run_schema
@@ -52,7 +53,9 @@ def bench(monkeypatch):
     monkeypatch.setattr(worker, "faulthandler", alarm)
     plan = make_plan(config(problems="f10", algorithms={"second": 1}, failures={"time_limit": 150}))
     own.schema = run_schema(column_types(plan.parameter_values()))
-    own.worker = Worker(WorkerOptions.of(plan, own.schema))
+    own.worker = Worker(
+        WorkerOptions.of(plan, own.schema, Keys({k: {ITSELF: ""} for k in plan.owners}))
+    )
     own.worker.add_owners(plan.owners)
     return own
 

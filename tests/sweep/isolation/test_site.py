@@ -12,7 +12,8 @@ from problems import InputError
 from sweep import SweepError
 from sweep.isolation import disk
 from sweep.isolation.folder_lock import alone_in
-from sweep.isolation.site import CopyList, Limits, Site, copies_of, file_digest
+from sweep.isolation.keeper_script import digest_of_file
+from sweep.isolation.site import CopyList, Limits, Site, copies_of
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def site(tmp_path, monkeypatch):
 
 
 def test_a_file_is_lacking_until_its_planned_content_has_arrived(site, write):
-    files = {str(path := write("a.txt", "planned")): file_digest(path)}
+    files = {str(path := write("a.txt", "planned")): digest_of_file(path)}
     sent = copies_of(files)
     assert not site.lacking(files) and site.local(str(path)) == site.public(str(path)) == str(path)
     path.write_text("edited")

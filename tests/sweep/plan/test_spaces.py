@@ -66,21 +66,13 @@ def test_a_grid_takes_conditions_rules_and_further_settings(tmp_path):
     assert pairs == {(5, 0), (10, 5), (20, 5), (20, 15), (12, 5)} and len(runs) == 10
 
 
-def test_words_of_the_config_stay_parameters_of_functions_that_had_them(tmp_path):
-    def declared(problem, budget, rng, initial=0, forbidden="", cores=1, when=0, default=0):
+@pytest.mark.parametrize("word", [{"initial": [1, 2]}, {"forbidden": "a > b"}, {"cores": 64}])
+def test_a_key_of_ours_that_is_a_functions_parameter_too_is_refused(word):
+    def declared(problem, budget, rng, initial=0, forbidden="", cores=1):
         return [1, 0, 0, 0]
 
-    def any_keyword(problem, budget, rng, **parameters):
-        assert parameters.keys() == {"initial", "forbidden", "cores", "program", "function"}
-        return [1, 0, 0, 0]
-
-    words = {"initial": [1, 2], "forbidden": ["none", "a > b"], "cores": 64}
-    entries = [
-        {"name": declared, "when": 1, "default": 2} | words,
-        {"name": any_keyword, "program": "x", "function": "y"} | words,
-    ]
-    runs = run_inline(config(problems="f3", seeds=1, algorithms=entries), tmp_path).runs
-    assert (runs["status"] == "ok").all() and len(runs) == 8 and set(runs["param_cores"]) == {64}
+    with pytest.raises(InputError, match="this key is ours, so rename"):
+        sweep.check(config(problems="f3", algorithms={"name": declared} | word))
 
 
 @pytest.mark.parametrize(

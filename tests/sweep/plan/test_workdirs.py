@@ -18,6 +18,7 @@ def plan(**entry):
         ("private", 'must be "shared" or'),
         ({"copy": ["gone"]}, "workdir: no file matches .*gone"),
         ({"copy": ["."]}, "whole working folder"),
+        ("/scratch", 'must be "shared" or'),
         ({"copy": [1]}, "must list files"),
         ({"copy": [], "link": []}, "not link"),
     ],
@@ -25,12 +26,6 @@ def plan(**entry):
 def test_a_bad_workdir_is_refused(project, workdir, error):
     with pytest.raises(InputError, match=f"algorithms.1.*{error}"):
         plan(program="echo 1", workdir=workdir)
-
-
-def test_a_parameter_of_that_name_stays_a_parameter(project):
-    for entry in ({"program": "echo {flags}"}, {"function": lambda instance, seed, workdir: 1}):
-        found = plan(**entry, workdir="/scratch")
-        assert found.settings[0].parameters == {"workdir": "/scratch"} and not found.workdirs
 
 
 def test_copies_count_as_inputs_and_leave_a_problems_identity_alone(project):

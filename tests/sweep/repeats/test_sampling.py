@@ -106,9 +106,14 @@ def check(folder, monkeypatch):
     return own
 
 
+def changes(check, doubted, left_out=()):
+    doubts = dict.fromkeys(doubted, "a file is newer")
+    return dict(check.start().before_adding(check.record, doubts, set(left_out)))
+
+
 def test_the_check_takes_a_twentieth_of_the_time_half_of_it_before(check):
     started = check.start(seeds=205)  # 800 runs are to come, which is 200 s on four cores
-    started.before_adding(check.record, (), set())
+    assert not list(started.before_adding(check.record, {}, set()))
     check.now += 330
     started.at_the_end(check.record)
     assert check.limits == [(4, 5), (6, pytest.approx(7))] and not check.record.cautions
@@ -116,29 +121,28 @@ def test_the_check_takes_a_twentieth_of_the_time_half_of_it_before(check):
 
 def test_a_short_sweep_gets_the_least_time_and_a_doubt_all_that_it_takes(check):
     check.start().at_the_end(check.record)
-    check.start().before_adding(check.record, (), set())
-    check.start().before_adding(check.record, [LABEL], set())
+    changes(check, []), changes(check, [LABEL])
     assert check.limits == [(2, 3), (0, 2), (1, math.inf)]
 
 
 def test_a_steady_difference_is_a_change_of_the_owner_that_nothing_clears(check):
     check.answer = lambda run: 7.0 if run.problem == "p" else run.answer.best_value
-    changed = check.start().before_adding(check.record, [PROBLEM], set()).changed
+    changed = changes(check, [PROBLEM])
     assert list(changed) == [PROBLEM] and changed[PROBLEM].endswith(", and then 7")
 
 
 def test_of_owners_that_all_differ_the_doubted_one_is_blamed(check):
     check.answer = lambda run: 7.0
-    changed = check.start().before_adding(check.record, [LABEL], {("label", "ga")}).changed
+    changed = changes(check, [LABEL], [("label", "ga")])
     assert list(changed) == [LABEL]
 
 
 def test_erratic_code_is_blamed_once_and_its_partners_are_not(check):
     draws = itertools.count()
     check.answer = lambda run: next(draws) if run.problem == "p" else 7.0
-    verdict = check.start().before_adding(check.record, [PROBLEM, OTHER], {("label", "ga")})
+    changed = changes(check, [PROBLEM, OTHER], [("label", "ga")])
     assert [each.name for each in check.record.cautions] == ["p"]
-    assert list(verdict.changed) == [OTHER]
+    assert list(changed) == [OTHER, PROBLEM] and "no run can be repeated" in changed[PROBLEM]
     check.answer = lambda run: run.answer.best_value if run.problem == "q" else 1 / 0
     check.start().at_the_end(check.record)
 

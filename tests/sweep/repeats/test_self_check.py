@@ -80,7 +80,9 @@ def test_an_edit_that_nothing_can_see_is_found_by_experiment(own, caplog):
     make = own(UNSEEN, fee_txt="1")
     run_inline(make(2), "out")
     Path("fee.txt").write_text("30")
-    with pytest.raises(InputError, match=r"has changed since \(own.py:guess on p with seed 1 gave"):
+    with pytest.raises(
+        InputError, match=r"fee.txt changed since, and own.py:guess on p with seed 1 gave"
+    ):
         run_inline(make(3), "out")
     assert len(run_inline(make(3), "out", outdated="keep").runs) == 3
     caplog.clear()

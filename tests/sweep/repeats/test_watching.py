@@ -49,8 +49,8 @@ def test_a_variable_is_an_edit_only_if_it_changes_a_result(own, monkeypatch):
         run_inline(config(seeds), "out")
     assert "secret" not in Path("out/manifest.json").read_text()
     monkeypatch.setenv("SIZE", "other")
-    with pytest.raises(InputError, match=r"another version of \$SIZE"):
-        run_inline(config(2), "out")
+    with pytest.raises(InputError, match="it reads environment variables, and "):
+        run_inline(config(3), "out")
 
 
 def test_a_database_counts_while_runs_only_read_it(own):

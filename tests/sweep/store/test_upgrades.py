@@ -98,10 +98,13 @@ def test_kept_runs_count_as_current_from_then_on(released, revise):
     assert "vouched" in cautions(results)
 
 
-def test_a_users_code_resumes_and_grows(released, caplog):
+def test_a_users_code_grows_once_its_runs_are_vouched_for(released, caplog):
     before = rows("own-code")
-    run_inline("own-code.toml", "own-code")
+    with pytest.raises(InputError, match=r"a hash of an older kind.*--outdated keep"):
+        run_inline("own-code.toml", "own-code")
+    run_inline("own-code.toml", "own-code", outdated="keep")
     assert rows("own-code") == before
+    caplog.clear()
     results = run_inline(released("own-code") | {"seeds": 4}, "own-code")
     assert set(before) < set(rows("own-code"))
     assert results.summary["runs"].tolist() == [4] * 4
@@ -158,18 +161,14 @@ def test_a_death_at_any_write_of_the_move_loses_and_doubles_nothing(
     assert len(results.runs) == 12
 
 
-def test_a_default_that_follows_a_problems_units_is_part_of_the_revision(tmp_path, write, caplog):
-    source = config(
-        problems=["f1", str(write("bag.kp", "# profit weight\n3 5\n400 2\n500 3\n600 4\n"))]
-    )
+def test_runs_at_another_default_are_never_pooled(tmp_path, write):
+    source = config(problems=["f1", str(write("bag.kp", "3 5\n400 2\n500 3\n600 4\n"))])
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(BUILTINS, "faga", replace(BUILTINS["faga"], fit=None))
         run_inline(source, tmp_path / "out")
-    run_inline(source | {"problems": "f1", "seeds": 4}, tmp_path / "out")
-    assert not caplog.text
     runs = run_inline(source | {"seeds": 4}, tmp_path / "out").runs
-    assert "older revision of faga's defaults" in caplog.text
-    assert (runs.groupby("problem")["param_penalty"].nunique() == 1).all()
+    assert runs["param_penalty"].nunique() > 1
+    assert (runs.groupby(["setting", "problem"])["param_penalty"].nunique() == 1).all()
 
 
 @pytest.fixture
@@ -184,7 +183,7 @@ def format_2(tmp_path, monkeypatch):
 def test_a_format_2_sweep_of_users_code_opens_resumes_and_grows(format_2):
     before = rows("own-code")
     assert sweep.load("own-code").status()["state"] == "finished"
-    run_inline("own-code.toml", "own-code")
+    run_inline("own-code.toml", "own-code", outdated="keep")
     assert rows("own-code") == before
     results = run_inline(format_2("own-code") | {"seeds": 5}, "own-code")
     assert set(before) < set(rows("own-code")) and not replaced("own-code")
@@ -203,19 +202,12 @@ def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
 
 
 @pytest.mark.slow
-def test_released_problems_keep_their_shared_stream_until_they_are_redone(format_2):
-    assert "gave bowl, tilted one random stream" in cautions(sweep.load("own-code"))
-    grown = run_inline(format_2("own-code") | {"seeds": 4}, "own-code")
+def test_runs_on_a_shared_stream_are_flagged_until_they_are_redone(format_2):
+    assert "one random stream" in cautions(sweep.load("own-code"))
+    grown = run_inline(format_2("own-code") | {"seeds": 4}, "own-code", outdated="keep")
     assert "one random stream" in cautions(grown)
-    assert sweep.verify("own-code.toml", "own-code")["same"].all()
     redone = run_inline("own-code.toml", "own-code", outdated="redo")
     assert "one random stream" not in cautions(redone) and len(redone.superseded_runs) == 16
-
-
-def test_an_edit_made_before_the_upgrade_is_still_noticed(format_2, tmp_path):
-    (tmp_path / "work" / "tilt.txt").write_text("0.5")
-    with pytest.raises(InputError, match="the problem 'tilted' with other content"):
-        run_inline("own-code.toml", "own-code")
 
 
 @pytest.fixture

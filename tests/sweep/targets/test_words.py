@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from problems import InputError, Knapsack, load
+from problems.readers.options import FileOptions
 from sweep.boundary import RunError
 from sweep.targets import external, output
 from sweep.targets.command import Command, ShellCommand
@@ -85,10 +86,10 @@ def test_a_file_counts_by_its_bytes_and_a_word_that_names_one_by_both(project):
 
 
 def test_a_bare_best_known_value_is_for_a_lone_instance(write):
-    attach_best_known(lone := found(["a"]), path := write("best", "7"))
+    attach_best_known(lone := found(["a"]), path := write("best", "7"), FileOptions())
     assert lone[0].best_known == 7
     with pytest.raises(InputError, match="no line gives"):
-        attach_best_known(found(["a", "b"]), path)
+        attach_best_known(found(["a", "b"]), path, FileOptions())
 
 
 @pytest.mark.parametrize(
