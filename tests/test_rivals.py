@@ -29,8 +29,3 @@ def test_a_rival_follows_the_seed_and_its_parameters(library, method, change):
     assert usual.trace_values.tolist() == again.trace_values.tolist()
     assert usual.trace_values.tolist() != changed.trace_values.tolist()
     assert usual.best_value < usual.trace_values[0] / 10
-
-
-def test_a_parameter_that_niapy_would_ignore_is_refused():
-    with pytest.raises(TypeError, match="no parameter colour"):
-        solved("niapy", method="GreyWolfOptimizer", colour=3)

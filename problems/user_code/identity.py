@@ -5,6 +5,7 @@ and unrelated functions are no part of it. Nor is what a run reads as it goes, w
 """
 
 import ast
+import ctypes
 import importlib
 import importlib.util
 import re
@@ -140,6 +141,8 @@ class _Traversal:
             return [value.__func__, value.__self__]
         if isinstance(value, property | cached_property):
             return [getattr(value, "fget", None) or getattr(value, "func", None)]
+        if isinstance(value, ctypes.CDLL):  # its handle is an address
+            return [Path(value._name or "").name]  # noqa: SLF001
         if isinstance(value, CellType):
             return [value.cell_contents]
         if "__wrapped__" in getattr(value, "__dict__", ()) or isinstance(

@@ -51,6 +51,7 @@ UPGRADE = (
     "To give every host this version, run `pip wheel --no-deps --wheel-dir dist SOURCE` and "
     "`ray up` again; or on that host, `pip install --force-reinstall --no-deps WHEEL`"
 )
+_CRASH = Loss("the run's process crashed or was killed")
 log = logging.getLogger(__name__)
 
 
@@ -214,7 +215,7 @@ class RayPool:
             self._rest([*actor.helpers, actor])
             if reply:
                 self._warn(reply)
-            yield batch, reply or self._loss(actor)
+            yield batch, reply or (self._loss(actor) if future.result() is None else _CRASH)
 
     def _rest(self, actors: list[_Actor]) -> None:
         """Make these actors idle. Those on a node with a lost actor wait for its verdict."""
@@ -286,7 +287,7 @@ class RayPool:
     def _loss(self, actor: _Actor) -> Loss:
         limit = self._options.limits.seconds or math.inf
         if time.monotonic() - actor.sent_at < limit:
-            return Loss("the run's process crashed or was killed")
+            return _CRASH
         return Loss(f"the run passed the time limit of {limit:g} s (failures.time_limit)", limit)
 
     def _warn(self, reply: Reply) -> None:

@@ -17,6 +17,8 @@ from sweep.isolation.keeper_script import remove_copies
 
 REQUESTS, QUESTIONS = 3, 4
 """The child's file descriptors: for batches, and for questions about the batch under way."""
+_BY_THE_WATCHDOG = 1
+"""The exit code of `faulthandler`."""
 # Our packages come first for the import alone, or a user's sweep.py would hide them.
 _START = f"""
 import gc, sys
@@ -72,7 +74,10 @@ class ChildWorker:
     def execute(
         self, request: bytes, owners: Sequence[bytes] = (), seconds: float | None = None
     ) -> bytes | None:
-        """Return the answer to a batch, or None if the process ends or takes over `seconds`."""
+        """Return the answer to a batch, which is empty if the process ends or takes over `seconds`.
+
+        It is None if the process may have ended itself at its time limit.
+        """
         self._owners += owners
         self.start()
         requests = self._channels[0]
@@ -81,8 +86,7 @@ class ChildWorker:
             self._sent = len(self._owners)
             if requests.poll(seconds):
                 return requests.recv_bytes()
-        self._end()
-        return None
+        return None if self._end() == _BY_THE_WATCHDOG else b""
 
     def so_far(self, batch_number: int) -> bytes | None:
         """Return what the batch has finished. Safe to call from another thread."""
@@ -97,8 +101,11 @@ class ChildWorker:
             remove_copies(str(self._keeper.folder))
         self._keeper.close()
 
-    def _end(self) -> None:
-        if self._channels:
-            self._keeper.stop()
-            self._keeper.wait()
+    def _end(self) -> int | None:
+        """End the process, if there is one, and return its exit code."""
+        if not self._channels:
+            return None
+        self._keeper.stop()
+        code = self._keeper.wait().code
         self._channels = []
+        return code

@@ -83,7 +83,9 @@ CASES = {
     "beam": {"knapsack": (lambda: load("chu-beasley(items=1000, constraints=30)"), 1000)},
     "dp": {"knapsack": (lambda: load("pisinger(items=300)"), 4000)},
     "highs": {"knapsack": (lambda: load("weish12"), 4000)},
-    "faga-adaptive": ON_VARIABLES | {f"{k} in batches": v for k, v in ON_VARIABLES.items()},
+    "faga-adaptive": ON_VARIABLES
+    | {f"{k} in batches": v for k, v in ON_VARIABLES.items()}
+    | {"known designs in batches": (lambda: Problem(ripples, BOX), 220)},
     "faga-pareto": FRONTS | {f"{k} in batches": FRONTS[k] for k in ("short", "constrained")},
 }
 

@@ -9,10 +9,8 @@ import html
 import itertools
 import os
 import re
-import time
 from importlib.metadata import version
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -157,10 +155,7 @@ def test_what_users_see_changes_only_on_purpose(name, project, monkeypatch, comm
     project({"s.toml": config, "own.py": OWN, "items.csv": ITEMS})
     ticks = itertools.count()
     monkeypatch.setattr("faga.compiled.clock.now", lambda: next(ticks) / 1024)
-    workers_clock = SimpleNamespace(
-        monotonic=time.monotonic, perf_counter=itertools.count().__next__
-    )
-    monkeypatch.setattr("sweep.engine.worker.time", workers_clock)
+    monkeypatch.setattr("sweep.targets.run_clock.now", itertools.count().__next__)
     monkeypatch.setenv("COLUMNS", "120")
     seen = ""
     for line in commands:

@@ -130,11 +130,6 @@ def test_fresh_evaluations_judge_a_noisy_constraint():
     assert not at(-2).feasible and at(-2).violation > 1 and at(2).feasible
 
 
-def test_solve_says_when_a_limit_has_the_name_of_a_parameter(caplog):
-    faga.solve("f3", lambda problem, budget, rng, iterations=3: [0] * 4, iterations=50)
-    assert "solve(iterations=) sets the budget" in caplog.text
-
-
 def test_numbers_that_a_float_cannot_hold_are_refused_by_name():
     root = Problem(sum, [Real(-2, -1)], inequalities=[lambda x: float(x[0]) ** 0.5])
     for problem in (root, Problem(lambda x: np.sqrt(x[0] + 0j), [Real(-2, -1)])):

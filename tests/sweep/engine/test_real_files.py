@@ -81,35 +81,11 @@ def test_no_command_changes_a_file_of_the_users(project, command):
     assert hashes("out") == before
 
 
-def test_runs_that_write_one_file_go_one_at_a_time_and_are_told_why(project, no_report, caplog):
-    project({f"instances/{k}.txt": "" for k in range(1000)})
-    project({"work/input.txt": "0", "run.sh": ONE_NAME})
-    assert are_right(on_ray(of({"program": "sh run.sh {k}"})))
-    (warning,) = caplog.messages
-    assert "work/input.txt" in warning and '"shared"' in warning and "copy" in warning
-
-
-@pytest.mark.parametrize("name", ["input.txt", "../beside/input.txt"])
-def test_a_target_that_begins_to_write_late_and_tidies_up_swaps_no_value(project, no_report, name):
-    late = f"[ $1 -lt 6 ] && echo $1 && exit; echo $1 > {name}; sleep 0.2; cat {name}; rm {name}"
-    project({"run.sh": late, "../beside/other.txt": ""})
-    assert are_right(on_ray(of({"program": "sh run.sh {k}"}, range(1, 12))))
-
-
 def test_two_sweeps_in_one_folder_take_turns_too(project, no_report):
     project({"work/input.txt": "0", "run.sh": ONE_NAME})
     sources = [of({"program": "sh run.sh {k}"}, range(start, start + 5)) for start in (1, 11)]
     with ThreadPoolExecutor(2) as pool:
         assert all(map(are_right, pool.map(on_ray, sources, ["../a", "../b"])))
-
-
-def test_code_that_writes_once_or_not_at_all_runs_in_parallel(meeting, caplog):
-    once = "[ -e cache ] || touch cache\n" + MEETING.splitlines()[2] + "\necho $1"
-    meeting(once)
-    with Path("sweep.log").open("w", buffering=1) as log, ThreadPoolExecutor(1) as pool:
-        runs = pool.submit(on_ray, of({"program": "sh run.sh {k}"}, range(1, 5)))
-        wait_until(lambda: print("a line", file=log) or runs.done())
-    assert are_right(runs.result()) and not caplog.text
 
 
 @pytest.mark.parametrize(

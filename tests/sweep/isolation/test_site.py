@@ -3,6 +3,7 @@
 import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ import pytest
 from problems import InputError
 from sweep import SweepError
 from sweep.isolation import disk
-from sweep.isolation.folder_lock import alone_in
+from sweep.isolation.folder_lock import Claim, FolderLock
 from sweep.isolation.keeper_script import digest_of_file
 from sweep.isolation.site import CopyList, Limits, Site, copies_of
 
@@ -113,16 +114,16 @@ def test_only_a_full_disk_is_reported_as_one():
         raise OSError(errno.EACCES, "")
 
 
-def test_a_folders_lock_is_passed_on_to_its_holders_sweeps_and_keeps_others_out(site, monkeypatch):
-    def enter():
-        with alone_in("folder"):
-            return True
+def test_a_folders_lock_is_passed_on_to_its_holders_sweeps_and_keeps_others_out(tmp_path):
+    def locked(work):
+        return FolderLock(True, nullcontext).run(Claim("p", (str(tmp_path),), (), True), work, True)
+
+    def holder():
+        assert other.submit(locked, os.getpid).result(10)
+        del os.environ["FAGA_SWEEP_FOLDER_LOCK"]
+        with pytest.raises(TimeoutError):
+            (waiting := other.submit(locked, os.getpid)).result(0.1)
+        return waiting
 
     with ThreadPoolExecutor(1) as other:
-        with alone_in("folder"), alone_in("another"):
-            assert other.submit(enter).result(10)
-            monkeypatch.delenv("FAGA_SWEEP_FOLDER_LOCK")
-            with pytest.raises(TimeoutError):
-                (waiting := other.submit(enter)).result(0.1)
-            monkeypatch.undo()
-        assert waiting.result(10)
+        assert locked(holder).result(10)

@@ -42,7 +42,7 @@ def test_code_that_meddles_with_its_process_gives_the_same_on_two_workers_as_inl
     Path("c.toml").write_text(tomli_w.dumps(make(5)))
     done = cli("run", "c.toml", "--workers", 2, "--out", "ray")
     assert done.returncode == 0 and done.stderr.count("warning") == 1
-    assert "rig/answer.txt, so they go one at a time" in done.stderr
+    assert "from there go one at a time" in done.stderr
 
     def state():
         arithmetic = np.geterr(), decimal.getcontext().prec

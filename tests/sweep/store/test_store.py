@@ -192,11 +192,11 @@ def test_failed_runs_are_rows_and_can_be_retried(tmp_path, write):
     assert run_inline(source, out, retry_failed=True).runs["status"].tolist() == ["ok"] * 6
 
 
-def test_a_job_folder_that_ray_deletes_gets_a_warning(tmp_path, caplog):
+def test_a_job_folder_that_ray_deletes_is_refused(tmp_path, caplog):
     run_inline(config(), tmp_path / "elsewhere")
     assert not caplog.text
-    run_inline(config(), tmp_path / "runtime_resources" / "working_dir_files" / "out")
-    assert "which Ray deletes" in caplog.text
+    with pytest.raises(InputError, match="which Ray deletes"):
+        run_inline(config(), tmp_path / "runtime_resources" / "working_dir_files" / "out")
 
 
 @pytest.mark.slow

@@ -80,7 +80,8 @@ def test_a_label_with_runs_to_add_is_redone(released, revise, caplog, name, chan
     run_inline(source, name, **options)
     assert "redoing the label 'faga-repair'" in caplog.text
     run_inline(source, "fresh")
-    assert_same_results(name, "fresh")
+    ours, fresh = (sweep.load(out).runs.query("label == 'faga-repair'") for out in (name, "fresh"))
+    pd.testing.assert_frame_equal(comparable(ours), comparable(fresh))
     assert sorted([*set(before) & set(rows(name)), *replaced(name)]) == before
     assert "faga-repair" in set(pd.read_parquet(f"{name}/superseded_runs")["label"])
     assert "older revision" not in cautions(sweep.load(name))
@@ -197,7 +198,8 @@ def test_a_format_2_search_that_was_stopped_resumes_and_grows(format_2):
     for changes in ({}, {"seeds": 4}):
         run_inline(format_2("unfinished") | changes, "unfinished")
         run_inline(format_2("unfinished") | changes, "fresh")
-        assert_same_results("unfinished", "fresh")
+        ours, fresh = (comparable(sweep.load(out).runs) for out in ("unfinished", "fresh"))
+        pd.testing.assert_frame_equal(ours, fresh)
     assert set(before) <= {*rows("unfinished"), *replaced("unfinished")}
 
 

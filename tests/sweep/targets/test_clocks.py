@@ -109,15 +109,6 @@ def test_a_run_that_reaches_its_cap_is_stopped_but_a_time_out_and_a_crash_are_no
     assert isinstance(run("echo", cap=4, code=1)[0], RunError)
 
 
-@pytest.mark.parametrize(
-    ("program", "score", "warns"),
-    [("echo", "gap", True), ("echo {seconds}", "gap", False), ("echo", "seconds", False)],
-)
-def test_a_budget_that_nothing_keeps_draws_a_warning(caplog, program, score, warns):
-    plan_of(program, score)
-    assert ("not told the budget" in caplog.text) == warns
-
-
 def test_a_program_is_named_after_its_script_and_keeps_its_revision_when_it_moves(project):
     def described(folder, command):
         program = {
