@@ -12,6 +12,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import COMMAND, note
+from benchmarks.tuning.stand_in import space_of
 from benchmarks.tuning.tuners import parameter_file
 
 BUDGETS, ROUNDS = (1000, 4000), 3
@@ -21,7 +22,7 @@ IRACE = "library(irace); invisible(irace(readScenario('scenario.txt')))"
 def seconds_of(command: list[str], runs: int) -> float:
     with TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "parameters.txt").write_text(parameter_file("pyvrp"))
+        (folder / "parameters.txt").write_text(parameter_file(space_of("pyvrp")))
         (folder / "list.txt").write_text("".join(f"{k}\n" for k in range(20)))
         (folder / "target-runner").write_text("#!/bin/sh\necho $(( ($1 * 7919 + $3) % 1009 ))\n")
         (folder / "target-runner").chmod(0o755)

@@ -17,7 +17,7 @@ from ConfigSpace import Configuration
 from benchmarks.common import chosen_parts, note, on_each_core, quiet_run
 from problems import patching
 from sweep.plan.planning import make_plan
-from sweep.search.samplers import Asker
+from sweep.search.study import Study
 
 SETTINGS = 1000
 RULING = 5
@@ -116,13 +116,13 @@ def speed() -> None:
     def cost(instance: str, seed: int, **parameters: Any) -> float:
         return zlib.crc32(str([*parameters.values()][:40]).encode()) % 100
 
-    def noting_the_time(asker: Asker, *arguments: Any) -> Any:
+    def noting_the_time(study: Study, *arguments: Any) -> Any:
         times.append(time.process_time())
-        return ask(asker, *arguments)
+        return ask(study, *arguments)
 
-    path, times, ask = _files("autoweka*")[0], list[float](), Asker.ask
+    path, times, ask = _files("autoweka*")[0], list[float](), Study.ask
     source = _config(path, cost, trials=601, seeds=1) | {"problems": {"instances": [1, 2]}}
-    with TemporaryDirectory() as out, patching.attribute(Asker, "ask", noting_the_time):
+    with TemporaryDirectory() as out, patching.attribute(Study, "ask", noting_the_time):
         quiet_run(source, out)
     note(f"{path.stem}: {(times[600] - times[500]) / 100:.3f} s a trial")
 

@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from sweep.plan.shipped import init
     from sweep.repeats.verification import verify
     from sweep.results import Results, load
+    from sweep.search.model_sampler import ModelSampler
 
-__all__ = ["Results", "SweepError", "check", "init", "load", "run", "verify"]
+__all__ = ["ModelSampler", "Results", "SweepError", "check", "init", "load", "run", "verify"]
 
 _HOMES = {
+    "ModelSampler": "search.model_sampler",
     "Results": "results",
     "SweepError": "errors",
     "check": "plan.planning",

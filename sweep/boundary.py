@@ -182,6 +182,10 @@ class Signature:
         """Return whether it is a user's function that has a parameter of this name."""
         return False
 
+    def is_optional(self, parameter: str) -> bool:
+        """Return whether a run can do without it, though it has no default that we can store."""
+        return False
+
     def spelling(self, parameter: str) -> str:
         """Return the name under which a parameter is stored."""
         return parameter

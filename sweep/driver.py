@@ -124,7 +124,6 @@ class _Sweep:
         self._plan = plan
         self._store = store
         self._display = display
-        self._requested = 0
         self._studies = None
         self._has_started = False
         external = [
@@ -148,11 +147,12 @@ class _Sweep:
         if searches := [search for search in plan.searches if search.base.label not in settled]:
             from sweep.search.studies import Studies  # Optuna is slow to import
 
-            self._studies = Studies(plan, searches, store, self._request)
+            self._studies = Studies(plan, searches, store)
         final = store.settings + self._tuned
         missing = count_runs(store.missing(schema.RUNS, final))
         reused = len(final) * plan.size.problems * plan.size.seeds - missing
         display.say(reuse(reused, manifest.record.plan.runs - reused))
+        self._requested = missing + count_runs(store.missing(schema.DEFAULT_RUNS, self._defaults))
         self._has_new_runs = manifest.record.plan.runs > reused
         is_new = not store.part_sizes()
         store.start()
@@ -165,11 +165,7 @@ class _Sweep:
             self._save_summary(Results(store.folder))
 
     def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
-        jobs = [
-            self._runs_of(schema.RUNS, self._store.settings + self._tuned),
-            self._runs_of(schema.DEFAULT_RUNS, self._defaults),
-        ]
-        jobs += self._studies.jobs() if self._studies else []
+        jobs = self._studies.jobs(self._final_runs()) if self._studies else [self._final_runs()]
         if not inline and workers != 1 and self._has_new_runs:
             for text in one_at_a_time(self._plan, workers or (None if address else usable_cores())):
                 log.warning("%s", text)
@@ -196,13 +192,17 @@ class _Sweep:
         for text in dict.fromkeys(caution.text for caution in record.cautions[:MOST_CAUTIONS]):
             log.warning("%s", text)
 
-    def _runs_of(self, dataset: str, settings: list[Setting]) -> Job:
-        yield self._request(dataset, settings)
-
-    def _request(self, dataset: str, settings: list[Setting]) -> Request:
-        request = Request(dataset, self._first.varied_first(self._store.missing(dataset, settings)))
-        self._requested += request.unfinished
-        return request
+    def _final_runs(self) -> Job:
+        """Ask for all the final runs at once, so that those which are compared are interleaved."""
+        store = self._store
+        studies = self._studies
+        settings = store.settings + self._tuned + (studies.tuned if studies else [])
+        defaults = self._defaults + (studies.defaults if studies else [])
+        cells = store.missing(schema.RUNS, settings) + store.missing(schema.DEFAULT_RUNS, defaults)
+        request = Request(schema.RUNS, self._first.varied_first(self._plan.interleaved(cells)))
+        request.of_defaults = [setting.name for setting in defaults]
+        self._requested = request.unfinished
+        yield request
 
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)

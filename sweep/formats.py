@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 MISSING = "–"
@@ -79,3 +80,19 @@ def error_kind(error: str) -> str:
 def as_csv_text(text: str) -> str:
     """Return a text that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def assigned(values: Mapping[str, object]) -> str:
+    """Return the values that are set, as in `alpha=1.2, penalty=4`."""
+    return ", ".join(
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in values.items()
+        if value is not None
+    )
+
+
+def leader(values: Mapping[str, object], kind: str, score: float) -> str:
+    """Return a search's best setting so far, after its score of this kind."""
+    shown = {"gap": percent(max(score, 0)), "seconds": f"{short(score)} s"}
+    name = kind.partition("-")[0]
+    return f"{name} {shown.get(name, short(score))} at {textwrap.shorten(assigned(values), 200)}"

@@ -2,6 +2,7 @@
 
 import subprocess
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -26,7 +27,8 @@ from sweep.boundary import (
 )
 from sweep.driver import _Sweep
 from sweep.isolation.site import Site
-from sweep.search.samplers import for_optuna, suggest
+from sweep.plan.space import SearchSpace
+from sweep.search.distributions import for_optuna, suggest
 from sweep.targets import KINDS
 
 
@@ -132,9 +134,9 @@ tell("BEST", best[1, ])
 """
 
 
-def parameter_file(name: str) -> str:
+def parameter_file(space: SearchSpace) -> str:
     lines = []
-    for key, r in space_of(name).ranges.items():
+    for key, r in space.ranges.items():
         kind = "c" if r.choices else ("i" if r.is_whole else "r") + ",log" * r.log
         values = ", ".join(map(str, r.choices or (r.low, r.high)))
         lines.append(f'{key} "--{key} " {kind} ({values})' + (f" | {r.when}" if r.when else ""))
@@ -142,8 +144,8 @@ def parameter_file(name: str) -> str:
 
 
 def irace(task: Task) -> Setting:
-    """With the t-test where the cost is work, or else the F-test. R asks for runs by a pipe."""
-    ranges, solver = space_of(task.name).ranges, stand_in(task.name)
+    """With the t-test where the cost is work, or else the F-test."""
+    solver = stand_in(task.name)
     options = (
         f"maxExperiments = {task.runs}, testType = '{'t' if solver.counts_work else 'F'}-test'"
     )
@@ -152,16 +154,34 @@ def irace(task: Task) -> Setting:
             f"maxTime = {task.seconds}, boundMax = {task.limit}, boundPar = 10, boundDigits = 2"
         )
 
+    def cost(instance: int, seed: int, setting: Setting, bound: float) -> float:
+        work = solver.solve(instance, seed, setting)
+        return min(time_of(task.name, work), bound) if task.seconds else work
+
+    return race_in_r(space_of(task.name), task.start, len(TRAINING), task.seed, options, cost)
+
+
+def race_in_r(
+    space: SearchSpace,
+    start: Setting,
+    instances: int,
+    seed: int,
+    options: str,
+    cost: Callable[[int, int, Setting, float], float],
+) -> Setting:
+    """Return irace's choice. R asks by a pipe for the cost of an instance, a seed and a setting."""
+    ranges = space.ranges
+
     def read(words: list[str]) -> Setting:
         pairs = zip(ranges.items(), words, strict=True)
         return {k: w if r.choices else type(r.low)(float(w)) for (k, r), w in pairs if w != "NA"}
 
     with TemporaryDirectory() as folder:
-        first = ("NA" if task.start.get(key) is None else str(task.start[key]) for key in ranges)
+        first = ("NA" if start.get(key) is None else str(start[key]) for key in ranges)
         Path(folder, "first.txt").write_text(f"{' '.join(ranges)}\n{' '.join(first)}\n")
-        Path(folder, "parameters.txt").write_text(parameter_file(task.name))
+        Path(folder, "parameters.txt").write_text(parameter_file(space))
         Path(folder, "race.R").write_text(
-            _IRACE.format(last=TRAINING[-1], seed=task.seed, options=options)
+            _IRACE.format(last=instances - 1, seed=seed, options=options)
         )
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen(["Rscript", "race.R"], cwd=folder, **pipes) as process:
@@ -169,7 +189,6 @@ def irace(task: Task) -> Setting:
                 if word == "BEST":
                     return read(words)
                 if word == "RUN":
-                    cost = solver.solve(int(words[0]), int(float(words[1])), read(words[3:]))
-                    cost = min(time_of(task.name, cost), float(words[2])) if task.seconds else cost
-                    print(cost, file=process.stdin, flush=True)
+                    run = int(words[0]), int(float(words[1])), read(words[3:]), float(words[2])
+                    print(cost(*run), file=process.stdin, flush=True)
     raise RuntimeError("irace gave no answer")

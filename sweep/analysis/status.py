@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sweep.analysis.stored import Stored
+from sweep.formats import leader
 from sweep.store import schema
 
 
@@ -26,10 +27,14 @@ def seconds_left(stored: Stored) -> float | None:
 
 
 def leading_trial(stored: Stored) -> str | None:
-    """Return the best trial that ran in full, if any has. Separate searches share no scale."""
-    if stored.trials["search"].nunique() > 1:
+    """Return the chosen trial, or the one with the most runs. Separate searches share no scale."""
+    trials = stored.trials
+    if trials["search"].nunique() != 1:
         return None
-    complete = stored.trials[stored.trials["state"] == "complete"]
-    for trial in complete.nsmallest(1, "score").itertuples():
-        return f"{trial.search} (trial {trial.trial})"
-    return None
+    best = trials.sort_values(["chosen", "runs", "score"], ascending=[False, False, True]).iloc[0]
+    own = trials.filter(regex="^param_")
+    values = best[own.columns[own.nunique(dropna=False) > 1]].dropna()
+    named = {name.removeprefix("param_"): value for name, value in values.items()}
+    score = best["score"] if pd.isna(best["confirmed_score"]) else best["confirmed_score"]
+    kind = str(stored.manifest.config.search.get("score", "gap"))
+    return f"{best['search']} (trial {best['trial']}): {leader(named, kind, score)}"

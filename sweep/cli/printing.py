@@ -106,7 +106,8 @@ def status(results: "Results") -> None:
     print(f"{results.location}: {facts['state']}{hint}")
     print(f"  runs    {facts['runs']:,} of {facts['planned_runs']:,} ({share})")
     if facts["planned_trials"]:
-        planned = f" of {facts['planned_trials']:,}" if facts["state"] != "finished" else ""
+        is_early = facts["state"] != "finished" and facts["trials"] < facts["planned_trials"]
+        planned = f" of about {facts['planned_trials']:,}" if is_early else ""
         print(f"  trials  {facts['trials']:,}{planned}")
     print(f"  failed  {facts['failed']:,}")
     if facts["state"] == "running" and facts["nodes"]:

@@ -25,6 +25,8 @@ class Request:
         self.waiting = deque(cells)
         self.unfinished = count_runs(self.waiting)
         self.is_queued = False
+        self.of_defaults: list[str] = []
+        """The settings whose rows go to default_runs/, in place of `dataset`."""
 
 
 class Ahead(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing, suppress
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.boundary import Failure
@@ -18,6 +19,7 @@ from sweep.engine.worker import Reply, WorkerOptions
 from sweep.errors import SweepError
 from sweep.plan.planning import Plan
 from sweep.store.saver import Saver
+from sweep.store.schema import DEFAULT_RUNS, RUNS
 from sweep.store.writer import Store
 
 Job = Generator[Request | Ahead, None, None]
@@ -164,8 +166,14 @@ class Scheduler:
         return len(table)
 
     def _keep(self, request: Request, table: pa.Table) -> None:
-        self._store.datasets[request.dataset].append(table)
-        self._on_rows(request.dataset, table)
+        parts = {request.dataset: table}
+        if request.of_defaults:
+            is_default = pc.field("setting").isin(request.of_defaults)
+            parts = {RUNS: table.filter(~is_default), DEFAULT_RUNS: table.filter(is_default)}
+        for dataset, own in parts.items():
+            if len(own):
+                self._store.datasets[dataset].append(own)
+                self._on_rows(dataset, own)
         self._count_down(request, len(table))
 
     def _count_down(self, request: Request, finished: int) -> None:

@@ -80,7 +80,8 @@ class Entry:
 
     def space(self, fixed: Parameters) -> SearchSpace:
         """Return what is searched at one point of the grid."""
-        return SearchSpace(self.ranges, fixed, self.forbidden, self.per_problem)
+        optional = [name for name in self.ranges if self.target.signature.is_optional(name)]
+        return SearchSpace(self.ranges, fixed, self.forbidden, self.per_problem, optional)
 
     def settings(self, entries: Sequence["Entry"]) -> Iterator[Setting]:
         """Yield the settings.

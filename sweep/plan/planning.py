@@ -33,7 +33,7 @@ from sweep.plan.problem_list import Finder, ProblemList
 from sweep.plan.ranges import Range
 from sweep.plan.reading import read_config
 from sweep.plan.selection import select_problems
-from sweep.plan.settings import Cell, Seeds, Setting
+from sweep.plan.settings import Cell, Seeds, Setting, interleaved
 from sweep.plan.smac import fill_in_spaces
 from sweep.plan.space import Drawn, SearchSpace
 from sweep.plan.workdirs import PlannedWorkdir, joined, planned
@@ -64,9 +64,18 @@ class Search(NamedTuple):
     def ranges(self) -> Mapping[str, Range]:
         return self.space.ranges
 
+    def known_defaults(self, own: Parameters) -> Drawn:
+        """Return the searched parameters' defaults, stated or the target's `own`, in the ranges."""
+        start = self.space.start(own)
+        return {
+            name: span.default if start[name] is None else start[name]
+            for name, span in self.ranges.items()
+            if span.default is not None or (name in own and start[name] is not None)
+        }
+
     def has_defaults(self, own: Parameters) -> bool:
-        """Return whether a searched parameter has a default, among the target's `own` or stated."""
-        return any(key in own or span.default is not None for key, span in self.ranges.items())
+        """Return whether a run needs no value for some searched parameter."""
+        return bool(self.known_defaults(own) or self.space.optional)
 
     def first_settings(self, defaults: Parameters) -> list[Drawn]:
         """Return the setting to beat, and then the other initial ones.
@@ -178,6 +187,13 @@ class Plan:
 
     def budget_of(self, cell: Cell) -> RunLimits:
         return cell.budget or self.budgets[cell.problem]
+
+    def interleaved(self, cells: Sequence[Cell]) -> list[Cell]:
+        """Return runs that will be compared, in an order in which drift favours no setting."""
+        targets = (self.targets[label] for label in {cell.setting.label for cell in cells})
+        is_outside = any(target.description.is_external for target in targets)
+        is_timed = self.config.budget.seconds or self.search.score == "seconds"
+        return interleaved(cells, by_seed=bool(is_outside or is_timed))
 
     def key(
         self, setting: Setting, problem: str, keys: Keys, budget: RunLimits | None = None

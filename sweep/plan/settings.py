@@ -1,6 +1,8 @@
 """A setting is one combination of parameters; a cell is a setting on a problem, for some seeds."""
 
-from collections.abc import Mapping
+import random
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -55,6 +57,27 @@ class Cell(NamedTuple):
     """
     budget: RunLimits | None = None
     """A search's own, in place of the problem's."""
+
+
+def interleaved(cells: Sequence[Cell], by_seed: bool) -> list[Cell]:
+    """Return the cells a problem at a time, or a problem and a seed at a time.
+
+    The settings take their turns in a seeded order, which every other round reverses.
+    """
+    if len({cell.setting.name for cell in cells}) < 2:
+        return list(cells)
+    rounds: dict[tuple[str, int], list[Cell]] = defaultdict(list)
+    for cell in cells:
+        if not by_seed:
+            rounds[cell.problem, 0].append(cell)
+            continue
+        for place, seed in enumerate(cell.seeds.tolist()):
+            rounds[cell.problem, seed].append(cell._replace(seeds=cell.seeds[place : place + 1]))
+    ordered: list[Cell] = []
+    for number, own in enumerate(rounds.values()):
+        random.Random(f"{number // 2} of {len(cells)}").shuffle(own)
+        ordered += reversed(own) if number % 2 else own
+    return ordered
 
 
 def name_with(label: str, parameters: Parameters) -> str:

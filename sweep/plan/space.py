@@ -1,6 +1,6 @@
 """A search's space: its ranges together, and the rules that forbid some of their settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -29,11 +29,14 @@ class SearchSpace:
     fixed: Parameters = field(default_factory=dict)
     forbidden: Sequence[Expression] = ()
     per_problem: Mapping[str, Parameters] = field(default_factory=dict)
+    optional: Collection[str] = ()
+    """The parameters that a run can do without. It then has a default that we cannot know."""
 
     @property
     def choice_counts(self) -> Counts:
         """For each axis, the count of its values if they have no order, and else 0."""
-        return np.array([0 if r.ordered else len(r.choices or ()) for r in self.ranges.values()])
+        counts = [0 if r.ordered else len(r.choices or ()) for r in self.ranges.values()]
+        return np.array(counts, np.int64)
 
     def draw(self, value_of: Callable[[str, Range], object]) -> Drawn | None:
         """Return the setting that has these values, or None if it is forbidden.
@@ -60,11 +63,18 @@ class SearchSpace:
 
         def value_of(name: str, span: Range) -> object:
             value = span.default if wanted.get(name) is None else wanted[name]
+            if value is None and name in self.optional:
+                return None
             if span.choices or type(value) in (int, float):
                 return span.nearest(value)
             return span.at(0.5)
 
         return self.draw(value_of)
+
+    def leaves_open(self, setting: Drawn) -> bool:
+        """Return whether a setting gives no value for an `optional` parameter that is active."""
+        known = {**self.fixed, **setting}
+        return any(known[name] is None and self.ranges[name].given(known) for name in self.optional)
 
     def exactly(self, wanted: Parameters) -> Drawn | None:
         """Return the setting that has those of these values that are active, if there is one."""

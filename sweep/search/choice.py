@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from problems.base import Floats
 from sweep import signed_rank
 
 SIGNIFICANCE, FEWEST_PAIRS = 0.1, 5
+PERMUTATIONS = 4000
 
 
 def is_worse(losses: Floats, rival: Floats) -> bool:
@@ -17,16 +17,16 @@ def is_worse(losses: Floats, rival: Floats) -> bool:
 
 
 def is_better_on_average(losses: Floats, rival: Floats, level: float) -> bool:
-    """Return whether a one-sided paired t-test finds their mean to be the lower, at that level.
+    """Return whether a one-sided paired permutation test finds their mean to be the lower.
 
-    With too few pairs for any test, the means are believed.
+    One large win cannot defeat it, as it does a t-test by raising the variance. With too few pairs
+    for any test, the means are believed.
     """
-    lead = (rival - losses).mean()
-    count = len(losses)
-    if lead <= 0 or count < FEWEST_PAIRS:
-        return bool(lead > 0)
-    error = ((rival - losses) / lead).std(ddof=1) / np.sqrt(count)
-    return bool(error * special.stdtrit(count - 1, 1 - level) <= 1)
+    leads = rival - losses
+    if leads.sum() <= 0 or len(leads) < FEWEST_PAIRS:
+        return bool(leads.sum() > 0)
+    flips = np.random.RandomState(0).randint(2, size=(PERMUTATIONS, len(leads)), dtype=np.uint8)
+    return bool(np.mean(flips @ leads <= 0) <= level)
 
 
 def by_fronts(scores: Floats) -> list[int]:

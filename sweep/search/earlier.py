@@ -32,8 +32,6 @@ from sweep.store.parts import Dataset, read_table, to_parquet
 from sweep.store.records import OwnerRecord, Record
 from sweep.store.writer import Store
 
-MOST_SETTINGS = 200
-"""The most earlier settings that are kept, by their count of runs. The model has room for 300."""
 log = logging.getLogger(__name__)
 
 
@@ -110,7 +108,7 @@ class _EarlierFolder:
         for row in sorted(self._runs(problems), key=lambda row: row["run_id"]):
             if drawn := self._as_a_trial(row):
                 runs.setdefault(json.dumps(drawn), {})[row["problem"], row["seed"]] = row
-        kept = sorted(runs, key=lambda text: (-len(runs[text]), digest_of(text)))[:MOST_SETTINGS]
+        kept = sorted(runs, key=lambda text: (-len(runs[text]), digest_of(text)))
         rows = [{"parameters": json.dumps(best)} for best in filter(None, [self._best(study)])]
         rows += [runs[text][k] | {"parameters": text} for text in kept for k in sorted(runs[text])]
         whole = schema.run_schema({})

@@ -54,8 +54,8 @@ class Explainer:
         self._run_cache = run_cache
         self._space = tuner.search.space
         self._goal = chosen.parameters
-        self.runs_left = tuner.runs_done
-        self._board = Scoreboard(plan.search.score, tuner.reference)
+        self.runs_left = tuner.field.allowance.runs
+        self._board = Scoreboard(plan.search.score, tuner.field.reference)
         self._entrants = dict[str, int]()
         self._raced_on = self._instances(tuner.problems, RACE_SEEDS)
         self.rows: list[Row] = []
@@ -77,7 +77,7 @@ class Explainer:
         around = [self._setting(each) for each in (self._goal, *(c.after for c in neighbours))]
         count = max(1, (self.runs_left - len(runs)) // len(around))
         runs += [(setting, each) for setting in around for each in instances[:count]]
-        yield Request(EXPLANATION_RUNS, self._run_cache.claim(runs, plan.budgets))
+        yield Request(EXPLANATION_RUNS, plan.interleaved(self._run_cache.claim(runs, plan.budgets)))
         self.runs_left = 0
         self.rows = [
             *self._rows("ablation", tuner.defaults, path),
@@ -100,7 +100,8 @@ class Explainer:
         current = self._tuner.defaults
         path = list[AblationStep]()
         order = list[Names]()
-        values = _active(self._goal) | _active(current)
+        left_open = {name: None for name in self._space.optional if current[name] is None}
+        values = _active(self._goal) | _active(current) | left_open
         while current != self._goal:
             changes = self._changes(current, values, is_last=len(path) + 1 == MOST_STEPS)
             order = [k for k in changes if k not in order] + [k for k in order if k in changes]
@@ -154,7 +155,7 @@ class Explainer:
         settings = [self._setting(change.after, "raced") for change in field]
         runs = [(setting, each) for setting in settings for each in instances]
         cells = self._run_cache.claim(runs, self._plan.search_budgets)
-        yield Request(EXPLANATION_RUNS, cells, urgent=True)
+        yield Request(EXPLANATION_RUNS, self._plan.interleaved(cells), urgent=True)
         numbers = {s: self._entrants.setdefault(s.name, len(self._entrants)) for s in settings}
         self._board.add([(numbers[s], each, self._run_cache.get(s, each)) for s, each in runs])
         return [float(self._board.losses_of(numbers[s], instances)[:, 0].mean()) for s in settings]

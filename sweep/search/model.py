@@ -95,13 +95,6 @@ class Model:
         variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
         return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
 
-    def lead(self, one: int, other: int) -> float:
-        """Return by how many deviations of their difference one trial's loss is the lower."""
-        signal = self._trials_signal()
-        contrast = signal[other] - signal[one]
-        variance = contrast[other] - contrast[one] - (self._explained(contrast) ** 2).sum()
-        return float(contrast @ self._weights / np.sqrt(max(variance, 1e-12)))
-
     def _trials_signal(self) -> Floats:
         own = self._shape.trial_noise * np.eye(len(self._points))
         return self._signal(self._known, self._known) + own

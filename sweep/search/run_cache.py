@@ -40,6 +40,9 @@ class RunCache:
             self._runs[setting, problem, seed] = RunSummary(*measure)
             self._claimed.discard((setting, problem, seed))
 
+    def recall(self, setting: Setting, runs: Mapping[ProblemSeed, RunSummary]) -> None:
+        self._runs |= {(setting.name, *instance): run for instance, run in runs.items()}
+
     def get(self, setting: Setting, instance: ProblemSeed) -> RunSummary:
         return self._runs[(setting.name, *instance)]
 

@@ -1,25 +1,17 @@
-"""The runs that a study has judged, and what they say of its settings.
-
-Settings meet on different instances, so an instance's own level is estimated along with theirs.
-That pairs any two which met, and links the rest through those that met both.
-"""
+"""The runs that a study has judged, and the scores of its settings."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import linalg, sparse
 
 from problems.base import Counts, Floats
-from sweep.search import scores
+from sweep.search import evidence, scores
 from sweep.search.run_cache import ProblemSeed, RunSummary
 
-FIRST_RUNS, LATEST_RUNS, LEVELLING_ROUNDS = 12, 100, 8
-LEAST_NOISE = 1e-3
-HIGHEST = 3.0
-"""The cap on a transformed loss, which is about twenty times the usual shortfall."""
-PROBLEM_PRIOR, SEED_PRIOR = 0.1, 3.0
-"""The prior weight, in runs, that holds the level of a problem and of one of its seeds at 0."""
+FIRST_RUNS, LEVELLING_ROUNDS = 12, 8
+FEWEST_TO_WEIGH, RUNS_TO_WEIGH, LEAST_WEIGHT = 16, 60, 0.1
+"""A problem's weight follows the spread of its latest runs, once it has had a few."""
 ReferenceMaker = Callable[[str, Sequence[RunSummary], Sequence[RunSummary]], scores.Reference]
 
 
@@ -30,46 +22,78 @@ class Scoreboard:
         self._score = score
         self._reference_for = reference_for
         self._runs: list[RunSummary] = []
-        self._keys: list[tuple[int, int, int]] = []
+        self.table: Counts = np.empty((0, 3), np.int64)
         """Each run's setting, problem and instance, by number."""
-        self._losses: list[list[float]] = []
+        self.losses = np.empty((0, len(score.split("-"))))
+        self.tamed = np.empty(0)
+        """The first loss of each run, on a scale on which no wild run can rule a model."""
         self._problems: dict[str, int] = {}
-        self._instances: dict[ProblemSeed, int] = {}
+        self.instances: dict[ProblemSeed, int] = {}
         self._on_problem: dict[str, list[int]] = defaultdict(list)
         self._references: dict[str, scores.Reference] = {}
         self.of_setting: dict[int, dict[ProblemSeed, int]] = defaultdict(dict)
         """The place of each of a setting's runs."""
 
+    def __len__(self) -> int:
+        return len(self._runs)
+
     def add(self, runs: Sequence[tuple[int, ProblemSeed, RunSummary]]) -> None:
         new = defaultdict(list)
+        rows = []
         for setting, instance, run in runs:
             if instance not in self.of_setting[setting]:
                 self.of_setting[setting][instance] = place = len(self._runs)
                 problem = self._problems.setdefault(instance[0], len(self._problems))
-                number = self._instances.setdefault(instance, len(self._instances))
-                self._keys.append((setting, problem, number))
+                number = self.instances.setdefault(instance, len(self.instances))
+                rows.append((setting, problem, number))
                 self._runs.append(run)
-                self._losses.append([])
                 new[instance[0]].append(place)
+        if not rows:
+            return
+        self.table = np.vstack([self.table, rows])
+        self.losses = np.vstack([self.losses, np.empty((len(rows), self.losses.shape[1]))])
         for name, places in new.items():
             self._score_runs(name, places)
-        self._table, self.losses = np.array(self._keys), np.array(self._losses)
+        self.tamed = self._tamed()
 
     def _score_runs(self, problem: str, places: list[int]) -> None:
         """Give the new runs their losses; and the earlier ones too, if the reference has moved."""
         own = self._on_problem[problem]
-        before = self._references.get(problem)
+        before = now = self._references.get(problem)
         is_young = len(own) < FIRST_RUNS
         own += places
-        now = before
         if now is None or is_young:
             runs = [self._runs[k] for k in own]
             now = self._reference_for(problem, runs[:1], runs)
-        for place in (own if is_young else places) if self._score in scores.FROM_THE_BEST else ():
-            now = now.moved_to(self._runs[place].best_value) or now
+            places = own
+        if self._score in scores.FROM_THE_BEST:
+            for place in places:
+                now = now.moved_to(self._runs[place].best_value) or now
         self._references[problem] = now
-        for place in places if now is before else own:
-            self._losses[place] = scores.losses(self._score, self._runs[place], now)
+        outdated = places if now is before else own
+        self.losses[outdated] = [scores.losses(self._score, self._runs[k], now) for k in outdated]
+
+    def _tamed(self) -> Floats:
+        losses = self.losses[:, 0]
+        if self._score == "seconds":
+            return np.log(losses)
+        is_sound = losses < scores.INFEASIBLE
+        beyond = np.where(is_sound, 0, losses - scores.INFEASIBLE)
+        return evidence.tamed(losses, self.table[:, 1], is_sound) + beyond
+
+    def weights(self) -> dict[str, float]:
+        """Return how well each problem's runs tell settings apart, from a tenth to 1.
+
+        A problem on which all settings tie says nothing, however often it is run.
+        """
+        spreads = {
+            problem: float(self.tamed[places[-RUNS_TO_WEIGH:]].std())
+            for problem, places in self._on_problem.items()
+            if len(places) >= FEWEST_TO_WEIGH
+        }
+        if not (spreads and (usual := float(np.quantile(list(spreads.values()), 0.75)))):
+            return {}
+        return {k: round(min(max(v / usual, LEAST_WEIGHT), 1), 2) for k, v in spreads.items()}
 
     def runs_of(self, setting: int) -> list[RunSummary]:
         return [self._runs[place] for place in self.of_setting[setting].values()]
@@ -84,8 +108,8 @@ class Scoreboard:
 
     def _levelled(self, losses: Floats) -> Floats:
         """Return losses less their problem's level, which the better settings alone decide."""
-        settings, problems, _ = self._table.T
-        counts = np.bincount(settings)
+        settings, problems, _ = self.table.T
+        counts = np.maximum(np.bincount(settings), 1)
         levelled = means = np.bincount(settings, losses) / counts
         is_sound = np.bincount(settings, losses >= scores.INFEASIBLE) == 0
         counts_in = ((means <= np.median(means)) & (is_sound | (self._score == "seconds")))[
@@ -100,57 +124,3 @@ class Scoreboard:
             shifts = np.bincount(settings, levels[problems]) / counts
             levelled = means - np.where(np.abs(shifts) > 1e-9 * np.abs(levels).max(), shifts, 0)
         return levelled
-
-    def _transformed(self) -> Floats:
-        """Return the runs' losses, transformed so that a wild run or a failure cannot rule the
-        model.
-
-        Losses count in proportion up to the usual shortfall of the latest runs, and by their
-        logarithm beyond it.
-        """
-        losses = self.losses[:, 0]
-        problems = self._table[:, 1]
-        if self._score == "seconds":
-            return np.log(losses)
-        lowest = np.full(len(self._problems), np.inf)
-        np.minimum.at(lowest, problems, losses)
-        behind = losses - lowest[problems]
-        is_sound = losses < scores.INFEASIBLE
-        latest = behind[is_sound][-LATEST_RUNS:]
-        usual = max(np.median(latest), latest.mean() / 2) if latest.any() else 1.0
-        transformed = np.minimum(np.log1p(behind / max(usual, 1e-305)), HIGHEST)
-        return np.where(is_sound, transformed, HIGHEST + losses - scores.INFEASIBLE)
-
-    def evidence(self, settings: Counts) -> tuple[Floats, Floats]:
-        """Return these settings' estimated losses, and the covariance of their errors.
-
-        The estimates are by generalised least squares, with a random effect for each problem and
-        seed.
-        """
-        place = np.full(self._table[:, 0].max() + 1, -1)
-        place[settings] = np.arange(len(settings))
-        is_kept = place[self._table[:, 0]] >= 0
-        transformed = self._transformed()[is_kept]
-        own, problems, instances = self._table[is_kept].T
-        transformed = np.round((transformed - transformed.mean()) / (transformed.std() or 1), 6)
-        levels = [
-            _indicators(np.unique(each, return_inverse=True)[1]) for each in (problems, instances)
-        ]
-        priors = np.repeat([PROBLEM_PRIOR, SEED_PRIOR], [each.shape[1] for each in levels])
-        shared = sparse.hstack(levels).tocsr()
-        trials = _indicators(place[own])
-        factor = linalg.cho_factor((shared.T @ shared).toarray() + np.diag(priors))
-        meetings = (shared.T @ trials).toarray()
-        taken = linalg.cho_solve(factor, meetings).T
-        covariance = linalg.inv(np.diag(np.bincount(place[own])) - taken @ meetings)
-        found = covariance @ (trials.T @ transformed - taken @ (shared.T @ transformed))
-        rest = transformed - trials @ found
-        rest -= shared @ linalg.cho_solve(factor, shared.T @ rest)
-        # One made-up run of variance 1 stands in where no setting has run twice.
-        freedom = max(0, len(transformed) - len(settings) - levels[0].shape[1])
-        variance = (transformed @ rest + 1) / (freedom + 1)
-        return found, min(max(variance, LEAST_NOISE), 1) * covariance
-
-
-def _indicators(numbers: Counts) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)))

@@ -2,18 +2,18 @@
 
 import json
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import cast
 
-import numpy as np
 import optuna
 import pyarrow as pa
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from sweep.engine.backlog import Ahead, Request
 from sweep.engine.scheduler import Job
-from sweep.formats import Row, number, plural
+from sweep.formats import Row, leader, plural
 from sweep.plan.columns import as_columns
 from sweep.plan.planning import Plan, Search
 from sweep.plan.settings import Setting
@@ -24,11 +24,9 @@ from sweep.search.trials import Trial
 from sweep.search.tuner import Tuner
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.schema import (
-    DEFAULT_RUNS,
     EXPLANATION,
     EXPLANATION_RUNS,
     EXPLANATION_SCHEMA,
-    RUNS,
     SEARCH_RUNS,
     STUDY,
     TRIALS,
@@ -54,17 +52,10 @@ class _Tuning:
 
 
 class Studies:
-    def __init__(
-        self,
-        plan: Plan,
-        searches: list[Search],
-        store: Store,
-        request: Callable[[str, list[Setting]], Request],
-    ) -> None:
-        """`request` asks for those final runs of some settings that a dataset still lacks."""
+    def __init__(self, plan: Plan, searches: list[Search], store: Store) -> None:
         self._plan = plan
         self._store = store
-        self._request = request
+        self._have_ended = False
         lacks_optima = any(problem.optimum is None for problem in plan.problems.values())
         needs_traces = plan.search.score == "anytime" or (
             "effort" in plan.search.score and lacks_optima
@@ -99,13 +90,17 @@ class Studies:
             tuners.append(Tuner(study, search, problems, plan, self.run_cache, earlier))
         return _Tuning(search, tuners)
 
-    def jobs(self) -> Iterator[Job]:
+    def jobs(self, final_runs: Job) -> Iterator[Job]:
+        """Yield the searches. The last to end goes on with the final runs."""
         for tuning in self._tunings:
-            yield from (self._tune(tuning, tuner) for tuner in tuning.tuners)
+            yield from (self._tune(tuning, tuner, final_runs) for tuner in tuning.tuners)
 
-    def _tune(self, tuning: _Tuning, tuner: Tuner) -> Job:
+    def _tune(self, tuning: _Tuning, tuner: Tuner, final_runs: Job) -> Job:
         yield from tuner.steps(self._save_trials_when_due)
-        requests = self._conclude(tuning) if all(each.chosen for each in tuning.tuners) else []
+        if all(each.chosen for each in tuning.tuners):
+            self._conclude(tuning)
+        self._have_ended = all(each.chosen for each in self._tuners)
+        requests = cast(list[Request], list(final_runs) if self._have_ended else [])
         yield from map(Ahead, requests)
         if self._plan.search.explain and tuner.chosen:
             explainer = Explainer(tuner, tuner.chosen, self._plan, self.run_cache)
@@ -113,8 +108,8 @@ class Studies:
             yield from explainer.steps()
         yield from requests
 
-    def _conclude(self, tuning: _Tuning) -> list[Request]:
-        """Record how a setting's studies have ended, and return the requests for its final runs."""
+    def _conclude(self, tuning: _Tuning) -> None:
+        """Record how a setting's studies have ended."""
         plan = self._plan
         store = self._store
         manifest = store.manifest
@@ -125,7 +120,7 @@ class Studies:
         manifest.plan_fewer(plan.search.elites - len(tuning.elites))
         default = plan.defaults_of(tuning.search)
         twins = [elite for elite in tuning.elites if self._keys(elite) == self._keys(default)]
-        if twins and not store.is_stored(default, "default"):
+        if twins:
             tuning.default = twins[0]
         elif plan.search.compare:
             (tuning.default,) = store.register([default], "default")
@@ -136,7 +131,6 @@ class Studies:
             label, [each.elites for each in ended], [s for each in ended for s in _untuned(each)]
         )
         self._store.save_manifest()
-        return [self._request(RUNS, tuning.elites), self._request(DEFAULT_RUNS, _untuned(tuning))]
 
     def _keys(self, setting: Setting) -> list[str]:
         return [self._plan.key(setting, k, self._store.keys) for k in self._plan.final_problems]
@@ -161,19 +155,23 @@ class Studies:
         return [setting for tuning in self._tunings for setting in tuning.elites]
 
     @property
+    def defaults(self) -> list[Setting]:
+        return [setting for tuning in self._tunings for setting in _untuned(tuning)]
+
+    @property
     def runs_to_come(self) -> int:
         """An estimate of the runs that the searches still need."""
         plan = self._plan
         options = self._plan.search
         settings = options.elites + (1 if options.compare else 0)
         final = settings * len(plan.final_problems) * len(plan.seeds)
-        runs = sum(final for tuning in self._tunings if not tuning.elites)
+        runs = 0 if self._have_ended else final * len(self._tunings)
         for tuner in self._tuners:
             runs += tuner.runs_to_come
             if explainer := self._explainers.get(tuner.name):
                 runs += max(0, explainer.runs_left)
             elif options.explain:
-                runs += tuner.runs_done + tuner.runs_to_come
+                runs += tuner.field.allowance.runs + tuner.runs_to_come
         return runs
 
     @property
@@ -182,23 +180,17 @@ class Studies:
 
         Separate searches share no scale, so only a lone one has a best.
         """
-        told = sum(trial.is_judged for tuner in self._tuners for trial in tuner.trials)
-        text = f"trial {told}/{max(told, self._plan.size.trials)}"
+        told = sum(trial.is_judged for tuner in self._tuners for trial in tuner.field.trials)
+        text = plural(told, "trial")
         if len(self._tuners) > 1:
             ended = sum(bool(tuner.chosen) for tuner in self._tuners)
             return f"{text}, {ended} of {len(self._tuners)} searches done"
         (tuner,) = self._tuners
-        if not tuner.ranking:
+        if not tuner.field.ranking:
             return text
-        best = tuner.chosen or tuner.ranking[0]
-        runs = tuner.board.runs_of(best.entrant)
-        is_timed = self._plan.search.score == "seconds"
-        good = [run for run in runs if run.best_value is not None]
-        values = [(run.seconds if is_timed else run.best_value) or 0.0 for run in good]
-        if not values:
-            return text
-        mean = f"{number(float(np.mean(values)), 5)}{' s' if is_timed else ''}"
-        return f"{text}, best: trial {best.number} (mean {mean} in {plural(len(values), 'run')})"
+        best = tuner.chosen or tuner.field.ranking[0]
+        score = tuner.field.score_of(best)[0]
+        return f"{text}, best: {leader(best.parameters, self._plan.search.score, score)}"
 
     def save_explanations(self) -> None:
         """Write which settings explain each choice. Their runs are in explanation_runs/."""
@@ -227,17 +219,18 @@ class Studies:
         yield from self._other_searches
         for tuning in self._tunings:
             for tuner in tuning.tuners:
-                for trial in (trial for trial in tuner.trials if trial.is_judged):
+                for trial in (trial for trial in tuner.field.trials if trial.is_judged):
                     elite = tuning.of_trial.get(trial)
-                    runs = tuner.board.runs_of(trial.entrant)
-                    scores = tuner.scores[trial.entrant].tolist()
+                    runs = tuner.field.board.runs_of(trial.entrant)
+                    scores = tuner.field.scores[trial.entrant].tolist()
                     yield {
                         "search": tuner.name,
                         "label": trial.setting.label,
                         "trial": trial.number,
                         "setting": trial.setting.name,
                         **as_columns(trial.setting.parameters, types),
-                        "state": tuner.state(trial),
+                        "state": tuner.field.state(trial),
+                        "origin": trial.origin,
                         **dict(zip(("score", "effort"), scores, strict=False)),
                         "runs": len(runs),
                         "evaluations": sum(run.evaluations or 0 for run in runs),
@@ -261,18 +254,8 @@ class Studies:
 
     def _save_study(self, tuners: list[Tuner]) -> None:
         """Add ended studies to the journal for optuna-dashboard."""
-        storage = self._storage
         for tuner in tuners:
-            study = tuner.asker.study
-            copy = optuna.create_study(
-                storage=storage, study_name=tuner.name, directions=study.directions
-            )
-            told = study.get_trials(deepcopy=False)
-            for trial in tuner.trials:  # with the scores as they ended
-                frozen = told[trial.asked.number]
-                frozen.values = tuner.scores[trial.entrant].tolist()
-                frozen.user_attrs = {"race": tuner.state(trial)}
-                copy.add_trial(frozen)
+            tuner.field.study.copy_to(self._storage)
         self._store.write_derived(STUDY, "".join(self._journal.lines).encode())
 
 

@@ -1,31 +1,33 @@
 """A study's trials, the instances that they meet on, and what the study may still spend."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import optuna
 
+from sweep.plan.effort import FINAL_SHARE
 from sweep.plan.settings import Setting
 from sweep.plan.space import Drawn
 from sweep.search.run_cache import ProblemSeed
 
-EARLIER = -1
-
 
 @dataclass(eq=False)
 class Trial:
-    number: int
-    """From 0, or `EARLIER` for a setting that an earlier search ran."""
     asked: optuna.Trial
     parameters: Drawn
     setting: Setting
     entrant: int
     """The number of its setting, which it shares with any trial that drew the same."""
+    origin: str
     is_judged: bool = False
     confirmed_score: float | None = None
+
+    @property
+    def number(self) -> int:
+        return self.asked.number
 
 
 class Stream:
@@ -36,14 +38,23 @@ class Stream:
         self._seeds = seeds
         self._key = key
         self._next = 0
+        self._credits = dict.fromkeys(problems, 0.5)
         self.size = len(problems) * len(seeds)
 
-    def take(self, count: int) -> list[ProblemSeed]:
-        """Return the next so many. After the last, it begins again."""
-        first = self._next
-        self._next = self._next + count
-        turns = (divmod(place, len(self._problems)) for place in range(first, self._next))
-        return list(dict.fromkeys(self._at(*turn) for turn in turns))
+    def take(self, count: int, weights: Mapping[str, float] = {}) -> list[ProblemSeed]:
+        """Return the next so many. After the last, it begins again.
+
+        A problem with a weight below 1 takes only that share of its turns.
+        """
+        taken: list[ProblemSeed] = []
+        while len(taken) < count:
+            problem, seed = self._at(*divmod(self._next, len(self._problems)))
+            self._next += 1
+            self._credits[problem] += weights.get(problem, 1)
+            if self._credits[problem] >= 1:
+                self._credits[problem] -= 1
+                taken.append((problem, seed))
+        return list(dict.fromkeys(taken))
 
     def _at(self, turn: int, place: int) -> ProblemSeed:
         order = _shuffled(len(self._problems), (*self._key, turn % len(self._seeds)))
@@ -62,7 +73,13 @@ class Allowance:
         self._most_runs = runs or math.inf
         self._most_seconds = seconds or math.inf
         self.runs, self._timed, self.seconds = 0, 0, 0.0
+        self._earlier = 0
         self._pace: float | None = None
+
+    def count_earlier(self, runs: int) -> None:
+        """Take an earlier search's runs off the budget, unless no final race would then fit."""
+        if runs < (1 - FINAL_SHARE) * self._most_runs:
+            self._earlier = runs
 
     def note_times(self, seconds: Sequence[float]) -> None:
         if seconds:
@@ -75,4 +92,5 @@ class Allowance:
         by_time = math.inf
         if self._pace:
             by_time = (share * self._most_seconds - self.seconds) / self._pace
-        return min(share * self._most_runs - self.runs, by_time - (self.runs - self._timed))
+        by_count = share * (self._most_runs - self._earlier) - self.runs
+        return min(by_count, by_time - (self.runs - self._timed))

@@ -60,6 +60,7 @@ _RUN_FACTS = {
 _TRIAL_KEYS = {"search": _TEXT, "label": _TEXT, "trial": _COUNT, "setting": _TEXT}
 _TRIAL_FACTS = {
     "state": _TEXT,
+    "origin": _TEXT,
     "score": _NUMBER,
     "effort": _NUMBER,
     "runs": _COUNT,

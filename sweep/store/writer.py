@@ -108,9 +108,6 @@ class Store:
         self._registered |= {setting.name for setting in named}
         return named
 
-    def is_stored(self, setting: Setting, role: Role) -> bool:
-        return any(self._stored.stored_names([setting], role, self.keys))
-
     def _rename(self, former_labels: Mapping[str, str]) -> None:
         record = self.manifest.record
         settings = self._plan.settings

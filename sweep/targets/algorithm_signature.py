@@ -122,6 +122,11 @@ class AlgorithmSignature(Signature):
     def declares(self, parameter: str) -> bool:
         return isinstance(self.algorithm, UserAlgorithm) and parameter in self.algorithm.declared
 
+    def is_optional(self, parameter: str) -> bool:
+        if not isinstance(algorithm := self.algorithm, UserAlgorithm) or parameter in self._paths:
+            return False
+        return algorithm.declared.get(parameter) is None
+
     def spelling(self, parameter: str) -> str:
         return parameter.lower() if isinstance(self.algorithm, Builtin) else parameter
 
