@@ -7,10 +7,12 @@ alone. Each kind of run implements them in one file of `sweep/targets/`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from problems.base import Counts, Fingerprint, Floats
 from problems.errors import InputError
+from problems.knapsack import Knapsack
+from problems.problem import Problem
 from problems.user_code.loading import UserCode
 from sweep.isolation.site import Files, Site
 from sweep.values import Value, as_literal, for_toml, from_literal, is_literal
@@ -77,6 +79,16 @@ class Instance(Protocol):
 
     def hits(self, value: float) -> bool:
         """Return whether the value reaches the optimum, within the tolerance."""
+
+
+def dimensions(instance: Instance) -> dict[str, Any]:
+    """Return the `size` and the count of `constraints` of an instance, if we know what it holds."""
+    if isinstance(instance, Knapsack):
+        return {"size": instance.size, "constraints": len(instance.capacities)}
+    if isinstance(instance, Problem):
+        stated = (instance.inequalities, instance.equalities, instance.limits)
+        return {"size": instance.size, "constraints": sum(map(len, stated))}
+    return {"size": None, "constraints": None}
 
 
 class Observation(NamedTuple):
@@ -181,6 +193,10 @@ class Signature:
     def declares(self, parameter: str) -> bool:
         """Return whether it is a user's function that has a parameter of this name."""
         return False
+
+    def nearest(self, parameter: str, value: float) -> float:
+        """Return the number nearest to this one that the parameter can have."""
+        return value
 
     def is_optional(self, parameter: str) -> bool:
         """Return whether a run can do without it, though it has no default that we can store."""

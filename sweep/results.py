@@ -272,20 +272,78 @@ class Results:
         usual = choices.against if labels is None else against
         return error_table(comparison, usual, choices.statistics).as_frame()
 
-    def importance(self) -> pd.DataFrame:
-        """Say how much each searched or grid parameter matters, over its whole range.
+    def effects(
+        self,
+        parameter: str,
+        by: str | None = None,
+        metric: str | None = None,
+        *,
+        problems: Names = None,
+        labels: Names = None,
+        at: int | None = None,
+    ) -> pd.DataFrame:
+        """Give the mean result at each value of a parameter, with the others averaged out.
+
+        It works on a grid, a sample, a list of entries and a search. Where no parameter varies,
+        the variables of an expensive problem stand for them.
+
+        Args:
+            parameter: Its name.
+            by: `size`, `constraints`, `suite`, `problem` or a second parameter, for groups.
+            metric: As for `ranking`; or `hit`, `value`, or a stored metric or constraint.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
+            at: A count of evaluations, for the results after so many.
 
         Returns:
-            A row for each `label` and `parameter`. A label's `importance` adds up to 1. Where the
-            data cannot tell it is NaN, and `note` says why.
+            A row for each `label`, group and `value`, with the `mean` and its 95% interval from
+            `low` to `high`. A failed or infeasible run counts as the worst on its problem.
+
+        Raises:
+            InputError: The parameter does not vary, or the group or the metric is unknown.
+
+        Example:
+            >>> grid = config | {"algorithms": {"name": "ga", "population": [5, 50]}}
+            >>> varied = sweep.run(grid, "results/grid", inline=True, progress=False)
+            >>> varied.effects("population", by="size")[["size", "value"]].values.tolist()
+            [[20, 5], [20, 50], [30, 5], [30, 50]]
+        """
+        from sweep.analysis import effects, experiments
+
+        found = experiments.experiments(self._by(None, problems, labels), metric, at)
+        return effects.effects(found, parameter, by)
+
+    def importance(
+        self,
+        by: str | None = None,
+        metric: str | None = None,
+        *,
+        problems: Names = None,
+        labels: Names = None,
+        at: int | None = None,
+    ) -> pd.DataFrame:
+        """Say how much each parameter that varies matters, over its whole range.
+
+        Args:
+            by: `size`, `constraints`, `suite` or `problem`, for the shares in each group.
+            metric: As for `effects`.
+            problems: As for `ranking`.
+            labels: As for `ranking`.
+            at: As for `effects`.
+
+        Returns:
+            A row for each `label` and `parameter`. A label's `importance` adds up to 1, and has a
+            95% interval from `low` to `high`. Where the data cannot tell it is NaN, and `note` says
+            why.
 
         Example:
             >>> list(results.importance())
-            ['label', 'parameter', 'importance', 'note']
+            ['label', 'parameter', 'importance', 'low', 'high', 'note']
         """
-        from sweep.analysis import importance
+        from sweep.analysis import experiments, importance
 
-        return importance.as_table(list(importance.importances(self._by(None))))
+        found = experiments.experiments(self._by(None, problems, labels), metric, at)
+        return importance.by_group(found, by)
 
     def ablation(self) -> pd.DataFrame:
         """Give the path from the defaults to each search's choice. It needs `search.explain`.

@@ -17,7 +17,7 @@ Value = bool | int | float | str
 """What a parameter's column can hold."""
 LONGEST_LITERAL = 10_000
 """Longer data is known by its hash, like any other object."""
-_OF_A_RANGE = {"low", "high", "choices"}
+_OF_A_RANGE = {"low", "high", "choices", "per"}
 
 
 def as_literal(value: object) -> str | None:

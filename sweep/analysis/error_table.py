@@ -57,11 +57,17 @@ def function_of(problem: str) -> str:
 
 
 def error_table(
-    comparison: Comparison, against: str | None = None, statistics: Sequence[str] = USUAL
+    comparison: Comparison,
+    against: str | None = None,
+    statistics: Sequence[str] = USUAL,
+    most: int = MOST_MARKED,
 ) -> ErrorTable:
     against = comparison.against(against)
-    best = list(dict.fromkeys([against, *comparison.settings]))[:MOST_MARKED]
-    settings = comparison.in_config_order(best)
+    best = list(dict.fromkeys([against, *comparison.settings]))
+    labels = dict(zip(comparison.summary["setting"], comparison.summary["label"], strict=True))
+    champions = {labels[name]: name for name in reversed(best)}.values()
+    best.sort(key=lambda name: name != against and name not in champions)
+    settings = comparison.in_config_order(best[: min(MOST_MARKED, max(most, len(champions)))])
     functions = list(dict.fromkeys(map(function_of, comparison.problems)))
     if not (is_pooled := len(functions) < len(comparison.problems)):
         functions = comparison.problems

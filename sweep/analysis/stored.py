@@ -13,13 +13,14 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.analysis import scoring, summary
 from sweep.analysis.joining import joined
-from sweep.boundary import Parameters, Work
+from sweep.boundary import Work
 from sweep.formats import some
 from sweep.plan.ranges import Range, as_configured
+from sweep.plan.space import Drawn
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest
-from sweep.store.migrations import with_shortfall
+from sweep.store.migrations import with_dimensions, with_shortfall
 from sweep.store.parts import Dataset, read_table
 from sweep.store.records import Record
 from sweep.values import leaves
@@ -33,6 +34,8 @@ class Stored:
 
     short_names: Mapping[str, str] = {}
     """By stored name: the settings that go by their label here."""
+    problems_shown: Sequence[str] = ()
+    """The problems that a view is narrowed to, if it is."""
 
     def __init__(self, *folders: Folder) -> None:
         self.folder = folders[0]
@@ -75,9 +78,13 @@ class Stored:
         return self._final[1]
 
     def scored(
-        self, dataset: str, more: Sequence[str] = (), keep: pc.Expression | None = None
+        self,
+        dataset: str,
+        more: Sequence[str] = (),
+        keep: pc.Expression | None = None,
+        lean: bool = False,
     ) -> pd.DataFrame:
-        runs = self.read(dataset, [*summary.NEEDED, *more], keep)
+        runs = self.read(dataset, [*summary.NEEDED, *more], keep, lean)
         return scoring.scored(runs, self.proven, self.manifest)
 
     def traced(
@@ -211,19 +218,28 @@ class Stored:
         found = set(runs.loc[runs["best_value"].notna() & runs["violation"].isna(), "label"])
         return [label for label in labels if label in found]
 
-    def grids(self) -> dict[str, pd.DataFrame]:
-        """Return, for each label whose fixed settings differ, their values of what differs."""
-        by_label: dict[str, dict[str, Parameters]] = {}
+    def fixed_settings(self) -> dict[str, dict[str, Drawn]]:
+        """Return the parameters of each label that has several fixed settings, by setting.
+
+        What only some of them state takes its default in the others.
+        """
+        by_label: dict[str, dict[str, Drawn]] = {}
         for name, setting in self.manifest.settings.items():
             if setting.role == "fixed":
-                by_label.setdefault(setting.label, {})[name] = setting.parameters
-        grids = {}
-        for label, settings in by_label.items():
-            table = pd.DataFrame.from_dict(settings, orient="index").dropna(axis=1)
-            if len(varying := table.columns[table.nunique() > 1]):
-                mixed = {key: str for key in varying if table[key].dtype == object}
-                grids[label] = table[varying].astype(mixed)
-        return grids
+                by_label.setdefault(setting.label, {})[name] = dict(setting.parameters)
+        by_label = {label: own for label, own in by_label.items() if len(own) > 1}
+        for own in by_label.values():
+            stated = {key for parameters in own.values() for key in parameters}
+            for name, parameters in own.items():
+                for key in sorted(stated - parameters.keys()):
+                    parameters[key] = self._default(name, key)
+        return by_label
+
+    def _default(self, setting: str, parameter: str) -> object:
+        value = self.parameters.get(parameter, {}).get(setting)
+        return (
+            None if pd.isna(value) or value == "varies" else getattr(value, "item", lambda: value)()
+        )
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -292,6 +308,8 @@ class Stored:
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
             rows = rows if leaving is None else rows.filter(~leaving)
             rows = with_shortfall(rows) if "shortfall" in (columns or ["shortfall"]) else rows
+            if "size" in (columns or ["size"]):
+                rows = with_dimensions(rows, self.manifests[folder])
             yield rows if keep is None else rows.filter(keep)
 
     def _refuse_namesakes(self, dataset: str) -> None:

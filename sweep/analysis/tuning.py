@@ -9,7 +9,7 @@ import pandas as pd
 from sweep.analysis import compare
 from sweep.analysis.comparison import Comparison
 from sweep.analysis.stored import Stored
-from sweep.formats import number, plural, some
+from sweep.formats import MISSING, number, plural, some
 from sweep.plan.ranges import Range
 from sweep.store import schema
 
@@ -96,6 +96,31 @@ def _flaw(stored: Stored, default: str, runs: pd.DataFrame) -> str:
     return ""
 
 
+def changes(stored: Stored) -> Iterator[tuple[tuple[str, str], list[tuple[str, str, str]]]]:
+    """Yield each search and its chosen setting, with the default and the value of what changed."""
+    if stored.manifest.config.search.get("per_problem"):
+        return
+    entries = stored.manifest.settings
+    for trial in stored.trials.dropna(subset="final_setting").query("chosen").itertuples():
+        if not (chosen := entries.get(trial.final_setting)):
+            continue
+        ranges = stored.ranges(chosen.label)
+        defaults = stored.manifest.labels[chosen.label].defaults
+        rows = [
+            (name, _shown(defaults.get(name), span), _shown(value, span))
+            for name, value in chosen.parameters.items()
+            if (span := ranges.get(name.lower())) and value not in (None, defaults.get(name))
+        ]
+        yield (trial.search, trial.final_setting), rows
+
+
+def _shown(value: object, span: Range) -> str:
+    if value is None:
+        return MISSING
+    text = number(value, 15) if isinstance(value, float) else str(value)
+    return f"{text}/{span.per}" if span.per else text
+
+
 def choices_on_bounds(stored: Stored) -> Iterator[str]:
     """Yield a sentence for each tuned setting on the end of a range that could be wider."""
     for name in stored.manifest.plan.setting_names:
@@ -109,6 +134,7 @@ def choices_on_bounds(stored: Stored) -> Iterator[str]:
             for key, value in setting.parameters.items()
             if (span := ranges.get(key.lower()))
             and span.low != span.high
+            and value != stored.manifest.labels[setting.label].defaults.get(key)
             and isinstance(value, int | float)
             for end, way in (("low", "below"), ("high", "above"))
             if value == getattr(span, end) and not _is_natural_end(span, end)

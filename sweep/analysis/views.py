@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from problems.base import Floats
 from problems.errors import InputError, unknown
 from sweep.analysis import summary
 from sweep.analysis.stored import Stored
@@ -35,7 +36,8 @@ def view(
     names = _lone_settings(whole) if short else {}
     if not (problems or labels or names):
         return whole
-    chosen = select_problems(problems, whole.suites, whole.tuned_on) if problems else None
+    suites = dict.fromkeys(whole.tuned_on) | whole.suites
+    chosen = select_problems(problems, suites, whole.tuned_on) if problems else None
     return _View(whole, chosen, labels, names)
 
 
@@ -66,6 +68,7 @@ class _View(Stored):
         self.folders = whole.folders
         self.manifests = whole.manifests
         self._whole = whole
+        self.problems_shown = problems or whole.problems_shown
         self.short_names = {**whole.short_names, **names}
         self._wanted = {k: v for k, v in (("problem", problems), ("label", labels)) if v}
         record = whole.manifest
@@ -149,11 +152,7 @@ def checkpoint_values(stored: Stored) -> pd.DataFrame:
     runs = stored.read(
         schema.RUNS, [*keys, "trace_evaluations", "trace_values"] if counts else keys
     )
-    values = np.full((len(runs), len(counts)), np.nan)
-    for row, run in enumerate(runs.itertuples() if counts else ()):
-        if run.trace_values is not None:
-            reached = np.searchsorted(run.trace_evaluations, counts, "right")
-            values[row] = np.append(np.nan, run.trace_values)[reached]
+    values = np.array([_values_at(run, counts) for run in runs.itertuples()] if counts else [])
     table = runs.loc[runs.index.repeat(len(counts)), keys].reset_index(drop=True)
     return table.assign(
         evaluations=np.tile(counts, len(runs)).astype(int), best_value=values.ravel()
@@ -165,8 +164,6 @@ def at_checkpoint(stored: Stored, evaluations: int, values: pd.DataFrame) -> Sto
 
     `values` are `checkpoint_values`.
     """
-    from sweep.analysis.compare import references  # SciPy is slow to import
-
     if evaluations not in (counts := checkpoints_of(stored)):
         known = f"the runs have {', '.join(map(str, counts))}" if counts else "the runs have none"
         raise InputError(f"{evaluations!r} is not among budget.checkpoints; {known}")
@@ -176,17 +173,40 @@ def at_checkpoint(stored: Stored, evaluations: int, values: pd.DataFrame) -> Sto
     value = own.reindex(
         pd.MultiIndex.from_frame(runs[keys].astype({"setting": str, "problem": str}))
     )
+    figures = _with_earlier_values(runs, value.to_numpy(), evaluations)
+    earlier = _View(stored, None, None, {})
+    vars(earlier).update(_final=(figures, stored.proven), summary=summary.summarise(figures))
+    return earlier
+
+
+def as_of(traced: pd.DataFrame, evaluations: int) -> pd.DataFrame:
+    """Return runs as their traces have them after so many evaluations."""
+    if traced["trace_values"].isna().all():
+        raise InputError("at: these runs give only their final values")
+    values = [_values_at(run, [evaluations])[0] for run in traced.itertuples()]
+    runs = _with_earlier_values(traced, np.array(values), evaluations)
+    spent = runs[["evaluations", "evaluations_to_optimum"]].clip(upper=evaluations)
+    return runs.assign(**spent)
+
+
+def _values_at(run: pd.Series, counts: Sequence[int]) -> Floats:
+    if run.trace_values is None:
+        return np.full(len(counts), np.nan)
+    reached = np.searchsorted(run.trace_evaluations, counts, "right")
+    return np.append(np.nan, run.trace_values)[reached]
+
+
+def _with_earlier_values(runs: pd.DataFrame, values: Floats, evaluations: int) -> pd.DataFrame:
+    from sweep.analysis.compare import references  # SciPy is slow to import
+
     has_hit = runs["evaluations_to_optimum"] <= evaluations
     reference = references(runs)  # the same as at the end, so that errors can only fall
-    shortfall = (reference - value.to_numpy()) * np.where(runs["maximize"].astype(bool), 1, -1)
-    earlier = _View(stored, None, None, {})
-    figures = runs.assign(
-        best_value=value.to_numpy(),
+    shortfall = (reference - values) * np.where(runs["maximize"].astype(bool), 1, -1)
+    return runs.assign(
+        best_value=values,
         best_known=runs["best_known"].fillna(reference.where(runs["optimum"].isna())),
         shortfall=shortfall,
         gap=shortfall / reference.abs().replace(0, 1),
         hit=runs["hit"].where(has_hit | runs["hit"].isna(), False),
         is_within_tolerance=runs["is_within_tolerance"] & has_hit,
     )
-    vars(earlier).update(_final=(figures, stored.proven), summary=summary.summarise(figures))
-    return earlier

@@ -150,7 +150,7 @@ def size(config: Path, whole: "Plan", out: str | Path) -> None:
 def ranges(plan: "Plan") -> None:
     for entry in plan.entries:
         for name, span in entry.ranges.items():
-            print(f"  {entry.label} searches {name}: {span}")
+            print(f"  {entry.label} {'samples' if entry.sample else 'searches'} {name}: {span}")
         for rule in entry.forbidden:
             print(f"  {entry.label} never runs with {rule}")
 

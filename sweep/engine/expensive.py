@@ -24,7 +24,7 @@ from sweep.engine.backlog import Request
 from sweep.formats import number
 from sweep.isolation.threads import threads
 from sweep.plan.planning import Plan
-from sweep.plan.settings import Cell, Point, Setting
+from sweep.plan.settings import Cell, Point
 from sweep.store.evaluations import Evaluation, stored_evaluations
 from sweep.store.schema import EVALUATIONS
 from sweep.store.writer import Store
@@ -155,7 +155,7 @@ class ExpensiveRuns:
             entry = record.settings.get(name)
             if not (entry and (entry.label, entry.role) == (cell.setting.label, "fixed")):
                 continue
-            former = Setting(name, entry.label, entry.parameters, entry.per_problem)
+            former = entry.as_setting(name)
             if _method(former.resolved(signature, facts.instance)) == _method(facts.parameters):
                 names.append(name)
         seed = int(cell.seeds[0])

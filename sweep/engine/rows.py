@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
-from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target
+from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target, dimensions
 from sweep.plan.columns import as_columns
 from sweep.plan.keys import Keys
 from sweep.plan.settings import Setting
@@ -55,6 +55,7 @@ def cell_facts(
         "algorithm": description.name,
         "problem": problem.name,
         "suite": problem.suite,
+        **dimensions(problem),
         "budget": limits,
         "maximize": problem.maximize,
         "optimum": problem.optimum,

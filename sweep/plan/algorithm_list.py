@@ -67,8 +67,9 @@ def read_entries(
                 ]:
                     with located(key):  # a list of designs is no grid
                         keys[key] = signature.check(START, keys[key])
-            entry = read_entry(table, keys, target, problems, config.search is not None)
-            entry = replace(entry, workdir=_workdir(own.get("workdir"), new, folder))
+            entry = read_entry(table, keys, target, problems, bool(config.search or config.sample))
+            workdir = _workdir(own.get("workdir"), new, folder)
+            entry = replace(entry, workdir=workdir, sample=config.sample)
             for name, budget in budgets.items() if target.description.is_external else ():
                 target.signature.complete(
                     {*entry.values, *entry.ranges, *entry.per_problem.get(name, ())}, budget

@@ -22,11 +22,13 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
     """Return the text. Its paths start from `home`, so a project can move whole."""
     entries = [_entry(plan, setting, {}, home) for setting in tuned]
     for entry in plan.entries:
-        if not entry.ranges:
+        if not entry.is_searched:
             # A grid with rules is written out, a setting at a time.
             grid = {key: entry.values[key] for key in entry.grid if entry.has_plain_grid}
             for parameters in entry.combinations[: 1 if entry.has_plain_grid else None]:
-                setting = Setting(entry.label, entry.label, parameters, entry.per_problem)
+                setting = Setting(
+                    entry.label, entry.label, parameters, entry.per_problem, entry.per_size
+                )
                 entries.append(_entry(plan, setting, grid, home))
     for written in entries:
         owner: Key = "label", str(written["label"])
@@ -58,6 +60,8 @@ def _entry(
     for key, value in parameters.items():
         if key in grid:
             parameters[key] = [signature.as_written(key, each, home) for each in grid[key]]
+        elif key in setting.per_size:
+            parameters[key] = {"value": value, "per": "size"}
         elif isinstance(value, list | dict) and key != START:  # alone, it would mean a grid
             parameters[key] = [value]
     entry = target.as_written(home) | {"label": setting.label} | signature.arguments(parameters)

@@ -191,6 +191,12 @@ class SearchTable(ConfigTable):
         return self
 
 
+class SampleTable(ConfigTable):
+    method: Annotated[Literal["sobol", "lhs", "random"], Lower] = "sobol"
+    points: int = Field(default=64, ge=1, le=MAX_TRIALS)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+
 class ReportTable(ConfigTable):
     """What the report shows. The stored runs do not depend on it."""
 
@@ -231,6 +237,13 @@ class Config(ConfigTable):
     seeds: Seeds = 30
     budget: BudgetTable = BudgetTable()
     search: SearchTable | None = None
+    sample: SampleTable | None = None
     failures: FailuresTable = FailuresTable()
     report: ReportTable | None = None
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _searched_or_sampled(self) -> Self:
+        if self.search and self.sample:
+            raise InputError("ranges are either searched or sampled; give [search] or [sample]")
+        return self

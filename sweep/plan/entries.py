@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from problems.base import BaseProblem
 from problems.errors import InputError, located, unknown
 from sweep.boundary import Instance, Parameters, Target, Value
 from sweep.expressions import Expression
 from sweep.plan import rules
-from sweep.plan.config import AlgorithmTable
+from sweep.plan.config import AlgorithmTable, SampleTable
 from sweep.plan.ranges import Range, read_range
+from sweep.plan.sample import sampled
 from sweep.plan.settings import Setting, name_with
 from sweep.plan.space import SearchSpace, in_order
 from sweep.plan.workdirs import PlannedWorkdir
@@ -37,11 +39,22 @@ class Entry:
     forbidden: Sequence[Expression] = ()
     initial: Sequence[Parameters] = ()
     workdir: PlannedWorkdir | None = None
+    sample: SampleTable | None = None
+    """If it is given, the ranges are sampled, and not searched."""
+
+    @property
+    def is_searched(self) -> bool:
+        return bool(self.ranges and not self.sample)
+
+    @property
+    def per_size(self) -> tuple[str, ...]:
+        return tuple(key for key, span in (self.ranges | self.grid_ranges).items() if span.per)
 
     @property
     def has_plain_grid(self) -> bool:
         """Whether every combination of its `values` runs, and no other."""
-        return not (self.grid_ranges or self.forbidden or (self.initial and not self.ranges))
+        has_more = (self.initial and not self.ranges) or (self.ranges and self.sample)
+        return not (self.grid_ranges or self.forbidden or has_more)
 
     @property
     def size(self) -> int:
@@ -72,7 +85,16 @@ class Entry:
                 found[tuple(active.values())] = active
         if not found:
             raise InputError("forbidden: every setting is forbidden")
+        if self.sample and self.ranges:
+            if len(found) * self.sample.points > MOST_COMBINATIONS:
+                raise InputError(f"a sample has at most {MOST_COMBINATIONS:,} settings")
+            return [each for fixed in found.values() for each in self._sampled(fixed, self.sample)]
         return list(found.values())
+
+    def _sampled(self, fixed: Parameters, table: SampleTable) -> list[Parameters]:
+        space = replace(self.space(fixed), optional=())
+        points = [*filter(None, map(space.exactly, self.initial)), *sampled(space, table)]
+        return list({tuple(each.values()): {**fixed, **each} for each in points}.values())
 
     def _product(self) -> Iterator[dict[str, Value]]:
         for values in itertools.product(*self.values.values()):
@@ -80,8 +102,16 @@ class Entry:
 
     def space(self, fixed: Parameters) -> SearchSpace:
         """Return what is searched at one point of the grid."""
-        optional = [name for name in self.ranges if self.target.signature.is_optional(name)]
+        optional = [name for name in self.ranges if self._is_optional(name)]
         return SearchSpace(self.ranges, fixed, self.forbidden, self.per_problem, optional)
+
+    def _is_optional(self, name: str) -> bool:
+        """Return whether the first trial can leave a parameter to a default that we cannot draw."""
+        signature = self.target.signature
+        span = self.ranges[name]
+        if span.parents and signature.declares(name):  # its default is for when it is inactive
+            return False
+        return signature.is_optional(name) or bool(span.per and self.target.description.is_builtin)
 
     def settings(self, entries: Sequence["Entry"]) -> Iterator[Setting]:
         """Yield the settings.
@@ -93,18 +123,21 @@ class Entry:
             key
             for key, values in self.values.items()
             if key in self.grid
+            or any((key in twin.per_size) != (key in self.per_size) for twin in twins)
             or any(twin.values.get(key) != values for twin in twins)
             or any(each[key] not in (None, *values) for each in self.combinations)
         ]
+        telling += [] if self.is_searched else list(self.ranges)
         for parameters in self.combinations:
             shown = {key: parameters[key] for key in telling if parameters[key] is not None}
-            yield Setting(name_with(self.label, shown), self.label, parameters, self.per_problem)
+            name = name_with(self.label, shown, self.per_size)
+            yield Setting(name, self.label, parameters, self.per_problem, self.per_size)
 
     def fixed_ends(self) -> Iterator[str]:
         """Yield the ends of ranges, such as `population.low`, that cannot be moved outward."""
         for key, span in self.ranges.items():
             for end, way in (("low", -1), ("high", 1)):
-                if not isinstance(value := getattr(span, end), int | float):
+                if span.per or not isinstance(value := getattr(span, end), int | float):
                     continue
                 beyond = value + way if span.is_whole else math.nextafter(value, way * math.inf)
                 try:
@@ -120,6 +153,7 @@ class Entry:
             (k, value) for table in tables for k, value in table.items() if value is not None
         )
         yield from ((key, value) for key, values in self.values.items() for value in values)
+        yield from ((key, self.target.signature.nearest(key, 0.5)) for key in self.per_size)
         for key, span in self.ranges.items():
             ends = [0 if span.is_whole else 0.0] if span.formulas else [span.low, span.high]
             yield from ((key, value) for value in span.choices or ends)
@@ -147,14 +181,17 @@ def read_entry(
                 grid.append(key)
             elif not is_range(value):
                 values[key] = [target.signature.check(key, value)]
-            elif (span := read_range(target.signature, key, value)).choices and not is_searched:
+            elif (span := read_range(target.signature, key, value)).per and "value" in value:
+                values[key] = list(span.choices or ())
+                grid_ranges[key] = span
+            elif span.choices and not is_searched:
                 values[key] = list(span.choices or ())
                 grid_ranges[key] = span
                 grid.append(key)
             elif is_searched:
                 ranges[key] = span
             else:
-                raise InputError("a range needs a [search] table")
+                raise InputError("a range needs a [search] or a [sample] table")
     per_problem = {
         name: _read_overrides(target, name, overrides, problems)
         for name, overrides in table.per_problem.items()
@@ -184,7 +221,7 @@ def with_rules(entry: Entry, forbidden: object, initial: object) -> Entry:
     entry = replace(
         entry, initial=rules.read_initial(initial, entry.space(first), entry.target.signature)
     )
-    if entry.ranges and entry.size <= MOST_COMBINATIONS:
+    if entry.is_searched and entry.size <= MOST_COMBINATIONS:
         spaces = [entry.space(fixed) for fixed in entry.combinations]
         for space in spaces[:: 1 + len(spaces) // 20]:
             rules.try_out(space, entry.target.signature)
@@ -204,6 +241,8 @@ def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
     words = {pair for pair in entry.example_values({}) if isinstance(pair[1], str)}
     acting: set[str] = set()
     for name, problem in problems.items():
+        if entry.per_size and not isinstance(problem, BaseProblem):
+            raise InputError(f"{entry.per_size[0]}: per: the instance {name} has no size")
         own = entry.per_problem.get(name, {})
         if not acting:
             target.signature.resolve(problem, dict.fromkeys(always) | own)

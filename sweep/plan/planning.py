@@ -75,7 +75,7 @@ class Search(NamedTuple):
 
     def has_defaults(self, own: Parameters) -> bool:
         """Return whether a run needs no value for some searched parameter."""
-        return bool(self.known_defaults(own) or self.space.optional)
+        return bool(self.known_defaults(own) or (self.space.optional and not self.initial))
 
     def first_settings(self, defaults: Parameters) -> list[Drawn]:
         """Return the setting to beat, and then the other initial ones.
@@ -91,8 +91,9 @@ class Search(NamedTuple):
         base = self.base
         parameters = {**self.base.parameters, **drawn}
         parts = [study + self.own_budget, parameters, base.per_problem]
+        parts += [base.per_size] if base.per_size else []
         identity = digest_of(json.dumps(parts, sort_keys=True))
-        return Setting(f"{base.label} #{identity[:12]}", base.label, parameters, base.per_problem)
+        return replace(base, name=f"{base.label} #{identity[:12]}", parameters=parameters)
 
 
 class Size(NamedTuple):
@@ -213,7 +214,8 @@ class Plan:
         tables = [
             target.signature.starting_values(self.problems[name]) for name in reversed(problems)
         ]
-        return {key: value for table in tables for key, value in table.items()}
+        found = {key: value for table in tables for key, value in table.items()}
+        return {key: value for key, value in found.items() if key not in search.base.per_size}
 
     def defaults_of(self, search: Search) -> Setting:
         """Return the setting that a tuned one is compared with.
@@ -310,7 +312,7 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
     for entry in entries:
         add_designs(entry, problems, budgets, listed.starts)
-        for name in listed.tuning if search.budget and entry.ranges else ():
+        for name in listed.tuning if search.budget and entry.is_searched else ():
             with located("search.budget"):
                 entry.target.signature.accept(problems[name], search_budgets[name])
     states_inputs = set(depends_on)
@@ -342,9 +344,11 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         budgets=budgets,
         search_budgets=search_budgets,
         entries=entries,
-        settings=[setting for setting, e in expanded if not e.ranges],
+        settings=[setting for setting, e in expanded if not e.is_searched],
         searches=[
-            Search(s, e.space(s.parameters), e.initial, own_budget) for s, e in expanded if e.ranges
+            Search(s, e.space(s.parameters), e.initial, own_budget)
+            for s, e in expanded
+            if e.is_searched
         ],
         seeds=seeds,
         tuning_problems=listed.tuning,
@@ -467,7 +471,7 @@ def _count(seeds: int | list[int]) -> int:
 def _measure(config: Config, entries: list[Entry], problems: int, tuning_problems: int) -> Size:
     search = config.search or SearchTable()
     seeds = _count(config.seeds)
-    searches = sum(entry.size for entry in entries if entry.ranges)
+    searches = sum(entry.size for entry in entries if entry.is_searched)
     settings = sum(entry.size for entry in entries) + searches * (search.elites - 1)
     studies = searches * (problems if search.per_problem else 1)
     each = effort(search, 1 if search.per_problem else tuning_problems)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from pydantic import Field
 
@@ -30,6 +30,8 @@ class _RangeTable(ConfigTable):
     ordered: bool = False
     default: Written = None
     when: Written = None
+    per: Literal["size"] | None = None
+    value: Written = None
 
 
 class Listing(Expression):
@@ -50,6 +52,8 @@ class Range:
     ordered: bool = False
     default: Value | None = None
     when: Expression | None = None
+    per: str | None = None
+    """With `size`, a run takes the number divided by its problem's size."""
 
     def __str__(self) -> str:
         if self.choices:
@@ -60,6 +64,7 @@ class Range:
             text = f"{'whole' if self.is_whole else 'real'} numbers from {low} to {high}"
             text += ", on a log scale" if self.log else ""
             text += f", in steps of {self.step:g}" if self.step else ""
+        text += f", divided by the {self.per}" if self.per else ""
         return text + (f", when {self.when}" if self.when else "")
 
     @property
@@ -147,15 +152,27 @@ def read_range(signature: Signature, key: str, written: Mapping[str, object]) ->
     table = validated(_RangeTable, written)
     with located("when"):
         when = _condition(signature, table.when)
+    if table.value is not None:
+        if table.model_fields_set != {"value", "per"}:
+            raise InputError('value goes with per = "size", and with nothing else')
+        table = _RangeTable(choices=[table.value], per=table.per)
+    if table.per:  # it is the quotient that the target has to take
+        signature.check(key, signature.nearest(key, 0.5))
+        signature = Signature()
+        ends = {k: float(v) for k in ("low", "high") if type(v := getattr(table, k)) is int}
+        table = table.model_copy(update=ends if table.digits is None else {})
+        if any(type(choice) not in (int, float) for choice in table.choices or ()):
+            raise InputError("per goes only with numbers")
     if table.choices is None:
         span = _numbers(signature, key, table)
-    elif extra := table.model_fields_set - {"choices", "ordered", "default", "when"}:
+    elif extra := table.model_fields_set - {"choices", "ordered", "default", "when", "per"}:
         raise InputError(f"choices cannot go with {min(extra)}")
     else:
         choices = [signature.check(key, choice) for choice in table.choices]
         if not choices or len(set(choices)) < len(choices):
             raise InputError("choices needs one or more values, each listed once")
         span = Range(choices=choices, ordered=table.ordered)
+    span = replace(span, per=table.per)
     if table.default is None:
         return replace(span, when=when)
     with located("default"):
@@ -164,7 +181,7 @@ def read_range(signature: Signature, key: str, written: Mapping[str, object]) ->
 
 def checked(signature: Signature, key: str, span: Range, written: object) -> Value:
     """Return a value in the range's own type, or refuse it if it lies outside."""
-    value: Written = signature.check(key, written)
+    value: Written = (Signature() if span.per else signature).check(key, written)
     if span.formulas and type(value) in (int, float) and not (span.is_whole and value % 1):
         return int(value) if span.is_whole else float(value)
     if span.formulas or not span.holds(value) or span.nearest(value) != value:
@@ -180,8 +197,9 @@ def as_configured(written: Mapping[str, object]) -> Range | None:
         is_whole = table.digits == 0 or (
             table.digits is None and float not in map(type, (low, high))
         )
-        fields = table.model_dump(exclude={"low", "high", "when"})
-        if table.choices or table.low is not None:
+        fields = table.model_dump(exclude={"low", "high", "when", "value"})
+        is_whole = is_whole and (not table.per or table.digits == 0)
+        if table.choices or table.low is not None or table.per:
             return Range(low, high, is_whole, when=_condition(None, table.when), **fields)
     return None
 

@@ -24,13 +24,20 @@ class Setting:
     parameters: Parameters
     """Only those that were given; the others take their defaults. None marks one as inactive."""
     per_problem: Mapping[str, Parameters] = field(default_factory=dict)
+    per_size: Sequence[str] = ()
+    """The parameters whose value is divided by each problem's size."""
 
     def on(self, problem: str) -> Parameters:
         return {**self.parameters, **self.per_problem.get(problem, {})}
 
     def resolved(self, signature: Signature, problem: Instance) -> Parameters:
         """Return the parameters that are active in a run on the problem, defaults included."""
-        stated = self.on(problem.name)
+        stated = dict(self.on(problem.name))
+        for name in self.per_size:
+            if isinstance(value := stated.get(name), int | float):
+                stated[name] = signature.nearest(name, value / problem.size)
+            elif name in stated and name in signature.defaults(problem):
+                del stated[name]
         inactive = {name for name, value in stated.items() if value is None}
         whole = signature.resolve(problem, {k: v for k, v in stated.items() if k not in inactive})
         return {name: value for name, value in whole.items() if name not in inactive}
@@ -80,8 +87,11 @@ def interleaved(cells: Sequence[Cell], by_seed: bool) -> list[Cell]:
     return ordered
 
 
-def name_with(label: str, parameters: Parameters) -> str:
-    listed = ", ".join(f"{key}={_shortened(str(value))}" for key, value in parameters.items())
+def name_with(label: str, parameters: Parameters, per_size: Sequence[str] = ()) -> str:
+    listed = ", ".join(
+        f"{key}={_shortened(str(value))}{'/size' if key in per_size else ''}"
+        for key, value in parameters.items()
+    )
     return f"{label} ({listed})" if listed else label
 
 

@@ -174,7 +174,7 @@ class Sampler:
         name = row["setting"]
         label = row["label"]
         stored = [self._record.settings[name]] if name in self._record.settings else []
-        settings = [Setting(name, label, each.parameters, each.per_problem) for each in stored]
+        settings = [each.as_setting(name) for each in stored]
         for search in (search for search in self._plan.searches if search.base.label == label):
             drawn = dict.fromkeys(search.ranges) | from_columns(row, search.ranges)
             settings.append(replace(search.trial_setting("", drawn), name=name))

@@ -1,19 +1,21 @@
 """The data that a report draws on, read once."""
 
 from functools import cached_property
+from itertools import islice
 
 import pandas as pd
 
 from problems.suites.naming import short_names
-from sweep.analysis import compare, importance, per_problem, tuning
+from sweep.analysis import advice, compare, importance, per_problem, tuning
 from sweep.analysis.comparison import MOST_MARKED, Comparison
+from sweep.analysis.experiments import experiments
 from sweep.analysis.fronts import Fronts, by_problem
 from sweep.analysis.stored import Stored
 from sweep.analysis.views import view
 from sweep.boundary import Work
 from sweep.plan.config import ReportTable
 
-CURVE_SETTINGS = 8
+CURVE_SETTINGS, MOST_STUDIES = 8, 4
 
 
 class ReportData(Comparison):
@@ -75,7 +77,13 @@ class ReportData(Comparison):
 
     @cached_property
     def importances(self) -> list[importance.Importance]:
-        return list(importance.importances(self))
+        return [importance.importance(each) for each in experiments(self)]
+
+    @cached_property
+    def studies(self) -> list[tuple[importance.Importance, list[advice.Advice]]]:
+        """What was found of each label that has many settings."""
+        studies = filter(advice.is_a_study, self.importances)
+        return [(found, advice.advice(found)) for found in islice(studies, MOST_STUDIES)]
 
     @cached_property
     def fronts(self) -> list[Fronts]:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 
 from problems.suites.naming import short_names
-from sweep.analysis.comparison import Comparison
+from sweep.analysis.comparison import MOST_MARKED, Comparison
 from sweep.analysis.error_table import APART, MEAN_RANK, RECORD, USUAL, ErrorTable, error_table
 from sweep.analysis.views import at_checkpoint, checkpoint_values, checkpoints_of
 from sweep.formats import MISSING, plural
 from sweep.report.blocks import Table, titled
 from sweep.report.data import ReportData
 
+BEST_FEW = 4
+"""The settings that are shown of a label that has many."""
 _ABRIDGED = {" over functions": "", RECORD: "+/=/−", MEAN_RANK: "Rank", APART: "‡"}
 _PADDED_EXPONENT = re.compile(r"e(?:\+|(-))0?(?=\d)")
 """A narrow table writes 2.5e+03 as 2.5e3."""
@@ -33,7 +35,8 @@ def errors(data: ReportData) -> Iterator[Table]:
 
 def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> Table:
     statistics = data.choices.statistics
-    found = error_table(comparison, data.choices.against or data.against(None), statistics)
+    most = BEST_FEW if data.studies else MOST_MARKED
+    found = error_table(comparison, data.choices.against or data.against(None), statistics, most)
     names, common = short_names(found.functions)
     names = {k: name + ("†" if k in found.tuned_on else "") for k, name in names.items()}
     is_usual = tuple(statistics) == USUAL

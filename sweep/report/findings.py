@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sweep.analysis import compare, tuning
+from sweep.analysis import advice, compare, tuning
 from sweep.analysis.comparison import Comparison
 from sweep.analysis.corrections import corrections
 from sweep.analysis.summary import doubts, left_out_of_gaps, records_beaten
@@ -42,7 +42,8 @@ def findings(data: ReportData) -> list[str]:
             "It is the only setting, so there is nothing to test it against.",
             *_tuning(data),
         ]
-    return [*_winner(data), *_held_out(data), *_tuning(data), *hybrid_verdict(data)]
+    answers = [text for study in data.studies for text in advice.sentences(*study)]
+    return [*answers, *_winner(data), *_held_out(data), *_tuning(data), *hybrid_verdict(data)]
 
 
 def tuned_on_note(data: Comparison) -> str:

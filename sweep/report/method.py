@@ -1,10 +1,12 @@
 """The search's method, in sentences that a paper can use."""
 
+import pandas as pd
+
 from sweep.analysis.stored import Stored
 from sweep.formats import plural
 
 _SAMPLERS = {
-    "gp": "Thompson sampling from a Gaussian process (up to one trial in 48 by Optuna's TPE)",
+    "gp": "Thompson sampling from a Gaussian process",
     "optuna-tpe": "the tree-structured Parzen estimator (Bergstra et al., 2011) of Optuna {optuna}",
     "random": "uniform random sampling",
     "qmc": "a scrambled Sobol sequence (Optuna {optuna})",
@@ -36,20 +38,35 @@ def method(stored: Stored) -> str:
         if sampler in _SAMPLERS
         else f"the Optuna sampler {sampler}"
     )
-    each = trials.groupby("search").agg(trials=("trial", "size"), runs=("runs", "sum")).max()
+    settings = trials.drop_duplicates(["search", "setting"])
+    each = settings.groupby("search").agg(trials=("trial", "size"), runs=("runs", "sum")).max()
     most = "up to " if trials["search"].nunique() > 1 else ""
-    race = ", and raced so that poor settings were dropped early" if search.get("racing") else ""
+    race = ", raced so that poor settings were dropped early" if search.get("racing") else ""
     text = (
         f"Parameters were tuned with faga-sweep {versions['faga-sweep']} on "
         f"{plural(len(stored.tuned_on), 'problem')}, to minimise {_SCORES[score]}. Each "
-        f"search tried "
-        f"{most}{plural(each['trials'], 'setting')} in {most}{plural(each['runs'], 'run')}, "
-        f"proposed by {how}{race}."
+        f"search tried {most}{plural(each['trials'], 'setting')} in "
+        f"{most}{plural(each['runs'], 'run')}{race}. {_origins(trials, how)}"
     )
-    if search.get("finalists") != 1:
+    if trials["confirmed_score"].notna().any():
         text += " The best settings were then compared on new seeds."
     if any(record.spaces.get(label, [""])[1:] for label in record.labels) or search.get(
         "start_from"
     ):
         text += " Runs of an earlier search also informed the proposals."
     return text + " The final runs used seeds that no search saw."
+
+
+def _origins(trials: pd.DataFrame, how: str) -> str:
+    if "origin" not in trials or trials["origin"].isna().any():
+        return f"They were proposed by {how}."
+    ways = {
+        "model": f"proposed by {how}",
+        "sampler": f"proposed by {how}",
+        "random": "drawn at random",
+        "given": "given",
+        "put back": "made from a good one by putting back changes that had no clear effect",
+    }
+    counts = trials["origin"].value_counts()
+    parts = [f"{counts[origin]:,} {way}" for origin, way in ways.items() if origin in counts]
+    return f"There were {len(trials):,} trials: {', '.join(parts)}."

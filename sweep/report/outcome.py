@@ -66,7 +66,9 @@ def outcome(whole: Stored) -> Iterator[Rows | str]:
         if records := records_beaten(summary):
             yield f"The best-known value was beaten on {plural(len(records), 'problem')}."
     yield from corrections(stored)
+    yield from _studies(stored)
     yield from _tuning(stored)
+    yield from _choices(stored)
     yield from islice(choices_on_bounds(stored), SETTINGS_SHOWN)
     yield from _last_notes(stored)
 
@@ -174,6 +176,41 @@ def _tuning(stored: Stored) -> Iterator[Rows | str]:
     yield f"\nThe mean {comparison.noun} before and after tuning, {where}:"
     apart = ["held out: untuned", "tuned "] if comparison.held_out else []
     yield Rows(["setting", "untuned", "tuned", *apart, "better/equal/worse", "p"], rows, 1)
+
+
+def _studies(stored: Stored) -> Iterator[str]:
+    """Yield what was found of each label that has many settings."""
+    from sweep.analysis import advice
+    from sweep.report.data import ReportData
+
+    if any(len(own) >= advice.MANY_SETTINGS for own in stored.fixed_settings().values()):
+        for study in ReportData(stored).studies:
+            yield "\n" + "\n".join(advice.sentences(*study))
+
+
+def _choices(stored: Stored) -> Iterator[Rows | str]:
+    """Yield what each search changed, and each change's share of the gain if that was measured."""
+    from sweep.analysis.comparison import Comparison
+    from sweep.analysis.explanation import ablation
+    from sweep.analysis.tuning import changes
+
+    if not (found := dict(islice(changes(stored), SETTINGS_SHOWN))):
+        return
+    steps = ablation(Comparison(stored))
+    shares = {(step.search, step.parameter): step.share for step in steps.itertuples()}
+    rows = [
+        [setting, name, default, chosen, percent(shares.get((search, name)))]
+        for (search, setting), own in found.items()
+        for name, default, chosen in own[:ROWS_SHOWN]
+    ]
+    if rows:
+        where = "held-out " if len(steps) and steps["held_out"].all() else ""
+        columns = ["setting", "parameter", "default", "chosen", f"share of the {where}gain"]
+        count = 5 if len(steps) else 4
+        yield "\nThe chosen values. Other parameters keep their defaults:"
+        yield Rows(columns[:count], [row[:count] for row in rows])
+    if kept := [setting for (_, setting), own in found.items() if not own]:
+        yield f"\nThe search kept the defaults of {some(kept)}: nothing was clearly better."
 
 
 def _last_notes(stored: Stored) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Puts the report together."""
 
 import base64
+import re
 from collections.abc import Callable, Iterable, Iterator
 from importlib.resources import files
 
@@ -33,7 +34,7 @@ from sweep.report.error_tables import errors
 from sweep.report.export_folder import Export
 from sweep.report.method import method
 from sweep.report.paper import tables as paper
-from sweep.report.search_charts import search_history
+from sweep.report.search_charts import search_front, search_history
 from sweep.report.trial_charts import trial_charts
 from sweep.store.folder import Folder
 from sweep.store.layout import refuse_foreign
@@ -72,9 +73,33 @@ _SECTIONS: dict[str, list[Maker]] = {
         explanation_charts.ablation,
         explanation_charts.sensitivity,
         search_history,
+        search_front,
         trial_charts,
     ],
 }
+_VERDICTS: list[Maker] = [parameter_charts.answer, rank_charts.critical_difference]
+_LIKELY_MAKERS: dict[str, Maker] = {
+    "critical-difference": rank_charts.critical_difference,
+    "fronts": front_charts.fronts,
+    "attainment": front_charts.attainment,
+    "solved-against-time": curves.solved_against_time,
+    "share-solved": curves.share_solved,
+    "convergence": curves.convergence,
+    "run-times": curves.run_times,
+    "heat-map": rank_charts.problem_heat_maps,
+    "box-plots": curves.box_plots,
+    "importance": parameter_charts.importance,
+    "search-parameters": parameter_charts.effects,
+    "grid-parameters": parameter_charts.effects,
+    "grids": parameter_charts.grid_heat_maps,
+    "ablation": explanation_charts.ablation,
+    "sensitivity": explanation_charts.sensitivity,
+    "search-history": search_history,
+    "search-front": search_front,
+    "parallel-coordinates": trial_charts,
+    "sampling": trial_charts,
+}
+"""By a figure's name without its number, so that `plot` need not draw the others."""
 _WITHOUT_FINAL_RUNS = (
     parameter_charts.importance,
     parameter_charts.effects,
@@ -106,7 +131,8 @@ def write_report(stored: Stored, folder: Folder, choices: ReportTable) -> None:
 def figure_named(stored: Stored, name: str, choices: ReportTable) -> Figure:
     data = ReportData(stored, choices, most_rows=0)
     seen = []
-    makers = [rank_charts.critical_difference, *(m for each in _SECTIONS.values() for m in each)]
+    makers = [*_VERDICTS, *(maker for each in _SECTIONS.values() for maker in each)]
+    makers.sort(key=lambda maker: _LIKELY_MAKERS.get(re.sub(r"-\d+", "", name)) is not maker)
     with style.context():
         for block in _blocks(data, makers):
             if isinstance(block, Chart):
@@ -125,8 +151,9 @@ def _blocks(data: ReportData, makers: list[Maker]) -> Iterator[Table | Chart]:
 
 def _verdict(data: ReportData, sections: list[Section]) -> Chart | None:
     """Return the picture for the first screen. With nothing to rank, a section gives up its own."""
-    for chart in _blocks(data, [rank_charts.critical_difference]):
-        return chart if isinstance(chart, Chart) else None
+    if charts := [block for block in _blocks(data, _VERDICTS) if isinstance(block, Chart)]:
+        sections[0].blocks += charts[1:]
+        return charts[0]
     for section in sections:
         for block in section.blocks:
             if isinstance(block, Chart) and block.slug in (
@@ -152,6 +179,7 @@ def _render(
     ]
     return template.render(
         findings=findings.findings(data),
+        opening=2 + sum(len(advised) for _, advised in data.studies[:1]),
         cautions=list(findings.cautions(data)),
         verdict=verdict,
         algorithms=findings.algorithms(data),

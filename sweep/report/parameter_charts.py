@@ -9,20 +9,25 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from sweep.analysis.importance import Effect, Importance, as_table
-from sweep.boundary import Value
-from sweep.formats import percent, short
-from sweep.plan.ranges import Range
+from sweep.analysis.effects import curve
+from sweep.analysis.experiments import Experiment
+from sweep.analysis.importance import Importance, as_table
+from sweep.analysis.surface import Curve
+from sweep.formats import Row, percent, short
 from sweep.report import style
-from sweep.report.blocks import Chart, Table
+from sweep.report.blocks import Chart, Table, numbered
 from sweep.report.data import ReportData
 from sweep.report.rank_charts import paint
-from sweep.report.search_charts import MARKS, scatter
 
 MOST_PANELS, MOST_BARS, MOST_EFFECTS = 6, 12, 20
 _METHOD = (
     "Each parameter's share of the variation over its whole range, interactions included (Sobol's "
-    "total effect). A parameter with a narrow range may matter more outside it."
+    "total effect), with its 95% interval. A parameter with a narrow range may matter more "
+    "outside it."
+)
+_EFFECTS = (
+    "A line is the mean at each value with the other parameters averaged out, and its band a 95% "
+    "interval."
 )
 
 
@@ -34,7 +39,9 @@ def importance(data: ReportData) -> Iterator[Chart | Table]:
         for panel, (label, rows) in zip(axes, known, strict=True):
             top = rows.head(MOST_BARS)[::-1]
             names = [style.clipped(name, 24) for name in top["parameter"]]
-            panel.barh(range(len(top)), 100 * top["importance"], color=style.COLOURS[0])
+            share, low, high = (100 * top[key] for key in ("importance", "low", "high"))
+            reach = np.abs([share - low, high - share])
+            panel.barh(range(len(top)), share, xerr=reach, color=style.COLOURS[0], ecolor="0.3")
             panel.set_yticks(range(len(top)), names)
             panel.set(title=style.clipped(label), xlim=(0, 100))
             style.plain_ticks(panel.xaxis, "%")
@@ -43,8 +50,11 @@ def importance(data: ReportData) -> Iterator[Chart | Table]:
         yield Table(
             "importance-shares",
             "Parameter importance as figures",
-            ["Label", "Parameter", "Importance"],
-            [[r.label, r.parameter, percent(r.importance)] for r in table.itertuples()],
+            ["Label", "Parameter", "Importance", "From", "To"],
+            [
+                [r.label, r.parameter, *map(percent, (r.importance, r.low, r.high))]
+                for r in table.itertuples()
+            ],
             _METHOD,
             text_columns=2,
             notes=list(dict.fromkeys(f"{r.label}. {r.note}" for r in table.itertuples() if r.note)),
@@ -52,79 +62,79 @@ def importance(data: ReportData) -> Iterator[Chart | Table]:
         )
 
 
+def answer(data: ReportData) -> Iterator[Chart]:
+    """Yield the parameters that matter in each study, on small and on large problems."""
+    for number, (found, advised) in enumerate(filter(lambda study: study[1], data.studies), 1):
+        experiment = found.experiment
+        figure, axes = style.panels(len(advised), len(advised), 2.7, sharey=True)
+        for panel, each in zip(axes, advised, strict=True):
+            for place, one in enumerate((each.by_size or {"": each.overall}).values()):
+                _draw(panel, each.parameter, experiment, one, style.line_style(place))
+        _label_the_results(axes[0], experiment, data)
+        if sizes := advised[0].by_size:
+            style.add_legend(figure, [f"Size {each}" for each in sizes])
+        title = f"The parameters that matter: {experiment.label}"
+        yield Chart(numbered("effects", number), title, figure, _EFFECTS)
+
+
 def effects(data: ReportData) -> Iterator[Chart]:
-    """Yield a chart for each search and each grid, with a panel for each parameter."""
-    searches = [found for found in data.importances if found.search][:MOST_PANELS]
-    grids = [found for found in data.importances if not found.search and found.effects]
-    for kind, group in (("search", searches), ("grid", grids[:MOST_PANELS])):
-        for number, found in enumerate(group, 1):
+    """Yield a chart for each search, and each label with several settings."""
+    searches = [found for found in data.importances if found.experiment.search]
+    grids = [found for found in data.importances if not found.experiment.search]
+    for kind, group in (("search", searches), ("grid", grids)):
+        for number, found in enumerate(group[:MOST_PANELS], 1):
             yield _effects(f"{kind}-{number}-parameters", found, data)
 
 
 def _effects(slug: str, found: Importance, data: ReportData) -> Chart:
-    names = sorted(found.shares, key=lambda name: -np.nan_to_num(found.shares[name]))[:MOST_EFFECTS]
+    experiment = found.experiment
+    names = found.shares.index[:MOST_EFFECTS]
     figure, axes = style.panels(len(names), 5, 1.9, sharey=True)
-    trials = data.trials[data.trials["search"] == found.search]
-    ranges = data.stored.ranges(found.label)
     for panel, name in zip(axes, names, strict=True):
-        span = ranges.get(name.lower(), Range())
-        _draw_effect(panel, name, span, found.effects.get(name), trials)
-    if not found.search:
-        axes[0].yaxis.set_major_formatter(lambda value, _: data.shown(value))
-    figure.supylabel("Score" if found.search else f"Mean {data.noun}", x=0.0, fontsize=9)
+        _draw(panel, name, experiment, curve(experiment, name), style.line_style(0))
+    _label_the_results(axes[0], experiment, data)
     style.fix_margins(figure, between=0.2)
-    caption = (
-        "The line is the mean at each value with the other parameters averaged out, and the band "
-        "a 95% interval for how far that lies from the mean over all values. Lower is better."
-    )
-    parts = [found.note, (caption if found.effects else ""), (MARKS if found.search else "")]
+    parts = [found.note, _EFFECTS]
     if len(names) < len(found.shares):
         parts.append(f"The {len(names)} most important of {len(found.shares)} are shown.")
-    title = f"Each parameter's effect: {found.search or found.label}"
+    title = f"Each parameter's effect: {experiment.search or experiment.label}"
     return Chart(slug, title, figure, " ".join(filter(None, parts)))
 
 
-def _draw_effect(
-    panel: Axes, name: str, span: Range, effect: Effect | None, trials: pd.DataFrame
-) -> None:
+def _label_the_results(panel: Axes, experiment: Experiment, data: ReportData) -> None:
+    shown = data.shown if experiment.metric == data.metric else short
+    panel.yaxis.set_major_formatter(lambda value, _: shown(value))
+    panel.set_ylabel(f"Mean {experiment.metric}")
+
+
+def _draw(panel: Axes, name: str, experiment: Experiment, found: Curve, look: Row) -> None:
     """Draw on the scale that was searched on. Choices, and a grid's values, stand evenly apart."""
-    tried = trials.dropna(subset=f"param_{name}") if len(trials) else trials
-    values: list[Value] = tried[f"param_{name}"].tolist() if len(tried) else []
-    is_scale = len(tried) and not span.choices and tried[f"param_{name}"].dtype.kind in "if"
-    levels = effect.values if effect else sorted(set(values))
-
-    def places(values: list[Value]) -> np.ndarray:
-        return (
-            np.array(values, float) - span.origin
-            if is_scale
-            else np.array([*map(levels.index, values)])
-        )
-
-    if len(tried):
-        scatter(panel, tried.assign(x=places(values)), "x")
-    if effect:
-        limits = panel.get_ylim()
-        x = places(effect.values)
-        panel.plot(x, effect.means, "-" if is_scale else "o-", color=style.COLOURS[2], markersize=3)
-        edges = effect.means - effect.margins, effect.means + effect.margins
-        panel.fill_between(x, *edges, color=style.COLOURS[2], alpha=0.25, linewidth=0)
-        if panel.get_yscale() != "linear":
-            panel.set_ylim(limits)
-    if not is_scale:
+    span = experiment.space.ranges[name]
+    levels = [values[-1] for values in found.values]
+    x = np.arange(len(levels)) if span.choices else np.array(levels, float) - span.origin
+    panel.plot(x, found.means, marker="o" if span.choices else None, markersize=3, **look)
+    edges = found.means - found.margins, found.means + found.margins
+    panel.fill_between(x, *edges, color=look["color"], alpha=0.2, linewidth=0)
+    if span.choices:
         texts = [short(v) if isinstance(v, float) else style.clipped(str(v), 10) for v in levels]
-        panel.set_xticks(range(len(texts)), texts, rotation=25, size=7)
+        panel.set_xticks(x, texts, rotation=25, size=7)
         panel.set_xlim(-0.5, len(texts) - 0.5)
     elif span.log:
         style.log_x(panel)
     else:
         panel.xaxis.set_major_locator(MaxNLocator(3))
-    panel.set_xlabel(style.clipped(f"{name} − {span.origin:g}" if span.origin else name, 22))
+    shift = f" − {span.origin:g}" if span.origin else ""
+    panel.set_xlabel(style.clipped(name, 22) + shift + (f" × {span.per}" if span.per else ""))
 
 
 def _pairs_of_axes(data: ReportData) -> Iterator[tuple[str, pd.DataFrame]]:
-    for label, parameters in data.stored.grids().items() if len(data.scores) else ():
-        rows = parameters.assign(**{" score": data.scores.mean()})
-        for down, across in combinations(parameters.columns, 2):
+    for label, settings in data.stored.fixed_settings().items() if len(data.scores) else ():
+        parameters = pd.DataFrame.from_dict(settings, orient="index").dropna(axis=1)
+        counts = parameters.nunique()
+        axes = counts.index[(counts > 1) & (counts <= len(parameters) / 2)]  # as in no sample
+        texts = {key: str for key in axes if parameters[key].dtype == object}
+        rows = parameters.astype(texts).assign(**{" score": data.scores.mean()})
+        for down, across in combinations(axes, 2):
             if (table := rows.pivot_table(" score", down, across)).size:
                 yield label, table
 

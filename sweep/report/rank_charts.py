@@ -102,8 +102,8 @@ def paint(
     bar.minorticks_off()
     ticks = [tick for tick in bar.get_ticks() if norm.vmin <= tick <= norm.vmax]
     bar.set_ticks(ticks[:: 1 + len(ticks) // 7])
-    panel.set_xticks(range(gaps.shape[1]), [style.clipped(str(n), 30) for n in gaps.columns])
-    panel.set_yticks(range(gaps.shape[0]), [style.clipped(str(n), 36) for n in gaps.index])
+    panel.set_xticks(range(gaps.shape[1]), style.told_apart(gaps.columns, 30))
+    panel.set_yticks(range(gaps.shape[0]), style.told_apart(gaps.index, 36))
 
 
 def problem_heat_maps(data: ReportData) -> Iterator[Chart]:

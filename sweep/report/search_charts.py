@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from sweep.report import style
 from sweep.report.blocks import Chart
 from sweep.report.data import ReportData
+from sweep.search.scores import EFFORT_DECADES, INFEASIBLE
 
 SEARCHES = 6
 MARKS = (
@@ -23,6 +24,24 @@ def search_history(data: ReportData) -> Iterator[Chart]:
         total = data.trials["search"].nunique()
         cut = f" The first {SEARCHES} of {total} searches are shown." if total > SEARCHES else ""
         yield _history(searches, cut)
+
+
+def search_front(data: ReportData) -> Iterator[Chart]:
+    """Yield the trials of searches for both gap and effort, with those that no other beats."""
+    both = data.trials.dropna(subset="effort")
+    both = both[both["score"] < INFEASIBLE]
+    if not (searches := list(both.groupby("search", sort=False))[:SEARCHES]):
+        return
+    figure, axes = style.panels(len(searches), 2, 2.8)
+    for panel, (name, trials) in zip(axes, searches, strict=True):
+        trials = trials.assign(spent=10 ** (EFFORT_DECADES * trials["effort"])).sort_values("spent")
+        scatter(panel, trials, "spent")
+        front = trials[trials["score"] == trials["score"].cummin()]
+        panel.step(front["spent"], front["score"], where="post", color=style.COLOURS[2])
+        panel.set(title=style.clipped(name), xlabel="Evaluations", ylabel="Gap")
+        style.log_x(panel)
+    caption = f"Evaluations are a geometric mean, and the line is the front. {MARKS}"
+    yield Chart("search-front", "Gap against effort", figure, caption)
 
 
 def scatter(panel: Axes, trials: pd.DataFrame, across: str) -> None:

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -115,7 +116,7 @@ def line_style(place: int) -> dict[str, Any]:
 
 
 def add_legend(figure: Figure, names: list[str]) -> None:
-    labels = [clipped(name, 60) for name in names]
+    labels = told_apart(names, 60)
     columns = max(1, min(4, int(figure.get_figwidth() * 13) // (8 + max(map(len, labels)))))
     handles = [Line2D([], [], **line_style(place)) for place in range(len(names))]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
@@ -154,6 +155,17 @@ def clipped(name: str, length: int = 44) -> str:
         name = re.sub(r"\b([a-z]{3})[a-z]{4,}(?:(_[a-z])[a-z]*)?(?==)", r"\1\2", name)
     head = length // 3
     return name if len(name) <= length else f"{name[:head]}…{name[head - length + 1 :]}"
+
+
+def told_apart(names: Iterable[object], length: int) -> list[str]:
+    """Shorten names so that they still differ. Long settings keep only their values."""
+    whole = [str(name) for name in names]
+    texts = [clipped(name, length) for name in whole]
+    if len(set(texts)) == len(set(whole)):
+        return texts
+    values = [re.sub(r"(?<=[( ])[\w.]+=", "", name) for name in whole]
+    texts = [clipped(text, length) for text in values]
+    return texts if len(set(texts)) == len(set(whole)) else [clipped(v, 2 * length) for v in values]
 
 
 def panel_title(name: str, width: int) -> str:

@@ -60,11 +60,11 @@ def _written(value: object) -> str:
 
 
 def trial_charts(data: ReportData) -> Iterator[Chart]:
-    searches = [found for found in data.importances if found.search][:SEARCHES]
+    searches = [found for found in data.importances if found.experiment.search][:SEARCHES]
     for number, found in enumerate(searches, 1):
-        trials = data.trials[data.trials["search"] == found.search]
-        ranges = data.stored.ranges(found.label)
-        names = sorted(found.shares, key=lambda name: -np.nan_to_num(found.shares[name]))
+        trials = data.trials[data.trials["search"] == found.experiment.search]
+        ranges = data.stored.ranges(found.experiment.label)
+        names = found.shares.index.tolist()
         axes = [
             _Axis(name, ranges.get(name.lower(), Range()), trials) for name in names[:PARAMETERS]
         ]
@@ -75,7 +75,7 @@ def trial_charts(data: ReportData) -> Iterator[Chart]:
         )
         if len(trials) > 1 and axes:
             for chart in (_parallel_coordinates(axes, trials), _sampling(axes, trials)):
-                title = f"{chart.title}: {found.search}"
+                title = f"{chart.title}: {found.experiment.search}"
                 yield Chart(numbered(chart.slug, number), title, chart.figure, chart.caption + cut)
 
 

@@ -153,6 +153,8 @@ class _EarlierFolder:
         search = self._search
         problem = self._plan.problems[row["problem"]]
         given = from_columns(row, search.ranges)
+        for name in given.keys() & search.base.per_size:
+            given[name] = float(f"{float(given[name]) * problem.size:.12g}")
         if not (drawn := search.space.exactly(given)):
             return None
         today = search.trial_setting("", drawn).resolved(self._target.signature, problem)

@@ -35,6 +35,8 @@ class FinalRace:
         self._holder = field.trial_of(to_beat) if to_beat else None
         self._unsimplified: list[Trial] = []
         """The best settings as the search found them, which run to check the putting back."""
+        self._late: list[Trial] = []
+        """New trials, in the places that putting back has left free."""
         self._weights = field.weights()
         self._met: list[ProblemSeed] = []
 
@@ -67,19 +69,27 @@ class FinalRace:
         by_score = min(field.ranking, key=lambda trial: field.scores[trial.entrant, 0])
         best = list(dict.fromkeys([field.ranking[0], by_score, *field.ranking]))[:count]
         if self._defaults and field.study.model.ranking and runs >= len(best) + 1:
-            simpler = list(dict.fromkeys(map(self._simplified, best[: count - 1])))
-            self._unsimplified = [trial for trial in best[:1] if trial not in simpler]
-            best = simpler + self._unsimplified
-        return list(dict.fromkeys(filter(None, [*best, self._holder])))
+            simpler = [*dict.fromkeys(filter(None, map(self._simplified, best[: count - 1])))]
+            if simpler:
+                self._unsimplified = [trial for trial in best[:1] if trial not in simpler]
+                best = simpler + self._unsimplified
+        spare = (self._plan.search.trials or 0) - len(field.trials)
+        if 0 < spare <= self._plan.search.finalists and runs >= len(best) + spare + 1:
+            self._late = [*filter(None, (field.draw() for _ in range(spare)))]
+        return list(dict.fromkeys(filter(None, [*best, self._holder, *self._late])))
 
-    def _simplified(self, trial: Trial) -> Trial:
+    def _simplified(self, trial: Trial) -> Trial | None:
         field = self._field
         setting = put_back(trial.parameters, self._defaults, field.space, field.study.model)
-        return field.trial_of(setting) or field.enter(setting, "put back")
+        if (known := field.trial_of(setting)) or len(field.trials) >= self._plan.effort.most_trials:
+            return known
+        return field.enter(setting, "put back")
 
     def _survivors(self, runners: list[Trial], count: int) -> list[Trial]:
         ranked = [trial for trial in self._field.ranking if trial in runners]
-        by_score = min(runners, key=lambda trial: self._losses(trial)[:, 0].mean())
+        simplified = [trial for trial in runners if trial not in self._late] or runners
+        ranked = [trial for trial in ranked if trial in simplified]
+        by_score = min(simplified, key=lambda trial: self._losses(trial)[:, 0].mean())
         simple = [trial for trial in ranked if trial not in self._unsimplified]
         checks = [trial for trial in self._unsimplified if trial in runners]
         best = list(dict.fromkeys([*simple[:1], by_score, *checks, *ranked]))[:count]
@@ -113,7 +123,8 @@ class FinalRace:
         losses = {trial: self._losses(trial) for trial in runners}
         for trial, table in losses.items():
             trial.confirmed_score = float(table[:, 0].mean())
-        simple = [trial for trial in runners if trial not in self._unsimplified] or runners
+        simple = [trial for trial in runners if trial not in self._unsimplified + self._late]
+        simple = simple or runners
         best = simple[choice.choose([losses[trial] for trial in simple])]
         for trial in runners:
             if trial not in simple and self._beats(trial, best, SIGNIFICANCE / 2):

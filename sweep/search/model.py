@@ -5,6 +5,9 @@ all trials. The predicted loss is the sum of one curve for each parameter and a 
 them. A cliff in one parameter then does not hide what is known of the others.
 """
 
+import copy
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -84,10 +87,13 @@ class Model:
             found = optimize.minimize(self._misfit, self._logarithms, (), "L-BFGS-B", **options)
             # Rounded, to be the same on any machine.
             self._logarithms, self._fitted_at = np.round(found.x, 1), len(points)
-        self._shape = _Shape.of(self._logarithms)
+        self._condition(_Shape.of(self._logarithms))
+
+    def _condition(self, shape: _Shape) -> None:
+        self._shape = shape
         signal = self._signal(self._known, self._known)
         self._factor = linalg.cholesky(signal + self._noise(self._shape), lower=True)
-        self._weights = linalg.cho_solve((self._factor, True), losses)
+        self._weights = linalg.cho_solve((self._factor, True), self._losses)
 
     def of_trials(self) -> tuple[Floats, Floats]:
         """Return the mean and the deviation of each trial's own loss. Lower is better."""
@@ -99,13 +105,6 @@ class Model:
         own = self._shape.trial_noise * np.eye(len(self._points))
         return self._signal(self._known, self._known) + own
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the deviation."""
-        cross = self._signal(new := self._features(points), self._known)
-        prior = self._shape.surface + new.basis**2 @ self._shape.curves[self._basis_axes]
-        variance = prior - (self._explained(cross) ** 2).sum(axis=0)
-        return cross @ self._weights, np.sqrt(np.maximum(variance, 0))
-
     def mean(self, points: Floats) -> Floats:
         return self._signal(self._features(points), self._known) @ self._weights
 
@@ -114,10 +113,30 @@ class Model:
         explained = self._explained(self._signal(new := self._features(points), self._known))
         return self._signal(new, new) - explained.T @ explained
 
-    def explained(self) -> float:
-        """Return the share of the losses' variance that predicting each from the rest explains."""
-        precisions = np.diag(_inverse(self._factor))
-        return float(1 - np.mean((self._weights / precisions) ** 2) / (self._losses.var() or 1))
+    def steps(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Return the mean of the change in loss from each start to its end, and the covariance."""
+        one, other = self._features(starts), self._features(ends)
+        cross = self._signal(other, self._known) - self._signal(one, self._known)
+        between = self._signal(one, other)
+        prior = self._signal(one, one) + self._signal(other, other) - between - between.T
+        explained = self._explained(cross)
+        return cross @ self._weights, prior - explained.T @ explained
+
+    def averages(self, groups: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Return the mean loss over each group of points, and the covariance of those means."""
+        features = [self._features(points) for points in groups]
+        cross = np.array([self._signal(each, self._known).mean(axis=0) for each in features])
+        prior = np.empty((len(groups), len(groups)))
+        for (i, one), (j, other) in combinations_with_replacement(enumerate(features), 2):
+            prior[i, j] = prior[j, i] = self._signal(one, other).mean()
+        explained = self._explained(cross)
+        return cross @ self._weights, prior - explained.T @ explained
+
+    def widened(self, least: Floats) -> "Model":
+        """Return the model with at least this prior variance for each axis's curve."""
+        wider = copy.copy(self)
+        wider._condition(self._shape._replace(curves=np.maximum(self._shape.curves, least)))  # noqa: SLF001
+        return wider
 
     def propose(self, count: int, is_active: np.ndarray, rng: np.random.Generator) -> Floats:
         """Return points that are likely to be good, each the best by a curve drawn for itself.

@@ -20,7 +20,7 @@ TIE_BREAK = 1e-9
 STOPPED = 2.0
 """A run that was stopped early counts as taking so many times as long."""
 NEGLIGIBLE_GAP = 1e-8
-ANYTIME_POINTS = 32
+ANYTIME_POINTS, EFFORT_DECADES = 32, 15
 FROM_THE_BEST = ("gap", "rank", "anytime")
 """The scores whose reference follows the best run. For the others it is a target to reach."""
 
@@ -134,7 +134,7 @@ def _bounded(gap: float) -> float:
 
 def _log_effort(evaluations: int | None) -> float:
     """Return the logarithm of the evaluations, scaled so that 10^15 gives 1."""
-    return math.log10(evaluations or 1) / 15
+    return math.log10(evaluations or 1) / EFFORT_DECADES
 
 
 def _gap(run: RunSummary, gap: float, reference: Reference) -> float:

@@ -25,6 +25,7 @@ MOST_REPEATS = 50
 """A search with no limit on trials ends after this many repeated settings in a row."""
 PUT_BACK_FROM, PUT_BACK_PER_RACE, PUT_BACK_AMONG = 24, 1, 3
 """After so many trials, so many of a race's newcomers are made from one of the best few."""
+TRIALS_PER_SPARE = 10
 
 
 class _Race(NamedTuple):
@@ -57,7 +58,11 @@ class Tuner:
         defaults = plan.starting_values(search, problems)
         first = search.first_settings(defaults)
         self.defaults = first[0]
-        self._known_defaults = search.known_defaults(defaults)
+        self._known_defaults = {} if plan.own_sampler else search.known_defaults(defaults)
+        is_simplified = self._known_defaults and plan.search.finalists > 1
+        spare = min(plan.search.finalists, self._effort.most_trials // TRIALS_PER_SPARE)
+        self._most_trials = self._effort.most_trials - (spare if is_simplified else 0)
+        """The final race has the rest, for the settings that it makes by putting back."""
         self._to_beat = self.defaults if search.has_defaults(defaults) or search.initial else None
         self.field.recall(earlier)
         if earlier.best:
@@ -174,7 +179,7 @@ class Tuner:
             share = 1 - own.final_runs / options.runs
         runs = min(self.field.allowance.runs_left(share) + 1e-6, 1e18)
         room = runs // own.race_length - len(self._elites())
-        return int(max(0 if trials else 1, min(own.newcomers, own.most_trials - trials, room)))
+        return int(max(0 if trials else 1, min(own.newcomers, self._most_trials - trials, room)))
 
     def _cap(self, race: _Race) -> float:
         """Return the time past which one run loses the race for its setting.

@@ -5,7 +5,7 @@ import numpy as np
 from problems.base import BaseProblem
 from problems.fronts import thinned
 from problems.problem import Problem
-from sweep.boundary import Instance
+from sweep.boundary import Instance, dimensions
 from sweep.formats import Row
 from sweep.owners import Key
 from sweep.plan.planning import Plan
@@ -48,6 +48,7 @@ def _problem(name: str, plan: Plan) -> OwnerRecord:
     return ProblemRecord(
         **problem.fingerprint(),
         **_variables(problem),
+        **dimensions(problem),
         aims=_objectives(problem),
         budget=plan.budgets[name].limits,
         checkpoints=list(plan.budgets[name].checkpoints),
@@ -56,12 +57,15 @@ def _problem(name: str, plan: Plan) -> OwnerRecord:
 
 def _label(name: str, plan: Plan) -> OwnerRecord:
     target = plan.targets[name]
+    search = next((each for each in plan.searches if each.base.label == name), None)
+    own = plan.starting_values(search, plan.tuning_problems) if search else {}
     return LabelRecord(
         **target.fingerprint(),
         operators={text: code.identity.digest for text, code in target.attachments.items()},
         summary=target.description.summary,
         counts=target.description.counts,
         is_outside=target.description.is_external,
+        defaults=search.known_defaults(own) if search else {},
         fixed_ends=[
             end for each in plan.entries if each.label == name for end in each.fixed_ends()
         ],

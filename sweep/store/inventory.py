@@ -119,7 +119,7 @@ class Inventory:
             if own := self._keys.get(name):
                 is_same = all(self._plan.key(setting, p, keys) == key for p, key in own.items())
             else:
-                is_same = stored[name] == setting_record(setting, role)
+                is_same = vars(stored[name]) == vars(setting_record(setting, role))
             free.discard(name if is_same else "")
             return is_same
 

@@ -165,8 +165,7 @@ class Manifest:
         if not (search := self._current_search(label)):
             return []
         names = [*search.tuned, *search.runners_up] if role == "tuned" else search.default
-        entries = {name: self.record.settings[name] for name in names}
-        return [Setting(k, label, v.parameters, v.per_problem) for k, v in entries.items()]
+        return [self.record.settings[name].as_setting(name) for name in names]
 
     def has_ended(self, label: str, plan: Plan) -> bool:
         """Return whether the label's searches have chosen, and been explained if that is asked."""
@@ -201,6 +200,7 @@ def setting_record(setting: Setting, role: Role) -> SettingRecord:
         parameters=dict(setting.parameters),
         per_problem={name: dict(own) for name, own in setting.per_problem.items()},
         role=role,
+        per_size=list(setting.per_size),
     )
 
 

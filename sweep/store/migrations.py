@@ -6,10 +6,13 @@ that grew under several of them holds entries and parts of each.
 
 import json
 from collections.abc import Callable
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from problems import Knapsack, load_all
+from problems.base import BaseProblem
 from problems.suites import builtin
 from sweep.formats import Row
 from sweep.store.records import LabelRecord, OwnerRecord, ProblemRecord, Record, SearchRecord
@@ -43,7 +46,14 @@ def _migrate_problem(name: str, problem: ProblemRecord) -> None:
     problem.shared_stream = bool(problem.shared_stream or (is_users and hashed_by == 2))
     has_older_runs = hashed_by < 3 or extra.get("former_hashes") is not None
     problem.can_repeat = not (is_users and has_older_runs)
+    if isinstance(known := _paper_knapsacks().get(name), Knapsack):
+        problem.size, problem.constraints = known.size, len(known.capacities)
     problem.corrections = problem.corrections  # so that it is stated
+
+
+@cache
+def _paper_knapsacks() -> dict[str, BaseProblem]:
+    return {each.name: each for suite in ("skp", "weish") for each in load_all(suite)}
 
 
 def _migrate_owner(owner: OwnerRecord, name: str, written_at: float) -> None:
@@ -119,6 +129,17 @@ def with_keys(runs: pa.Table, record: Record) -> pa.Table:
     rows = runs.select(columns).take(pa.array(places.values(), pa.int64())).to_pylist()
     found = dict(zip(places, map(key_of, rows), strict=True))
     return runs.add_column(1, "key", pa.array([found[cell] for cell in cells], pa.string()))
+
+
+def with_dimensions(runs: pa.Table, record: Record) -> pa.Table:
+    """Add the columns `size` and `constraints`, as far as the manifest has come to know them."""
+    if "size" in runs.schema.names:
+        return runs
+    places = pc.index_in(runs["problem"].cast(pa.string()), pa.array(record.problems, pa.string()))
+    for name in ("size", "constraints"):
+        known = pa.array([getattr(each, name) for each in record.problems.values()], pa.int64())
+        runs = runs.append_column(name, known.take(places))
+    return runs
 
 
 def with_points(evaluations: pa.Table, record: Record) -> pa.Table:

@@ -11,6 +11,7 @@ from sweep.boundary import Value, Work
 from sweep.owners import Column, Key
 from sweep.plan.config import SearchTable
 from sweep.plan.keys import ITSELF, Keys
+from sweep.plan.settings import Setting
 
 Role = Literal["fixed", "tuned", "default"]
 """`default` is what a tuned setting is compared with."""
@@ -108,7 +109,12 @@ class ProblemRecord(OwnerRecord):
     absolute_tolerance: float | None = None
     shared_stream: bool | str | None = None
     """Set if its stored runs may have had the random numbers of another problem."""
-    display_only = {*OwnerRecord.display_only, "variables", "aims", "checkpoints", "shared_stream"}
+    size: int | None = None
+    constraints: int | None = None
+    display_only = {
+        *OwnerRecord.display_only,
+        *("variables", "aims", "checkpoints", "shared_stream", "size", "constraints"),
+    }
 
     def by_name(self, x: Sequence[float]) -> dict[str, object]:
         """Return a solution's named variables, with the labels of categories."""
@@ -132,7 +138,12 @@ class LabelRecord(OwnerRecord):
     """Whether the target reports its own values. The field's name is part of the format."""
     fixed_ends: list[str] = []
     """The ends of ranges, such as `population.low`, that the algorithm allows no value beyond."""
-    display_only = {*OwnerRecord.display_only, "summary", "counts", "is_outside", "fixed_ends"}
+    defaults: dict[str, Value] = {}
+    """Of the parameters that are searched."""
+    display_only = {
+        *OwnerRecord.display_only,
+        *("summary", "counts", "is_outside", "fixed_ends", "defaults"),
+    }
 
 
 class SettingRecord(_ManifestEntry):
@@ -140,6 +151,10 @@ class SettingRecord(_ManifestEntry):
     parameters: dict[str, Value | None]
     per_problem: dict[str, dict[str, Value | None]]
     role: Role
+    per_size: list[str] = []
+
+    def as_setting(self, name: str) -> Setting:
+        return Setting(name, self.label, self.parameters, self.per_problem, tuple(self.per_size))
 
 
 class SearchRecord(_ManifestEntry):

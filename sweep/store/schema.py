@@ -50,6 +50,8 @@ RESULT_COLUMNS = {
     **dict.fromkeys(MATRICES, pa.list_(pa.list_(_NUMBER))),
 }
 _RUN_FACTS = {
+    "size": _COUNT,
+    "constraints": _COUNT,
     "budget": _TEXT,
     "maximize": _FLAG,
     "optimum": _NUMBER,

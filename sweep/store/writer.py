@@ -27,7 +27,7 @@ from sweep.store.manifest import (
     setting_record,
     write_manifest,
 )
-from sweep.store.migrations import with_keys
+from sweep.store.migrations import with_dimensions, with_keys
 from sweep.store.outdated import Experiment, Review
 from sweep.store.parts import Dataset, conformed, read_table, to_parquet
 from sweep.store.records import Change, Retry, Role
@@ -196,7 +196,8 @@ class Store:
                     self.datasets[name].rewrite(part, self._conformed)
 
     def _conformed(self, rows: pa.Table) -> pa.Table:
-        return conformed(with_keys(rows, self.manifest.record), self.schema)
+        record = self.manifest.record
+        return conformed(with_dimensions(with_keys(rows, record), record), self.schema)
 
     def with_metrics(self, table: pa.Table, metrics: Mapping[int, Mapping[str, float]]) -> pa.Table:
         """Add the metrics' columns, to all stored rows too if one is new. `metrics` is by row."""

@@ -10,7 +10,7 @@ import numpy as np
 
 import faga
 from faga import solver
-from faga.common.interface import Algorithm, Builtin, is_own_operator
+from faga.common.interface import Algorithm, Allowed, Builtin, is_own_operator
 from faga.common.user_operator import UserOperator
 from faga.user.algorithm import UserAlgorithm
 from problems import catalogue
@@ -121,6 +121,13 @@ class AlgorithmSignature(Signature):
 
     def declares(self, parameter: str) -> bool:
         return isinstance(self.algorithm, UserAlgorithm) and parameter in self.algorithm.declared
+
+    def nearest(self, parameter: str, value: float) -> float:
+        allowed = getattr(self.algorithm, "allowed", {}).get(parameter)
+        if not isinstance(allowed, Allowed):
+            return value
+        value = min(max(value, allowed.low), allowed.high)
+        return round(value) if allowed.type is int else float(value)
 
     def is_optional(self, parameter: str) -> bool:
         if not isinstance(algorithm := self.algorithm, UserAlgorithm) or parameter in self._paths:
