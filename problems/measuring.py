@@ -203,3 +203,16 @@ def not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:
     if code := getattr(function, "__code__", None):
         culprit += f' (File "{code.co_filename}", line {code.co_firstlineno})'
     return FloatingPointError(f"{culprit} returned NaN at x = {np.asarray(x).tolist()}")
+
+
+def broken_constraints(problem: Functions, found: Measurement) -> dict[str, float]:
+    """Return by how much each broken constraint is broken. One with no name goes by its place."""
+    names = {term: name for name, term in found.constraints.items()}
+    broken = {}
+    for place, term in enumerate(found.inequalities, 1):
+        if term > 0:
+            broken[names.get(term, f"inequality {place}")] = term
+    for place, term in enumerate(found.equalities, 1):
+        if abs(term) > problem.equality_tolerance:
+            broken[names.get(term, f"equality {place}")] = abs(term)
+    return broken

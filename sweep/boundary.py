@@ -119,6 +119,24 @@ class Observation(NamedTuple):
     peak_memory: int | None = None
 
 
+def standing(
+    instance: Instance, value: float | None, hit: bool | None = None
+) -> tuple[bool, float | None, float | None, bool | None]:
+    """Return `feasible`, `gap`, `shortfall` and `hit` for a run's value, if it has one.
+
+    They say how it stands to the optimum, or else the record. A target may know `hit` itself.
+    """
+    miss = None if instance.optimum is None else False
+    if value is None:
+        return False, None, None, miss
+    if (reference := instance.best_known if miss is None else instance.optimum) is None:
+        return True, None, None, None
+    shortfall = reference - value if instance.maximize else value - reference
+    if miss is not None and hit is None:
+        hit = instance.hits(value)
+    return True, shortfall / (abs(reference) or 1.0), shortfall, hit
+
+
 class RunError(Exception):
     """A run has failed. The message is stored as it is, and a final one is not tried again."""
 

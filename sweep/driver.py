@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from itertools import islice, product
 from pathlib import Path
 
@@ -22,17 +23,21 @@ from sweep.plan.best_config import best_config
 from sweep.plan.claims import one_at_a_time
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
+from sweep.plan.shard import Shard
 from sweep.progress import Progress
 from sweep.repeats.self_check import SelfCheck
 from sweep.results import Results
 from sweep.store import schema
 from sweep.store.folder import Folder
+from sweep.store.gathering import gather, share_of
 from sweep.store.layout import refuse_foreign
 from sweep.store.lock import locked
 from sweep.store.manifest import read_manifest
 from sweep.store.outdated import CHOICES
 from sweep.store.parts import read_table, to_parquet
 from sweep.store.records import Role
+from sweep.store.reported import store_reported
+from sweep.store.shards import folder_of, shards_in
 from sweep.store.writer import Store
 from sweep.targets.optimiser import Optimiser
 
@@ -52,6 +57,7 @@ def run(
     outdated: str | None = None,
     overrides: Mapping[str, object] | None = None,
     progress: bool = True,
+    shard: str | None = None,
 ) -> Results:
     """Run what a config plans and the output folder does not hold yet, and write the report.
 
@@ -68,9 +74,10 @@ def run(
         outdated: `redo` or `keep`, for stored runs whose code has changed since.
         overrides: Values for config keys such as `budget.seconds`.
         progress: Whether to show progress on standard error.
+        shard: Such as `3/20`, to do only a fixed twentieth of the runs.
 
     Returns:
-        The output folder, opened for reading.
+        The output folder, or the shard's own, opened for reading.
 
     Raises:
         InputError: The config is bad, or the folder holds runs that would not be comparable.
@@ -98,20 +105,46 @@ def run(
         )
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
+    own_shard = None if shard is None else Shard.read(shard)
     plan = make_plan(config, overrides, is_parallel=workers is not None)
+    if own_shard and plan.searches:
+        raise InputError(
+            "a search cannot be cut into shards, since each trial depends on those before it. "
+            "Use [sample] in place of [search], or run it on a Ray cluster"
+        )
     folder = Folder(out or default_folder(config))
     if folder.is_local and "runtime_resources" in Path(folder.path).resolve().parts:
         raise InputError(
             f"{folder.path} lies in a job's working folder, which Ray deletes; "
             "give --out an absolute path or an s3:// URL"
         )
-    if read_manifest(folder) is None:  # a newer format is refused before anything is written
-        refuse_foreign(folder)
+    home = folder
+    # A newer format is refused before anything is written.
+    if read_manifest(home) is None and not shards_in(home):
+        refuse_foreign(home)
+    if own_shard:
+        folder = folder_of(home, own_shard)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
-    with locked(folder) as last_held, Progress(progress) as display, usual, reporting_a_full_disk():
-        check = SelfCheck(folder, plan)
-        store = Store(folder, plan, retry_failed, outdated, check.before_adding, last_held)
+    with ExitStack() as stack:
+
+        def opened(folder: Folder, held_in: ExitStack) -> tuple[Store, SelfCheck]:
+            last_held = held_in.enter_context(locked(folder))
+            check = SelfCheck(folder, plan)
+            store = Store(folder, plan, retry_failed, outdated, check.before_adding, last_held)
+            return store, check
+
+        stack.enter_context(usual)
+        stack.enter_context(reporting_a_full_disk())
+        store, check = opened(folder, stack)
+        if own_shard:
+            store.share = share_of(own_shard, plan, home)
+        elif shards := shards_in(home):
+            for each in shards.values():
+                with ExitStack() as briefly:
+                    gather(opened(each, briefly)[0], store, plan)
+            store.take_stock()
+        display = stack.enter_context(Progress(progress))
         sweep = _Sweep(plan, store, display)
         sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
         sweep.check(check)
@@ -151,11 +184,16 @@ class _Sweep:
         final = store.settings + self._tuned
         missing = count_runs(store.missing(schema.RUNS, final))
         reused = len(final) * plan.size.problems * plan.size.seeds - missing
-        display.say(reuse(reused, manifest.record.plan.runs - reused))
+        new = manifest.record.plan.runs - reused
+        if store.share is not None:
+            reused = int(store.share.sum()) - missing
+            new = missing
+        display.say(reuse(reused, new))
         self._requested = missing + count_runs(store.missing(schema.DEFAULT_RUNS, self._defaults))
-        self._has_new_runs = manifest.record.plan.runs > reused
+        self._has_new_runs = new > 0
         is_new = not store.part_sizes()
         store.start()
+        store_reported(store, plan)
         if not read_table(store.folder, schema.TRIALS):
             trials = schema.trial_schema(store.manifest.record.parameter_types)
             store.write(schema.TRIALS, to_parquet(trials.empty_table()))
@@ -238,6 +276,11 @@ class _Sweep:
         store = self._store
         record = self._store.manifest.record
         current = record.stamp(store.part_sizes())
+        if store.share is not None:  # the report is of all the shards together
+            self._save_summary(Results(store.folder))
+            record.finished = current
+            store.save_manifest()
+            return
         derived = {schema.SUMMARY, schema.BEST, schema.REPORT}
         is_unchanged = record.finished == current and not (self._display.done or self._studies)
         if all([is_unchanged, *map(store.has_derived, sorted(derived))]):

@@ -24,6 +24,7 @@ from sweep.store.folder import Folder
 from sweep.store.layout import MANIFEST
 from sweep.store.lock import is_locked
 from sweep.store.parts import Dataset
+from sweep.store.shards import shards_in
 from sweep.tables import validated
 from sweep.targets.live import LiveObjects
 
@@ -53,7 +54,8 @@ def load(out: str | Path | Sequence[str | Path]) -> "Results":
     """
     folders = [Folder(each) for each in ([out] if isinstance(out, str | PathLike) else out)]
     for folder in folders:
-        if MANIFEST not in folder.sizes() and not Dataset(folder, schema.RUNS).sizes():
+        has_runs = Dataset(folder, schema.RUNS).sizes() or shards_in(folder)
+        if MANIFEST not in folder.sizes() and not has_runs:
             raise InputError(f"{folder}: no sweep results here")
     if not folders:
         raise InputError("no folder is given")
@@ -134,6 +136,11 @@ class Results:
     def superseded_runs(self) -> pd.DataFrame:
         """Outdated runs that were replaced, with the `table` that each was in."""
         return self.stored.superseded_runs()
+
+    @cached_property
+    def reported(self) -> pd.DataFrame:
+        """The results that were made elsewhere, and brought in by `results =`."""
+        return self.stored.reported
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -219,7 +226,8 @@ class Results:
             against: That setting's name, or a label for its best setting. The default is the best.
 
         Returns:
-            A row for each setting and problem, with the values' quartiles and a +, = or − `mark`.
+            A row for each setting and problem, with the values' quartiles, a +, = or − `mark`, and
+            the `test` that gave it.
 
         Raises:
             InputError: No setting has that name.
@@ -460,20 +468,20 @@ class Results:
 
         Returns:
             The `state` (running, finished or stopped), `seconds_left`, the `leader` so far, the
-            latest count of `workers` and `nodes`, and counts of planned, stored and failed work.
+            latest count of `workers` and `nodes`, the `missing_shards`, and counts of planned,
+            stored and failed work.
 
         Example:
             >>> results.status()["state"]
             'finished'
         """
         # The lock comes first, or a sweep that ended meanwhile would seem to have been stopped.
-        is_running = any(map(is_locked, self.stored.folders))
-        now = Results(*self.stored.folders)
+        is_running = any(map(is_locked, {*self.stored.homes, *self.stored.folders}))
+        now = Results(*self.stored.homes)
         stored = now.stored
         state = "finished" if stored.is_finished else "stopped"
-        keys = stored.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
-        done, planned = stored.done_and_planned(keys)
-        ranked = now.ranking()["setting"].tolist() if len(keys) else []
+        done, planned = stored.done_and_planned()
+        ranked = now.ranking()["setting"].tolist() if done else []
         return {
             "seconds_left": 0.0 if stored.is_finished else status.seconds_left(stored),
             "leader": ranked[0] if ranked else status.leading_trial(stored),
@@ -484,6 +492,7 @@ class Results:
             "planned_runs": planned,
             "trials": len(now.trials),
             "planned_trials": stored.manifest.plan.trials if now.manifest else len(now.trials),
+            "missing_shards": stored.missing_shards,
             "failed": len(now.failures),
         }
 
@@ -522,7 +531,7 @@ class Results:
         """
         from sweep.report.page import write_report  # Matplotlib is slow to import
 
-        if out is None and len(self.stored.folders) > 1:
+        if out is None and len(self.stored.homes) > 1:
             raise InputError("a report of several folders needs --out")
         folder = self.stored.folder if out is None else Folder(out)
         choices = self._report_choices(

@@ -66,11 +66,15 @@ def run_losses(runs: pd.DataFrame, metric: str) -> pd.Series:
 def paired_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Return mean losses: a column per setting, and a row per problem that every setting has run.
 
-    A sweep of a single problem is paired by seed instead.
+    A sweep of a single problem is paired by seed instead, if the settings share any.
     """
-    block = "seed" if runs["problem"].nunique() == 1 else "problem"
-    means = run_losses(runs, metric).groupby([runs[block], runs["setting"]], observed=True).mean()
-    table = means.unstack().dropna()
+    losses = run_losses(runs, metric)
+    for block in ["seed", "problem"] if runs["problem"].nunique() == 1 else ["problem"]:
+        table = (
+            losses.groupby([runs[block], runs["setting"]], observed=True).mean().unstack().dropna()
+        )
+        if len(table):
+            break
     table.columns = table.columns.astype(str)
     return table
 

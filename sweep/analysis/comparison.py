@@ -22,8 +22,13 @@ class Comparison:
         self.absolute = set(self.runs.loc[self.runs["is_absolute"], "problem"].unique())
         """The problems on which a fraction of the optimum means nothing."""
         is_single = self.runs["problem"].nunique() == 1
-        usual = ("shortfall" if is_single else "rank") if self.absolute else "gap"
+        has_percentiles = not (is_single or self.runs["is_summary"].any())
+        usual = ("rank" if has_percentiles else "shortfall") if self.absolute else "gap"
         self.metric = metric or ("seconds" if stored.is_timed else usual)
+        if self.metric in ("evaluations", "seconds", "rank"):  # which others' figures do not give
+            self.runs = self.runs[
+                ~self.runs["is_summary" if self.metric == "rank" else "is_reported"]
+            ]
         self.shown = short if self.metric in ("shortfall", "seconds", "evaluations") else percent
         """The function that formats a score."""
         self.scores = compare.paired_scores(self.runs, self.metric)
@@ -32,7 +37,8 @@ class Comparison:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return self.stored.current(self.stored.summary)
+        rows = self.stored.current(self.stored.summary)
+        return rows[rows["setting"].isin(self.runs["setting"].unique())]
 
     @cached_property
     def aggregates(self) -> pd.DataFrame:
@@ -41,6 +47,8 @@ class Comparison:
     @cached_property
     def ranking(self) -> pd.DataFrame:
         table = compare.ranking(self.scores).assign(metric=self.metric)
+        if reported := self.stored.reported_labels:
+            table["reported"] = table["setting"].isin(reported)
         if self.held_out:
             apart = self.held_out.ranking.set_index("setting")
             table["held_out_rank"] = table["setting"].map(apart["mean_rank"])

@@ -1,4 +1,4 @@
-"""Stored runs on built-in problems that have since been corrected."""
+"""What whoever opens stored results must know first."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,14 @@ from sweep.formats import some
 
 
 def corrections(stored: Stored) -> Iterator[str]:
-    """Yield a warning if the results hold such runs."""
+    """Yield a warning of missing shards, mixed budgets, and problems that have been corrected."""
+    if missing := stored.missing_shards:
+        yield f"These shards are missing or unfinished: {some(missing, 20)}."
+    if any(names["problem"] for names in stored.new_names.values()):
+        yield (
+            "The folders differ in their budgets, so a problem counts once for each, as its name "
+            "says. Settings are compared only at equal budgets."
+        )
     records = stored.manifest.problems
     suspects = [
         k for k, record in records.items() if MISCODED.fullmatch(k) and not record.corrections

@@ -4,15 +4,18 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sweep.analysis import compare, per_problem
 from sweep.analysis.comparison import MOST_MARKED, Comparison
+from sweep.analysis.reported import summaries_in
 from sweep.formats import MISSING, is_missing, scientific, short
 
 RECORD, MEAN_RANK, APART = "Wins / ties / losses", "Mean rank", ", held out"
+SOURCE = "Source"
 USUAL = ("mean", "deviation")
-_INSTANCE = re.compile(r",instances=\d+(?=\)$)")
+_INSTANCE = re.compile(r",instances=\d+(?=\)( \[|$))")
 
 
 class ErrorTable(NamedTuple):
@@ -31,6 +34,8 @@ class ErrorTable(NamedTuple):
     """The functions that a search ran on, unless that is all of them."""
     runs_needed: int
     """The runs per function that a significant mark needs, if there are fewer; and otherwise 0."""
+    notes: list[str]
+    """On the tests behind the marks, and on numbers that were made elsewhere."""
 
     def cells(self, statistic: str | None = None) -> pd.DataFrame:
         """Return texts by function and setting: of one statistic, or the mean ± the deviation."""
@@ -48,6 +53,7 @@ class ErrorTable(NamedTuple):
             table = pd.concat(each).swaplevel().reindex(order).rename_axis(["problem", "statistic"])
         for name, row in self.totals.items():
             table.loc[name if table.index.nlevels == 1 else (name, ""), :] = row
+        table.attrs["notes"] = self.notes
         return table
 
 
@@ -69,7 +75,10 @@ def error_table(
     best.sort(key=lambda name: name != against and name not in champions)
     settings = comparison.in_config_order(best[: min(MOST_MARKED, max(most, len(champions)))])
     functions = list(dict.fromkeys(map(function_of, comparison.problems)))
-    if not (is_pooled := len(functions) < len(comparison.problems)):
+    is_pooled = (
+        len(functions) < len(comparison.problems) and not comparison.runs["is_summary"].any()
+    )
+    if not is_pooled:
         functions = comparison.problems
     runs = _runs(comparison, settings, is_pooled)
     marks = per_problem.marks(runs, against)
@@ -87,8 +96,14 @@ def error_table(
             apart = per_problem.marks(_runs(held_out, settings, is_pooled), against)
             totals[RECORD + APART] = _records(apart, settings)
             totals[MEAN_RANK + APART] = _ranks(held_out, settings)
+    notes = list(per_problem.notes_on(marks))
+    if reported := set(settings).intersection(comparison.stored.reported_labels):
+        totals[SOURCE] = [
+            "reported, not checked" if k in reported else "run here" for k in settings
+        ]
     needed = compare.fewest_to_differ(len(functions))
-    is_short = totals and runs.groupby("problem")["seed"].nunique().max() < needed
+    is_paired = marks["test"].dropna().eq(per_problem.SIGNED_RANK).all()
+    is_short = totals and is_paired and runs.groupby(["problem", "setting"]).size().max() < needed
     return ErrorTable(
         figures=figures if totals else figures.assign(is_best=False),
         functions=functions,
@@ -100,6 +115,7 @@ def error_table(
         is_pooled=is_pooled,
         tuned_on=tuned_on,
         runs_needed=needed if is_short else 0,
+        notes=notes,
     )
 
 
@@ -131,6 +147,12 @@ def _figures(runs: pd.DataFrame, lead: str) -> pd.DataFrame:
     table = groups["error"].agg(best="min", median="median", worst="max", mean="mean")
     # The squares of the errors themselves could overflow.
     table["deviation"] = groups["scaled"].std() * groups["unit"].first()
+    stated = summaries_in(runs).swaplevel()
+    if len(stated):
+        table.loc[stated.index, ["median", "worst"]] = np.nan
+        table.loc[stated.index, "deviation"] = stated["stated_deviation"]
+        lead_of_best = (stated["stated_best"] - stated["best_value"]).abs()
+        table.loc[stated.index, "best"] = stated["error"] - lead_of_best
     table["unusable"] = 1 - groups["error"].count() / groups.size()
     fewest = table["unusable"].groupby("problem").transform("min")
     values = table[lead].where(table["unusable"] == fewest)

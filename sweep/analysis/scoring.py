@@ -42,6 +42,7 @@ def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFr
     must_hit = each({k: fact.budget.get("stop_at_optimum") for k, fact in facts.items()}) == 1
     has_missed = must_hit & hit.eq(False).fillna(False).astype(bool)
     return runs.assign(
+        **{name: False for name in ("is_reported", "is_summary") if name not in runs},
         time_out=time_out,
         is_solved=runs["best_value"].notna() & ~(runs["seconds"] >= time_out) & ~has_missed,
         hit=hit,

@@ -15,7 +15,7 @@ def seconds_left(stored: Stored) -> float | None:
     timed = pd.concat([table.astype({"label": str, "problem": str}) for table in tables.values()])
     if not timed["seconds"].notna().any():
         return None
-    done, planned = stored.done_and_planned(tables[schema.RUNS])
+    done, planned = stored.done_and_planned()
     runs = planned - done + max(0, plan.default_runs - len(tables[schema.DEFAULT_RUNS]))
     trials = len(stored.trials)
     tried = len(tables[schema.SEARCH_RUNS])

@@ -12,10 +12,12 @@ import pyarrow.compute as pc
 
 from problems.errors import InputError
 from sweep.analysis import scoring, summary
-from sweep.analysis.joining import joined
+from sweep.analysis.joining import Names, joined, new_names, renamed_record, renamed_rows
+from sweep.analysis.reported import with_reported
 from sweep.boundary import Work
 from sweep.formats import some
 from sweep.plan.ranges import Range, as_configured
+from sweep.plan.shard import Shard
 from sweep.plan.space import Drawn
 from sweep.store import schema, superseded
 from sweep.store.folder import Folder
@@ -23,6 +25,7 @@ from sweep.store.manifest import read_manifest
 from sweep.store.migrations import with_dimensions, with_shortfall
 from sweep.store.parts import Dataset, read_table
 from sweep.store.records import Record
+from sweep.store.shards import shards_in
 from sweep.values import leaves
 
 MOST_TRACES = 30_000
@@ -37,23 +40,69 @@ class Stored:
     problems_shown: Sequence[str] = ()
     """The problems that a view is narrowed to, if it is."""
 
-    def __init__(self, *folders: Folder) -> None:
-        self.folder = folders[0]
-        self.folders = folders
-        self.manifests = {folder: read_manifest(folder) or Record() for folder in folders}
-        self.manifest = self.manifests[self.folder]
-        if len(folders) > 1:
-            self.manifest = joined({str(folder): r for folder, r in self.manifests.items()})
+    def __init__(self, *homes: Folder) -> None:
+        self.folder = homes[0]
+        self.homes = homes
+        """The folders as they were given."""
+        self.shards = {home: shards_in(home) for home in homes}
+        self.manifests: dict[Folder, Record] = {}
+        for home, shards in self.shards.items():
+            self.manifests |= {each: read_manifest(each) or Record() for each in shards.values()}
+            if (record := read_manifest(home)) or not shards:
+                self.manifests[home] = record or Record()
+        self.folders = tuple(self.manifests)
+        """Those that hold rows: with their shards."""
+        self.manifest = self.manifests[self.folders[0]]
+        self.new_names: dict[Folder, Names] = {}
+        if len(self.folders) > 1:
+            names = new_names(list(self.manifests.values()))
+            self.new_names = dict(zip(self.folders, names, strict=True))
+            self.manifest = joined(
+                {str(k): renamed_record(v, self.new_names[k]) for k, v in self.manifests.items()}
+            )
+
+    def _has_ended(self, folder: Folder) -> bool:
+        record = self.manifests[folder]
+        datasets = [Dataset(folder, name) for name in schema.DATASETS]
+        sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
+        return record.finished == record.stamp(sizes) and all(d.is_intact() for d in datasets)
+
+    @cached_property
+    def missing_shards(self) -> list[str]:
+        """The shards that have not begun, or not ended."""
+        missing = []
+        for shards in self.shards.values():
+            for total in sorted({shard.total for shard in shards}):
+                every = (Shard(number, total) for number in range(1, total + 1))
+                missing += [k for k in every if not (k in shards and self._has_ended(shards[k]))]
+        return list(map(str, missing))
 
     @cached_property
     def is_finished(self) -> bool:
-        def is_as_it_ended(folder: Folder, record: Record) -> bool:
-            datasets = [Dataset(folder, name) for name in schema.DATASETS]
-            sizes = {part: size for dataset in datasets for part, size in dataset.sizes().items()}
-            has_ended = record.finished == record.stamp(sizes)
-            return has_ended and all(dataset.is_intact() for dataset in datasets)
+        unsharded = (home for home in self.homes if not self.shards[home])
+        return not self.missing_shards and all(map(self._has_ended, unsharded))
 
-        return all(is_as_it_ended(*pair) for pair in self.manifests.items())
+    @cached_property
+    def reported(self) -> pd.DataFrame:
+        """The results that were made elsewhere. What several folders have is taken once."""
+        tables = [schema.REPORTED_SCHEMA.empty_table()]
+        for folder, record in self.manifests.items():
+            if record.reported and (table := read_table(folder, schema.REPORTED)):
+                tables.append(renamed_rows(table, self.new_names.get(folder, {})))
+        rows = _as_frame(tables)
+        sources = pd.Series(np.repeat(range(len(tables)), [len(each) for each in tables]))
+        first = sources.groupby([rows["label"], rows["problem"]]).transform("min")
+        return rows[sources == first].reset_index(drop=True)
+
+    @property
+    def reported_labels(self) -> list[str]:
+        return list(self.reported["label"].unique())
+
+    @property
+    def reported_note(self) -> str:
+        if not (labels := self.reported_labels):
+            return ""
+        return f"The numbers of {some(labels)} are reported, and not checked by us."
 
     @cached_property
     def _final(self) -> tuple[pd.DataFrame, pd.Series]:
@@ -65,6 +114,7 @@ class Stored:
         for problem in budgets.index[budgets > 1]:
             raise InputError(f"{self.folder}: it mixes runs on {problem!r} with different budgets")
         proven = scoring.proven_optima(runs)
+        runs = with_reported(runs, self.reported)
         return scoring.scored(runs, proven, self.manifest), proven
 
     @property
@@ -127,9 +177,8 @@ class Stored:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        saved = (
-            len(self.folders) == 1 and self.is_finished and read_table(self.folder, schema.SUMMARY)
-        )
+        only, *others = self.folders
+        saved = not others and self.is_finished and read_table(only, schema.SUMMARY)
         if saved and set(saved.schema.names) >= set(summary.SCHEMA.names):
             return saved.to_pandas()
         return summary.summarise(self.figures)
@@ -182,10 +231,11 @@ class Stored:
         """Return the rows without those of the earlier winners."""
         return rows[~rows["setting"].isin(self.earlier_winners)] if self.earlier_winners else rows
 
-    def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
+    def done_and_planned(self) -> tuple[int, int]:
         """Count the final runs that are stored, and all, of those that the latest config plans."""
-        if len(self.folders) > 1:
-            counts = [Stored(folder).done_and_planned(runs) for folder in self.folders]
+        runs = self.read(schema.RUNS, ["setting", "problem", "seed"], lean=True)
+        if len(self.homes) > 1:
+            counts = [Stored(home).done_and_planned() for home in self.homes]
             return len(runs), len(runs) + sum(planned - done for done, planned in counts)
         if self.manifest.format_version is None:
             return len(runs), len(runs)
@@ -247,7 +297,7 @@ class Stored:
         scans = (Dataset(folder, schema.RUNS).scan([]) for folder in self.folders)
         names = {name for scan in scans for _, _, full in scan for name in full.names}
         columns = sorted(name for name in names if name.startswith("param_"))
-        first_seeds = self.figures.drop_duplicates("setting")["seed"].unique()
+        first_seeds = self.figures.drop_duplicates(["setting", "problem"])["seed"].unique()
         wanted = pc.field("seed").isin(pa.array(first_seeds, pa.int64()))
         rows = self.read(schema.RUNS, ["setting", "problem", "seed", *columns], wanted)
         groups = rows.drop(columns=["problem", "seed"]).groupby("setting")
@@ -304,12 +354,14 @@ class Stored:
     ) -> Iterator[pa.Table]:
         leaving = superseded.on_their_way(self.manifests[folder])
         categories = [name for name in _CATEGORIES if lean and name in (columns or ())]
+        names = self.new_names.get(folder, {})
         wanted = columns and list({*columns, *(["label", "status"] if leaving is not None else [])})
         for _, rows, _ in Dataset(folder, dataset).scan(wanted, as_categories=categories):
             rows = rows if leaving is None else rows.filter(~leaving)
             rows = with_shortfall(rows) if "shortfall" in (columns or ["shortfall"]) else rows
             if "size" in (columns or ["size"]):
                 rows = with_dimensions(rows, self.manifests[folder])
+            rows = renamed_rows(rows, names)
             yield rows if keep is None else rows.filter(keep)
 
     def _refuse_namesakes(self, dataset: str) -> None:
@@ -319,7 +371,7 @@ class Stored:
         """
         keys = ["setting", "problem", "seed"]
         runs = _as_frame(
-            list(self.read_parts(self.folder, dataset, [*keys, "run_id"], None, False))
+            list(self.read_parts(self.folders[0], dataset, [*keys, "run_id"], None, False))
         )
         runs = runs.drop_duplicates()
         for run in runs[runs.duplicated(keys)].head(1).itertuples():
@@ -329,8 +381,11 @@ class Stored:
             )
 
     def evaluations(self) -> pd.DataFrame:
-        scans = (Dataset(folder, schema.EVALUATIONS).scan() for folder in self.folders)
-        parts = [rows for scan in scans for _, rows, _ in scan]
+        parts = [
+            renamed_rows(rows, self.new_names.get(folder, {}))
+            for folder in self.folders
+            for _, rows, _ in Dataset(folder, schema.EVALUATIONS).scan()
+        ]
         frame = _as_frame(parts or [schema.EVALUATION_SCHEMA.empty_table()])
         return frame.sort_values(["setting", "problem", "seed", "evaluation"], ignore_index=True)
 

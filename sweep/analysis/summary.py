@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sweep.analysis.reported import summaries_in
 from sweep.formats import some
 from sweep.store.schema import METRIC
 
@@ -27,7 +28,7 @@ _FIGURES = (
 )
 SCHEMA = pa.schema(
     dict.fromkeys(_NAMES, pa.string())
-    | {"maximize": pa.bool_()}
+    | dict.fromkeys(("maximize", "reported"), pa.bool_())
     | dict.fromkeys(_COUNTS, pa.int64())
     | dict.fromkeys(_FIGURES, pa.float64())
 )
@@ -60,6 +61,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         .agg(
             **{name: (name, "mean") for name in measures_in(runs)},
             **{name: (name, "first") for name in facts},
+            reported=("is_reported", "first"),
             runs=("seed", "size"),
             failed=("failed", "sum"),
             feasible=("best_value", "count"),
@@ -89,7 +91,23 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     )
     table = _with_hit_rates(table, table["hits"].where(known), table["runs"])
     table["hits"] = table["hits"].where(known)
-    return summary_table(table).to_pandas()
+    return summary_table(_as_reported(table, runs)).to_pandas()
+
+
+def _as_reported(table: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """Give reported results the figures that they state, and no others."""
+    if not table["reported"].any():
+        return table
+    table.loc[table["reported"], ["total_seconds", "expected_evaluations"]] = np.nan
+    table = table.astype({"setting": str, "problem": str, **dict.fromkeys(_COUNTS, float)})
+    table = table.set_index(["setting", "problem"])
+    stated = summaries_in(runs)
+    table.loc[stated.index, ["worst", "hits", "hit_rate", "hit_rate_low", "hit_rate_high"]] = np.nan
+    table.loc[stated.index, "std"] = stated["stated_deviation"]
+    table.loc[stated.index, "best"] = stated["stated_best"]
+    for name in ("runs", "feasible"):
+        table.loc[stated.index, name] = stated["stated_runs"].fillna(1)
+    return table.reset_index()
 
 
 def measures_in(table: pd.DataFrame) -> list[str]:
@@ -111,7 +129,7 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
 
     Every problem weighs the same in the gap.
     """
-    known = summary["optimum"].notna()
+    known = summary["hits"].notna()
     rows = summary.assign(
         solved=summary["hits"] > 0,
         judged=summary["runs"].where(known, 0),
@@ -127,12 +145,14 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
                 name: (name, "sum") for name in (*_COUNTS, "judged", "evaluations", "total_seconds")
             },
             mean_gap=("mean_gap", "mean"),
+            reported=("reported", "first"),
             counted=("evaluations", "count"),
         )
         .reset_index()
     )
     evaluations = table.pop("evaluations").where(table.pop("counted") > 0)  # a program has none
     table["mean_evaluations"] = evaluations / (table["runs"] - table["failed"])
+    table["total_seconds"] = table["total_seconds"].mask(table["reported"].astype(bool))
     judged = table.pop("judged").replace(0, np.nan)
     for name in ("solved", "hits"):
         table[name] = table[name].where(judged.notna())
@@ -142,7 +162,11 @@ def aggregate(summary: pd.DataFrame) -> pd.DataFrame:
 def records_beaten(summary: pd.DataFrame) -> list[str]:
     """Return the problems on which a run did better than the best-known value."""
     lead = (summary["best"] - summary["best_known"]) * np.where(summary["maximize"], 1, -1)
-    return summary.loc[summary["optimum"].isna() & (lead > 0), "problem"].unique().tolist()
+    return (
+        summary.loc[summary["optimum"].isna() & (lead > 0) & ~summary["reported"], "problem"]
+        .unique()
+        .tolist()
+    )
 
 
 def left_out_of_gaps(summary: pd.DataFrame) -> list[str]:

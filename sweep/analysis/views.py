@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from problems.base import Floats
 from problems.errors import InputError, unknown
 from sweep.analysis import summary
+from sweep.analysis.joining import renamed_rows
 from sweep.analysis.stored import Stored
 from sweep.plan.selection import select_problems
 from sweep.store import schema
@@ -31,6 +32,7 @@ def view(
     if any(each is not None and not len(each) for each in (problems, labels)):
         raise InputError("an empty list of problems or labels leaves nothing to show")
     known = list(whole.manifest.labels) or list(whole.figures["label"].unique())
+    known += whole.reported_labels
     for label in (label for label in labels or () if label not in known):
         raise unknown("label", label, known)
     names = _lone_settings(whole) if short else {}
@@ -66,6 +68,9 @@ class _View(Stored):
     ) -> None:
         self.folder = whole.folder
         self.folders = whole.folders
+        self.homes = whole.homes
+        self.shards = whole.shards
+        self.new_names = whole.new_names
         self.manifests = whole.manifests
         self._whole = whole
         self.problems_shown = problems or whole.problems_shown
@@ -111,11 +116,15 @@ class _View(Stored):
         return self._narrowed(self._whole.summary)
 
     @cached_property
+    def reported(self) -> pd.DataFrame:
+        return self._narrowed(self._whole.reported, ())
+
+    @cached_property
     def trials(self) -> pd.DataFrame:
         return self._narrowed(self._whole.trials, ["final_setting", "default_setting"])
 
-    def done_and_planned(self, runs: pd.DataFrame) -> tuple[int, int]:
-        return self._whole.done_and_planned(self._whole.figures)
+    def done_and_planned(self) -> tuple[int, int]:
+        return self._whole.done_and_planned()
 
     def read_parts(
         self,
@@ -130,11 +139,7 @@ class _View(Stored):
         for rows in self._whole.read_parts(folder, dataset, needed, None, False):
             for column, names in wanted.items():
                 rows = rows.filter(pc.field(column).isin(names))
-            if self.short_names:
-                places = pc.index_in(rows["setting"], pa.array(self.short_names.keys()))
-                short = pa.array(self.short_names.values()).take(places)
-                place = rows.schema.get_field_index("setting")
-                rows = rows.set_column(place, "setting", pc.coalesce(short, rows["setting"]))
+            rows = renamed_rows(rows, {"setting": self.short_names})
             yield rows if keep is None else rows.filter(keep)
 
 
@@ -168,7 +173,7 @@ def at_checkpoint(stored: Stored, evaluations: int, values: pd.DataFrame) -> Sto
         known = f"the runs have {', '.join(map(str, counts))}" if counts else "the runs have none"
         raise InputError(f"{evaluations!r} is not among budget.checkpoints; {known}")
     keys = ["setting", "problem", "seed"]
-    runs = stored.figures
+    runs = stored.figures[~stored.figures["is_reported"]]
     own = values[values["evaluations"] == evaluations].set_index(keys)["best_value"]
     value = own.reindex(
         pd.MultiIndex.from_frame(runs[keys].astype({"setting": str, "problem": str}))

@@ -79,6 +79,9 @@ def run(
     ] = False,
     outdated: Outdated = None,
     changes: Changes = None,
+    shard: Annotated[
+        str | None, Option(metavar="3/20", help="Do only this share of the runs, in a job array.")
+    ] = None,
 ) -> None:
     """Run a sweep, or resume it. irace's own options, such as --max-experiments, work too."""
     try:
@@ -92,16 +95,21 @@ def run(
                 retry_failed=retry_failed,
                 outdated=outdated,
                 overrides=assignments(changes),
+                shard=shard,
             )
     except KeyboardInterrupt:
         options = {"--out": out, "--workers": workers, "--address": address, "--outdated": outdated}
+        options["--shard"] = shard
         words = [str(word) for pair in options.items() if pair[1] for word in pair]
         words += [word for change in changes or () for word in ("--set", change)]
         command = shlex.join(
             ["faga-sweep", "run", str(config), *words, *(["--inline"] if inline else [])]
         )
         raise _interrupted(command, out or Path("results", config.stem)) from None
-    printing.outcome(results)
+    if shard:
+        print(f"Shard {shard} is in {results.location}. `run` without --shard gathers them all.")
+    else:
+        printing.outcome(results)
     if printing.failures(results):
         raise Exit(FAILED)
 
@@ -241,10 +249,14 @@ def solve(
         if as_json and (reading := getattr(each, "reading", "")):
             print(f"{each.name}: read {reading}", file=sys.stderr)
         has_failed |= run["status"] == "failed"
-        print(json.dumps(run) if as_json else solving.describe(each, run), flush=True)
+        with _stdout_to_stderr():
+            text = json.dumps(run) if as_json else solving.describe(each, run, out)
+        print(text, flush=True)
         if front and run["status"] == "ok":
             front_output.refuse_inputs(front, each, read)
-            front_output.write_csv(front, each, run)
+            with _stdout_to_stderr():
+                metrics = [point.metrics for point in solving.measurements(each, run, out)]
+            front_output.write_csv(front, each, run, metrics)
     if has_failed:
         raise Exit(FAILED)
 
@@ -303,7 +315,15 @@ def status(out: Out) -> None:
 
 
 @app.command()
-def check(config: Config, out: Results = None, changes: Changes = None) -> None:
+def check(
+    config: Config,
+    out: Results = None,
+    changes: Changes = None,
+    time: Annotated[
+        bool, Option("--time", help="Time a few runs, and say how long all would take.")
+    ] = False,
+    workers: Workers = None,
+) -> None:
     """Validate a config, and count its runs: those that are stored, and those that are new."""
     from sweep.plan.planning import default_folder, make_plan
 
@@ -313,6 +333,12 @@ def check(config: Config, out: Results = None, changes: Changes = None) -> None:
     printing.ranges(plan)
     printing.command_lines(plan)
     printing.readings(plan)
+    if time:
+        from sweep.repeats.timing import forecast
+
+        with _stdout_to_stderr():
+            expected = forecast(plan)
+        printing.forecast(expected, workers)
 
 
 @app.command()

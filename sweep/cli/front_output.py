@@ -1,7 +1,7 @@
 """What `solve` shows of a front."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -66,17 +66,24 @@ def noting_reads(path: Path | None) -> Iterator[set[str]]:
         yield names
 
 
-def write_csv(path: Path, problem: BaseProblem, run: Row) -> None:
-    """Write a row for each point: its objectives, and then a column for each variable or item."""
+def write_csv(
+    path: Path, problem: BaseProblem, run: Row, metrics: Sequence[Mapping[str, float]]
+) -> None:
+    """Write a row for each point: its objectives, each variable or item, and its `metrics`."""
     assert problem.aims
     names = (
         problem.space.names if isinstance(problem, Problem) else getattr(problem, "item_names", ())
     )
+    others = list(dict.fromkeys(name for own in metrics for name in own))
+    points = zip(run["front"] or (), run["front_solutions"] or (), strict=True)
     try:
         with path.open("w", newline="", encoding="utf-8") as file:
-            (writer := csv.writer(file)).writerow(map(as_csv_text, [*problem.aims.names, *names]))
-            for values, x in zip(run["front"] or (), run["front_solutions"] or (), strict=True):
-                writer.writerow([*values, *_cells(problem, x)])
+            writer = csv.writer(file)
+            writer.writerow(map(as_csv_text, [*problem.aims.names, *names, *others]))
+            for place, (values, x) in enumerate(points):
+                writer.writerow(
+                    [*values, *_cells(problem, x), *(metrics[place].get(k) for k in others)]
+                )
     except OSError as error:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from None
 

@@ -10,12 +10,13 @@ import problems
 import sweep
 from problems.suites import builtin
 from sweep.cli.designs import shown
-from sweep.formats import count, error_kind, number, percent, plural, reuse, workers_on
+from sweep.formats import count, error_kind, number, percent, plural, reuse, short, some, workers_on
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from sweep.plan.planning import Plan
+    from sweep.repeats.timing import Forecast
     from sweep.results import Results
 
 ERRORS_SHOWN, FILES_SHOWN = 3, 50
@@ -109,6 +110,8 @@ def status(results: "Results") -> None:
         is_early = facts["state"] != "finished" and facts["trials"] < facts["planned_trials"]
         planned = f" of about {facts['planned_trials']:,}" if is_early else ""
         print(f"  trials  {facts['trials']:,}{planned}")
+    if facts["missing_shards"]:
+        print(f"  shards  missing or unfinished: {some(facts['missing_shards'], FILES_SHOWN)}")
     print(f"  failed  {facts['failed']:,}")
     if facts["state"] == "running" and facts["nodes"]:
         print(f"  pool    {workers_on(facts['workers'], facts['nodes'])}")
@@ -145,6 +148,17 @@ def size(config: Path, whole: "Plan", out: str | Path) -> None:
             print(f"  {plural(plan.default_runs, 'run')} of the defaults, to compare with")
     for text in one_at_a_time(whole, usable_cores()):
         print(f"  {text}")
+
+
+def forecast(expected: "Forecast", workers: int | None) -> None:
+    from sweep.engine.cores import usable_cores
+
+    workers = workers or usable_cores()
+    wait = timedelta(seconds=round(expected.seconds_on(workers)))
+    print(
+        f"  about {short(expected.core_seconds / 3600)} core-hours, or {wait} on "
+        f"{plural(workers, 'worker')}, going by {plural(expected.timed, 'timed run')}"
+    )
 
 
 def ranges(plan: "Plan") -> None:

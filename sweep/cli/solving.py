@@ -14,6 +14,7 @@ import pyarrow as pa
 import sweep
 from problems import InputError, Knapsack, Problem
 from problems.base import BaseProblem, gap_to
+from problems.measuring import Measurement, broken_constraints
 from sweep.cli import designs, front_output
 from sweep.cli.assignments import assignments
 from sweep.engine.rows import unpack
@@ -24,6 +25,9 @@ from sweep.plan.columns import column_types
 from sweep.plan.keys import ITSELF, Keys
 from sweep.plan.planning import make_plan
 from sweep.plan.settings import Cell
+from sweep.store.evaluations import stored_evaluations
+from sweep.store.folder import Folder
+from sweep.store.manifest import read_manifest
 from sweep.store.schema import METRIC, run_schema
 from sweep.targets import optimiser
 from sweep.targets.algorithm_signature import START
@@ -148,7 +152,25 @@ def _tidied(problem: BaseProblem, run: Row) -> Row:
     return used | ({"violation": None} if run["violation"] == math.inf else {})
 
 
-def describe(problem: BaseProblem, run: Row) -> str:
+def measurements(problem: BaseProblem, run: Row, out: str | None) -> list[Measurement]:
+    """Return all that was found at the front's points, or else at the closest design.
+
+    Nothing is simulated for this: an expensive problem's are among its stored evaluations.
+    """
+    points = run["front_solutions"] or ([run["closest"]] if run["closest"] else [])
+    if not (isinstance(problem, Problem) and points):
+        return []
+    if not problem.expensive:
+        return [] if problem.workdir else problem.measure_rows(np.array(points))
+    folder = Folder(str(out))
+    record = read_manifest(folder)
+    assert record
+    stored = stored_evaluations(folder, record, {problem.name: problem})
+    found = {tuple(each.x): each.found for each in stored}
+    return [found.get(tuple(x), Measurement(math.nan, 0)) for x in points]
+
+
+def describe(problem: BaseProblem, run: Row, out: str | None = None) -> str:
     if run["status"] == "failed":
         return f"{problem.name}: the run failed\n{run['error']}\n"
     work = plural(run["evaluations"], WORK.get(run["algorithm"], "evaluation"))
@@ -163,6 +185,9 @@ def describe(problem: BaseProblem, run: Row) -> str:
         lines["value"] = f"nothing feasible was found; try {advice}"
         if run["closest"] and isinstance(problem, Problem):
             lines["violation"] = f"{run['violation']:.6g}, at the closest design"
+            for found in measurements(problem, run, out):
+                if broken := broken_constraints(problem, found):
+                    lines["breaks"] = ", ".join(f"{k} by {v:.6g}" for k, v in broken.items())
             lines |= _design(problem, run["closest"])
     elif problem.aims:
         own = front_output.lines(problem, run)

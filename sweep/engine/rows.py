@@ -9,7 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from problems.digest import digest_of
-from sweep.boundary import Failure, Instance, Observation, Parameters, RunLimits, Target, dimensions
+from sweep.boundary import (
+    Failure,
+    Instance,
+    Observation,
+    Parameters,
+    RunLimits,
+    Target,
+    dimensions,
+    standing,
+)
 from sweep.plan.columns import as_columns
 from sweep.plan.keys import Keys
 from sweep.plan.settings import Setting
@@ -104,17 +113,9 @@ def encoded(
 
 
 def _score(run: Finished) -> tuple[bool, float | None, float | None, bool | None]:
-    """Return the columns in `_SCORES`: how the run stands to the optimum, or else the record."""
-    instance = run.facts.instance
-    outcome = run.outcome
-    miss = None if instance.optimum is None else False
-    if isinstance(outcome, Failure) or (value := outcome.best_value) is None:
-        return False, None, None, miss
-    if (reference := instance.best_known if miss is None else instance.optimum) is None:
-        return True, None, None, None
-    shortfall = reference - value if instance.maximize else value - reference
-    hit = outcome.hit if miss is None or outcome.hit is not None else instance.hits(value)
-    return True, shortfall / (abs(reference) or 1.0), shortfall, hit
+    if isinstance(run.outcome, Failure):
+        return standing(run.facts.instance, None)
+    return standing(run.facts.instance, run.outcome.best_value, run.outcome.hit)
 
 
 def _status(outcome: Observation | Failure) -> str:

@@ -25,7 +25,7 @@ Found = tuple[Target, dict[str, object]]
 
 def find_targets(config: Config, folder: Path, live: LiveObjects) -> list[Found]:
     found = []
-    for position, table in enumerate(config.algorithms, 1):
+    for position, table in config.numbered_algorithms:
         with located(f"algorithms[{position}]"):
             keys = ({"name": table.name} if table.name else {}) | (table.model_extra or {})
             written = {key.lower(): key for key in keys}
@@ -47,7 +47,7 @@ def read_entries(
 ) -> list[Entry]:
     entries = []
     targets: dict[str, Target] = {}
-    for position, (table, (new, keys)) in enumerate(zip(config.algorithms, found, strict=True), 1):
+    for (position, table), (new, keys) in zip(config.numbered_algorithms, found, strict=True):
         for name, problem in problems.items():
             new.signature.accept(problem, budgets[name])
         with located(f"algorithms[{position}]"):

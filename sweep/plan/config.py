@@ -9,11 +9,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     field_validator,
     model_validator,
 )
 
-from problems.errors import InputError, unknown
+from problems.errors import InputError, located, unknown
 from problems.user_code.loading import is_reference
 from sweep.tables import ConfigTable, validated
 
@@ -232,6 +233,18 @@ class AlgorithmTable(ConfigTable):
     per_problem: dict[str, dict[str, object]] = {}
 
 
+class ResultsTable(ConfigTable):
+    """An `[[algorithms]]` entry that runs nothing, and brings in numbers from a file."""
+
+    results: str = Field(min_length=1)
+    name: str | None = None
+    label: str | None = Field(default=None, min_length=1, max_length=200)
+    runs: Count | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
 class Config(ConfigTable):
     problems: Annotated[list[ProblemSource], BeforeValidator(_listed), Field(min_length=1)]
     seeds: Seeds = 30
@@ -241,6 +254,34 @@ class Config(ConfigTable):
     failures: FailuresTable = FailuresTable()
     report: ReportTable | None = None
     algorithms: Annotated[list[AlgorithmTable], BeforeValidator(_listed), Field(min_length=1)]
+
+    _outside: list[ResultsTable] = PrivateAttr([])
+    _positions: list[int] = PrivateAttr([])
+
+    @property
+    def outside(self) -> list[ResultsTable]:
+        """The entries with `results`, which `algorithms` leaves out."""
+        return self._outside
+
+    @property
+    def numbered_algorithms(self) -> list[tuple[int, AlgorithmTable]]:
+        """Each of `algorithms`, after its position as written."""
+        return list(zip(self._positions, self.algorithms, strict=True))
+
+    @model_validator(mode="after")
+    def _results_apart(self) -> Self:
+        for position, table in enumerate(self.algorithms, 1):
+            if "results" in map(str.lower, table.model_extra or ()):
+                with located(f"algorithms[{position}]"):
+                    self._outside.append(
+                        validated(ResultsTable, table.model_dump(exclude_unset=True))
+                    )
+            else:
+                self._positions.append(position)
+        self.algorithms[:] = [self.algorithms[position - 1] for position in self._positions]
+        if not self.algorithms:
+            raise InputError("algorithms: results need an algorithm of this sweep to stand beside")
+        return self
 
     @model_validator(mode="after")
     def _searched_or_sampled(self) -> Self:

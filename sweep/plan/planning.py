@@ -32,6 +32,7 @@ from sweep.plan.overrides import override, plain_table
 from sweep.plan.problem_list import Finder, ProblemList
 from sweep.plan.ranges import Range
 from sweep.plan.reading import read_config
+from sweep.plan.reported import Reported, read_entries_of_results
 from sweep.plan.selection import select_problems
 from sweep.plan.settings import Cell, Seeds, Setting, interleaved
 from sweep.plan.smac import fill_in_spaces
@@ -137,6 +138,8 @@ class Plan:
     """The user's Optuna sampler, or what makes one."""
     file: Path | None = None
     """The config's file."""
+    reported: Sequence[Reported] = ()
+    """The results that were made elsewhere."""
 
     @cached_property
     def owners(self) -> dict[Key, Instance | Target]:
@@ -360,6 +363,12 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
         workdirs=workdirs,
         arithmetic=process_state.arithmetic(),
         own_sampler=_own_sampler(search.sampler, folder, live),
+        reported=read_entries_of_results(
+            config,
+            folder,
+            {name: problems[name] for name in listed.final},
+            {e.label for e in entries},
+        ),
     )
     _check_limits(plan)
     with located("budget.checkpoints"):
@@ -417,9 +426,10 @@ def _check_report(plan: Plan) -> None:
     tuned_on = set(plan.tuning_problems if plan.searches else ())
     shown = select_problems(report.problems or suites, suites, tuned_on)
     select_problems(report.figure_problems or (), {name: suites[name] for name in shown}, tuned_on)
-    for label in (label for label in report.labels or () if label not in plan.targets):
-        raise unknown("label", label, plan.targets)
-    labels = report.labels or list(plan.targets)
+    known = list(dict.fromkeys([*plan.targets, *(each.label for each in plan.reported)]))
+    for label in (label for label in report.labels or () if label not in known):
+        raise unknown("label", label, known)
+    labels = report.labels or known
     names = [*labels, *(setting.name for setting in plan.settings if setting.label in labels)]
     if report.against not in (None, *names):
         raise unknown("label or setting", str(report.against), names)

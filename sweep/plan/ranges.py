@@ -68,6 +68,16 @@ class Range:
         return text + (f", when {self.when}" if self.when else "")
 
     @property
+    def in_brief(self) -> str:
+        """The range as a table in a paper gives it, such as `[0.01, 0.1] log`."""
+        if self.choices:
+            text = f"{{{', '.join(map(str, self.choices))}}}"
+        else:
+            low, high = (f"{e:g}" if isinstance(e, float) else e for e in (self.low, self.high))
+            text = f"[{low}, {high}]"
+        return text + (f"/{self.per}" if self.per else "") + (" log" if self.log else "")
+
+    @property
     def formulas(self) -> list[Expression]:
         """Those of its ends that depend on other parameters."""
         return [end for end in (self.low, self.high) if isinstance(end, Expression)]

@@ -48,7 +48,7 @@ def repeat(
     ]
     schema = run_schema(column_types(plan.parameter_values(), record.parameter_types))
     options = WorkerOptions.of(plan, schema, record.run_keys(), out)
-    for reply in _replies(cells, plan, options, seconds):
+    for reply in replies(cells, plan, options, seconds):
         yield RunDigest.of(rows.unpack(reply.rows, schema)) if reply else CRASHED
 
 
@@ -60,12 +60,12 @@ def simulate_again(
     point = Point(stored.run_id, "", stored.number, stored.x)
     cell = Cell(setting, stored.problem, np.array([stored.seed]), point=point)
     options = WorkerOptions.of(plan, run_schema({}), record.run_keys(), out)
-    (reply,) = _replies([cell], plan, options, math.inf)
+    (reply,) = replies([cell], plan, options)
     return reply.evaluation[0] if reply and reply.evaluation else Failure(CRASHED.error)
 
 
-def _replies(
-    cells: list[Cell], plan: Plan, options: WorkerOptions, seconds: float
+def replies(
+    cells: list[Cell], plan: Plan, options: WorkerOptions, seconds: float = math.inf
 ) -> Iterator[Reply | None]:
     """Yield each cell's reply. Code that cannot be sent to another process runs in this one."""
     if not cells:

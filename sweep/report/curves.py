@@ -22,6 +22,8 @@ from sweep.store.schema import DEFAULT_RUNS
 PANELS, MOST_PANELS = 8, 60
 """The most panels in a figure: by default, and when the user names the problems."""
 POINTS = 120
+DECADES = 100
+"""Errors that differ by this factor get a logarithmic axis."""
 QUARTILES = (0.25, 0.5, 0.75)
 
 
@@ -70,13 +72,18 @@ def _panels(problems: list[str], data: ReportData) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def _facts(data: ReportData) -> pd.DataFrame:
+    """Return a run of each problem, with the `reference` that errors are measured from."""
+    runs = data.runs.assign(reference=compare.references(data.runs))
+    return runs.drop_duplicates("problem").set_index("problem")
+
+
 def convergence(data: ReportData) -> Iterator[Chart]:
     settings = _plotted(data)
     if not (shown := _shown_problems(data, settings, share=0.5)):
         return
     traces = data.traced[data.traced["status"] == "ok"]
-    facts = data.runs.assign(reference=compare.references(data.runs))
-    facts = facts.drop_duplicates("problem").set_index("problem")
+    facts = _facts(data)
     figure, axes = _panels(shown, data)
     for panel, problem in zip(axes, shown, strict=True):
         reference, maximize = facts.loc[problem, ["reference", "maximize"]]
@@ -101,16 +108,29 @@ def box_plots(data: ReportData) -> Iterator[Chart]:
         return
     figure, axes = _panels(shown, data)
     rows = data.quartiles.dropna(subset="median").query("setting in @settings")
+    facts = _facts(data)
     for panel, problem in zip(axes, shown, strict=True):
-        for row in rows[rows["problem"] == problem].itertuples():
-            place = settings.index(row.setting)
+        own = rows[rows["problem"] == problem]
+        values = own[["lowest", "q1", "median", "q3", "highest"]].to_numpy(float)
+        reference, maximize = facts.loc[problem, ["reference", "maximize"]]
+        errors = (reference - values) * (1 if maximize else -1)
+        positive = errors[errors > 0]
+        spans_decades = len(positive) > 0 and positive.max() > DECADES * positive.min()
+        is_logarithmic = spans_decades and errors.min() >= 0
+        for setting, ends in zip(own["setting"], errors if is_logarithmic else values, strict=True):
+            place = settings.index(setting)
             look: dict[str, Any] = {"color": style.COLOURS[place], "solid_capstyle": "butt"}
-            panel.plot([place] * 2, [row.lowest, row.highest], linewidth=1, **look)
-            panel.plot([place] * 2, [row.q1, row.q3], linewidth=10, alpha=0.45, **look)
-            panel.plot([place - 0.35, place + 0.35], [row.median] * 2, linewidth=2, **look)
+            panel.plot([place] * 2, ends[[0, 4]], linewidth=1, **look)
+            panel.plot([place] * 2, ends[[1, 3]], linewidth=10, alpha=0.45, **look)
+            panel.plot([place - 0.35, place + 0.35], [ends[2]] * 2, linewidth=2, **look)
         panel.set(xticks=[], xlim=(-0.7, len(settings) - 0.3))
-        panel.locator_params(axis="y", nbins=4)
-    figure.supylabel("Best value", fontsize=9)
+        panel.set_ylabel("Error" if is_logarithmic else "Best value")
+        if is_logarithmic:  # linear below the least error, so that 0 has a place
+            panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
+            panel.set_ylim(bottom=errors.min() / 2)
+            panel.locator_params(axis="y", numticks=5)
+        else:
+            panel.locator_params(axis="y", nbins=4)
     style.add_legend(figure, settings)
     caption = (
         "The median, the quartiles and the extremes of the feasible runs, in the legend's order."

@@ -49,13 +49,15 @@ class ReportData(Comparison):
         return table.rename(index=str, columns=str).reindex(index=self.problems, columns=settings)
 
     def best_of(self, algorithm: str) -> str | None:
-        return next((name for name in self.settings if self.algorithm_of[name] == algorithm), None)
+        ours = (name for name in self.settings if name not in self.stored.reported_labels)
+        return next((name for name in ours if self.algorithm_of[name] == algorithm), None)
 
     @cached_property
     def leaders(self) -> list[str]:
         """The few settings that plots can tell apart: each algorithm's best, then the next best."""
-        champions = {self.algorithm_of[name]: name for name in reversed(self.settings)}.values()
-        chosen = sorted(self.settings, key=lambda name: name not in champions)[:CURVE_SETTINGS]
+        ours = [name for name in self.settings if name not in self.stored.reported_labels]
+        champions = {self.algorithm_of[name]: name for name in reversed(ours)}.values()
+        chosen = sorted(ours, key=lambda name: name not in champions)[:CURVE_SETTINGS]
         return self.in_config_order(chosen)
 
     @cached_property

@@ -104,10 +104,11 @@ def _caption(found: ErrorTable, comparison: Comparison) -> str:
     if found.is_pooled:
         sentences.append("Instances of one function are pooled.")
     if found.totals:
+        test = "" if found.notes else "by Wilcoxon's signed-rank test "
         sentences.append(
             f"The lowest {found.lead} is in bold. + is better than {found.against}, − is "
             f"worse, and "
-            "= does not differ significantly, by Wilcoxon's signed-rank test at 5% with Holm's "
+            f"= does not differ significantly, {test}at 5% with Holm's "
             f"correction over the rows. Mean ranks compare the mean {comparison.noun}."
         )
     if (shown := len(found.settings)) < len(comparison.settings):
@@ -116,6 +117,7 @@ def _caption(found: ErrorTable, comparison: Comparison) -> str:
 
 
 def _notes(found: ErrorTable, data: ReportData) -> Iterator[str]:
+    yield from found.notes
     if found.runs_needed:
         yield (
             "The seeds are too few for any difference to show, so every mark is =. It takes "

@@ -23,7 +23,9 @@ def findings(data: ReportData) -> list[str]:
     if not data.summary["feasible"].any():
         return ["No run found a feasible solution, so nothing can be ranked."]
     if data.scores.empty:
-        return ["The settings have no problem in common yet, so they cannot be compared."]
+        return [
+            "The settings have no problem and budget in common yet, so they cannot be compared."
+        ]
     if len(data.settings) == 1:
         (only,) = data.settings
         mean = data.ranking["mean_score"].iloc[0]
@@ -99,6 +101,7 @@ def _tuning(data: ReportData) -> Iterator[str]:
 def algorithms(data: ReportData) -> dict[str, str]:
     """Return a line on each algorithm that ran."""
     lines = {label.algorithm: label.summary for label in data.stored.manifest.labels.values()}
+    lines |= dict.fromkeys(data.stored.reported_labels, "reported, and not run here")
     return {name: lines.get(name, "") for name in data.algorithm_of.values()}
 
 
@@ -140,7 +143,7 @@ def _winner(data: ReportData) -> Iterator[str]:
 def _effort(data: ReportData, tied: list[str]) -> Iterator[str]:
     runs = data.runs[data.runs["setting"].isin(tied)]
     is_comparable = all(data.counts(name) in ("evaluations", "repairs") for name in tied)
-    if runs["optimum"].notna().all() and is_comparable:
+    if runs["optimum"].notna().all() and is_comparable and not runs["is_reported"].any():
         scores = compare.paired_scores(runs, "evaluations")
         test = compare.pairwise(scores).iloc[0]
         if test["ties"] < test["pairs"]:
@@ -169,13 +172,14 @@ def cautions(data: ReportData) -> Iterator[str]:
         if chosen := getattr(data.choices, kind):
             yield f"This report covers only these {kind}: {some(chosen)}."
     yield from corrections(data.stored)
+    yield from filter(None, [data.stored.reported_note])
     if len(sharing := [name for name, each in manifest.problems.items() if each.shared_stream]) > 1:
         yield (
             f"Of {some(sharing)}, those with the same variables have runs on one random stream. "
             "Such runs are not independent, and tests over problems find differences too easily. "
             "--outdated redo does them again with a stream each."
         )
-    stored, planned = data.stored.done_and_planned(data.runs)
+    stored, planned = data.stored.done_and_planned()
     if stored < planned:
         yield f"The sweep is unfinished: {stored:,} of {planned:,} final runs are stored."
     failed = summary["failed"].sum()

@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from sweep.analysis.stored import Stored
 from sweep.store.schema import RUNS
 
-_BBOB = re.compile(r"bbob\(dimensions=\d+,functions=(\d+),instances=(\d+)\)")
+_OF_A_SUITE = re.compile(
+    r"(?P<suite>bbob|pbo|cec\d+)\(dimensions=\d+,functions=(?P<id>\d+)(,instances=(?P<instance>\d+))?\)"
+)
 FIRST_OTHER_ID = 1001
 RUNS_AT_A_TIME = 20_000
 
@@ -20,20 +22,26 @@ RUNS_AT_A_TIME = 20_000
 def files(stored: Stored, settings: list[str], problems: list[str]) -> Iterator[tuple[str, str]]:
     """Yield each path, and its text.
 
-    A setting has a folder, and BBOB's instances share a function.
+    A setting has a folder, with one inside for each competition if there are several,
+    since their functions keep their own numbers. The instances of a function share its file.
     """
     ids = {problem: FIRST_OTHER_ID + place for place, problem in enumerate(problems)}
+    is_mixed = len({found["suite"] for found in map(_OF_A_SUITE.fullmatch, problems) if found}) > 1
     for number, setting, runs in _by_setting(stored, settings):
-        functions: dict[int, dict[int, list[tuple[int, pd.Series]]]] = {}
+        functions: dict[tuple[str, int], dict[int, list[tuple[int, pd.Series]]]] = {}
         sizes = runs.dropna(subset="solution").groupby("problem")["solution"].first().map(len)
         for run in runs.itertuples():
-            bbob = _BBOB.fullmatch(run.problem)
-            function, instance = map(int, bbob.groups()) if bbob else (ids[run.problem], 1)
+            function, instance = ("", ids[run.problem]), 1
+            if found := _OF_A_SUITE.fullmatch(run.problem):
+                function = (f"{found['suite']}/" if is_mixed else ""), int(found["id"])
+                instance = int(found["instance"] or 1)
             size = int(sizes.get(run.problem, 1))
             functions.setdefault(function, {}).setdefault(size, []).append((instance, run))
         folder = f"{number:03}-{re.sub(r'[^A-Za-z0-9.=-]+', '_', setting)[:60]}"
-        for function, sized in functions.items():
-            yield from ((f"{folder}/{path}", text) for path, text in _function(function, sized))
+        for (suite, own_id), sized in functions.items():
+            yield from (
+                (f"{folder}/{suite}{path}", text) for path, text in _function(own_id, sized)
+            )
 
 
 def _by_setting(stored: Stored, settings: list[str]) -> Iterator[tuple[int, str, pd.DataFrame]]:

@@ -19,8 +19,8 @@ PAGE_WIDTH, COLUMN_WIDTH, PAGE_HEIGHT = 343.0, 225.0, 535.0
 SIZES = {9: 1.03, 8: 1.07, 7: 1.14, 6: 1.23}
 """Sizes of type in points. Smaller ones are drawn wider, by this factor."""
 LEADING, BOLD = 1.15, 1.14
-LEAST_GAP, USUAL_GAP = 2.0, 8.0
-"""Gaps between columns, in points."""
+LEAST_GAP, CLEAR_GAP, USUAL_GAP = 2.0, 5.0, 8.0
+"""Gaps between columns, in points. Below the clear one, smaller type is easier to read."""
 LONGEST_NAME, SHORTEST_HEADING = 26, 9
 _MARKS = re.compile(r"(?<=[\d)–])\s((?:\* )?[+=−]|\*)$")
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def _layouts(table: Table) -> list[_PageFit]:
     choices = [form._replace(size=size) for size in SIZES for form in forms]
     narrow_enough = [layout for layout in choices if layout.spare_per_gap >= LEAST_GAP]
     if fitting := [layout for layout in narrow_enough if layout.height <= PAGE_HEIGHT]:
-        return fitting[:1]
+        return [min(fitting, key=lambda layout: layout.spare_per_gap < CLEAR_GAP)]
     if narrow_enough:
         return [min(narrow_enough, key=lambda layout: (layout.size < 7, len(layout.lines)))]
     whole = forms[-1]._replace(size=7)
@@ -119,10 +119,10 @@ def _wrapped(text: str, length: int) -> list[str]:
     if len(text) <= length:
         return [text]
     words = re.sub(r"(,(?=[a-z])|_)", "\\1\t", " ".join(text.split()))  # places to break at
-    return [
-        line.replace("\t", "")
-        for line in textwrap.wrap(words, length + 1, expand_tabs=False, replace_whitespace=False)
-    ]
+    longest = min(max(map(len, words.split()), default=0), LONGEST_NAME)
+    wrapper = textwrap.TextWrapper(max(length + 1, longest), expand_tabs=False)
+    wrapper.replace_whitespace = False
+    return [line.replace("\t", "") for line in wrapper.wrap(words)]
 
 
 def _split_marks(text: str) -> tuple[str, str]:

@@ -66,6 +66,7 @@ def outcome(whole: Stored) -> Iterator[Rows | str]:
         if records := records_beaten(summary):
             yield f"The best-known value was beaten on {plural(len(records), 'problem')}."
     yield from corrections(stored)
+    yield from filter(None, [stored.reported_note])
     yield from _studies(stored)
     yield from _tuning(stored)
     yield from _choices(stored)
@@ -226,7 +227,7 @@ def _last_notes(stored: Stored) -> Iterator[str]:
 def _by_time(stored: Stored) -> Iterator[list[str]]:
     from sweep.analysis.compare import run_losses
 
-    both = [stored.current(stored.figures), stored.scored(DEFAULT_RUNS)]
+    both = [stored.current(stored.figures).query("not is_reported"), stored.scored(DEFAULT_RUNS)]
     runs = pd.concat(
         [each.astype({"setting": str, "problem": str}) for each in both], ignore_index=True
     )

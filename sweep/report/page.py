@@ -63,6 +63,7 @@ _SECTIONS: dict[str, list[Maker]] = {
     ],
     paper.TITLE: [paper.paper_tables],
     "Parameters": [
+        tables.searched_ranges,
         tables.parameters,
         parameter_charts.importance,
         parameter_charts.effects,
@@ -112,7 +113,7 @@ def write_report(stored: Stored, folder: Folder, choices: ReportTable) -> None:
     export = Export(folder)
     is_exported = choices.export or export.exists
     data = ReportData(stored, choices, None if is_exported else ROWS_ON_PAGE)
-    is_ours = folder.path in (each.path for each in stored.folders)
+    is_ours = folder.path in (each.path for each in stored.homes)
     if not is_ours and _TITLE not in (folder.read(REPORT) or b""):
         refuse_foreign(folder, [REPORT])
     with style.context():
@@ -146,7 +147,19 @@ def figure_named(stored: Stored, name: str, choices: ReportTable) -> Figure:
 def _blocks(data: ReportData, makers: list[Maker]) -> Iterator[Table | Chart]:
     for make in makers:
         if len(data.runs) or make in _WITHOUT_FINAL_RUNS:
-            yield from make(data)
+            yield from (_with_source(block, data) for block in make(data))
+
+
+def _with_source(block: Table | Chart, data: ReportData) -> Table | Chart:
+    """Return the block, which now says so if it has numbers that were made elsewhere."""
+    if isinstance(block, Table) and (labels := set(data.stored.reported_labels)):
+        names = [
+            *block.columns,
+            *(cell for row in block.rows for cell in row[: block.text_columns]),
+        ]
+        if labels.intersection(names):
+            block.notes.append(data.stored.reported_note)
+    return block
 
 
 def _verdict(data: ReportData, sections: list[Section]) -> Chart | None:
@@ -171,11 +184,12 @@ def _render(
 ) -> str:
     source = (files("sweep.report") / "report.html.jinja").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    ours = data.runs[~data.runs["is_reported"]]
     scope = [
-        plural(len(data.runs), "run"),
+        plural(len(ours), "run"),
         plural(len(data.settings), "setting"),
         plural(len(data.problems), "problem"),
-        plural(data.runs["seed"].nunique(), "seed"),
+        plural(ours["seed"].nunique(), "seed"),
     ]
     return template.render(
         findings=findings.findings(data),

@@ -7,7 +7,7 @@ import pandas as pd
 from sweep.analysis import compare
 from sweep.analysis.compare import fewest_to_differ
 from sweep.analysis.error_table import RECORD
-from sweep.analysis.per_problem import win_tie_loss
+from sweep.analysis.per_problem import notes_on, win_tie_loss
 from sweep.analysis.summary import ALL_PROBLEMS
 from sweep.analysis.tuning import Gain
 from sweep.formats import MISSING, count, is_missing, number, percent, probability, short
@@ -160,9 +160,10 @@ def marks(data: ReportData) -> Iterator[Table]:
         ["Problem", *settings],
         [*rows, [RECORD, *(totals.get(name, "") for name in settings)]],
         f"These describe the feasible runs' values. + is better than {against}, − is worse, and = "
-        "does not differ significantly, by a signed-rank test over seeds at 5%, with Holm's "
+        "does not differ significantly, by a test over seeds at 5%, with Holm's "
         "correction over problems."
         + (f" The seeds are too few for any mark but =; it takes {needed}." if is_short else ""),
+        notes=list(notes_on(data.quartiles)),
         is_folded=True,
         footer_rows=1,
     )
@@ -228,8 +229,21 @@ def per_problem(data: ReportData) -> Iterator[Table]:
     )
 
 
+def searched_ranges(data: ReportData) -> Iterator[Table]:
+    """Yield a row for each algorithm that has ranges, as a paper's section on its method needs."""
+    labels = data.stored.manifest.labels
+    if ranges := {label: own for label in labels if (own := data.stored.ranges(label))}:
+        names = list(dict.fromkeys(name for own in ranges.values() for name in own))
+        rows = [
+            [label, *(own[name].in_brief if name in own else MISSING for name in names)]
+            for label, own in ranges.items()
+        ]
+        title = "The ranges that were searched or sampled"
+        yield Table("ranges", title, ["Algorithm", *names], rows)
+
+
 def parameters(data: ReportData) -> Iterator[Table]:
-    table = data.head(data.stored.parameters.reindex(data.settings))
+    table = data.head(data.stored.parameters.reindex(data.settings).dropna(how="all"))
     if table.empty:
         return
     rows = [
@@ -245,7 +259,7 @@ def parameters(data: ReportData) -> Iterator[Table]:
         columns,
         rows,
         caption,
-        all_rows=len(data.settings),
+        all_rows=len(data.stored.parameters.index.intersection(data.settings)),
     )
 
 

@@ -58,6 +58,19 @@ class Folder:
                 return dict(sorted((i.base_name, i.size) for i in infos if i.is_file))
         return {}
 
+    def subfolders(self, subfolder: str) -> list[str]:
+        selector = fs.FileSelector(self._full(subfolder), allow_not_found=True)
+        with suppress(*_ABSENT):
+            infos = self._do(
+                "list", subfolder, lambda: self._files.get_file_info(selector), _ABSENT
+            )
+            return [each.base_name for each in infos if each.type == fs.FileType.Directory]
+        return []
+
+    def inside(self, subfolder: str) -> "Folder":
+        place = str(self)
+        return Folder(f"{place.rstrip('/')}/{subfolder}{self.location.removeprefix(place)}")
+
     def holds(self, name: str) -> bool:
         """Return whether there is a file of this name, or a folder with files in it."""
         found = self._do("list", name, lambda: self._files.get_file_info(self._full(name)))

@@ -10,14 +10,14 @@ from sweep.store.folder import Folder
 
 MANIFEST, MANIFEST_COPY = "manifest.json", ".manifest.copy"
 LOCK, FILE_LOCK = ".lock", ".flock"
-WORKDIRS, EXPORT = "workdirs", "export"
+WORKDIRS, EXPORT, SHARDS = "workdirs", "export", "shards"
 EDITED_BEST = "best-edited-{}.toml"
 _OF_A_SWEEP = (
     *(*schema.DATASETS, schema.SUPERSEDED_RUNS, schema.EVALUATIONS, schema.EARLIER),
-    schema.SUPERSEDED_EVALUATIONS,
+    *(schema.SUPERSEDED_EVALUATIONS, schema.REPORTED),
     *(schema.TRIALS, schema.EXPLANATION, schema.SUMMARY, schema.BEST, schema.STUDY, schema.REPORT),
 )
-_OTHERS = (MANIFEST, MANIFEST_COPY, FILE_LOCK, WORKDIRS, EXPORT, "damaged")
+_OTHERS = (MANIFEST, MANIFEST_COPY, FILE_LOCK, WORKDIRS, EXPORT, SHARDS, "damaged")
 _DRAFT = re.compile(r"\..+\.\d+\.\d+\.tmp")
 
 

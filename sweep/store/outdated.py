@@ -31,6 +31,7 @@ from sweep.store.records import (
     Vouched,
 )
 from sweep.store.schema import DEFAULT_RUNS, RUNS
+from sweep.store.shards import shards_in
 
 CHOICES = ("redo", "keep")
 _TERMS = {
@@ -89,14 +90,15 @@ class Review:
                     del unplanned[name]
                     break
 
-    def reusable_runs(self) -> int:
-        """Return how many of the planned final runs are stored, and not known to be outdated."""
+    def reusable(self) -> dict[str, NDArray[np.bool_]]:
+        """Return each label's final runs that are stored and not known to be outdated.
+
+        They are by setting, problem and seed.
+        """
         changed = {change.owner for change in self._changes(None)}
-        is_kept = [("problem", name) not in changed for name in self._plan.final_problems]
+        is_kept = np.array([[("problem", k) not in changed] for k in self._plan.final_problems])
         labels = (label for label in self._plan.targets if ("label", label) not in changed)
-        return sum(
-            int((~self._missing(label, "fixed", "tuned")[:, is_kept]).sum()) for label in labels
-        )
+        return {label: ~self._missing(label, "fixed", "tuned") & is_kept for label in labels}
 
     def _missing(self, label: str, *roles: Role) -> NDArray[np.bool_]:
         """Return a label's runs that are planned and not stored, by setting, problem and seed."""
@@ -267,14 +269,23 @@ class Review:
         )
 
 
-def reusable_runs(plan: Plan, out: str | Path) -> int:
-    """Return how many of a plan's final runs a folder holds. Nothing is run, or written."""
-    folder = Folder(out)
+def reusable(plan: Plan, folder: Folder) -> dict[str, NDArray[np.bool_]]:
+    """Return what `Review.reusable` does. Nothing is run, or written."""
     if (record := read_manifest(folder)) is None:
-        return 0
+        return {}
     stored = Inventory(folder, record, plan, may_write=False)
     (manifest := Manifest(record)).adopt(plan)
-    return Review(manifest, plan, stored, Inputs(record, plan), str(folder)).reusable_runs()
+    return Review(manifest, plan, stored, Inputs(record, plan), str(folder)).reusable()
+
+
+def reusable_runs(plan: Plan, out: str | Path) -> int:
+    """Return how many of a plan's final runs a folder and its shards hold."""
+    home = Folder(out)
+    found: dict[str, NDArray[np.bool_]] = {}
+    for folder in (home, *shards_in(home).values()):
+        for label, own in reusable(plan, folder).items():
+            found[label] = own if folder is home else own | found.get(label, False)
+    return sum(int(own.sum()) for own in found.values())
 
 
 def _of_a_simulation(

@@ -286,6 +286,8 @@ class Record(BaseModel):
     """The folders, as `host:path`, in which runs left files that the output does not hold."""
     is_running: bool = False
     """Whether runs were under way when it was saved."""
+    reported: int | None = None
+    """The checksum of reported.parquet, if there is one."""
     finished: str | None = None
     """The `stamp` that the folder had when a sweep last ended."""
     derived: dict[str, list[int]] = {}
@@ -307,6 +309,7 @@ class Record(BaseModel):
             "cautions",
             "left_on_nodes",
             "is_running",
+            "reported",
             "finished",
             "derived",
         )
@@ -335,7 +338,7 @@ class Record(BaseModel):
 
     def stamp(self, part_sizes: dict[str, int]) -> str:
         """Return a hash of the plan and the rows on disk, to tell stale summaries from fresh."""
-        names = ("outdated", "vouched", "superseding", "retrying", "cautions")
+        names = ("outdated", "vouched", "superseding", "retrying", "cautions", "reported")
         whole = self.model_dump(include={"config", *names})
         remarks = [whole[name] for name in names if whole[name]]
         return digest_of(json.dumps([whole["config"], part_sizes, *remarks], sort_keys=True))

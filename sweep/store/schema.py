@@ -14,7 +14,7 @@ DATASETS = RUNS, SEARCH_RUNS, DEFAULT_RUNS, EXPLANATION_RUNS
 SUPERSEDED_RUNS, EVALUATIONS = "superseded_runs", "evaluations"
 SUPERSEDED_EVALUATIONS = "superseded_evaluations"
 TRIALS, SUMMARY, EXPLANATION = "trials.parquet", "summary.parquet", "explanation.parquet"
-EARLIER = "earlier"
+EARLIER, REPORTED = "earlier", "reported.parquet"
 VARIABLE, CONSTRAINT = "x_", "constraint_"
 METRIC, MATRICES = "metric_", ("front", "front_solutions")
 BEST, STUDY, REPORT = "best.toml", "study.log", "report.html"
@@ -79,6 +79,13 @@ EVALUATION_SCHEMA = pa.schema(
     | {"seed": _COUNT, "evaluation": _COUNT, "point": _TEXT, "x": pa.list_(_NUMBER)}
     | {"value": _NUMBER, "violation": _NUMBER, "seconds": _NUMBER, "error": _TEXT}
     | dict.fromkeys(("values", "inequalities", "equalities"), pa.list_(_NUMBER)),
+    metadata={VERSION_KEY: str(FORMAT_VERSION)},
+)
+REPORTED_SCHEMA = pa.schema(
+    dict.fromkeys(("label", "problem", "suite"), _TEXT)
+    | dict.fromkeys(("is_summary", "maximize", "hit"), _FLAG)
+    | dict.fromkeys(("best_value", "deviation", "best", "runs", "evaluations"), _NUMBER)
+    | dict.fromkeys(("optimum", "best_known", "gap", "shortfall"), _NUMBER),
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
 )
 EXPLANATION_SCHEMA = pa.schema(

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from sweep.boundary import MOST_METRICS
 from sweep.owners import Key
@@ -37,6 +38,7 @@ from sweep.store.schema import (
     DATASETS,
     EXPLANATION_RUNS,
     METRIC,
+    RUNS,
     SEARCH_RUNS,
     SUPERSEDED_RUNS,
     TRIALS,
@@ -69,6 +71,8 @@ class Store:
         self.inputs = Inputs(self.manifest.record, plan)
         self._checked: list[Key] = []
         self._registered: set[str] = set()
+        self.share: NDArray[np.bool_] | None = None
+        """In a shard: the final runs that are for it to do, by setting, problem and seed."""
         record = self.manifest.record
         self._finish_move()
         if last_held:
@@ -120,7 +124,7 @@ class Store:
             record.settings[setting.name] = setting_record(setting, "fixed")
         self.save_manifest()
         self._finish_move()
-        self._stored = Inventory(self.folder, record, self._plan)
+        self.take_stock()
 
     def _supersede(self, changes: list[Change]) -> None:
         """Move the rows that the manifest names to superseded_runs/, for these reasons."""
@@ -131,7 +135,7 @@ class Store:
                 self.write(f"{SUPERSEDED_RUNS}/_{len(record.superseded):03}-{name}", data)
         self.save_manifest()
         self._finish_move()
-        self._stored = Inventory(self.folder, record, self._plan)
+        self.take_stock()
 
     def _finish_move(self) -> None:
         record = self.manifest.record
@@ -202,11 +206,7 @@ class Store:
     def with_metrics(self, table: pa.Table, metrics: Mapping[int, Mapping[str, float]]) -> pa.Table:
         """Add the metrics' columns, to all stored rows too if one is new. `metrics` is by row."""
         record = self.manifest.record
-        if new := {name for own in metrics.values() for name in own}.difference(record.metrics):
-            if len(record.metrics) + len(new) > MOST_METRICS:
-                log.warning("only the first %d metrics are stored", MOST_METRICS)
-            if len(record.metrics) < MOST_METRICS:
-                self._add_metrics(new)
+        self.add_metrics({name for own in metrics.values() for name in own})
         for name in record.metrics:
             values = [metrics.get(row, {}).get(name) for row in range(len(table))]
             table = table.append_column(
@@ -214,14 +214,23 @@ class Store:
             )
         return table
 
-    def _add_metrics(self, new: set[str]) -> None:
+    def add_metrics(self, names: set[str]) -> None:
         record = self.manifest.record
+        new = names.difference(record.metrics)
+        if len(record.metrics) + len(new) > MOST_METRICS:
+            log.warning("only the first %d metrics are stored", MOST_METRICS)
+        if not new or len(record.metrics) >= MOST_METRICS:
+            return
         record.metrics = sorted([*record.metrics, *sorted(new)][:MOST_METRICS])
         self.schema = run_schema(record.parameter_types, record.metrics)
         self.save_manifest()
         with self._saving:
             for dataset in self.datasets.values():
                 dataset.widen(self.schema)
+
+    def take_stock(self) -> None:
+        """Look again at which runs are stored."""
+        self._stored = Inventory(self.folder, self.manifest.record, self._plan)
 
     def has_good_runs(self, label: str) -> bool:
         return self._stored.has("ok", label=label)
@@ -312,6 +321,8 @@ class Store:
         problems = self._plan.final_problems
         seeds = self._plan.seeds
         to_run = self._stored.missing(dataset, [setting.name for setting in settings])
+        if self.share is not None and dataset == RUNS:
+            to_run &= self.share
         whole = np.asarray(to_run.all(axis=2))
         return [
             Cell(settings[s], problems[p], seeds if whole[s, p] else seeds[to_run[s, p]])

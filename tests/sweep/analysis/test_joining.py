@@ -57,16 +57,18 @@ def test_the_time_left_counts_the_trials_to_come_as_like_those_done(trials, most
     stored = SimpleNamespace(
         manifest=SimpleNamespace(plan=plan, workers=2),
         read=read,
-        done_and_planned=lambda _: (1, 7),
+        done_and_planned=lambda: (1, 7),
         trials=range(trials),
     )
     assert status.seconds_left(stored) == (6 + 3 + runs) * 3 / 2
 
 
-def test_the_leading_trial_is_the_best_whole_one_of_a_lone_search():
-    table = {"search": "s", "trial": [0, 1], "state": ["pruned", "complete"], "score": [1, 2]}
-    leaders = [
-        status.leading_trial(SimpleNamespace(trials=pd.DataFrame(table | more)))
+def test_the_leading_trial_of_a_lone_search_is_named_with_its_values():
+    table = {"search": "s", "trial": [0, 1], "runs": [2, 6], "score": [0.01, 0.02]}
+    table |= {"chosen": False, "confirmed_score": None, "param_rate": [0.1, 0.25]}
+    manifest = SimpleNamespace(config=SimpleNamespace(search={}))
+    lone, of_two = (
+        status.leading_trial(SimpleNamespace(trials=pd.DataFrame(table | more), manifest=manifest))
         for more in ({}, {"search": ["s", "t"]})
-    ]
-    assert leaders == ["s (trial 1)", None]
+    )
+    assert lone.startswith("s (trial 1)") and "0.25" in lone and of_two is None

@@ -117,7 +117,7 @@ def test_an_explanation_respects_conditions_and_forbidden_settings(tmp_path):
     runs = results.explanation_runs
     assert (runs["param_b"].isna() == (runs["param_c"] <= 0.3)).all()
     assert not ((runs["param_a"] > 0.5) & (runs["param_c"] < 0.2)).any()
-    assert results.ablation()["parameter"][0] == "c"
+    assert results.ablation()["parameter"][0] == "c + b"  # c makes b active
 
 
 def chosen(results):
@@ -152,7 +152,7 @@ def test_a_missing_earlier_search_is_refused(tmp_path):
 
 def test_no_advice_widens_a_range_past_its_natural_end(tmp_path):
     def advice(low):
-        rate = {"low": low, "high": 1.0, "step": 1 - low, "default": low}
+        rate = {"low": low, "high": 1.0, "step": 1 - low, "default": 1.0}
         source = config(search={"trials": 6}, algorithms={"name": "ga", "mutation_rate": rate})
         results = run_inline(source, tmp_path / str(low))
         assert chosen(results)["param_mutation_rate"] == low

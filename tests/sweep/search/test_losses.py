@@ -75,12 +75,13 @@ def test_the_unit_of_a_gap_suits_what_is_known(known, is_alone, value, unit):
     assert found.must_hit == bool(known)
 
 
-def test_a_winner_needs_the_paired_t_test_unless_the_pairs_are_too_few():
-    rival, losses = np.random.default_rng(1).normal([[1], [0]], 1, (2, 9))
-    p_value = stats.ttest_rel(losses, rival, alternative="less").pvalue
-    verdicts = [choice.is_better_on_average(losses, rival, p_value * k) for k in (0.99, 1.01)]
-    assert verdicts == [False, True] and not choice.is_better_on_average(rival, losses, 0.5)
+def test_one_large_win_does_not_defeat_the_test_of_a_winner():
+    leads = np.array([100.0, *[1.0] * 9, *[-0.3] * 3])
+    assert stats.ttest_1samp(leads, 0, alternative="greater").pvalue > 0.1
+    assert choice.is_better_on_average(-leads, np.zeros(13), 0.05)
     assert choice.is_better_on_average(np.array([0.0, 5]), np.array([4.0, 2]), 1e-9)
+    alike = np.random.default_rng(1).normal(size=(200, 2, 13))
+    assert 4 <= sum(choice.is_better_on_average(*pair, 0.05) for pair in alike) <= 16
 
 
 def test_runs_under_way_count_at_the_recent_pace():

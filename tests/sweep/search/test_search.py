@@ -15,6 +15,7 @@ import problems
 import sweep
 from sweep.engine.ray_internals import free_port
 from sweep.search import choice, scores
+from sweep.search.evidence import Runs, evidence
 from sweep.search.model import Model
 from sweep.search.run_cache import RunSummary
 from sweep.search.scoreboard import Scoreboard
@@ -74,8 +75,9 @@ def test_one_infeasible_run_does_not_make_a_problem_hard():
 
 
 def test_settings_that_never_met_are_linked_through_those_that_met_both():
-    values = {(0, "easy"): 98, (1, "easy"): 99, (1, "hard"): 70, (2, "hard"): 75}
-    heights, covariance = board_of(values).evidence(np.arange(3))
+    table = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [2, 1, 1]])
+    runs = Runs([{}] * 3, table, np.array([0.1, 0.0, 0.4, 0.2]))
+    heights, covariance = evidence(runs, np.arange(3))
     assert heights[0] > heights[1] > heights[2]
     met, unmet = (np.array(c) @ covariance @ c for c in ([1, -1, 0], [1, 0, -1]))
     assert met < unmet
@@ -87,9 +89,9 @@ def test_the_model_finds_a_slope_beside_a_cliff_in_another_parameter():
     noisy = np.where(points[:, 0] < 0.2, 1000, points[:, 0] + points[:, 1]) + rng.normal(0, 0.1, 80)
     model = Model(np.zeros(5, int))
     model.learn(points, 2 * np.minimum(noisy, 2) - 2.5, np.eye(80))
-    good, over_the_cliff, up_the_slope = model.predict(
+    good, over_the_cliff, up_the_slope = model.mean(
         np.array([[a, b, 0.5, 0.5, 0.5] for a, b in [(0.3, 0.1), (0.1, 0.1), (0.3, 0.6)]])
-    )[0]
+    )
     assert good < up_the_slope < over_the_cliff
 
 
@@ -207,7 +209,9 @@ def test_optuna_dashboard_opens_the_study(tmp_path):
         study = json.load(urllib.request.urlopen(f"http://127.0.0.1:{port}/api/studies/0"))
     finally:
         end_tree(server)
-    assert [trial["values"][0] for trial in study["trials"]] == trials["score"].tolist()
+    assert [trial["state"].lower() for trial in study["trials"]] == trials["state"].tolist()
+    assert [trial["number"] for trial in study["best_trials"]] == list(trials.query("chosen").trial)
+    assert study["objective_names"] == ["gap"]
 
 
 def tent(problem, budget, rng, shape="flat", width=1.0, size=10, flag=False):
