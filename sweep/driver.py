@@ -124,6 +124,9 @@ def run(
         refuse_foreign(home)
     if own_shard:
         folder = folder_of(home, own_shard)
+        share = share_of(own_shard, plan, home)
+        if not share.any() and read_manifest(home):
+            return Results(home)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
     with ExitStack() as stack:
@@ -138,7 +141,7 @@ def run(
         stack.enter_context(reporting_a_full_disk())
         store, check = opened(folder, stack)
         if own_shard:
-            store.share = share_of(own_shard, plan, home)
+            store.share = share
         elif shards := shards_in(home):
             for each in shards.values():
                 with ExitStack() as briefly:

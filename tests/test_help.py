@@ -17,7 +17,7 @@ def public():
         for name in package.__all__:
             yield name, (value := getattr(package, name))
             for key, member in inspect.getmembers(value, inspect.isfunction):
-                if not key.startswith("_"):
+                if not key.startswith("_") and name != "ModelSampler":  # only a study calls those
                     yield f"{name}.{key}", member
 
 

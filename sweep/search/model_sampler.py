@@ -147,7 +147,9 @@ class ModelSampler(optuna.samplers.BaseSampler):
     def _next_setting(self, number: int) -> Drawn:
         """Return what the model proposes, or a variation on that if it is forbidden or not new."""
         if not self.ranking:
-            return self._space.random(self._rng)
+            drawn = (self._space.random(self._rng) for _ in range(MOST_VARIATIONS))
+            new = (each for each in drawn if tuple(each.values()) not in self._tried)
+            return next(new, None) or self._space.random(self._rng)
         if not self._proposals:
             values = (self._settings[k].values() for k in self._modelled)
             is_active = np.array([[value is not None for value in own] for own in values])

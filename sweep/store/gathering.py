@@ -14,7 +14,7 @@ from sweep.plan.shard import Shard
 from sweep.store.folder import Folder
 from sweep.store.outdated import reusable
 from sweep.store.parts import Dataset, conformed
-from sweep.store.schema import RUNS
+from sweep.store.schema import EVALUATION_SCHEMA, RUNS
 from sweep.store.writer import Store
 
 _RUN = ["setting", "problem", "seed"]
@@ -52,7 +52,7 @@ def gather(shard: Store, home: Store, plan: Plan) -> None:
     _move(shard.datasets[RUNS], shard.folder, home.datasets[RUNS], planned, home.schema, _RUN)
     columns = (schema for each in (home, shard) for _, _, schema in each.evaluations.scan([]))
     if schemas := list(columns):
-        home.evaluations.widen(schema := pa.unify_schemas(schemas))
+        home.evaluations.widen(schema := pa.unify_schemas([EVALUATION_SCHEMA, *schemas]))
         each = [*_RUN, "point", "evaluation"]
         _move(shard.evaluations, shard.folder, home.evaluations, planned, schema, each)
 

@@ -21,6 +21,7 @@ def store_reported(store: Store, plan: Plan) -> None:
         row |= {k: getattr(problem, k) for k in ("suite", "maximize", "optimum", "best_known")}
         rows.append(row | {"hit": None if each.is_summary else hit})
     record = store.manifest.record
+    before = record.reported
     if rows:
         data = to_parquet(pa.Table.from_pylist(rows, REPORTED_SCHEMA))
         store.write(REPORTED, data)
@@ -28,3 +29,5 @@ def store_reported(store: Store, plan: Plan) -> None:
     elif record.reported:
         store.folder.delete(REPORTED)
         record.reported = None
+    if record.reported != before:
+        store.save_manifest()

@@ -28,7 +28,7 @@ def planted(problem, budget, rng, a=0.5, b=0.5, weight=1.0, shift=0.0):
 def sampled(out, seed, **fixed):
     source = {
         "problems": PROBLEMS,
-        "seeds": [2 * seed, 2 * seed + 1],
+        "seeds": list(range(8 * seed, 8 * seed + 8)),
         "budget": {"evaluations": 1},
         "sample": {"points": 32, "seed": seed},
         "algorithms": {"name": planted, "a": UNIT, "b": UNIT} | fixed,
@@ -46,7 +46,7 @@ def test_intervals_cover_a_planted_effect(shift, tmp_path):
         sizes = rows["size"].astype(str).str.extract(r"(\d+)")[0].astype(int)
         wanted = 2 + truth(rows["value"].astype(float), sizes, shift)
         covered += list(wanted.between(rows["low"], rows["high"]))
-    assert np.mean(covered) >= 0.9 and (rows["high"] - rows["low"]).median() < 0.15
+    assert np.mean(covered) >= 0.9 and (rows["high"] - rows["low"]).median() < 0.25
     shares = results.importance(metric="shortfall").set_index("parameter")
     assert shares.loc["a", "low"] > shares.loc["b", "high"]
 

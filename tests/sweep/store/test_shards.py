@@ -37,7 +37,7 @@ def test_shards_read_as_one_sweep_and_a_plain_run_finishes_it(tmp_path, command,
     whole = run_inline(GRID, tmp_path / "whole")
     assert_same_results(out, tmp_path / "whole")
     assert set(pd.read_parquet(out / "runs")["key"]) == set(whole.runs["key"]) and stored(out) == 18
-    assert run_inline(GRID, out, shard="2/3").runs.empty
+    assert run_inline(GRID, out, shard="2/3").location == str(out)
     assert sweep.load(out).status()["state"] == "finished"
 
 

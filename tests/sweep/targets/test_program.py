@@ -186,7 +186,7 @@ def test_a_sweep_stops_if_all_fail_alike_but_not_for_one_bad_setting_or_instance
     source["problems"] = [{"instances": list("abcd")}]
     assert len(run_inline(source, "some").failures) == 60
     script("p", 'echo "cannot open $1" >&2; exit 1')
-    with pytest.raises(sweep.SweepError, match=r"(?s)all failed alike.*\$ ./p a 0.*cannot open a"):
+    with pytest.raises(sweep.SweepError, match=r"(?s)all failed alike.*\$ ./p a \d.*cannot open a"):
         run_inline(source, "none")
     assert stored("none") < 100
 
