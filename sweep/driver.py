@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from itertools import islice, product
@@ -20,7 +21,7 @@ from sweep.engine.scheduler import Job, Scheduler
 from sweep.formats import COMPILING, plural, reuse, some, workers_on
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
-from sweep.plan.claims import one_at_a_time
+from sweep.plan.claims import needs_no_ray, one_at_a_time
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
 from sweep.plan.shard import Shard
@@ -210,6 +211,8 @@ class _Sweep:
         if not inline and workers != 1 and self._has_new_runs:
             for text in one_at_a_time(self._plan, workers or (None if address else usable_cores())):
                 log.warning("%s", text)
+        if not (workers or address or "ray" in sys.modules):
+            inline = inline or needs_no_ray(self._plan)
         scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
         self._expensive = scheduler.expensive
         scheduler.complete(jobs, workers, address, inline)

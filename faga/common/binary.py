@@ -13,7 +13,7 @@ from faga.common.tally import Tally
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.jit import kernel
-from faga.compiled.rng import below, mean_wait, random_word, uniform, wait
+from faga.compiled.rng import below, coin_tosses, mean_wait, random_word, wait
 from problems.base import Floats
 
 NOISE, MUTATION = 0, 1
@@ -82,12 +82,9 @@ def _move(genes: BitGenes, i: int, j: int) -> None:
 
 @kernel
 def _each_with_probability(stream: Words, candidates: bits.Word, probability: float) -> bits.Word:
-    chosen = bits.ZERO
-    while candidates:
-        rest = bits.without_lowest(candidates)
-        chosen |= candidates ^ rest if uniform(stream) < probability else bits.ZERO
-        candidates = rest
-    return chosen
+    """Return the candidate bits whose own draw of `uniform` is below the probability."""
+    tosses = coin_tosses(stream, bits.count_ones(candidates), probability)
+    return bits.deposit(tosses, candidates)
 
 
 @operators.cross.register

@@ -3,9 +3,12 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 from numba import types
+from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -54,6 +57,32 @@ def highest_position(word: Word) -> int:
 @kernel
 def without_lowest(word: Word) -> Word:
     return word & (word - ONE)
+
+
+def _deposit_in_a_loop(source: Word, places: Word) -> Word:
+    word = ZERO
+    while places:
+        rest = without_lowest(places)
+        word |= places ^ rest if source & ONE else ZERO
+        source >>= ONE
+        places = rest
+    return word
+
+
+@intrinsic
+def deposit(_: object, source: types.Type, places: types.Type) -> Intrinsic:
+    """Return the lowest bits of `source`, moved in their order to the set bits of `places`."""
+
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
+    ) -> Value:
+        if "+bmi2" not in context.codegen().magic_tuple()[-1]:
+            return context.compile_internal(builder, _deposit_in_a_loop, signature, args)
+        kind = ir.FunctionType(args[0].type, [args[0].type] * 2)
+        pdep = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.bmi.pdep.64")
+        return builder.call(pdep, args)
+
+    return types.uint64(types.uint64, types.uint64), generate
 
 
 @kernel

@@ -67,6 +67,12 @@ def _shuffled(builder: IRBuilder, lanes: Value, places: Sequence[int]) -> Value:
     return builder.shuffle_vector(lanes, lanes, indices)
 
 
+def repeated(builder: IRBuilder, value: Value, count: int) -> Value:
+    """Write the code that puts one value into each lane of a vector."""
+    blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    return _shuffled(builder, builder.insert_element(blank, value, _INDEX(0)), [0] * count)
+
+
 @intrinsic
 def load(_: object, table: types.Type, row: types.Type, column: types.Type) -> Intrinsic:
     def generate(
@@ -97,8 +103,7 @@ def spread(_: object, value: types.Type) -> Intrinsic:
     def generate(
         context: BaseContext, builder: IRBuilder, signature: Signature, args: list[Value]
     ) -> Value:
-        blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        return _shuffled(builder, builder.insert_element(blank, args[0], _INDEX(0)), [0] * WIDTH)
+        return repeated(builder, args[0], WIDTH)
 
     return _Lanes(value)(value), generate
 

@@ -3,9 +3,14 @@
 import math
 
 import numpy as np
+from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
+from numba import types
+from numba.extending import intrinsic
 
+from faga.compiled import lanes
 from faga.compiled.bits import Word, Words
-from faga.compiled.jit import kernel
+from faga.compiled.jit import Intrinsic, kernel
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 
@@ -13,6 +18,7 @@ STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _TAIL = 7.69711747013105  # where the lowest layer of the ziggurat ends
 NEVER = 2**61
+_TOSSES = 16
 
 
 def stream_for(problem: BaseProblem, seed: int) -> Words:
@@ -65,6 +71,39 @@ def reserve(stream: Words, draws: int) -> Word:
 @kernel
 def reserved_uniform(first: Word, k: int) -> float:
     return _share(scramble(first + np.uint64(k) * STEP))
+
+
+@kernel
+def coin_tosses(stream: Words, count: int, probability: float) -> Word:
+    """Return up to 64 tosses as bits: bit k is set if the kth `uniform` is below the probability.
+
+    They are made a vector at a time, so the bits past `count` mean nothing.
+    """
+    first = reserve(stream, count)
+    threshold = np.uint64(np.int64(np.ceil(probability * 2.0**53)))
+    tosses = _sixteen_tosses(first, threshold)
+    for start in range(_TOSSES, count, _TOSSES):
+        tosses |= _sixteen_tosses(first + np.uint64(start) * STEP, threshold) << np.uint64(start)
+    return tosses
+
+
+@intrinsic
+def _sixteen_tosses(_: object, first: types.Type, threshold: types.Type) -> Intrinsic:
+    """Do `scramble` in vector lanes, which LLVM does not for so short a loop."""
+    kind = ir.VectorType(ir.IntType(64), _TOSSES)
+
+    def each(number: Word) -> Value:
+        return kind([int(number)] * _TOSSES)
+
+    def generate(_: object, builder: IRBuilder, __: object, args: list[Value]) -> Value:
+        firsts, thresholds = (lanes.repeated(builder, value, _TOSSES) for value in args)
+        words = builder.add(firsts, kind([k * int(STEP) % 2**64 for k in range(_TOSSES)]))
+        for shift, factor in ((30, _MIX_1), (27, _MIX_2), (31, 1)):
+            words = builder.mul(builder.xor(words, builder.lshr(words, each(shift))), each(factor))
+        are_below = builder.icmp_unsigned("<", builder.lshr(words, each(11)), thresholds)
+        return builder.zext(builder.bitcast(are_below, ir.IntType(_TOSSES)), kind.element)
+
+    return types.uint64(types.uint64, types.uint64), generate
 
 
 @kernel

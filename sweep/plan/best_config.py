@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import tomli_w
+
 from problems import catalogue
 from sweep.boundary import Parameters, Value
 from sweep.owners import Key
@@ -11,7 +13,6 @@ from sweep.plan.config import ProblemTable
 from sweep.plan.dependencies import anchored
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Setting
-from sweep.plan.toml_text import as_toml
 from sweep.targets.algorithm_signature import START
 from sweep.targets.instances import rebased
 from sweep.targets.program import Program
@@ -43,7 +44,7 @@ def best_config(plan: Plan, tuned: Sequence[Setting], home: Path | None) -> str:
         **plan.config.model_dump(include={"seeds"}),
         **plan.config.model_dump(include={"budget", "failures"}, exclude_defaults=True),
     }
-    return as_toml(head | {"algorithms": entries})
+    return tomli_w.dumps(head | {"algorithms": entries})
 
 
 def _entry(

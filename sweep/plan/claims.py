@@ -56,14 +56,22 @@ def how_to_lift(place: str) -> str:
     )
 
 
+def programs_in_turn(plan: Plan) -> list[str]:
+    """Return the labels whose runs hold the lock from start to end."""
+    targets = plan.targets.items()
+    return [k for k, target in targets if target.folders and ("label", k) not in plan.workdirs]
+
+
+def needs_no_ray(plan: Plan) -> bool:
+    """Return whether all runs are of one program that goes in turn. Its keeper keeps its limits."""
+    return len(plan.targets) == len(programs_in_turn(plan)) == 1 and not plan.own_code
+
+
 def one_at_a_time(plan: Plan, cores: int | None) -> Iterator[str]:
     """Yield what to say of each program that holds the lock. `cores` is None on a cluster."""
     idle = f"{cores - 1} of {plural(cores, 'core')}" if cores else "all cores but one"
-    for label, target in plan.targets.items():
-        if target.folders and ("label", label) not in plan.workdirs:
-            advice = how_to_lift("its [[algorithms]] entry")
-            if plan.file and plan.file.suffix.lower() != ".toml":
-                advice = (
-                    f"If they do not collide, add parallel = {max(2, cores or 2)} to {plan.file}"
-                )
-            yield f"runs of {label} go one at a time, which leaves {idle} idle. {advice}"
+    advice = how_to_lift("its [[algorithms]] entry")
+    if plan.file and plan.file.suffix.lower() != ".toml":
+        advice = f"If they do not collide, add parallel = {max(2, cores or 2)} to {plan.file}"
+    for label in programs_in_turn(plan):
+        yield f"runs of {label} go one at a time, which leaves {idle} idle. {advice}"

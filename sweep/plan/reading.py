@@ -5,6 +5,8 @@ import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
+import tomli_w
+
 from problems.errors import InputError, located
 from problems.readers.text import read_text
 from sweep.formats import Row
@@ -12,7 +14,6 @@ from sweep.irace.conversion import as_config
 from sweep.irace.scenario import OPTIONS, is_scenario
 from sweep.plan import smac
 from sweep.plan.overrides import override
-from sweep.plan.toml_text import as_toml
 
 MAX_CONFIG_BYTES = 10_000_000
 Changes = Mapping[str, object]
@@ -59,4 +60,4 @@ def convert(path: Path, changes: Changes | None = None) -> str:
             if "algorithms" not in config:
                 raise InputError("this sets none of irace's options")
         smac.fill_in_spaces(config, path.parent)
-        return as_toml(config)
+        return tomli_w.dumps(config)

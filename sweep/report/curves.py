@@ -129,6 +129,7 @@ def box_plots(data: ReportData) -> Iterator[Chart]:
             panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
             panel.set_ylim(bottom=errors.min() / 2)
             panel.locator_params(axis="y", numticks=5)
+            panel.yaxis.set_major_formatter("{x:g}")
         else:
             panel.locator_params(axis="y", nbins=4)
     style.add_legend(figure, settings)

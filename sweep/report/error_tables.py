@@ -36,7 +36,9 @@ def errors(data: ReportData) -> Iterator[Table]:
 def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> Table:
     statistics = data.choices.statistics
     most = BEST_FEW if data.studies else MOST_MARKED
-    found = error_table(comparison, data.choices.against or data.against(None), statistics, most)
+    against = data.against(data.choices.against)
+    is_there = against in comparison.settings  # reported results have no checkpoints
+    found = error_table(comparison, against if is_there else None, statistics, most)
     names, common = short_names(found.functions)
     names = {k: name + ("†" if k in found.tuned_on else "") for k, name in names.items()}
     is_usual = tuple(statistics) == USUAL

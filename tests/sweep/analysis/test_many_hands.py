@@ -85,7 +85,10 @@ def test_a_papers_wide_table_gets_marks_only_where_welch_allows(write, tmp_path,
     marks = results.per_problem("faga").set_index(["setting", "problem"])
     assert marks.loc[("A", "f10"), "p_value"] == pytest.approx(welch.pvalue)
     table = results.table("faga")
-    assert table.loc["f10", "A"].startswith("2.45e+01 ± 4.50e+00") and table.loc["f10", "B"] == "3.50e+01"
+    assert (
+        table.loc["f10", "A"].startswith("2.45e+01 ± 4.50e+00")
+        and table.loc["f10", "B"] == "3.50e+01"
+    )
     assert "no mark for B" in table.attrs["notes"][-1]
     assert results.summary.query("reported")["hit_rate"].isna().all()
 

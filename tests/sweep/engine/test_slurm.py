@@ -3,6 +3,7 @@
 import os
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -43,7 +44,7 @@ NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port=17001 CPUs=2
 NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port=17002 CPUs=2
 PartitionName=all Nodes=n1,n2 Default=YES
 """
-SCRIPT = """
+START = """
 ip link set lo up && ip address add 127.0.0.9/32 dev lo label lo:1 && hostname localhost
 head -c 128 /dev/urandom >munge.key && chmod 600 munge.key
 munged --force --key-file munge.key --socket $PWD/munge.socket --pid-file munge.pid \\
@@ -53,6 +54,8 @@ for node in n1 n2; do
   mkdir -m 1777 tmp-$node && unshare --mount sh -ec "{with_own_tmp}; slurmd -N $node"
 done
 until [ "$(sinfo -h -t idle -o %D)" = 2 ]; do sleep 0.3; done
+"""
+SCRIPT = """
 job=$(sbatch --parsable --nodes=2 --cpus-per-task=1 --output=job.log \\
   --export=PATH,SLURM_CONF {script} a.toml --out out)
 sbatch --wait --nodes=1 --output=cores.log --wrap \\
@@ -77,18 +80,17 @@ def act(problem, budget, rng):
 """
 
 
-@pytest.mark.slow
-def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monkeypatch, no_report):
+@contextmanager
+def slurm_job(monkeypatch, commands, batch_file, code, source):
+    """Run commands beside a new Slurm, and stay in their folder."""
     require_namespaces()
     for tool in ("slurmctld", "slurmd", "sbatch", "munged", "ip"):
         require_tool(tool)
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         monkeypatch.chdir(home := Path(folder))
         (home / "slurm.conf").write_text(SLURM.format(home=home))
-        (home / "own.py").write_text(WAITS)
-        (home / "a.toml").write_text(
-            tomli_w.dumps(config(seeds=40, algorithms={"name": "own.py:act"}))
-        )
+        (home / "own.py").write_text(code)
+        (home / "a.toml").write_text(tomli_w.dumps(source))
         env = os.environ | {
             "SLURM_CONF": f"{home}/slurm.conf",
             "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin",
@@ -103,14 +105,21 @@ def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monk
             "--mount-proc",
             "--kill-child",
         ]
-        script = SCRIPT.format(
-            script=ROOT / "configs" / "slurm.sbatch", with_own_tmp=covering_tmp("tmp-$node")
+        script = (START + commands).format(
+            script=ROOT / "configs" / batch_file, with_own_tmp=covering_tmp("tmp-$node")
         )
         try:
             subprocess.run([*namespaces, "bash", "-ec", script], env=env, check=True, timeout=200)
         finally:
             for log in home.glob("[jn]*.log"):
                 print(log.name, log.read_text()[-2500:])
+        yield home
+
+
+@pytest.mark.slow
+def test_a_job_uses_two_nodes_saves_at_the_limit_and_finishes_when_requeued(monkeypatch, no_report):
+    source = config(seeds=40, algorithms={"name": "own.py:act"})
+    with slurm_job(monkeypatch, SCRIPT, "slurm.sbatch", WAITS, source) as home:
         assert (home / "cores.log").read_text() == "1\n"
         # A worker that is killed leaves its empty lock file, for the next one to remove.
         assert [path for path in home.glob("tmp-*/faga-*") if path.suffix != ".lock"] == []
@@ -137,3 +146,32 @@ def test_a_quota_of_either_cgroup_version_limits_the_cores(tmp_path, monkeypatch
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert usable_cores(tmp_path) == 1
+
+
+ARRAY = """
+job=$(sbatch --parsable --array=1-3 --output=job.log {script} 3 a.toml --out out)
+until [ -s started ]; do squeue -h | grep -q .; sleep 0.3; done
+scancel --signal=KILL --full $(cat started)
+touch resumed
+until [ -z "$(squeue -h)" ]; do sleep 0.5; done
+faga-sweep status out >status.log
+"""
+HANGS = """
+import os, time
+def act(problem, budget, rng):
+    if os.environ.get("SLURM_ARRAY_TASK_ID") == "2" and rng.random() < 0.5:
+        open("started", "w").write(os.environ["SLURM_ARRAY_JOB_ID"] + "_2")
+        time.sleep(600)
+    return [problem.name == "f10"] + [0] * (problem.size - 1)
+"""
+
+
+@pytest.mark.slow
+def test_an_array_with_a_killed_task_is_finished_by_a_plain_run(monkeypatch, no_report):
+    entry = {"name": "own.py:act", "workdir": "shared"}
+    with slurm_job(monkeypatch, ARRAY, "array.sbatch", HANGS, config(seeds=12, algorithms=entry)):
+        assert "missing or unfinished: 2/3\n" in Path("status.log").read_text()
+        assert 16 <= len(sweep.load("out").runs) < 24
+        run_inline("a.toml", "out")
+        run_inline("a.toml", "calm")
+        assert_same_results("out", "calm")

@@ -7,7 +7,6 @@ from sweep.plan.config import SearchTable
 from sweep.plan.effort import effort
 from sweep.plan.planning import FIRST_SEARCH_SEED, make_plan
 from sweep.plan.selection import select_problems
-from sweep.plan.toml_text import as_toml
 from tests.support import config
 
 RANGE = {"name": "ga", "population": {"low": 2, "high": 9}}
@@ -102,18 +101,3 @@ def test_a_report_may_name_any_setting_of_its_labels_and_one_run_needs_no_refere
 def test_problems_are_selected_by_role_suite_or_name(wanted, places):
     suites = {"f1": "skp", "f2": "skp", "own": None}
     assert select_problems([wanted], suites, {"f1"}) == [list(suites)[k] for k in places]
-
-
-def test_a_config_is_written_as_a_person_would():
-    entry = {
-        "r": {"low": 1},
-        "long": {"k": "x" * 92},
-        "grid": ["y" * 40] * 2,
-        "a": "\\d",
-        "b": "'\\",
-    }
-    assert as_toml({"seeds": [1], "budget": {"seconds": 1}, "algorithms": entry}).splitlines() == [
-        *("seeds = [1]", "", "[budget]", "seconds = 1", "", "[[algorithms]]", "r = { low = 1 }"),
-        *(f'long.k = "{"x" * 92}"', "grid = [", *[f'  "{"y" * 40}",'] * 2, "]"),
-        *("a = '\\d'", 'b = "\'\\\\"'),
-    ]
