@@ -20,7 +20,7 @@ from problems.readers.tables import read_content, read_table
 
 MAX_BYTES = 10_000_000
 UNKNOWN = -1
-_UNSTATED = ("", "-", "–", "?")
+_UNSTATED = ("", "-", "–", "?", "n/a", "na", "nan")
 _NAME = re.compile(r"(?i)(name|instance|problem|file|benchmark)s?([ _]?(name|id))?")
 _BEST = re.compile(r"(?i).*(best|bk[sv]|record|opt).*")
 _VALUE = re.compile(r"(?i)value|objective|obj|cost|profit|length|makespan|z")
@@ -108,7 +108,7 @@ def read_values(path: Path, options: FileOptions) -> dict[str, set[float]]:
     listed = defaultdict(set)
     sections = dict[str, int]()
     for line, cells in table.rows():
-        if cells[values] in _UNSTATED:
+        if cells[values].lower() in _UNSTATED:
             continue
         if not math.isfinite(value := numbers.parse(cells[values], mark)):
             raise InputError(f"line {line}: {numbers.complaint(cells[values], value, 'a value')}")
@@ -145,9 +145,12 @@ def _columns(table: Table, wanted: str | None) -> tuple[int, int]:
     names = next(iter([*named, *(k for k in filled[:2] if k not in numeric), *filled]), 0)
     if wanted:
         return names, find_column(wanted, headings)
-    candidates = [k for k in numeric if k != names]
-    for pattern in (_BEST, _VALUE):
-        candidates = [k for k in candidates if pattern.fullmatch(headings[k])] or candidates
+    # A heading counts even if its column has few numbers, or another would be read in its place.
+    headed = [k for k, heading in enumerate(headings) if _BEST.fullmatch(heading) and k != names]
+    candidates = [k for k in headed if k in numeric] or headed
+    if not candidates:
+        candidates = [k for k in numeric if k != names]
+    candidates = [k for k in candidates if _VALUE.fullmatch(headings[k])] or candidates
     if not candidates:
         raise InputError(f"line {table.header_line}: expected a column of names, and one of values")
     if len(candidates) > 1:

@@ -42,7 +42,8 @@ def summaries(table: Floats, label: Callable[[int], str | None]) -> list[Summary
         sums = list(_sums(table[rows], rows, is_marked))
         for row, block in sums:
             if is_marked(row) or block >= LONG_BLOCK or len(sums) > 1 or len(table) <= SHORT_TABLE:
-                found[row] = SummaryRow(row, "total", is_marked(row))
+                is_an_items_name = bool(label(row)) and not _TOTAL.search(label(row) or "")
+                found[row] = SummaryRow(row, "total", is_marked(row) and not is_an_items_name)
     for row in range(max(2, len(table) - MOST_FOOT_ROWS), len(table)):
         above = np.delete(table[:row], [k for k in found if k < row], axis=0)
         is_last = all(k in found or is_marked(k) for k in range(row + 1, len(table)))

@@ -129,7 +129,7 @@ def _runs(comparison: Comparison, settings: list[str], is_pooled: bool) -> pd.Da
 
 def _records(marks: pd.DataFrame, settings: list[str]) -> list[str]:
     record = per_problem.win_tie_loss(marks).set_index("setting")
-    texts = {name: f"{r.wins} / {r.ties} / {r.losses}" for name, r in record.iterrows()}
+    texts = {name: f"{r.wins}/{r.ties}/{r.losses}" for name, r in record.iterrows()}
     return [texts.get(name, "") for name in settings]
 
 

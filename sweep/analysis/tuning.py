@@ -109,7 +109,9 @@ def changes(stored: Stored) -> Iterator[tuple[tuple[str, str], list[tuple[str, s
         rows = [
             (name, _shown(defaults.get(name), span), _shown(value, span))
             for name, value in chosen.parameters.items()
-            if (span := ranges.get(name.lower())) and value not in (None, defaults.get(name))
+            if (span := ranges.get(name.lower()))
+            and not span.is_fixed
+            and value not in (None, defaults.get(name))
         ]
         yield (trial.search, trial.final_setting), rows
 

@@ -68,9 +68,16 @@ class Range:
         return text + (f", when {self.when}" if self.when else "")
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether it only says that one value is divided by the size."""
+        return bool(self.per) and not self.choices and self.low is None
+
+    @property
     def in_brief(self) -> str:
         """The range as a table in a paper gives it, such as `[0.01, 0.1] log`."""
-        if self.choices:
+        if self.is_fixed:
+            text = "fixed"
+        elif self.choices:
             text = f"{{{', '.join(map(str, self.choices))}}}"
         else:
             low, high = (f"{e:g}" if isinstance(e, float) else e for e in (self.low, self.high))

@@ -67,7 +67,6 @@ def _table(slug: str, moment: str, comparison: Comparison, data: ReportData) -> 
         for total, texts in found.totals.items():
             if is_narrow:
                 total = _abridged(total)
-                texts = [text.replace(" ", "") for text in texts]
             rows.append([*[total, ""][: len(headings)], *texts])
         columns = [*headings, *found.settings]
         return Table(

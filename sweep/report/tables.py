@@ -149,7 +149,7 @@ def marks(data: ReportData) -> Iterator[Table]:
         for p in data.problems
     ]
     totals = {
-        r.setting: f"{r.wins} / {r.ties} / {r.losses}"
+        r.setting: f"{r.wins}/{r.ties}/{r.losses}"
         for r in win_tie_loss(data.quartiles).itertuples()
     }
     needed = fewest_to_differ(len(data.problems))

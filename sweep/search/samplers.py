@@ -5,7 +5,9 @@ study to itself, in which a trial is complete as soon as it has a score.
 """
 
 import copy
+import copyreg
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ import optuna
 from optuna import samplers
 from optuna.trial import TrialState
 
+from problems import patching
 from problems.errors import InputError
 from problems.user_code.ownership import users_traceback
 from sweep.plan.config import SearchTable
@@ -26,6 +29,11 @@ from sweep.search.distributions import for_optuna, suggest
 
 MOST_REFUSALS = 3
 """After so many forbidden settings from a sampler, an allowed one is drawn at random."""
+_NEW_LOCKS = {
+    type(threading.Lock()): lambda _: (threading.Lock, ()),
+    type(threading.RLock()): lambda _: (threading.RLock, ()),
+}
+"""How to copy a lock, which Optuna's genetic samplers hold."""
 
 
 class _Study(optuna.Study):
@@ -128,7 +136,8 @@ def _optunas(search: SearchTable, space: SearchSpace) -> samplers.BaseSampler:
 def _users(given: object, seed: int) -> samplers.BaseSampler:
     """Return a copy of the user's sampler, or what their class or function makes."""
     if not callable(given):
-        sampler = copy.deepcopy(given)
+        with patching.attribute(copy, "dispatch_table", copyreg.dispatch_table | _NEW_LOCKS):
+            sampler = copy.deepcopy(given)
     elif "seed" in inspect.signature(given).parameters:
         sampler = given(seed=seed)
     else:

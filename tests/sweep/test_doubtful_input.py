@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import faga
+import problems
 import sweep
 from problems import Category, Choice, InputError, Knapsack, ParameterError, Problem, Real
 from problems.readers import best_known, designs
+from problems.readers.best_known import read_values
 from problems.readers.options import FileOptions
 from tests.support import ROOT, config, run_inline
 
@@ -120,3 +122,11 @@ def test_slow_defaults_end_no_search_and_a_program_keeps_to_a_budget_that_it_is_
     search = {"score": "seconds", "trials": 4, "seeds": 2}
     results = run_inline(of_words(entry, budget={"seconds": 0.1}, search=search), "out")
     assert set(results.runs["param_k"]) == {3} and results.search_runs["seconds"].max() < 2
+
+
+def test_a_missing_number_gives_no_row_or_column_another_role(write):
+    items = write("items.csv", "name,profit,weight\ntent,,3\nrope,4,1.25\nstove,7,2\ncapacity,,5")
+    with pytest.raises(InputError, match="line 2"):
+        problems.load(items)
+    best = write("best.csv", "name,n,best\nberlin52,52,n/a\neil51,51,426")
+    assert read_values(best, FileOptions()) == {"eil51": {426}}

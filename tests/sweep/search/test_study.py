@@ -76,7 +76,7 @@ def test_a_partly_fixed_sampler_keeps_its_value(tmp_path):
     "sampler",
     [
         "cmaes",
-        lambda: samplers.NSGAIISampler(population_size=8, seed=0),
+        samplers.NSGAIISampler(population_size=8, seed=0),
         lambda: samplers.NSGAIIISampler(population_size=8, seed=0),
     ],
 )
