@@ -198,7 +198,15 @@ class Field:
             return "failed"
         is_whole = len(runs) >= len(self.problems) * len(self._plan.search_seeds)
         is_final = trial.confirmed_score is not None or trial is self._chosen
-        return "complete" if is_whole or is_final else "pruned"
+        return (
+            "complete" if (is_whole or is_final) and not self._was_passed_over(trial) else "pruned"
+        )
+
+    def _was_passed_over(self, trial: Trial) -> bool:
+        """Return whether its score is as good as the choice's, by a lead that was not confirmed."""
+        if self._chosen is None or trial is self._chosen or self.scores.shape[1] > 1:
+            return False
+        return self.score_of(trial) <= self.score_of(self._chosen)
 
     def score_of(self, trial: Trial) -> list[float]:
         """Return a trial's scores: the first from the final race, if it ran there."""
@@ -208,12 +216,9 @@ class Field:
     def end(self, chosen: Trial) -> None:
         """Tell the study how each trial has ended, so that its best trial is the chosen one."""
         self._chosen = chosen
-        best = self.score_of(chosen)
         for trial in self.trials:
             own = self.score_of(trial)
             state = self.state(trial)
             trial.asked.set_user_attr("origin", trial.origin)
             trial.asked.set_user_attr("runs", len(self.board.of_setting[trial.entrant]))
-            if state == "complete" and len(own) == 1 and own <= best and trial is not chosen:
-                trial.asked.set_constraint("its lead is not confirmed", 1.0)
             self.study.end(trial.asked, state, own)

@@ -118,8 +118,7 @@ def test_one_name_means_one_number_everywhere(tmp_path, optimum):
         assert table.loc[problem, setting].startswith(scientific(row["mean_shortfall"]))
     for row in results.win_tie_loss().itertuples():
         assert (
-            table.loc["Wins / ties / losses", row.setting]
-            == f"{row.wins} / {row.ties} / {row.losses}"
+            table.loc["Wins / ties / losses", row.setting] == f"{row.wins}/{row.ties}/{row.losses}"
         )
     if optimum:
         gaps = results.aggregates.set_index("setting")["mean_gap"].map(percent).to_dict()

@@ -93,7 +93,7 @@ def test_huge_values_have_a_deviation(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_run_counts_once_and_what_cannot_be_joined_is_named(tmp_path):
+def test_a_run_counts_once_and_two_runs_of_one_name_are_refused(tmp_path):
     a, b, c = (tmp_path / name for name in "abc")
     run_inline(config(seeds=[0, 1]), a)
     run_inline(config(seeds=[1, 2], algorithms=THREE), b)
@@ -105,10 +105,7 @@ def test_a_run_counts_once_and_what_cannot_be_joined_is_named(tmp_path):
         "ga": 4,
     }
     assert joined.status()["runs"] == joined.status()["planned_runs"] == len(joined.runs)
-    with pytest.raises(
-        InputError, match="cannot be joined: the problem 'f10' differs in its budget"
-    ):
-        sweep.load([a, c])
+    assert sweep.load([a, c]).runs["problem"].nunique() == 4
     shutil.copy(a / "runs" / "part-000001.parquet", b / "runs" / "copied.parquet")
     assert sorted(sweep.load(b).runs["run_id"]) == sorted(joined.runs["run_id"])
     shutil.copy(c / "runs" / "part-000001.parquet", b / "runs" / "other.parquet")

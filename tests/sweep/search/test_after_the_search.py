@@ -153,7 +153,9 @@ def test_a_missing_earlier_search_is_refused(tmp_path):
 def test_no_advice_widens_a_range_past_its_natural_end(tmp_path):
     def advice(low):
         rate = {"low": low, "high": 1.0, "step": 1 - low, "default": 1.0}
-        source = config(search={"trials": 6}, algorithms={"name": "ga", "mutation_rate": rate})
+        entry = {"function": lambda instance, seed, mutation_rate: mutation_rate}
+        source = {"problems": {"instances": [1, 2]}, "seeds": 2, "search": {"trials": 6}}
+        source["algorithms"] = entry | {"mutation_rate": rate}
         results = run_inline(source, tmp_path / str(low))
         assert chosen(results)["param_mutation_rate"] == low
         return printed(results)

@@ -89,7 +89,9 @@ def test_an_evolving_sampler_moves_toward_the_optimum(sampler, tmp_path):
 
 def test_a_samplers_error_is_a_clear_message(tmp_path):
     sampler = samplers.GridSampler({"a": [0.1, 0.9]})
-    with pytest.raises(InputError, match=r"(?s)search.sampler failed.*`b`"):
+    with pytest.raises(
+        InputError, match=r"(?s)search.sampler failed.*b, is not found in the given grid"
+    ):
         run_inline(searching({"a": UNIT, "b": UNIT}, trials=8, sampler=sampler), tmp_path)
 
 

@@ -211,7 +211,7 @@ def test_results_of_every_format_version_open_whole(tmp_path, fixture, monkeypat
         assert len(plain)
         pd.testing.assert_frame_equal(comparable(getattr(results, table))[plain.columns], plain)
     assert len(results.trials) == results.status()["planned_trials"] > 0
-    assert results.summary["runs"].sum() == len(results.runs)
+    assert results.summary.query("not reported")["runs"].sum() == len(results.runs)
     results.write_report()
     assert "<h1>" in (tmp_path / "old" / "report.html").read_text()
 
