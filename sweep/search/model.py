@@ -92,7 +92,7 @@ class Model:
     def _condition(self, shape: _Shape) -> None:
         self._shape = shape
         signal = self._signal(self._known, self._known)
-        self._factor = linalg.cholesky(signal + self._noise(self._shape), lower=True)
+        self._factor = _cholesky(signal + self._noise(self._shape))
         self._weights = linalg.cho_solve((self._factor, True), self._losses)
 
     def of_trials(self) -> tuple[Floats, Floats]:
@@ -214,7 +214,7 @@ class Model:
         known = self._known
         curves, squares = self._parts(shape, known, known)
         surface = shape.surface * _matern(distances := np.sqrt(5 * squares))
-        factor = linalg.cholesky(curves + surface + self._noise(shape), lower=True)
+        factor = _cholesky(curves + surface + self._noise(shape))
         weights = (inverse := _inverse(factor)) @ self._losses
         value = (self._losses @ weights + strain @ strain) / 2 + np.log(np.diag(factor)).sum()
         excess = (inverse - np.outer(weights, weights)) / 2
@@ -228,6 +228,15 @@ class Model:
             shape.trial_noise * np.trace(excess),
         )
         return value, np.hstack(gradient) + strain / self._prior_width
+
+
+def _cholesky(covariance: Floats) -> Floats:
+    """Return the lower factor. Rounding can leave trials with no noise a variance just below 0."""
+    try:
+        return linalg.cholesky(covariance, lower=True)
+    except linalg.LinAlgError:
+        lacking = abs(linalg.eigvalsh(covariance)[0]) + 1e-12 * covariance.trace()
+        return linalg.cholesky(covariance + 2 * lacking * np.eye(len(covariance)), lower=True)
 
 
 def _matern(distances: Floats) -> Floats:

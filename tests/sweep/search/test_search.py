@@ -16,7 +16,7 @@ import sweep
 from sweep.engine.ray_internals import free_port
 from sweep.search import choice, scores
 from sweep.search.evidence import Runs, evidence
-from sweep.search.model import Model
+from sweep.search.model import Model, _cholesky
 from sweep.search.run_cache import RunSummary
 from sweep.search.scoreboard import Scoreboard
 from tests.support import (
@@ -385,3 +385,9 @@ def test_a_run_that_cannot_win_is_ended_by_the_clock(tmp_path, no_self_check, sc
     runs = run_inline(source, tmp_path / "out").search_runs
     assert ((runs["status"] == "stopped") == (runs["param_x"] > 1)).all()
     assert runs["param_x"].nunique() > 1 and runs["seconds"].max() < 5
+
+
+def test_a_covariance_that_rounding_has_made_indefinite_is_still_factored():
+    covariance = np.ones((9, 9)) - 1e-9 * np.eye(9)
+    factor = _cholesky(covariance)
+    assert factor @ factor.T == pytest.approx(covariance, abs=1e-8)
