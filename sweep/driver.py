@@ -3,8 +3,9 @@
 import logging
 import os
 import sys
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from itertools import islice, product
 from pathlib import Path
 
@@ -130,30 +131,31 @@ def run(
             return Results(home)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.
     usual = np.errstate(all="warn", under="ignore")
-    with ExitStack() as stack:
-
-        def opened(folder: Folder, held_in: ExitStack) -> tuple[Store, SelfCheck]:
-            last_held = held_in.enter_context(locked(folder))
-            check = SelfCheck(folder, plan)
-            store = Store(folder, plan, retry_failed, outdated, check.before_adding, last_held)
-            return store, check
-
-        stack.enter_context(usual)
-        stack.enter_context(reporting_a_full_disk())
-        store, check = opened(folder, stack)
+    opened = partial(_opened, plan=plan, retry_failed=retry_failed, outdated=outdated)
+    with usual, reporting_a_full_disk(), opened(folder) as (store, check):
         if own_shard:
             store.share = share
         elif shards := shards_in(home):
             for each in shards.values():
-                with ExitStack() as briefly:
-                    gather(opened(each, briefly)[0], store, plan)
+                with opened(each) as (theirs, _):
+                    gather(theirs, store, plan)
             store.take_stock()
-        display = stack.enter_context(Progress(progress))
-        sweep = _Sweep(plan, store, display)
-        sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
-        sweep.check(check)
-        sweep.finish()
+        with Progress(progress) as display:
+            sweep = _Sweep(plan, store, display)
+            sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
+            sweep.check(check)
+            sweep.finish()
     return Results(folder)
+
+
+@contextmanager
+def _opened(
+    folder: Folder, plan: Plan, retry_failed: bool, outdated: str | None
+) -> Iterator[tuple[Store, SelfCheck]]:
+    """Hold a folder's lock, and open it for the plan."""
+    with locked(folder) as last_held:
+        check = SelfCheck(folder, plan)
+        yield Store(folder, plan, retry_failed, outdated, check.before_adding, last_held), check
 
 
 class _Sweep:
