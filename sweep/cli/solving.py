@@ -21,14 +21,12 @@ from sweep.engine.rows import unpack
 from sweep.engine.worker import Worker, WorkerOptions
 from sweep.errors import SweepError
 from sweep.formats import COMPILING, Row, count, number, percent, plural, short
-from sweep.plan.columns import column_types
-from sweep.plan.keys import ITSELF, Keys
 from sweep.plan.planning import make_plan
 from sweep.plan.settings import Cell
 from sweep.store.evaluations import stored_evaluations
 from sweep.store.folder import Folder
 from sweep.store.manifest import read_manifest
-from sweep.store.schema import METRIC, run_schema
+from sweep.store.schema import METRIC
 from sweep.targets import optimiser
 from sweep.targets.algorithm_signature import START
 from sweep.targets.optimiser import Optimiser
@@ -116,8 +114,7 @@ def _stored(config: Row, seed: int, out: str, options: Row) -> Iterator[Row]:
 
 def _unstored(config: Row) -> Iterator[Row]:
     plan = make_plan(config)
-    schema = run_schema(column_types(plan.parameter_values()))
-    options = WorkerOptions.of(plan, schema, Keys({key: {ITSELF: ""} for key in plan.owners}))
+    options = WorkerOptions.unstored(plan)
     (setting,) = plan.settings
     target = cast(Optimiser, plan.targets[setting.label])
     with closing(Worker(options, is_inline=True)) as worker:
@@ -128,7 +125,7 @@ def _unstored(config: Row) -> Iterator[Row]:
             reply = worker.execute_here(1, [Cell(setting, name, plan.seeds)])
             if reply.error:
                 raise SweepError(reply.error)
-            (row,) = unpack(reply.rows, schema).to_pylist()
+            (row,) = unpack(reply.rows, options.schema).to_pylist()
             yield row | {"metrics": reply.metrics.get(0, {})}
 
 

@@ -35,12 +35,14 @@ from sweep.isolation.site import CopyList, Files, Limits, Site, copies_of
 from sweep.isolation.threads import threads
 from sweep.owners import Key
 from sweep.plan.claims import Claims
-from sweep.plan.keys import Keys
+from sweep.plan.columns import column_types
+from sweep.plan.keys import ITSELF, Keys
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Point
 from sweep.plan.workdirs import PlannedWorkdir, joined
 from sweep.store.folder import Folder
 from sweep.store.layout import WORKDIRS
+from sweep.store.schema import run_schema
 from sweep.targets import optimiser, run_clock
 
 SLICE_SECONDS = 4.1
@@ -76,6 +78,12 @@ class WorkerOptions(NamedTuple):
             *(plan.arithmetic, plan.declared_files(), Claims(plan), plan.workdirs),
             Path(out.path, WORKDIRS) if out and out.is_local else None,
         )
+
+    @classmethod
+    def unstored(cls, plan: Plan) -> "WorkerOptions":
+        """Return the options for runs that no folder will hold, so their keys mean nothing."""
+        schema = run_schema(column_types(plan.parameter_values()))
+        return cls.of(plan, schema, Keys({owner: {ITSELF: ""} for owner in plan.owners}))
 
 
 class Reply(NamedTuple):

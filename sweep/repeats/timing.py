@@ -13,12 +13,9 @@ from problems.errors import InputError
 from sweep.boundary import RunLimits
 from sweep.engine import rows
 from sweep.engine.worker import WorkerOptions
-from sweep.plan.columns import column_types
-from sweep.plan.keys import ITSELF, Keys
 from sweep.plan.planning import Plan
 from sweep.plan.settings import Cell, Setting
 from sweep.repeats.repeating import replies
-from sweep.store.schema import run_schema
 
 SAMPLE_SECONDS, MOST_RUNS = 6.0, 3000
 """Timing ends after so many seconds or runs, once each kind of run has been timed."""
@@ -105,9 +102,8 @@ def _timed(cells: list[Cell], plan: Plan) -> Iterator[float]:
         if cell.problem in plan.expensive and (budget.evaluations or 0) > FEW_EVALUATIONS:
             scales[place] = (budget.evaluations or 0) / FEW_EVALUATIONS
             cells[place] = cell._replace(budget=budget._replace(evaluations=FEW_EVALUATIONS))
-    schema = run_schema(column_types(plan.parameter_values()))
-    options = WorkerOptions.of(plan, schema, Keys({key: {ITSELF: ""} for key in plan.owners}))
+    options = WorkerOptions.unstored(plan)
     for cell, scale, reply in zip(cells, scales, replies(cells, plan, options), strict=True):
         if reply is None:
             raise InputError(f"a run of {cell.setting.name} on {cell.problem} crashed or timed out")
-        yield scale * (rows.unpack(reply.rows, schema)["seconds"][0].as_py() or 0.0)
+        yield scale * (rows.unpack(reply.rows, options.schema)["seconds"][0].as_py() or 0.0)
