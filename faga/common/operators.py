@@ -99,20 +99,3 @@ def tournament(stream: Words, light: Floats, size: int) -> int:
         rival = below(stream, len(light))
         winner = rival if light[rival] > light[winner] else winner
     return winner
-
-
-@kernel
-def dimmest(light: Floats) -> int:
-    """Return the first of the dimmest. Four minima run side by side, as each waits on its last."""
-    a = b = c = d = light[0]
-    whole = len(light) & ~3
-    for i in range(0, whole, 4):
-        a, b = min(a, light[i]), min(b, light[i + 1])
-        c, d = min(c, light[i + 2]), min(d, light[i + 3])
-    for i in range(whole, len(light)):
-        a = min(a, light[i])
-    lowest = min(min(a, b), min(c, d))
-    worst = len(light) - 1
-    for i in range(len(light)):
-        worst = min(worst, i if light[i] <= lowest else len(light))
-    return worst

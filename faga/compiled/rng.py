@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from faga.compiled import lanes
 from faga.compiled.bits import Word, Words
-from faga.compiled.jit import Intrinsic, kernel
+from faga.compiled.jit import Intrinsic, kernel, subroutine
 from problems.base import BaseProblem, Floats
 from problems.digest import digest_of
 
@@ -127,6 +127,7 @@ def _ziggurat() -> Floats:
 
 
 _EDGES = _ziggurat()
+_GRAINS = _EDGES * 2.0**-53  # the step between the points that a word can give in each layer
 
 
 @kernel
@@ -135,20 +136,33 @@ def _exponential(stream: Words) -> float:
 
     98 draws in 100 need no exp or log.
     """
+    layer, x = _point_in_a_layer(stream)
+    if x < _EDGES[layer + 1]:
+        return x
+    return _past_the_edge(stream, layer, x)
+
+
+@kernel
+def _point_in_a_layer(stream: Words) -> tuple[int, float]:
+    word = random_word(stream)
+    layer = int(np.int64(word & np.uint64(255)))
+    return layer, float(np.int64(word >> np.uint64(11))) * _GRAINS[layer]
+
+
+@subroutine
+def _past_the_edge(stream: Words, layer: int, x: float) -> float:
+    """Finish a draw whose first point may lie above the curve."""
     passed = 0.0
-    while True:
-        word = random_word(stream)
-        layer = np.int64(word & np.uint64(255))
-        x = _share(word) * _EDGES[layer]
-        if x < _EDGES[layer + 1]:
-            return passed + x
+    while x >= _EDGES[layer + 1]:
         if layer == 0:
             passed += _TAIL  # the tail is the same distribution again
         else:
             floor = math.exp(-_EDGES[layer])
             ceiling = math.exp(-_EDGES[layer + 1])
             if floor + uniform(stream) * (ceiling - floor) < math.exp(-x):
-                return passed + x
+                break
+        layer, x = _point_in_a_layer(stream)
+    return passed + x
 
 
 def mean_wait(probability: float) -> float:

@@ -10,7 +10,6 @@ from faga.common.operators import (
     cool,
     copy,
     cross,
-    dimmest,
     move,
     mutate,
     scatter,
@@ -19,6 +18,7 @@ from faga.common.operators import (
 from faga.common.tally import Tally, count_evaluation, count_iteration, progress
 from faga.compiled.jit import entry_point, kernel
 from faga.compiled.rng import uniform
+from faga.compiled.scans import first_lowest, next_above
 from problems.base import Floats
 
 FA, GA, FAGA, FAGA_2019 = range(4)
@@ -66,16 +66,16 @@ def _firefly_step(swarm: Swarm, evaluate_each_move: bool) -> None:
     light = swarm.light
     tally = swarm.tally
     for i in range(len(light)):
-        moved = False
-        for j in range(len(light)):
-            if light[j] > light[i] and not tally.stop:
-                move(genes, i, j)
-                moved = True
-                if evaluate_each_move:
-                    light[i] = _evaluate(swarm, i)
+        j = next_above(light, 0, light[i])
+        has_brighter = j < len(light)
+        while j < len(light) and not tally.stop:
+            move(genes, i, j)
+            if evaluate_each_move:
+                light[i] = _evaluate(swarm, i)
+            j = next_above(light, j + 1, light[i])
         if tally.stop:
             return
-        if not moved:
+        if not has_brighter:
             _wander(swarm, i)
         elif not evaluate_each_move:
             light[i] = _evaluate(swarm, i)
@@ -106,6 +106,7 @@ def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
     light = swarm.light
     tally = swarm.tally
     child = len(light)
+    worst = first_lowest(light)
     for _ in range(swarm.offspring):
         if tally.stop:
             return
@@ -121,10 +122,10 @@ def _genetic_step(swarm: Swarm, only_if_better: bool) -> None:
         copy(genes, child, survivor)
         mutate(genes, child)
         brightness = _evaluate(swarm, child)
-        worst = dimmest(light)
         if brightness > light[worst] or not only_if_better:
             copy(genes, worst, child)
             light[worst] = brightness
+            worst = first_lowest(light)
 
 
 @kernel
@@ -145,7 +146,7 @@ def admit(swarm: Swarm, place: int, is_given: bool) -> None:
     if not is_given:
         scatter(swarm.genes, scratch)
     brightness = _evaluate(swarm, scratch)
-    target = place if place < scratch else dimmest(swarm.light)
+    target = place if place < scratch else first_lowest(swarm.light)
     if place < scratch or brightness > swarm.light[target]:
         copy(swarm.genes, target, scratch)
         swarm.light[target] = brightness

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.common.binary import BitGenes
-from faga.common.operators import copy, dimmest, move, mutate, scatter, tournament
+from faga.common.operators import copy, move, mutate, scatter, tournament
 from faga.common.tally import OPTIMUM, Tally, count_evaluation, count_iteration
 from faga.compiled import bits
 from faga.compiled.bits import Words
 from faga.compiled.jit import entry_point, kernel
 from faga.compiled.rng import below, random_word, scramble
+from faga.compiled.scans import first_lowest
 from faga.knapsack.core import Core, repair
 from problems.base import Floats
 
@@ -102,7 +103,7 @@ def _offer(state: Round, trial: int, replaced: int) -> None:
     copy(genes, replaced, trial)
     light[replaced] = profit
     if replaced == state.marks[DIMMEST]:
-        state.marks[DIMMEST] = dimmest(light)
+        state.marks[DIMMEST] = first_lowest(light)
 
 
 @kernel
