@@ -1,6 +1,8 @@
-"""The one hash by which problems, code and runs are known."""
+"""The hashes by which problems, code, files and runs are known."""
 
 import hashlib
+from io import BufferedIOBase
+from pathlib import Path
 
 
 def digest_of(*parts: str | bytes) -> str:
@@ -10,3 +12,12 @@ def digest_of(*parts: str | bytes) -> str:
         data = part.encode() if isinstance(part, str) else part
         hasher.update(len(data).to_bytes(8, "little") + data)
     return hasher.hexdigest()
+
+
+def digest_of_file(path: Path | str) -> str:
+    with Path(path).open("rb") as file:
+        return digest_of_stream(file)
+
+
+def digest_of_stream(stream: BufferedIOBase) -> str:
+    return hashlib.file_digest(stream, "blake2b").hexdigest()[:32]

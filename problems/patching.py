@@ -1,8 +1,12 @@
 """Process-wide settings, changed for the length of a block."""
 
 import os
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
+
+from threadpoolctl import ThreadpoolController
 
 
 @contextmanager
@@ -36,4 +40,18 @@ def variable(name: str, value: str) -> Iterator[None]:
     try:
         yield
     finally:
-        os.environ.pop(name, None) if before is None else os.environ.update({name: before})
+        if before is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = before
+
+
+def thread_pools(count: int) -> AbstractContextManager[object]:
+    """Limit the threads of BLAS and OpenMP. Their number changes the order of a sum."""
+    return _loaded_libraries(len(sys.modules)).limit(limits=count)
+
+
+@lru_cache(maxsize=1)
+def _loaded_libraries(_modules: int) -> ThreadpoolController:
+    """Look for them only after an import, since it takes milliseconds."""
+    return ThreadpoolController()

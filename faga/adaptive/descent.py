@@ -6,7 +6,7 @@ SLSQP's matrices would be too large. COBYQA fits quadratics, which pays when eva
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.adaptive.shared import LOWER, WIDTH, SharedState, free_reals
-from faga.common.blas import ONE_THREAD
+from faga.common.blas import one_thread
 from faga.common.operators import DIMMEST_FEASIBLE
 from problems.base import Floats
 
@@ -97,6 +97,7 @@ class Descent:
         self._count = 0
         self._idle = 0.0
         self._has_led = False
+        self._thread_limit = ExitStack()
         self._incumbent = float(shared.best_cost[0])
 
     def by_gradients(self) -> None:
@@ -106,10 +107,11 @@ class Descent:
         self._minimise(partial(self._with_a_model, radius=radius))
 
     def _minimise(self, method: Callable[[Floats, "Bounds"], None]) -> None:
-        from scipy import optimize  # before threads are limited, since it loads a BLAS
+        from scipy import optimize
 
         bounds = optimize.Bounds(self._low, self._low + 1)
-        with suppress(EnoughError), warnings.catch_warnings(), ONE_THREAD.held():
+        with suppress(EnoughError), warnings.catch_warnings(), self._thread_limit:
+            self._thread_limit.enter_context(one_thread())
             warnings.filterwarnings("ignore", module="scipy|cobyqa")
             method(self._start[self._free], bounds)
 
@@ -155,8 +157,9 @@ class Descent:
             raise EnoughError
         points = np.tile(self._start, (len(places), 1))
         points[:, self._free] = places.clip(self._low, self._low + 1)
-        with ONE_THREAD.lifted():
-            rows = self._probe(points)
+        self._thread_limit.close()  # the user's objective keeps its threads
+        rows = self._probe(points)
+        self._thread_limit.enter_context(one_thread())
         if len(rows) < len(places) or (self._row.size and rows.shape[1] != self._row.size):
             raise EnoughError
         return rows

@@ -12,7 +12,7 @@ from faga.adaptive.probing import Prober, as_variables
 from faga.adaptive.shared import INCUMBENT, LOWER, SOLUTION, free_reals, new_shared_state
 from faga.adaptive.surrogate import Surrogate
 from faga.adaptive.turns import DESCENT, POOL, SWARM, WALK
-from faga.common.blas import ONE_THREAD
+from faga.common.blas import one_thread
 from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.cube import Cube
@@ -101,7 +101,7 @@ def _follow_the_surrogate(prober: Prober, history: History, until: int, may_desc
                 shared, probe, Resolution(), shared.table[INCUMBENT], True, False
             ).by_gradients()
             continue
-        with ONE_THREAD.held(), np.errstate(all="ignore"):
+        with one_thread(), np.errstate(all="ignore"):
             points = surrogate.ask(batch)
         prober.probe(shared.table[LOWER] + points)
         if not tally["stop"]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from faga.common.archive import FrontKeeper
-from faga.common.blas import ONE_THREAD
+from faga.common.blas import one_thread
 from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.history import History, evaluations_with_a_model
@@ -94,7 +94,7 @@ class _Opening:
         found = self._evaluate(xs := problem.start)
         while tally["evaluations"] < until and not tally["stop"]:
             history.add(xs, found)
-            with ONE_THREAD.held(), np.errstate(all="ignore"):
+            with one_thread(), np.errstate(all="ignore"):
                 xs = history.cube.xs_of(surrogate.propose(history, self._batch, rng))
             found = self._evaluate(xs)
             iterate_from_python(tally)

@@ -1,7 +1,6 @@
 """The user's files: which they are, their hashes, and which of them a text names."""
 
 import ast
-import hashlib
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from problems import globs
-from problems.digest import digest_of
+from problems.digest import digest_of, digest_of_file
 from problems.user_code.ownership import is_own_file
 
 MOST_TEXTS, MOST_IN_A_FOLDER = 20_000, 500
@@ -47,11 +46,11 @@ def digest(name: str) -> str:
 
 def _file_digest(path: Path) -> str:
     """Return a hash of the bytes; of a Python file, one that leaves out its comments."""
-    with suppress(OSError), path.open("rb") as file:
+    with suppress(OSError):
         if path.suffix == ".py":
             with suppress(SyntaxError, ValueError, RecursionError):
                 return digest_of(ast.unparse(ast.parse(path.read_bytes())))
-        return hashlib.file_digest(file, "blake2b").hexdigest()[:32]
+        return digest_of_file(path)
     return ABSENT
 
 

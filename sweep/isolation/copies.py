@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from sweep.isolation.keeper_script import COPIES, digest_of_file
+from sweep.isolation.keeper_script import COPIES, mark_of
 
 
 class Copies:
@@ -50,7 +50,7 @@ class Copies:
     def _note(self, copy: Path) -> None:
         self._times[copy] = copy.stat().st_ctime_ns
         with self._list.open("a") as listed:
-            print(json.dumps([str(copy), digest_of_file(str(copy))]), file=listed)
+            print(json.dumps([str(copy), mark_of(str(copy))]), file=listed)
 
     @property
     def is_written(self) -> bool:

@@ -58,11 +58,12 @@ def main() -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def digest_of_file(path: str) -> str:
+def mark_of(path: str) -> str:
+    """Return what tells whether a copy has changed. This script can import none of our hashes."""
     import hashlib
 
     with open(path, "rb") as file:  # noqa: PTH123
-        return hashlib.file_digest(file, "blake2b").hexdigest()[:32]
+        return hashlib.file_digest(file, "blake2b").hexdigest()
 
 
 def remove_copies(folder: str) -> None:
@@ -72,9 +73,9 @@ def remove_copies(folder: str) -> None:
     for name in (name for name in os.listdir(folder) if name.startswith(COPIES)):  # noqa: PTH208
         with open(f"{folder}/{name}") as listed:  # noqa: PTH123
             root, *copies = (json.loads(line) for line in listed if line.endswith("\n"))
-        for path, digest in copies:
+        for path, mark in copies:
             with suppress(OSError):
-                if os.path.isfile(path) and digest_of_file(path) == digest:  # noqa: PTH113
+                if os.path.isfile(path) and mark_of(path) == mark:  # noqa: PTH113
                     os.unlink(path)  # noqa: PTH108
         for parent, _, _ in os.walk(root, topdown=False):
             with suppress(OSError):

@@ -1,6 +1,6 @@
 """What a worker offers to the runs that it does: their files, a working folder, and a keeper."""
 
-import hashlib
+import io
 import os
 import re
 import socket
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from problems import patching
+from problems.digest import digest_of_file, digest_of_stream
 from problems.errors import InputError
 from sweep.isolation import keeper_script
 from sweep.isolation.copies import Copies
@@ -153,7 +154,7 @@ class Site:
             status = os.stat(local := self.local(path))  # noqa: PTH116
             signature = status.st_mtime_ns, status.st_size, status.st_ino
             if self._checked.get((path, digest)) != signature:
-                if keeper_script.digest_of_file(local) != digest:
+                if digest_of_file(local) != digest:
                     return False
                 self._checked[path, digest] = signature
             return True
@@ -177,7 +178,7 @@ def copies_of(files: Files) -> dict[str, bytes]:
     for path, digest in files.items():
         with suppress(OSError):
             copies[path] = Path(path).read_bytes()
-        if digest and digest != hashlib.blake2b(copies.get(path, b"gone")).hexdigest()[:32]:
+        if digest and digest != digest_of_stream(io.BytesIO(copies.get(path, b"gone"))):
             raise InputError(
                 f"{path} has changed during the sweep, or is gone. No run has used a new version. "
                 "Restore it and run the same command again, or add --outdated redo"

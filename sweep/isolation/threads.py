@@ -1,12 +1,9 @@
 """A thread for each of a run's cores, inline as on Ray: their number changes a sum's order."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import lru_cache
 
 import numba
-from threadpoolctl import ThreadpoolController
 
 from problems import patching
 
@@ -18,18 +15,9 @@ _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 def threads(count: int = 1) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(patching.environment(dict.fromkeys(_VARIABLES, str(count))))
-        stack.enter_context(_libraries(len(sys.modules)).limit(limits=count))
+        stack.enter_context(patching.thread_pools(count))
         with suppress(ValueError):  # no parallel function has been compiled
             numba.threading_layer()
             stack.callback(numba.set_num_threads, numba.get_num_threads())
             numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
         yield
-
-
-@lru_cache(maxsize=1)
-def _libraries(_modules: int) -> ThreadpoolController:
-    """Return the numerical libraries that are loaded.
-
-    Looking takes milliseconds, so only after an import.
-    """
-    return ThreadpoolController()

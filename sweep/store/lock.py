@@ -4,7 +4,6 @@ The holder renews a lease, since object stores have no file locks, and some shar
 locks that bind one machine only. A file lock on top refuses a second driver there at once.
 """
 
-import fcntl
 import json
 import math
 import os
@@ -13,9 +12,11 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
+
+import filelock
 
 from problems import patching
 from problems.errors import InputError
@@ -25,6 +26,7 @@ from sweep.store.layout import FILE_LOCK, LOCK
 
 HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
+FILE_LOCK_SECONDS = 0.5  # how long to wait for it, since `status` holds it for an instant
 NOTE_BYTES = 512  # always, so that a renewal never cuts a read short
 
 
@@ -64,7 +66,9 @@ def locked(folder: Folder) -> Iterator[float | None]:
 
     If the last holder was killed, this yields the latest time at which it can have been alive.
     """
-    with _file_lock(folder):
+    with _file_lock(folder, FILE_LOCK_SECONDS) as is_free:
+        if not is_free:
+            raise _in_use(folder)
         killed = _holder(folder)
         lease = _Lease(folder)
         lease.acquire()
@@ -85,9 +89,10 @@ def is_locked(folder: Folder) -> bool:
     holder = _holder(folder)
     if holder and not holder.has_died_here and time.time() - holder.time < LEASE_SECONDS:
         return True
-    with suppress(OSError), Path(folder.path, FILE_LOCK).open("rb") as file:
-        return folder.is_local and not _try_lock(file, fcntl.LOCK_SH)
-    return False
+    if not (folder.is_local and Path(folder.path, FILE_LOCK).exists()):
+        return False
+    with _file_lock(folder, 0) as is_free:
+        return not is_free
 
 
 def _holder(folder: Folder) -> _Note | None:
@@ -102,35 +107,18 @@ def _in_use(folder: Folder) -> InputError:
     return InputError(f"{folder}: another sweep is writing here{who}; wait, or use another --out")
 
 
-def _try_lock(file: IO[bytes], mode: int) -> bool:
-    """Return False only if someone holds it. Some mounts have no such locks at all."""
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except OSError as error:
-        return not isinstance(error, BlockingIOError)
-    return True
-
-
 @contextmanager
-def _file_lock(folder: Folder) -> Iterator[None]:
-    if not folder.is_local:
-        yield
-        return
-    try:
-        Path(folder.path).mkdir(parents=True, exist_ok=True)
-        file = Path(folder.path, FILE_LOCK).open("ab", buffering=0)  # noqa: SIM115
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
-    with file:
-        deadline = time.monotonic() + 0.5  # `status` holds it for an instant
-        while not _try_lock(file, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
-                raise _in_use(folder)
-            time.sleep(0.05)
+def _file_lock(folder: Folder, seconds: float) -> Iterator[bool]:
+    """Try for the lock, and yield False only if someone holds it. Some mounts have no locks."""
+    lock = filelock.FileLock(Path(folder.path, FILE_LOCK), seconds, fallback_to_soft=False)
+    with ExitStack() as stack:
+        is_free = True
         try:
-            yield
-        finally:
-            _try_lock(file, fcntl.LOCK_UN)  # a child that was forked has it open too
+            if folder.is_local:
+                stack.enter_context(lock)
+        except OSError as error:
+            is_free = not isinstance(error, filelock.Timeout)
+        yield is_free
 
 
 class _Lease:
@@ -169,10 +157,16 @@ class _Lease:
 
     def _create(self) -> bool:
         """Make the note if there is none, which a file system decides for one of two at once."""
-        with suppress(OSError), Path(self._folder.path, LOCK).open("xb", buffering=0) as file:
-            self._renewed_at = time.monotonic()
-            return file.write(_Note.ours(self._token).to_bytes()) == NOTE_BYTES
-        return False
+        path = Path(self._folder.path, LOCK)
+        self._renewed_at = time.monotonic()
+        try:
+            with path.open("xb") as file:
+                file.write(_Note.ours(self._token).to_bytes())
+        except FileExistsError:
+            return False
+        except OSError as error:
+            raise InputError(f"{self._folder}: cannot write there: {error.strerror}") from None
+        return True
 
     def _write_and_confirm(self) -> bool:
         """Of two drivers that write together, the later wins; so wait as long as a write takes."""

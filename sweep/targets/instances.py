@@ -13,14 +13,13 @@ from typing import ClassVar, NamedTuple, cast
 
 from problems import globs
 from problems.base import Fingerprint, fingerprint_of
-from problems.digest import digest_of
+from problems.digest import digest_of, digest_of_file
 from problems.errors import InputError, located
 from problems.readers.best_known import read_values
 from problems.readers.options import FileOptions
 from problems.user_code import data_files
 from problems.user_code.loading import UserCode
 from sweep.formats import some
-from sweep.isolation.keeper_script import digest_of_file
 
 MOST_INSTANCES = 200_000
 Written = str | list[str] | dict[str, str]
@@ -189,9 +188,7 @@ def _instance(
         text = os.path.expanduser(os.path.expandvars(word)) if is_a_line else word  # noqa: PTH111
         for path in named_paths(text, homes if is_verbatim else [], with_folders=len(word) > 2):
             try:
-                own |= {
-                    str(each): digest_of_file(str(each)) for each in data_files.matching(str(path))
-                }
+                own |= {str(each): digest_of_file(each) for each in data_files.matching(str(path))}
             except OSError as error:
                 raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         # A file counts by its bytes and not by its place, so that a project can move.

@@ -17,7 +17,7 @@ from pydantic import field_validator
 
 from faga.algorithms import BUILTINS
 from problems.base import Fingerprint
-from problems.digest import digest_of
+from problems.digest import digest_of, digest_of_file
 from problems.errors import InputError, located, unknown
 from problems.user_code import data_files
 from sweep.boundary import (
@@ -35,7 +35,6 @@ from sweep.boundary import (
 )
 from sweep.formats import COMMAND_MARK
 from sweep.isolation.keeper import Ending
-from sweep.isolation.keeper_script import digest_of_file
 from sweep.isolation.site import Files, Limits, Site
 from sweep.tables import ConfigTable, validated
 from sweep.targets import external
@@ -142,7 +141,7 @@ class Program(Target):
             )
         with located("value"):
             self._pattern = None if table.value is None else _compiled(table.value)
-        self._digest = digest_of_file(str(self._path))
+        self._digest = digest_of_file(self._path)
         words = [word for word in self._command.words[1:] if not places_in(word)]
         named = [path for word in words for path in named_paths(word, [self.folder])]
         code = str(table.command) if table.shell else ""

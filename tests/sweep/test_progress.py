@@ -23,7 +23,7 @@ def clock(monkeypatch):
     return clock
 
 
-def test_the_rate_is_that_of_the_later_half_of_the_time(clock, capsys):
+def test_the_rate_leaves_out_the_wait_for_the_first_run(clock, capsys):
     display = Progress(True)
     for done in (0, 10, 20, 30, 330, 630):
         display.show(done, 900 - done, "runs", "2 workers", "")
@@ -33,8 +33,8 @@ def test_the_rate_is_that_of_the_later_half_of_the_time(clock, capsys):
         "10/900 runs  2 workers",
         "20/900 runs  1.00/s  0:14:40 left  2 workers",
         "30/900 runs  1.00/s  0:14:30 left  2 workers",
-        "330/900 runs  16/s  0:00:36 left  2 workers",
-        "630/900 runs  20/s  0:00:13 left  2 workers",
+        "330/900 runs  11/s  0:00:53 left  2 workers",
+        "630/900 runs  16/s  0:00:17 left  2 workers",
     ]
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from numba import njit
 
-from faga.common import blas
 from faga.compiled import cache, numba_internals
 from faga.compiled.jit import entry_point
 from faga.paper import loop
@@ -67,19 +66,6 @@ def test_without_numbas_private_names_kernels_are_cached_and_generators_seeded(m
     draw = njit(lambda: np.random.random())
     with numba_internals.seeded_generators(7):
         assert draw() == np.random.RandomState(7).random_sample()
-
-
-def test_without_threadpoolctls_private_name_blas_is_still_limited(monkeypatch):
-    class Library:
-        num_threads = 4
-
-        def set_num_threads(self, count):
-            self.num_threads = count
-
-    monkeypatch.setattr(blas, "_libraries", lambda library=Library(): [library])  # noqa: B008
-    with blas.ONE_THREAD.held():
-        assert blas._libraries()[0].num_threads == 1
-    assert blas._libraries()[0].num_threads == 4
 
 
 def test_without_cloudpickles_private_name_nothing_is_patched(monkeypatch):

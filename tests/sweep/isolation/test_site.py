@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from problems import InputError
+from problems.digest import digest_of_file
 from sweep import SweepError
 from sweep.isolation import disk
 from sweep.isolation.folder_lock import Claim, FolderLock
-from sweep.isolation.keeper_script import digest_of_file
 from sweep.isolation.site import CopyList, Limits, Site, copies_of
 
 
