@@ -14,7 +14,8 @@ _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 @contextmanager
 def threads(count: int = 1) -> Iterator[None]:
     with ExitStack() as stack:
-        stack.enter_context(patching.environment(dict.fromkeys(_VARIABLES, str(count))))
+        for name in _VARIABLES:
+            stack.enter_context(patching.variable(name, str(count)))
         stack.enter_context(patching.thread_pools(count))
         with suppress(ValueError):  # no parallel function has been compiled
             numba.threading_layer()

@@ -18,7 +18,7 @@ from sweep.store.parts import Dataset
 from sweep.store.records import Record
 from sweep.store.schema import CONSTRAINT, EVALUATION_SCHEMA, EVALUATIONS, METRIC, VARIABLE
 
-ROWS_IN_A_PART = 500
+ROWS_IN_A_PART = 100
 """Parts are small, since the open one is written again after each evaluation."""
 MOST_COLUMNS = 2000
 _KINDS: dict[type, pa.DataType] = {str: pa.string(), list: pa.list_(pa.int64())}
@@ -40,6 +40,8 @@ class Evaluation(NamedTuple):
 
 class Evaluations(Dataset):
     """The table of evaluations. It gains a column for each new variable, constraint or metric."""
+
+    is_compressed = False  # that would take longer than all the rest of a save
 
     def __init__(self, folder: Folder, saving: threading.Lock) -> None:
         super().__init__(folder, EVALUATIONS, ROWS_IN_A_PART)

@@ -14,6 +14,8 @@ from sweep.store.schema import VERSION_KEY, check_version
 
 PART_ROWS = 10_000
 PART_BYTES = 16_000_000
+# Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
+_UNIQUE = ("run_id", "seconds", "trace_evaluations", "trace_values", "front")
 log = logging.getLogger(__name__)
 
 
@@ -21,24 +23,19 @@ class DamageError(Exception):
     pass
 
 
-def to_parquet(table: pa.Table) -> bytes:
+def to_parquet(table: pa.Table, is_compressed: bool = True) -> bytes:
+    packing: dict[str, object] = {"compression": "none", "use_dictionary": False}
+    if is_compressed:
+        repeating = [_leaf_of(field) for field in table.schema if field.name not in _UNIQUE]
+        packing = {"compression": "zstd", "use_dictionary": repeating}
     sink = pa.BufferOutputStream()
-    # Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
-    unique = ("run_id", "seconds", "trace_evaluations", "trace_values", "front")
-    repeating = [
-        field.name + ".list.element" * str(field.type).count("list<")
-        for field in table.schema
-        if field.name not in unique
-    ]
-    pq.write_table(
-        table,
-        sink,
-        compression="zstd",
-        use_dictionary=repeating,
-        write_statistics=False,
-        write_page_checksum=True,
-    )
+    pq.write_table(table, sink, write_statistics=False, write_page_checksum=True, **packing)
     return checksum.with_checksum(sink.getvalue().to_pybytes())
+
+
+def _leaf_of(field: pa.Field) -> str:
+    """Return Parquet's name for a column's values, within any lists."""
+    return str(field.name) + ".list.element" * str(field.type).count("list<")
 
 
 def open_parquet(data: bytes, **options: object) -> pq.ParquetFile:
@@ -86,6 +83,8 @@ class Dataset:
 
     So saving every second makes few files, and no row is ever in two files or in none.
     """
+
+    is_compressed = True
 
     def __init__(self, folder: Folder, name: str, part_rows: int | None = None) -> None:
         self._folder = folder
@@ -141,7 +140,7 @@ class Dataset:
         self.write(part, change(table))
 
     def write(self, part: str, rows: pa.Table) -> None:
-        self._folder.write(part, to_parquet(rows))
+        self._folder.write(part, to_parquet(rows, self.is_compressed))
 
     def widen(self, schema: pa.Schema) -> None:
         """Give all its rows these columns. No save may be under way."""
@@ -169,7 +168,7 @@ class Dataset:
             return
         self._open_part = self._open_part or self._next_name()
         table = pa.concat_tables(self._saved + new).combine_chunks()
-        self._folder.write(self._open_part, to_parquet(table))
+        self.write(self._open_part, table)
         self._saved = [table]
         del self._unsaved[: len(new)]
         if len(table) >= (self._part_rows or PART_ROWS) or table.nbytes >= PART_BYTES:
