@@ -285,6 +285,18 @@ class Target(ABC):
         """The user's objects that parameters stand for, by the text that is stored for each."""
         return {}
 
+    def is_brief(self, instance: Instance, budget: RunLimits) -> bool:
+        """Return whether a run is known to end within about a second."""
+        return False
+
+    def is_compiled(self, instance: Instance) -> bool:
+        """Return False if the first run on this instance will have to compile for long."""
+        return True
+
+    def compile(self, instance: Instance) -> None:
+        """Put what runs on this instance need into the machine's cache."""
+        return
+
     def files(self, instance: Instance) -> Files:
         """Return the files that a run on this instance needs, wherever it is done."""
         return {}

@@ -1,12 +1,9 @@
 """A whole sweep, from its config to its report."""
 
 import logging
-import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +15,12 @@ from sweep.analysis import summary
 from sweep.engine.backlog import Request, count_runs
 from sweep.engine.cores import usable_cores
 from sweep.engine.first_failures import FirstFailures
+from sweep.engine.placement import Placement
 from sweep.engine.scheduler import Job, Scheduler
 from sweep.formats import COMPILING, plural, reuse, some, workers_on
 from sweep.isolation.disk import reporting_a_full_disk
 from sweep.plan.best_config import best_config
-from sweep.plan.claims import needs_no_ray, one_at_a_time
+from sweep.plan.claims import one_at_a_time
 from sweep.plan.planning import ConfigSource, Plan, default_folder, make_plan
 from sweep.plan.settings import Setting
 from sweep.plan.shard import Shard
@@ -41,7 +39,6 @@ from sweep.store.records import Role
 from sweep.store.reported import store_reported
 from sweep.store.shards import folder_of, shards_in
 from sweep.store.writer import Store
-from sweep.targets.optimiser import Optimiser
 
 MAX_WORKERS = 100_000
 MOST_CAUTIONS = 5
@@ -64,7 +61,7 @@ def run(
     """Run what a config plans and the output folder does not hold yet, and write the report.
 
     Ray runs locally, unless `address` or `RAY_ADDRESS` names a cluster, or this process has already
-    called `ray.init`.
+    called `ray.init`. A small sweep of built-in algorithms starts no Ray, and so ends sooner.
 
     Args:
         config: A TOML file, or a dict of the same shape, which may hold problems and functions.
@@ -99,7 +96,8 @@ def run(
         raise InputError(f"outdated must be 'redo' or 'keep', not {outdated!r}")
     if inline and (workers or address):
         raise InputError("inline runs in this process, so it takes neither workers nor an address")
-    if (address or os.environ.get("RAY_ADDRESS", "")).startswith(("ray://", "http")) and not inline:
+    placement = Placement.asked(workers, address, inline)
+    if (placement.address or "").startswith(("ray://", "http")) and not inline:
         raise InputError(
             "the driver must run on a node of the cluster, so it takes no ray:// or http:// "
             "address. Use --address auto or HOST:6379 there, or send the command with "
@@ -142,7 +140,7 @@ def run(
             store.take_stock()
         with Progress(progress) as display:
             sweep = _Sweep(plan, store, display)
-            sweep.complete(workers, address or os.environ.get("RAY_ADDRESS") or None, inline)
+            sweep.complete(placement)
             sweep.check(check)
             sweep.finish()
     return Results(folder)
@@ -164,7 +162,6 @@ class _Sweep:
         self._store = store
         self._display = display
         self._studies = None
-        self._has_started = False
         external = [
             label for label, target in plan.targets.items() if target.description.is_external
         ]
@@ -208,16 +205,20 @@ class _Sweep:
         elif schema.SUMMARY not in store.folder.sizes():
             self._save_summary(Results(store.folder))
 
-    def complete(self, workers: int | None, address: str | None, inline: bool) -> None:
+    def complete(self, placement: Placement) -> None:
+        plan = self._plan
         jobs = self._studies.jobs(self._final_runs()) if self._studies else [self._final_runs()]
+        workers, address, inline = placement
         if not inline and workers != 1 and self._has_new_runs:
-            for text in one_at_a_time(self._plan, workers or (None if address else usable_cores())):
+            for text in one_at_a_time(plan, workers or (None if address else usable_cores())):
                 log.warning("%s", text)
-        if not (workers or address or "ray" in sys.modules):
-            inline = inline or needs_no_ray(self._plan)
-        scheduler = Scheduler(self._plan, self._store, self._count_rows, self._show_progress)
+        if self._runs_left and any(plan.uncompiled()):
+            self._display.say(COMPILING)
+        scheduler = Scheduler(
+            plan, self._store, self._runs_left, self._count_rows, self._show_progress
+        )
         self._expensive = scheduler.expensive
-        scheduler.complete(jobs, workers, address, inline)
+        scheduler.complete(jobs, placement)
         done = self._display.done
         self._display.say(
             f"{plural(done, 'run')} done" if done else "Every planned run is already stored"
@@ -250,6 +251,10 @@ class _Sweep:
         self._requested = request.unfinished
         yield request
 
+    @property
+    def _runs_left(self) -> int:
+        return self._requested + (self._studies.runs_to_come if self._studies else 0)
+
     def _count_rows(self, dataset: str, rows: pa.Table) -> None:
         self._display.done += len(rows)
         self._display.failed += pc.sum(pc.equal(rows["status"], "failed")).as_py() or 0
@@ -261,23 +266,16 @@ class _Sweep:
 
     def _show_progress(self, workers: int, nodes: int) -> None:
         self._first.raise_if_hopeless()
-        if not self._has_started:
-            self._has_started, plan = True, self._plan
-            optimisers = [each for each in plan.targets.values() if isinstance(each, Optimiser)]
-            pairs = product(optimisers, islice(plan.problems.values(), 100))
-            if not all(target.is_compiled(problem) for target, problem in pairs):
-                self._display.say(COMPILING)
         if self._display.is_due:
             self._store.note_pool(workers, nodes)
             pool = workers_on(workers, nodes) if workers else "starting workers"
             studies = self._studies
-            left = self._requested + (studies.runs_to_come if studies else 0)
             costly = self._expensive
             if costly.done or costly.left:
                 self._display.show(costly.done, costly.left, "evaluations", pool, costly.headline)
             else:
                 headline = studies.headline if studies else ""
-                self._display.show(self._display.done, left, "runs", pool, headline)
+                self._display.show(self._display.done, self._runs_left, "runs", pool, headline)
 
     def finish(self) -> None:
         """Write the files that derive from the runs, unless they are up to date."""

@@ -62,6 +62,10 @@ class Algorithm(ABC):
         """Return whether this machine has the kernels that `warm_up` needs."""
         return True
 
+    def compile(self, problem: BaseProblem) -> None:
+        """Put those kernels into the machine's cache. No code of the user's runs."""
+        return
+
     def starting_values(self, problem: BaseProblem) -> Parameters:
         """Return the values that a search's first trial takes."""
         return self.defaults(problem)
@@ -208,10 +212,13 @@ class Builtin(Algorithm):
                     )
         return resolved
 
-    def warm_up(self, problem: BaseProblem) -> None:
+    def compile(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)
         self.run(stand_in, Budget(iterations=3), 0, self.defaults(stand_in))
         cache.note(f"{self.name}-{problem.kind}", self._module)
+
+    def warm_up(self, problem: BaseProblem) -> None:
+        self.compile(problem)
         if isinstance(problem, Problem) and SearchedProblem(problem).may_compile:
             with problem.activated():
                 callbacks.compiled(problem)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from problems import patching
 from problems.user_code.escaping import escape
 
 ECHO_SECONDS = 0.5
@@ -61,3 +62,9 @@ class Interrupts:
             self._is_held = was_held
         if self._is_pending and not was_held:
             self._raise()
+
+    @contextmanager
+    def let_through(self) -> Iterator[None]:
+        """Within `held`, let an interrupt end this block at once."""
+        with patching.attribute(self, "_is_held", False):
+            yield

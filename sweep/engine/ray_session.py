@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -61,10 +61,12 @@ _shared = _Shared()
 
 
 @contextmanager
-def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
+def ray_session(
+    address: str | None, workers: int | None, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[bool]:
     """Start or join Ray, and yield whether it is our own local one.
 
-    One that is already running is left so.
+    One that is already running is left so. `meanwhile` is called while a local one starts.
     """
     with patching.environment(_ALWAYS):
         import ray
@@ -78,7 +80,7 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[bool]:
                     folder = stack.enter_context(_temporary_folder())
                     stack.callback(ray.shutdown)
                     stack.enter_context(ray_internals.loopback_only())
-                    _in_a_lasting_thread(partial(_start_local, workers or usable_cores(), folder))
+                    _start_beside(meanwhile, workers or usable_cores(), folder)
                 else:
                     stack.callback(ray.shutdown)
                     _join(str(address))
@@ -111,15 +113,16 @@ def _temporary_folder() -> Iterator[str]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _in_a_lasting_thread(start: Callable[[], None]) -> None:
+def _start_beside(meanwhile: Callable[[], None], cores: int, folder: str) -> None:
     """Start Ray in a thread that lasts.
 
     Ray's processes end with the thread that started them, and another sweep may outlive ours.
     """
-    if threading.current_thread() is threading.main_thread():
-        start()
-    else:
-        _shared.starter.submit(start).result()
+    starting = _shared.starter.submit(_start_local, cores, folder)
+    try:
+        meanwhile()
+    finally:
+        starting.result()
 
 
 def _start_local(cores: int, folder: str) -> None:

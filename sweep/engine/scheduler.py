@@ -1,7 +1,7 @@
 """The driver's loop: jobs ask for runs, workers do them, the store keeps them."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +12,7 @@ from sweep.engine import rows
 from sweep.engine.backlog import Ahead, Backlog, Batch, Request
 from sweep.engine.expensive import ExpensiveRuns
 from sweep.engine.interrupts import Interrupts
+from sweep.engine.placement import Forecast, Placement
 from sweep.engine.pool import InlinePool, Loss, Pool
 from sweep.engine.ray_session import ray_session
 from sweep.engine.turns import Turns
@@ -31,9 +32,11 @@ class Scheduler:
         self,
         plan: Plan,
         store: Store,
+        runs: int,
         on_rows: Callable[[str, pa.Table], None],
         on_tick: Callable[[int, int], None],
     ) -> None:
+        """`runs` is about how many the jobs will ask for."""
         self._plan = plan
         self._store = store
         self._on_rows = on_rows
@@ -46,30 +49,43 @@ class Scheduler:
         self._ready: list[Job] = []
         self.expensive = ExpensiveRuns(plan, store, self._keep)
         self._pool_size = 0
+        self._forecast = Forecast(runs)
 
-    def complete(
-        self, jobs: Iterable[Job], workers: int | None, address: str | None, inline: bool
-    ) -> None:
-        """Do all that the jobs ask for. Ray starts only if something is left to run."""
+    def complete(self, jobs: Iterable[Job], placement: Placement) -> None:
+        """Do all that the jobs ask for. Ray starts only if it is needed."""
         self._ready += jobs
+        plan = self._plan
+        store = self._store
         with (
-            Interrupts(self._store.folder.give_up_waiting) as interrupts,
+            Interrupts(store.folder.give_up_waiting) as interrupts,
             closing(self._saver),
             ExitStack() as stack,
         ):
             stack.callback(self._end_jobs)
             self._resume_jobs()
-            if self._jobs or self._store.has_unsaved_rows:  # a run may have been replayed whole
-                self._store.make_room()
+            if self._jobs or store.has_unsaved_rows:  # a run may have been replayed whole
+                store.make_room()
             if not self._jobs:
                 self._saver.save_now()
                 return
-            with interrupts.held():
-                pool = stack.enter_context(closing(self._open(stack, workers, address, inline)))
-                interrupts.install()  # Ray has put its own SIGTERM handler there
+            options = WorkerOptions.of(plan, self._plain_schema, store.keys, store.folder)
+            stays_here = placement.stays_here(plan)
+            if stays_here or placement.begins_here(plan):
+                with self._using(InlinePool(options, plan.owners), interrupts) as pool:
+                    while self._jobs and (stays_here or not self._forecast.favours_ray):
+                        self._turn(pool, interrupts)
+            if self._jobs:
+                on_ray = self._open_ray(stack, options, placement, interrupts)
+                with self._using(on_ray, interrupts) as pool:
+                    while self._jobs:
+                        self._turn(pool, interrupts)
+
+    @contextmanager
+    def _using(self, pool: Pool, interrupts: Interrupts) -> Iterator[Pool]:
+        """However the block ends, store all that the pool has finished, and close it."""
+        with closing(pool):
             try:
-                while self._jobs:
-                    self._turn(pool, interrupts)
+                yield pool
             finally:
                 with interrupts.held():
                     self._saver.save_now()
@@ -85,21 +101,25 @@ class Scheduler:
         for job in (*self._jobs.values(), *self._ready):
             job.close()
 
-    def _open(
-        self, stack: ExitStack, workers: int | None, address: str | None, inline: bool
+    def _open_ray(
+        self, stack: ExitStack, options: WorkerOptions, placement: Placement, interrupts: Interrupts
     ) -> Pool:
-        plan = self._plan
-        options = WorkerOptions.of(plan, self._plain_schema, self._store.keys, self._store.folder)
-        if inline:
-            return InlinePool(options, plan.owners)
-        try:
-            is_local = stack.enter_context(ray_session(address, workers))
-        except SystemExit:  # a SIGTERM that met Ray's handler
-            raise KeyboardInterrupt from None
+        def compile_once_for_all_actors() -> None:
+            with interrupts.let_through():
+                for target, problem in self._plan.uncompiled():
+                    target.compile(problem)
+
+        session = ray_session(placement.address, placement.workers, compile_once_for_all_actors)
+        with interrupts.held():
+            try:
+                is_local = stack.enter_context(session)
+            except SystemExit:  # a SIGTERM that met Ray's handler
+                raise KeyboardInterrupt from None
+            interrupts.install()  # Ray has put its own SIGTERM handler there
         from sweep.engine.ray_pool import RayPool
 
         inputs = self._store.inputs.all_names()
-        return RayPool(options, plan.owners, inputs, workers, is_local, self._turns)
+        return RayPool(options, self._plan.owners, inputs, placement.workers, is_local, self._turns)
 
     def _turn(self, pool: Pool, interrupts: Interrupts) -> None:
         with interrupts.held():
@@ -131,6 +151,7 @@ class Scheduler:
                 raise SweepError(answer.error)
             self._backlog.settle(batch, count, answer.seconds_per_run)
             self._saver.note_work(answer.seconds)
+            self._forecast.note(batch, answer)
             return
         losses = batch.losses + (answer.may_be_the_runs_fault and batch.size == 1)
         if losses <= self._plan.config.failures.retries:

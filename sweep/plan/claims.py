@@ -62,11 +62,6 @@ def programs_in_turn(plan: Plan) -> list[str]:
     return [k for k, target in targets if target.folders and ("label", k) not in plan.workdirs]
 
 
-def needs_no_ray(plan: Plan) -> bool:
-    """Return whether all runs are of one program that goes in turn. Its keeper keeps its limits."""
-    return len(plan.targets) == len(programs_in_turn(plan)) == 1 and not plan.own_code
-
-
 def one_at_a_time(plan: Plan, cores: int | None) -> Iterator[str]:
     """Yield what to say of each program that holds the lock. `cores` is None on a cluster."""
     idle = f"{cores - 1} of {plural(cores, 'core')}" if cores else "all cores but one"

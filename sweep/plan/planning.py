@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -241,6 +241,12 @@ class Plan:
         ):
             said = first
         return replace(base, name=f"{base.name} (defaults)", parameters={**base.parameters, **said})
+
+    def uncompiled(self) -> Iterator[tuple[Target, Instance]]:
+        """Yield the pairs whose first run would compile. The first problems stand for all."""
+        first = itertools.islice(self.problems.values(), 100)
+        pairs = itertools.product(self.targets.values(), first)
+        return (pair for pair in pairs if not pair[0].is_compiled(pair[1]))
 
     def declared_files(self) -> dict[Key, list[str]]:
         """Return the files that `depends_on` lists, which programs need on every node."""

@@ -1,6 +1,7 @@
 """The door to `faga`: a built-in algorithm, or a user's, on a problem."""
 
 import inspect
+import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from operator import attrgetter
 from pathlib import Path
@@ -45,6 +46,8 @@ from sweep.targets.live import LiveObjects
 STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
 """A value of the right type for each parameter that has a column in every sweep."""
 SOLVE_KEYWORDS = frozenset(inspect.signature(faga.solve).parameters) - {START}
+BRIEF_WORK = 20_000_000
+"""Evaluations times variables. Each such unit takes a built-in algorithm 1 to 100 ns."""
 DEFAULT_EVALUATIONS = solver.DEFAULT_EVALUATIONS
 note_reference_point = solver.note_reference_point
 upper_bound = solver.upper_bound
@@ -83,9 +86,16 @@ class Optimiser(Target):
             return {"name": self._algorithm.name}
         return {"name": catalogue.rebased(self._written, self._folder, home)}
 
+    def is_brief(self, instance: Instance, budget: RunLimits) -> bool:
+        description = self.description
+        is_even = description.is_builtin and description.counts in ("evaluations", "repairs")
+        return is_even and (budget.evaluations or math.inf) * instance.size <= BRIEF_WORK
+
     def is_compiled(self, instance: Instance) -> bool:
-        """Return False if the first run on this instance will have to compile for long."""
         return self._algorithm.is_compiled(cast(BaseProblem, instance))
+
+    def compile(self, instance: Instance) -> None:
+        self._algorithm.compile(cast(BaseProblem, instance))
 
     def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
         return within_cap(self._bound(cast(BaseProblem, instance), parameters))
