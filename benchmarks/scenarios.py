@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.common import chosen_parts, note
-from sweep.boundary import RunLimits
+from problems.budget import Budget
 from sweep.plan.config import AlgorithmTable
 from sweep.plan.entries import read_entry, with_rules
 from sweep.plan.reading import convert
@@ -37,7 +37,7 @@ def agreements(folder: Path) -> Iterator[tuple[str, Any, Any]]:
     space = entry.space(entry.combinations[0])
 
     def line(setting: dict[str, Any]) -> list[str]:
-        return shlex.split(program.command_line({**space.fixed, **setting}, RunLimits()))[1:]
+        return shlex.split(program.command_line({**space.fixed, **setting}, Budget()))[1:]
 
     yield "parameters", switches, {p["name"]: p["switch"] for p in theirs["parameters"]}
     for p in theirs["parameters"]:

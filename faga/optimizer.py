@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faga import solver, stepping
-from faga.common.budget import Budget
 from faga.common.interface import BATCH, Algorithm, Builtin, Parameters, is_own_operator
 from faga.result import Result
 from faga.user.algorithm import UserAlgorithm
 from problems import measuring
 from problems.base import Floats
+from problems.budget import Budget, require_a_limit
 from problems.errors import InputError, located
 from problems.known import Known, with_known
 from problems.measuring import Measurement
@@ -104,6 +104,7 @@ class Optimizer:
         problem.known = parameters.pop("known", ())
         limits = ("evaluations", "iterations", "seconds", "stagnation", "stop_at_optimum")
         self._budget = Budget(**{key: parameters.pop(key) for key in limits if key in parameters})
+        require_a_limit(self._budget)
         self._seed = solver.checked_seed(parameters.pop("seed"))
         self._batch = parameters["batch"]
         self._start = solver.read_start(problem, parameters.pop("start", None))

@@ -3,14 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from problems.base import Floats
+from problems.base import Counts, Floats
+from problems.observation import Observation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Observation):
     """What a run found. The attributes are a stored run's columns.
 
     Attributes:
@@ -48,6 +46,8 @@ class Result:
             if the variables have names. For a front, it is a list of them.
         reference_point: Where a front's hypervolume is measured from.
         continued_from: How many earlier evaluations the run went on from, if it did.
+        cpu_seconds: None. A sweep measures it for programs and functions.
+        peak_memory: None, likewise.
 
     Example:
         >>> result = faga.solve("f3")
@@ -59,29 +59,17 @@ class Result:
     problem: str
     seed: int
     parameters: dict[str, Any]
-    best_value: float | None
     feasible: bool
-    violation: float | None
     optimum: float | None
     best_known: float | None
-    bound: float | None
     gap: float | None
     shortfall: float | None = None
-    hit: bool | None
-    evaluations: int
-    evaluations_to_best: int | None
-    evaluations_to_optimum: int | None
-    iterations: int
-    seconds: float
-    stop_reason: str
-    solution: Floats | None = field(repr=False)
-    trace_evaluations: NDArray[np.int64] = field(repr=False)
-    trace_values: Floats = field(repr=False)
-    failed_evaluations: int | None = None
-    front: Floats | None = field(default=None, repr=False)
-    front_solutions: Floats | None = field(default=None, repr=False)
-    metrics: dict[str, float] = field(default_factory=dict, repr=False)
-    closest: Floats | None = field(default=None, repr=False)
     point: Any = field(default=None, repr=False)
     reference_point: tuple[float, ...] | None = field(default=None, repr=False)
-    continued_from: int | None = field(default=None, repr=False)
+    # An algorithm always has these, which a program may lack.
+    evaluations: int
+    iterations: int
+    stop_reason: str
+    trace_evaluations: Counts = field(repr=False)
+    trace_values: Floats = field(repr=False)
+    metrics: dict[str, float] = field(default_factory=dict, repr=False)

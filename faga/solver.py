@@ -13,7 +13,6 @@ import numpy as np
 
 import problems
 from faga.algorithms import builtin
-from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters, is_own_operator
 from faga.common.relaxation import relaxation
 from faga.common.searched import Earlier, SearchedProblem
@@ -26,6 +25,7 @@ from faga.result import Result
 from faga.user.algorithm import UserAlgorithm, load_algorithm
 from faga.user.run_context import run_context
 from problems.base import BaseProblem, Floats, once_per_problem
+from problems.budget import Budget
 from problems.errors import InputError, located
 from problems.known import Known, with_known
 from problems.space import Design
@@ -207,6 +207,11 @@ def run(
     if problem.optimum is not None:
         hit = value is not None and problem.hits(value) and (to_optimum > 0 or problem.noisy)
         to_optimum = hit and (to_optimum or int(tally["evaluations_to_best"]))
+    front_solutions = reference_point = None
+    if objectives:
+        front_solutions = np.empty((0, problem.size)) if solution is None else solution
+        reference_point = objectives.settled_by(outcome.front).reference_point or None
+    counts_failures = getattr(problem, "on_failure", "") == "worst"
     return Result(
         algorithm=algorithm.name,
         problem=problem.name,
@@ -231,18 +236,12 @@ def run(
         closest=closest,
         point=None if answer is None else _presented(problem, answer),
         front=outcome.front,
-        front_solutions=(np.empty((0, problem.size)) if solution is None else solution)
-        if objectives
-        else None,
-        reference_point=objectives.settled_by(outcome.front).reference_point or None
-        if objectives
-        else None,
+        front_solutions=front_solutions,
+        reference_point=reference_point,
         continued_from=len(earlier) or None,
         trace_evaluations=tally["trace_evaluations"][:length].copy(),
         trace_values=tally["trace_merits"][:length] / outcome.scale,
-        failed_evaluations=int(tally["failures"])
-        if getattr(problem, "on_failure", "") == "worst"
-        else None,
+        failed_evaluations=int(tally["failures"]) if counts_failures else None,
         metrics={**metrics, **(outcome.metrics or {})},
     )
 

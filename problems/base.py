@@ -175,9 +175,7 @@ class BaseProblem(ABC):
             7.0
         """
         reference = self.best_known if self.optimum is None else self.optimum
-        if reference is None:
-            return None
-        return reference - value if self.maximize else value - reference
+        return None if reference is None else shortfall_from(reference, value, self.maximize)
 
     def hits(self, value: float) -> bool:
         """Return whether a value reaches the optimum, within the tolerance.
@@ -225,7 +223,11 @@ def once_per_problem(function: Callable[[P], T]) -> Callable[[P], T]:
     return cached
 
 
-def gap_to(reference: float, value: ArrayLike, maximize: bool) -> Floats:
+def shortfall_from(reference: Any, value: Any, maximize: bool) -> Any:
+    """Return how much worse a value is than the reference. Both may be numbers or columns."""
+    return reference - value if maximize else value - reference
+
+
+def gap_to(reference: Any, value: Any, maximize: bool) -> Any:
     """Return the shortfall as a fraction of the reference, or as it is where that is 0."""
-    shortfall = np.subtract(reference, value) if maximize else np.subtract(value, reference)
-    return shortfall / (abs(reference) or 1.0)
+    return shortfall_from(reference, value, maximize) / (abs(reference) + (reference == 0))

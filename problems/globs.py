@@ -10,8 +10,10 @@ from problems.errors import InputError
 def expand(pattern: str, folder: Path | str = ".") -> list[str]:
     """Return the sorted matches of a glob, in which `**` stands for any depth of folders."""
     top, is_deep, _ = pattern.partition("**")
-    for place in glob.glob(f"{top.rpartition('/')[0] or '.'}/", root_dir=folder) if is_deep else ():  # noqa: PTH207
-        below(Path(folder, place))
+    if is_deep:
+        parent = top.rpartition("/")[0] or "."
+        for place in glob.glob(f"{parent}/", root_dir=folder):  # noqa: PTH207
+            below(Path(folder, place))
     return sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
 
 

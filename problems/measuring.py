@@ -195,7 +195,9 @@ def failure(problem: Functions, error: str) -> Measurement:
 
 
 def _worst(problem: Functions) -> ObjectiveValue:
-    return math.inf * (problem.aims.signs if problem.aims else -1 if problem.maximize else 1)
+    if problem.aims:
+        return math.inf * problem.aims.signs
+    return -math.inf if problem.maximize else math.inf
 
 
 def not_a_number(function: Function, x: ArrayLike) -> FloatingPointError:

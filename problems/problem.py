@@ -294,14 +294,15 @@ class Problem(BaseProblem, Described):
             >>> problems.load("spring").try_constraints()
         """
         low, high = self.bounds
-        for constraint in () if self.expensive else (*self.inequalities, *self.equalities):
-            returned = 0.0
-            with self.activated(), suppress(Exception), np.errstate(all="ignore"):
-                middle = self.nearest(low + (high - low) / 2)
-                point = self.space.present(middle[None] if self.vectorized else middle)
-                returned = constraint(point)
-            with located(self.name):
-                as_terms(returned)
+        if not self.expensive:
+            for constraint in (*self.inequalities, *self.equalities):
+                returned = 0.0
+                with self.activated(), suppress(Exception), np.errstate(all="ignore"):
+                    middle = self.nearest(low + (high - low) / 2)
+                    point = self.space.present(middle[None] if self.vectorized else middle)
+                    returned = constraint(point)
+                with located(self.name):
+                    as_terms(returned)
 
     def activated(self) -> AbstractContextManager[None]:
         """Return a context in which the modules beside the problem's file can be imported.

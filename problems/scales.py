@@ -23,10 +23,7 @@ class Scales:
     def __init__(self, entries: Sequence[Real | Choice]) -> None:
         scaled = {k: v for k, v in enumerate(entries) if isinstance(v, Real) and (v.log or v.step)}
         self.table = np.array([_row(k, variable) for k, variable in scaled.items()]).reshape(-1, 9)
-        self.genes = {
-            int(row[PLACE]): (Real if row[IS_LOG] else Integer)(row[LOWEST_GENE], row[HIGHEST_GENE])
-            for row in self.table.tolist()
-        }
+        self.genes = {int(row[PLACE]): _gene(row) for row in self.table.tolist()}
         """By entry of x: the variable that algorithms see in its place."""
 
     def __bool__(self) -> bool:
@@ -98,3 +95,9 @@ def _row(place: int, variable: Real) -> list[float]:
         ends = math.log(max(low - step / 2, low / 2)), math.log(low + (count + 0.5) * step)
     in_units = float(exact_low * unit), high, float(exact_step * unit)
     return [place, variable.log, *in_units, count, unit, *ends]
+
+
+def _gene(row: list[float]) -> Real | Integer:
+    if row[IS_LOG]:
+        return Real(row[LOWEST_GENE], row[HIGHEST_GENE])
+    return Integer(int(row[LOWEST_GENE]), int(row[HIGHEST_GENE]))

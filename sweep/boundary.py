@@ -6,12 +6,18 @@ alone. Each kind of run implements them in one file of `sweep/targets/`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
-from problems.base import Counts, Fingerprint, Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.base import Fingerprint, gap_to, shortfall_from
+from problems.budget import Budget
 from problems.errors import InputError
 from problems.knapsack import Knapsack
+from problems.observation import Observation
 from problems.problem import Problem
 from problems.user_code.loading import UserCode
 from sweep.isolation.site import Files, Site
@@ -25,29 +31,6 @@ Parameters = Mapping[str, Value | None]
 Work = Literal["evaluations", "repairs", "packings", "steps"]
 """What a target's `evaluations` count. Repairs and packings cost more than plain evaluations,
 packings come in bulk, and steps of an exact method are no evaluations at all."""
-
-
-class RunLimits(NamedTuple):
-    """The limits of a run, which stops at whichever comes first."""
-
-    evaluations: int | None = None
-    iterations: int | None = None
-    seconds: float | None = None
-    stagnation: int | None = None
-    stop_at_optimum: bool = False
-    checkpoints: tuple[int, ...] = ()
-    """The evaluations at which a trace must give the exact best value. They limit nothing."""
-
-    @property
-    def limits(self) -> dict[str, float]:
-        """The limits that are set, by name."""
-        fields = self._replace(checkpoints=())._asdict()
-        return {name: value for name, value in fields.items() if value}
-
-    @property
-    def text(self) -> str:
-        """The limits as the column `budget` holds them."""
-        return ", ".join(k if v is True else f"{k}={v}" for k, v in self.limits.items())
 
 
 class Instance(Protocol):
@@ -91,34 +74,6 @@ def dimensions(instance: Instance) -> dict[str, Any]:
     return {"size": None, "constraints": None}
 
 
-class Observation(NamedTuple):
-    """What a run found. docs/results.md defines the columns that have these names."""
-
-    best_value: float | None
-    """None if the run saw nothing feasible."""
-    seconds: float
-    violation: float | None = None
-    bound: float | None = None
-    hit: bool | None = None
-    """If the target does not say, the instance judges the value."""
-    evaluations: int | None = None
-    evaluations_to_best: int | None = None
-    evaluations_to_optimum: int | None = None
-    iterations: int | None = None
-    stop_reason: str | None = None
-    solution: Floats | None = None
-    trace_evaluations: Counts | None = None
-    trace_values: Floats | None = None
-    failed_evaluations: int | None = None
-    front: Floats | None = None
-    front_solutions: Floats | None = None
-    metrics: Mapping[str, float] | None = None
-    closest: Floats | None = None
-    continued_from: int | None = None
-    cpu_seconds: float | None = None
-    peak_memory: int | None = None
-
-
 def standing(
     instance: Instance, value: float | None, hit: bool | None = None
 ) -> tuple[bool, float | None, float | None, bool | None]:
@@ -131,10 +86,21 @@ def standing(
         return False, None, None, miss
     if (reference := instance.best_known if miss is None else instance.optimum) is None:
         return True, None, None, None
-    shortfall = reference - value if instance.maximize else value - reference
     if miss is not None and hit is None:
         hit = instance.hits(value)
-    return True, shortfall / (abs(reference) or 1.0), shortfall, hit
+    shortfall = shortfall_from(reference, value, instance.maximize)
+    return True, gap_to(reference, value, instance.maximize), shortfall, hit
+
+
+def is_solved(
+    best_value: ArrayLike, seconds: ArrayLike, time_out: ArrayLike, has_missed: Any
+) -> Any:
+    """Return whether a run, or each in a column, counts as finished where time is the score.
+
+    NaN stands for no value and for no time-out. A run has missed if it was to stop at an optimum
+    that it did not reach.
+    """
+    return ~(np.isnan(best_value) | np.greater_equal(seconds, time_out) | has_missed)
 
 
 class RunError(Exception):
@@ -156,7 +122,7 @@ class Failure(NamedTuple):
     """Whether the code is plainly wrong, so that not even `on_failure="worst"` forgives it."""
 
 
-Run = Callable[[int, RunLimits, float | None], Observation | Failure]
+Run = Callable[[int, Budget, float | None], Observation | Failure]
 """Takes a seed, a budget and perhaps a cap: the seconds after which the run can no longer win."""
 
 
@@ -202,10 +168,10 @@ class Signature:
         """Return the parameters with those of a table of options in their table again."""
         return dict(parameters)
 
-    def accept(self, instance: Instance, budget: RunLimits) -> None:
+    def accept(self, instance: Instance, budget: Budget) -> None:
         """Raise an InputError unless the target can run on this instance within such a budget."""
 
-    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
         """Raise an InputError unless these parameters and such a budget are all that it needs."""
 
     def declares(self, parameter: str) -> bool:
@@ -285,7 +251,7 @@ class Target(ABC):
         """The user's objects that parameters stand for, by the text that is stored for each."""
         return {}
 
-    def is_brief(self, instance: Instance, budget: RunLimits) -> bool:
+    def is_brief(self, instance: Instance, budget: Budget) -> bool:
         """Return whether a run is known to end within about a second."""
         return False
 
@@ -302,19 +268,19 @@ class Target(ABC):
         return {}
 
     def command_line(
-        self, parameters: Parameters, budget: RunLimits, instance: Instance | None = None
+        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
     ) -> str | None:
         """Return what a shell would run, if anything. With no instance, places stay open."""
         return None
 
 
-def within_cap(run: Callable[[int, RunLimits], Observation]) -> Run:
+def within_cap(run: Callable[[int, Budget], Observation]) -> Run:
     """Return a `Run` that keeps a cap by making it the budget in seconds."""
 
-    def capped(seed: int, budget: RunLimits, cap: float | None) -> Observation | Failure:
+    def capped(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
         if cap is None:
             return run(seed, budget)
-        found = run(seed, budget._replace(seconds=cap))
+        found = run(seed, replace(budget, seconds=cap))
         was_cut = found.seconds >= cap or found.stop_reason == "seconds"
         return Failure(None, found.seconds) if was_cut else found
 

@@ -209,8 +209,9 @@ def _node(action: str, *operands: Node) -> Node:
 
 def _walk(node: Node) -> Iterator[Node]:
     yield node
-    for operand in node.operands if node.action not in ("value", "name") else ():
-        yield from _walk(operand)
+    if node.action not in ("value", "name"):
+        for operand in node.operands:
+            yield from _walk(operand)
 
 
 def _evaluate(node: Node, parameters: Parameters) -> Operand:

@@ -52,7 +52,8 @@ def load(out: str | Path | Sequence[str | Path]) -> "Results":
         >>> sweep.load("results/demo")
         <Results in results/demo>
     """
-    folders = [Folder(each) for each in ([out] if isinstance(out, str | PathLike) else out)]
+    places = [out] if isinstance(out, str | PathLike) else out
+    folders = [Folder(place) for place in places]
     for folder in folders:
         has_runs = Dataset(folder, schema.RUNS).sizes() or shards_in(folder)
         if MANIFEST not in folder.sizes() and not has_runs:

@@ -15,16 +15,9 @@ import optuna
 import sweep
 from benchmarks.tuning.solvers import SCENARIOS, Setting
 from benchmarks.tuning.stand_in import TRAINING, active, space_of, stand_in
-from sweep.boundary import (
-    Description,
-    Instance,
-    Observation,
-    Parameters,
-    Run,
-    RunLimits,
-    Target,
-    within_cap,
-)
+from problems.budget import Budget
+from problems.observation import Observation
+from sweep.boundary import Description, Instance, Parameters, Run, Target, within_cap
 from sweep.driver import _Sweep
 from sweep.isolation.site import Site
 from sweep.plan.space import SearchSpace
@@ -57,7 +50,7 @@ class Simulated(Target):
         return {}
 
     def bind(self, instance: Instance, parameters: Parameters, site: Site) -> Run:
-        def run(seed: int, budget: RunLimits) -> Observation:
+        def run(seed: int, budget: Budget) -> Observation:
             cost = stand_in(self._scenario).solve(int(instance.name), seed, dict(parameters))
             seconds = min(time_of(self._scenario, cost), budget.seconds) if budget.seconds else 1.0
             return Observation(cost, seconds)

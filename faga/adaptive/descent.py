@@ -199,9 +199,11 @@ class Descent:
         self._idle = 0 if has_gained else self._idle + work
         self._incumbent = incumbent
         self._has_led = has_gained or self._has_led
-        patience: float = (
-            WITH_CONSTRAINTS if self._row.size > 1 else ONCE_AHEAD if self._has_led else PATIENCE
-        )
+        patience: float = PATIENCE
+        if self._row.size > 1:
+            patience = WITH_CONSTRAINTS
+        elif self._has_led:
+            patience = ONCE_AHEAD
         patience = patience if self._is_far else min(patience, 2 * ONCE_AHEAD)
         if (
             incumbent > -DIMMEST_FEASIBLE

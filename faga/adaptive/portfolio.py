@@ -22,12 +22,12 @@ from faga.adaptive.shared import (
     in_batches,
 )
 from faga.adaptive.turns import DESCENT, POLISH, POOL, SWARM, WALK, StepSchedule
-from faga.common.budget import Budget
 from faga.common.interface import Parameters
 from faga.common.operators import DIMMEST_FEASIBLE
 from faga.common.searched import SearchedProblem
 from faga.common.tally import NOMINAL_EVALUATIONS, progress_of
 from problems.base import Counts, Floats
+from problems.budget import Budget
 
 WEIGHTS = {DESCENT: 0.25, SWARM: 1.0, WALK: 0.03, POOL: 5.0, POLISH: 0.1}
 """Each step's share of the budget while none makes progress. That of differential evolution is
@@ -117,9 +117,8 @@ class Portfolio:
         # Under noise an incumbent is mostly luck. The swarm needs none, since it goes by ranks.
         steps = {SWARM} if self._is_noisy else self._steps
         steps = steps if len(free_reals(self.shared)) else steps - {DESCENT}
-        weights = {
-            k: w if (DESCENT if k == POLISH else k) in steps else 0.0 for k, w in WEIGHTS.items()
-        }
+        weights = {step: weight if step in steps else 0.0 for step, weight in WEIGHTS.items()}
+        weights[POLISH] = WEIGHTS[POLISH] if DESCENT in steps else 0.0
         room = np.clip(evaluations / self.shared.xs.shape[1] / POOLS_NEED, 1, MOST_ROOM)
         weights[POOL] *= given["trial_share"] * room if len(steps) > 1 else 1
         self._head_start = given["head_start"] if SWARM in steps else 0.0

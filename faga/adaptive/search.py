@@ -13,7 +13,6 @@ from faga.adaptive.shared import INCUMBENT, LOWER, SOLUTION, free_reals, new_sha
 from faga.adaptive.surrogate import Surrogate
 from faga.adaptive.turns import DESCENT, POOL, SWARM, WALK
 from faga.common.blas import one_thread
-from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.cube import Cube
 from faga.common.history import History, evaluations_with_a_model
@@ -21,6 +20,7 @@ from faga.common.interface import BATCH, Allowed, Builtin, OneOf, Parameters
 from faga.common.searched import SearchedProblem
 from faga.common.tally import FAILED, Outcome, Pace
 from problems.base import Floats
+from problems.budget import Budget
 
 SURROGATE = "surrogate"
 _ALL = {DESCENT, SWARM, WALK, POOL, SURROGATE}

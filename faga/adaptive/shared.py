@@ -7,7 +7,6 @@ import numpy as np
 
 from faga.adaptive.memory import Memory, is_known, key_of, new_memory, recall, remember
 from faga.common import callbacks, operators
-from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.continuous import box_of
 from faga.common.searched import SearchedProblem
@@ -16,6 +15,7 @@ from faga.compiled.bits import Words
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.rng import below, stream_for
 from problems.base import Counts, Floats
+from problems.budget import Budget
 
 MOST_NUDGES = 5
 LOW, HIGH, LOWER, WIDTH, WHOLE, UNORDERED, LIST_START, INCUMBENT, SOLUTION = range(9)

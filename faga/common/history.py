@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from faga.common.budget import Budget
 from faga.common.cube import Cube
 from faga.common.model import squared_distances
 from faga.common.searched import SearchedProblem
 from problems.base import Counts, Floats
+from problems.budget import Budget
 from problems.measuring import Measurement
 
 SMALL_BUDGET, MOST_IF_EXPENSIVE, MOST_FEATURES = 400, 1000, 40

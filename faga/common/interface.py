@@ -11,11 +11,11 @@ from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, cast
 
 from faga.common import callbacks
-from faga.common.budget import Budget
 from faga.common.searched import SearchedProblem
 from faga.common.tally import Outcome
 from faga.compiled import cache
 from problems.base import BaseProblem
+from problems.budget import Budget
 from problems.digest import digest_of
 from problems.errors import InputError, unknown
 from problems.knapsack import Knapsack
@@ -215,7 +215,7 @@ class Builtin(Algorithm):
     def compile(self, problem: BaseProblem) -> None:
         stand_in = _stand_in(problem)
         self.run(stand_in, Budget(iterations=3), 0, self.defaults(stand_in))
-        cache.note(f"{self.name}-{problem.kind}", self._module)
+        cache.note(f"{self._module}-{problem.kind}", self._module)
 
     def warm_up(self, problem: BaseProblem) -> None:
         self.compile(problem)
@@ -224,7 +224,7 @@ class Builtin(Algorithm):
                 callbacks.compiled(problem)
 
     def is_compiled(self, problem: BaseProblem) -> bool:
-        return cache.is_noted(f"{self.name}-{problem.kind}", self._module)
+        return cache.is_noted(f"{self._module}-{problem.kind}", self._module)
 
     @property
     def _module(self) -> str:

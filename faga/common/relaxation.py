@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from faga.common import tally as tallies
-from faga.common.budget import Budget
 from faga.common.greedy import best_greedy
 from faga.compiled import clock
 from problems.base import Counts, Floats, once_per_problem
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor, prices_and_bound, useful_items
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
-from faga.common.budget import Budget
 from faga.compiled import clock
 from faga.compiled.jit import kernel, subroutine
 from faga.compiled.records import NumpyRecord, dtype_of
 from problems.base import ROUNDING, BaseProblem, Counts, Floats
+from problems.budget import Budget
 
 WHOLE_TRACE, TRACE_LENGTH = 128, 256
 """A trace holds every improvement up to the first number, and never more than the second."""

@@ -77,8 +77,9 @@ def _modules_behind(types: object) -> Iterator[str]:
     if named := getattr(types, "instance_class", None):
         yield named.__module__
         yield from (each.dispatch(named).__module__ for each in OPERATORS)
-    for inner in types if isinstance(types, tuple | numba.types.BaseTuple) else ():
-        yield from _modules_behind(inner)
+    if isinstance(types, tuple | numba.types.BaseTuple):
+        for inner in types:
+            yield from _modules_behind(inner)
 
 
 def source_digest(modules: Iterable[str]) -> str:

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faga.common import tally as tallies
-from faga.common.budget import Budget
 from faga.common.greedy import filled
 from faga.common.interface import Builtin, Parameters
 from faga.common.relaxation import relaxation
 from faga.compiled.rng import stream_for
 from problems.base import Floats
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 from problems.lp import useful_items
 

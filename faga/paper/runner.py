@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from faga.common.binary import BitGenes, bit_genes
-from faga.common.budget import Budget
 from faga.common.continuous import RealGenes, decode, real_genes, with_positions
 from faga.common.function_evaluator import function_evaluator
 from faga.common.interface import Builtin, Parameters
@@ -24,6 +23,7 @@ from faga.paper.variants.bits import VariedBits
 from faga.paper.variants.orders import OrderGenes, order_genes
 from faga.paper.variants.reals import VariedReals
 from problems.base import Floats
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 
 _FIREFLY, _GENETIC = ("step", "transfer"), ("selection", "crossover", "mutation")

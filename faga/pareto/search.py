@@ -6,7 +6,6 @@ import numpy as np
 
 from faga.common.archive import FrontKeeper
 from faga.common.blas import one_thread
-from faga.common.budget import Budget
 from faga.common.callbacks import Callback
 from faga.common.history import History, evaluations_with_a_model
 from faga.common.interface import BATCH, Allowed, Builtin, Parameters
@@ -15,6 +14,7 @@ from faga.common.tally import FAILED, Outcome, Pace, Tally, iterate_from_python,
 from faga.compiled.rng import stream_for
 from faga.pareto import functions, packing, surrogate
 from problems.base import Floats
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 from problems.measuring import Measurement
 

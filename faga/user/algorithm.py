@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from faga.common.budget import Budget
 from faga.common.interface import Algorithm, Parameters
 from faga.common.tally import Outcome
 from faga.compiled.rng import stream_for
 from faga.user.meter import MeteredProblem, run_metered
 from problems.base import BaseProblem
+from problems.budget import Budget
 from problems.errors import InputError, located, unknown
 from problems.user_code import loading
 from problems.user_code.identity import Identity, identify

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faga.common import tally as tallies
-from faga.common.budget import Budget
 from faga.common.searched import SearchedProblem
 from faga.compiled import clock, lanes
 from faga.user import points
 from faga.user.recorders import Best, Front
 from problems.base import BaseProblem, Floats, ObjectiveValue
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 from problems.user_code.escaping import Boundary, escape
 
@@ -100,7 +100,8 @@ class MeteredProblem:
         self._needs_nearest = bool(searched and points.needs_nearest(searched.original))
         self._takes_rows = bool(searched and (searched.is_costly or searched.original.vectorized))
         self._tally = tallies.open_tally(budget, problem, sign)
-        self._recorder = (Front if problem.aims else Best)(problem, self._tally)
+        recorder = Front if problem.aims else Best
+        self._recorder = recorder(problem, self._tally)
         # Plain copies of the tally's figures, which is told only of improvements.
         self._spent, self._limit = 0, int(self._tally["max_evaluations"])
         self._deadline = budget.seconds and clock.now() + budget.seconds

@@ -74,9 +74,12 @@ class Amounts:
             raise self.complaint(row)
         first: dict[str, int] = {}
         units = list(map(self._units.get, self._cells)) if any(self._units.values()) else []
-        for row in items.tolist() if units else ():
-            if (unit := units[row] or "") or self.values[row]:
-                first.setdefault(unit if len(unit) < 2 or unit[0] in "mM" else unit.lower(), row)
+        if units:
+            for row in items.tolist():
+                if (unit := units[row] or "") or self.values[row]:
+                    first.setdefault(
+                        unit if len(unit) < 2 or unit[0] in "mM" else unit.lower(), row
+                    )
         if all(unit in numbers.CURRENCIES for unit in first):
             first.pop("", None)
         for one, other in list(pairwise(first.values()))[:1]:

@@ -101,7 +101,8 @@ def _survey(archive: zipfile.ZipFile) -> dict[str, set[str]]:
         raise InputError(f"it unpacks to {unpacked:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
     found: dict[str, set[str]] = defaultdict(set)
     is_ods = "content.xml" in archive.namelist()
-    for rows, columns in (_ods_extents if is_ods else _xlsx_extents)(archive, found):
+    extents = _ods_extents if is_ods else _xlsx_extents
+    for rows, columns in extents(archive, found):
         if rows > MAX_ITEMS + SPARE_ROWS or rows * columns > MAX_CELLS:
             raise InputError(
                 f"a sheet reaches row {rows:,} and column {columns:,}; the limit is "

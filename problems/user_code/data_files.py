@@ -31,7 +31,7 @@ def matching(pattern: str) -> list[Path]:
     """Return the files that a path, a folder or a glob stands for."""
     is_literal = os.path.exists(pattern)  # noqa: PTH110
     places = map(Path, [pattern] if is_literal else globs.expand(pattern))
-    found = (path for place in places for path in (place.rglob("*") if place.is_dir() else [place]))
+    found = (path for place in places for path in (place, *place.rglob("*")))
     return sorted({path for path in found if path.is_file() and path.suffix != ".pyc"})
 
 

@@ -76,8 +76,9 @@ def _tell(kind: Kind, name: str) -> None:
             is_users = is_own_file(file)
         by_problem = file == _PROBLEM
         frame = frame.f_back
-    for listener in _listeners if is_users else ():
-        listener(Access(kind, name, by_problem))
+    if is_users:
+        for listener in _listeners:
+            listener(Access(kind, name, by_problem))
 
 
 def _file(kind: Kind, path: object, folder: str = "") -> None:
@@ -92,7 +93,10 @@ def _file(kind: Kind, path: object, folder: str = "") -> None:
 
 def _opened(path: object, _: object, flags: int) -> None:
     is_replaced = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
-    _file("write" if is_replaced else "update" if flags & os.O_RDWR else "read", path)
+    if is_replaced:
+        _file("write", path)
+    else:
+        _file("update" if flags & os.O_RDWR else "read", path)
 
 
 def _started(program: Any, arguments: Any, folder: Any = None, *_: object) -> None:

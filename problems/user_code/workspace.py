@@ -63,9 +63,10 @@ class Workspace:
                 yield
         finally:
             sys.path.remove(str(self.home))
-            for key in list(sys.modules)[count:] if len(sys.modules) > count else ():
-                if self._holds(sys.modules[key]):
-                    self.modules[key] = sys.modules[key]
+            if len(sys.modules) > count:
+                for key in list(sys.modules)[count:]:
+                    if self._holds(sys.modules[key]):
+                        self.modules[key] = sys.modules[key]
             for key in self.modules:
                 sys.modules.pop(key, None)
             sys.modules.update(displaced)

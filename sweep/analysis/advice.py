@@ -15,6 +15,8 @@ from sweep.formats import percent, some
 from sweep.plan.ranges import Range
 
 MANY_SETTINGS, MOST_ADVISED, BANDS = 8, 3, 3
+"""A label with so many settings is a study of its parameters. Its advice names a few of them, and
+splits the problems into a few bands by size."""
 SLIGHT = 0.02
 """A parameter with a smaller share of the variation is not said to matter."""
 

@@ -16,6 +16,7 @@ METRICS = ("gap", "shortfall", "rank", "evaluations", "seconds")
 MOST_IN_ALL_PAIRS = 40
 """With more settings, only the leader is tested against the others."""
 PERMUTED_UP_TO, PERMUTATIONS = 2000, 9999
+"""Ties upset Friedman's approximation on small tables, so up to this many cells are permuted."""
 
 
 def references(runs: pd.DataFrame) -> pd.Series:
@@ -69,7 +70,8 @@ def paired_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
     A sweep of a single problem is paired by seed instead, if the settings share any.
     """
     losses = run_losses(runs, metric)
-    for block in ["seed", "problem"] if runs["problem"].nunique() == 1 else ["problem"]:
+    blocks = ["seed", "problem"] if runs["problem"].nunique() == 1 else ["problem"]
+    for block in blocks:
         table = (
             losses.groupby([runs[block], runs["setting"]], observed=True).mean().unstack().dropna()
         )

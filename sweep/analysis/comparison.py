@@ -23,7 +23,9 @@ class Comparison:
         """The problems on which a fraction of the optimum means nothing."""
         is_single = self.runs["problem"].nunique() == 1
         has_percentiles = not (is_single or self.runs["is_summary"].any())
-        usual = ("rank" if has_percentiles else "shortfall") if self.absolute else "gap"
+        usual = "gap"
+        if self.absolute:
+            usual = "rank" if has_percentiles else "shortfall"
         self.metric = metric or ("seconds" if stored.is_timed else usual)
         if self.metric in ("evaluations", "seconds", "rank"):  # which others' figures do not give
             self.runs = self.runs[

@@ -13,6 +13,7 @@ from sweep.plan.ranges import Range
 
 GROUPS = ("size", "constraints", "suite", "problem")
 LEVELS = 9
+"""A range's curve is read at so many evenly spaced values."""
 SHARES_OF_A_SECOND = (1 / 6, 1 / 2, 5 / 6)
 """Where in its range a second parameter is held."""
 
@@ -47,7 +48,8 @@ def _rows(experiment: Experiment, parameter: str, by: str | None) -> Iterator[di
     for group, own in groups(experiment, None if second else by):
         found = curve(own, parameter, second)
         for values, mean, margin in zip(found.values, found.means, found.margins, strict=True):
-            row = {by: values[0] if second else group} if by else {}
+            level = values[0] if second else group
+            row = {by: level} if by else {}
             yield row | {
                 "value": values[-1],
                 "mean": mean,

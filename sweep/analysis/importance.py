@@ -12,11 +12,13 @@ import pandas as pd
 from problems.base import Floats
 from sweep.analysis.effects import groups
 from sweep.analysis.experiments import Experiment
-from sweep.analysis.surface import Z_95, Surface
+from sweep.analysis.summary import Z_95
+from sweep.analysis.surface import Surface
 from sweep.isolation.threads import threads
 
 FEWEST_TRIALS = 10
 SAMPLES, FEWER_SAMPLES, MANY_PARAMETERS = 256, 64, 20
+"""The points of Sobol's estimate. Its cost grows with the parameters, so many get fewer."""
 CLEAR = 3.0
 """Some parameter's effect must be so many of its standard errors, or no shares are given."""
 FENCE = 10

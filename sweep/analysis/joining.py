@@ -39,9 +39,10 @@ def new_names(records: Sequence[Record]) -> list[Names]:
             renamed.update({} if is_one_to_one else {old: new})
     for name, budgets in by_problem.items():
         varying = _varying([budget for _, budget in budgets])
-        for renamed, budget in budgets if varying else ():
-            limits = ", ".join(f"{key}={budget[key]}" for key in varying if key in budget)
-            renamed[name] = f"{name} [{limits or f'no {varying[0]}'}]"
+        if varying:
+            for renamed, budget in budgets:
+                limits = ", ".join(f"{key}={budget[key]}" for key in varying if key in budget)
+                renamed[name] = f"{name} [{limits or f'no {varying[0]}'}]"
     return names
 
 

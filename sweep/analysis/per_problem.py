@@ -17,6 +17,7 @@ from sweep.formats import some
 
 BETTER, EQUAL, WORSE = "+", "=", "−"
 RESAMPLES, MOST_DRAWS = 1000, 6_000_000
+"""The bootstrap's resamples. A large sweep gets fewer, to bound the time."""
 # COCO's 51, five to a decade. As fractions of the optimum, only those up to 100% are used.
 TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)
 MOMENTS = 120

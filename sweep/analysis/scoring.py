@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from problems.base import ROUNDING
+from problems.base import ROUNDING, gap_to, shortfall_from
+from sweep.boundary import is_solved
 from sweep.store.records import Record
 
 
@@ -44,7 +45,7 @@ def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFr
     return runs.assign(
         **{name: False for name in ("is_reported", "is_summary") if name not in runs},
         time_out=time_out,
-        is_solved=runs["best_value"].notna() & ~(runs["seconds"] >= time_out) & ~has_missed,
+        is_solved=is_solved(runs["best_value"], runs["seconds"], time_out, has_missed),
         hit=hit,
         evaluations_to_optimum=runs["evaluations_to_optimum"].mask(beats),
         slack=slack,
@@ -55,10 +56,10 @@ def scored(runs: pd.DataFrame, proven: pd.Series, manifest: Record) -> pd.DataFr
 
 
 def _against_proofs(runs: pd.DataFrame, optimum: pd.Series) -> pd.DataFrame:
-    shortfall = optimum - runs["best_value"]
+    shortfall = shortfall_from(optimum, runs["best_value"], maximize=True)
     found = {
         "optimum": optimum,
-        "gap": shortfall / optimum.replace(0, 1),
+        "gap": gap_to(optimum, runs["best_value"], maximize=True),
         "shortfall": shortfall,
         "hit": shortfall == 0,
         "evaluations_to_optimum": runs["evaluations_to_best"].where(shortfall == 0),

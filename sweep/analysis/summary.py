@@ -10,7 +10,7 @@ from sweep.store.schema import METRIC
 
 ALL_PROBLEMS = "all"
 NEARLY_ALL = 0.9
-Z_95 = 1.959963984540054
+Z_95 = 1.959963984540054  # the normal distribution's 97.5% quantile
 
 NEEDED = (
     *("label", "setting", "algorithm", "problem", "suite", "seed", "budget", "maximize"),

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from problems.base import Counts, Floats
+from sweep.analysis.summary import Z_95
 from sweep.boundary import Value
 from sweep.isolation.threads import threads
 from sweep.plan.space import Drawn, SearchSpace
@@ -24,10 +25,10 @@ BACKGROUND, LARGEST_GRID = 128, 512
 LEVELLING_ROUNDS, POOLED_RUNS = 30, 6
 """A setting's noise is that of its own runs, together with so many runs of the usual noise."""
 LEAST_NOISE = 1e-6
+"""It keeps the covariance matrix invertible where runs have no noise."""
 FREE, WIDE = 100.0, 0.5
 """The least prior variance of the curve that is read: over a few values, and over a whole range.
 A fitted one would draw a weak effect towards none, and its intervals would miss."""
-Z_95 = 1.96
 
 
 class Means(NamedTuple):

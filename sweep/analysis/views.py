@@ -97,14 +97,16 @@ class _View(Stored):
         for column, names in self._wanted.items():
             rows = rows[rows[column].isin(names)] if column in rows else rows
         changed = {}
-        for column in rows.select_dtypes("category") if self._wanted else ():
-            changed[column] = rows[column].cat.remove_unused_categories()
-        for column in settings if self.short_names else ():
-            own = changed.get(column, rows[column])
-            is_coded = isinstance(own.dtype, pd.CategoricalDtype)
-            changed[column] = (own.cat.rename_categories if is_coded else own.replace)(
-                self.short_names
-            )
+        if self._wanted:
+            for column in rows.select_dtypes("category"):
+                changed[column] = rows[column].cat.remove_unused_categories()
+        if self.short_names:
+            for column in settings:
+                own = changed.get(column, rows[column])
+                if isinstance(own.dtype, pd.CategoricalDtype):
+                    changed[column] = own.cat.rename_categories(self.short_names)
+                else:
+                    changed[column] = own.replace(self.short_names)
         return rows.assign(**changed).reset_index(drop=True)
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import problems
 import sweep
+from problems.base import BaseProblem
 from problems.suites import builtin
 from sweep.cli.designs import shown
 from sweep.formats import count, error_kind, number, percent, plural, reuse, short, some, workers_on
@@ -196,7 +197,7 @@ def builtin_problems() -> None:
         [
             suite,
             p.name,
-            "front" if p.aims else "max" if p.maximize else "min",
+            _direction(p),
             count(p.size),
             number(p.optimum, 9),
         ]
@@ -213,3 +214,9 @@ def builtin_problems() -> None:
         "  chu-beasley(items=250, constraints=10, tightness=0.25, seed=1)\n"
         "  pisinger(items=1000, correlation=strong, tightness=0.5, seed=1)"
     )
+
+
+def _direction(problem: BaseProblem) -> str:
+    if problem.aims:
+        return "front"
+    return "max" if problem.maximize else "min"

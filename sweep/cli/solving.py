@@ -249,7 +249,9 @@ def _references(problem: BaseProblem, run: Row) -> dict[str, str]:
         if reference is not None:
             gap = float(gap_to(reference, run["best_value"], problem.maximize))
             size = percent(abs(gap)) if reference else short(abs(gap))
-            verdict = f"beaten by {size}" if gap < 0 else f"gap {size}" if gap else "reached"
+            verdict = "reached"
+            if gap:
+                verdict = f"beaten by {size}" if gap < 0 else f"gap {size}"
             if key == "optimum" and gap < 0 and not run["hit"]:
                 verdict += ", so this optimum is wrong"
             lines[key] = f"{number(reference, 12)} ({verdict})"

@@ -14,6 +14,7 @@ MAX_BATCH_RUNS = 5000
 # A call costs about a millisecond, so a batch is worth at least this much work.
 SHORTEST_BATCH_SECONDS = 0.02
 SUSPECTS_PER_PIECE = 100
+"""A large batch that was lost is first cut into pieces of this size, and only then into runs."""
 
 
 class Request:

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator
 from contextlib import closing
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -16,9 +17,10 @@ import pyarrow as pa
 
 from problems.base import Floats
 from problems.measuring import Measurement, failure
+from problems.observation import Observation
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Failure, Observation, Parameters, RunError
+from sweep.boundary import Failure, Parameters, RunError
 from sweep.engine import rows
 from sweep.engine.backlog import Request
 from sweep.formats import number
@@ -140,7 +142,7 @@ class ExpensiveRuns:
                     raise RunError(error)
                 used += [self._arrived.pop((run_id, point.number)) for point in points]
                 found = [each.found for each in used[-len(points) :]]
-        return xs._replace(seconds=sum(each.seconds or 0.0 for each in used))
+        return replace(xs, seconds=sum(each.seconds or 0.0 for each in used))
 
     def _take_stored(self, cell: Cell, facts: rows.CellFacts) -> list[Evaluation]:
         """Return a run's stored evaluations, in order.

@@ -39,8 +39,9 @@ class FirstFailures:
         return [*first, *(cell for cell in cells if len(cell.seeds))] if first else cells
 
     def note(self, rows: pa.Table) -> None:
-        columns = ["label", "setting", "problem", "status", "error"]
-        for row in rows.select(columns).to_pylist() if self._failures else ():
+        if not self._failures:
+            return
+        for row in rows.select(["label", "setting", "problem", "status", "error"]).to_pylist():
             earlier = self._failures.get(row["label"])
             if earlier is not None and row["status"] != "stopped":  # which shows nothing either way
                 earlier.append(row)

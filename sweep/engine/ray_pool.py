@@ -38,6 +38,7 @@ from sweep.version import fingerprint
 
 RESIZE_SECONDS = 1.0
 SALVAGE_SECONDS = 0.8
+"""How long an interrupt waits for finished runs. `ray job stop` kills 3 s after its SIGTERM."""
 ASK_SECONDS = 8.0
 STARVED_AFTER_SECONDS, SHORT_AFTER_SECONDS = 5.0, 30.0
 # The autoscaler is asked for no core that would have less than this much to do.
@@ -85,9 +86,8 @@ class RayPool:
         self._most = most or math.inf
         self._is_local = is_local
         own = {key: value for key, value in owners.items() if value.own_code}
-        self._shipment = ray.put(
-            pickle.dumps(Shipment(own, None if is_local else inputs)) if own else b""
-        )
+        to_send = None if is_local else inputs
+        self._shipment = ray.put(pickle.dumps(Shipment(own, to_send)) if own else b"")
         self._has_own_code = bool(own)
         self._warned = set[str]()
         self._unsent = {key: value for key, value in owners.items() if key not in own}
@@ -123,7 +123,8 @@ class RayPool:
     def feed(self, backlog: Backlog) -> None:
         if time.monotonic() >= self._resize_at:
             self._resize(backlog)
-            self._ask_long_batches_for_warnings()
+            if self._has_own_code:
+                self._ask_long_batches_for_warnings()
         while self._idle and (self._held or backlog.runs):
             batch = self._held or backlog.take(min(len(self._actors), 2 * self.size))
             cores = self._cores[batch.cells[0].setting.label]
@@ -302,11 +303,11 @@ class RayPool:
     def _ask_long_batches_for_warnings(self) -> None:
         """Ask ever more rarely, since a run that never ends may have said why."""
         now = time.monotonic()
-        for actor in self._actors if self._has_own_code else ():
-            if actor.batch and now - actor.asked_at > ASK_SECONDS + (
-                actor.asked_at - actor.sent_at
-            ):
-                actor.asked_at, asked = now, actor.handle.so_far.remote(actor.batch.number).future()
+        for actor in self._actors:
+            pause = ASK_SECONDS + (actor.asked_at - actor.sent_at)
+            if actor.batch and now - actor.asked_at > pause:
+                actor.asked_at = now
+                asked = actor.handle.so_far.remote(actor.batch.number).future()
                 asked.add_done_callback(self._hear_warnings)
 
     def _hear_warnings(self, asked: Future) -> None:

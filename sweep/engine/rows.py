@@ -2,30 +2,24 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from itertools import groupby
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 
+from problems.budget import Budget, as_text
 from problems.digest import digest_of
-from sweep.boundary import (
-    Failure,
-    Instance,
-    Observation,
-    Parameters,
-    RunLimits,
-    Target,
-    dimensions,
-    standing,
-)
+from problems.observation import Observation
+from sweep.boundary import Failure, Instance, Parameters, Target, dimensions, standing
 from sweep.plan.columns import as_columns
 from sweep.plan.keys import Keys
 from sweep.plan.settings import Setting
 from sweep.store.schema import MATRICES, parameter_types
 
 MAX_ERROR_LENGTH = 8000
-_OBSERVED = [name for name in Observation._fields if name != "metrics"]
+_OBSERVED = [field.name for field in fields(Observation) if field.name != "metrics"]
 _SCORES = ("feasible", "gap", "shortfall", "hit")
 
 
@@ -51,10 +45,10 @@ class Finished(NamedTuple):
 
 
 def cell_facts(
-    setting: Setting, target: Target, problem: Instance, budget: RunLimits, keys: Keys
+    setting: Setting, target: Target, problem: Instance, budget: Budget, keys: Keys
 ) -> CellFacts:
     parameters = setting.resolved(target.signature, problem)
-    limits = budget.text
+    limits = as_text(budget)
     description = target.description
     key = keys.of(setting.label, problem.name, parameters, limits)
     columns: dict[str, object] = {

@@ -14,12 +14,14 @@ from typing import NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
+from problems.budget import Budget
 from problems.errors import ParameterError
 from problems.measuring import Measurement
+from problems.observation import Observation
 from problems.problem import Problem
 from problems.user_code import process_state
 from problems.user_code.ownership import users_traceback
-from sweep.boundary import Failure, Instance, Observation, RunError, RunLimits, Target
+from sweep.boundary import Failure, Instance, RunError, Target
 from sweep.engine.rows import (
     CellFacts,
     Finished,
@@ -46,7 +48,9 @@ from sweep.store.schema import run_schema
 from sweep.targets import optimiser, run_clock
 
 SLICE_SECONDS = 4.1
+"""A batch answers after this long, so that with the wait for a save a kill costs about 5 s."""
 SLICE_VALUES = 10_000_000
+"""It also answers once its solutions hold so many numbers, which is 80 MB."""
 # Generators, modules and thread counts belong to the process, so inline sweeps take turns.
 _PROCESS = threading.RLock()
 
@@ -58,7 +62,7 @@ Owners = Mapping[Key, Instance | Target]
 class WorkerOptions(NamedTuple):
     schema: pa.Schema
     keys: Keys
-    budgets: Mapping[str, RunLimits]
+    budgets: Mapping[str, Budget]
     retries: int
     limits: Limits
     arithmetic: process_state.State
@@ -237,7 +241,8 @@ class Worker:
                     values = values + problem.size * _points_in(outcome)
                     if is_over := time.monotonic() - began > SLICE_SECONDS or values > SLICE_VALUES:
                         break
-            costs += [(time.monotonic() - started) / count] if count else []
+            if count:
+                costs.append((time.monotonic() - started) / count)
             if is_over:
                 break
         return self._finished()._replace(seconds_per_run=costs)
@@ -302,7 +307,7 @@ class Worker:
         return partial(self._watch.run, instance, label, known=known)
 
     def _prepare(
-        self, target: Target, facts: CellFacts, budget: RunLimits, cap: float | None
+        self, target: Target, facts: CellFacts, budget: Budget, cap: float | None
     ) -> Callable[[int], Observation | Failure]:
         """Return a function that does the cell's run for a seed."""
         if (pair := (facts.columns["algorithm"], facts.instance.name)) not in self._prepared:
@@ -323,7 +328,10 @@ class Worker:
     def _attempt(self, run: Callable[[int], T], keeps_limits: bool, seed: int) -> T | Failure:
         for _ in range(1 + self._options.retries):
             try:
-                (self._watchdog.cancel if keeps_limits else self._watchdog.start)()
+                if keeps_limits:
+                    self._watchdog.cancel()
+                else:
+                    self._watchdog.start()
                 return run(seed)
             except RunError as error:
                 failure = Failure(str(error), error.seconds)

@@ -28,6 +28,7 @@ from sweep.targets.output import COST_AND_TIME
 
 MAX_BYTES = 20_000_000
 DIGITS = 4
+"""irace's own default."""
 SEEDS = 1000
 """The seeds per instance. irace draws as many as it needs, so this is a generous limit."""
 COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"

@@ -139,7 +139,8 @@ class FolderLock:
 
     def _opens(self, path: object, _: object, flags: int) -> None:
         if flags & _TO_WRITE:
-            (self._replaces if flags & os.O_TRUNC else self._writes)(path)
+            hear = self._replaces if flags & os.O_TRUNC else self._writes
+            hear(path)
 
     def _renames(self, source: object, target: object, *_: object) -> None:
         self._writes(source)

@@ -237,8 +237,10 @@ def _end_all(group: int) -> list[tuple[int, int, resource.struct_rusage]]:
 
 def _descendants() -> dict[int, tuple[int, float]]:
     """Return the resident bytes and the CPU seconds of each process below this one, on Linux."""
+    if sys.platform != "linux":
+        return {}
     children: dict[int, list[tuple[int, tuple[int, float]]]] = {}
-    for name in os.listdir("/proc") if sys.platform == "linux" else ():  # noqa: PTH208
+    for name in os.listdir("/proc"):  # noqa: PTH208
         try:
             with open(f"/proc/{int(name)}/stat", "rb") as file:  # noqa: PTH123
                 fields = file.read().rpartition(b")")[2].split()

@@ -86,7 +86,8 @@ class Site:
     def _new_copies(self, parent: Path | None, name: str, original: Path) -> Copies:
         root = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent or self._lasting)).resolve()
         copies = Copies(root, original, self._temporary or self.keeper.folder)
-        self._unreported += [] if parent else [copies]
+        if not parent:
+            self._unreported.append(copies)
         return copies
 
     def local(self, path: str) -> str:

@@ -32,8 +32,9 @@ class WrittenBytes:
                 stack.callback(os.close, self._file)
                 stack.callback(setattr, self, "_file", -1)
             for stream in {sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__}:
-                for name in ("write", "flush") if hasattr(stream, "__dict__") else ():
-                    stack.enter_context(self._excusing(stream, name))
+                if hasattr(stream, "__dict__"):
+                    for name in ("write", "flush"):
+                        stack.enter_context(self._excusing(stream, name))
             yield
 
     @contextmanager
@@ -49,7 +50,10 @@ class WrittenBytes:
         try:
             yield
         finally:
-            setattr(stream, name, method) if was_its_own else delattr(stream, name)
+            if was_its_own:
+                setattr(stream, name, method)
+            else:
+                delattr(stream, name)
 
     def _count(self) -> int:
         with suppress(OSError):

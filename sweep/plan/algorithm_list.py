@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from problems.budget import Budget
 from problems.errors import InputError, located
 from problems.workdir import read_workdir
-from sweep.boundary import Instance, RunLimits, Target
+from sweep.boundary import Instance, Target
 from sweep.owners import Key
 from sweep.plan import dependencies
 from sweep.plan.config import Config
@@ -40,7 +41,7 @@ def read_entries(
     config: Config,
     found: list[Found],
     problems: dict[str, Instance],
-    budgets: Mapping[str, RunLimits],
+    budgets: Mapping[str, Budget],
     folder: Path,
     live: LiveObjects,
     depends_on: dict[Key, list[str]],
@@ -70,10 +71,11 @@ def read_entries(
             entry = read_entry(table, keys, target, problems, bool(config.search or config.sample))
             workdir = _workdir(own.get("workdir"), new, folder)
             entry = replace(entry, workdir=workdir, sample=config.sample)
-            for name, budget in budgets.items() if target.description.is_external else ():
-                target.signature.complete(
-                    {*entry.values, *entry.ranges, *entry.per_problem.get(name, ())}, budget
-                )
+            if target.description.is_external:
+                for name, budget in budgets.items():
+                    target.signature.complete(
+                        {*entry.values, *entry.ranges, *entry.per_problem.get(name, ())}, budget
+                    )
             entries.append(with_rules(entry, own.get("forbidden", []), own.get("initial", [])))
     return entries
 
@@ -81,7 +83,7 @@ def read_entries(
 def add_designs(
     entry: Entry,
     problems: Mapping[str, Instance],
-    budgets: Mapping[str, RunLimits],
+    budgets: Mapping[str, Budget],
     starts: Mapping[str, object],
 ) -> None:
     """Give the entry each problem's `start`, unless it has its own, and check all its designs."""

@@ -155,7 +155,8 @@ class Entry:
         yield from ((key, value) for key, values in self.values.items() for value in values)
         yield from ((key, self.target.signature.nearest(key, 0.5)) for key in self.per_size)
         for key, span in self.ranges.items():
-            ends = [0 if span.is_whole else 0.0] if span.formulas else [span.low, span.high]
+            zero = 0 if span.is_whole else 0.0
+            ends = [zero] if span.formulas else [span.low, span.high]
             yield from ((key, value) for value in span.choices or ends)
 
 
@@ -247,9 +248,10 @@ def _check_on_problems(entry: Entry, problems: Mapping[str, Instance]) -> None:
         if not acting:
             target.signature.resolve(problem, dict.fromkeys(always) | own)
         acting.update(target.signature.resolve(problem, dict.fromkeys(names) | own))
-        for key, word in sorted(words) if target.description.is_builtin else ():
-            if key in names:
-                target.signature.resolve(problem, dict.fromkeys(names) | {key: word} | own)
+        if target.description.is_builtin:
+            for key, word in sorted(words):
+                if key in names:
+                    target.signature.resolve(problem, dict.fromkeys(names) | {key: word} | own)
     if idle := set(names) - acting:
         raise InputError(f"{min(idle)}: has no effect on any of these problems")
 

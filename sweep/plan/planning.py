@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from problems.budget import Budget, as_text
 from problems.digest import digest_of
 from problems.errors import InputError, located, unknown
 from problems.problem import Problem
 from problems.user_code import data_files, loading, process_state
 from problems.user_code.loading import UserCode
 from problems.user_code.workspace import sharing
-from sweep.boundary import Instance, Parameters, RunLimits, Target, Value
+from sweep.boundary import Instance, Parameters, Target, Value
 from sweep.isolation.site import Limits
 from sweep.owners import Key
 from sweep.plan.algorithm_list import add_designs, find_targets, read_entries
@@ -47,6 +48,7 @@ from sweep.targets.program import Program
 MAX_RUNS = 50_000_000
 MAX_SETTINGS = 100_000
 FIRST_SEARCH_SEED = 1_000_000_000
+"""A search's seeds lie far from those of the final runs, which must not have been tuned on."""
 DEFAULT_TIME_LIMIT = 6 * 3600.0
 
 ConfigSource = str | Path | Mapping[str, object]
@@ -115,8 +117,8 @@ class Plan:
     problems: dict[str, Instance]
     """All the problems, those that only a search runs on included."""
     final_problems: list[str]
-    budgets: dict[str, RunLimits]
-    search_budgets: dict[str, RunLimits]
+    budgets: dict[str, Budget]
+    search_budgets: dict[str, Budget]
     entries: list[Entry]
     settings: list[Setting]
     searches: list[Search]
@@ -189,7 +191,7 @@ class Plan:
         """Return the time at which a search counts a run as unfinished."""
         return self.search_budgets[problem].seconds or self.time_limit
 
-    def budget_of(self, cell: Cell) -> RunLimits:
+    def budget_of(self, cell: Cell) -> Budget:
         return cell.budget or self.budgets[cell.problem]
 
     def interleaved(self, cells: Sequence[Cell]) -> list[Cell]:
@@ -199,12 +201,10 @@ class Plan:
         is_timed = self.config.budget.seconds or self.search.score == "seconds"
         return interleaved(cells, by_seed=bool(is_outside or is_timed))
 
-    def key(
-        self, setting: Setting, problem: str, keys: Keys, budget: RunLimits | None = None
-    ) -> str:
+    def key(self, setting: Setting, problem: str, keys: Keys, budget: Budget | None = None) -> str:
         """Return the key of a setting's runs on a problem, under the final budget or another."""
         parameters = setting.resolved(self.targets[setting.label].signature, self.problems[problem])
-        return keys.of(setting.label, problem, parameters, (budget or self.budgets[problem]).text)
+        return keys.of(setting.label, problem, parameters, as_text(budget or self.budgets[problem]))
 
     @property
     def limits(self) -> Limits:
@@ -321,9 +321,10 @@ def _plan(config: Config, folder: Path, live: LiveObjects) -> Plan:
     entries = read_entries(config, targets, problems, budgets, folder, live, depends_on)
     for entry in entries:
         add_designs(entry, problems, budgets, listed.starts)
-        for name in listed.tuning if search.budget and entry.is_searched else ():
-            with located("search.budget"):
-                entry.target.signature.accept(problems[name], search_budgets[name])
+        if search.budget and entry.is_searched:
+            for name in listed.tuning:
+                with located("search.budget"):
+                    entry.target.signature.accept(problems[name], search_budgets[name])
     states_inputs = set(depends_on)
     workdirs = _workdirs(problems, entries)
     for owner, workdir in workdirs.items():

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from problems import catalogue
 from problems.base import BaseProblem
+from problems.budget import Budget
 from problems.errors import InputError, located
 from problems.known import with_known
 from problems.problem import Problem
 from problems.readers.designs import read_designs
 from problems.readers.options import FileOptions
-from sweep.boundary import Instance, RunLimits
+from sweep.boundary import Instance
 from sweep.formats import Row
 from sweep.owners import Key
 from sweep.plan import dependencies
@@ -143,7 +144,7 @@ class ProblemList:
     def _instance_names(self) -> dict[str, str]:
         return {p.digest: name for name, p in self.problems.items() if isinstance(p, Argument)}
 
-    def budgets(self, changes: BudgetTable | None = None) -> dict[str, RunLimits]:
+    def budgets(self, changes: BudgetTable | None = None) -> dict[str, Budget]:
         """Return each problem's budget. The keys that `changes` states replace the config's."""
         limits = self._config.budget.model_dump()
         own = self._evaluations
@@ -162,11 +163,12 @@ def _avoid_namesakes(problem: Instance, earlier: dict[str, Instance]) -> None:
         problem.name = next(free, problem.name)
 
 
-def _budget(limits: Row, problem: Instance, own_evaluations: int | None) -> RunLimits:
+def _budget(limits: Row, problem: Instance, own_evaluations: int | None) -> Budget:
     if per_variable := limits.pop("evaluations_per_variable"):
         if not problem.size:
             raise InputError(f"evaluations_per_variable: {problem.name} has no known variables")
         limits["evaluations"] = min(per_variable * problem.size, limits["evaluations"] or math.inf)
     limits["evaluations"] = own_evaluations or limits["evaluations"]
     limits["checkpoints"] = tuple(sorted(set(limits["checkpoints"] or ())))
-    return RunLimits(**limits)
+    with located("budget"):
+        return Budget(**limits)

@@ -13,6 +13,7 @@ from sweep.plan.space import Drawn, SearchSpace
 from sweep.values import leaves
 
 TRIAL_DRAWS = 50
+"""So many settings are drawn to try a config's rules, before any run."""
 log = logging.getLogger(__name__)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.base import Floats
+from problems.budget import Budget
 from problems.digest import digest_of
-from sweep.boundary import Instance, Parameters, RunLimits, Signature
+from sweep.boundary import Instance, Parameters, Signature
 
 LONGEST_IN_A_NAME = 62
 Seeds = NDArray[np.int64]
@@ -62,7 +63,7 @@ class Cell(NamedTuple):
     point: Point | None = None
     """One point of an expensive problem. If it is set, the cell stands for that evaluation alone.
     """
-    budget: RunLimits | None = None
+    budget: Budget | None = None
     """A search's own, in place of the problem's."""
 
 

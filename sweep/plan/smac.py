@@ -128,7 +128,9 @@ def _add(space: Any, steps: Mapping[str, float], entry: dict[str, Any]) -> None:
 
 
 def _plain(value: object) -> object:
-    return value.item() if isinstance(value, np.generic) else "None" if value is None else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return "None" if value is None else value
 
 
 def _range(parameter: Any) -> dict[str, object]:

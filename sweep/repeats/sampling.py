@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from problems.budget import Budget
 from problems.errors import InputError
 from problems.problem import Problem
-from sweep.boundary import RunLimits
 from sweep.formats import Row
 from sweep.owners import Key
 from sweep.plan.columns import from_columns
@@ -64,7 +64,7 @@ class StoredRun(NamedTuple):
     seed: int
     seconds: float
     answer: RunDigest
-    budget: RunLimits
+    budget: Budget
 
     @property
     def owners(self) -> tuple[Key, Key]:
@@ -160,7 +160,7 @@ class Sampler:
                 rows = table.slice(place, 1)
                 (row,) = with_keys(rows.drop_columns(["solution"]), self._record).to_pylist()
                 dataset = part.partition("/")[0]
-                budget = RunLimits(**self._record.problems[row["problem"]].budget)  # type: ignore[arg-type]
+                budget = Budget(**self._record.problems[row["problem"]].budget)  # type: ignore[arg-type]
                 if dataset == SEARCH_RUNS and self._plan.search.budget:
                     budget = self._plan.search_budgets[row["problem"]]
                 is_timed = row["best_value"] == row["seconds"] or "seconds" in row["budget"]
@@ -169,7 +169,7 @@ class Sampler:
                     found[index] = StoredRun(*where, row["seconds"], RunDigest.of(rows), budget)
         return found
 
-    def _setting(self, row: Row, budget: RunLimits) -> Setting | None:
+    def _setting(self, row: Row, budget: Budget) -> Setting | None:
         """Return the setting with the row's key: a stored one, or a trial's from its columns."""
         name = row["setting"]
         label = row["label"]

@@ -22,6 +22,7 @@ from sweep.store.manifest import cpu_name
 from sweep.store.records import Caution, Record
 
 SHARE_OF_TIME, LEAST_SECONDS = 0.05, 3.0
+"""Repeats may take this share of a sweep's time, or these seconds if that is more."""
 START_SECONDS = 1.0
 """What a fresh process takes before its first run."""
 MOST_RUNS = 12

@@ -3,14 +3,15 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from problems.budget import Budget
 from problems.errors import InputError
-from sweep.boundary import RunLimits
 from sweep.engine import rows
 from sweep.engine.worker import WorkerOptions
 from sweep.plan.planning import Plan
@@ -73,7 +74,7 @@ def _kinds(plan: Plan) -> Iterator[_Kind]:
     per_setting = len(plan.final_problems) * len(plan.seeds)
 
     def cells(
-        settings: Iterator[Setting], problems: list[str], budgets: Mapping[str, RunLimits]
+        settings: Iterator[Setting], problems: list[str], budgets: Mapping[str, Budget]
     ) -> Iterator[Cell]:
         order = rng.permutation(len(problems))
         for turn, setting in enumerate(settings):
@@ -101,7 +102,7 @@ def _timed(cells: list[Cell], plan: Plan) -> Iterator[float]:
         budget = plan.budget_of(cell)
         if cell.problem in plan.expensive and (budget.evaluations or 0) > FEW_EVALUATIONS:
             scales[place] = (budget.evaluations or 0) / FEW_EVALUATIONS
-            cells[place] = cell._replace(budget=budget._replace(evaluations=FEW_EVALUATIONS))
+            cells[place] = cell._replace(budget=replace(budget, evaluations=FEW_EVALUATIONS))
     options = WorkerOptions.unstored(plan)
     for cell, scale, reply in zip(cells, scales, replies(cells, plan, options), strict=True):
         if reply is None:

@@ -1,5 +1,6 @@
 """Figures of progress over evaluations."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -65,7 +66,7 @@ def _only(problems: list[str], settings: list[str], data: ReportData) -> str:
 
 
 def _panels(problems: list[str], data: ReportData) -> tuple[Figure, list[Axes]]:
-    columns = 4 if len(problems) > 6 else 3 if len(problems) > 4 else 2
+    columns = min(4, max(2, math.ceil(len(problems) / 2)))
     figure, axes = style.panels(len(problems), columns, 2.5)
     for panel, problem in zip(axes, problems, strict=True):
         panel.set_title(style.panel_title(data.problem_names[problem], 96 // columns))

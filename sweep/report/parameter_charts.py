@@ -128,7 +128,9 @@ def _draw(panel: Axes, name: str, experiment: Experiment, found: Curve, look: Ro
 
 
 def _pairs_of_axes(data: ReportData) -> Iterator[tuple[str, pd.DataFrame]]:
-    for label, settings in data.stored.fixed_settings().items() if len(data.scores) else ():
+    if not len(data.scores):
+        return
+    for label, settings in data.stored.fixed_settings().items():
         parameters = pd.DataFrame.from_dict(settings, orient="index").dropna(axis=1)
         counts = parameters.nunique()
         axes = counts.index[(counts > 1) & (counts <= len(parameters) / 2)]  # as in no sample
@@ -150,11 +152,12 @@ def grid_heat_maps(data: ReportData) -> Iterator[Chart]:
             places = range(0, len(names), 1 + len(names) // 13)
             texts = [short(n) if isinstance(n := names[k], float) else str(n) for k in places]
             axis.set_ticks(places, texts)
-        for (row, column), score in np.ndenumerate(scores) if max(scores.shape) <= 6 else ():
-            colour = "white" if norm(score) < 0.55 else "black"
-            panel.text(
-                column, row, data.shown(score), ha="center", va="center", color=colour, size=7.5
-            )
+        if max(scores.shape) <= 6:
+            for (row, column), score in np.ndenumerate(scores):
+                colour = "white" if norm(score) < 0.55 else "black"
+                panel.text(
+                    column, row, data.shown(score), ha="center", va="center", color=colour, size=7.5
+                )
     caption = (
         f"The mean {data.noun} over all problems and a grid's other parameters. Darker is better."
     )

@@ -140,7 +140,11 @@ def log_x(panel: Axes) -> None:
         panel.set_xlim(1, 10)
     panel.set_xscale("log")
     low, high = panel.get_xlim()
-    steps = (1,) if high > 200 * low else (1, 3) if high > 12 * low else (1, 2, 5)
+    steps: tuple[int, ...] = (1, 2, 5)
+    if high > 200 * low:
+        steps = (1,)
+    elif high > 12 * low:
+        steps = (1, 3)
     panel.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4 if len(steps) == 1 else 9))
     plain_ticks(panel.xaxis)
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from problems.budget import as_text
 from problems.digest import digest_of
 from problems.errors import InputError
 from sweep.formats import Row
@@ -28,7 +29,7 @@ from sweep.store.folder import Folder
 from sweep.store.inputs import Inputs
 from sweep.store.manifest import read_manifest
 from sweep.store.migrations import with_keys
-from sweep.store.parts import Dataset, read_table, to_parquet
+from sweep.store.parts import Dataset, read_rows, read_table, to_parquet
 from sweep.store.records import OwnerRecord, Record
 from sweep.store.writer import Store
 
@@ -49,7 +50,7 @@ def earlier_search(
     source = plan.search.start_from
     if not (source or store.manifest.has_earlier_search(label)):
         return Earlier()
-    keys = [store.keys.of(label, k, {}, plan.search_budgets[k].text) for k in problems]
+    keys = [store.keys.of(label, k, {}, as_text(plan.search_budgets[k])) for k in problems]
     key = [study, source, record.space_key(label), keys]
     name = f"{schema.EARLIER}/{digest_of(json.dumps(key))[:16]}.parquet"
     if (table := read_table(store.folder, name)) is None:
@@ -159,15 +160,14 @@ class _EarlierFolder:
             return None
         today = search.trial_setting("", drawn).resolved(self._target.signature, problem)
         had = {k: value for k, value in today.items() if k in given or k not in search.ranges}
-        budget = self._plan.search_budgets[problem.name].text
+        budget = as_text(self._plan.search_budgets[problem.name])
         return (
             drawn if self._keys.of(self._label, problem.name, had, budget) == row["key"] else None
         )
 
     def _best(self, study: str) -> Drawn | None:
-        table = read_table(self._folder, schema.TRIALS)
         trials = [
-            row for row in (table.to_pylist() if table else []) if row["label"] == self._label
+            row for row in read_rows(self._folder, schema.TRIALS) if row["label"] == self._label
         ]
         trials = [row for row in trials if row["search"] == study] or trials
         if not trials:

@@ -16,6 +16,7 @@ from sweep.plan.space import Drawn
 
 LATEST_RUNS = 100
 LEAST_NOISE = 1e-3
+"""It keeps the covariance matrix invertible where runs have no noise."""
 HIGHEST = 3.0
 """The cap on a tamed loss, which is about twenty times the usual shortfall."""
 PROBLEM_PRIOR, SEED_PRIOR = 0.1, 3.0

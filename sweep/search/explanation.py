@@ -122,7 +122,11 @@ class Explainer:
         `values` has one for the inactive parameters too, which they take once they are active.
         """
         left = tuple(name for name, value in _active(self._goal).items() if values[name] != value)
-        for groups in [] if is_last else [zip(left), islice(combinations(left, 2), MOST_PAIRS)]:
+        all_at_once = {left: AblationStep(left, current, self._goal)}
+        if is_last:
+            return all_at_once
+        pairs = islice(combinations(left, 2), MOST_PAIRS)
+        for groups in (list[Names](zip(left)), list[Names](pairs)):
             settings = {
                 names: self._space.exactly(values | {name: self._goal[name] for name in names})
                 for names in groups
@@ -131,7 +135,7 @@ class Explainer:
                 k: AblationStep(k, current, v) for k, v in settings.items() if v and v != current
             }:
                 return found
-        return {left: AblationStep(left, current, self._goal)}
+        return all_at_once
 
     def _race(self, field: list[AblationStep], runs: int) -> Generator[Request, None, list[Names]]:
         """Return the steps from best to worst, by successive halving."""

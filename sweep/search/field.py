@@ -171,7 +171,10 @@ class Field:
         if other := self.study.other:
             own = self.scores[number].tolist()
             for trial in trials:
-                other.tell(trial, own) if trial else other.tell_of(self._settings[number], own)
+                if trial:
+                    other.tell(trial, own)
+                else:
+                    other.tell_of(self._settings[number], own)
 
     def _ranked(self) -> list[int]:
         """Return the judged settings from best to worst: by the model, if there can be one."""

@@ -19,6 +19,7 @@ from sweep.search.evidence import Runs, evidence, tamed
 from sweep.search.model import MOST_TRIALS, Model
 
 FEWEST_TO_MODEL = 8
+"""Before so many trials have scores, no model is fitted."""
 NOISE_SPREAD = 0.2
 CAUTION = 0.5
 """A setting is ranked by its predicted loss plus this many standard deviations."""

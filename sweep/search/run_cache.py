@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sweep.boundary import RunLimits
+from problems.budget import Budget
 from sweep.plan.settings import Cell, Setting
 
 ProblemSeed = tuple[str, int]
@@ -49,7 +49,7 @@ class RunCache:
     def claim(
         self,
         wanted: Iterable[tuple[Setting, ProblemSeed]],
-        budgets: Mapping[str, RunLimits],
+        budgets: Mapping[str, Budget],
         cap: float | None = None,
     ) -> list[Cell]:
         """Return the runs that are neither stored nor claimed: two trials can draw one setting."""

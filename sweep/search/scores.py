@@ -12,15 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.base import Floats
-from sweep.boundary import TIME_OUT_PENALTY, Instance, RunLimits
+from problems.budget import Budget
+from sweep.boundary import TIME_OUT_PENALTY, Instance, is_solved
 from sweep.search.run_cache import RunSummary
 
 INFEASIBLE, FAILED = 3.0, 4.0
+"""The best loss of an infeasible run, and that of a failed one. A feasible run's is below 2."""
 TIE_BREAK = 1e-9
+"""The weight of a second criterion, which is too small to outweigh the first."""
 STOPPED = 2.0
 """A run that was stopped early counts as taking so many times as long."""
 NEGLIGIBLE_GAP = 1e-8
+"""COCO's final target."""
 ANYTIME_POINTS, EFFORT_DECADES = 32, 15
+"""A trace is read at so many moments. No budget passes 10^15, so an effort is at most 1."""
 FROM_THE_BEST = ("gap", "rank", "anytime")
 """The scores whose reference follows the best run. For the others it is a target to reach."""
 
@@ -56,7 +61,7 @@ class Reference(NamedTuple):
 
 def reference_for(
     problem: Instance,
-    budget: RunLimits,
+    budget: Budget,
     first_trial: Sequence[RunSummary],
     first_trials: Sequence[RunSummary] = (),
     is_alone: bool = False,
@@ -69,7 +74,8 @@ def reference_for(
     all_values = [run.best_value for run in first_trials if run.best_value is not None]
     value = problem.best_known if problem.optimum is None else problem.optimum
     if value is None:
-        value = (max if problem.maximize else min)(own_values or all_values, default=0.0)
+        best_of = max if problem.maximize else min
+        value = best_of(own_values or all_values, default=0.0)
 
     sign = 1 if problem.maximize else -1
     own_shortfalls = sign * np.subtract(value, own_values or [value])
@@ -121,8 +127,8 @@ def _penalised_time(run: RunSummary, reference: Reference) -> float:
     has_missed = (
         reference.must_hit and reference.value != run.best_value and not run.evaluations_to_optimum
     )
-    is_solved = run.best_value is not None and seconds < reference.time_out and not has_missed
-    return seconds if is_solved else penalty
+    value = math.nan if run.best_value is None else run.best_value
+    return seconds if is_solved(value, seconds, reference.time_out, has_missed) else penalty
 
 
 def _bounded(gap: float) -> float:

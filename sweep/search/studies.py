@@ -22,7 +22,7 @@ from sweep.search.explanation import Explainer
 from sweep.search.run_cache import RunCache
 from sweep.search.trials import Trial
 from sweep.search.tuner import Tuner
-from sweep.store.parts import read_table, to_parquet
+from sweep.store.parts import read_rows, to_parquet
 from sweep.store.schema import (
     EXPLANATION,
     EXPLANATION_RUNS,
@@ -73,10 +73,7 @@ class Studies:
         self._other_searches = self._rows_of_others(TRIALS, {tuner.name for tuner in self._tuners})
 
     def _rows_of_others(self, file: str, searches: Collection[str]) -> list[Row]:
-        stored = read_table(self._store.folder, file)
-        return [
-            row for row in (stored.to_pylist() if stored else []) if row["search"] not in searches
-        ]
+        return [row for row in read_rows(self._store.folder, file) if row["search"] not in searches]
 
     def _prepare(self, search: Search) -> _Tuning:
         plan = self._plan

@@ -51,8 +51,9 @@ class Study:
 
     def report(self, trial: optuna.Trial, losses: Iterable[tuple[int, float]]) -> None:
         """Note a trial's loss on each of these instances."""
-        for instance, loss in losses if len(self._objectives) == 1 else ():
-            trial.report(loss, instance)
+        if len(self._objectives) == 1:
+            for instance, loss in losses:
+                trial.report(loss, instance)
 
     def learn(self) -> None:
         if len(self._objectives) == 1:

@@ -33,8 +33,11 @@ class Doubts:
         self._covered |= {Path(os.path.normpath(p)) for k in names for p in data_files.matching(k)}
         self._covered |= {plan.file.resolve()} if plan.file else set()
         for target in plan.targets.values():
-            for problem in plan.problems.values() if target.description.is_external else ():
-                self._covered |= {Path(k) for k, digest in target.files(problem).items() if digest}
+            if target.description.is_external:
+                for problem in plan.problems.values():
+                    self._covered |= {
+                        Path(k) for k, digest in target.files(problem).items() if digest
+                    }
         self._files_in = cache(self._uncovered_files)
 
     def about(self, owner: Key, since: float | None) -> str:

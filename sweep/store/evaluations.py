@@ -93,7 +93,9 @@ def stored_evaluations(
     folder: Folder, record: Record, problems: Mapping[str, Problem]
 ) -> Iterator[Evaluation]:
     """Yield the evaluations of these problems, as today's variables and limits see them."""
-    for _, table, _ in Dataset(folder, EVALUATIONS).scan() if problems else ():
+    if not problems:
+        return
+    for _, table, _ in Dataset(folder, EVALUATIONS).scan():
         rows = (row for row in with_points(table, record).to_pylist() if row["problem"] in problems)
         yield from filter(None, (_from_row(row, problems[row["problem"]]) for row in rows))
 

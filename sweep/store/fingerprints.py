@@ -3,6 +3,7 @@
 import numpy as np
 
 from problems.base import BaseProblem
+from problems.budget import limits_of
 from problems.fronts import thinned
 from problems.problem import Problem
 from sweep.boundary import Instance, dimensions
@@ -50,7 +51,7 @@ def _problem(name: str, plan: Plan) -> OwnerRecord:
         **_variables(problem),
         **dimensions(problem),
         aims=_objectives(problem),
-        budget=plan.budgets[name].limits,
+        budget=limits_of(plan.budgets[name]),
         checkpoints=list(plan.budgets[name].checkpoints),
     )
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sweep.formats import Row
 from sweep.store import checksum
 from sweep.store.folder import Folder
 from sweep.store.migrations import with_shortfall
@@ -14,6 +15,7 @@ from sweep.store.schema import VERSION_KEY, check_version
 
 PART_ROWS = 10_000
 PART_BYTES = 16_000_000
+"""The open part is written anew at each save, so these limits bound the cost of one."""
 # Ids, timings and traces hardly repeat, so a dictionary of them only costs time.
 _UNIQUE = ("run_id", "seconds", "trace_evaluations", "trace_values", "front")
 log = logging.getLogger(__name__)
@@ -61,6 +63,12 @@ def read_table(folder: Folder, name: str) -> pa.Table | None:
     except DamageError:
         log.warning("%s/%s is damaged; running the sweep makes it again", folder, name)
         return None
+
+
+def read_rows(folder: Folder, name: str) -> list[Row]:
+    """Return the rows of such a file, of which a missing one has none."""
+    table = read_table(folder, name)
+    return [] if table is None else table.to_pylist()
 
 
 def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:

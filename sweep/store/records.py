@@ -123,9 +123,10 @@ class ProblemRecord(OwnerRecord):
         for each in self.variables:
             own = [*map(float, x[start : start + each.size])]
             start = start + each.size
-            point[each.name] = (
-                each.labels[int(own[0])] if each.labels else own if own[1:] else own[0]
-            )
+            if each.labels:
+                point[each.name] = each.labels[int(own[0])]
+            else:
+                point[each.name] = own if len(own) > 1 else own[0]
         return point
 
 

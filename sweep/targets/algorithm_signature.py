@@ -2,21 +2,20 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-import faga
 from faga import solver
 from faga.common.interface import Algorithm, Allowed, Builtin, is_own_operator
 from faga.common.user_operator import UserOperator
 from faga.user.algorithm import UserAlgorithm
 from problems import catalogue
 from problems.base import BaseProblem, Floats
+from problems.budget import Budget, require_a_limit
 from problems.errors import InputError
-from sweep.boundary import Instance, Parameters, RunLimits, Signature, Value
+from sweep.boundary import Instance, Parameters, Signature, Value
 from sweep.targets.live import LiveObjects, LiveValue
 from sweep.values import as_literal, is_literal
 
@@ -107,7 +106,7 @@ class AlgorithmSignature(Signature):
             catalogue.rebased(str(value), self._folder, home) if value in self.operators else value
         )
 
-    def accept(self, instance: Instance, budget: RunLimits) -> None:
+    def accept(self, instance: Instance, budget: Budget) -> None:
         if not isinstance(instance, BaseProblem):
             raise InputError(
                 f"{self.algorithm.name} cannot run on {instance.name}: `instances` are for a "
@@ -115,7 +114,7 @@ class AlgorithmSignature(Signature):
                 "or a function, and a problem's file goes under `source`"
             )
         try:
-            checked_budget(budget)
+            require_a_limit(budget)
         except InputError as error:
             raise InputError(f"budget: {error}") from None
 
@@ -159,8 +158,3 @@ class AlgorithmSignature(Signature):
 
 def _problem(instance: Instance) -> BaseProblem:
     return cast(BaseProblem, instance)
-
-
-@lru_cache(maxsize=1024)
-def checked_budget(budget: RunLimits) -> faga.Budget:
-    return faga.Budget(*budget)

@@ -31,9 +31,12 @@ class Command:
         self._check()
 
     def _check(self) -> None:
-        for word in self.words if isinstance(self.written, str) else ():
-            if _SHELLS_OWN.fullmatch(word) and f" {word} " in f" {self.written} ":
-                raise InputError(f"no shell runs it, so {word} would be a plain word; use a script")
+        if isinstance(self.written, str):
+            for word in self.words:
+                if _SHELLS_OWN.fullmatch(word) and f" {word} " in f" {self.written} ":
+                    raise InputError(
+                        f"no shell runs it, so {word} would be a plain word; use a script"
+                    )
         if any("flags" in places_in(word) and word != "{flags}" for word in self.words):
             raise InputError("{flags} must be a word of its own")
 

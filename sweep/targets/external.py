@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from problems.answers import flattened
 from problems.digest import digest_of
 from problems.errors import InputError
 from problems.knapsack import Knapsack
-from sweep.boundary import MOST_METRICS, Instance, Observation, RunError
+from problems.observation import Observation
+from sweep.boundary import MOST_METRICS, Instance, RunError
 from sweep.isolation.disk import check_temporary_disk
 from sweep.isolation.site import Files, Site
 from sweep.targets.instances import Argument
@@ -23,6 +25,7 @@ from sweep.values import from_literal, is_literal
 
 _PRIME = 2**31 - 1
 _STRIDE = 1_103_515_245
+"""Seeds go round the positive 32-bit numbers in this step, the multiplier of ANSI C's `rand`."""
 PRINTED_PRECISION = 1e-5
 """C prints six digits unless it is told otherwise."""
 
@@ -150,8 +153,8 @@ def _on_knapsack(
         raise RunError(f"its solution is not a 0 or a 1 for each of the {knapsack.size} items")
     value, violation = knapsack.evaluate(solution)
     if violation:
-        return found._replace(best_value=None, violation=violation)
+        return replace(found, best_value=None, violation=violation)
     are_whole = claim.is_integer() and value.is_integer() and value < 1e6
     if not math.isclose(value, claim, rel_tol=0 if are_whole else PRINTED_PRECISION):
         raise RunError(f"it gave the value {claim:.15g}, but its solution is worth {value:.15g}")
-    return found._replace(best_value=value, violation=0.0, solution=solution)
+    return replace(found, best_value=value, violation=0.0, solution=solution)

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from faga.compiled import clock
 from faga.user.algorithm import UserAlgorithm
 from faga.user.run_context import run_context
 from problems import catalogue
+from problems.budget import Budget, limits_of
 from problems.errors import InputError, located
+from problems.observation import Observation
 from problems.user_code import loading
 from problems.user_code.escaping import Boundary
 from problems.user_code.loading import UserCode
@@ -23,11 +26,9 @@ from sweep.boundary import (
     Description,
     Failure,
     Instance,
-    Observation,
     Parameters,
     Run,
     RunError,
-    RunLimits,
     Target,
     Value,
     within_cap,
@@ -60,11 +61,11 @@ class _FunctionSignature(AlgorithmSignature):
     takes_designs = False
     requested = frozenset[str]()
 
-    def accept(self, instance: Instance, budget: RunLimits) -> None:
+    def accept(self, instance: Instance, budget: Budget) -> None:
         external.accept(instance)
 
-    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
-        offered = {"scratch", *budget.limits}.intersection(_ON_REQUEST).difference(parameters)
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
+        offered = {"scratch", *limits_of(budget)}.intersection(_ON_REQUEST).difference(parameters)
         self.requested = self.requested.union(filter(self.declares, offered))
         self._resolved(None, dict.fromkeys([*parameters, *self.requested]))
 
@@ -116,7 +117,7 @@ class Function(Target):
         external.words_of(instance, site)
         capped = within_cap(partial(self._run, instance, parameters, site))
 
-        def run(seed: int, budget: RunLimits, cap: float | None) -> Observation | Failure:
+        def run(seed: int, budget: Budget, cap: float | None) -> Observation | Failure:
             try:
                 with _alarm(cap):
                     return capped(seed, budget, cap)
@@ -126,12 +127,12 @@ class Function(Target):
         return run
 
     def _run(
-        self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: RunLimits
+        self, instance: Instance, parameters: Parameters, site: Site, seed: int, budget: Budget
     ) -> Observation:
         words = external.words_of(instance, site)
         seed = external.seed_for(instance, seed)
         with external.scratch_folder(site) as scratch:
-            offered = {"scratch": scratch, **budget.limits}
+            offered = {"scratch": scratch, **limits_of(budget)}
             arguments = {
                 name: offered[name] for name in self.signature.requested if name in offered
             }
@@ -150,7 +151,7 @@ class Function(Target):
             found = external.observation(answer, instance, seconds)
         except RunError as error:
             raise RunError(f"{self._function.name} failed: {error}") from None
-        return found._replace(cpu_seconds=cpu, peak_memory=_peak_memory())
+        return replace(found, cpu_seconds=cpu, peak_memory=_peak_memory())
 
 
 class _Alarm(BaseException):

@@ -87,7 +87,8 @@ def find_instances(written: str | list[Written], folder: Path, homes: list[Path]
         raise InputError(f"no file matches {folder / written}{hint}")
     found: dict[tuple[object, ...], Argument] = {}
     copies = Counter[tuple[str, ...]]()
-    for item in [written] if isinstance(written, str) else written:
+    items = [written] if isinstance(written, str) else written
+    for item in items:
         line = _line(item) if isinstance(item, dict) else None
         for name, words in _expanded(line.likely_words if line else cast(str, item), folder):
             if len(found) == MOST_INSTANCES:
@@ -208,7 +209,8 @@ def _instance(
 def named_paths(word: str, homes: Sequence[Path], with_folders: bool = False) -> list[Path]:
     """Return the file that a word names, whole or after an `=`, from the first home with one."""
     for text in filter(None, (word, word.partition("=")[2])):
-        for home in [Path("/")] if text.startswith("/") else homes:
+        starts = [Path("/")] if text.startswith("/") else homes
+        for home in starts:
             path = os.path.normpath(home / text)
             is_own_folder = with_folders and "/" in text and not home.is_relative_to(path)
             if os.path.isfile(path) or (is_own_folder and os.path.isdir(path)):  # noqa: PTH112, PTH113

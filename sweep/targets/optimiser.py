@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
-from operator import attrgetter
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -19,8 +19,10 @@ from faga.user.run_context import run_context
 from problems import catalogue
 from problems.answers import ShapeError
 from problems.base import BaseProblem, Floats
+from problems.budget import Budget
 from problems.digest import digest_of
 from problems.measuring import Measurement
+from problems.observation import Observation
 from problems.problem import Problem
 from problems.user_code.escaping import Boundary
 from problems.user_code.loading import UserCode
@@ -29,18 +31,16 @@ from sweep.boundary import (
     Description,
     Failure,
     Instance,
-    Observation,
     Parameters,
     Run,
     RunError,
-    RunLimits,
     Target,
     Value,
     Work,
     within_cap,
 )
 from sweep.isolation.site import Site
-from sweep.targets.algorithm_signature import START, AlgorithmSignature, checked_budget
+from sweep.targets.algorithm_signature import START, AlgorithmSignature
 from sweep.targets.live import LiveObjects
 
 STANDARD_PARAMETERS: dict[str, Value] = {name: each.type() for name, each in ALLOWED.items()}
@@ -52,7 +52,6 @@ DEFAULT_EVALUATIONS = solver.DEFAULT_EVALUATIONS
 note_reference_point = solver.note_reference_point
 upper_bound = solver.upper_bound
 default_algorithm = solver.default_algorithm
-_observed = attrgetter(*Observation._fields[: Observation._fields.index("cpu_seconds")])
 
 
 class Optimiser(Target):
@@ -86,7 +85,7 @@ class Optimiser(Target):
             return {"name": self._algorithm.name}
         return {"name": catalogue.rebased(self._written, self._folder, home)}
 
-    def is_brief(self, instance: Instance, budget: RunLimits) -> bool:
+    def is_brief(self, instance: Instance, budget: Budget) -> bool:
         description = self.description
         is_even = description.is_builtin and description.counts in ("evaluations", "repairs")
         return is_even and (budget.evaluations or math.inf) * instance.size <= BRIEF_WORK
@@ -102,7 +101,7 @@ class Optimiser(Target):
 
     def _bound(
         self, problem: BaseProblem, parameters: Parameters, earlier: Earlier = ()
-    ) -> Callable[[int, RunLimits], Observation]:
+    ) -> Callable[[int, Budget], faga.Result]:
         algorithm = self._algorithm
         signature = self.signature
         solver.warm_up(algorithm, problem)
@@ -115,15 +114,12 @@ class Optimiser(Target):
         for key in given.keys() & algorithm.operators.keys():
             given[key] = signature.operators.get(str(given[key]), given[key])
 
-        def run(seed: int, budget: RunLimits) -> Observation:
+        def run(seed: int, budget: Budget) -> faga.Result:
             arguments = given if isinstance(algorithm, Builtin) else signature.for_a_run(given)
             try:
-                result = solver.run(
-                    algorithm, problem, checked_budget(budget), seed, arguments, start, earlier
-                )
+                return solver.run(algorithm, problem, budget, seed, arguments, start, earlier)
             except UnrepeatableError as error:
                 raise RunError(users_traceback(error)) from None
-            return Observation(*_observed(result))
 
         return run
 
@@ -132,17 +128,18 @@ class Optimiser(Target):
         problem: Problem,
         parameters: Parameters,
         seed: int,
-        budget: RunLimits,
+        budget: Budget,
         earlier: Earlier,
     ) -> Generator[Floats, list[Measurement], Observation]:
         """Do a run on an expensive problem: yield its points, and be sent what was measured."""
         apart = stepping.in_a_process if self.own_code else stepping.in_a_thread
+
+        def run(own: Problem) -> Observation:
+            result = self._bound(own, parameters, earlier)(seed, budget)
+            return replace(result, parameters={}, point=None)  # the user's objects may not pickle
+
         try:
-            return (
-                yield from apart(
-                    problem, lambda own: self._bound(own, parameters, earlier)(seed, budget)
-                )
-            )
+            return (yield from apart(problem, run))
         except stepping.ChildError as error:
             raise RunError(str(error)) from None
 

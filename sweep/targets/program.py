@@ -10,6 +10,7 @@ import shutil
 import signal
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,18 +18,18 @@ from pydantic import field_validator
 
 from faga.algorithms import BUILTINS
 from problems.base import Fingerprint
+from problems.budget import Budget, limits_of
 from problems.digest import digest_of, digest_of_file
 from problems.errors import InputError, located, unknown
+from problems.observation import Observation
 from problems.user_code import data_files
 from sweep.boundary import (
     Description,
     Failure,
     Instance,
-    Observation,
     Parameters,
     Run,
     RunError,
-    RunLimits,
     Signature,
     Target,
     Value,
@@ -107,12 +108,12 @@ class _ProgramSignature(Signature):
         self.order[parameter] = None
         return value
 
-    def accept(self, instance: Instance, budget: RunLimits) -> None:
+    def accept(self, instance: Instance, budget: Budget) -> None:
         external.accept(instance)
 
-    def complete(self, parameters: Collection[str], budget: RunLimits) -> None:
+    def complete(self, parameters: Collection[str], budget: Budget) -> None:
         for name in self._places:
-            if name in OF_THE_BUDGET and name not in (*parameters, *budget.limits):
+            if name in OF_THE_BUDGET and name not in (*parameters, *limits_of(budget)):
                 raise InputError(f"program: its command has {{{name}}}, so [budget] needs {name}")
             if name not in (known := (*parameters, *OF_THE_RUN, *OF_THE_BUDGET)):
                 error = unknown("parameter", name, known)
@@ -197,7 +198,7 @@ class Program(Target):
         return own | dict(external.files_of(instance))
 
     def command_line(
-        self, parameters: Parameters, budget: RunLimits, instance: Instance | None = None
+        self, parameters: Parameters, budget: Budget, instance: Instance | None = None
     ) -> str:
         own = {name: [f"{{{name}}}"] for name in OF_THE_RUN}
         if instance:
@@ -219,13 +220,13 @@ class Program(Target):
     def _words(
         self,
         parameters: Mapping[str, object],
-        budget: RunLimits,
+        budget: Budget,
         own: Mapping[str, list[str]],
         instance: Instance | None,
     ) -> list[str]:
         order = self.signature.order
         command = self._command
-        limits = {k: [external.as_word(v)] for k, v in budget.limits.items() if k not in order}
+        limits = {k: [external.as_word(v)] for k, v in limits_of(budget).items() if k not in order}
         in_order = {key: parameters[key] for key in order if key in parameters}
         own = {**limits, **own, "cores": [str(self.cores)]}
         if not isinstance(command, ShellCommand):
@@ -247,7 +248,7 @@ class Program(Target):
         instance: Instance,
         parameters: Parameters,
         seed: int,
-        budget: RunLimits,
+        budget: Budget,
         cap: float | None,
     ) -> Observation | Failure:
         limits = self.site.limits
@@ -268,7 +269,7 @@ class Program(Target):
         else:
             limits = limits._replace(seconds=cap)
         try:
-            found = self._run(instance, parameters, seed, budget._replace(seconds=cap), limits)
+            found = self._run(instance, parameters, seed, replace(budget, seconds=cap), limits)
         except RunError as error:
             if (error.seconds or 0) < cap:
                 raise
@@ -281,7 +282,7 @@ class Program(Target):
         instance: Instance,
         parameters: Mapping[str, object],
         seed: int,
-        budget: RunLimits,
+        budget: Budget,
         limits: Limits,
     ) -> Observation:
         with external.scratch_folder(self.site) as scratch:
@@ -298,8 +299,8 @@ class Program(Target):
         if not (trouble := self._trouble(ending, limits)):
             try:
                 found = self._observed(output, instance, seconds, budget)
-                return found._replace(
-                    cpu_seconds=ending.cpu_seconds, peak_memory=ending.peak_memory
+                return replace(
+                    found, cpu_seconds=ending.cpu_seconds, peak_memory=ending.peak_memory
                 )
             except RunError as error:
                 trouble = str(error)
@@ -319,7 +320,7 @@ class Program(Target):
         )
 
     def _observed(
-        self, output: Output, instance: Instance, seconds: float, budget: RunLimits
+        self, output: Output, instance: Instance, seconds: float, budget: Budget
     ) -> Observation:
         try:
             answer = output.answer()
@@ -337,7 +338,7 @@ class Program(Target):
             return Observation(None, max(seconds, SHORTEST_REPORTED), violation=math.inf)
         return self._clocked(external.observation(answer, instance, seconds), budget)
 
-    def _clocked(self, found: Observation, budget: RunLimits) -> Observation:
+    def _clocked(self, found: Observation, budget: Budget) -> Observation:
         """Take the time that the program reports in place of ours, if the config says so."""
         if not (name := self._table.clock) or (name == "cpu" and name not in (found.metrics or {})):
             return found
@@ -345,7 +346,7 @@ class Program(Target):
         if seconds is None or not 0 <= seconds < math.inf:
             raise RunError(f"it gave no {name} of 0 or more, which is its clock")
         most = (budget.seconds or math.inf) if name == "value" else math.inf  # less any penalty
-        return found._replace(seconds=max(SHORTEST_REPORTED, min(seconds, most)))
+        return replace(found, seconds=max(SHORTEST_REPORTED, min(seconds, most)))
 
     def _execute(
         self, words: list[str], instance: Instance, scratch: str, limits: Limits

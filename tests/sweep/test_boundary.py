@@ -3,7 +3,8 @@
 import pytest
 
 import sweep
-from sweep.boundary import Description, Observation, Target
+from problems.observation import Observation
+from sweep.boundary import Description, Target
 from sweep.targets import KINDS
 from tests.support import config, run_inline
 

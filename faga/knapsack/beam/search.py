@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faga.common import tally as tallies
-from faga.common.budget import Budget
 from faga.common.greedy import filled
 from faga.common.interface import Allowed, Builtin, Parameters
 from faga.common.relaxation import Incumbent
@@ -21,6 +20,7 @@ from faga.knapsack.beam.levels import plan_levels
 from faga.knapsack.core import CAPACITY, Core, cut_core, repair
 from faga.knapsack.dp import search as dp
 from problems.base import Floats
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 from problems.lp import common_divisor
 

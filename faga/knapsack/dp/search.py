@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from faga.common import tally as tallies
-from faga.common.budget import Budget
 from faga.common.interface import Builtin, Parameters
 from faga.common.relaxation import Incumbent
 from faga.knapsack.dp import states
 from faga.knapsack.dp.items import Items, counting_bound, priced_bound
 from problems.base import Floats
+from problems.budget import Budget
 from problems.errors import InputError
 from problems.knapsack import Knapsack
 

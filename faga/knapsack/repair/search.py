@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from faga.common.binary import bit_genes
-from faga.common.budget import Budget
 from faga.common.interface import Allowed, Builtin, Parameters
 from faga.common.operators import EXTRA_ROWS
 from faga.common.parameters import PARAMETERS
@@ -16,6 +15,7 @@ from faga.compiled.bits import Words
 from faga.compiled.rng import stream_for
 from faga.knapsack.core import Core, cut_core
 from faga.knapsack.repair import evolve
+from problems.budget import Budget
 from problems.knapsack import Knapsack
 
 POPULATION_GROWTH = 1.5

@@ -78,15 +78,22 @@ def at_papers_budget(stored: Stored, settings: list[str]) -> pd.DataFrame:
     known = with_published(stored.summary).dropna(subset="paper_evaluations")
     budgets = dict(zip(known["problem"], known["paper_evaluations"], strict=True))
     rows = []
-    for run in stored.traced(settings, list(budgets)).itertuples() if budgets else ():
-        budget = budgets[run.problem]
-        value = np.nan
-        if run.status == "ok" and (run.evaluations >= budget or run.hit is True):
-            reached = np.searchsorted(run.trace_evaluations, budget, "right")
-            value = run.trace_values[reached - 1] if reached else np.nan
-        rows.append(
-            (run.setting, run.problem, run.suite, value, abs(value / (run.optimum or np.nan) - 1))
-        )
+    if budgets:
+        for run in stored.traced(settings, list(budgets)).itertuples():
+            budget = budgets[run.problem]
+            value = np.nan
+            if run.status == "ok" and (run.evaluations >= budget or run.hit is True):
+                reached = np.searchsorted(run.trace_evaluations, budget, "right")
+                value = run.trace_values[reached - 1] if reached else np.nan
+            rows.append(
+                (
+                    run.setting,
+                    run.problem,
+                    run.suite,
+                    value,
+                    abs(value / (run.optimum or np.nan) - 1),
+                )
+            )
     table = pd.DataFrame(rows, columns=["setting", "problem", "suite", "mean", "mean_gap"])
     groups = table.astype({"mean": float, "mean_gap": float}).groupby(
         ["setting", "problem", "suite"]

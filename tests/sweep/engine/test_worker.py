@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sweep.boundary import Description, Observation, Target
+from problems.observation import Observation
+from sweep.boundary import Description, Target
 from sweep.engine import rows, worker
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.worker import Worker, WorkerOptions

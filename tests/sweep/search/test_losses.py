@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from problems import Problem, Real
-from sweep.boundary import RunLimits
+from problems.budget import Budget
 from sweep.search import choice, scores
 from sweep.search.model import Model
 from sweep.search.run_cache import RunSummary
@@ -69,7 +69,7 @@ def test_a_record_follows_a_better_value_and_an_optimum_stays(sign):
 )
 def test_the_unit_of_a_gap_suits_what_is_known(known, is_alone, value, unit):
     first, problem = [ran(12), ran(14)], Problem(sum, [Real(0, 1)], **known)
-    budget = RunLimits(seconds=1, stop_at_optimum=True)
+    budget = Budget(seconds=1, stop_at_optimum=True)
     found = scores.reference_for(problem, budget, first, [*first, ran(11), ran(20)], is_alone)
     assert (found.value, found.unit, found.horizon) == (value, unit, 100)
     assert found.must_hit == bool(known)

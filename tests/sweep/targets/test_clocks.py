@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from sweep.boundary import Failure, RunError, RunLimits
+from problems.budget import Budget
+from sweep.boundary import Failure, RunError
 from sweep.isolation.keeper import Ending
 from sweep.isolation.site import Limits, Site
 from sweep.plan.planning import make_plan
@@ -40,7 +41,7 @@ def run(site, monkeypatch):
         monkeypatch.setattr(Program, "_execute", execute)
         (target,) = plan.targets.values()
         try:
-            return target.bind(plan.problems["a"], {}, site)(0, RunLimits(seconds=10), cap), *given
+            return target.bind(plan.problems["a"], {}, site)(0, Budget(seconds=10), cap), *given
         except RunError as error:
             return error, *given
 

@@ -22,7 +22,7 @@ class Budget:
         checkpoints: Up to 32 counts of evaluations, at which the trace keeps the exact best value.
 
     Raises:
-        InputError: No limit is set, or one is not above 0.
+        InputError: A limit is not above 0.
 
     Example:
         >>> faga.Budget(evaluations=1000).evaluations
@@ -46,8 +46,23 @@ class Budget:
                 raise InputError(f"{key} must be a whole number from 1 to 1e15, not {count!r}")
         if len(self.checkpoints) > MOST_CHECKPOINTS:
             raise InputError(f"there are at most {MOST_CHECKPOINTS} checkpoints")
-        if self.seconds is not None:
-            if not (isinstance(self.seconds, Real) and 0 < self.seconds < math.inf):
-                raise InputError(f"seconds must be a number above 0, not {self.seconds!r}")
-        elif not any(counts.values()):
-            raise InputError("no limit is set; give evaluations, iterations, seconds or stagnation")
+        seconds = self.seconds
+        if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
+            raise InputError(f"seconds must be a number above 0, not {seconds!r}")
+
+
+def limits_of(budget: Budget) -> dict[str, float]:
+    """Return the limits that are set, by name. Checkpoints limit nothing."""
+    return {name: value for name, value in vars(budget).items() if value and name != "checkpoints"}
+
+
+def as_text(budget: Budget) -> str:
+    """Return the limits as the column `budget` holds them."""
+    limits = limits_of(budget).items()
+    return ", ".join(name if value is True else f"{name}={value}" for name, value in limits)
+
+
+def require_a_limit(budget: Budget) -> None:
+    """Refuse a budget under which an algorithm might never stop. A program stops by itself."""
+    if not limits_of(budget).keys() - {"stop_at_optimum"}:
+        raise InputError("no limit is set; give evaluations, iterations, seconds or stagnation")
