@@ -19,7 +19,7 @@ MOST_TRIALS = 300
 KNOTS, CURVE_LENGTH, CHOICES_APART = 9, 0.3, 0.7
 """A curve is linear between its knots. The two lengths are distances in the unit cube."""
 REFIT_GROWTH = 1.5
-"""Fitting takes most of the model's time, so it waits until the points have grown by this factor."""
+"""Fitting is slow, so it waits until the points have grown by this factor."""
 CANDIDATES, PARENTS, REACHES, EXPLORATION = 50, 8, (0.4, 0.2, 0.1), 1.4
 _PLACES = np.linspace(0, 1, KNOTS)
 _BASIS = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / CURVE_LENGTH))
