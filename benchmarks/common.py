@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -97,3 +98,18 @@ def time_command(*words: object) -> Timing:
             log.seek(0)
             raise RuntimeError(log.read())
     return Timing(time.perf_counter() - started, max(peak, ended[2].ru_maxrss * 1024), started_ray)
+
+
+def python_with(root: Path, folder: str) -> Callable[..., str]:
+    """Return what runs Python in a folder with the source in `root`, and gives its output."""
+
+    def python(*words: str) -> str:
+        variables = os.environ | {"PYTHONPATH": str(root.resolve())}
+        done = subprocess.run(
+            [sys.executable, *words], cwd=folder, env=variables, capture_output=True, text=True
+        )
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        return done.stdout
+
+    return python

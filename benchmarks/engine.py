@@ -45,7 +45,9 @@ def cost_per_run(folder: Path) -> None:
         theirs = tune_seconds_per_trial(folder)
     measured = f"{ours * 1e6:.0f} µs against {theirs * 1e3:.0f} ms, 1/{theirs / ours:.0f}"
     figure("cost per run against a Ray Tune trial", measured)
-    command = time_command("run", write_config(folder, config), "--out", folder / "command")
+    command = time_command(
+        "run", write_config(folder, config), "--out", folder / "command", "--workers", 2
+    )
     whole = command.seconds / TINY_RUNS
     note(f"with Python's and Ray's start and end too: {whole * 1e6:.0f} µs, 1/{theirs / whole:.0f}")
 

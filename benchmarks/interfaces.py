@@ -6,17 +6,15 @@
 Each call has a fresh process, so a command's time includes its start. A function's does not.
 """
 
-import os
-import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.common import CONFIGS, note
+from benchmarks.common import CONFIGS, note, python_with
 
 COMMANDS = (
     "check grid.toml",
@@ -73,7 +71,7 @@ def timings(root: Path, scale: int) -> Iterator[tuple[str, float]]:
         for name, text in inputs(scale).items():
             Path(folder, name).write_text(text)
             Path(folder, name).chmod(0o755)
-        python = _python_with(root, folder)
+        python = python_with(root, folder)
         python("-c", "import faga; faga.solve('f1', 'faga'); faga.solve('f1')")  # compile
         for command in COMMANDS:
             started = time.perf_counter()
@@ -81,19 +79,6 @@ def timings(root: Path, scale: int) -> Iterator[tuple[str, float]]:
             yield command, time.perf_counter() - started
         seconds = python("-c", TIMER, str(scale), *CALLS).split()
         yield from zip(CALLS, map(float, seconds), strict=True)
-
-
-def _python_with(root: Path, folder: str) -> Callable[..., str]:
-    def python(*words: str) -> str:
-        variables = os.environ | {"PYTHONPATH": str(root.resolve())}
-        done = subprocess.run(
-            [sys.executable, *words], cwd=folder, env=variables, capture_output=True, text=True
-        )
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-        return done.stdout
-
-    return python
 
 
 def main() -> None:

@@ -252,7 +252,7 @@ class Target(ABC):
         return {}
 
     def is_brief(self, instance: Instance, budget: Budget) -> bool:
-        """Return whether a run is known to end within about a second."""
+        """Return whether a run is known to end within seconds."""
         return False
 
     def is_compiled(self, instance: Instance) -> bool:

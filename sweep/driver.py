@@ -124,7 +124,7 @@ def run(
         refuse_foreign(home)
     if own_shard:
         folder = folder_of(home, own_shard)
-        share = share_of(own_shard, plan, home)
+        share = share_of(own_shard, plan, home, retry_failed)
         if not share.any() and read_manifest(home):
             return Results(home)
     # The caller's np.seterr is for the runs, and not for our own arithmetic.

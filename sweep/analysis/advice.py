@@ -83,6 +83,8 @@ def _on_one_parameter(advised: Advice, experiment: Experiment) -> str:
     def good(found: Curve) -> list[Value]:
         return effects.as_good_as_the_best(found, experiment.is_maximised)
 
+    if good(advised.overall) == levels:
+        return f"More runs are needed to tell where {advised.parameter} is best."
     text = (
         f"With {advised.parameter} {_where(good(advised.overall), levels, span)}, "
         f"the mean {experiment.metric} cannot be told from the best."

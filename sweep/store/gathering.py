@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from problems.errors import InputError
 from sweep.plan.planning import Plan
 from sweep.plan.shard import Shard
 from sweep.store.folder import Folder
@@ -20,13 +21,23 @@ from sweep.store.writer import Store
 _RUN = ["setting", "problem", "seed"]
 
 
-def share_of(shard: Shard, plan: Plan, home: Folder) -> NDArray[np.bool_]:
+def share_of(shard: Shard, plan: Plan, home: Folder, retries_failed: bool) -> NDArray[np.bool_]:
     """Return a shard's runs, without those that the sweep's own folder holds."""
+    if retries_failed and _has_failed_runs(home):
+        raise InputError(
+            f"{home}: its failed runs have been gathered, and a shard cannot replace them. "
+            "Give --retry-failed without --shard"
+        )
     share = shard.mask(len(plan.settings), len(plan.final_problems), len(plan.seeds))
     labels = np.array([setting.label for setting in plan.settings])
     for label, stored in reusable(plan, home).items():
         share[labels == label] &= ~stored
     return share
+
+
+def _has_failed_runs(folder: Folder) -> bool:
+    parts = Dataset(folder, RUNS).scan(["status"])
+    return any("failed" in rows["status"].unique().to_pylist() for _, rows, _ in parts)
 
 
 def gather(shard: Store, home: Store, plan: Plan) -> None:

@@ -81,3 +81,16 @@ def test_a_search_is_refused(tmp_path):
     entry = {"name": "ga", "population": {"low": 5, "high": 9}}
     with pytest.raises(InputError, match="each trial depends"):
         run_inline(config(search={}, algorithms=entry), tmp_path, shard="1/2")
+
+
+def broken(x):
+    raise ValueError
+
+
+def test_a_shard_does_not_pass_over_failed_runs_that_it_was_to_retry(tmp_path):
+    source = config(problems=[Problem(broken, [Real(-1, 1)])], seeds=2)
+    for _ in range(2):
+        run_inline(source, tmp_path, shard="1/2", retry_failed=True)
+    run_inline(source, tmp_path)
+    with pytest.raises(InputError, match="without --shard"):
+        run_inline(source, tmp_path, shard="1/2", retry_failed=True)
