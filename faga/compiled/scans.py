@@ -19,6 +19,7 @@ from faga.compiled.lanes import repeated
 from problems.base import Floats
 
 _WINDOW = 32
+_FEW = 16  # up to here, a plain loop finds the lowest sooner
 
 
 @kernel
@@ -35,6 +36,8 @@ def next_above(values: Floats, start: int, limit: float) -> int:
 @kernel
 def first_lowest(values: Floats) -> int:
     """Return the first place of the lowest value."""
+    if len(values) <= _FEW:
+        return _first_lowest_of_few(values)
     lowest = _lowest(values, 0)
     found_from = 0
     for start in range(_WINDOW, len(values), _WINDOW):
@@ -42,6 +45,16 @@ def first_lowest(values: Floats) -> int:
         found_from = start if own < lowest else found_from
         lowest = min(lowest, own)
     return found_from + bits.lowest_position(~_places_above(values, found_from, lowest))
+
+
+@kernel
+def _first_lowest_of_few(values: Floats) -> int:
+    found = 0
+    lowest = values[0]
+    for k in range(1, len(values)):
+        found = k if values[k] < lowest else found
+        lowest = min(lowest, values[k])
+    return found
 
 
 @intrinsic

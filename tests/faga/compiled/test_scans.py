@@ -5,7 +5,7 @@ import pytest
 from faga.compiled import scans
 
 pytestmark = pytest.mark.slow
-LENGTHS = [1, 2, 31, 32, 33, 64, 65, 200]
+LENGTHS = [1, 2, 16, 17, 31, 32, 33, 64, 65, 200]
 
 
 def rows_with_ties():
