@@ -1,7 +1,7 @@
 """What we add to a run of a program that does nothing, against what irace 4 adds.
 
-Both run one scenario, as whole commands, on one worker. Each is timed at two budgets, so that its
-start and its end cancel out. It needs Rscript with irace.
+Both run one scenario, as whole commands, a run at a time. Each is timed at two budgets, so that its
+start and its end cancel out. A tiny scenario then times those. It needs Rscript with irace.
 """
 
 import subprocess
@@ -19,10 +19,10 @@ BUDGETS, ROUNDS = (1000, 4000), 3
 IRACE = "library(irace); invisible(irace(readScenario('scenario.txt')))"
 
 
-def seconds_of(command: list[str], runs: int) -> float:
+def seconds_of(command: list[str], runs: int, parameters: str = "") -> float:
     with TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "parameters.txt").write_text(parameter_file(space_of("pyvrp")))
+        (folder / "parameters.txt").write_text(parameters or parameter_file(space_of("pyvrp")))
         (folder / "list.txt").write_text("".join(f"{k}\n" for k in range(20)))
         (folder / "target-runner").write_text("#!/bin/sh\necho $(( ($1 * 7919 + $3) % 1009 ))\n")
         (folder / "target-runner").chmod(0o755)
@@ -39,7 +39,7 @@ def main() -> None:
     loop = f"for k in $(seq {count}); do ./target-runner 1 1 1; done"
     commands = {
         "the program alone": ["sh", "-c", loop],
-        "faga-sweep": [*COMMAND, "run", "scenario.txt", "--workers=1"],
+        "faga-sweep": [*COMMAND, "run", "scenario.txt"],
         "irace": ["Rscript", "-e", IRACE],
     }
     costs: dict[str, list[float]] = {name: [] for name in commands}
@@ -53,6 +53,12 @@ def main() -> None:
         f"A run takes {alone:.2f} ms. We add {ours - alone:.2f}, and irace {theirs - alone:.2f}: "
         f"a ratio of {(ours - alone) / (theirs - alone):.2f}"
     )
+    tiny = [
+        [seconds_of(commands[name], 100, 'x "" i (1, 99)\n') for name in ("faga-sweep", "irace")]
+        for _ in range(ROUNDS)
+    ]
+    ours, theirs = map(median, zip(*tiny, strict=True))
+    note(f"100 runs with one parameter: {ours:.1f} s against irace's {theirs:.1f} s")
 
 
 if __name__ == "__main__":
