@@ -1,9 +1,14 @@
 """Samples of rates, and their effects, on planted truth and on none."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from problems import InputError, Problem, Real
+from sweep.analysis import advice
+from sweep.analysis.surface import Curve
+from sweep.plan.ranges import Range
 from tests.support import config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
@@ -80,3 +85,13 @@ def test_a_parameter_that_does_not_vary_has_no_effect_to_give(tmp_path):
     results = run_inline(config(algorithms={"name": "ga", "population": [5, 9]}), tmp_path)
     with pytest.raises(InputError, match="mutation_rate"):
         results.effects("mutation_rate")
+
+
+@pytest.mark.parametrize(
+    ("margin", "words"), [(0.1, "With a at 0,"), (5.0, "More runs are needed")]
+)
+def test_advice_names_no_best_range_that_is_the_whole_range(margin, words):
+    curve = Curve([(0.0,), (0.5,), (1.0,)], np.arange(3.0), np.ones(3), np.full((3, 3), margin))
+    space = SimpleNamespace(ranges={"a": Range(low=0.0, high=1.0)})
+    experiment = SimpleNamespace(space=space, is_maximised=False, metric="gap")
+    assert advice._on_one_parameter(advice.Advice("a", curve, {}), experiment).startswith(words)

@@ -12,6 +12,7 @@ from sweep.engine.scheduler import Scheduler
 from sweep.engine.worker import Reply
 from sweep.plan.planning import make_plan
 from sweep.plan.settings import Cell
+from sweep.targets.optimiser import Optimiser
 from tests.support import assert_same_results, config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -82,3 +83,12 @@ def test_a_search_that_moves_to_ray_halfway_gives_the_same_rows(tmp_path, monkey
     assert len(opened) == 1 and opened[0] >= 5
     run_inline(SEARCH, tmp_path / "inline")
     assert_same_results(tmp_path / "moved", tmp_path / "inline")
+
+
+@pytest.mark.slow
+def test_the_driver_compiles_for_its_actors_while_ray_starts(tmp_path, monkeypatch):
+    compiled = []
+    monkeypatch.setattr(Optimiser, "is_compiled", lambda *_: bool(compiled))
+    monkeypatch.setattr(Optimiser, "compile", lambda _, problem: compiled.append(problem.name))
+    assert len(sweep.run(config(), tmp_path, workers=1, progress=False).runs) == 6
+    assert compiled == ["f10"]

@@ -82,3 +82,18 @@ def test_without_flock_a_lease_keeps_a_second_driver_out(tmp_path, monkeypatch):
 def test_a_client_address_is_refused_with_what_to_use(tmp_path):
     with pytest.raises(InputError, match="--address auto"):
         sweep.run(config(), tmp_path, address="ray://127.0.0.1:10001")
+
+
+def test_a_driver_that_is_suspended_on_this_machine_keeps_its_folder(tmp_path):
+    run_inline(config(), tmp_path)
+    with (tmp_path / ".flock").open("ab") as file:  # it holds this, and renews no lease
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert sweep.load(tmp_path).status()["state"] == "running"
+        with pytest.raises(InputError, match="another sweep is writing here"):
+            run_inline(config(), tmp_path)
+    assert sweep.load(tmp_path).status()["state"] == "finished"
+
+
+def test_a_folder_that_cannot_be_made_is_refused_with_the_cause(write):
+    with pytest.raises(InputError, match="Not a directory"):
+        run_inline(config(), write("a file", "") / "out")
