@@ -4,6 +4,7 @@ from functools import partial
 import numba
 import numpy as np
 import pytest
+from scipy import optimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import faga
@@ -96,6 +97,25 @@ def test_the_threads_of_blas_change_no_result_and_the_objective_keeps_them():
             answers.add(tuple(faga.solve(problem, "faga-adaptive", evaluations=60).solution))
             assert seen == {count}
     assert len(answers) == 1
+
+
+def test_scipy_descends_on_one_thread_between_evaluations(monkeypatch):
+    seen = set()
+    minimize = optimize.minimize
+
+    def noting(function, *arguments, **options):
+        def after_it(x):
+            value = function(x)
+            pools = (each for each in threadpool_info() if each["user_api"] == "blas")
+            seen.update(each["num_threads"] for each in pools)
+            return value
+
+        return minimize(after_it, *arguments, **options)
+
+    monkeypatch.setattr(optimize, "minimize", noting)
+    with threadpool_limits(2):
+        faga.solve("rosenbrock(dimensions=3)", "faga-adaptive", evaluations=2000)
+    assert seen == {1}
 
 
 def test_a_knapsack_is_refused():
