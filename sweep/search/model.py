@@ -93,18 +93,16 @@ class Model:
     def _condition(self, shape: _Shape) -> None:
         self._shape = shape
         signal = self._signal(self._known, self._known)
-        self._factor = _cholesky(signal + self._noise(self._shape))
+        self._factor = _cholesky(signal + self._noise(shape))
         self._weights = linalg.cho_solve((self._factor, True), self._losses)
+        self._trials_signal = signal + shape.trial_noise * np.eye(len(signal))
+        self._trials_means = self._trials_signal @ self._weights
 
     def of_trials(self) -> tuple[Floats, Floats]:
         """Return the mean and the deviation of each trial's own loss. Lower is better."""
-        signal = self._trials_signal()
+        signal = self._trials_signal
         variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
-        return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
-
-    def _trials_signal(self) -> Floats:
-        own = self._shape.trial_noise * np.eye(len(self._points))
-        return self._signal(self._known, self._known) + own
+        return self._trials_means, np.sqrt(np.maximum(variance, 0))
 
     def mean(self, points: Floats) -> Floats:
         return self._signal(self._features(points), self._known) @ self._weights
@@ -145,7 +143,7 @@ class Model:
         That is Thompson sampling, among variations on the best trials. `is_active` is by trial and
         axis.
         """
-        best = np.argsort(np.round(self.of_trials()[0], 6), kind="stable")[:PARENTS]
+        best = np.argsort(np.round(self._trials_means, 6), kind="stable")[:PARENTS]
         scales = np.sqrt(self._shape.curves[self._basis_axes])
         # A draw from the prior, less what the data would have made of it, is one from the
         # posterior.
