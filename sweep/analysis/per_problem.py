@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from problems.base import Counts, Floats
@@ -168,10 +169,11 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(names, columns=["setting", "problem"]).join(table)
 
 
-def _resampled(sizes: tuple[int, ...]) -> list[Floats]:
+def _resampled(sizes: tuple[int, ...]) -> list[NDArray[np.uint8]]:
     """Return for cells of these sizes how often each run is in each resample.
 
-    The first resample is the runs as they are.
+    The first resample is the runs as they are. A count takes one byte, since a million runs have
+    200 million of them, and the chance that one passes 255 is below 1e-500.
     """
     rng = np.random.default_rng(0)
     count = 1 + int(np.clip(MOST_DRAWS // sum(sizes), 200, RESAMPLES))
@@ -181,7 +183,7 @@ def _resampled(sizes: tuple[int, ...]) -> list[Floats]:
         draws[0] = np.arange(size)
         places = draws + size * np.arange(count)[:, None]
         times = np.bincount(places.ravel(), minlength=draws.size).reshape(count, size)
-        weights.append(times.T.astype(float))
+        weights.append(times.T.astype(np.uint8))
     return weights
 
 
