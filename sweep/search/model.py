@@ -189,18 +189,23 @@ class Model:
         return _Features(np.hstack(basis).astype(float), np.hstack(places))
 
     def _parts(self, shape: _Shape, one: _Features, other: _Features) -> tuple[Floats, Floats]:
-        """Return the curves' covariance, and the squared distances that the surface's follows."""
-        here, there = (each.places / shape.lengths[self._place_axes] for each in (one, other))
-        squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
+        """Return the curves' covariance, and the distances that the surface's follows."""
+        scales = np.sqrt(5) / shape.lengths[self._place_axes]  # the root is Matérn's
+        squares = -2 * (one.places * scales**2) @ other.places.T
+        squares += (one.places**2 @ scales**2)[:, None]
+        squares += other.places**2 @ scales**2
         curves = one.basis * shape.curves[self._basis_axes] @ other.basis.T
-        return curves, np.maximum(squares, 0)
+        return curves, np.sqrt(np.abs(squares, out=squares), out=squares)
 
     def _signal(self, one: _Features, other: _Features) -> Floats:
-        curves, squares = self._parts(self._shape, one, other)
-        return curves + self._shape.surface * _matern(np.sqrt(5 * squares))
+        signal, distances = self._parts(self._shape, one, other)
+        signal += _matern(distances, self._shape.surface)[0]
+        return signal
 
     def _noise(self, shape: _Shape) -> Floats:
-        return shape.run_noise * self._unit_noise + shape.trial_noise * np.eye(len(self._points))
+        noise = shape.run_noise * self._unit_noise
+        noise[np.diag_indices_from(noise)] += shape.trial_noise
+        return noise
 
     def _explained(self, cross: Floats) -> Floats:
         return linalg.solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
@@ -210,23 +215,23 @@ class Model:
         shape = _Shape.of(logarithms)
         strain = (logarithms - self._prior) / self._prior_width
         basis, places = self._known
-        known = self._known
-        curves, squares = self._parts(shape, known, known)
-        surface = shape.surface * _matern(distances := np.sqrt(5 * squares))
-        factor = _cholesky(curves + surface + self._noise(shape))
-        weights = (inverse := _inverse(factor)) @ self._losses
+        curves, distances = self._parts(shape, self._known, self._known)
+        surface, pull = _matern(distances, shape.surface)
+        factor = _cholesky(self._noise(shape) + curves + surface)
+        excess = _inverse(factor)
+        weights = excess @ self._losses
         value = (self._losses @ weights + strain @ strain) / 2 + np.log(np.diag(factor)).sum()
-        excess = (inverse - np.outer(weights, weights)) / 2
-        pull = excess * shape.surface * 5 / 3 * (1 + distances) * np.exp(-distances)
-        by_place = 2 * (pull.sum(axis=0) @ places**2 - (pull @ places * places).sum(axis=0))
+        excess -= np.outer(weights, weights)
+        pull *= excess
+        by_place = 10 / 3 * (pull.sum(axis=0) @ places**2 - (pull @ places * places).sum(axis=0))
         gradient = _Shape(
             shape.curves * np.bincount(self._basis_axes, (excess @ basis * basis).sum(axis=0)),
             np.bincount(self._place_axes, by_place) / shape.lengths**2,
-            (excess * surface).sum(),
-            shape.run_noise * (excess * self._unit_noise).sum(),
+            np.vdot(excess, surface),
+            shape.run_noise * np.vdot(excess, self._unit_noise),
             shape.trial_noise * np.trace(excess),
         )
-        return value, np.hstack(gradient) + strain / self._prior_width
+        return value, np.hstack(gradient) / 2 + strain / self._prior_width
 
 
 def _cholesky(covariance: Floats) -> Floats:
@@ -238,12 +243,16 @@ def _cholesky(covariance: Floats) -> Floats:
         return linalg.cholesky(covariance + 2 * lacking * np.eye(len(covariance)), lower=True)
 
 
-def _matern(distances: Floats) -> Floats:
-    """Return Matérn's 5/2 covariance."""
-    return (1 + distances + distances**2 / 3) * np.exp(-distances)
+def _matern(distances: Floats, variance: float) -> tuple[Floats, Floats]:
+    """Return Matérn's 5/2 covariance, and the part of it that its slope is in proportion to."""
+    decay = np.exp(np.log(variance) - distances)
+    linear = (1 + distances) * decay
+    return distances**2 / 3 * decay + linear, linear
 
 
 def _inverse(factor: Floats) -> Floats:
     """Return a matrix's inverse, given its lower Cholesky factor."""
     lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    return lower + lower.T - np.diag(np.diag(lower))
+    inverse = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, lower.diagonal())
+    return inverse
