@@ -100,6 +100,13 @@ def time_command(*words: object) -> Timing:
     return Timing(time.perf_counter() - started, max(peak, ended[2].ru_maxrss * 1024), started_ray)
 
 
+def busy_actors(driver: psutil.Process) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        children = driver.children(recursive=True)
+        return [c for c in children if "".join(c.cmdline()).startswith("ray::SweepActor.exec")]
+    return []
+
+
 def python_with(root: Path, folder: str) -> Callable[..., str]:
     """Return what runs Python in a folder with the source in `root`, and gives its output."""
 

@@ -17,7 +17,7 @@ def mean_value(problem: Any, like: Any) -> float:
     """Of a variant of a problem, with the setting and the budget of that problem's run."""
     given = like.dropna().filter(regex="^param_").rename(lambda key: key.removeprefix("param_"))
     options = {"evaluations": int(like["evaluations"]), "stop_at_optimum": False, **given}
-    values = [faga.solve(problem, seed=seed, **options).best_value for seed in SEEDS]
+    values = [faga.solve(problem, "faga", seed=seed, **options).best_value for seed in SEEDS]
     return mean(float("inf") if value is None else value for value in values)
 
 

@@ -13,8 +13,7 @@ import pandas as pd
 import psutil
 
 import sweep
-from benchmarks.common import COMMAND, chosen_parts, note
-from benchmarks.kills import busy_actors
+from benchmarks.common import COMMAND, busy_actors, chosen_parts, note
 
 RIG = """
 import os, time, problems
@@ -26,7 +25,7 @@ def height(x):
         print(started, time.time(), os.getpid(), file=log)
     return float(((x - 1) ** 2).sum() + (x[0] * x[1]) ** 2)
 
-problem = problems.Problem(height, [problems.Real(-5, 5)] * 10, expensive=True)
+problem = problems.Problem(height, [problems.Real(-5, 5)] * 10, expensive=True, workdir="shared")
 """
 KILLS = 100
 

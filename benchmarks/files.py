@@ -52,7 +52,7 @@ def main() -> None:
     table = "".join(f"item {k},{p},{w / 100}\n" for k, (p, w) in enumerate(items))
     texts = {
         "million.csv": f"name,value,kg\n{table}capacity,,1000000\n",
-        "million.txt": "1000000 1000000\n" + "".join(f"{p} {w}\n" for p, w in items),
+        "million.kp": "1000000 1000000\n" + "".join(f"{p} {w}\n" for p, w in items),
         "five-million.csv": "name,value,kg\n" + 5 * table,
         "billion-promised.txt": "1000000000 50\n" + "1 2\n" * 25_000_000,
     }

@@ -17,7 +17,7 @@ import psutil
 import pyarrow.parquet as pq
 
 import sweep
-from benchmarks.common import COMMAND, chosen_parts, note, on_each_core, write_config
+from benchmarks.common import COMMAND, busy_actors, chosen_parts, note, on_each_core, write_config
 from sweep.store.folder import Folder
 from tests.sweep.store.slow_s3 import slow_s3
 
@@ -31,13 +31,6 @@ CONFIG = {
     "failures": {"retries": 100},  # so that no run is blamed for our kills
     "algorithms": [{"name": "faga", "mutation_rate": {"low": 0.01, "high": 0.1}}],
 }
-
-
-def busy_actors(driver: psutil.Process) -> list[psutil.Process]:
-    with suppress(psutil.Error):
-        children = driver.children(recursive=True)
-        return [c for c in children if "".join(c.cmdline()).startswith("ray::SweepActor.exec")]
-    return []
 
 
 def disturb(config: Path, out: str, rng: random.Random, kills: Counter[str], most: int) -> None:
@@ -127,7 +120,7 @@ def bad_flips(seed: int, count: int) -> int:
         files = [
             p.relative_to(calm)
             for p in sorted(calm.rglob("*"))
-            if p.is_file() and p.name != ".lock"
+            if p.is_file() and p.stat().st_size and p.name != ".lock"
         ]
         for _ in range(count):
             shutil.rmtree(out, ignore_errors=True)
