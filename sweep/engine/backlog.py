@@ -36,6 +36,10 @@ class Ahead(NamedTuple):
     request: Request
 
 
+class Save:
+    """Asks that every finished run be in storage before the job goes on."""
+
+
 @dataclass(eq=False)
 class Batch:
     request: Request

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from problems.errors import InputError
 from sweep.boundary import Failure
 from sweep.engine import rows
-from sweep.engine.backlog import Ahead, Backlog, Batch, Request
+from sweep.engine.backlog import Ahead, Backlog, Batch, Request, Save
 from sweep.engine.expensive import ExpensiveRuns
 from sweep.engine.interrupts import Interrupts
 from sweep.engine.placement import Forecast, Placement
@@ -23,7 +24,7 @@ from sweep.store.saver import Saver
 from sweep.store.schema import DEFAULT_RUNS, RUNS
 from sweep.store.writer import Store
 
-Job = Generator[Request | Ahead, None, None]
+Job = Generator[Request | Ahead | Save, None, None]
 """A generator of requests. It is resumed once all the runs that it asked for are in."""
 
 
@@ -44,6 +45,7 @@ class Scheduler:
         self._turns = Turns(plan)
         self._backlog = Backlog(self._turns.kind_of)
         self._saver = Saver(store.save, store.save_inputs)
+        self._make_room_once = cache(store.make_room)
         self._plain_schema = store.plain_schema
         self._jobs: dict[Request, Job] = {}
         self._ready: list[Job] = []
@@ -64,7 +66,7 @@ class Scheduler:
             stack.callback(self._end_jobs)
             self._resume_jobs()
             if self._jobs or store.has_unsaved_rows:  # a run may have been replayed whole
-                store.make_room()
+                self._make_room_once()
             if not self._jobs:
                 self._saver.save_now()
                 return
@@ -206,11 +208,22 @@ class Scheduler:
         """Resume those that are ready. Begin expensive runs while a worker could do with more."""
         size = self._pool_size
         while self._ready or (self.expensive.can_begin(size) and self._backlog.runs <= size):
-            for asked in (job := self._ready.pop(0) if self._ready else self.expensive.begin()):
-                self.expensive.take_from(
-                    request := asked.request if isinstance(asked, Ahead) else asked
-                )
-                self._backlog.add(request)
-                if isinstance(asked, Request) and asked.unfinished:
-                    self._jobs[asked] = job
-                    break
+            self._resume(self._ready.pop(0) if self._ready else self.expensive.begin())
+
+    def _resume(self, job: Job) -> None:
+        """Do what a job asks, until it has to wait for runs or ends."""
+        for asked in job:
+            if isinstance(asked, Save):
+                self._save()
+                continue
+            request = asked.request if isinstance(asked, Ahead) else asked
+            self.expensive.take_from(request)
+            self._backlog.add(request)
+            if isinstance(asked, Request) and asked.unfinished:
+                self._jobs[asked] = job
+                return
+
+    def _save(self) -> None:
+        if self._store.has_unsaved_rows:
+            self._make_room_once()
+            self._saver.save_now()

@@ -227,7 +227,7 @@ class Model:
         gradient = _Shape(
             shape.curves * np.bincount(self._basis_axes, (excess @ basis * basis).sum(axis=0)),
             np.bincount(self._place_axes, by_place) / shape.lengths**2,
-            np.vdot(excess, surface),
+            float(np.vdot(excess, surface)),
             shape.run_noise * np.vdot(excess, self._unit_noise),
             shape.trial_noise * np.trace(excess),
         )

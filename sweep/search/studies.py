@@ -11,7 +11,7 @@ import optuna
 import pyarrow as pa
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from sweep.engine.backlog import Ahead, Request
+from sweep.engine.backlog import Ahead, Request, Save
 from sweep.engine.scheduler import Job
 from sweep.formats import Row, leader, plural
 from sweep.plan.columns import as_columns
@@ -95,6 +95,7 @@ class Studies:
     def _tune(self, tuning: _Tuning, tuner: Tuner, final_runs: Job) -> Job:
         yield from tuner.steps(self._save_trials_when_due)
         if all(each.chosen for each in tuning.tuners):
+            yield Save()  # an ended search is not replayed, so nothing would redo a lost run
             self._conclude(tuning)
         self._have_ended = all(each.chosen for each in self._tuners)
         requests = cast(list[Request], list(final_runs) if self._have_ended else [])

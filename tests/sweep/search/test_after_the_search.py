@@ -1,5 +1,6 @@
 """Training problems, elites, explanations, samplers, and searches that build on earlier ones."""
 
+import shutil
 import tomllib
 
 import numpy as np
@@ -16,6 +17,8 @@ from sweep.report.blocks import Chart
 from sweep.report.data import ReportData
 from sweep.report.method import method
 from sweep.report.outcome import outcome
+from sweep.store import saver
+from sweep.store.writer import Store
 from tests.support import assert_same_results, config, run_inline
 
 pytestmark = pytest.mark.usefixtures("no_report", "no_self_check")
@@ -45,6 +48,24 @@ def planted(names="ab", runs=300, entry=(), **search):
 
 def printed(results):
     return " ".join(str(part) for part in outcome(results.stored))
+
+
+def test_a_kill_just_as_a_search_ends_loses_none_of_its_runs(tmp_path, monkeypatch):
+    whole, killed = tmp_path / "whole", tmp_path / "killed"
+    save_manifest = Store.save_manifest
+
+    def copy_once_the_search_has_ended(store):
+        save_manifest(store)
+        if store.manifest.record.searches and not killed.exists():
+            shutil.copytree(whole, killed, ignore=shutil.ignore_patterns(".*lock"))
+
+    monkeypatch.setattr(saver, "SAVE_SECONDS", 3600)
+    monkeypatch.setattr(Store, "save_manifest", copy_once_the_search_has_ended)
+    source = config(algorithms=[POPULATION], search={"trials": 12, "seeds": 2})
+    expected = run_inline(source, whole)
+    assert killed.exists()
+    assert len(run_inline(source, killed).search_runs) == len(expected.search_runs) > 0
+    assert_same_results(killed, whole)
 
 
 def test_a_search_has_problems_and_a_budget_of_its_own(tmp_path):
