@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -9,8 +10,10 @@ from problems.errors import InputError
 
 MAX_BYTES = 128_000_000
 
-ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
 """What a file may be in unless the user says. A few lines cannot tell other code pages apart."""
+UNMARKED = ["utf_16_le", "utf_16_be"]
+"""These have no byte-order mark. They need a zero byte, or a few plain lines pass for Chinese."""
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -29,24 +32,31 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
 
 def decode(data: bytes, encoding: str | None) -> str:
     try:
-        text = (
-            data.decode(encoding) if encoding else from_bytes(data, cp_isolation=ENCODINGS).best()
-        )
+        text = data.decode(encoding) if encoding else _in_a_usual_encoding(data)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: this is not {encoding} text") from None
-    if text is None:
-        raise InputError(
-            "this is neither Unicode nor Western European text; "
-            "save it as UTF-8, or give --encoding (such as cp1251)"
-        )
-    text = str(text)
     if "\0" in text:
         raise InputError("this is not a text file")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _in_a_usual_encoding(data: bytes) -> str:
+    """What is valid UTF-8 is that. Only the rest is detected, which can err on a few lines."""
+    has_zeros = b"\0" in data
+    if not has_zeros:
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+    found = from_bytes(data, cp_isolation=ENCODINGS + UNMARKED if has_zeros else ENCODINGS).best()
+    if found is None:
+        raise InputError(
+            "this is neither Unicode nor Western European text; "
+            "save it as UTF-8, or give --encoding (such as cp1251)"
+        )
+    return str(found)
 
 
 def pieces(text: str, size: int = 100_000) -> Iterator[str]:
