@@ -96,13 +96,12 @@ class Model:
         self._factor = _cholesky(signal + self._noise(shape))
         self._weights = linalg.cho_solve((self._factor, True), self._losses)
         self._trials_signal = signal + shape.trial_noise * np.eye(len(signal))
-        self._trials_means = self._trials_signal @ self._weights
 
     def of_trials(self) -> tuple[Floats, Floats]:
         """Return the mean and the deviation of each trial's own loss. Lower is better."""
         signal = self._trials_signal
         variance = np.diag(signal) - (self._explained(signal) ** 2).sum(axis=0)
-        return self._trials_means, np.sqrt(np.maximum(variance, 0))
+        return signal @ self._weights, np.sqrt(np.maximum(variance, 0))
 
     def mean(self, points: Floats) -> Floats:
         return self._signal(self._features(points), self._known) @ self._weights
@@ -143,7 +142,8 @@ class Model:
         That is Thompson sampling, among variations on the best trials. `is_active` is by trial and
         axis.
         """
-        best = np.argsort(np.round(self._trials_means, 6), kind="stable")[:PARENTS]
+        means = self._trials_signal @ self._weights
+        best = np.argsort(np.round(means, 6), kind="stable")[:PARENTS]
         scales = np.sqrt(self._shape.curves[self._basis_axes])
         # A draw from the prior, less what the data would have made of it, is one from the
         # posterior.
@@ -190,10 +190,10 @@ class Model:
 
     def _parts(self, shape: _Shape, one: _Features, other: _Features) -> tuple[Floats, Floats]:
         """Return the curves' covariance, and the distances that the surface's follows."""
-        scales = np.sqrt(5) / shape.lengths[self._place_axes]  # the root is Matérn's
-        squares = -2 * (one.places * scales**2) @ other.places.T
-        squares += (one.places**2 @ scales**2)[:, None]
-        squares += other.places**2 @ scales**2
+        stretch = (np.sqrt(5) / shape.lengths[self._place_axes]) ** 2  # the root is Matérn's
+        squares = -2 * (one.places * stretch) @ other.places.T
+        squares += (one.places**2 @ stretch)[:, None]
+        squares += other.places**2 @ stretch
         curves = one.basis * shape.curves[self._basis_axes] @ other.basis.T
         return curves, np.sqrt(np.abs(squares, out=squares), out=squares)
 
